@@ -1,0 +1,103 @@
+"""Design, calibrate and evaluate networks whose links fail together."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mo_opt._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from mo_opt.calibration.api import calibrate as calibrate
+    from mo_opt.calibration.api import calibrate_log as calibrate_log
+    from mo_opt.calibration.distances import link_distances as link_distances
+    from mo_opt.calibration.results import Calibration as Calibration
+    from mo_opt.design.amendable import DesignModel as DesignModel
+    from mo_opt.design.amendable import build_design as build_design
+    from mo_opt.design.api import design_network as design_network
+    from mo_opt.design.formulation import Formulation as Formulation
+    from mo_opt.design.frontier import design_frontier as design_frontier
+    from mo_opt.design.results import Certificate as Certificate
+    from mo_opt.design.results import Design as Design
+    from mo_opt.design.results import Frontier as Frontier
+    from mo_opt.errors import AccuracyWarning as AccuracyWarning
+    from mo_opt.errors import DataWarning as DataWarning
+    from mo_opt.errors import InputError as InputError
+    from mo_opt.errors import MoOptWarning as MoOptWarning
+    from mo_opt.errors import SolverError as SolverError
+    from mo_opt.evaluation.importance import importance as importance
+    from mo_opt.evaluation.pairs import pair_reliability as pair_reliability
+    from mo_opt.evaluation.reliability import reliability as reliability
+    from mo_opt.evaluation.reliability import reliability_curve as reliability_curve
+    from mo_opt.evaluation.results import Contribution as Contribution
+    from mo_opt.evaluation.results import Importance as Importance
+    from mo_opt.evaluation.results import PairReliability as PairReliability
+    from mo_opt.evaluation.results import Reliability as Reliability
+    from mo_opt.evaluation.results import ReliabilityCurve as ReliabilityCurve
+    from mo_opt.failures.base import FailureModel as FailureModel
+    from mo_opt.failures.causal import Causal as Causal
+    from mo_opt.failures.gaussian import GaussianCopula as GaussianCopula
+    from mo_opt.failures.hazards import DiskHazard as DiskHazard
+    from mo_opt.failures.hazards import Seismic as Seismic
+    from mo_opt.failures.independent import Independent as Independent
+    from mo_opt.failures.marshall_olkin import MarshallOlkin as MarshallOlkin
+    from mo_opt.failures.scenarios import Scenarios as Scenarios
+    from mo_opt.instances import Instance as Instance
+    from mo_opt.instances import instance_names as instance_names
+    from mo_opt.instances import load_instance as load_instance
+    from mo_opt.instances import standard_budget as standard_budget
+    from mo_opt.instances import standard_failures as standard_failures
+    from mo_opt.network import Network as Network
+    from mo_opt.status import Status as Status
+
+# Loaded on first use, so that a command pays only for what it needs.
+_MODULES = {
+    "calibration.api": ("calibrate", "calibrate_log"),
+    "calibration.distances": ("link_distances",),
+    "calibration.results": ("Calibration",),
+    "design.amendable": ("DesignModel", "build_design"),
+    "design.api": ("design_network",),
+    "design.formulation": ("Formulation",),
+    "design.frontier": ("design_frontier",),
+    "design.results": ("Certificate", "Design", "Frontier"),
+    "errors": ("AccuracyWarning", "DataWarning", "InputError", "MoOptWarning", "SolverError"),
+    "evaluation.importance": ("importance",),
+    "evaluation.pairs": ("pair_reliability",),
+    "evaluation.reliability": ("reliability", "reliability_curve"),
+    "evaluation.results": (
+        "Contribution",
+        "Importance",
+        "PairReliability",
+        "Reliability",
+        "ReliabilityCurve",
+    ),
+    "failures.base": ("FailureModel",),
+    "failures.causal": ("Causal",),
+    "failures.gaussian": ("GaussianCopula",),
+    "failures.hazards": ("DiskHazard", "Seismic"),
+    "failures.independent": ("Independent",),
+    "failures.marshall_olkin": ("MarshallOlkin",),
+    "failures.scenarios": ("Scenarios",),
+    "instances": (
+        "Instance",
+        "instance_names",
+        "load_instance",
+        "standard_budget",
+        "standard_failures",
+    ),
+    "network": ("Network",),
+    "status": ("Status",),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'mo_opt' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"mo_opt.{_HOMES[name]}"), name)
+        return globals()[name]

@@ -1,0 +1,65 @@
+"""95% confidence intervals."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mo_opt._util.types import Floats, Interval
+
+Z95 = 1.959963984540054
+
+
+def wilson(hits: Any, trials: Any) -> tuple[Any, Any]:
+    """Wilson's interval for a proportion, element by element."""
+    centre = hits + Z95**2 / 2
+    spread = Z95 * np.sqrt(hits * (trials - hits) / trials + Z95**2 / 4)
+    # The product of the two ends is known, which gives the lower one without cancellation.
+    low = hits * (hits / trials) / (centre + spread)
+    high = np.where(hits >= trials, 1.0, (centre + spread) / (trials + Z95**2))
+    return low, high
+
+
+@dataclass
+class RunningMean:
+    """The mean of non-negative values, kept relative to the largest: 1e-200 has no square."""
+
+    count: int = 0
+    largest: float = 0.0
+    _sum: float = 0.0
+    _squares: float = 0.0
+
+    def add(self, values: Floats) -> None:
+        self.count += len(values)
+        largest = max(self.largest, float(values.max(initial=0.0)))
+        if largest > 0:
+            shrink, scaled = self.largest / largest, values / largest
+            self._sum = self._sum * shrink + float(scaled.sum())
+            self._squares = self._squares * shrink**2 + float(np.square(scaled).sum())
+            self.largest = largest
+
+    @property
+    def mean(self) -> float:
+        return self.largest * self._sum / self.count
+
+    @property
+    def standard_error(self) -> float:
+        spread = max(0.0, self._squares - self._sum**2 / self.count)
+        return self.largest * math.sqrt(spread / (self.count * max(1, self.count - 1)))
+
+    @property
+    def effective_size(self) -> float:
+        return self._sum**2 / self._squares if self._squares else 0.0
+
+    @property
+    def relative_error(self) -> float:
+        return self.standard_error / self.mean if self.mean else math.inf
+
+    @property
+    def interval(self) -> Interval:
+        """Symmetric in the logarithm, since the mean of rare weights is skewed to the right."""
+        if not self.mean:
+            return 0.0, 0.0
+        factor = math.exp(Z95 * self.relative_error)
+        return self.mean / factor, self.mean * factor

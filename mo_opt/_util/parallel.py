@@ -1,0 +1,72 @@
+"""Running work on this machine's threads, or on a user's executor."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numba
+
+from mo_opt.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def thread_count() -> int:
+    """All cores that this process may use, unless ``NUMBA_NUM_THREADS`` says fewer."""
+    return max(1, int(os.environ.get("NUMBA_NUM_THREADS") or numba.config.NUMBA_NUM_THREADS))
+
+
+def thread_map(function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[R]:
+    """Results in order. Only a few are pending at a time, so memory stays constant."""
+    threads = min(thread_count(), len(tasks[:1024]))
+    if threads <= 1:
+        yield from map(function, tasks)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[R]] = deque()
+        try:
+            for task in tasks:
+                pending.append(pool.submit(function, task))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def completed(
+    function: Callable[[T], R],
+    tasks: Iterable[T],
+    executor: Executor | None,
+    stop: Callable[[], bool],
+) -> Iterator[tuple[int, R]]:
+    """(Position, result) of each task as it finishes, until ``stop()`` is true."""
+    if executor is None:
+        for position, task in enumerate(tasks):
+            if position and stop():
+                return
+            yield position, function(task)
+        return
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    if not isinstance(executor, Executor):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    pending = {executor.submit(function, task): position for position, task in enumerate(tasks)}
+    try:
+        while pending:
+            done, _ = wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
+            if stop():
+                # Workers get the same Ctrl-C, which may be what their task ended with.
+                done = {future for future in done if future.exception() is None}
+            for future in done:
+                yield pending.pop(future), future.result()
+            if stop():
+                return
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,20 @@
+"""Type aliases."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Bits: TypeAlias = NDArray[np.uint64]
+"""Rows of scenarios packed 64 to a word: scenario ``s`` is bit ``s % 64`` of word ``s // 64``."""
+
+Node: TypeAlias = Hashable
+Link: TypeAlias = int | str
+Links: TypeAlias = int | Iterable[str]
+PerLink: TypeAlias = ArrayLike | Mapping[Any, float]
+Rng: TypeAlias = int | np.random.Generator | None
+Interval: TypeAlias = tuple[float, float]

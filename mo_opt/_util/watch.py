@@ -1,0 +1,88 @@
+"""The time limit, Ctrl-C and the progress line of one long call."""
+
+import math
+import shutil
+import signal
+import sys
+import threading
+import time
+from typing import Any, Self
+
+from mo_opt._util import checks
+from mo_opt.status import Status
+
+
+class Watch:
+    """Inside ``with``, a first Ctrl-C asks the search to stop, and a second one raises."""
+
+    def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
+        unlimited = time_limit is None or time_limit == math.inf
+        self.time_limit = math.inf if unlimited else checks.number(time_limit, "time_limit")
+        self.progress = progress
+        self._root = self
+        self._interrupted = False
+        self._started = time.perf_counter()
+        self._last_line = -math.inf
+        self._line_open = False
+        self._previous_handler: Any = None
+
+    def __enter__(self) -> Self:
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        if on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            self._previous_handler = signal.signal(signal.SIGINT, self._on_interrupt)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._previous_handler is not None:
+            signal.signal(signal.SIGINT, self._previous_handler)
+            self._previous_handler = None
+        if self._line_open:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            self._line_open = False
+
+    def _on_interrupt(self, *_: object) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self._interrupted = True
+
+    def part(self, seconds: float = math.inf, *, quiet: bool = False) -> "Watch":
+        """A watch for one step, with a shorter limit but the same Ctrl-C and progress line."""
+        child = Watch(min(seconds, self.remaining), self.progress and not quiet)
+        child._root = self._root
+        return child
+
+    @property
+    def interrupted(self) -> bool:
+        return self._root._interrupted
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.time_limit - self.elapsed)
+
+    @property
+    def stopped(self) -> bool:
+        return self.interrupted or self.remaining == 0
+
+    @property
+    def stop_status(self) -> Status:
+        return Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT
+
+    def show(self, text: str) -> None:
+        """Rewrite the line on a terminal; elsewhere, add a line every few seconds."""
+        if self.progress:
+            self._root._write(text)
+
+    def _write(self, text: str) -> None:
+        live = sys.stderr.isatty()
+        if self.elapsed - self._last_line < (0.1 if live else 5.0):
+            return
+        self._last_line = self.elapsed
+        line = f"{self.elapsed:6.1f} s  {text}"
+        if live:
+            line = f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K"
+        print(line, end="" if live else "\n", file=sys.stderr, flush=True)
+        self._line_open = live

@@ -1,0 +1,1 @@
+"""Economic loss under dependent failures."""

@@ -1,0 +1,230 @@
+"""The network: nodes, and the links that exist or could be built between them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from mo_opt._util import checks, geometry
+from mo_opt._util.links import LinkIndex
+from mo_opt._util.records import Record
+from mo_opt._util.types import Bools, Floats, Ints, Link, Node, PerLink
+from mo_opt.errors import DataWarning, InputError
+
+
+class Network(Record):
+    """An undirected network. Parallel links are ordinary.
+
+    Args:
+        ends: The two nodes of each link. Any hashable value is a node label.
+        costs: The cost of building each link. Default: its length, or 1 without lengths.
+        lengths: Default: the distance between a link's ends, if all of them have positions.
+        names: Default: ``"u-v"``, then ``"u-v#2"`` for a parallel link.
+        positions: ``{node: (x, y)}``, or pairs in node order. Some nodes may lack one.
+        nodes: All nodes, isolated ones too. Default: as they first appear in ``ends``.
+        geographic: Whether positions are (longitude, latitude), so that distances are
+            kilometres on the globe.
+    """
+
+    def __init__(
+        self,
+        ends: Iterable[Sequence[Node]],
+        costs: PerLink | None = None,
+        lengths: PerLink | None = None,
+        names: Iterable[str] | None = None,
+        positions: Mapping[Any, Sequence[float]] | Sequence[Sequence[float]] | None = None,
+        nodes: Iterable[Node] | None = None,
+        *,
+        geographic: bool = False,
+    ) -> None:
+        self.ends: tuple[tuple[Node, Node], ...] = tuple(map(_pair, checks.items(ends, "ends")))
+        self.nodes: tuple[Node, ...] = _nodes(nodes, self.ends)
+        self._node_position = {node: i for i, node in enumerate(self.nodes)}
+        flat = [self._node(node, "ends") for pair in self.ends for node in pair]
+        self._ends: Ints = np.array(flat, dtype=np.int64).reshape(-1, 2)
+
+        names = default_names(self.ends) if names is None else checks.items(names, "names")
+        self._index = LinkIndex(names)
+        self.links: tuple[str, ...] = self._index.names or ()
+        if len(self.links) != len(self.ends):
+            raise InputError(f"there are {len(self.links)} names for {len(self.ends)} links")
+
+        self.geographic = bool(geographic)
+        self.positions = self._checked_positions(positions)
+        self.lengths: Floats | None = None
+        if lengths is not None:
+            self.lengths = checks.frozen(self._index.values(lengths, "lengths"))
+        elif self.ends and all(node in self.positions for pair in self.ends for node in pair):
+            segments = self._segments("lengths")
+            measured = geometry.distance(segments[:, 0], segments[:, 1], self.geographic)
+            self.lengths = checks.frozen(measured)
+        if costs is None:
+            costs = 1.0 if self.lengths is None else self.lengths
+        self.costs: Floats = checks.frozen(self._index.values(costs, "costs"))
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, *, cost: str = "cost", length: str = "length", position: str = "pos"
+    ) -> Self:
+        """Read a networkx graph; the options name its attributes.
+
+        In a directed graph, two opposite edges are one link. Self-loops are dropped with a warning.
+        """
+        if not hasattr(graph, "is_directed"):
+            raise InputError(f"graph must be a networkx graph, not a {type(graph).__name__}")
+        edges = undirected_links(list(graph.edges(data=True)), graph.is_directed())
+        if all("position" in data for *_, data in edges):  # as to_networkx writes it
+            edges.sort(key=lambda edge: str(edge[2]["position"]).zfill(12))
+
+        def column(key: str) -> list[Any] | None:
+            lacking = [(u, v) for u, v, data in edges if key not in data]
+            if 0 < len(lacking) < len(edges):
+                raise InputError(f"only some edges have a {key!r}; not {checks.some(lacking)}")
+            return None if lacking else [data[key] for *_, data in edges]
+
+        named = len({data["name"] for *_, data in edges if "name" in data}) == len(edges)
+        return cls(
+            [(v, u) if data.get("tail") == v else (u, v) for u, v, data in edges],
+            costs=column(cost),
+            lengths=column(length) if edges else None,
+            names=column("name") if named else None,
+            positions={n: data[position] for n, data in graph.nodes(data=True) if position in data},
+            nodes=graph.nodes,
+            geographic=graph.graph.get("geographic", False),
+        )
+
+    def to_networkx(self, links: Iterable[Link] | None = None) -> Any:
+        """A ``networkx.MultiGraph`` keyed by link name, of all links or of the given ones."""
+        import networkx as nx
+
+        graph = nx.MultiGraph(geographic=self.geographic)
+        graph.add_nodes_from(self.nodes)
+        nx.set_node_attributes(graph, self.positions, "pos")
+        for i in np.flatnonzero(self._built(links)).tolist():
+            (u, v), name = self.ends[i], self.links[i]
+            graph.add_edge(u, v, name, name=name, cost=float(self.costs[i]), position=i, tail=u)
+            if self.lengths is not None:
+                graph.edges[u, v, name]["length"] = float(self.lengths[i])
+        return graph
+
+    def __repr__(self) -> str:
+        return f"Network({len(self.nodes)} nodes, {len(self.links)} links)"
+
+    def _arguments(self) -> dict[str, Any]:
+        kept = ("ends", "costs", "lengths", "positions", "nodes", "geographic")
+        return {"names": self.links, **{name: getattr(self, name) for name in kept}}
+
+    def _node(self, node: Any, what: str) -> int:
+        try:
+            return self._node_position[node]
+        except (KeyError, TypeError):
+            hint = checks.suggestion(node, self.nodes)
+            raise InputError(f"unknown node {node!r} in {what}{hint}") from None
+
+    def _terminals(self, terminals: Iterable[Node] | None, what: str = "terminals") -> Ints:
+        if terminals is None:
+            return np.arange(len(self.nodes))
+        found = {self._node(node, what) for node in checks.items(terminals, what)}
+        if not found:
+            raise InputError(f"{what} is empty; name at least one node")
+        return np.array(sorted(found), dtype=np.int64)
+
+    def _built(self, links: Iterable[Link] | None) -> Bools:
+        if links is None:
+            return np.ones(len(self.links), dtype=np.bool_)
+        return self._index.mask(links, "links")
+
+    def _segments(self, purpose: str) -> Floats:
+        """The positions of each link's ends, as links x 2 x 2."""
+        lacking = {node: None for pair in self.ends for node in pair if node not in self.positions}
+        if lacking:
+            raise InputError(f"{purpose} needs node positions; none for {checks.some(lacking)}")
+        points = [self.positions[node] for pair in self.ends for node in pair]
+        return np.array(points, dtype=np.float64).reshape(-1, 2, 2)
+
+    def _checked_positions(self, positions: Any) -> dict[Node, tuple[float, float]]:
+        if positions is None:
+            return {}
+        if not isinstance(positions, Mapping):
+            points = checks.items(positions, "positions")
+            if len(points) != len(self.nodes):
+                raise InputError(f"there are {len(points)} positions for {len(self.nodes)} nodes")
+            positions = dict(zip(self.nodes, points, strict=True))
+        checked = {}
+        for node, given in positions.items():
+            self._node(node, "positions")
+            point = checks.floats(given, f"the position of {node!r}")
+            if point.shape != (2,) or not np.isfinite(point).all():
+                raise InputError(f"the position of {node!r} is {given!r}, not two finite numbers")
+            x, y = point.tolist()
+            if self.geographic and (abs(x) > 360 or abs(y) > 90):
+                raise InputError(f"{node!r} is at {(x, y)}, which is not a (longitude, latitude)")
+            checked[node] = (x, y)
+        return checked
+
+
+def default_names(ends: Iterable[tuple[Node, Node]]) -> list[str]:
+    names: dict[str, None] = {}
+    uses: dict[str, int] = {}
+    for u, v in ends:
+        name = stem = f"{u}-{v}"
+        while name in names:
+            uses[stem] = uses.get(stem, 1) + 1
+            name = f"{stem}#{uses[stem]}"
+        names[name] = None
+    return list(names)
+
+
+def undirected_links(
+    edges: list[tuple[Any, Any, Any]], directed: bool
+) -> list[tuple[Any, Any, Any]]:
+    """Drop self-loops and, if ``directed``, each edge that answers an earlier opposite one."""
+    loops = [u for u, v, _ in edges if u == v]
+    if loops:
+        checks.warn(f"dropped {len(loops)} self-loop(s), at {checks.some(loops)}", DataWarning)
+    unanswered: dict[tuple[Any, Any], int] = {}
+    kept = []
+    for u, v, data in edges:
+        if directed and unanswered.get((v, u)):
+            unanswered[v, u] -= 1
+        elif u != v:
+            unanswered[u, v] = unanswered.get((u, v), 0) + 1
+            kept.append((u, v, data))
+    return kept
+
+
+def _label(node: Any) -> Node:
+    try:
+        hash(node)
+    except TypeError:
+        raise InputError(f"{node!r} cannot be a node label: it is not hashable") from None
+    if node is None or node != node:
+        raise InputError(f"{node!r} cannot be a node label")
+    label: Node = node.item() if isinstance(node, np.generic) else node
+    return label
+
+
+def _pair(pair: Any) -> tuple[Node, Node]:
+    nodes = checks.items(pair, "a link's ends")
+    if len(nodes) != 2:
+        raise InputError(f"a link has two ends, but {pair!r} has {len(nodes)}")
+    u, v = map(_label, nodes)
+    if u == v:
+        raise InputError(f"the link {pair!r} joins a node to itself; leave it out")
+    return u, v
+
+
+def _nodes(nodes: Iterable[Node] | None, ends: Iterable[tuple[Node, Node]]) -> tuple[Node, ...]:
+    if nodes is None:
+        labels = list(dict.fromkeys(node for pair in ends for node in pair))
+    else:
+        labels = [_label(node) for node in checks.items(nodes, "nodes")]
+    if len(set(labels)) < len(labels):
+        seen: set[Node] = set()
+        for label in labels:
+            if label in seen:
+                raise InputError(f"node {label!r} is listed twice in nodes")
+            seen.add(label)
+    if not labels:
+        raise InputError("a network needs at least one node")
+    return tuple(labels)

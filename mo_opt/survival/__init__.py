@@ -1,0 +1,1 @@
+"""Survival of coupled networks over time."""
