@@ -1,0 +1,1 @@
+"""Failure models and their samplers."""

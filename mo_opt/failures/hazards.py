@@ -1,0 +1,196 @@
+"""Disasters with a place and a strength. Given the disaster, links fail independently."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mo_opt._util import checks, geometry
+from mo_opt._util.jit import kernel
+from mo_opt._util.types import Bits, Floats, Ints
+from mo_opt.errors import InputError
+from mo_opt.failures.base import FailureModel
+from mo_opt.graph import bits
+from mo_opt.network import Network
+
+Region = tuple[tuple[float, float], tuple[float, float]]
+
+_QUADRATURE_BLOCKS, _QUADRATURE_BLOCK = 32, 2**13
+
+
+class _Hazard(FailureModel):
+    """The centre is uniform over ``region``; subclasses say what it does at a distance."""
+
+    _n_parameters: int
+
+    def __init__(
+        self, network: Network, region: Sequence[Sequence[float]] | None, margin: float
+    ) -> None:
+        self.network = checks.instance(network, "the network", Network)
+        self._index = network._index
+        segments = network._segments(f"a {type(self).__name__} model")
+        if not len(segments):
+            raise InputError("the network has no links")
+        self.region: Region | None = None
+        if region is not None:
+            if len(sides := checks.items(region, "region")) != 2:
+                raise InputError(
+                    f"region must be ((x low, x high), (y low, y high)), not {region!r}"
+                )
+            self.region = (
+                checks.interval(sides[0], "region's x"),
+                checks.interval(sides[1], "region's y"),
+            )
+        self._centre = segments.mean(axis=(0, 1)) if network.geographic else None
+        self._segments = self._planar(segments)
+        points = self._segments.reshape(-1, 2)
+        self._box = np.array(
+            self.region or np.column_stack([points.min(0) - margin, points.max(0) + margin])
+        )
+
+    @abstractmethod
+    def _failure_probability(self, distance: Floats, uniforms: Floats) -> Floats:
+        """Disasters x links, from their distances and the uniforms that set the other parameters."""
+
+    def marginals(self) -> Floats:
+        return self._moments[0].copy()
+
+    def _planar(self, points: Floats) -> Floats:
+        return points if self._centre is None else geometry.project(points, self._centre)
+
+    def _conditional(self, uniforms: Floats) -> Floats:
+        centres = self._box[:, 0] + uniforms[:, :2] * (self._box[:, 1] - self._box[:, 0])
+        centres = centres if self.region is None else self._planar(centres)
+        return self._failure_probability(_distances(centres, self._segments), uniforms[:, 2:])
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        """By quasi-Monte Carlo quadrature over the disaster's parameters, on fixed points."""
+        from scipy.stats import qmc
+
+        points = qmc.Sobol(2 + self._n_parameters, rng=0)
+        first, second = np.zeros(self.n_links), np.zeros((self.n_links, self.n_links))
+        for _ in range(_QUADRATURE_BLOCKS):
+            p = self._conditional(points.random(_QUADRATURE_BLOCK))
+            first += p.sum(axis=0)
+            second += p.T @ p
+        size = _QUADRATURE_BLOCKS * _QUADRATURE_BLOCK
+        return first / size, second / size - np.outer(first, first) / size**2
+
+    def _covariance(self) -> Floats:
+        return self._moments[1]
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
+        p = self._conditional(rng.random((size, 2 + self._n_parameters)))
+        return bits.pack(rng.random(p.shape) < p)
+
+    def _reordered(self, order: Ints) -> Self:
+        old = self.network
+        network = Network(
+            [old.ends[i] for i in order],
+            names=self._reordered_links(order),
+            positions=old.positions,
+            nodes=old.nodes,
+            geographic=old.geographic,
+        )
+        return type(self)(**{**self._arguments(), "network": network})
+
+
+class Seismic(_Hazard):
+    """One earthquake, as in the appendix of Matus, Barrera, Moreno and Rubino (2019).
+
+    The peak ground acceleration at a link's midpoint follows Crouse's attenuation law, in
+    cm/s^2, and the link fails with probability ``1 - base ** -(acceleration ** exponent)``.
+
+    Args:
+        network: With positions in kilometres, or geographic ones.
+        region: Of the epicentre, ``((x low, x high), (y low, y high))`` in the units of the
+            positions. Default: the box around the network.
+        magnitude_rate: Of the truncated exponential law of the magnitude.
+        magnitudes: The least and the greatest.
+        depth: Its range in kilometres; it is uniform.
+        base: Of the fragility curve.
+        exponent: Of the fragility curve.
+    """
+
+    _n_parameters = 2
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        region: Sequence[Sequence[float]] | None = None,
+        magnitude_rate: float = 0.5,
+        magnitudes: Sequence[float] = (0.0, 9.5),
+        depth: Sequence[float] = (24.0, 59.0),
+        base: float = 1.00005,
+        exponent: float = 2.0,
+    ) -> None:
+        super().__init__(network, region, margin=0.0)
+        self._segments = np.repeat(self._segments.mean(axis=1, keepdims=True), 2, axis=1)
+        self.magnitude_rate = checks.positive(magnitude_rate, "magnitude_rate")
+        self.magnitudes = checks.interval(magnitudes, "magnitudes", low=0.0, high=12.0)
+        self.depth = checks.interval(depth, "depth", low=0.0, high=1000.0)
+        self.base = checks.number(base, "base", low=1.0)
+        self.exponent = checks.positive(exponent, "exponent")
+
+    def _failure_probability(self, distance: Floats, uniforms: Floats) -> Floats:
+        (least, greatest), rate = self.magnitudes, self.magnitude_rate
+        magnitude = least - np.log1p(uniforms[:, :1] * np.expm1(-rate * (greatest - least))) / rate
+        depth = self.depth[0] + uniforms[:, 1:] * (self.depth[1] - self.depth[0])
+        attenuation = 2.73 * np.log(distance + 1.58 * np.exp(0.608 * magnitude))
+        log_acceleration = 6.36 + 1.76 * magnitude + 0.00916 * depth - attenuation
+        stress = np.exp(np.minimum(self.exponent * log_acceleration, 600.0))
+        return np.asarray(-np.expm1(-np.log(self.base) * stress))
+
+    def _arguments(self) -> dict[str, Any]:
+        kept = ("network", "region", "magnitude_rate", "magnitudes", "depth", "base", "exponent")
+        return {name: getattr(self, name) for name in kept}
+
+
+class DiskHazard(_Hazard):
+    """One disaster; a link at distance d fails with probability ``strength * (1 - d / radius)``.
+
+    Args:
+        network: With positions.
+        radius: Beyond which nothing fails: in kilometres, or in the units of planar positions.
+        region: Of the centre, as for ``Seismic``. Default: the box around the network, widened by
+            the radius.
+        strength: Its range; it is uniform.
+    """
+
+    _n_parameters = 1
+
+    def __init__(
+        self,
+        network: Network,
+        radius: float,
+        *,
+        region: Sequence[Sequence[float]] | None = None,
+        strength: Sequence[float] = (0.0, 1.0),
+    ) -> None:
+        self.radius = checks.positive(radius, "radius")
+        super().__init__(network, region, margin=self.radius)
+        self.strength = checks.interval(strength, "strength", low=0.0, high=1.0)
+
+    def _failure_probability(self, distance: Floats, uniforms: Floats) -> Floats:
+        strength = self.strength[0] + uniforms * (self.strength[1] - self.strength[0])
+        return np.asarray(strength * np.maximum(0.0, 1 - distance / self.radius))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("network", "radius", "region", "strength")}
+
+
+@kernel
+def _distances(points: Floats, segments: Floats) -> Floats:
+    distances = np.empty((len(points), len(segments)))
+    for k in range(len(points)):
+        for link in range(len(segments)):
+            x, y = points[k, 0] - segments[link, 0, 0], points[k, 1] - segments[link, 0, 1]
+            dx = segments[link, 1, 0] - segments[link, 0, 0]
+            dy = segments[link, 1, 1] - segments[link, 0, 1]
+            along = min(1.0, max(0.0, (x * dx + y * dy) / (dx * dx + dy * dy + 1e-300)))
+            distances[k, link] = np.sqrt((x - along * dx) ** 2 + (y - along * dy) ** 2)
+    return distances

@@ -1,0 +1,58 @@
+"""A fixed table of scenarios."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mo_opt._util import checks
+from mo_opt._util.links import LinkIndex
+from mo_opt._util.types import Bits, Bools, Floats, Ints, Links
+from mo_opt.errors import InputError
+from mo_opt.failures.base import FailureModel
+from mo_opt.graph import bits
+
+
+class Scenarios(FailureModel):
+    """A table that design and exact evaluation use as it is, without sampling from it.
+
+    Args:
+        failed: Scenarios x links, ``True`` where the link failed.
+        weights: How likely each scenario is, up to a common factor. Default: all alike.
+        links: The links' names. Default: a data frame's column names.
+    """
+
+    def __init__(
+        self, failed: ArrayLike, weights: ArrayLike | None = None, *, links: Links | None = None
+    ) -> None:
+        self.failed: Bools = checks.frozen(checks.boolean_table(failed, "failed"))
+        size, width = self.failed.shape
+        self._index = LinkIndex.of_columns(failed, width, links)
+        given = np.ones(size) if weights is None else checks.floats(weights, "weights")
+        if given.shape != (size,):
+            raise InputError(f"weights has shape {given.shape}, but there are {size} scenarios")
+        if not checks.within(given, "weights").any():
+            raise InputError("weights are all 0; at least one scenario must be possible")
+        self.weights: Floats = checks.frozen(given)
+        self._probability = given / given.sum()
+
+    def marginals(self) -> Floats:
+        # A link that always fails must come out as 1 exactly, whatever the rounding.
+        failing, working = self._probability @ self.failed, self._probability @ ~self.failed
+        return np.asarray(failing / (failing + working))
+
+    def __repr__(self) -> str:
+        return f"Scenarios({len(self.failed)} scenarios, {self.n_links} links)"
+
+    def _covariance(self) -> Floats:
+        centred = self.failed - self.marginals()
+        return np.asarray(centred.T @ (centred * self._probability[:, None]))
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
+        return bits.pack(self.failed[rng.choice(len(self.failed), size, p=self._probability)])
+
+    def _reordered(self, order: Ints) -> Self:
+        return type(self)(self.failed[:, order], self.weights, links=self._reordered_links(order))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"failed": self.failed, "weights": self.weights, "links": self._index.spec}

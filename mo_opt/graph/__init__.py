@@ -1,0 +1,1 @@
+"""Numba kernels on graphs given as arrays."""
