@@ -1,0 +1,158 @@
+"""The reliability of a network, at one time or over time."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mo_opt._util import checks, seeds
+from mo_opt._util.types import Link, Node, Rng
+from mo_opt._util.watch import Watch
+from mo_opt.errors import AccuracyWarning, InputError
+from mo_opt.evaluation import exact, monte_carlo, rare_event
+from mo_opt.evaluation.reduction import reduced
+from mo_opt.evaluation.results import Reliability, ReliabilityCurve, exactly
+from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.subject import METHODS, Subject
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.scenarios import Scenarios
+from mo_opt.graph import bits
+from mo_opt.graph.connectivity import built_order, disconnected, is_connected
+from mo_opt.graph.frontier import TooLarge
+from mo_opt.network import Network
+
+# Plain sampling is some hundred times cheaper a sample, and wins while failures are this common.
+_COMMON = 2e-3
+_PILOT_SAMPLES = 32768
+
+
+def reliability(
+    network: Network,
+    model: FailureModel,
+    *,
+    terminals: Iterable[Node] | None = None,
+    links: Iterable[Link] | None = None,
+    method: str = "auto",
+    samples: int | None = None,
+    relative_error: float | None = None,
+    max_memory: float = exact.DEFAULT_MEMORY,
+    time_limit: float | None = None,
+    progress: bool = False,
+    rng: Rng = None,
+) -> Reliability:
+    """The probability that the terminals stay connected.
+
+    Args:
+        network: The network.
+        model: How its links fail.
+        terminals: The nodes that must stay connected. Default: all.
+        links: The links that are built. Default: all.
+        method: ``exact``, ``monte_carlo``, ``rare_event``, or ``auto``, which is exact where that
+            takes about a second and samples otherwise.
+        samples: How many to draw; with ``relative_error``, the most. With neither, sampling aims
+            at a relative error of 1% for a few seconds.
+        relative_error: Stop once the standard error is this share of the unreliability.
+        max_memory: The bytes that the exact method may use.
+        time_limit: Seconds. Like Ctrl-C, it ends sampling with the estimate so far.
+        progress: Show a progress line on standard error.
+        rng: A seed or a generator.
+    """
+    subject = Subject.of(network, model, terminals, links)
+    checks.choice(method, "method", METHODS)
+    memory, seed = checks.positive(max_memory, "max_memory"), seeds.to_seed(rng)
+    with Watch(time_limit, progress) as watch:
+        stopping = Stopping.of(samples, relative_error, watch)
+        result = evaluate(subject, method, stopping, seed, memory)
+    _warn_if_doubtful(result, method, stopping)
+    return result
+
+
+def reliability_curve(
+    network: Network,
+    model: FailureModel,
+    times: ArrayLike,
+    *,
+    terminals: Iterable[Node] | None = None,
+    links: Iterable[Link] | None = None,
+    method: str = "auto",
+    samples: int | None = None,
+    relative_error: float | None = None,
+    progress: bool = False,
+    rng: Rng = None,
+) -> ReliabilityCurve:
+    """R(t): ``reliability`` with the model's mission time set to each of ``times``."""
+    subject = Subject.of(network, model, terminals, links)
+    checks.choice(method, "method", METHODS)
+    grid = checks.within(checks.floats(times, "times").reshape(-1), "times")
+    if not len(grid):
+        raise InputError("times is empty")
+    seed, stopping = seeds.to_seed(rng), Stopping.of(samples, relative_error, Watch())
+    estimates, watch = [], Watch(progress=progress)
+    with watch:
+        for time in grid.tolist():
+            if watch.interrupted:
+                raise KeyboardInterrupt
+            watch.show(f"time {len(estimates) + 1} of {len(grid)}")
+            then = replace(subject, model=subject.model._at(time))
+            estimates.append(evaluate(then, method, stopping, seed))
+    _warn_if_doubtful(max(estimates, key=lambda e: e.relative_error), method, stopping)
+    return ReliabilityCurve(grid, tuple(estimates))
+
+
+def evaluate(
+    subject: Subject,
+    method: str,
+    stopping: Stopping,
+    seed: int,
+    memory: float = exact.DEFAULT_MEMORY,
+) -> Reliability:
+    """``reliability`` on checked input, without its warnings."""
+    if method == "monte_carlo":
+        return monte_carlo.estimate(subject, stopping, seed)
+    if method != "rare_event" and (known := _without_shocks(subject)):
+        return known
+    if method == "auto" and subject.model._shock_table() is None:
+        return monte_carlo.estimate(subject, stopping, seed)
+    core = reduced(subject.graph, subject.shocks(method), subject.built)
+    if method != "rare_event":
+        try:
+            allowance = exact.Allowance.of(memory, quick=method == "auto")
+            return exact.solve(core, allowance, stopping.watch)
+        except TooLarge as reason:
+            if method == "exact":
+                raise too_large(reason, memory) from None
+        pilot = Stopping(_PILOT_SAMPLES, None, stopping.watch)
+        if monte_carlo.estimate(subject, pilot, seeds.subseed(seed, 2)).unreliability > _COMMON:
+            return monte_carlo.estimate(subject, stopping, seed)
+    return rare_event.estimate(core, stopping, seed)
+
+
+def too_large(reason: TooLarge, memory: float) -> InputError:
+    return InputError(
+        f"the network is too large for method 'exact' within {memory / 1e9:g} GB: {reason}; "
+        "use method 'auto' or 'rare_event'"
+    )
+
+
+def _without_shocks(subject: Subject) -> Reliability | None:
+    """The exact answers that need no table of shocks."""
+    graph, model = subject.graph, subject.model
+    if len(graph.terminals) == 1:
+        return exactly(0.0, 1.0)
+    if not is_connected(graph, subject.built):
+        return exactly(1.0, 0.0)
+    if not isinstance(model, Scenarios):
+        return None
+    apart = disconnected(graph, built_order(graph, subject.built), bits.pack(model.failed))
+    return exactly(*(bits.weight_of(side, model._probability) for side in (apart, ~apart)))
+
+
+def _warn_if_doubtful(result: Reliability, method: str, stopping: Stopping) -> None:
+    stopping.warn_if_missed(result.relative_error, result.samples)
+    if method == "auto" and stopping.relative_error is None and np.isinf(result.relative_error):
+        checks.warn(
+            f"no failure in {result.samples:,} samples: all that is known is an unreliability "
+            f"below {result.unreliability_interval[1]:.2g}",
+            AccuracyWarning,
+        )

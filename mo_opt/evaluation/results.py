@@ -1,0 +1,170 @@
+"""What the evaluators return."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mo_opt._util.records import Result, summary
+from mo_opt._util.types import Floats, Interval, Node
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reliability(Result):
+    """The probability that the terminals stay connected.
+
+    Attributes:
+        reliability: The estimate, or the exact value.
+        unreliability: Its complement, computed on its own so that tiny values keep their digits.
+        interval: 95% interval of the reliability; of zero width when exact.
+        unreliability_interval: The same for the unreliability.
+        method: ``exact``, ``monte_carlo`` or ``rare_event``.
+        relative_error: The standard error over the unreliability; infinite if none was seen.
+        samples: How many were drawn.
+        seed: Repeats the estimate when passed as ``rng``; None when exact.
+    """
+
+    reliability: float
+    unreliability: float
+    interval: Interval
+    unreliability_interval: Interval
+    method: str
+    relative_error: float = 0.0
+    samples: int = 0
+    seed: int | None = None
+
+    def __str__(self) -> str:
+        rows = {"reliability": self._reliability_text(), "unreliability": self._risk_text()}
+        if self.samples:
+            error = "unknown" if math.isinf(self.relative_error) else f"{self.relative_error:.2%}"
+            rows["samples"] = f"{self.samples:,} (relative error {error}, seed {self.seed})"
+        return summary(f"Reliability ({self.method})", rows)
+
+    def _reliability_text(self) -> str:
+        if 0 < self.unreliability < 1e-12:
+            return f"1 - {self.unreliability:.4g}"
+        digits = 3 - math.floor(math.log10(self.unreliability or 1))
+        return f"{self.reliability:.{max(6, digits)}g}"
+
+    def _risk_text(self) -> str:
+        if self.method == "exact":
+            return f"{self.unreliability:.6g}"
+        low, high = self.unreliability_interval
+        return f"{self.unreliability:.4g} (95% interval {low:.4g} to {high:.4g})"
+
+
+def exactly(unreliability: float, reliability: float) -> Reliability:
+    # The smaller of the two is the more accurate, and fixes the other.
+    if unreliability <= reliability:
+        reliability = 1 - unreliability
+    else:
+        unreliability = 1 - reliability
+    u, r = float(unreliability), float(reliability)
+    return Reliability(r, u, (r, r), (u, u), "exact")
+
+
+def estimated(
+    method: str, value: float, interval: Interval, error: float, samples: int, seed: int
+) -> Reliability:
+    low, u, high = (min(1.0, max(0.0, float(x))) for x in (interval[0], value, interval[1]))
+    return Reliability(1 - u, u, (1 - high, 1 - low), (low, high), method, error, samples, seed)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PairReliability(Result):
+    """Two-terminal values for every pair, as nodes x nodes matrices in the order of ``nodes``."""
+
+    nodes: tuple[Node, ...]
+    unreliability: Floats
+    unreliability_interval: tuple[Floats, Floats]
+    method: str
+    samples: int = 0
+    seed: int | None = None
+
+    @property
+    def reliability(self) -> Floats:
+        return 1 - self.unreliability
+
+    def __str__(self) -> str:
+        pairs = list(zip(*np.triu_indices(len(self.nodes), 1), strict=True))
+        low, high = self.unreliability_interval
+        rows = {
+            f"{self.nodes[i]} to {self.nodes[j]}": _with_interval(
+                self.unreliability[i, j], low[i, j], high[i, j]
+            )
+            for i, j in sorted(pairs, key=lambda pair: -self.unreliability[pair])[:5]
+        }
+        return summary(f"Unreliability of the weakest of {len(pairs)} pairs ({self.method})", rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReliabilityCurve(Result):
+    """R(t): one estimate for each mission time."""
+
+    times: Floats
+    estimates: tuple[Reliability, ...]
+
+    @property
+    def reliability(self) -> Floats:
+        return np.array([estimate.reliability for estimate in self.estimates])
+
+    @property
+    def unreliability(self) -> Floats:
+        return np.array([estimate.unreliability for estimate in self.estimates])
+
+    @property
+    def interval(self) -> tuple[Floats, Floats]:
+        low, high = np.array([estimate.interval for estimate in self.estimates]).T
+        return low, high
+
+    def __str__(self) -> str:
+        rows = {
+            f"t = {time:g}": f"{estimate._risk_text()}, {estimate.method}"
+            for time, estimate in zip(self.times, self.estimates, strict=True)
+        }
+        return summary("Unreliability over time", rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contribution(Result):
+    """What would be gained if a link never failed, or a shock never fired.
+
+    Attributes:
+        links: The link, or the shock's links.
+        reduction: By how much the unreliability would fall.
+        interval: 95% interval of the reduction.
+        share: The reduction over the unreliability. Shares overlap, and need not sum to 1.
+    """
+
+    links: tuple[str, ...]
+    reduction: float
+    interval: Interval
+    share: float
+
+    def __str__(self) -> str:
+        return f"{self.share:6.1%}  {_with_interval(self.reduction, *self.interval)}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Importance(Result):
+    """Links and shocks, the largest contribution first. Shocks that add nothing are left out."""
+
+    unreliability: float
+    unreliability_interval: Interval
+    links: tuple[Contribution, ...]
+    shocks: tuple[Contribution, ...]
+    method: str
+    samples: int = 0
+    seed: int | None = None
+
+    def __str__(self) -> str:
+        rows = {f"link {c.links[0]}": str(c) for c in self.links[:5]}
+        for rank, c in enumerate(self.shocks[:5], 1):
+            more = f" + {len(c.links) - 3} more" if len(c.links) > 3 else ""
+            rows[f"shock {rank}: {' + '.join(c.links[:3])}{more}"] = str(c)
+        total = _with_interval(self.unreliability, *self.unreliability_interval)
+        return summary(f"Shares of an unreliability of {total}, {self.method}", rows)
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    return f"{value:.4g}" + ("" if low == high else f" ({low:.3g} to {high:.3g})")

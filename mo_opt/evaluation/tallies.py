@@ -1,0 +1,105 @@
+"""The probabilities of many events at once, in one pass over the scenarios."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mo_opt._util import seeds
+from mo_opt._util.intervals import wilson
+from mo_opt._util.jit import kernel
+from mo_opt._util.parallel import thread_map
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bits, Floats
+from mo_opt._util.watch import Watch
+from mo_opt.failures.base import Block, FailureModel
+from mo_opt.failures.likeliest import Likeliest
+from mo_opt.failures.shocks import ShockTable
+from mo_opt.graph import bits
+
+Measure = Callable[[Bits, Callable[[Bits], Any]], Any]
+"""Takes scenarios, and a function that totals each row of event bits; gives all events' totals."""
+
+DEFAULT_SAMPLES = 1_000_000
+_BLOCK = 16384
+
+
+class Tally(NamedTuple):
+    value: Floats
+    low: Floats
+    high: Floats
+    method: str
+    samples: int
+
+    @classmethod
+    def exact(cls, value: Floats) -> "Tally":
+        return cls(value, value, value, "exact", 0)
+
+
+def weighted(measure: Measure, failed: Bits, weights: Floats) -> Floats:
+    return np.asarray(measure(failed, partial(_row_weights, weights=weights)))
+
+
+def sampled(model: FailureModel, measure: Measure, samples: int, seed: int, watch: Watch) -> Tally:
+    def run(block: Block) -> tuple[Any, int]:
+        return measure(block.failed, partial(bits.count_set, scenarios=block.size)), block.size
+
+    hits, count = _total(model._map_blocks(run, samples, seed), watch)
+    return Tally(hits / count, *wilson(hits, count), "monte_carlo", count)
+
+
+def stratified(
+    table: ShockTable,
+    totals: Callable[[Ragged, Floats], Floats],
+    samples: int,
+    seed: int,
+    watch: Watch,
+) -> Tally:
+    """Sum over the likeliest combinations of shocks, and sample the rest.
+
+    ``totals`` takes the shocks that fire in each scenario and the scenarios' weights.
+    """
+    likeliest = Likeliest(table, max(1, samples // 2))
+
+    def summed(first: int) -> Floats:
+        rows = np.arange(first, min(first + _BLOCK, len(likeliest.weights)))
+        return totals(likeliest.fired.take(rows), likeliest.weights[rows])
+
+    known = np.asarray(sum(thread_map(summed, range(0, len(likeliest.weights), _BLOCK))))
+    if not likeliest.uncovered:
+        return Tally(known, known * (1 - 1e-12), known * (1 + 1e-12), "rare_event", 0)
+    most = samples - samples // 2
+
+    def run(first: int) -> tuple[Floats, int]:
+        size = min(_BLOCK, most - first)
+        return totals(likeliest.sample_rest(size, seeds.stream(seed, first)), np.ones(size)), size
+
+    hits, count = _total(thread_map(run, range(0, most, _BLOCK)), watch)
+    low, high = (known + likeliest.uncovered * share for share in wilson(hits, count))
+    value = known + likeliest.uncovered * hits / count
+    return Tally(value, low * (1 - 1e-12), high * (1 + 1e-12), "rare_event", count)
+
+
+def sampling_method(model: FailureModel) -> str:
+    """Enumeration pays while most scenarios hold a few shocks at most."""
+    table = model._shock_table()
+    return "rare_event" if table is not None and table.probability.sum() < 1 else "monte_carlo"
+
+
+def _total(blocks: Any, watch: Watch) -> tuple[Any, int]:
+    hits, count = 0, 0
+    for more, size in blocks:
+        hits, count = hits + more, count + size
+        watch.show(f"{count:,} samples")
+        if watch.stopped:
+            break
+    return hits, count
+
+
+@kernel
+def _row_weights(rows: Bits, weights: Floats) -> Floats:
+    totals = np.empty(len(rows))
+    for row in range(len(rows)):
+        totals[row] = bits.weight_of(rows[row], weights)
+    return totals
