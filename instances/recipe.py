@@ -1,0 +1,69 @@
+"""The standard benchmark recipe: a synthetic failure model and a budget for any network."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from mo_opt._util import checks
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.records import Result, summary
+from mo_opt._util.types import Node
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.marshall_olkin import MarshallOlkin
+from mo_opt.graph.connectivity import Graph
+from mo_opt.graph.trees import spanning_forest
+from mo_opt.network import Network
+
+MEAN_RATE = 0.03
+BUDGET_SHARE = 0.4
+_PAIR_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance(Result):
+    """A design problem. ``terminals`` is None where all nodes are terminals."""
+
+    name: str
+    network: Network
+    failures: FailureModel
+    budget: float
+    terminals: tuple[Node, ...] | None = None
+
+    def __str__(self) -> str:
+        rows = {"network": self.network, "failures": self.failures, "budget": f"{self.budget:g}"}
+        return summary(f"Instance {self.name}", {key: str(value) for key, value in rows.items()})
+
+
+def standard_failures(network: Network, *, mean_rate: float = MEAN_RATE) -> MarshallOlkin:
+    """Rates in proportion to cost; links that share a node share 5% of the smaller rate."""
+    checks.instance(network, "the network", Network)
+    costs = network.costs if network.costs.any() else np.ones(len(network.links))
+    total = checks.number(mean_rate, "mean_rate") * costs * len(costs) / (costs.sum() or 1)
+    incident = Ragged.of(network._ends.tolist()).transposed(len(network.nodes)).tuples()
+    pairs = sorted({pair for links in incident for pair in combinations(links, 2)})
+    rates = {(i, j): _PAIR_SHARE * float(min(total[i], total[j])) for i, j in pairs}
+
+    def shared() -> Counter[int]:
+        sums: Counter[int] = Counter()
+        for pair, rate in rates.items():
+            sums.update(dict.fromkeys(pair, rate))
+        return sums
+
+    room = {link: min(1.0, total[link] / used) for link, used in shared().items() if used}
+    rates = {(i, j): float(rate * min(room[i], room[j])) for (i, j), rate in rates.items() if rate}
+    used = shared()
+    own = {
+        (i,): float(rate - used[i]) for i, rate in enumerate(total) if rate - used[i] > 1e-12 * rate
+    }
+    return MarshallOlkin({**own, **rates}, links=network.links)
+
+
+def standard_budget(network: Network, *, share: float = BUDGET_SHARE) -> float:
+    """The cost of a minimum spanning tree, plus ``share`` of the cost of the other links."""
+    checks.instance(network, "the network", Network)
+    graph = Graph(len(network.nodes), network._ends, network._terminals(None))
+    tree = network.costs[spanning_forest(graph, np.argsort(network.costs, kind="stable"))].sum()
+    share = checks.number(share, "budget_share", high=1.0)
+    return float(tree + share * (network.costs.sum() - tree))

@@ -1,0 +1,58 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+import mo_opt as mo
+
+
+def test_every_instance_loads_with_positive_whole_costs():
+    names = mo.instance_names()
+    assert len(names) == len(set(names)) > 225
+    for name in names:
+        costs = mo.load_instance(name).network.costs
+        assert (costs >= 1).all() and (costs % 1 == 0).all(), name
+
+
+def test_standard_recipe():
+    instance = mo.load_instance("GEANT")
+    net, shocks = instance.network, instance.failures.shocks
+    assert (len(net.nodes), len(net.links)) == (22, 36)
+    totals = -np.log1p(-instance.failures.marginals())
+    assert totals == pytest.approx(0.03 * net.costs / net.costs.mean())
+    pairs = [shock for shock in shocks if len(shock) == 2]
+    assert len(pairs) == sum(d * (d - 1) // 2 for _, d in net.to_networkx().degree)
+    assert all(shocks[i, j] == pytest.approx(0.05 * min(totals[[i, j]])) for i, j in pairs)
+    tree = nx.minimum_spanning_tree(net.to_networkx(), weight="cost").size("cost")
+    assert instance.budget == pytest.approx(tree + 0.4 * (net.costs.sum() - tree))
+
+
+def test_pair_shocks_shrink_to_fit_the_totals():
+    instance = mo.load_instance("complete-15", mean_rate=0.01)
+    costs = instance.network.costs
+    assert -np.log1p(-instance.failures.marginals()) == pytest.approx(0.01 * costs / costs.mean())
+
+
+def test_canvas_coordinates_are_not_degrees():
+    net = mo.load_instance("atlanta").network
+    u, v = (np.array(net.positions[node]) for node in net.ends[0])
+    assert not net.geographic
+    assert net.lengths[0] == pytest.approx(np.linalg.norm(u - v))
+
+
+@pytest.mark.parametrize(
+    ("name", "links", "p", "correlation"),
+    [("cross", 16, 0.066, 0.820), ("wheel", 24, 0.278, 0.706), ("nsfnet", 21, 0.077, 0.609)],
+)
+def test_seismic_instances_come_near_table_one_of_matus(name, links, p, correlation):
+    model = mo.load_instance(name).failures
+    assert model.n_links == links
+    assert model.marginals().mean() == pytest.approx(p, rel=0.05)
+    assert model.correlation()[np.triu_indices(links, 1)].mean() == pytest.approx(
+        correlation, rel=0.05
+    )
+
+
+def test_generated_and_unknown_names():
+    assert len(mo.load_instance("grid-3x4").network.links) == 17
+    with pytest.raises(mo.InputError, match="did you mean 'geant'"):
+        mo.load_instance("gaent")
