@@ -1,0 +1,85 @@
+"""The input of every design model, and the parts that all of them share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class DesignData:
+    """A design problem over scenarios, as plain arrays.
+
+    Attributes:
+        n_nodes: Nodes are ``0 .. n_nodes - 1``.
+        ends: Links x 2.
+        terminals: The nodes to keep connected.
+        costs: Of each link; 0 for one that exists.
+        existing: Links that must be built.
+        forbidden: Links that must not be built.
+        failed: Scenarios x links. Where scenarios are merged, nothing fails in scenario 0.
+        weights: Of each scenario.
+        covers: ``(s, e, others)``: link ``e`` fails in scenario ``s`` if all the others are built.
+        budget: The most that may be spent, or None.
+        allowed_loss: In place of a budget, the most weight that may be disconnected.
+    """
+
+    n_nodes: int
+    ends: NDArray[np.int64]
+    terminals: NDArray[np.int64]
+    costs: NDArray[np.float64]
+    existing: NDArray[np.bool_]
+    forbidden: NDArray[np.bool_]
+    failed: NDArray[np.bool_]
+    weights: NDArray[np.float64]
+    covers: list[tuple[int, int, tuple[int, ...]]]
+    budget: float | None
+    allowed_loss: float | None
+
+
+def base_model(data: DesignData, name: str, z_domain: Any = pyo.UnitInterval) -> Any:
+    """``x[e]``: link e is built. ``z[s]``: scenario s is connected. Equations (1) and (2)."""
+    model = pyo.ConcreteModel(name)
+    model.links = pyo.Set(initialize=range(len(data.costs)))
+    model.scenarios = pyo.Set(initialize=range(len(data.weights)))
+    model.x = pyo.Var(
+        model.links,
+        domain=pyo.Binary,
+        bounds=lambda _, e: (int(data.existing[e]), int(not data.forbidden[e])),
+    )
+    model.z = pyo.Var(model.scenarios, domain=z_domain)
+    cost = pyo.quicksum(c * model.x[e] for e, c in enumerate(data.costs.tolist()))
+    connected = pyo.quicksum(w * model.z[s] for s, w in enumerate(data.weights.tolist()))
+    if data.allowed_loss is None:
+        model.objective = pyo.Objective(expr=connected, sense=pyo.maximize)
+        if data.costs.any():
+            model.budget = pyo.Constraint(expr=cost <= data.budget)
+    else:
+        model.objective = pyo.Objective(expr=cost, sense=pyo.minimize)
+        if data.weights.any():
+            required = float(data.weights.sum()) - data.allowed_loss
+            model.target = pyo.Constraint(expr=connected >= required)
+    return model
+
+
+def add_link_states(model: Any, data: DesignData, pairs: Any) -> None:
+    """``u[s, e]``, link e works in scenario s, for the given pairs. Equations (4), (6) and (7)."""
+    model.states = pyo.Set(initialize=pairs, dimen=2)
+    model.u = pyo.Var(model.states, domain=pyo.UnitInterval)
+    model.built = pyo.Constraint(model.states, rule=lambda m, s, e: m.u[s, e] <= m.x[e])
+    model.cover = pyo.ConstraintList()
+    for s, e, others in data.covers:
+        model.cover.add(model.u[s, e] + sum(model.x[other] for other in others) <= len(others))
+
+
+def add_exposed_states(model: Any, data: DesignData) -> None:
+    """``u`` only where a cover inequality needs it."""
+    exposed = sorted({(s, e) for s, e, _ in data.covers})
+    add_link_states(model, data, exposed)
+
+
+def capacity(model: Any, s: int, e: int) -> Any:
+    """The variable that says whether a link that has not failed outright works."""
+    return model.u[s, e] if (s, e) in model.states else model.x[e]

@@ -1,0 +1,78 @@
+"""A design problem, checked and in arrays."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mo_opt._util import checks
+from mo_opt._util.types import Bools, Floats, Link, Node
+from mo_opt.errors import InputError
+from mo_opt.failures.base import FailureModel, matched
+from mo_opt.graph.connectivity import Graph, is_connected
+from mo_opt.graph.trees import cheap_tree
+from mo_opt.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Exactly one of ``budget`` and ``min_reliability`` is set.
+
+    ``tree`` is a cheap design that connects the terminals, if any does; none costs less than
+    ``least_cost``.
+    """
+
+    network: Network
+    model: FailureModel
+    graph: Graph
+    existing: Bools
+    forbidden: Bools
+    budget: float | None
+    min_reliability: float | None
+    tree: Bools | None
+    least_cost: float
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        model: FailureModel,
+        budget: float | None,
+        min_reliability: float | None,
+        terminals: Iterable[Node] | None,
+        existing: Iterable[Link],
+        forbidden: Iterable[Link],
+    ) -> "Problem":
+        model = matched(network, model)
+        if (budget is None) == (min_reliability is None):
+            raise InputError("give either a budget or a min_reliability, and not both")
+        if budget is not None:
+            budget = math.inf if budget == math.inf else checks.number(budget, "budget")
+        else:
+            min_reliability = checks.number(min_reliability, "min_reliability", high=1.0)
+            checks.positive(min_reliability, "min_reliability")
+        kept = network._index.mask(existing, "existing")
+        banned = network._index.mask(forbidden, "forbidden")
+        if (kept & banned).any():
+            both = checks.some(network.links[i] for i in np.flatnonzero(kept & banned))
+            raise InputError(f"link {both} is both existing and forbidden")
+        graph = Graph(len(network.nodes), network._ends, network._terminals(terminals))
+        tree, least = None, math.inf
+        if is_connected(graph, ~banned):
+            tree, least = cheap_tree(graph, np.where(kept, 0.0, network.costs), ~banned)
+            tree |= kept
+        return cls(network, model, graph, kept, banned, budget, min_reliability, tree, least)
+
+    @cached_property
+    def costs(self) -> Floats:
+        return np.where(self.existing, 0.0, self.network.costs)
+
+    @property
+    def spending_limit(self) -> float:
+        """The budget, with room for the rounding of a sum of costs."""
+        return math.inf if self.budget is None else self.budget * (1 + 1e-12)
+
+    def cost(self, built: Bools) -> float:
+        return math.fsum(self.costs[built])

@@ -1,0 +1,136 @@
+"""What the design functions return."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+
+from mo_opt._util.records import Result, summary
+from mo_opt._util.types import Node
+from mo_opt.evaluation.results import Reliability
+from mo_opt.status import Status
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate(Result):
+    """A bound on the true problem, not only on the scenarios that were optimised on.
+
+    Attributes:
+        kind: ``rigorous``, from scenarios that carry their true probabilities; or ``statistical``,
+            which holds with 95% confidence, from replications.
+        bound: No design within the budget has a lower unreliability. With ``min_reliability``: no
+            design that truly reaches it costs less.
+        gap: How far the bound is below the design's own unreliability or cost, as a share of it.
+            Where the unreliability was sampled, the upper end of its interval is used.
+    """
+
+    kind: str
+    bound: float
+    gap: float
+
+    def __str__(self) -> str:
+        return f"within {self.gap:.2%} of the true optimum ({self.kind} bound {self.bound:.6g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Result):
+    """The links to build, and what is known of how good they are.
+
+    Attributes:
+        links: Their names, existing ones included. Empty if no design was found.
+        cost: Of the links that do not exist yet.
+        status: ``optimal`` means proven best on the scenarios.
+        objective: The weighted share of the scenarios that stay connected; with
+            ``min_reliability``, the cost.
+        bound: No design has a better objective.
+        gap: Between the two, relative to the unreliability, or to the cost.
+        reliability: An estimate for these links that owes nothing to the scenarios.
+        runtime: Seconds for the whole call.
+        certificate: A bound on the true problem, from enumeration or from replications.
+        sampling: ``monte_carlo``, ``enumerate``, or ``given`` for a table of scenarios.
+        scenarios: How many the model held, after merging.
+        least_budget: If the budget cannot connect the terminals: the least that could, or a lower
+            bound on it; infinite if none could.
+        message: Why there is no design, if there is none.
+        build_time: Seconds to draw the scenarios and build the model.
+        solve_time: Seconds in the heuristic and the solver.
+        nodes: Of the search tree.
+        cuts: Lazy rows that were added.
+        history: (seconds, objective, bound) as the search went on.
+        seed: Repeats the run when passed as ``rng``.
+    """
+
+    links: tuple[str, ...]
+    cost: float
+    status: Status
+    objective: float
+    bound: float
+    gap: float
+    reliability: Reliability
+    runtime: float
+    budget: float | None
+    min_reliability: float | None
+    terminals: tuple[Node, ...] | None
+    existing: tuple[str, ...]
+    formulation: str
+    solver: str
+    seed: int
+    certificate: Certificate | None = None
+    sampling: str = "none"
+    scenarios: int = 0
+    least_budget: float | None = None
+    message: str = ""
+    build_time: float = 0.0
+    solve_time: float = 0.0
+    nodes: int = 0
+    cuts: int = 0
+    history: tuple[tuple[float, float, float], ...] = ()
+
+    def __str__(self) -> str:
+        if self.message:
+            return f"Design ({self.status}): {self.message}"
+        limit = "" if self.budget in (None, math.inf) else f" of a budget of {self.budget:,.10g}"
+        kept = f", {len(self.existing)} of them existing" if self.existing else ""
+        estimate, places = self.reliability, self._places()
+        rows = {
+            "links": f"{len(self.links)}{kept}",
+            "cost": f"{self.cost:,.10g}{limit}",
+            "objective": f"{self.objective:{places}} (bound {self.bound:{places}}, gap {self.gap:.2%})",
+            "scenarios": f"{self.scenarios:,} in the model ({self.sampling}, seed {self.seed})",
+            "reliability": estimate._reliability_text(),
+            "unreliability": f"{estimate._risk_text()}, {estimate.method}",
+            **({"certificate": str(self.certificate)} if self.certificate else {}),
+            "runtime": f"{self.runtime:.2f} s ({self.formulation} on {self.solver})",
+        }
+        new = ", ".join(name.replace(" ", "\0") for name in self.links if name not in self.existing)
+        lines = textwrap.wrap(new, 80, break_on_hyphens=False, break_long_words=False)
+        rows["build"] = ("\n" + " " * 17).join(lines).replace("\0", " ") or "nothing"
+        return summary(f"Design ({self.status})", rows)
+
+    def _places(self) -> str:
+        if self.budget is None or self.objective >= 1:
+            return ",.10g"
+        return f".{min(16, 3 - math.floor(math.log10(1 - self.objective)))}f"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Result):
+    """The best design for each of a range of budgets, the smallest budget first."""
+
+    designs: tuple[Design, ...]
+    runtime: float
+    seed: int
+
+    @property
+    def budgets(self) -> tuple[float, ...]:
+        return tuple(design.budget or 0.0 for design in self.designs)
+
+    def __str__(self) -> str:
+        lines = [f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} unreliability"]
+        lines += [
+            f"{budget:>12,.8g} {d.cost:>12,.8g} {len(d.links):>6}  {d.status:<11} "
+            + ("-" if d.message else d.reliability._risk_text())
+            for budget, d in zip(self.budgets, self.designs, strict=True)
+        ]
+        return "\n".join(
+            [f"Cost-reliability frontier ({self.runtime:.2f} s, seed {self.seed})", *lines]
+        )

@@ -1,0 +1,83 @@
+"""What a back end offers, and what it may ask of its caller. Every program is a minimisation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Floats, Ints
+from mo_opt._util.watch import Watch
+from mo_opt.solvers.program import Program, Rows
+from mo_opt.status import Status
+
+
+class Separator(Protocol):
+    """Rows that are too many to write down."""
+
+    @property
+    def fractional(self) -> bool:
+        """Whether to ask for cuts at fractional points too."""
+
+    @property
+    def columns(self) -> tuple[Ints, Ints]:
+        """The variables that rows may hold with a positive sign, and with a negative one."""
+
+    def accepts(self, point: Floats) -> bool:
+        """Whether an integer point meets all the rows. It has no side effect."""
+
+    def cuts(self, point: Floats) -> Rows:
+        """Violated rows of the form ``>=``; at least one if an integer point is not accepted."""
+
+    def repair(self, point: Floats) -> Floats | None:
+        """A point near this one that meets the program and all the rows, if one is found."""
+
+
+@dataclass(frozen=True)
+class MipTask:
+    """``report`` hears of the best value and the bound as they move."""
+
+    program: Program
+    watch: Watch
+    separator: Separator | None = None
+    start: Floats | None = None
+    known_cuts: Rows | None = None
+    whole_objective: bool = False
+    report: Callable[[float, float], None] = lambda best, bound: None
+
+
+class MipResult(NamedTuple):
+    """``point`` is the best one found, if any. ``root_cuts`` are those that held the root bound."""
+
+    status: Status
+    point: Floats | None
+    bound: float
+    nodes: int = 0
+    cuts: int = 0
+    root_cuts: Rows | None = None
+
+
+class LpResult(NamedTuple):
+    """Reduced costs are ``cost - duals . column``."""
+
+    objective: float
+    point: Floats
+    duals: Floats
+
+
+class ColumnLp(Protocol):
+    """A linear program that takes new columns, and keeps its basis where the solver can."""
+
+    def add_columns(self, cost: Floats, rows: Ragged) -> None:
+        """Variables from 0 upwards, each with coefficient 1 in its rows."""
+
+    def remove_columns(self, columns: Ints) -> None:
+        """Drop some of the added columns; the later ones move up."""
+
+    def solve(self, watch: Watch) -> LpResult | None:
+        """The optimum, or None if the watch stopped the solver first."""
+
+
+class Backend(Protocol):
+    def solve_mip(self, task: MipTask) -> MipResult: ...
+
+    def open_lp(self, program: Program) -> ColumnLp: ...

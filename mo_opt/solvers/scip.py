@@ -1,0 +1,287 @@
+"""SCIP through PySCIPOpt, with true lazy rows in a constraint handler."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
+from pyscipopt.scip import Expr, ExprCons, Term
+
+from mo_opt._util.types import Floats
+from mo_opt.errors import SolverError
+from mo_opt.solvers.program import Program, Rows
+from mo_opt.solvers.protocols import ColumnLp, MipResult, MipTask, Separator
+from mo_opt.solvers.soplex import SoplexLp
+from mo_opt.status import Status
+
+# Reductions that reason from the written rows alone would cut off optima that lazy rows decide.
+_SAFE_WITH_LAZY_ROWS = {"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0}
+_BRANCH_AND_CUT = {
+    "separating/maxcutsroot": 100_000,
+    "separating/maxcuts": 100_000,
+    "separating/maxstallroundsroot": 20,
+    "separating/maxstallrounds": 3,
+    "separating/minefficacyroot": 1e-5,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "conflict/enable": False,
+    "lp/rowagelimit": 4,
+    # Strong branching sees none of the rows that a child would get, so a short look is enough.
+    "branching/relpscost/maxreliable": 2,
+    "branching/relpscost/inititer": 60,
+    "branching/relpscost/initcand": 10,
+}
+
+
+def solve_mip(task: MipTask) -> MipResult:
+    search = _Search(task)
+    try:
+        return search.run()
+    finally:
+        search.model.free()  # left to the garbage collector, its plug-ins could go before it
+
+
+def open_lp(program: Program) -> ColumnLp:
+    return SoplexLp(program)
+
+
+class _Search:
+    def __init__(self, task: MipTask) -> None:
+        self.task, program = task, task.program
+        self.model = model = pyscipopt.Model()
+        self.error: BaseException | None = None
+        self.n_cuts = 0
+        self.root_rows: list[Rows] = []
+        self.root_point: Floats | None = None
+        model.hideOutput()
+        model.setParam("misc/catchctrlc", False)  # SCIP's own handler writes to standard output
+        self.variables = [
+            model.addVar(vtype=_kind(whole, low, high), lb=_side(low), ub=_side(high), obj=cost)
+            for whole, low, high, cost in zip(
+                *(
+                    a.tolist()
+                    for a in (program.integer, program.lower, program.upper, program.cost)
+                ),
+                strict=True,
+            )
+        ]
+        self.terms = [Term(variable) for variable in self.variables]
+        model.addObjoffset(program.offset)
+        self.add_constraints(program.rows)
+        if task.whole_objective:
+            model.setObjIntegral()
+        model.includeEventhdlr(_Monitor(self), "monitor", "time limit, Ctrl-C and progress")
+        if task.separator:
+            self._attach(task.separator)
+
+    def _attach(self, separator: Separator) -> None:
+        model = self.model
+        if separator.fractional:
+            model.setPresolve(SCIP_PARAMSETTING.OFF)
+            model.setSeparating(SCIP_PARAMSETTING.OFF)
+            model.setHeuristics(SCIP_PARAMSETTING.OFF)
+            model.setParams(_BRANCH_AND_CUT)
+            timing = SCIP_HEURTIMING.AFTERLPNODE
+            model.includeHeur(
+                _Repair(self, separator), "polish", "the caller's", "R", timingmask=timing
+            )
+        model.setParams(_SAFE_WITH_LAZY_ROWS)
+        handler = _LazyRows(self, separator)
+        model.includeConshdlr(
+            handler,
+            "lazy",
+            "the caller's rows",
+            sepapriority=100,
+            enfopriority=-4_000_000,
+            chckpriority=-4_000_000,
+            sepafreq=1 if separator.fractional else -1,
+        )
+        model.addPyCons(model.createCons(handler, "lazy"))
+
+    def run(self) -> MipResult:
+        model, task = self.model, self.task
+        if task.start is not None:
+            model.addSol(self.solution(task.start))
+        model.setParam("limits/time", min(task.watch.remaining, 1e20))
+        try:
+            model.optimize()
+        except Exception as error:  # PySCIPOpt has no class of its own
+            self.error = self.error or SolverError(f"SCIP failed: {error}")
+        if self.error is not None:
+            raise self.error
+        ending = model.getStatus()
+        statuses = {
+            "optimal": Status.OPTIMAL,
+            "infeasible": Status.INFEASIBLE,
+            "timelimit": task.watch.stop_status,
+            "userinterrupt": task.watch.stop_status,
+        }
+        if ending not in statuses:
+            raise SolverError(f"SCIP ended with status {ending!r}")
+        point = self.values(model.getBestSol()) if model.getNSols() else None
+        bound, nodes = self.finite(model.getDualbound()), model.getNTotalNodes()
+        return MipResult(statuses[ending], point, bound, nodes, self.n_cuts, self._root_cuts())
+
+    def _root_cuts(self) -> Rows | None:
+        if self.root_point is None:
+            return None
+        rows = Rows.stack(self.root_rows)
+        return rows.take(np.flatnonzero(rows.activity(self.root_point) - rows.lower < 1e-6))
+
+    def finite(self, value: float) -> float:
+        return math.copysign(math.inf, value) if self.model.isInfinity(abs(value)) else value
+
+    def add_constraints(self, rows: Rows) -> None:
+        for columns, values, low, high in rows.each():
+            terms = Expr({self.terms[c]: value for c, value in zip(columns, values, strict=True)})
+            self.model.addCons(ExprCons(terms, lhs=_side(low), rhs=_side(high)))
+
+    def values(self, solution: Any) -> Floats:
+        value = self.model.getSolVal
+        return np.array([value(solution, variable) for variable in self.variables])
+
+    def solution(self, point: Floats, heuristic: Any = None) -> Any:
+        solution = self.model.createOrigSol(heuristic)
+        for column in np.flatnonzero(point).tolist():
+            self.model.setSolVal(solution, self.variables[column], point[column])
+        return solution
+
+    def guarded(self, step: Callable[[], Any], on_error: Any) -> dict[str, Any]:
+        """SCIP would replace a callback's exception, so it is kept and raised after the search."""
+        if self.error is None:
+            try:
+                return {"result": step()}
+            except BaseException as error:
+                self.error = error
+        self.model.interruptSolve()
+        return {"result": on_error}
+
+
+class _LazyRows(pyscipopt.Conshdlr):  # type: ignore[misc]
+    def __init__(self, search: _Search, separator: Separator) -> None:
+        self.search, self.separator = search, separator
+        self.active: list[Any] = []
+        self.known = search.task.known_cuts
+
+    def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
+        added, subtracted = self.separator.columns
+        for columns, locks in ((added, (positive, negative)), (subtracted, (negative, positive))):
+            for column in columns.tolist():
+                variable = self.search.variables[column]
+                if not constraint.isOriginal():
+                    variable = self.model.getTransformedVar(variable)
+                self.model.addVarLocksType(variable, kind, *locks)
+
+    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
+        def check() -> Any:
+            accepted = self.separator.accepts(self.search.values(solution))
+            return SCIP_RESULT.FEASIBLE if accepted else SCIP_RESULT.INFEASIBLE
+
+        return self.search.guarded(check, SCIP_RESULT.INFEASIBLE)
+
+    def consenfolp(self, *_: Any) -> dict[str, Any]:
+        return self.search.guarded(lambda: self._enforce(has_lp=True), SCIP_RESULT.CUTOFF)
+
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return self.search.guarded(lambda: self._enforce(has_lp=False), SCIP_RESULT.CUTOFF)
+
+    def conssepalp(self, *_: Any) -> dict[str, Any]:
+        return self.search.guarded(self._separate, SCIP_RESULT.DIDNOTRUN)
+
+    def lp_point(self) -> Floats:
+        if not self.active:
+            self.active = [self.model.getTransformedVar(v) for v in self.search.variables]
+        return np.array([variable.getLPSol() for variable in self.active])
+
+    def _enforce(self, has_lp: bool) -> Any:
+        as_rows = has_lp and self.separator.fractional
+        point = self.lp_point() if as_rows else self.search.values(None)
+        if self.separator.accepts(point):
+            return SCIP_RESULT.FEASIBLE
+        cuts = self.separator.cuts(point)
+        repaired, objective = self.separator.repair(point), self.search.task.program.objective
+        if repaired is not None and objective(repaired) < self.model.getPrimalbound():
+            self.model.trySol(self.search.solution(repaired), printreason=False)
+        if as_rows:
+            return self._add_rows(cuts)
+        self.search.add_constraints(cuts)
+        self.search.n_cuts += cuts.size
+        return SCIP_RESULT.CONSADDED
+
+    def _separate(self) -> Any:
+        point = self.lp_point()
+        if self.model.getDepth() == 0:
+            self.search.root_point = point
+        cuts, self.known = self.known, None
+        if cuts is None or not cuts.size:
+            cuts = self.separator.cuts(point)
+        return self._add_rows(cuts) if cuts.size else SCIP_RESULT.DIDNOTFIND
+
+    def _add_rows(self, cuts: Rows) -> Any:
+        model, infeasible = self.model, False
+        self.search.n_cuts += cuts.size
+        if model.getDepth() == 0:
+            self.search.root_rows.append(cuts)
+        for columns, values, low, _ in cuts.each():
+            row = model.createEmptyRowUnspec(lhs=low, rhs=None, local=False, removable=True)
+            model.cacheRowExtensions(row)
+            for column, value in zip(columns, values, strict=True):
+                model.addVarToRow(row, self.active[column], value)
+            model.flushRowExtensions(row)
+            infeasible |= model.addCut(row, forcecut=True)
+            model.releaseRow(row)
+        return SCIP_RESULT.CUTOFF if infeasible else SCIP_RESULT.SEPARATED
+
+
+class _Repair(pyscipopt.Heur):  # type: ignore[misc]
+    """Rounds the relaxation at nodes 1, 2, 4, 8, and so on."""
+
+    def __init__(self, search: _Search, separator: Separator) -> None:
+        self.search, self.separator = search, separator
+        self.next_node = 1
+
+    def heurexec(self, timing: Any, node_is_infeasible: bool) -> dict[str, Any]:
+        if node_is_infeasible or self.model.getNNodes() < self.next_node:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        self.next_node *= 2
+        return self.search.guarded(self._round, SCIP_RESULT.DIDNOTRUN)
+
+    def _round(self) -> Any:
+        point = self.separator.repair(self.search.values(None))
+        found = point is not None and self.model.trySol(
+            self.search.solution(point, self), printreason=False
+        )
+        return SCIP_RESULT.FOUNDSOL if found else SCIP_RESULT.DIDNOTFIND
+
+
+class _Monitor(pyscipopt.Eventhdlr):  # type: ignore[misc]
+    """Python only sees Ctrl-C while Python code runs, which these events ensure."""
+
+    def __init__(self, search: _Search) -> None:
+        self.search = search
+
+    def eventinit(self) -> None:
+        events = SCIP_EVENTTYPE
+        for event in (events.LPEVENT, events.NODESOLVED, events.PRESOLVEROUND, events.BESTSOLFOUND):
+            self.model.catchEvent(event, self)
+
+    def eventexec(self, event: Any) -> None:
+        self.search.guarded(self._poll, None)
+
+    def _poll(self) -> None:
+        search, model = self.search, self.model
+        search.task.report(
+            search.finite(model.getPrimalbound()), search.finite(model.getDualbound())
+        )
+        if search.task.watch.stopped:
+            model.interruptSolve()
+
+
+def _side(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _kind(whole: bool, low: float, high: float) -> str:
+    return "C" if not whole else "B" if low >= 0 and high <= 1 else "I"

@@ -1,0 +1,170 @@
+"""Every formulation on every solver, against all sets of links."""
+
+import math
+
+import numpy as np
+import oracles
+import pytest
+
+import mo_opt as mo
+
+every_formulation = pytest.mark.parametrize("formulation", ["strong", "compact", "paper", "flow"])
+
+
+def check(net, design, risk_of, terminals, budget, existing=(), forbidden=()):
+    """``risk_of`` gives the true unreliability of a tuple of links."""
+    free = net.costs[list(existing)].sum()
+    risks = [
+        risk_of(built)
+        for built, cost in oracles.all_designs(net, terminals)
+        if cost - free <= budget and {*existing} <= {*built} and not {*forbidden} & {*built}
+    ]
+    if not risks:
+        assert design.status == "infeasible" and design.links == ()
+        return
+    built = oracles.positions(net, design)
+    assert design.status == "optimal"
+    assert design.cost == net.costs[built].sum() - free <= budget
+    assert {*existing} <= {*built} and not {*forbidden} & {*built}
+    assert oracles.connected(net, built, terminals)
+    assert risk_of(tuple(built)) == pytest.approx(min(risks), rel=1e-6, abs=0)
+    assert design.objective == design.bound == pytest.approx(1 - min(risks), abs=1e-12)
+    assert design.gap == 0
+    assert design.reliability.unreliability == pytest.approx(min(risks), rel=1e-6, abs=0)
+    assert design.certificate.bound == pytest.approx(min(risks), rel=1e-6, abs=0)
+
+
+@every_formulation
+@pytest.mark.parametrize("seed", range(16))
+def test_scenario_tables(seed, formulation, solver):
+    rng = np.random.default_rng(seed)
+    net = oracles.random_network(rng, links=(5, 10))
+    terminals, budget = (
+        oracles.random_terminals(rng, net),
+        int(net.costs.sum() * rng.uniform(0.3, 0.9)),
+    )
+    p = [rng.choice([0, 1, 0.25], p=[0.1, 0.05, 0.85]) for _ in net.links]
+    failed = rng.random((25, len(p))) < p
+    weights = [np.ones(25), rng.random(25), 10.0 ** -rng.integers(0, 14, 25)][seed % 3]
+    existing, forbidden = ([0], [1]) if seed % 4 == 0 else ([], [])
+    design = mo.design_network(
+        net,
+        mo.Scenarios(failed, weights),
+        budget,
+        terminals=terminals,
+        existing=existing,
+        forbidden=forbidden,
+        formulation=formulation,
+        solver=solver,
+        rng=seed,
+    )
+    law = oracles.table_law(failed, weights)
+    check(
+        net,
+        design,
+        lambda b: oracles.unreliability(net, law, terminals, b),
+        terminals,
+        budget,
+        existing,
+        forbidden,
+    )
+
+
+@every_formulation
+@pytest.mark.parametrize("seed", range(6))
+def test_shocks_that_need_their_links_built(seed, formulation, solver):
+    rng = np.random.default_rng(100 + seed)
+    net = oracles.random_network(rng, nodes=(3, 5), links=(5, 7))
+    terminals, budget = oracles.random_terminals(rng, net), int(0.9 * net.costs.sum())
+    scale = [0.2, 1e-5][seed % 2]
+    shocks = {(i,): scale * rng.random() for i in range(3)} | {(0, 3): scale / 9}
+    conditional = {(1, 2): 2 * scale, (2, 3, 4): 3 * scale}
+    model = mo.MarshallOlkin(shocks | conditional, len(net.links), only_if_built=conditional)
+
+    def risk(built):
+        acting = {links: rate for links, rate in conditional.items() if {*links} <= {*built}}
+        return oracles.unreliability(net, oracles.failure_law(shocks | acting), terminals, built)
+
+    design = mo.design_network(
+        net, model, budget, terminals=terminals, formulation=formulation, solver=solver
+    )
+    check(net, design, risk, terminals, budget)
+
+
+@every_formulation
+@pytest.mark.parametrize("only_if_built", [False, True])
+def test_causal_failures(only_if_built, formulation, solver):
+    net = mo.Network([(0, 1), (0, 1), (1, 2), (0, 2)], costs=[1, 2, 2, 3])
+    rates, effects = [0.9, 0.1, 0.05, 0.0], {(0, 1): 4.0, (0, 3): 5.0, (2, 3): 0.3}
+
+    def risk(built):
+        acting = {
+            pair: extra for pair, extra in effects.items() if pair[0] in built or not only_if_built
+        }
+        return oracles.unreliability(net, oracles.causal_law(rates, acting), built=built)
+
+    design = mo.design_network(
+        net, mo.Causal(rates, effects, only_if_built), 8, formulation=formulation, solver=solver
+    )
+    check(net, design, risk, None, 8)
+    assert (
+        "0-1" in design.links
+    ) != only_if_built  # built, the cheap link does more harm than good
+
+
+@every_formulation
+@pytest.mark.parametrize("seed", range(8))
+def test_cheapest_design_for_a_target(seed, formulation, solver):
+    rng = np.random.default_rng(200 + seed)
+    net = oracles.random_network(rng, nodes=(3, 5), links=(6, 9))
+    terminals, failed = oracles.random_terminals(rng, net), rng.random((20, len(net.links))) < 0.25
+    weights = np.ones(20) if seed % 2 else 10.0 ** -rng.uniform(0, 6, 20)
+    law, target = oracles.table_law(failed, weights), [0.9, 0.75, 0.999, 1][seed % 4]
+    costs = [
+        cost
+        for built, cost in oracles.all_designs(net, terminals)
+        if oracles.unreliability(net, law, terminals, built) <= 1 - target + 1e-14
+    ]
+    design = mo.design_network(
+        net,
+        mo.Scenarios(failed, weights),
+        min_reliability=target,
+        terminals=terminals,
+        formulation=formulation,
+        solver=solver,
+    )
+    assert design.status == ("optimal" if costs else "infeasible")
+    assert design.objective == design.bound == min(costs, default=math.inf)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_strong_cuts_on_denser_networks(seed):
+    rng = np.random.default_rng(300 + seed)
+    net = oracles.random_network(rng, nodes=(6, 9), links=(15, 18))
+    n = len(net.links)
+    shocks = oracles.random_shocks(rng, n, 0.25, extra=6)
+    model = mo.MarshallOlkin(shocks, n, only_if_built=list(shocks)[-3:] if seed % 3 == 0 else ())
+    options = {"terminals": oracles.random_terminals(rng, net), "scenarios": 60, "rng": seed}
+    strong, compact = (
+        mo.design_network(
+            net, model, 0.5 * net.costs.sum(), sampling="monte_carlo", formulation=f, **options
+        )
+        for f in ("strong", "compact")
+    )
+    assert (strong.status, strong.objective) == (compact.status, pytest.approx(compact.objective))
+
+
+@every_formulation
+def test_formulations_see_the_same_samples(bridge, formulation, solver):
+    model = mo.Independent([0, 1, 0.3, 0.2, 0.4])
+    options = {"scenarios": 80, "sampling": "monte_carlo", "rng": 4}
+    reference = mo.design_network(bridge, model, 7, **options)
+    design = mo.design_network(bridge, model, 7, formulation=formulation, solver=solver, **options)
+    assert 0 < design.objective == pytest.approx(reference.objective)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
+def test_a_budget_missed_by_a_hair_is_missed(unit, solver):
+    net = mo.Network([(0, 1), (0, 1)], costs=[unit, unit * (1 + 1e-8)])
+    design = mo.design_network(net, mo.Independent([0.1, 0.2]), 2 * unit, solver=solver)
+    assert design.links == ("0-1",) and design.status == "optimal"

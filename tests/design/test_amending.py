@@ -1,0 +1,91 @@
+from collections import Counter
+
+import highspy
+import numpy as np
+import oracles
+import pyomo.core as pyo
+import pytest
+
+import mo_opt as mo
+from mo_opt.formulations.design_data import base_model
+
+NET = mo.load_instance("complete-5").network
+FAILED = np.random.default_rng(0).random((30, 10)) < 0.2
+TABLE, LAW = mo.Scenarios(FAILED), oracles.table_law(FAILED, np.ones(30))
+
+
+def best(allowed, budget=1200):
+    designs = [
+        built for built, cost in oracles.all_designs(NET) if cost <= budget and allowed(built)
+    ]
+    return 1 - min(oracles.unreliability(NET, LAW, built=built) for built in designs)
+
+
+def highest_degree(built):
+    return max(Counter(node for link in built for node in NET.ends[link]).values())
+
+
+@pytest.mark.parametrize("formulation", ["strong", "compact", "paper", "flow"])
+def test_a_degree_limit_is_kept(formulation, solver):
+    problem = mo.build_design(NET, TABLE, 1200, formulation=formulation)
+    problem.model.degrees = pyo.Constraint(
+        NET.nodes, rule=lambda _, node: problem.degree(node) <= 2
+    )
+    design = problem.solve(solver=solver)
+    assert design.status == "optimal"
+    assert design.objective == pytest.approx(best(lambda built: highest_degree(built) <= 2))
+    assert design.objective < best(lambda built: True)
+    hurried = problem.solve(solver=solver, time_limit=0)
+    assert not hurried.links or highest_degree(oracles.positions(NET, hurried)) <= 2
+
+
+def test_own_variables_and_fixed_links(solver):
+    problem = mo.build_design(NET, TABLE, 1200)
+    model = problem.model
+    model.pairs = pyo.Var(domain=pyo.NonNegativeIntegers)
+    model.even = pyo.Constraint(expr=sum(model.x.values()) == 2 * model.pairs)
+    problem.x("0-1").fix(0)
+    problem.x(1).fix(1)
+    expected = best(lambda built: len(built) % 2 == 0 and 0 not in built and 1 in built)
+    assert problem.solve(solver=solver).objective == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("formulation", ["strong", "compact"])
+def test_constraints_that_leave_no_design(formulation, solver):
+    problem = mo.build_design(NET, TABLE, 1200, formulation=formulation)
+    problem.model.isolate = pyo.Constraint(expr=problem.degree(0) == 0)
+    design = problem.solve(solver=solver)
+    assert design.status == "infeasible" and "other constraints" in design.message
+
+
+def test_unsupported_changes_are_refused():
+    problem = mo.build_design(NET, TABLE, 1200)
+    problem.model.square = pyo.Constraint(expr=problem.x(0) * problem.x(1) == 0)
+    with pytest.raises(mo.InputError, match="square is not linear"):
+        problem.solve()
+    problem.model.square.deactivate()
+    problem.model.objective.set_value(problem.x(0))
+    with pytest.raises(mo.InputError, match="objective was changed"):
+        problem.solve()
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+def test_the_exported_flow_model_has_the_same_optimum(tmp_path, suffix):
+    path = tmp_path / f"design{suffix}"
+    mo.build_design(NET, TABLE, 1200, formulation="flow").write(path)
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(path))
+    highs.run()
+    assert highs.getObjectiveValue() / 30 == pytest.approx(best(lambda built: True))
+    with pytest.warns(mo.MoOptWarning, match="lacks the lazy cuts"):
+        mo.build_design(NET, TABLE, 1200).write(path)
+
+
+def test_a_formulation_of_ones_own():
+    mine = mo.Formulation("mine", lambda data: base_model(data, "mine"))
+    design = mo.design_network(NET, TABLE, 1200, formulation=mine)
+    assert (design.formulation, design.objective) == (
+        "mine",
+        pytest.approx(best(lambda built: True)),
+    )
