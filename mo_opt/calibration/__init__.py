@@ -1,0 +1,1 @@
+"""Fitting a Marshall-Olkin model to failure data."""

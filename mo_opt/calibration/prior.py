@@ -1,0 +1,68 @@
+"""Prior rates for the entropy criterion: the failure sets of a Gaussian copula.
+
+The copula is fitted to the moments at a fixed level of failure, so the prior depends on their
+proportions alone and not on the unit of time.
+"""
+
+import numpy as np
+
+from mo_opt._util.jit import kernel
+from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt.calibration.moments import Limits, Moments, Shocks, unique_sets
+from mo_opt.failures import bivariate
+
+# Low enough that a failure set is nearly always one event, as a shock is.
+_REFERENCE_RATE = 0.01
+
+
+def gaussian_sets(moments: Moments, limits: Limits, rng: np.random.Generator) -> Shocks:
+    """Sets drawn given that some link fails, with rates on the scale of the moments."""
+    from scipy.special import ndtri
+
+    shared = moments.matrix(moments.targets)
+    p = _REFERENCE_RATE * moments.totals / moments.totals.max()
+    # Rates are taken for probabilities, and shared rates for covariances.
+    correlation = shared / np.sqrt(np.outer(moments.totals, moments.totals))
+    latent = bivariate.nearest_correlation(bivariate.latent_for(p, correlation))
+    root, thresholds = bivariate.square_root(latent), bivariate.thresholds(p)
+
+    size = int(np.clip(200 * len(moments.targets), 20_000, 100_000))
+    # Each draw makes one link fail. Rare links get more than their share, and less weight.
+    share = np.sqrt(p) / np.sqrt(p).sum()
+    anchors = rng.choice(moments.n, size, p=share)
+    normals = rng.standard_normal((size, moments.n)) @ root
+    forced = -ndtri(p[anchors] * (1 - rng.random(size)))
+    normals += (forced - normals[np.arange(size), anchors])[:, None] * latent[anchors]
+    excess = normals - thresholds
+    excess[np.arange(size), anchors] = np.inf
+    weights = 1 / (size * ((excess > 0) @ (share / moments.totals)))
+    return unique_sets(_within_limits(excess, np.argsort(-excess, axis=1), limits), weights)
+
+
+def floor_sets(moments: Moments, limits: Limits) -> Shocks:
+    """Every link and every allowed pair, each at the size of its own moment."""
+    sets = np.zeros((len(moments.pairs[0]), moments.n), dtype=np.bool_)
+    for side in moments.pairs:
+        sets[np.arange(len(sets)), side] = True
+    sets = np.vstack([sets, moments.larger])
+    allowed = limits.allow(sets)
+    return Shocks(sets[allowed], (moments.targets / moments.n)[allowed]).positive()
+
+
+@kernel
+def _within_limits(excess: Floats, order: Ints, limits: Limits) -> Bools:
+    """The failed links of each draw, the hardest hit first, as far as the limits allow."""
+    sets = np.zeros(excess.shape, dtype=np.bool_)
+    members = np.empty(excess.shape[1], dtype=np.int64)
+    for draw in range(len(excess)):
+        size = 0
+        for link in order[draw]:
+            if excess[draw, link] <= 0 or size == limits.max_size:
+                break
+            fits = True
+            for member in members[:size]:
+                fits &= limits.compatible[link, member]
+            if fits:
+                sets[draw, link], members[size] = True, link
+                size += 1
+    return sets
