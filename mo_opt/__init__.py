@@ -45,6 +45,18 @@ if TYPE_CHECKING:
     from mo_opt.instances import load_instance as load_instance
     from mo_opt.instances import standard_budget as standard_budget
     from mo_opt.instances import standard_failures as standard_failures
+    from mo_opt.loss.correlations import fault_correlation as fault_correlation
+    from mo_opt.loss.correlations import latent_correlation as latent_correlation
+    from mo_opt.loss.fitting import LossFit as LossFit
+    from mo_opt.loss.fitting import fit_loss_model as fit_loss_model
+    from mo_opt.loss.model import LossModel as LossModel
+    from mo_opt.loss.network_loss import NetworkLoss as NetworkLoss
+    from mo_opt.loss.probability import loss_curve as loss_curve
+    from mo_opt.loss.probability import loss_probability as loss_probability
+    from mo_opt.loss.results import LossCurve as LossCurve
+    from mo_opt.loss.results import LossProbability as LossProbability
+    from mo_opt.loss.results import LossRisk as LossRisk
+    from mo_opt.loss.risk import loss_risk as loss_risk
     from mo_opt.network import Network as Network
     from mo_opt.status import Status as Status
 
@@ -83,6 +95,13 @@ _MODULES = {
         "standard_budget",
         "standard_failures",
     ),
+    "loss.correlations": ("fault_correlation", "latent_correlation"),
+    "loss.fitting": ("LossFit", "fit_loss_model"),
+    "loss.model": ("LossModel",),
+    "loss.network_loss": ("NetworkLoss",),
+    "loss.probability": ("loss_curve", "loss_probability"),
+    "loss.results": ("LossCurve", "LossProbability", "LossRisk"),
+    "loss.risk": ("loss_risk",),
     "network": ("Network",),
     "status": ("Status",),
 }

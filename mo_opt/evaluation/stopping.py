@@ -17,13 +17,21 @@ class Stopping:
     samples: int | None
     relative_error: float | None
     watch: Watch
+    default_error: float = DEFAULT_ERROR
 
     @classmethod
-    def of(cls, samples: int | None, relative_error: float | None, watch: Watch) -> "Stopping":
+    def of(
+        cls,
+        samples: int | None,
+        relative_error: float | None,
+        watch: Watch,
+        default_error: float = DEFAULT_ERROR,
+    ) -> "Stopping":
         return cls(
             None if samples is None else checks.count(samples, "samples"),
             None if relative_error is None else checks.positive(relative_error, "relative_error"),
             watch,
+            default_error,
         )
 
     @property
@@ -32,7 +40,7 @@ class Stopping:
 
     @property
     def target(self) -> float:
-        return DEFAULT_ERROR if self.unspecified else self.relative_error or -math.inf
+        return self.default_error if self.unspecified else self.relative_error or -math.inf
 
     def most(self, default: float) -> int:
         """The cap on samples: ``default``, or far more if a relative error was asked for."""
