@@ -6,7 +6,7 @@ from functools import cache
 from mo_opt._util import checks
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
-from mo_opt.instances import recipe, seismic, topologies
+from mo_opt.instances import recipe, rts24, seismic, topologies
 from mo_opt.instances.recipe import Instance
 from mo_opt.network import Network
 
@@ -16,7 +16,7 @@ _MOST_CLIQUE_NODES = 100  # the recipe has a shock for every two links at a node
 
 def instance_names() -> list[str]:
     """The names that ``load_instance`` takes, besides ``grid-RxC`` and ``complete-N``."""
-    return [*seismic.NAMES, *_topohub_keys()]
+    return [*seismic.NAMES, rts24.NAME, *_topohub_keys()]
 
 
 def load_instance(
@@ -41,10 +41,15 @@ def load_instance(
         network = _network(key)
         rate = recipe.MEAN_RATE if mean_rate is None else mean_rate
         failures = recipe.standard_failures(network, mean_rate=rate)
-    return Instance(key, network, failures, recipe.standard_budget(network, share=budget_share))
+    budget = recipe.standard_budget(network, share=budget_share)
+    if key == rts24.NAME:
+        return Instance(key, network, failures, budget, None, rts24.systems(), rts24.lifetimes())
+    return Instance(key, network, failures, budget)
 
 
 def _network(name: str) -> Network:
+    if name == rts24.NAME:
+        return rts24.network()
     if shape := re.fullmatch(r"grid[-_]?(\d{1,9})(?:x(\d{1,9}))?", name):
         rows, columns = int(shape[1]), int(shape[2] or shape[1])
         if not 2 <= rows * columns <= _MOST_LINKS // 2:

@@ -3,11 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mo_opt._util import checks
-from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Result, summary
 from mo_opt._util.types import Node
 from mo_opt.failures.base import FailureModel
@@ -16,6 +16,10 @@ from mo_opt.graph.connectivity import Graph
 from mo_opt.graph.trees import spanning_forest
 from mo_opt.network import Network
 
+if TYPE_CHECKING:
+    from mo_opt.survival.lifetimes import Lifetimes
+    from mo_opt.survival.system import System
+
 MEAN_RATE = 0.03
 BUDGET_SHARE = 0.4
 _PAIR_SHARE = 0.05
@@ -23,13 +27,18 @@ _PAIR_SHARE = 0.05
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance(Result):
-    """A design problem. ``terminals`` is None where all nodes are terminals."""
+    """A design problem. ``terminals`` is None where all nodes are terminals.
+
+    An instance for survival analysis also has coupled ``systems``, by name, and their ``lifetimes``.
+    """
 
     name: str
     network: Network
     failures: FailureModel
     budget: float
     terminals: tuple[Node, ...] | None = None
+    systems: "dict[str, System] | None" = None
+    lifetimes: "Lifetimes | None" = None
 
     def __str__(self) -> str:
         rows = {"network": self.network, "failures": self.failures, "budget": f"{self.budget:g}"}
@@ -41,7 +50,7 @@ def standard_failures(network: Network, *, mean_rate: float = MEAN_RATE) -> Mars
     checks.instance(network, "the network", Network)
     costs = network.costs if network.costs.any() else np.ones(len(network.links))
     total = checks.number(mean_rate, "mean_rate") * costs * len(costs) / (costs.sum() or 1)
-    incident = Ragged.of(network._ends.tolist()).transposed(len(network.nodes)).tuples()
+    incident = network._links_at()
     pairs = sorted({pair for links in incident for pair in combinations(links, 2)})
     rates = {(i, j): _PAIR_SHARE * float(min(total[i], total[j])) for i, j in pairs}
 

@@ -59,6 +59,17 @@ if TYPE_CHECKING:
     from mo_opt.loss.risk import loss_risk as loss_risk
     from mo_opt.network import Network as Network
     from mo_opt.status import Status as Status
+    from mo_opt.survival.bounds import survival_bounds as survival_bounds
+    from mo_opt.survival.copula import Copula as Copula
+    from mo_opt.survival.function import survival_function as survival_function
+    from mo_opt.survival.lifetimes import Lifetimes as Lifetimes
+    from mo_opt.survival.marginals import PBox as PBox
+    from mo_opt.survival.results import Signature as Signature
+    from mo_opt.survival.results import Survival as Survival
+    from mo_opt.survival.results import SurvivalBounds as SurvivalBounds
+    from mo_opt.survival.signature import survival_signature as survival_signature
+    from mo_opt.survival.system import System as System
+    from mo_opt.survival.vine import Vine as Vine
 
 # Loaded on first use, so that a command pays only for what it needs.
 _MODULES = {
@@ -104,6 +115,15 @@ _MODULES = {
     "loss.risk": ("loss_risk",),
     "network": ("Network",),
     "status": ("Status",),
+    "survival.bounds": ("survival_bounds",),
+    "survival.copula": ("Copula",),
+    "survival.function": ("survival_function",),
+    "survival.lifetimes": ("Lifetimes",),
+    "survival.marginals": ("PBox",),
+    "survival.results": ("Signature", "Survival", "SurvivalBounds"),
+    "survival.signature": ("survival_signature",),
+    "survival.system": ("System",),
+    "survival.vine": ("Vine",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

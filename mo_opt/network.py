@@ -7,6 +7,7 @@ import numpy as np
 
 from mo_opt._util import checks, geometry
 from mo_opt._util.links import LinkIndex
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bools, Floats, Ints, Link, Node, PerLink
 from mo_opt.errors import DataWarning, InputError
@@ -113,6 +114,22 @@ class Network(Record):
     def _arguments(self) -> dict[str, Any]:
         kept = ("ends", "costs", "lengths", "positions", "nodes", "geographic")
         return {"names": self.links, **{name: getattr(self, name) for name in kept}}
+
+    def _with_links(self, positions: Ints) -> Self:
+        """The same nodes, with these links in this order."""
+        return type(self)(
+            [self.ends[i] for i in positions],
+            self.costs[positions],
+            None if self.lengths is None else self.lengths[positions],
+            [self.links[i] for i in positions],
+            self.positions,
+            self.nodes,
+            geographic=self.geographic,
+        )
+
+    def _links_at(self) -> list[tuple[int, ...]]:
+        """For each node, the positions of its links."""
+        return Ragged.of(self._ends.tolist()).transposed(len(self.nodes)).tuples()
 
     def _node(self, node: Any, what: str) -> int:
         try:

@@ -1,6 +1,7 @@
 """Validation of users' arguments. Each check returns the value in the form that is computed on."""
 
 import difflib
+import importlib
 import math
 import numbers
 import warnings
@@ -105,6 +106,16 @@ def boolean_table(table: Any, what: str) -> Bools:
         row, column = np.argwhere(~np.isin(values, (0, 1)))[0]
         raise InputError(f"{what}[{row}, {column}] is {values[row, column]}; it must be 0 or 1")
     return np.array(values, dtype=np.bool_, order="C")
+
+
+def optional(module: str, extra: str, purpose: str) -> Any:
+    """Import a module that only an extra installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs {module.split('.')[0]}; install mo-opt with its '{extra}' extra"
+        ) from None
 
 
 def frozen(array: Any) -> Any:

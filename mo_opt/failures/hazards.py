@@ -87,15 +87,7 @@ class _Hazard(FailureModel):
         return bits.pack(rng.random(p.shape) < p)
 
     def _reordered(self, order: Ints) -> Self:
-        old = self.network
-        network = Network(
-            [old.ends[i] for i in order],
-            names=self._reordered_links(order),
-            positions=old.positions,
-            nodes=old.nodes,
-            geographic=old.geographic,
-        )
-        return type(self)(**{**self._arguments(), "network": network})
+        return type(self)(**{**self._arguments(), "network": self.network._with_links(order)})
 
 
 class Seismic(_Hazard):

@@ -72,7 +72,7 @@ class MarshallOlkin(FailureModel):
             node_p = dict.fromkeys(network.nodes, checks.number(node_p, "node_p", high=1.0))
         own = hazard_of(network._index.values(link_p, "link_p", high=1.0))
         shocks: dict[Shock, float] = {(i,): rate for i, rate in enumerate(own.tolist()) if rate}
-        incident = Ragged.of(network._ends.tolist()).transposed(len(network.nodes)).tuples()
+        incident = network._links_at()
         for node, p in node_p.items():
             members = incident[network._node(node, "node_p")]
             if checks.number(p, f"node_p[{node!r}]", high=1.0) and members:

@@ -1,0 +1,69 @@
+"""The IEEE 24-bus reliability test system, as in Behrensdorf, Broggi and Beer (2019).
+
+The branches and the generators are those of PYPOWER's case24_ieee_rts. The lengths are the test
+system's own, as NREL's RTS-GMLC lists them. The ranges are the paper's Table 3; the types, sources
+and targets are our choice.
+"""
+
+import numpy as np
+
+from mo_opt.network import Network
+from mo_opt.survival.copula import Copula
+from mo_opt.survival.lifetimes import Lifetimes
+from mo_opt.survival.marginals import PBox
+from mo_opt.survival.system import System
+
+NAME = "rts24"
+
+# From, to, miles. Transformers have no length.
+# fmt: off
+_BRANCHES = [
+    (1, 2, 3), (1, 3, 55), (1, 5, 22), (2, 4, 33), (2, 6, 50), (3, 9, 31), (3, 24, 0), (4, 9, 27),
+    (5, 10, 23), (6, 10, 16), (7, 8, 16), (8, 9, 43), (8, 10, 43), (9, 11, 0), (9, 12, 0),
+    (10, 11, 0), (10, 12, 0), (11, 13, 33), (11, 14, 29), (12, 13, 33), (12, 23, 67), (13, 23, 60),
+    (14, 16, 27), (15, 16, 12), (15, 21, 34), (15, 21, 34), (15, 24, 36), (16, 17, 18),
+    (16, 19, 16), (17, 18, 10), (17, 22, 73), (18, 21, 18), (18, 21, 18), (19, 20, 27.5),
+    (19, 20, 27.5), (20, 23, 15), (20, 23, 15), (21, 22, 47),
+]
+# fmt: on
+_BUSES_OF_TYPE = {
+    1: (3, 4, 5, 6, 8, 9, 10),  # 138 kV, no generator
+    2: (1, 2, 15, 16, 23),  # coal
+    3: (7, 13),  # oil
+    4: (18, 21, 22),  # nuclear and hydro
+    5: (11, 12, 14, 17, 19, 20, 24),  # 230 kV, no generator
+}
+_RATES = {1: (0.8, 1.2), 2: (1.4, 1.5), 3: (1.6, 1.9), 4: (2.0, 2.3), 5: (1.8, 2.2)}
+_COMMON_CAUSE_TAU = {2: (0.1, 0.3), 3: (0.2, 0.4), 4: (0.1, 0.3)}
+_TRANSFORMER_TAU = (0.4, 0.8)
+_FED_BY = {3: 24, 9: 11, 10: 12}
+_TYPES = dict(sorted((bus, kind) for kind, buses in _BUSES_OF_TYPE.items() for bus in buses))
+
+
+def network(buses: range = range(1, 25)) -> Network:
+    branches = [branch for branch in _BRANCHES if branch[0] in buses and branch[1] in buses]
+    lengths = np.maximum([1.609344 * miles for *_, miles in branches], 1.0)
+    return Network([branch[:2] for branch in branches], np.round(lengths), lengths, nodes=buses)
+
+
+def systems() -> dict[str, System]:
+    """Each voltage level works while one of its generators reaches one of its transformers."""
+    levels = {"138kV": (range(1, 11), _FED_BY.keys()), "230kV": (range(11, 25), _FED_BY.values())}
+    return {
+        name: System(
+            network(buses),
+            {bus: _TYPES[bus] for bus in buses},
+            sources=[bus for bus in buses if _TYPES[bus] in _COMMON_CAUSE_TAU],
+            targets=list(transformers),
+        )
+        for name, (buses, transformers) in levels.items()
+    }
+
+
+def lifetimes() -> Lifetimes:
+    common = [
+        Copula("clayton", _BUSES_OF_TYPE[kind], tau=tau) for kind, tau in _COMMON_CAUSE_TAU.items()
+    ]
+    coupled = [Copula("gaussian", pair, tau=_TRANSFORMER_TAU) for pair in _FED_BY.items()]
+    marginals = {kind: PBox("expon", rate=rates) for kind, rates in _RATES.items()}
+    return Lifetimes(marginals, common + coupled, types=_TYPES, depends_on=_FED_BY)

@@ -1,0 +1,62 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import mo_opt as mo
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    ["_util", "_version", "errors", "graph", "network", "status"],
+    ["failures", "formulations"],
+    ["evaluation", "solvers"],
+    ["calibration", "design", "loss", "survival"],
+    ["instances", "io"],
+    ["benchmark", "cli", "report", "__main__"],
+]
+LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down():
+    sources = [*(ROOT / "mo_opt").rglob("*.py"), *(ROOT / "instances").glob("*.py")]
+    sources.remove(ROOT / "mo_opt" / "__init__.py")
+    for path in sources:
+        part = next(p for p in path.relative_to(ROOT).with_suffix("").parts if p != "mo_opt")
+        for name in imports(path):
+            if name.startswith("mo_opt."):
+                assert LEVEL[name.split(".")[1]] <= LEVEL[part], f"{path} imports {name}"
+
+
+def test_formulations_stand_alone():
+    used = {
+        name.split(".")[0]
+        for path in (ROOT / "formulations").glob("*.py")
+        for name in imports(path)
+    }
+    assert "pyomo" in used
+    assert not used & {"mo_opt", "highspy", "pyscipopt"}
+
+
+def test_public_names_load_no_solver_pyomo_or_matplotlib():
+    program = (
+        "import sys, mo_opt; [getattr(mo_opt, n) for n in mo_opt.__all__]; print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    assert not {"pyomo", "highspy", "pyscipopt", "matplotlib"} & set(loaded.stdout.split())
+
+
+def test_public_names_are_documented():
+    reference = (ROOT / "docs" / "api.md").read_text()
+    for name in mo.__all__:
+        assert getattr(mo, name).__doc__, name
+        assert f"`{name}" in reference, name
