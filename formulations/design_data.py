@@ -80,6 +80,14 @@ def add_exposed_states(model: Any, data: DesignData) -> None:
     add_link_states(model, data, exposed)
 
 
+def add_degree_limit(model: Any, links_at: list[tuple[int, ...]], most: int) -> None:
+    """No node has more than ``most`` built links."""
+    crowded = [node for node, links in enumerate(links_at) if len(links) > most]
+    model.degree_limit = pyo.Constraint(
+        crowded, rule=lambda m, node: sum(m.x[e] for e in links_at[node]) <= most
+    )
+
+
 def capacity(model: Any, s: int, e: int) -> Any:
     """The variable that says whether a link that has not failed outright works."""
     return model.u[s, e] if (s, e) in model.states else model.x[e]

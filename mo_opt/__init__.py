@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 from mo_opt._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from mo_opt.benchmark.results import Benchmark as Benchmark
+    from mo_opt.benchmark.results import BenchmarkRun as BenchmarkRun
+    from mo_opt.benchmark.runner import run_benchmark as run_benchmark
     from mo_opt.calibration.api import calibrate as calibrate
     from mo_opt.calibration.api import calibrate_log as calibrate_log
     from mo_opt.calibration.distances import link_distances as link_distances
@@ -45,6 +48,14 @@ if TYPE_CHECKING:
     from mo_opt.instances import load_instance as load_instance
     from mo_opt.instances import standard_budget as standard_budget
     from mo_opt.instances import standard_failures as standard_failures
+    from mo_opt.io.correlations import read_correlations as read_correlations
+    from mo_opt.io.export import export_design as export_design
+    from mo_opt.io.failure_data import read_failures as read_failures
+    from mo_opt.io.loss_data import read_loss_model as read_loss_model
+    from mo_opt.io.networks import read_network as read_network
+    from mo_opt.io.saving import load as load
+    from mo_opt.io.saving import save as save
+    from mo_opt.io.system_file import read_system as read_system
     from mo_opt.loss.correlations import fault_correlation as fault_correlation
     from mo_opt.loss.correlations import latent_correlation as latent_correlation
     from mo_opt.loss.fitting import LossFit as LossFit
@@ -58,6 +69,15 @@ if TYPE_CHECKING:
     from mo_opt.loss.results import LossRisk as LossRisk
     from mo_opt.loss.risk import loss_risk as loss_risk
     from mo_opt.network import Network as Network
+    from mo_opt.report.curve_plots import plot_calibration as plot_calibration
+    from mo_opt.report.curve_plots import plot_convergence as plot_convergence
+    from mo_opt.report.curve_plots import plot_frontier as plot_frontier
+    from mo_opt.report.curve_plots import plot_loss as plot_loss
+    from mo_opt.report.curve_plots import plot_profiles as plot_profiles
+    from mo_opt.report.curve_plots import plot_survival as plot_survival
+    from mo_opt.report.network_plots import plot_design as plot_design
+    from mo_opt.report.network_plots import plot_pairs as plot_pairs
+    from mo_opt.report.page import write_report as write_report
     from mo_opt.status import Status as Status
     from mo_opt.survival.bounds import survival_bounds as survival_bounds
     from mo_opt.survival.copula import Copula as Copula
@@ -68,11 +88,14 @@ if TYPE_CHECKING:
     from mo_opt.survival.results import Survival as Survival
     from mo_opt.survival.results import SurvivalBounds as SurvivalBounds
     from mo_opt.survival.signature import survival_signature as survival_signature
+    from mo_opt.survival.snapshot import Snapshot as Snapshot
     from mo_opt.survival.system import System as System
     from mo_opt.survival.vine import Vine as Vine
 
 # Loaded on first use, so that a command pays only for what it needs.
 _MODULES = {
+    "benchmark.results": ("Benchmark", "BenchmarkRun"),
+    "benchmark.runner": ("run_benchmark",),
     "calibration.api": ("calibrate", "calibrate_log"),
     "calibration.distances": ("link_distances",),
     "calibration.results": ("Calibration",),
@@ -106,6 +129,13 @@ _MODULES = {
         "standard_budget",
         "standard_failures",
     ),
+    "io.correlations": ("read_correlations",),
+    "io.export": ("export_design",),
+    "io.failure_data": ("read_failures",),
+    "io.loss_data": ("read_loss_model",),
+    "io.networks": ("read_network",),
+    "io.saving": ("load", "save"),
+    "io.system_file": ("read_system",),
     "loss.correlations": ("fault_correlation", "latent_correlation"),
     "loss.fitting": ("LossFit", "fit_loss_model"),
     "loss.model": ("LossModel",),
@@ -114,6 +144,16 @@ _MODULES = {
     "loss.results": ("LossCurve", "LossProbability", "LossRisk"),
     "loss.risk": ("loss_risk",),
     "network": ("Network",),
+    "report.curve_plots": (
+        "plot_calibration",
+        "plot_convergence",
+        "plot_frontier",
+        "plot_loss",
+        "plot_profiles",
+        "plot_survival",
+    ),
+    "report.network_plots": ("plot_design", "plot_pairs"),
+    "report.page": ("write_report",),
     "status": ("Status",),
     "survival.bounds": ("survival_bounds",),
     "survival.copula": ("Copula",),
@@ -122,6 +162,7 @@ _MODULES = {
     "survival.marginals": ("PBox",),
     "survival.results": ("Signature", "Survival", "SurvivalBounds"),
     "survival.signature": ("survival_signature",),
+    "survival.snapshot": ("Snapshot",),
     "survival.system": ("System",),
     "survival.vine": ("Vine",),
 }

@@ -1,6 +1,7 @@
 """The network: nodes, and the links that exist or could be built between them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +43,10 @@ class Network(Record):
         self.nodes: tuple[Node, ...] = _nodes(nodes, self.ends)
         self._node_position = {node: i for i, node in enumerate(self.nodes)}
         flat = [self._node(node, "ends") for pair in self.ends for node in pair]
+        if nodes is not None:
+            self.ends = tuple(
+                (self.nodes[u], self.nodes[v]) for u, v in zip(flat[::2], flat[1::2], strict=True)
+            )
         self._ends: Ints = np.array(flat, dtype=np.int64).reshape(-1, 2)
 
         names = default_names(self.ends) if names is None else checks.items(names, "names")
@@ -59,6 +64,7 @@ class Network(Record):
             segments = self._segments("lengths")
             measured = geometry.distance(segments[:, 0], segments[:, 1], self.geographic)
             self.lengths = checks.frozen(measured)
+        self._lacks_costs = costs is None and self.lengths is None and bool(self.positions)
         if costs is None:
             costs = 1.0 if self.lengths is None else self.lengths
         self.costs: Floats = checks.frozen(self._index.values(costs, "costs"))
@@ -131,10 +137,30 @@ class Network(Record):
         """For each node, the positions of its links."""
         return Ragged.of(self._ends.tolist()).transposed(len(self.nodes)).tuples()
 
+    def _warn_if_costs_are_unknown(self) -> None:
+        """For what relies on costs that were meant to come from incomplete positions."""
+        if self._lacks_costs:
+            checks.warn(
+                f"every link is taken to cost 1, since lengths need the positions of {checks.some(self._unplaced())}",
+                DataWarning,
+            )
+
+    def _unplaced(self) -> list[Node]:
+        return list(
+            {node: None for pair in self.ends for node in pair if node not in self.positions}
+        )
+
+    @cached_property
+    def _by_text(self) -> dict[str, int]:
+        return {str(node): i for i, node in enumerate(self.nodes) if isinstance(node, int | str)}
+
     def _node(self, node: Any, what: str) -> int:
         try:
             return self._node_position[node]
         except (KeyError, TypeError):
+            # Files give labels as text, and people ask for them as numbers; or the other way.
+            if isinstance(node, int | str | np.integer) and str(node) in self._by_text:
+                return self._by_text[str(node)]
             hint = checks.suggestion(node, self.nodes)
             raise InputError(f"unknown node {node!r} in {what}{hint}") from None
 
@@ -153,8 +179,7 @@ class Network(Record):
 
     def _segments(self, purpose: str) -> Floats:
         """The positions of each link's ends, as links x 2 x 2."""
-        lacking = {node: None for pair in self.ends for node in pair if node not in self.positions}
-        if lacking:
+        if lacking := self._unplaced():
             raise InputError(f"{purpose} needs node positions; none for {checks.some(lacking)}")
         points = [self.positions[node] for pair in self.ends for node in pair]
         return np.array(points, dtype=np.float64).reshape(-1, 2, 2)
@@ -169,7 +194,7 @@ class Network(Record):
             positions = dict(zip(self.nodes, points, strict=True))
         checked = {}
         for node, given in positions.items():
-            self._node(node, "positions")
+            node = self.nodes[self._node(node, "positions")]
             point = checks.floats(given, f"the position of {node!r}")
             if point.shape != (2,) or not np.isfinite(point).all():
                 raise InputError(f"the position of {node!r} is {given!r}, not two finite numbers")

@@ -4,6 +4,7 @@ import difflib
 import importlib
 import math
 import numbers
+import re
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, TypeVar
@@ -130,6 +131,11 @@ def suggestion(name: Any, known: Iterable[Any]) -> str:
     if close:
         return f"; did you mean {labels[close[0]]!r}?"
     return f"; there are {some(labels.values())}" if labels else ""
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a name cannot drive a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
 def some(values: Iterable[Any], most: int = 5) -> str:

@@ -13,6 +13,8 @@ from mo_opt.errors import InputError
 T = TypeVar("T")
 R = TypeVar("R")
 
+_GRACE_SECONDS = 3.0
+
 
 def thread_count() -> int:
     """All cores that this process may use, unless ``NUMBA_NUM_THREADS`` says fewer."""
@@ -58,15 +60,15 @@ def completed(
         raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     pending = {executor.submit(function, task): position for position, task in enumerate(tasks)}
     try:
-        while pending:
-            done, _ = wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
-            if stop():
-                # Workers get the same Ctrl-C, which may be what their task ended with.
-                done = {future for future in done if future.exception() is None}
-            for future in done:
+        while pending and not stop():
+            for future in wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                if not stop():
+                    yield pending.pop(future), future.result()
+        # Local workers got the same Ctrl-C, and are about to return what they have.
+        running = [future for future in pending if not future.cancel()]
+        for future in wait(running, timeout=_GRACE_SECONDS).done:
+            if future.exception() is None:
                 yield pending.pop(future), future.result()
-            if stop():
-                return
     finally:
         for future in pending:
             future.cancel()

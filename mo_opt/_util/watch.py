@@ -12,6 +12,15 @@ from mo_opt._util import checks
 from mo_opt.status import Status
 
 
+def _idle(*_: object) -> None:
+    """A worker without a task has nothing to stop."""
+
+
+def prepare_worker() -> None:
+    """Let a worker process outlive Ctrl-C, so that its task can return what it has."""
+    signal.signal(signal.SIGINT, _idle)
+
+
 class Watch:
     """Inside ``with``, a first Ctrl-C asks the search to stop, and a second one raises."""
 
@@ -28,7 +37,10 @@ class Watch:
 
     def __enter__(self) -> Self:
         on_main_thread = threading.current_thread() is threading.main_thread()
-        if on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        if on_main_thread and signal.getsignal(signal.SIGINT) in (
+            signal.default_int_handler,
+            _idle,
+        ):
             self._previous_handler = signal.signal(signal.SIGINT, self._on_interrupt)
         return self
 
@@ -81,7 +93,7 @@ class Watch:
         if self.elapsed - self._last_line < (0.1 if live else 5.0):
             return
         self._last_line = self.elapsed
-        line = f"{self.elapsed:6.1f} s  {text}"
+        line = f"{self.elapsed:6.1f} s  {checks.printable(text)}"
         if live:
             line = f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K"
         print(line, end="" if live else "\n", file=sys.stderr, flush=True)

@@ -75,7 +75,7 @@ def calibrate(
 
 
 def calibrate_log(
-    failed: ArrayLike,
+    failed: ArrayLike | Scenarios,
     *,
     criterion: str = "entropy",
     max_size: int | None = None,
@@ -92,15 +92,18 @@ def calibrate_log(
 ) -> Calibration:
     """A Marshall-Olkin model from a log of periods x links, ``True`` where the link failed.
 
+    The log may also be the ``Scenarios`` that ``read_failures`` makes of an outage log.
+
     It matches the log's marginals and correlations. With the default criterion it also stays as
     close as it can to the sets of links that were seen to fail together. The options are those of
     ``calibrate``.
     """
-    log = Scenarios(failed, links=links)
+    log = failed if isinstance(failed, Scenarios) else Scenarios(failed, links=links)
     p = log.marginals()
     correlation = log._index.correlations(log.correlation(), "correlation", p)
-    events = log.failed[log.failed.any(axis=1)][:, p > 0]
-    data = _Data(log._index, p, correlation, unique_sets(events) if len(events) else None)
+    eventful = log.failed.any(axis=1) & (log.weights > 0)
+    events, counts = log.failed[eventful][:, p > 0], log.weights[eventful] / log.weights.mean()
+    data = _Data(log._index, p, correlation, unique_sets(events, counts) if len(events) else None)
     options = _Options(
         criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, solver
     )

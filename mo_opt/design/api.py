@@ -62,9 +62,15 @@ def design_network(
     count = checks.count(replications, "replications")
     with Watch(time_limit, progress) as watch:
         request = Request.of(problem, scenarios, sampling, formulation, solver, rng)
-        feasible = with_affordable_tree(problem, solver, watch)
-        if isinstance(feasible, Obstacle):
-            return request.without_design(feasible, watch)
-        design = replicate(replace(request, problem=feasible), count, executor, watch)
+        design = solve_request(request, count, executor, watch)
     warn_if_short(design)
     return design
+
+
+def solve_request(
+    request: Request, replications: int, executor: Executor | None, watch: Watch
+) -> Design:
+    feasible = with_affordable_tree(request.problem, request.solver, watch)
+    if isinstance(feasible, Obstacle):
+        return request.without_design(feasible, watch)
+    return replicate(replace(request, problem=feasible), replications, executor, watch)

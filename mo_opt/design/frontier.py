@@ -73,7 +73,8 @@ def design_frontier(
 def _chain_by(
     request: Request, scenarios: ScenarioSet, chains: list[list[float]], deadline: float, index: int
 ) -> list[Design]:
-    return _chain(request, scenarios, chains[index], Watch(max(0.0, deadline - time.time())))
+    with Watch(max(0.0, deadline - time.time())) as watch:
+        return _chain(request, scenarios, chains[index], watch)
 
 
 def _chain(

@@ -53,6 +53,7 @@ class Problem:
         else:
             min_reliability = checks.number(min_reliability, "min_reliability", high=1.0)
             checks.positive(min_reliability, "min_reliability")
+        network._warn_if_costs_are_unknown()
         kept = network._index.mask(existing, "existing")
         banned = network._index.mask(forbidden, "forbidden")
         if (kept & banned).any():

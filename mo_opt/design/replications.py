@@ -39,7 +39,8 @@ def _solve(request: Request, index: int, watch: Watch) -> Solved:
 
 
 def _solve_by(request: Request, deadline: float, index: int) -> Solved:
-    return _solve(request, index, Watch(max(0.0, deadline - time.time())))
+    with Watch(max(0.0, deadline - time.time())) as watch:
+        return _solve(request, index, watch)
 
 
 def _best(request: Request, solved: list[Solved]) -> Solved:

@@ -149,6 +149,7 @@ class Request:
             "min_reliability": problem.min_reliability,
             "terminals": terminals if len(terminals) < len(nodes) else None,
             "existing": self._names(problem.existing),
+            "forbidden": self._names(problem.forbidden),
             "formulation": self.formulation.name,
             "solver": self.solver,
             "seed": self.seed,

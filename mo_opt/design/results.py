@@ -3,10 +3,12 @@
 import math
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 
 from mo_opt._util.records import Result, summary
 from mo_opt._util.types import Node
 from mo_opt.evaluation.results import Reliability
+from mo_opt.network import Network
 from mo_opt.status import Status
 
 
@@ -71,6 +73,7 @@ class Design(Result):
     min_reliability: float | None
     terminals: tuple[Node, ...] | None
     existing: tuple[str, ...]
+    forbidden: tuple[str, ...]
     formulation: str
     solver: str
     seed: int
@@ -84,6 +87,10 @@ class Design(Result):
     nodes: int = 0
     cuts: int = 0
     history: tuple[tuple[float, float, float], ...] = ()
+
+    def to_networkx(self, network: Network) -> Any:
+        """The chosen links of the network that was designed, as a ``networkx.MultiGraph``."""
+        return network.to_networkx(self.links)
 
     def __str__(self) -> str:
         if self.message:

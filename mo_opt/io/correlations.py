@@ -1,0 +1,118 @@
+"""Correlations between links, as a matrix or as a list of pairs."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from mo_opt._util import checks
+from mo_opt._util.types import Floats
+from mo_opt.errors import InputError
+from mo_opt.io import tabular
+from mo_opt.io.table import Header, Names, Options, Table
+from mo_opt.io.text import File
+
+
+def read_correlations(
+    path: File,
+    links: Iterable[str],
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Floats:
+    """A matrix in the order of ``links``.
+
+    The file is a matrix with link names above it, of which one triangle is enough; or a list with
+    the columns link1, link2 and correlation (roles ``first``, ``second`` and ``correlation``), in
+    which pairs that are left out have 0. The options are those of ``read_network``.
+    """
+    known, options = (
+        Names(checks.items(links, "links")),
+        Options.of(columns, encoding, decimal, sheet),
+    )
+
+    def is_list(header: Header) -> bool:
+        return header.has("first", "second", "correlation")
+
+    def is_header(header: Header) -> bool:
+        return is_list(header) or 2 * sum(
+            known.find(name) is not None for name in header.names
+        ) > len(known.names)
+
+    table = tabular.read_table(
+        path, is_header, "the links' names, or link1, link2 and correlation", options
+    )
+    matrix = np.eye(len(known.names))
+    stated: dict[tuple[int, int], int] = {}
+    for row, i, j, value in (
+        _listed(table, known) if is_list(table.header) else _tabulated(table, known)
+    ):
+        earlier = stated.setdefault((min(i, j), max(i, j)), row)
+        if (i == j or earlier != row) and not np.isclose(
+            matrix[i, j], value, rtol=1e-6, atol=1e-12
+        ):
+            other = (
+                "with itself it is 1" if i == j else f"{table.places[earlier]} has {matrix[i, j]:g}"
+            )
+            raise table.error(
+                row, f"{known.names[i]!r} and {known.names[j]!r} have {value:g}, but {other}"
+            )
+        matrix[i, j] = matrix[j, i] = value
+    if not is_list(table.header):  # a gap in a matrix is unknown, which only p = 0 excuses
+        for i, j in zip(*np.triu_indices(len(matrix), 1), strict=True):
+            if (i, j) not in stated:
+                matrix[i, j] = matrix[j, i] = np.nan
+    return matrix
+
+
+def _listed(table: Table, known: Names) -> list[tuple[int, int, int, float]]:
+    firsts, seconds = (table.texts(table.required(role)) for role in ("first", "second"))
+    values = table.numbers(table.required("correlation"), low=-1.0, high=1.0)
+    return [
+        (
+            row,
+            known.position(first, "link", table, row),
+            known.position(second, "link", table, row),
+            value,
+        )
+        for row, (first, second, value) in enumerate(
+            zip(firsts, seconds, values.tolist(), strict=True)
+        )
+    ]
+
+
+def _tabulated(table: Table, known: Names) -> list[tuple[int, int, int, float]]:
+    names = table.header.names
+    first = next(k for k, name in enumerate(names) if known.find(name) is not None)
+    links = [known.find(name) for name in names[first:]]
+    wrong = [name for name, link in zip(names[first:], links, strict=True) if link is None]
+    lacking = [name for k, name in enumerate(known.names) if k not in links]
+    if wrong or lacking or len(links) != len(known.names):
+        cause = (
+            f"has unknown links {checks.some(wrong)}"
+            if wrong
+            else f"lacks {checks.some(lacking)}"
+            if lacking
+            else "repeats a link"
+        )
+        raise InputError(f"{table.path}: the header {cause}")
+    order = [link for link in links if link is not None]
+    if first:
+        rows = [
+            known.position(name, "link", table, k) for k, name in enumerate(table.texts(first - 1))
+        ]
+    elif len(table.rows) == len(order):
+        rows = order
+    else:
+        raise InputError(
+            f"{table.path} has {len(table.rows)} rows without names for {len(order)} links"
+        )
+    return [
+        (row, rows[row], link, value)
+        for column, link in enumerate(order, first)
+        for row, value in enumerate(
+            table.numbers(column, low=-1 - 1e-9, high=1.0, blank_allowed=True).tolist()
+        )
+        if value == value
+    ]

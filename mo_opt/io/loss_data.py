@@ -1,0 +1,82 @@
+"""A loss model, or a network's demands, from tables."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from mo_opt._util.types import Node
+from mo_opt.errors import InputError
+from mo_opt.io import tabular
+from mo_opt.io.failure_data import split_names
+from mo_opt.io.table import Names, Options
+from mo_opt.io.text import File
+from mo_opt.loss.model import LossModel
+from mo_opt.network import Network
+
+
+def read_loss_model(
+    basins: File,
+    subsystems: File,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> LossModel:
+    """From a table of basin, loss and subsystems, and one of subsystem, p and loadings.
+
+    The loadings' headers start with ``loading``, ``rho`` or ``factor``; an empty cell is 0. The two
+    tables may be sheets of one workbook. The options are those of ``read_network``.
+    """
+    options = Options.of(columns, encoding, decimal, None)
+    table = tabular.read_table(
+        subsystems, lambda header: header.has("subsystem", "p"), "subsystem and p", options
+    )
+    names = table.texts(table.header.matches("subsystem")[0])
+    factors = [
+        k for k, (key, _) in enumerate(table.header.keys) if re.match("loading|rho|factor", key)
+    ]
+    if not factors:
+        raise InputError(
+            f"{table.path} has no column of loadings, whose header starts with 'loading'"
+        )
+    loadings = np.nan_to_num(
+        np.column_stack([table.numbers(k, low=-1.0, high=1.0, blank_allowed=True) for k in factors])
+    )
+    for row in np.flatnonzero(np.square(loadings).sum(axis=1) > 1 + 1e-12):
+        raise table.error(row, "the squares of the loadings sum to more than 1")
+    p = table.numbers(table.required("p"), high=1.0)
+    losses, members, labels = read_basins(basins, names, options)
+    try:
+        return LossModel(losses, members, p, loadings, names=labels, subsystems=names)
+    except InputError as error:
+        raise InputError(f"{basins} and {subsystems}: {error}") from None
+
+
+def read_basins(
+    path: File, subsystems: list[str], options: Options
+) -> tuple[list[float], list[list[int]], list[str] | None]:
+    table = tabular.read_table(
+        path, lambda header: header.has("loss", "subsystems"), "loss and subsystems", options
+    )
+    known, name_column = Names(subsystems), table.column("basin", first=True)
+    members = [
+        [known.position(name, "subsystem", table, row) for name in split_names(cell, known)]
+        for row, cell in enumerate(table.texts(table.required("subsystems")))
+    ]
+    losses = table.numbers(table.required("loss")).tolist()
+    return losses, members, None if name_column is None else table.texts(name_column)
+
+
+def read_demands(path: File, network: Network, options: Options) -> dict[tuple[Node, Node], float]:
+    """Rows for the same pair add up."""
+    table = tabular.read_table(
+        path, lambda h: bool(h.end_pairs()) and h.has("loss"), "source, target and value", options
+    )
+    nodes, demands = Names(network.nodes), dict[tuple[Node, Node], float]()
+    for row, (*ends, value) in enumerate(
+        zip(*table.ends(), table.numbers(table.required("loss")).tolist(), strict=True)
+    ):
+        u, v = (network.nodes[nodes.position(end, "node", table, row)] for end in ends)
+        demands[u, v] = demands.get((u, v), 0.0) + value
+    return demands

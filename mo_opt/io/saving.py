@@ -1,0 +1,155 @@
+"""Models and results as JSON. Loading builds objects of the library's own classes, and runs nothing."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import mo_opt
+from mo_opt._util import files
+from mo_opt._util.records import Record
+from mo_opt._version import __version__
+from mo_opt.errors import InputError
+from mo_opt.io import text
+from mo_opt.io.text import File
+from mo_opt.status import Status
+
+FORMAT_VERSION = 1
+
+_MOST_CELLS = 2**31
+
+
+def save(item: Record, path: File) -> None:
+    """Write a network, a model or a result, so that ``load`` gives an equal one.
+
+    The file is replaced only once the new one is complete.
+    """
+    if not isinstance(item, Record):
+        raise InputError(
+            f"a {type(item).__name__} cannot be saved; save(item, path) takes a model or a result"
+        )
+    content = json.dumps(encode(item), allow_nan=False)
+    if len(content) > text.MOST_BYTES:
+        raise InputError(
+            f"this {type(item).__name__} is too large to be loaded again, so it is not saved"
+        )
+    files.write_text(path, content + "\n")
+
+
+def load(path: File) -> Any:
+    """What ``save`` wrote, with this or an earlier version of the library."""
+    document = text.parse_json(text.read_text(path), path)
+    if not is_saved(document):
+        raise InputError(f"{path} was not saved by mo-opt")
+    return decode(document, path)
+
+
+def is_saved(document: Any) -> bool:
+    return isinstance(document, dict) and document.get("format") == "mo-opt"
+
+
+def encode(item: Record) -> dict[str, Any]:
+    return {
+        "format": "mo-opt",
+        "format_version": FORMAT_VERSION,
+        "library_version": __version__,
+        "seed": getattr(item, "seed", None),
+        "content": _encoded(item),
+    }
+
+
+def decode(document: dict[str, Any], path: File) -> Record:
+    version = document.get("format_version")
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from mo-opt {document.get('library_version')}; "
+            f"this is {__version__}, which reads up to version {FORMAT_VERSION}"
+        )
+    try:
+        item = _decoded(document["content"])
+        if not isinstance(item, Record):
+            raise TypeError("it holds no model or result")
+        repr(item)  # a result has no checks of its own, but cannot show fields of a wrong kind
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    return item
+
+
+def _encoded(value: Any) -> Any:
+    """Lists stand for tuples. Whatever else JSON lacks is an object with one key that starts with $."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Status):
+        return {"$status": value.value}
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": repr(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, tuple | list):
+        return [_encoded(item) for item in value]
+    if isinstance(value, np.ndarray):
+        if value.dtype == np.bool_:
+            return {"$mask": {"shape": value.shape, "true": np.flatnonzero(value).tolist()}}
+        return {
+            "$array": {
+                "shape": value.shape,
+                "values": _encoded(value.astype(float).reshape(-1).tolist()),
+            }
+        }
+    if isinstance(value, Mapping):
+        return {"$map": [[_encoded(key), _encoded(item)] for key, item in value.items()]}
+    if isinstance(value, Record) and getattr(mo_opt, type(value).__name__, None) is type(value):
+        return {
+            f"${type(value).__name__}": {
+                key: _encoded(item) for key, item in value._arguments().items()
+            }
+        }
+    if hasattr(value, "dist") and type(value.dist) is type(_family(value.dist.name)):
+        return {
+            "$scipy": {
+                "name": value.dist.name,
+                "args": _encoded(value.args),
+                "kwds": _encoded(value.kwds),
+            }
+        }
+    raise InputError(
+        f"{value!r} cannot be saved: labels must be numbers, text or tuples of them, and "
+        "distributions frozen ones of the named families of scipy.stats"
+    )
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_decoded, value))
+    if not isinstance(value, dict):
+        return value
+    ((tag, body),) = value.items()
+    if tag == "$status":
+        return Status(body)
+    if tag == "$float":
+        return float(body)
+    if tag == "$map":
+        return dict(_decoded(body))
+    if tag == "$array":
+        return np.array(_decoded(body["values"]), dtype=np.float64).reshape(body["shape"])
+    if tag == "$mask":
+        if math.prod(body["shape"]) > _MOST_CELLS:
+            raise ValueError(f"a table has more than {_MOST_CELLS:,} cells")
+        mask = np.zeros(body["shape"], dtype=np.bool_)
+        mask.reshape(-1)[body["true"]] = True
+        return mask
+    if tag == "$scipy":
+        return _family(body["name"])(*_decoded(body["args"]), **_decoded(body["kwds"]))
+    kind = getattr(mo_opt, tag[1:]) if tag[1:] in mo_opt.__all__ else None
+    if not isinstance(kind, type) or not issubclass(kind, Record):
+        raise ValueError(f"unknown kind of object {tag!r}")
+    return kind(**{key: _decoded(item) for key, item in body.items()})
+
+
+def _family(name: str) -> Any:
+    from scipy import stats
+
+    family = getattr(stats, str(name), None)
+    return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
