@@ -1,0 +1,70 @@
+"""The ``mo-opt`` command. Commands import the library only when they run, so that help is instant."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from mo_opt._version import __version__
+from mo_opt.cli import benchmark, calibrate, design, instances, loss, reliability, survival
+from mo_opt.cli.terminal import tell
+from mo_opt.errors import InputError, SolverError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    design.design,
+    calibrate.calibrate,
+    reliability.reliability,
+    loss.loss,
+    survival.survival,
+    benchmark.benchmark,
+    instances.instances,
+):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mo-opt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Design, calibrate and evaluate networks whose links fail together.
+
+    Try: mo-opt design geant
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
+
+    def show_warning(message: Any, *_: Any) -> None:
+        tell(f"warning: {message}")
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # names may not fit the terminal's encoding
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        warnings.simplefilter("default", UserWarning)
+        try:
+            app(arguments, prog_name="mo-opt")
+        except (InputError, SolverError, MemoryError) as error:
+            tell(f"error: {str(error) or 'out of memory'}")
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except SystemExit as ending:
+            sys.exit(ending.code if ending.code in (0, 2) else 1)

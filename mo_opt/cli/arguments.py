@@ -1,0 +1,92 @@
+"""From the command line's words to lists, ranges and executors."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+
+from mo_opt._util import checks
+from mo_opt._util.watch import prepare_worker
+from mo_opt.errors import InputError, SolverError
+from mo_opt.io.table import Names
+
+_MOST_POINTS = 10_000
+
+
+def words(values: Iterable[str] | None) -> list[str]:
+    return [word.strip() for value in values or () for word in value.split(",") if word.strip()]
+
+
+def named(values: list[str] | None, known: Iterable[Any], what: str) -> list[Any] | None:
+    """Each value is one name, which may hold a comma, or several. None if there are no values."""
+    names, found = Names(known), []
+    for value in values or ():
+        for word in [value] if names.find(value) is not None else words([value]):
+            if (position := names.find(word)) is None:
+                raise InputError(
+                    f"unknown name {word!r} in {what}{checks.suggestion(word, names.names)}"
+                )
+            found.append(names.names[position])
+    return found if values else None
+
+
+def numbers(text: str, what: str) -> list[float]:
+    """``1,2,5``, or ``low:high:count``."""
+    try:
+        if ":" not in text:
+            return [float(word) for word in words([text])]
+        low, high, count = text.split(":")
+        if not 0 < int(count) <= _MOST_POINTS:
+            raise ValueError
+        return [float(value) for value in np.linspace(float(low), float(high), int(count))]
+    except ValueError:
+        raise InputError(
+            f"{what} is {text!r}; write numbers like 1,2,5, or LOW:HIGH:COUNT for up to {_MOST_POINTS:,}"
+        ) from None
+
+
+def one_of(**flags: Any) -> None:
+    given = [
+        f"--{name.replace('_', '-')}"
+        for name, value in flags.items()
+        if value is not None and value is not False
+    ]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} cannot be used together")
+
+
+def shows_progress(wanted: bool | None) -> bool:
+    return sys.stderr.isatty() if wanted is None else wanted
+
+
+@contextmanager
+def executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    one_of(workers=workers, scheduler=scheduler)
+    if scheduler is not None:
+        distributed = checks.optional("distributed", "dask", "--scheduler")
+        try:
+            client = distributed.Client(scheduler, timeout=10)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        with client:
+            yield client.get_executor(pure=False)
+    elif workers is not None:
+        pool = ProcessPoolExecutor(
+            checks.count(workers, "--workers"), get_context("spawn"), prepare_worker
+        )
+        try:
+            yield pool
+        except BrokenExecutor:
+            raise SolverError("a worker process died, perhaps for lack of memory") from None
+        finally:
+            for process in list(
+                (pool._processes or {}).values()
+            ):  # a task that still runs is not wanted
+                process.terminate()
+            pool.shutdown(cancel_futures=True)
+    else:
+        yield None

@@ -1,0 +1,107 @@
+"""``mo-opt benchmark``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mo_opt as mo
+from mo_opt.cli import options as o
+from mo_opt.cli import terminal
+from mo_opt.cli.options import option
+
+
+def benchmark(
+    networks: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Instances or network files. Default: polska and nobel-germany.",
+            metavar="[NETWORK]...",
+        ),
+    ] = None,
+    formulations: Annotated[
+        list[str] | None,
+        option(
+            "Separated by commas; FILE.py:NAME is a Formulation of your own. Default: strong,compact.",
+            None,
+            "--formulations",
+            "--formulation",
+        ),
+    ] = None,
+    solvers: Annotated[
+        list[str] | None,
+        option("Separated by commas. Default: scip.", None, "--solvers", "--solver"),
+    ] = None,
+    seeds: Annotated[int, option("How many seeds, counted from 0.")] = 3,
+    scenarios: Annotated[int, option("How many to optimise on.")] = 3000,
+    sampling: Annotated[str, option("monte_carlo, enumerate or auto.")] = "monte_carlo",
+    time_limit: Annotated[float, option("Seconds for each run.", o.RUNNING)] = 60.0,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    csv: Annotated[
+        Path | None,
+        option(
+            "Gets each row as it finishes; the same command resumes from it.",
+            o.OUTPUT,
+            metavar="FILE",
+        ),
+    ] = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+    progress: o.Progress = None,
+) -> None:
+    """Compare formulations and solvers on standard networks."""
+    from mo_opt.cli import arguments
+    from mo_opt.cli.outputs import Outputs
+
+    outputs = Outputs(as_json, output, plot)
+    instances = [_instance(name) for name in networks or ("polska", "nobel-germany")]
+    models = [_formulation(name) for name in arguments.words(formulations or ["strong,compact"])]
+    with arguments.executor(workers, scheduler) as pool:
+        result = mo.run_benchmark(
+            instances,
+            formulations=models,
+            solvers=arguments.words(solvers or ["scip"]),
+            seeds=range(seeds),
+            scenarios=scenarios,
+            sampling=sampling,
+            time_limit=time_limit,
+            csv=csv,
+            executor=pool,
+            progress=arguments.shows_progress(progress),
+        )
+    if not as_json:
+        terminal.show_table(result._table(), figures=range(3, 8))
+    if not result.complete:
+        terminal.tell(
+            "note: Interrupted." + (f" The same command resumes from {csv}." if csv else "")
+        )
+    outputs.deliver(result, mo.plot_profiles if result.runs else None, shown=True)
+
+
+def _instance(name: str) -> "mo.Instance":
+    from mo_opt.cli.inputs import Inputs
+
+    inputs = Inputs()
+    network = inputs.network(name)
+    return inputs.instance or mo.Instance(
+        name, network, inputs.model(network, None, None, None, None), mo.standard_budget(network)
+    )
+
+
+def _formulation(name: str) -> "str | mo.Formulation":
+    """The file is imported as a module, so that local workers can import it too."""
+    import importlib
+    import sys
+
+    path, colon, attribute = name.rpartition(":")
+    if not colon:
+        return name
+    if not Path(path).is_file():
+        raise mo.InputError(f"cannot read {path}: there is no such file")
+    sys.path.append(str(Path(path).resolve().parent))
+    found = getattr(importlib.import_module(Path(path).stem), attribute, None)
+    if not isinstance(found, mo.Formulation):
+        raise mo.InputError(f"{path} has no Formulation named {attribute!r}")
+    return found

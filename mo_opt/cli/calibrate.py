@@ -1,0 +1,127 @@
+"""``mo-opt calibrate``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mo_opt as mo
+from mo_opt.cli import options as o
+from mo_opt.cli.options import option
+from mo_opt.errors import InputError
+
+
+def calibrate(
+    data: Annotated[
+        Path, typer.Argument(help="An outage log, or failure probabilities.", metavar="DATA")
+    ],
+    correlations: Annotated[
+        Path | None,
+        typer.Argument(
+            help="With probabilities: a matrix or a list of pairs.", metavar="[CORRELATIONS]"
+        ),
+    ] = None,
+    network: Annotated[
+        str | None, option("An instance or a file: for links that never failed, and for distances.")
+    ] = None,
+    criterion: Annotated[
+        str, option("entropy, match, lasso, max_lambda, diameter or max_diameter.")
+    ] = "entropy",
+    max_size: Annotated[int | None, option("The most links in a shock.")] = None,
+    max_diameter: Annotated[
+        float | None, option("The greatest distance between a shock's links.")
+    ] = None,
+    metric: Annotated[
+        str, option("Of those distances: auto, great_circle, planar or hops.")
+    ] = "auto",
+    slack_marginals: Annotated[
+        bool, option("Let the marginals miss too.", None, "--slack-marginals")
+    ] = False,
+    pricing: Annotated[str, option("auto, or mip for the paper's method.")] = "auto",
+    solver: Annotated[str, option("highs, scip, or any installed Pyomo solver.")] = "highs",
+    output: Annotated[
+        Path | None,
+        option(
+            "Save the model, for --failures of other commands.",
+            o.OUTPUT,
+            "--output",
+            "-o",
+            metavar="FILE",
+        ),
+    ] = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+    progress: o.Progress = None,
+    seed: o.Seed = None,
+    time_limit: o.TimeLimit = None,
+    nodes: o.Nodes = None,
+    columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    directed: o.Directed = None,
+    geographic: o.Geographic = None,
+    period: o.Period = "1d",
+    log_start: o.LogStart = None,
+    log_end: o.LogEnd = None,
+    day_first: o.DayFirst = None,
+) -> None:
+    """Fit a Marshall-Olkin model to an outage log, or to probabilities and correlations."""
+    from mo_opt.cli import arguments
+    from mo_opt.cli.inputs import Inputs
+    from mo_opt.cli.outputs import Outputs
+    from mo_opt.failures.base import matched
+
+    outputs = Outputs(as_json, output, plot)
+    inputs = Inputs(
+        columns,
+        encoding,
+        decimal,
+        nodes,
+        sheet,
+        directed,
+        geographic,
+        period,
+        log_start,
+        log_end,
+        day_first,
+    )
+    net = None if network is None else inputs.network(network)
+    observed = inputs.failure_file(data, net)
+    settings: dict[str, Any] = {
+        "criterion": criterion,
+        "max_size": max_size,
+        "max_diameter": max_diameter,
+        "slack_marginals": slack_marginals,
+        "pricing": pricing,
+        "solver": solver,
+        "time_limit": time_limit,
+        "progress": arguments.shows_progress(progress),
+        "rng": seed,
+    }
+    if max_diameter is not None or "diameter" in criterion:
+        if net is None:
+            raise InputError("diameters need the distances between links; give --network")
+        observed, settings["distances"] = (
+            matched(net, observed),
+            mo.link_distances(net, metric=metric),
+        )
+    if correlations is not None:
+        if not isinstance(observed, mo.Independent) or observed.links is None:
+            raise InputError(
+                f"{data} has correlations of its own; {correlations} goes with probabilities"
+            )
+        matrix = mo.read_correlations(correlations, observed.links, **inputs.reading)
+        result = mo.calibrate(observed.p, matrix, links=observed.links, **settings)
+    elif isinstance(observed, mo.Scenarios):
+        inputs.note(
+            f"{data.name} gives {len(observed.failed):,} periods; the model's probabilities are for one."
+        )
+        result = mo.calibrate_log(observed, **settings)
+    elif isinstance(observed, mo.Independent):
+        raise InputError(f"{data} holds probabilities; give a file of correlations after it")
+    else:
+        result = mo.calibrate(
+            observed.marginals(), observed.correlation(), links=observed.links, **settings
+        )
+    outputs.deliver(result, mo.plot_calibration)

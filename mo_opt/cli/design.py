@@ -1,0 +1,198 @@
+"""``mo-opt design``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import mo_opt as mo
+from mo_opt.cli import options as o
+from mo_opt.cli.options import option
+from mo_opt.cli.terminal import tell
+
+_SEARCH = "Search"
+
+
+def design(
+    network: o.NetworkArgument,
+    failures: o.Failures = None,
+    correlations: o.Correlations = None,
+    budget: Annotated[
+        float | None, option("The most that may be spent. Default: by --budget-share.")
+    ] = None,
+    budget_share: Annotated[
+        float | None,
+        option("A spanning tree plus this share of the other links' cost. Default: 0.4."),
+    ] = None,
+    min_reliability: Annotated[
+        float | None, option("Find the cheapest design that reaches this.")
+    ] = None,
+    frontier: Annotated[
+        str | None, option("Solve several budgets: 900,1200 or LOW:HIGH:COUNT.", metavar="BUDGETS")
+    ] = None,
+    terminals: o.Terminals = None,
+    existing: Annotated[
+        list[str] | None, option("Links that are kept and free: names, or a file.", metavar="LINKS")
+    ] = None,
+    forbidden: Annotated[
+        list[str] | None, option("Links that may not be built.", metavar="LINKS")
+    ] = None,
+    max_degree: Annotated[int | None, option("The most links at any node.")] = None,
+    mean_rate: o.MeanRate = None,
+    mission_time: o.MissionTime = None,
+    scenarios: Annotated[int, option("How many to optimise on.", _SEARCH)] = 3000,
+    sampling: Annotated[str, option("auto, monte_carlo or enumerate.", _SEARCH)] = "auto",
+    formulation: Annotated[str, option("strong, compact, paper or flow.", _SEARCH)] = "strong",
+    solver: Annotated[str, option("scip, highs, or any installed Pyomo solver.", _SEARCH)] = "scip",
+    replications: Annotated[
+        int, option("Samples to solve, for a statistical certificate.", _SEARCH)
+    ] = 1,
+    report: Annotated[
+        Path | None, option("Write a report as one HTML page.", o.OUTPUT, metavar="FILE.html")
+    ] = None,
+    export: Annotated[
+        list[Path] | None,
+        option("Write the links as .csv, .graphml or .geojson.", o.OUTPUT, metavar="FILE"),
+    ] = None,
+    write_model: Annotated[
+        Path | None,
+        option("Write the model as .lp or .mps, and do not solve.", o.OUTPUT, metavar="FILE"),
+    ] = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+    progress: o.Progress = None,
+    seed: o.Seed = None,
+    time_limit: o.TimeLimit = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    nodes: o.Nodes = None,
+    columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    directed: o.Directed = None,
+    geographic: o.Geographic = None,
+    period: o.Period = "1d",
+    log_start: o.LogStart = None,
+    log_end: o.LogEnd = None,
+    day_first: o.DayFirst = None,
+) -> None:
+    """Choose the links that make a network most reliable within a budget."""
+    from mo_opt._util import seeds
+    from mo_opt.cli import arguments
+    from mo_opt.cli.inputs import Inputs
+    from mo_opt.cli.outputs import Outputs
+
+    arguments.one_of(
+        budget=budget, budget_share=budget_share, min_reliability=min_reliability, frontier=frontier
+    )
+    arguments.one_of(frontier=frontier, replications=replications != 1, max_degree=max_degree)
+    arguments.one_of(frontier=frontier, report=report, write_model=write_model)
+    arguments.one_of(frontier=frontier, export=export or None, write_model=write_model)
+    outputs, seed, live = (
+        Outputs(as_json, output, plot),
+        seeds.to_seed(seed),
+        arguments.shows_progress(progress),
+    )
+    inputs = Inputs(
+        columns,
+        encoding,
+        decimal,
+        nodes,
+        sheet,
+        directed,
+        geographic,
+        period,
+        log_start,
+        log_end,
+        day_first,
+        live,
+        seed,
+    )
+    net = inputs.network(network)
+    _check_destinations(net, report, export or [])
+    problem: dict[str, Any] = {
+        "terminals": arguments.named(terminals, net.nodes, "--terminals"),
+        "existing": inputs.built_links(existing, net, "--existing") or (),
+        "forbidden": inputs.built_links(forbidden, net, "--forbidden") or (),
+        "scenarios": scenarios,
+        "sampling": sampling,
+        "formulation": formulation,
+        "rng": seed,
+    }
+    model = inputs.model(net, failures, correlations, mean_rate, mission_time)
+    search: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "progress": live}
+    if frontier is not None:
+        with arguments.executor(workers, scheduler) as pool:
+            result = mo.design_frontier(
+                net,
+                model,
+                arguments.numbers(frontier, "--frontier"),
+                executor=pool,
+                **problem,
+                **search,
+            )
+        outputs.deliver(result, mo.plot_frontier)
+        return
+    if budget is None and min_reliability is None:
+        budget = mo.standard_budget(
+            net, **({} if budget_share is None else {"share": budget_share})
+        )
+        if inputs.instance is None and budget_share is None:
+            inputs.note(
+                f"No --budget was given, so it is {budget:,.10g}: a spanning tree and 40% of the rest."
+            )
+    problem |= {"budget": budget, "min_reliability": min_reliability}
+    if max_degree is None and write_model is None:
+        with arguments.executor(workers, scheduler) as pool:
+            best = mo.design_network(
+                net, model, replications=replications, executor=pool, **problem, **search
+            )
+    else:
+        amendable = _with_degree_limit(mo.build_design(net, model, **problem), net, max_degree)
+        if write_model is not None:
+            amendable.write(write_model)
+            return
+        best = amendable.solve(**search)
+    outputs.deliver(best, lambda result, ax: mo.plot_design(result, net, ax=ax))
+    if best.message and (report or export):
+        tell("note: Without a design, no report or export is written.")
+        return
+    for path in export or ():
+        mo.export_design(best, net, path)
+    if report is not None:
+        if max_degree is not None:
+            inputs.notes.append(
+                f"No node has more than {max_degree} links. The design for independent links has no such limit."
+            )
+        title = f"Network design: {Path(network).stem}"
+        mo.write_report(
+            best,
+            net,
+            model,
+            report,
+            title=title,
+            notes=inputs.notes,
+            time_limit=time_limit or 60.0,
+            progress=live,
+        )
+
+
+def _check_destinations(network: "mo.Network", report: Path | None, exports: list[Path]) -> None:
+    from mo_opt._util import files
+    from mo_opt.io.export import check_export
+
+    if report is not None:
+        files.check_writable(report)
+    for path in exports:
+        check_export(network, path)
+
+
+def _with_degree_limit(
+    problem: "mo.DesignModel", network: "mo.Network", most: int | None
+) -> "mo.DesignModel":
+    if most is not None:
+        from mo_opt._util import checks
+        from mo_opt.formulations.design_data import add_degree_limit
+
+        add_degree_limit(problem.model, network._links_at(), checks.count(most, "--max-degree"))
+    return problem

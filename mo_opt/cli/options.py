@@ -1,0 +1,112 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+READING, OUTPUT, RUNNING = "Reading files", "Output", "Running"
+
+
+def option(text: str, panel: str | None = None, *flags: str, metavar: str | None = None) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel=panel, metavar=metavar)
+
+
+NetworkArgument = Annotated[
+    str,
+    typer.Argument(
+        help="An instance's name (see 'mo-opt instances'), or a network file.", metavar="NETWORK"
+    ),
+]
+Failures = Annotated[
+    list[Path] | None,
+    option(
+        "An outage log, failure probabilities, shocks, or a saved model. Repeat it to add shared-risk "
+        "groups to probabilities. Default: the network's own data, or else the synthetic standard recipe.",
+        metavar="FILE",
+    ),
+]
+Correlations = Annotated[
+    Path | None, option("A matrix or a list of pairs, to go with probabilities.", metavar="FILE")
+]
+MeanRate = Annotated[
+    float | None, option("The mean failure rate in the standard recipe. Default: 0.03.")
+]
+MissionTime = Annotated[
+    float | None, option("The time at which the links are looked at, in the unit of the rates.")
+]
+Terminals = Annotated[
+    list[str] | None,
+    option("Nodes to keep connected, separated by commas. Default: all.", metavar="NODES"),
+]
+BuiltLinks = Annotated[
+    list[str] | None,
+    option(
+        "The built links, separated by commas; or a saved design's file. Default: all.",
+        metavar="LINKS",
+    ),
+]
+Samples = Annotated[float | None, option("How many to draw.", metavar="N")]
+RelativeError = Annotated[
+    float | None, option("Sample until the standard error is this share of the estimate.")
+]
+
+Nodes = Annotated[
+    Path | None,
+    option("A table of nodes and positions, for a list of links.", READING, metavar="FILE"),
+]
+Columns = Annotated[
+    list[str] | None,
+    option(
+        "Name a column, as in cost=CAPEX. Repeat it for several.",
+        READING,
+        "--column",
+        metavar="ROLE=NAME",
+    ),
+]
+Encoding = Annotated[str | None, option("Of files that are not Unicode, such as cp1250.", READING)]
+Decimal = Annotated[
+    str | None, option("The decimal mark, where numbers leave it open.", READING, metavar=".|,")
+]
+Sheet = Annotated[str | None, option("The sheet of the network's workbook.", READING)]
+Directed = Annotated[
+    bool | None,
+    option("Whether two opposite entries are one link.", READING, "--directed/--undirected"),
+]
+Geographic = Annotated[
+    bool | None, option("Whether positions are degrees.", READING, "--geographic/--planar")
+]
+Period = Annotated[str, option("That an outage log is cut into, such as 6h or 1w.", READING)]
+LogStart = Annotated[
+    str | None, option("When the log's observation began.", READING, metavar="DATE")
+]
+LogEnd = Annotated[str | None, option("When it ended.", READING, metavar="DATE")]
+DayFirst = Annotated[
+    bool | None, option("How to read 01/02/2024.", READING, "--day-first/--month-first")
+]
+
+Json = Annotated[
+    bool, option("Print the result's fields as JSON, and nothing else.", OUTPUT, "--json")
+]
+Output = Annotated[
+    Path | None, option("Save the result as JSON.", OUTPUT, "--output", "-o", metavar="FILE")
+]
+Plot = Annotated[
+    Path | None, option("Draw the result, as PNG, PDF or SVG.", OUTPUT, metavar="FILE")
+]
+Progress = Annotated[
+    bool | None,
+    option("A progress line. Default: on a terminal.", OUTPUT, "--progress/--no-progress"),
+]
+
+Seed = Annotated[
+    int | None,
+    option("Repeats a run. Default: a new one, shown in the result.", RUNNING, "--seed", "--rng"),
+]
+TimeLimit = Annotated[
+    float | None, option("Seconds. Like Ctrl-C, it gives the best answer so far.", RUNNING)
+]
+Workers = Annotated[int | None, option("Run on this many local processes.", RUNNING, metavar="N")]
+Scheduler = Annotated[
+    str | None, option("Run on the Dask cluster at this address.", RUNNING, metavar="ADDRESS")
+]
