@@ -18,6 +18,7 @@ from mo_opt.graph import bits
 from mo_opt.solvers.program import Program, Rows
 
 _LEAST_VIOLATION = 1e-3
+_LEAST_GAIN = 3e-4  # of the loss: a row that moves the bound by less is not worth its pivots
 _MOST_CUTS_A_ROUND = 300
 
 
@@ -102,6 +103,8 @@ class LazyRows:
             found = separation.strong_cuts(graph, columns, point, resting, _LEAST_VIOLATION)
             best = np.argsort(-found[-1], kind="stable")[:_MOST_CUTS_A_ROUND]
             if not self._is_whole(point):
+                loss = self.encoding.scenarios.weights @ (1 - point[self.encoding.z])
+                best = best[found[-1][best] > _LEAST_GAIN * loss]
                 return _rows(found).take(best)
             return Rows.stack([_rows(found).take(best), self._k_cuts(point, len(self.encoding.z))])
         return self._k_cuts(point, len(self.encoding.z))

@@ -52,7 +52,7 @@ def design_frontier(
     limits = sorted({checks.number(b, "a budget") for b in checks.items(budgets, "budgets")})[::-1]
     if not limits:
         raise InputError("budgets is empty")
-    problem = Problem.of(network, model, limits[0], None, terminals, existing, forbidden)
+    problem = Problem.of(network, model, limits[len(limits) // 2], None, terminals, existing, forbidden)
     request = Request.of(problem, scenarios, sampling, formulation, solver, rng)
     chains = [limits[first : first + _CHAIN] for first in range(0, len(limits), _CHAIN)]
     with Watch(time_limit, progress) as watch:
