@@ -1,7 +1,8 @@
 """Model (3) of Matus, Barrera, Moreno and Rubino (2019): the shocks that best match the moments.
 
 A moment is a set of links: one, two, or more. Its target is the total rate of the shocks that hold
-all of them. Each pair is counted once. Column generation adds further shocks to the ``moment`` rows.
+all of them. Each pair is counted once. Column generation adds further shocks to the ``moment``
+rows.
 """
 
 from typing import Any

@@ -19,7 +19,7 @@ def build(
     if any(not columns and not low <= 0 <= high for columns, _, low, high in rows):
         return None
 
-    def finite(value: float) -> float | None:
+    def finite(value: Any) -> float | None:
         return float(value) if math.isfinite(value) else None
 
     def row(m: Any, k: int) -> Any:

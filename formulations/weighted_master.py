@@ -1,6 +1,7 @@
 """Model (5) of Matus, Barrera, Moreno and Rubino (2019): the match with the least weighted rate.
 
-Where no exact match exists, the moments keep their slack, and its sum is held to the least there is.
+Where no exact match exists, the moments keep their slack, and its sum is held to the least there
+is.
 """
 
 from typing import Any

@@ -68,7 +68,7 @@ def _network(name: str) -> Network:
 
 @cache
 def _topohub_keys() -> dict[str, str]:
-    """A short name goes to our own networks and SNDlib first; a Topology Zoo namesake keeps its prefix."""
+    """A Topology Zoo network keeps its prefix where its short name is taken."""
     keys: dict[str, str] = {}
     for group in topologies.COLLECTIONS:
         for name in topologies.collection(group):

@@ -29,7 +29,8 @@ _PAIR_SHARE = 0.05
 class Instance(Result):
     """A design problem. ``terminals`` is None where all nodes are terminals.
 
-    An instance for survival analysis also has coupled ``systems``, by name, and their ``lifetimes``.
+    An instance for survival analysis also has coupled ``systems``, by name, and their
+    ``lifetimes``.
     """
 
     name: str

@@ -48,13 +48,16 @@ def network(buses: range = range(1, 25)) -> Network:
 
 def systems() -> dict[str, System]:
     """Each voltage level works while one of its generators reaches one of its transformers."""
-    levels = {"138kV": (range(1, 11), _FED_BY.keys()), "230kV": (range(11, 25), _FED_BY.values())}
+    levels = {
+        "138kV": (range(1, 11), list(_FED_BY)),
+        "230kV": (range(11, 25), list(_FED_BY.values())),
+    }
     return {
         name: System(
             network(buses),
             {bus: _TYPES[bus] for bus in buses},
             sources=[bus for bus in buses if _TYPES[bus] in _COMMON_CAUSE_TAU],
-            targets=list(transformers),
+            targets=transformers,
         )
         for name, (buses, transformers) in levels.items()
     }

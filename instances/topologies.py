@@ -71,7 +71,11 @@ def with_whole_costs(
     lengths: Floats | None = None,
 ) -> Network:
     """Cost is length in whole kilometres. Nodes that coincide are 1 km apart."""
-    placed = {"positions": positions, "nodes": list(positions), "geographic": geographic}
+    placed: dict[str, Any] = {
+        "positions": positions,
+        "nodes": list(positions),
+        "geographic": geographic,
+    }
     measured = Network(ends, lengths=lengths, **placed).lengths
     assert measured is not None
     lengths = np.maximum(measured, 1.0)

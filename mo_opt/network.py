@@ -141,7 +141,8 @@ class Network(Record):
         """For what relies on costs that were meant to come from incomplete positions."""
         if self._lacks_costs:
             checks.warn(
-                f"every link is taken to cost 1, since lengths need the positions of {checks.some(self._unplaced())}",
+                "every link is taken to cost 1, since lengths need the positions of "
+                f"{checks.some(self._unplaced())}",
                 DataWarning,
             )
 

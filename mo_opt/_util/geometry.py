@@ -19,7 +19,9 @@ def midpoint(first: Floats, second: Floats, geographic: bool) -> Floats:
     if not geographic:
         return (first + second) / 2
     x, y, z = np.moveaxis(_on_sphere(first) + _on_sphere(second), -1, 0)
-    return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1))
+    return np.asarray(
+        np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1))
+    )
 
 
 def project(points: Floats, centre: Floats) -> Floats:

@@ -17,6 +17,24 @@ def _compile(function: F, **options: Any) -> F:
         return cast(F, numba.njit(**options)(function))
 
 
+def on_first_compilation(action: Callable[[], None]) -> None:
+    """Call ``action`` once, when a kernel is not in the cache and has to be compiled."""
+    from numba.core import event
+
+    class Once(event.Listener):  # type: ignore[misc]
+        done = False
+
+        def on_start(self, _: object) -> None:
+            if not self.done:
+                self.done = True
+                action()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Once())
+
+
 def kernel(function: F) -> F:
     """Compile on first use, and cache on disk where that is possible."""
     return _compile(function)

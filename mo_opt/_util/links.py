@@ -4,7 +4,7 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class LinkIndex:
         """The argument that builds this index."""
         return self.size if self.names is None else self.names
 
-    def label(self, position: int) -> int | str:
+    def label(self, position: SupportsIndex) -> int | str:
         return int(position) if self.names is None else self.names[position]
 
     def position(self, link: Any, what: str) -> int:

@@ -1,7 +1,7 @@
 """Lists of integer sets in the flat form that kernels take."""
 
 from collections.abc import Collection, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ class Ragged(NamedTuple):
 
     def tuples(self) -> list[tuple[int, ...]]:
         items, starts = self.items.tolist(), self.starts.tolist()
-        return [tuple(items[a:b]) for a, b in zip(starts, starts[1:], strict=False)]
+        return [tuple(items[a:b]) for a, b in pairwise(starts)]
 
     def take(self, rows: Ints) -> "Ragged":
         sizes = self.sizes[rows]

@@ -34,7 +34,10 @@ class BenchmarkRun(Result):
         return self.build_time + self.solve_time
 
     def __str__(self) -> str:
-        return f"{self.instance}, {self.formulation} on {self.solver}, seed {self.seed}: {self.status} in {self.total_time:.2f} s"
+        return (
+            f"{self.instance}, {self.formulation} on {self.solver}, seed {self.seed}: "
+            f"{self.status} in {self.total_time:.2f} s"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

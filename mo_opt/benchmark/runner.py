@@ -102,7 +102,8 @@ def run_benchmark(
 
         def here(task: _Task) -> BenchmarkRun:
             watch.show(
-                f"run {len(tasks) - len(undone) + undone.index(task) + 1} of {len(tasks)}: {', '.join(task.key[:3])}"
+                f"run {len(tasks) - len(undone) + undone.index(task) + 1} of {len(tasks)}: "
+                f"{', '.join(task.key[:3])}"
             )
             return _run(task, watch)
 

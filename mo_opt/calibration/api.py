@@ -103,7 +103,11 @@ def calibrate_log(
     correlation = log._index.correlations(log.correlation(), "correlation", p)
     eventful = log.failed.any(axis=1) & (log.weights > 0)
     events, counts = log.failed[eventful][:, p > 0], log.weights[eventful] / log.weights.mean()
-    data = _Data(log._index, p, correlation, unique_sets(events, counts) if len(events) else None)
+    # Links that happen never to fail together show a small negative correlation in any log.
+    noise = min(0.1, 3 / np.sqrt(len(log.failed)))
+    data = _Data(
+        log._index, p, correlation, unique_sets(events, counts) if len(events) else None, noise
+    )
     options = _Options(
         criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, solver
     )
@@ -116,6 +120,7 @@ class _Data:
     p: Floats
     correlation: Floats
     observed: Shocks | None
+    noticeable: float = _NOTICEABLE
 
 
 @dataclass(frozen=True)
@@ -168,7 +173,7 @@ def _calibrate(data: _Data, options: _Options, watch: Watch, seed: int) -> Calib
     errors = np.triu(
         np.abs(np.nan_to_num(fitted) - data.correlation) * np.outer(failing, failing), 1
     )
-    if errors.max() > _NOTICEABLE:
+    if errors.max() > data.noticeable:
         _warn_of_misfit(data, fitted, errors, solution.status)
     return Calibration(
         model,

@@ -61,7 +61,7 @@ class _Master:
     def advance(self, candidates: Bools, batch: int, prices: Floats, refresh: bool) -> None:
         """Add the most useful candidates, and move to the best point with no negative rate."""
         if refresh:  # rounding has piled up in the inverse, or the moments cannot be matched
-            self.inverse = np.linalg.inv(self.gram(self.sets, self.sets))
+            self.inverse[:] = np.linalg.inv(self.gram(self.sets, self.sets))
         slope = self.moments.value(self.sets, prices)
         cross = self.gram(self.sets, candidates)
         inside = self.inverse @ cross
@@ -87,7 +87,7 @@ class _Master:
         self.sets = np.vstack([self.sets, candidates[chosen]])[kept]
 
     def _descend(self, rates: Floats, goal: Floats, growth: Floats) -> tuple[Floats, Bools, Floats]:
-        """Lawson and Hanson's inner loop. Dropped columns take ``loss @ loss.T`` off the inverse."""
+        """Lawson and Hanson's inner loop. Drops take ``loss @ loss.T`` off the inverse."""
         size, n_old = len(rates), len(self.rates)
         kept, losses, n_dropped = np.ones(size, dtype=np.bool_), np.empty((64, size)), 0
         while len(negative := np.flatnonzero(kept & (goal <= 0))):

@@ -43,7 +43,7 @@ def shared_rates(p: Floats, correlation: Floats) -> Floats:
     """Equation (2): gamma for each pair, with each link's total rate on the diagonal."""
     root_odds = np.sqrt(p / (1 - p))
     # At -1 two links are never up together, which no finite gamma expresses.
-    gamma = np.log1p(np.maximum(correlation * np.outer(root_odds, root_odds), -1 + 1e-12))
+    gamma: Floats = np.log1p(np.maximum(correlation * np.outer(root_odds, root_odds), -1 + 1e-12))
     np.fill_diagonal(gamma, -np.log1p(-p))
     return gamma
 
@@ -112,7 +112,9 @@ class Moments:
         """The natural size of each moment: dividing by it gives the scale of a correlation."""
         logs = np.log(self.totals)
         larger = self.larger @ logs / np.maximum(1, self.larger.sum(axis=1))
-        return np.exp(np.append((logs[self.pairs[0]] + logs[self.pairs[1]]) / 2, larger))
+        return np.asarray(
+            np.exp(np.append((logs[self.pairs[0]] + logs[self.pairs[1]]) / 2, larger))
+        )
 
     @cached_property
     def matching_limits(self) -> Limits:

@@ -30,7 +30,7 @@ class Weight(NamedTuple):
 
     def of(self, moments: Moments, sets: Bools) -> Floats:
         spans = self.per_diameter * moments.diameters(sets) if self.per_diameter else 0.0
-        return np.full(len(sets), self.constant) + spans
+        return np.asarray(np.full(len(sets), self.constant) + spans)
 
 
 class Priced(NamedTuple):

@@ -47,7 +47,10 @@ class Calibration(Result):
     def __str__(self) -> str:
         sizes = [len(shock) for shock in self.model.shocks]
         rows = {
-            "model": f"{len(sizes):,} shocks on {self.model.n_links} links, the largest of {max(sizes, default=0)}",
+            "model": (
+                f"{len(sizes):,} shocks on {self.model.n_links} links, the largest of "
+                f"{max(sizes, default=0)}"
+            ),
             "misfit": f"{self.misfit:.3g} (correlations within {self.max_correlation_error:.2g}, "
             f"marginals within {self.max_marginal_error:.2g})",
             self.criterion: f"{self.objective:.6g} (bound {self.bound:.6g})",

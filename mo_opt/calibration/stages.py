@@ -59,8 +59,8 @@ class Stages:
         else:
             fit = self._best_fit(generator)
             misfit = moments.misfit(fit.shocks)
-            values = (moments.unreachable + value for value in (misfit, min(misfit, fit.bound)))
-            return Solution(fit.shocks, fit.status, *values, fit.rounds)
+            value, bound = (moments.unreachable + each for each in (misfit, min(misfit, fit.bound)))
+            return Solution(fit.shocks, fit.status, value, bound, fit.rounds)
         if self.criterion == "entropy":
             rng = seeds.stream(self.seed, 1)
             chosen = Solution(

@@ -1,4 +1,4 @@
-"""The ``mo-opt`` command. Commands import the library only when they run, so that help is instant."""
+"""The ``mo-opt`` command. Each command imports the library late, so that help is instant."""
 
 import sys
 import warnings
@@ -51,7 +51,7 @@ def _root(
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
 
-    def show_warning(message: Any, *_: Any) -> None:
+    def show_warning(message: Any, *_: Any, **__: Any) -> None:
         tell(f"warning: {message}")
 
     if hasattr(sys.stdout, "reconfigure"):

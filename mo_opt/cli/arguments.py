@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util import checks
+from mo_opt._util.jit import on_first_compilation
 from mo_opt._util.watch import prepare_worker
+from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError, SolverError
 from mo_opt.io.table import Names
 
@@ -45,7 +47,8 @@ def numbers(text: str, what: str) -> list[float]:
         return [float(value) for value in np.linspace(float(low), float(high), int(count))]
     except ValueError:
         raise InputError(
-            f"{what} is {text!r}; write numbers like 1,2,5, or LOW:HIGH:COUNT for up to {_MOST_POINTS:,}"
+            f"{what} is {text!r}; write numbers like 1,2,5, or LOW:HIGH:COUNT for up to "
+            f"{_MOST_POINTS:,}"
         ) from None
 
 
@@ -60,7 +63,12 @@ def one_of(**flags: Any) -> None:
 
 
 def shows_progress(wanted: bool | None) -> bool:
-    return sys.stderr.isatty() if wanted is None else wanted
+    live = sys.stderr.isatty() if wanted is None else wanted
+    if live:
+        on_first_compilation(
+            lambda: tell("note: Compiling on first use; later runs start at once.")
+        )
+    return live
 
 
 @contextmanager

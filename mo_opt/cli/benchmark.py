@@ -22,7 +22,8 @@ def benchmark(
     formulations: Annotated[
         list[str] | None,
         option(
-            "Separated by commas; FILE.py:NAME is a Formulation of your own. Default: strong,compact.",
+            "Separated by commas; FILE.py:NAME is a Formulation of your own. Default: "
+            "strong,compact.",
             None,
             "--formulations",
             "--formulation",

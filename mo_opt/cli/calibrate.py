@@ -115,7 +115,8 @@ def calibrate(
         result = mo.calibrate(observed.p, matrix, links=observed.links, **settings)
     elif isinstance(observed, mo.Scenarios):
         inputs.note(
-            f"{data.name} gives {len(observed.failed):,} periods; the model's probabilities are for one."
+            f"{data.name} gives {len(observed.failed):,} periods; the model's probabilities are "
+            "for one."
         )
         result = mo.calibrate_log(observed, **settings)
     elif isinstance(observed, mo.Independent):

@@ -139,7 +139,8 @@ def design(
         )
         if inputs.instance is None and budget_share is None:
             inputs.note(
-                f"No --budget was given, so it is {budget:,.10g}: a spanning tree and 40% of the rest."
+                f"No --budget was given, so it is {budget:,.10g}: a spanning tree and 40% of the "
+                "rest."
             )
     problem |= {"budget": budget, "min_reliability": min_reliability}
     if max_degree is None and write_model is None:
@@ -162,7 +163,8 @@ def design(
     if report is not None:
         if max_degree is not None:
             inputs.notes.append(
-                f"No node has more than {max_degree} links. The design for independent links has no such limit."
+                f"No node has more than {max_degree} links. The design for independent links has "
+                "no such limit."
             )
         title = f"Network design: {Path(network).stem}"
         mo.write_report(

@@ -64,11 +64,19 @@ class Inputs:
             self.instance = mo.load_instance(name)
             return self.instance.network
         self._network_file = path
-        layout = {"directed": self.directed, "geographic": self.geographic, "sheet": self.sheet}
+        layout: dict[str, Any] = {
+            "directed": self.directed,
+            "geographic": self.geographic,
+            "sheet": self.sheet,
+        }
         return mo.read_network(path, nodes=self.nodes, **layout, **self.reading)
 
     def failure_file(self, path: Path, network: Network | None) -> FailureModel:
-        window = {"start": self.log_start, "end": self.log_end, "day_first": self.day_first}
+        window: dict[str, Any] = {
+            "start": self.log_start,
+            "end": self.log_end,
+            "day_first": self.day_first,
+        }
         return mo.read_failures(path, network, period=self.period, **window, **self.reading)
 
     def model(
@@ -140,7 +148,8 @@ class Inputs:
     def _calibrated(self, fit: Any, source: str) -> FailureModel:
         model: FailureModel = fit.model
         self.note(
-            f"The failure model was calibrated to {source}. It has {len(fit.model.shocks):,} shocks, "
+            f"The failure model was calibrated to {source}. It has {len(fit.model.shocks):,} "
+            "shocks, "
             f"and matches the correlations to within {max(fit.max_correlation_error, 1e-6):.1g}."
         )
         return model

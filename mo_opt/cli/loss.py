@@ -21,7 +21,10 @@ def loss(
     basins: Annotated[
         Path | None,
         typer.Argument(
-            help="A table of basin, loss and subsystems; or a saved model. Default: the paper's toy example.",
+            help=(
+                "A table of basin, loss and subsystems; or a saved model. Default: the paper's "
+                "toy example."
+            ),
             metavar="[BASINS]",
         ),
     ] = None,
@@ -78,7 +81,8 @@ def loss(
         faults and (subsystems or not basins)
     ):
         raise InputError(
-            "give one model: BASINS with SUBSYSTEMS or --faults, a --network, or the toy example's --rho"
+            "give one model: BASINS with SUBSYSTEMS or --faults, a --network, or the toy "
+            "example's --rho"
         )
     outputs, seed, live = (
         Outputs(as_json, output, plot),

@@ -21,8 +21,10 @@ NetworkArgument = Annotated[
 Failures = Annotated[
     list[Path] | None,
     option(
-        "An outage log, failure probabilities, shocks, or a saved model. Repeat it to add shared-risk "
-        "groups to probabilities. Default: the network's own data, or else the synthetic standard recipe.",
+        "An outage log, failure probabilities, shocks, or a saved model. Repeat it to add "
+        "shared-risk "
+        "groups to probabilities. Default: the network's own data, or else the synthetic "
+        "standard recipe.",
         metavar="FILE",
     ),
 ]

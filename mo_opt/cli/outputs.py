@@ -34,7 +34,7 @@ class Outputs:
     def deliver(
         self, result: Record, draw: Callable[..., Any] | None = None, *, shown: bool = False
     ) -> None:
-        """``draw`` takes the result and ``ax``. ``shown`` means that it is on the terminal already."""
+        """``draw`` takes the result and ``ax``. ``shown``: it is on the terminal already."""
         if self.as_json:
             print(json.dumps(plain(result), allow_nan=False))
         elif not shown:

@@ -24,7 +24,8 @@ def survival(
     method: Annotated[
         str,
         option(
-            "auto, closed_form, signature or simulation; with --signature: auto, exact or monte_carlo."
+            "auto, closed_form, signature or simulation; with --signature: auto, exact or "
+            "monte_carlo."
         ),
     ] = "auto",
     samples: o.Samples = None,

@@ -1,4 +1,4 @@
-"""Writing to the terminal. Users' names stay text: no markup is read, and no control code passes."""
+"""Writing to the terminal. Users' names stay text, never markup or control codes."""
 
 import re
 import sys

@@ -74,7 +74,8 @@ class DesignModel:
         kind = checks.choice(Path(path).suffix.lower(), "model format", (".lp", ".mps"))
         if self._request.formulation.cuts != "none":
             checks.warn(
-                f"the file lacks the lazy cuts of {self._request.formulation.name!r}, so its optimum "
+                f"the file lacks the lazy cuts of {self._request.formulation.name!r}, so its "
+                "optimum "
                 "need not be a connected design; formulation 'flow' exports whole",
                 MoOptWarning,
             )

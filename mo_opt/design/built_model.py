@@ -1,5 +1,6 @@
 """One Pyomo model over one set of scenarios, ready to be solved."""
 
+import threading
 import time
 from dataclasses import dataclass, replace
 
@@ -17,10 +18,12 @@ from mo_opt.errors import InputError
 from mo_opt.solvers import backend
 from mo_opt.solvers.program import Program, Rows
 
+_PYOMO_LOCK = threading.Lock()  # Pyomo does not promise to be thread-safe
+
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """``true_bound`` is a rigorous bound on the true least unreliability or cost, if there is one."""
+    """``true_bound``, if set, is a rigorous bound on the true least unreliability or cost."""
 
     scenarios: ScenarioSet
     outcome: Outcome
@@ -37,7 +40,8 @@ class BuiltModel:
         self.problem, self.formulation, self.seed = problem, formulation, seed
         self.scenarios = scenarios.merged(problem) if formulation.merge else scenarios
         self.data = design_data(problem, self.scenarios)
-        self.pyomo = formulation.build(self.data)
+        with _PYOMO_LOCK:
+            self.pyomo = formulation.build(self.data)
         if not hasattr(self.pyomo, "component_data_objects"):
             raise InputError(f"formulation {formulation.name!r} did not return a Pyomo model")
         if self.data.covers and formulation.cuts != "none" and not hasattr(self.pyomo, "u"):
@@ -45,7 +49,8 @@ class BuiltModel:
                 f"formulation {formulation.name!r} has no variable u, which failures that depend "
                 "on the design need; call add_exposed_states in it"
             )
-        self.program = Program.of(self.pyomo)
+        with _PYOMO_LOCK:
+            self.program = Program.of(self.pyomo)
         self.build_time = scenarios.draw_time + time.perf_counter() - started
 
     def solve(self, solver: str, watch: Watch, earlier: Outcome | None = None) -> Solved:

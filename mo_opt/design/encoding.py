@@ -97,17 +97,18 @@ class LazyRows:
         return not self._k_cuts(point, 1).size
 
     def cuts(self, point: Floats) -> Rows:
+        encoding, is_whole = self.encoding, self._is_whole(point)
+        parts = [self._k_cuts(point, len(encoding.z))] if is_whole or not self.fractional else []
         if self.fractional:
-            columns, resting = self.encoding.ordered_columns
-            graph = self.encoding.problem.graph
-            found = separation.strong_cuts(graph, columns, point, resting, _LEAST_VIOLATION)
+            columns, resting = encoding.ordered_columns
+            loss = float(encoding.scenarios.weights @ (1 - point[encoding.z]))
+            least_gain = 0.0 if is_whole else _LEAST_GAIN * loss
+            found = separation.strong_cuts(
+                encoding.problem.graph, columns, point, resting, _LEAST_VIOLATION, least_gain
+            )
             best = np.argsort(-found[-1], kind="stable")[:_MOST_CUTS_A_ROUND]
-            if not self._is_whole(point):
-                loss = self.encoding.scenarios.weights @ (1 - point[self.encoding.z])
-                best = best[found[-1][best] > _LEAST_GAIN * loss]
-                return _rows(found).take(best)
-            return Rows.stack([_rows(found).take(best), self._k_cuts(point, len(self.encoding.z))])
-        return self._k_cuts(point, len(self.encoding.z))
+            parts.append(_rows(found).take(best[found[-1][best] >= least_gain]))
+        return Rows.stack(parts)
 
     def repair(self, point: Floats) -> Floats | None:
         built: Bools | None = self.encoding.design(point)

@@ -1,5 +1,6 @@
 """The trade-off between cost and reliability over a range of budgets."""
 
+import math
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -7,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from mo_opt._util import checks
-from mo_opt._util.parallel import completed
+from mo_opt._util.parallel import completed, thread_count, thread_map
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.design import sampling as samplers
@@ -21,10 +22,12 @@ from mo_opt.design.scenarios import ScenarioSet
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
+from mo_opt.solvers import is_native
 from mo_opt.status import Status
 
-# Budgets that one task solves in a row. It is fixed, so that results do not depend on the workers.
-_CHAIN = 6
+# Each run of so many budgets is dealt out to two chains, which then take about equally long. The
+# number is fixed, so that results do not depend on the workers.
+_BLOCK = 12
 
 
 def design_frontier(
@@ -46,28 +49,39 @@ def design_frontier(
 ) -> Frontier:
     """The best design for each budget, all on the same scenarios.
 
-    Each solve starts from its neighbour's design, cuts and bound. The options are those of
+    Each solve starts from the design, the cuts and the branching history of a larger budget, and
+    without an executor they run on this machine's threads. The options are those of
     ``design_network``; ``time_limit`` is for the whole frontier.
     """
     limits = sorted({checks.number(b, "a budget") for b in checks.items(budgets, "budgets")})[::-1]
     if not limits:
         raise InputError("budgets is empty")
-    problem = Problem.of(network, model, limits[len(limits) // 2], None, terminals, existing, forbidden)
+    problem = Problem.of(
+        network, model, limits[len(limits) // 2], None, terminals, existing, forbidden
+    )
     request = Request.of(problem, scenarios, sampling, formulation, solver, rng)
-    chains = [limits[first : first + _CHAIN] for first in range(0, len(limits), _CHAIN)]
+    blocks = [limits[first : first + _BLOCK] for first in range(0, len(limits), _BLOCK)]
+    chains = [block[side::2] for block in blocks for side in range(min(2, len(block)))]
     with Watch(time_limit, progress) as watch:
         shared = samplers.draw(problem, request.size, request.sampling, request.scenario_seed())
+        threads = thread_count() if is_native(solver) else 1
 
         def here(index: int) -> list[Design]:
-            share = len(chains[index]) / sum(map(len, chains[index:]))
-            return _chain(request, shared, chains[index], watch.part(share * watch.remaining))
+            turns_left = math.ceil((len(chains) - index) / threads)
+            return _chain(request, shared, chains[index], watch.part(watch.remaining / turns_left))
 
-        elsewhere = partial(_chain_by, request, shared, chains, time.time() + watch.remaining)
-        run = here if executor is None else elsewhere
-        done = dict(completed(run, range(len(chains)), executor, lambda: watch.interrupted))
-        # After Ctrl-C, the budgets that were not reached still get a first design each.
-        designs = [d for k in range(len(chains)) for d in (done[k] if k in done else here(k))]
-    return Frontier(tuple(reversed(designs)), watch.elapsed, request.seed)
+        done: dict[int, list[Design]] = {}
+        if executor is not None:
+            elsewhere = partial(_chain_by, request, shared, chains, time.time() + watch.remaining)
+            done.update(
+                completed(elsewhere, range(len(chains)), executor, lambda: watch.interrupted)
+            )
+        # After Ctrl-C, the chains that workers did not reach still get a first design for each
+        # budget.
+        rest = [index for index in range(len(chains)) if index not in done]
+        done.update(zip(rest, (thread_map if threads > 1 else map)(here, rest), strict=True))
+    designs = sorted((d for chain in done.values() for d in chain), key=lambda d: d.budget or 0.0)
+    return Frontier(tuple(designs), watch.elapsed, request.seed)
 
 
 def _chain_by(
@@ -93,9 +107,11 @@ def _chain(
             designs.append(refused.without_design(problem, step))
             continue
         if last and last.outcome.status == Status.OPTIMAL and designs[-1].cost <= budget:
+            # Optimal with more to spend, and still affordable. Its certificate holds too.
             designs.append(replace(designs[-1], budget=budget, runtime=step.elapsed))
             continue
         model = BuiltModel(problem, scenarios, request.formulation, request.scenario_seed())
-        last = model.solve(request.solver, step, last and last.outcome)
-        designs.append(replace(request, problem=problem).result(last, step))
+        last = model.solve(request.solver, step, last.outcome if last else None)
+        certified = model.certified(last, request.solver, step)
+        designs.append(replace(request, problem=problem).result(certified, step))
     return designs

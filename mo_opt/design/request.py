@@ -106,16 +106,19 @@ class Request:
         if bound is None and solved.true_bound is not None:
             bound = "rigorous", solved.true_bound
         own = cost if problem.budget is None else estimate.unreliability_interval[1]
+        objective, limit, gap = scenarios.in_user_terms(problem, outcome.value, outcome.bound)
         history = tuple(
-            (seconds, *scenarios.in_user_terms(problem, value, limit)[:2])
-            for seconds, value, limit in outcome.history
+            (seconds, *scenarios.in_user_terms(problem, value, proven)[:2])
+            for seconds, value, proven in outcome.history
             if math.isfinite(value)
         )
         return Design(
             self._names(outcome.built),
             cost,
             outcome.status,
-            *scenarios.in_user_terms(problem, outcome.value, outcome.bound),
+            objective,
+            limit,
+            gap,
             estimate,
             watch.elapsed,
             certificate=_certificate(*bound, own) if bound else None,

@@ -101,7 +101,8 @@ class Design(Result):
         rows = {
             "links": f"{len(self.links)}{kept}",
             "cost": f"{self.cost:,.10g}{limit}",
-            "objective": f"{self.objective:{places}} (bound {self.bound:{places}}, gap {self.gap:.2%})",
+            "objective": f"{self.objective:{places}} (bound {self.bound:{places}}, "
+            f"gap {self.gap:.2%})",
             "scenarios": f"{self.scenarios:,} in the model ({self.sampling}, seed {self.seed})",
             "reliability": estimate._reliability_text(),
             "unreliability": f"{estimate._risk_text()}, {estimate.method}",

@@ -38,7 +38,7 @@ class ScenarioSet:
 
     @property
     def n_links(self) -> int:
-        return self.rows.shape[1] - self.conditions.size
+        return int(self.rows.shape[1]) - self.conditions.size
 
     @cached_property
     def packed(self) -> Bits:
@@ -66,7 +66,7 @@ class ScenarioSet:
         return float(self.weights[self.lost(problem, built)].sum())
 
     def allowed_loss(self, problem: Problem) -> float:
-        """The weight that ``min_reliability`` lets a design lose; negative if it is out of reach."""
+        """The weight that ``min_reliability`` lets a design lose; negative if out of reach."""
         if problem.min_reliability is None:
             return math.inf
         # 1 - 0.9 is just under 0.1 in floating point.

@@ -17,7 +17,7 @@ from mo_opt.design.scenarios import ScenarioSet
 from mo_opt.errors import SolverError
 from mo_opt.graph.connectivity import is_connected, relevant_links
 from mo_opt.solvers.program import Program, Rows
-from mo_opt.solvers.protocols import Backend, MipResult, MipTask
+from mo_opt.solvers.protocols import Backend, Experience, MipResult, MipTask
 from mo_opt.status import Status
 
 _MOST_ROUNDS = 30
@@ -34,7 +34,7 @@ class Outcome:
     nodes: int = 0
     cuts: int = 0
     history: list[tuple[float, float, float]] = field(default_factory=list)
-    root_cuts: Rows | None = None
+    experience: Experience | None = None
 
 
 class Search:
@@ -57,11 +57,11 @@ class Search:
 
     def run(self, solver: Backend, earlier: Outcome | None = None) -> Outcome:
         """``earlier`` solved the same scenarios with other weights or another budget."""
-        outcome, excluded = self.outcome, []
+        outcome, excluded = self.outcome, list[Rows]()
         if self.scenarios.allowed_loss(self.problem) < 0:
             return self._finish(Status.INFEASIBLE)
         self._seed_incumbent(earlier)
-        outcome.root_cuts = earlier.root_cuts if earlier else None
+        outcome.experience = earlier.experience if earlier else None
         for _ in range(_MOST_ROUNDS):
             self._report(outcome.value, outcome.bound)
             if outcome.value == 0:
@@ -71,7 +71,7 @@ class Search:
             scale = scaled(self.program, self.encoding, outcome.value)
             result = solver.solve_mip(self._task(scale, excluded))
             outcome.nodes, outcome.cuts = outcome.nodes + result.nodes, outcome.cuts + result.cuts
-            outcome.root_cuts = result.root_cuts
+            outcome.experience = result.experience
             if result.status == Status.INFEASIBLE:
                 if outcome.built is not None and not excluded:
                     raise SolverError("the solver calls a model infeasible that has a solution")
@@ -106,7 +106,7 @@ class Search:
             self.watch,
             LazyRows(self.encoding, program, self.annealer) if self.lazy else None,
             self.point if starts else None,
-            self.outcome.root_cuts,
+            self.outcome.experience,
             scale.whole,
             lambda best, bound: self._report(best / scale.factor, bound / scale.factor),
         )

@@ -55,9 +55,9 @@ def k_cuts(graph: Graph, columns: Columns, point: Floats, weights: Floats, most:
 
 @kernel
 def strong_cuts(
-    graph: Graph, columns: Columns, point: Floats, weights: Floats, least: float
+    graph: Graph, columns: Columns, point: Floats, weights: Floats, least: float, least_gain: float
 ) -> Arrays:
-    """Rows of all families that are violated by more than ``least``."""
+    """Rows of all families that are violated by more than ``least``, in scenarios that matter."""
     found, capacity = _nothing(), np.empty(len(columns.x))
     _add_k_cuts(found, graph, columns, point, 0, np.inf, capacity, least, len(capacity))
     _add_partition(found, graph, columns, point, 0, np.inf, capacity, least)
@@ -69,7 +69,7 @@ def strong_cuts(
     cut_off = np.zeros(len(columns.z), dtype=np.bool_)
     for s in range(1, len(columns.z)):
         before, z = len(found.lower), point[columns.z[s]]
-        if z <= least:
+        if z <= least or z * weights[s] < least_gain:
             continue
         lowest, inherited = s, False
         for other in subsets[first_subset[s] : first_subset[s + 1]]:
@@ -179,7 +179,7 @@ def _nothing() -> Found:
 
 @kernel
 def _term(found: Found, column: int, value: float) -> None:
-    found.columns.append(np.int64(column))
+    found.columns.append(int(column))
     found.values.append(value)
 
 

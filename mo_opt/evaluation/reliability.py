@@ -88,8 +88,8 @@ def reliability_curve(
     if not len(grid):
         raise InputError("times is empty")
     seed, stopping = seeds.to_seed(rng), Stopping.of(samples, relative_error, Watch())
-    estimates, watch = [], Watch(progress=progress)
-    with watch:
+    estimates: list[Reliability] = []
+    with Watch(progress=progress) as watch:
         for time in grid.tolist():
             if watch.interrupted:
                 raise KeyboardInterrupt

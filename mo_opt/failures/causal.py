@@ -116,7 +116,7 @@ class Causal(FailureModel):
 
     @cached_property
     def _as_shocks(self) -> ShockTable | None:
-        """Shocks {cause + some effects} with the same joint law, where none needs a negative rate."""
+        """Shocks {cause + some effects} with the same law, unless one needs a negative rate."""
         row = {pair: self._row(event, pair[1]) for event, pair in enumerate(self.effects)}
         members, hazards = [], []
         for cause in range(self.n_links):

@@ -52,7 +52,7 @@ class _Hazard(FailureModel):
 
     @abstractmethod
     def _failure_probability(self, distance: Floats, uniforms: Floats) -> Floats:
-        """Disasters x links, from their distances and the uniforms that set the other parameters."""
+        """Disasters x links, from the distances and the uniforms of the other parameters."""
 
     def marginals(self) -> Floats:
         return self._moments[0].copy()

@@ -65,7 +65,7 @@ def _sweep(
     width, terminals_met, cost = 0, 0, 0.0
     for step in range(n):
         if not queue:
-            queue.append(np.argmin(queued))
+            queue.append(int(np.argmin(queued)))
             queued[queue[0]] = True
         chosen, least = 0, np.inf
         for k, node in enumerate(queue):

@@ -1,6 +1,7 @@
 """Correlations between links, as a matrix or as a list of pairs."""
 
 from collections.abc import Iterable, Mapping
+from itertools import combinations
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def read_correlations(
             )
         matrix[i, j] = matrix[j, i] = value
     if not is_list(table.header):  # a gap in a matrix is unknown, which only p = 0 excuses
-        for i, j in zip(*np.triu_indices(len(matrix), 1), strict=True):
+        for i, j in combinations(range(len(matrix)), 2):
             if (i, j) not in stated:
                 matrix[i, j] = matrix[j, i] = np.nan
     return matrix

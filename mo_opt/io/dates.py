@@ -56,7 +56,8 @@ class Clock:
                 row, found = open_cases[0]
                 raise table.error(
                     row,
-                    f"{found[0]} could have the day or the month first; say which with the day_first option",
+                    f"{found[0]} could have the day or the month first; say which with the "
+                    "day_first option",
                 )
 
     def column(self, column: int) -> Floats:
@@ -76,7 +77,8 @@ class Clock:
         zoned = moment.tzinfo is not None
         if of_table and self._zoned not in (None, zoned):
             raise InputError(
-                f"{as_text(value)!r} {'has a' if zoned else 'lacks the'} time zone, unlike the times before it"
+                f"{as_text(value)!r} {'has a' if zoned else 'lacks the'} time zone, unlike the "
+                "times before it"
             )
         self._zoned = zoned if of_table else self._zoned
         return (moment if zoned else moment.replace(tzinfo=UTC)).timestamp()
@@ -115,4 +117,5 @@ class Clock:
             raise InputError(f"{text!r} is not a date") from None
         if first != second:
             raise InputError(f"{text!r} lacks the day, the month or the year")
-        return first
+        moment: datetime = first
+        return moment

@@ -49,7 +49,7 @@ def check_export(network: Network, path: File) -> str:
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
-    """Text that a spreadsheet would take for a formula gets an apostrophe, which our readers drop."""
+    """What a spreadsheet would take for a formula gets an apostrophe, which our readers drop."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(
         [

@@ -1,5 +1,6 @@
 """GeoJSON: each line is a link, and points name the nodes at the lines' ends."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ def _shape(feature: Any, place: str) -> tuple[str, Floats, dict[str, Any]]:
             if not shape or kind == "geometrycollection":
                 raise InputError(f"{place} has no point or line as its geometry")
             return kind, np.zeros((0, 2)), properties
-        parts = {"point": [[coordinates]], "linestring": [coordinates]}.get(kind, coordinates)
+        parts: Any = {"point": [[coordinates]], "linestring": [coordinates]}.get(kind, coordinates)
         arrays = [np.array([point[:2] for point in part], dtype=np.float64) for part in parts]
         points = np.vstack(arrays)
         if (
@@ -84,9 +85,6 @@ def _shape(feature: Any, place: str) -> tuple[str, Floats, dict[str, Any]]:
         raise
     except (AttributeError, TypeError, ValueError, KeyError):
         raise InputError(f"{place} is not a feature with valid coordinates") from None
-    if any(
-        np.abs(a[-1] - b[0]).max() % 360 > 10.0**-_DIGITS
-        for a, b in zip(arrays, arrays[1:], strict=False)
-    ):
+    if any(np.abs(a[-1] - b[0]).max() % 360 > 10.0**-_DIGITS for a, b in pairwise(arrays)):
         raise InputError(f"{place} is a line in parts that do not join; make a feature of each")
     return "Point" if kind == "point" else "Line", points, properties

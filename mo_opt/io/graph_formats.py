@@ -22,7 +22,7 @@ _GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
 
 
 def read_gml(content: str, path: str, options: Options) -> Draft:
-    """networkx is asked for a directed multigraph, so that edges keep their number and their ends."""
+    """networkx is asked for a directed multigraph, so that edges keep their order and ends."""
     text.check_nesting(content, path)
     edge_numbers, directed = count(), [False]
 

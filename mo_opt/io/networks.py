@@ -21,7 +21,7 @@ def read_network(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Network:
-    """A link list (CSV, TSV, xlsx), GML, GraphML, SNDlib, node-link JSON, GeoJSON, or a saved network.
+    """A link list (CSV, TSV, xlsx), GML, GraphML, SNDlib, node-link JSON, GeoJSON or saved file.
 
     The content decides the format, not the file's name.
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 _SIGNS = re.compile(
     r"^(?:[$€£¥]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥]|EUR|USD|GBP|CHF|km)$", re.IGNORECASE
 )
-_SPACED = re.compile(r"^[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?$")
+_SPACED = re.compile(r"^[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?$")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _FORMS = {
     mark: re.compile(
@@ -25,7 +25,7 @@ def bare(text: str) -> tuple[str, bool]:
     text = text.replace("\u2212", "-").replace("\u2013", "-").lstrip("'")
     is_percent = text.endswith("%")
     text = _SIGNS.sub("", text.removesuffix("%").strip())
-    return (re.sub("[ '’]", "", text) if _SPACED.match(text) else text), is_percent
+    return (re.sub("[ '\u2019]", "", text) if _SPACED.match(text) else text), is_percent
 
 
 def readings(text: str) -> dict[str, float]:

@@ -69,7 +69,7 @@ def read(table: Table, network: Network | None, window: Window) -> Scenarios:
             f"{table.path} would have {max(0, size):,} periods for {len(names)} links; {cause}"
         )
     if np.isnan(ends).any():
-        row = int(np.flatnonzero(np.isnan(ends))[0])
+        row = np.flatnonzero(np.isnan(ends))[0]
         checks.warn(
             str(table.error(row, "an outage without an end is taken to last until the log ends")),
             DataWarning,

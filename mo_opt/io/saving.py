@@ -1,4 +1,4 @@
-"""Models and results as JSON. Loading builds objects of the library's own classes, and runs nothing."""
+"""Models and results as JSON. Loading builds the library's own objects, and runs nothing."""
 
 import json
 import math
@@ -78,7 +78,7 @@ def decode(document: dict[str, Any], path: File) -> Record:
 
 
 def _encoded(value: Any) -> Any:
-    """Lists stand for tuples. Whatever else JSON lacks is an object with one key that starts with $."""
+    """Lists stand for tuples. What else JSON lacks is an object whose one key starts with $."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, Status):

@@ -53,7 +53,7 @@ def _system(document: Any, folder: Path) -> tuple[System, Lifetimes]:
     )
     network = _network(fields["network"], folder)
     nodes, links = Names(network.nodes), Names(network.links)
-    node_types, link_types, laws, kind_of = {}, {}, {}, {}
+    node_types, link_types, kind_of, laws = (dict[Any, Any]() for _ in range(4))
 
     def known(name: Any, names: Names, noun: str) -> Any:
         position = names.find(text.clean(str(name)))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -99,7 +99,7 @@ class Table:
         rows = [[record.get(name) for name in kept] for record in records]
         return cls(path, Header(kept, options), rows, [f"{noun} {k + 1}" for k in range(len(rows))])
 
-    def error(self, row: int, cause: str) -> InputError:
+    def error(self, row: SupportsIndex, cause: str) -> InputError:
         return InputError(f"{self.path}, {self.places[row]}: {cause}")
 
     def column(self, role: str, *, first: bool = False) -> int | None:
@@ -108,7 +108,8 @@ class Table:
         if len(found) > 1 and not first:
             names = " and ".join(repr(self.header.names[k]) for k in found)
             raise InputError(
-                f"{self.path}: {names} could each be the {role}; choose with the columns option, as {role}=NAME"
+                f"{self.path}: {names} could each be the {role}; choose with the columns option, "
+                f"as {role}=NAME"
             )
         return found[0] if found else None
 
@@ -117,7 +118,8 @@ class Table:
         if found is None:
             wanted = self.header.options.columns.get(role, role)
             raise InputError(
-                f"{self.path} has no column {wanted!r}, only {checks.some(self.header.names, 12)}; name the "
+                f"{self.path} has no column {wanted!r}, only "
+                f"{checks.some(self.header.names, 12)}; name the "
                 f"{role} with the columns option, as {role}=NAME"
             )
         return found
@@ -129,7 +131,8 @@ class Table:
                 f"{self.header.names[a]!r} and {self.header.names[b]!r}" for a, b in pairs
             )
             raise InputError(
-                f"{self.path}: the ends could be {names}; choose with the columns option, as source=NAME and target=NAME"
+                f"{self.path}: the ends could be {names}; choose with the columns option, as "
+                "source=NAME and target=NAME"
             )
         return self.texts(pairs[0][0]), self.texts(pairs[0][1])
 
@@ -175,7 +178,7 @@ class Table:
         return values
 
     def _marks(self, cells: Iterable[Any]) -> set[str]:
-        """The decimal marks that the option, the column, or else the whole table gives evidence of."""
+        """The decimal marks that the option, the column, or else the whole table points to."""
         if self.header.options.decimal:
             return {self.header.options.decimal}
         return (

@@ -89,7 +89,8 @@ def _body(header: Header, rows: Rows, label: str, usual_mark: str | None) -> Tab
         if any(texts[width:]):
             raise table.error(
                 -1,
-                f"there are more cells than the header's {width}; is there a comma in a name or a number?",
+                f"there are more cells than the header's {width}; is there a comma in a name or a "
+                "number?",
             )
         if len(table.rows) > MOST_ROWS or len(table.rows) * width > MOST_CELLS:
             raise InputError(
@@ -181,7 +182,8 @@ def _sheets(data: bytes, path: File, options: Options) -> Iterator[tuple[Rows, s
         raise InputError(f"{path} is not a readable xlsx workbook ({error})") from None
     if options.sheet is not None and options.sheet not in book.sheetnames:
         raise InputError(
-            f"{path} has no sheet {options.sheet!r}{checks.suggestion(options.sheet, book.sheetnames)}"
+            f"{path} has no sheet "
+            f"{options.sheet!r}{checks.suggestion(options.sheet, book.sheetnames)}"
         )
     for sheet in book.worksheets:
         if sheet.title == options.sheet or (

@@ -75,14 +75,15 @@ def decode(data: bytes, path: File, encoding: str | None = None) -> str:
 def _as_western(data: bytes, path: File, line: int) -> str:
     """Windows-1252, if the text looks like it: accented letters here and there, not in runs."""
     text = data.decode("cp1252", errors="replace")
-    if re.search(r"[^\0-\x7f]{3}|[\ufffd\0]|[a-z][¡-¯±-¿ƒ†‡ˆ‰‹]+[a-z]|[ÂÃ][\x80-¿]", text):
+    if re.search(r"[^\0-\x7f]{3}|[\ufffd\0]|[a-z][¡-¯±-¿ƒ†‡‰]+[a-z]|[ÂÃ][\x80-¿]", text):
         raise InputError(
             f"{path}, line {line}: the text is neither UTF-8 nor Western European; name its "
             "encoding (such as cp1250, cp1251 or shift_jis) with the encoding option"
         )
     word = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)[0]
     checks.warn(
-        f"{path} is not UTF-8, and was read as Windows-1252; if {word!r} on line {line} looks wrong, "
+        f"{path} is not UTF-8, and was read as Windows-1252; if {word!r} on line {line} looks "
+        "wrong, "
         "name the right one with the encoding option",
         DataWarning,
     )
@@ -152,7 +153,8 @@ def parse_xml(text: str, path: File) -> Element:
     body = re.sub(r"^\s*<\?xml[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text)
     depth = 0
     try:
-        for event, element in iterparse(io.StringIO(body), events=("start", "end")):
+        parsing = iterparse(io.StringIO(body), events=("start", "end"))
+        for event, _ in parsing:
             depth += 1 if event == "start" else -1
             if depth > MOST_DEPTH:
                 raise InputError(f"{path} is nested more than {MOST_DEPTH} levels deep")
@@ -160,7 +162,7 @@ def parse_xml(text: str, path: File) -> Element:
         raise InputError(f"{path}: not valid XML ({error})") from None
     except DefusedXmlException:
         raise InputError(f"{path} declares XML entities, which are not accepted") from None
-    root: Element = element
+    root: Element = parsing.root
     return root
 
 

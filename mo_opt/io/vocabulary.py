@@ -7,7 +7,7 @@ _ENDS = """
     source:target from:to u:v frombus:tobus fbus:tbus src:dst src:dest src:tgt source:destination
     origin:destination fromnode:tonode sourcenode:targetnode startnode:endnode node1:node2
     nodea:nodeb nodea:nodez sitea:siteb sitea:sitez aend:zend aend:bend bus0:bus1 tail:head
-    fromid:toid sourceid:targetid fromsite:tosite fromcity:tocity a:b a:z i:j
+    fromid:toid sourceid:targetid fromsite:tosite fromcity:tocity
 """
 
 NAMES = {

@@ -18,7 +18,9 @@ def fault_correlation(p: ArrayLike, latent: ArrayLike) -> Floats:
     probability, matrix = _checked(p, latent, "latent")
     deviation = np.sqrt(probability * (1 - probability))
     deviation[deviation == 0] = np.nan
-    result = bivariate.failure_covariance(probability, matrix) / np.outer(deviation, deviation)
+    result: Floats = bivariate.failure_covariance(probability, matrix) / np.outer(
+        deviation, deviation
+    )
     np.fill_diagonal(result, deviation / deviation)
     return result
 

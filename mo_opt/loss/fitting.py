@@ -101,7 +101,7 @@ def fit_loss_model(
 
 
 class _Likelihood:
-    """The sum over periods of the log of the integral, over the factors, of the faults' probability.
+    """The sum over periods of the log of the faults' probability, integrated over the factors.
 
     The parameters are ``slope = loadings / alpha``, which need no constraint.
     """
@@ -120,7 +120,7 @@ class _Likelihood:
         def cost(flat: Floats) -> tuple[float, Floats]:
             value, gradient = 0.0, np.zeros(start.shape)
             for counts, values, scores in self._periods(flat.reshape(start.shape), summed=True):
-                value, gradient = value + counts @ values, gradient + scores[0]
+                value, gradient = value + float(counts @ values), gradient + scores[0]
             return -value / periods, -gradient.reshape(-1) / periods
 
         bounds, options = [(-_MOST_SLOPE, _MOST_SLOPE)] * start.size, {"ftol": 1e-11, "gtol": 1e-7}
@@ -169,7 +169,7 @@ class _Likelihood:
         direction = self.nodes[:, None, :] - own * (self.thresholds / stretch)[:, None]
         for first in range(0, len(self.counts), _PERIODS_AT_ONCE):
             faults = self.patterns[first : first + _PERIODS_AT_ONCE].astype(np.float64)
-            counts = self.counts[first : first + _PERIODS_AT_ONCE]
+            counts = self.counts[first : first + _PERIODS_AT_ONCE].astype(np.float64)
             joint = faults @ (log_fails - log_works).T + log_works.sum(axis=1) + self.log_weights
             values = logsumexp(joint, axis=1)
             posterior = np.exp(joint - values[:, None])

@@ -60,9 +60,9 @@ class LossModel(Loss):
             size = len(given_p if given_p.ndim else matrix)
         else:
             size = 1 + max(
-                (j for g in groups for j in g if isinstance(j, numbers.Integral)), default=0
+                (int(j) for g in groups for j in g if isinstance(j, numbers.Integral)), default=0
             )
-        self.subsystems = _names(subsystems, int(size), "subsystems")
+        self.subsystems = _names(subsystems, size, "subsystems")
         self.p: Floats = checks.frozen(_per_item(given_p, "p", self.subsystems, 1.0))
         self.loadings: Floats = checks.frozen(self._checked_loadings(matrix))
         position: dict[Any, int] = {j: j for j in range(len(self.p))}
@@ -126,7 +126,8 @@ class LossModel(Loss):
         squares = np.square(checks.within(matrix, "loadings", low=-np.inf)).sum(axis=1)
         for j in np.flatnonzero(squares > 1 + 1e-12):
             raise InputError(
-                f"the squared loadings of subsystem {self.subsystems[j]!r} sum to {squares[j]:.6g}, "
+                f"the squared loadings of subsystem {self.subsystems[j]!r} sum to "
+                f"{squares[j]:.6g}, "
                 "which is above 1"
             )
         return matrix if matrix.shape[1] else np.zeros((size, 1))

@@ -103,7 +103,9 @@ class LossRisk(Result):
             "expected shortfall": _with_interval(
                 self.expected_shortfall, self.expected_shortfall_interval
             ),
-            "samples": f"{self.samples:,} (effective {self.effective_sample_size:,.0f}, seed {self.seed})",
+            "samples": (
+                f"{self.samples:,} (effective {self.effective_sample_size:,.0f}, seed {self.seed})"
+            ),
         }
         low, high = self.shares_interval
         for k in np.argsort(-self.shares, kind="stable")[:5]:

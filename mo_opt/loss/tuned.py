@@ -1,8 +1,8 @@
 """The default sampler: shifted common factors, and twisted failures given them.
 
-Only the few common factors are shifted, so the likelihood ratios do not degenerate. Loadings of both
-signs, or factors that each hit a part of the system, give several ways to a large loss; the factors
-are therefore drawn from a mixture with a component for each.
+Only the few common factors are shifted, so the likelihood ratios do not degenerate. Loadings of
+both signs, or factors that each hit a part of the system, give several ways to a large loss; the
+factors are therefore drawn from a mixture with a component for each.
 """
 
 from typing import NamedTuple
@@ -93,7 +93,7 @@ def _modes(
 
     def cost(factors: Floats, with_slope: bool = True) -> tuple[float, Floats]:
         exponent, slope, _ = twisting.tail_exponent(smooth, factors, target, with_slope)
-        return factors @ factors / 2 - exponent, factors - slope
+        return float(factors @ factors) / 2 - exponent, factors - slope
 
     def best_on_ray(direction: Floats) -> tuple[float, Floats]:
         points = [radius * direction / (np.linalg.norm(direction) or 1) for radius in _RADII]

@@ -2,9 +2,9 @@
 
 Subsystems that serve the same basins form a unit. Units are drawn one after the other, the most
 widely shared first. A unit's odds are raised by what its failure would still add to
-``exp(theta * loss)``, allowing for the chance that later units disrupt the same basins anyway. Where
-no basin is shared this is the classic twist of Glasserman and Li (2005). Shared units move the
-loss in large steps, so after them the twist is worked out anew for what is left.
+``exp(theta * loss)``, allowing for the chance that later units disrupt the same basins anyway.
+Where no basin is shared this is the classic twist of Glasserman and Li (2005). Shared units move
+the loss in large steps, so after them the twist is worked out anew for what is left.
 """
 
 import math
@@ -143,7 +143,7 @@ def _twisted_moments(
 def _theta_for(
     units: Units, given: _Given, first: int, target: float, start: float, for_bound: bool
 ) -> float:
-    """The twist that brings the mean of the added loss near ``target``; 0 if it is there already."""
+    """The twist that brings the mean added loss near ``target``; 0 if it is there already."""
     if target <= 0:
         return 0.0
     low, high, theta, slack = -1.0, math.inf, start, 1e-5 if for_bound else 0.25
@@ -154,7 +154,8 @@ def _theta_for(
         if mean < target and variance < (1e-4 * mean) ** 2:  # all that can fail does
             break
         low, high = (theta, high) if mean < target else (low, theta)
-        # Newton's step for the logarithm of the mean, which is nearly linear while failures are rare.
+        # Newton's step for the logarithm of the mean, which is nearly linear while failures are
+        # rare.
         step = (
             theta + math.log(target / mean) * mean / variance if mean * variance > 0 else math.nan
         )

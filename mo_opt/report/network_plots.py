@@ -27,12 +27,13 @@ def plot_design(design: Design, network: Network, *, ax: Any = None) -> Any:
     )
     built, existing = network._built(design.links), network._built(design.existing)
     curves = _curves(network, points)
-    for label, links, look in (
-        ("not built", ~built, {"color": style.GREY, "linewidth": 0.9, "linestyle": (0, (3, 2))}),
-        ("existing", built & existing, {"color": style.INK, "linewidth": 1.6}),
-        ("built", built & ~existing, {"color": style.BLUE, "linewidth": 2.0}),
+    for label, links, colour, width, dashes in (
+        ("not built", ~built, style.GREY, 0.9, "--"),
+        ("existing", built & existing, style.INK, 1.6, "-"),
+        ("built", built & ~existing, style.BLUE, 2.0, "-"),
     ):
         if links.any():
+            look: dict[str, Any] = {"color": colour, "linewidth": width, "linestyle": dashes}
             ax.add_collection(LineCollection(list(curves[links]), label=label, **look))
     ax.scatter(*points.T, s=18, color="white", edgecolor=style.INK, linewidth=0.9, zorder=3)
     if design.terminals is not None:
@@ -77,7 +78,7 @@ def _curves(network: Network, points: Floats) -> Floats:
         rank = earlier[pair] = earlier.get(pair, -1) + 1
         bows[link] = 0.25 * ((rank + 1) // 2) * (-1) ** rank
     start, span = points[pairs[:, 0], None], (points[pairs[:, 1]] - points[pairs[:, 0]])[:, None]
-    along = np.linspace(0, 1, 17)[:, None]
+    along = np.linspace(0, 1, 81)[:, None]
     return np.asarray(
         start + along * span + bows[:, None, None] * along * (1 - along) * span[..., ::-1] * [-1, 1]
     )
@@ -110,8 +111,8 @@ def _label_nodes(ax: Any, network: Network, points: Floats, curves: Floats) -> N
             )
             box = label.get_window_extent()
             return float(
-                20 * box.count_overlaps(taken)
-                + 10 * box.count_contains(nodes)
+                60 * box.count_overlaps(taken)
+                + 30 * box.count_contains(nodes)
                 + box.count_contains(lines)
             )
 

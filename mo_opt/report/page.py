@@ -63,7 +63,8 @@ def write_report(
         tag("h1", title),
         tag(
             "p",
-            f"{len(network.nodes)} nodes, {len(network.links)} candidate links. To stay connected: {scope}.",
+            f"{len(network.nodes)} nodes, {len(network.links)} candidate links. To stay "
+            f"connected: {scope}.",
             class_="lead",
         ),
         *(tag("p", note, class_="note") for note in checks.items(notes, "notes")),
@@ -75,7 +76,8 @@ def write_report(
         *_links(design, network, model),
         tag(
             "footer",
-            f"mo-opt {__version__}. Failure model: {model!r}. Formulation {design.formulation} on {design.solver}, seed {design.seed}, {design.runtime:.1f} s.",
+            f"mo-opt {__version__}. Failure model: {model!r}. Formulation {design.formulation} on "
+            f"{design.solver}, seed {design.seed}, {design.runtime:.1f} s.",
         ),
     ]
     head = tag(
@@ -150,7 +152,10 @@ def _assurance(design: Design) -> list[Markup]:
     if design.status == Status.OPTIMAL:
         search = "The design is proven optimal"
     if certificate is None:
-        assured = "There is no certificate for the true optimum, since one sample was solved. Replications or enumeration give one."
+        assured = (
+            "There is no certificate for the true optimum, since one sample was solved. "
+            "Replications or enumeration give one."
+        )
     else:
         claim = (
             "within the budget has an unreliability"
@@ -162,7 +167,10 @@ def _assurance(design: Design) -> list[Markup]:
             if certificate.kind == "rigorous"
             else "The bound holds with 95% confidence."
         )
-        assured = f"Certificate: no design {claim} below {certificate.bound:.4g}, so this one is within {certificate.gap:.2%} of the true optimum. {trust}"
+        assured = (
+            f"Certificate: no design {claim} below {certificate.bound:.4g}, so this one is "
+            f"within {certificate.gap:.2%} of the true optimum. {trust}"
+        )
     return [
         tag("h2", "How sure this is"),
         tag(
@@ -170,7 +178,8 @@ def _assurance(design: Design) -> list[Markup]:
         ),
         tag(
             "p",
-            f"{search} on {design.scenarios:,} distinct scenarios ({design.sampling.replace('_', ' ')}). {assured}",
+            f"{search} on {design.scenarios:,} distinct scenarios "
+            f"({design.sampling.replace('_', ' ')}). {assured}",
         ),
     ]
 
@@ -210,7 +219,10 @@ def _weakest_points(design: Design, network: Network, model: FailureModel) -> li
         *listing("If this link never failed", ranking.links),
         *listing("If this common cause were removed", shared),
     ]
-    text = "What each fix would gain by itself. Shares overlap, since a disconnection often takes two failures."
+    text = (
+        "What each fix would gain by itself. Shares overlap, since a disconnection often takes "
+        "two failures."
+    )
     return [
         tag("h2", "Weakest points"),
         tag("p", text if tables else "No single link or cause was found to matter."),
@@ -225,7 +237,8 @@ def _independence(design: Design, comparison: Comparison | None) -> list[Markup]
             heading,
             tag(
                 "p",
-                "The failure model itself takes the links as independent. An outage log, correlations or shared-risk groups would show what that hides.",
+                "The failure model itself takes the links as independent. An outage log, "
+                "correlations or shared-risk groups would show what that hides.",
             ),
         ]
     naive, truth = comparison.naive, comparison.naive_truth
@@ -234,7 +247,8 @@ def _independence(design: Design, comparison: Comparison | None) -> list[Markup]
             heading,
             tag(
                 "p",
-                f"With the same failure probabilities and independent links, there would be no design: {naive.message}.",
+                "With the same failure probabilities and independent links, there would be no "
+                f"design: {naive.message}.",
             ),
         ]
     rows = [
@@ -247,7 +261,8 @@ def _independence(design: Design, comparison: Comparison | None) -> list[Markup]
         ("The same design, under the real model", _amount(naive.cost), truth._risk_text()),
     ]
     sentences = [
-        f"Taking the same failure probabilities as independent, a planner would have put the risk at {_ratio(naive.reliability, truth)} what it really is."
+        "Taking the same failure probabilities as independent, a planner would have put the risk "
+        f"at {_ratio(naive.reliability, truth)} what it really is."
     ]
     if naive.links == design.links:
         sentences.append("The choice of links would have been the same.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from mo_opt._util.types import Floats
 from mo_opt.solvers.program import Rows
-from mo_opt.solvers.protocols import MipResult, MipTask, Separator
+from mo_opt.solvers.protocols import Experience, MipResult, MipTask, Separator
 from mo_opt.status import Status
 
 _CLOSED = 1e-6
@@ -49,7 +49,7 @@ class CutLoop:
         )
         self.nodes = self.n_cuts = 0
         self.pending: list[Rows] = []
-        self.root_cuts: Rows | None = None
+        self.experience: Experience | None = None
 
     def run(self) -> MipResult:
         task = self.task
@@ -81,7 +81,7 @@ class CutLoop:
 
     def _result(self, status: Status) -> MipResult:
         bound = self._best_value if status == Status.OPTIMAL else self.bound
-        return MipResult(status, self.best, bound, self.nodes, self.n_cuts, self.root_cuts)
+        return MipResult(status, self.best, bound, self.nodes, self.n_cuts, self.experience)
 
     def _add(self, rows: Rows) -> None:
         self.relaxation.add_rows(rows)
@@ -115,7 +115,7 @@ class CutLoop:
         need. Only rows that held some node's bound are kept: the rest would slow it down.
         """
         task, order = self.task, count()
-        added = [task.known_cuts or Rows.stack([])]
+        added = [task.experience.cuts if task.experience else Rows.stack([])]
         self._add(added[0])
         settled: list[Floats] = []
         open_nodes: list[tuple[float, int, dict[int, float]]] = [(-math.inf, next(order), {})]
@@ -140,7 +140,7 @@ class CutLoop:
         binding = [rows.activity(point) - rows.lower < 1e-6 for point in settled]
         if binding:
             self.relaxation.keep_added_rows(np.any(binding, axis=0))
-            self.root_cuts = rows.take(np.flatnonzero(binding[0]))
+            self.experience = Experience(rows.take(np.flatnonzero(binding[0])))
 
     def _cut_node(
         self, separator: Separator, fixed: dict[int, float], added: list[Rows]

@@ -32,6 +32,17 @@ class Separator(Protocol):
         """A point near this one that meets the program and all the rows, if one is found."""
 
 
+class Experience(NamedTuple):
+    """What a search leaves for one of a similar program with the same columns and lazy rows.
+
+    ``cuts`` held its root bound. ``pseudocosts`` has, for each integer column, what branching down
+    and up did to the bound.
+    """
+
+    cuts: Rows
+    pseudocosts: tuple[tuple[int, float, float], ...] = ()
+
+
 @dataclass(frozen=True)
 class MipTask:
     """``report`` hears of the best value and the bound as they move."""
@@ -40,20 +51,20 @@ class MipTask:
     watch: Watch
     separator: Separator | None = None
     start: Floats | None = None
-    known_cuts: Rows | None = None
+    experience: Experience | None = None
     whole_objective: bool = False
     report: Callable[[float, float], None] = lambda best, bound: None
 
 
 class MipResult(NamedTuple):
-    """``point`` is the best one found, if any. ``root_cuts`` are those that held the root bound."""
+    """``point`` is the best one found, if any."""
 
     status: Status
     point: Floats | None
     bound: float
     nodes: int = 0
     cuts: int = 0
-    root_cuts: Rows | None = None
+    experience: Experience | None = None
 
 
 class LpResult(NamedTuple):

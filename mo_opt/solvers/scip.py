@@ -12,9 +12,12 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from mo_opt._util.types import Floats
 from mo_opt.errors import SolverError
 from mo_opt.solvers.program import Program, Rows
-from mo_opt.solvers.protocols import ColumnLp, MipResult, MipTask, Separator
+from mo_opt.solvers.protocols import ColumnLp, Experience, MipResult, MipTask, Separator
 from mo_opt.solvers.soplex import SoplexLp
 from mo_opt.status import Status
+
+_RELIABLE = 2  # observations of a pseudocost, after which strong branching is skipped
+_TELLING_NODES = 6  # a smaller tree says too little of how to branch
 
 # Reductions that reason from the written rows alone would cut off optima that lazy rows decide.
 _SAFE_WITH_LAZY_ROWS = {"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0}
@@ -29,7 +32,7 @@ _BRANCH_AND_CUT = {
     "conflict/enable": False,
     "lp/rowagelimit": 4,
     # Strong branching sees none of the rows that a child would get, so a short look is enough.
-    "branching/relpscost/maxreliable": 2,
+    "branching/relpscost/maxreliable": _RELIABLE,
     "branching/relpscost/inititer": 60,
     "branching/relpscost/initcand": 10,
 }
@@ -106,7 +109,7 @@ class _Search:
             model.addSol(self.solution(task.start))
         model.setParam("limits/time", min(task.watch.remaining, 1e20))
         try:
-            model.optimize()
+            model.optimizeNogil()
         except Exception as error:  # PySCIPOpt has no class of its own
             self.error = self.error or SolverError(f"SCIP failed: {error}")
         if self.error is not None:
@@ -122,13 +125,22 @@ class _Search:
             raise SolverError(f"SCIP ended with status {ending!r}")
         point = self.values(model.getBestSol()) if model.getNSols() else None
         bound, nodes = self.finite(model.getDualbound()), model.getNTotalNodes()
-        return MipResult(statuses[ending], point, bound, nodes, self.n_cuts, self._root_cuts())
+        return MipResult(statuses[ending], point, bound, nodes, self.n_cuts, self._experience())
 
-    def _root_cuts(self) -> Rows | None:
+    def _experience(self) -> Experience | None:
+        model, earlier = self.model, self.task.experience
         if self.root_point is None:
-            return None
+            return earlier
         rows = Rows.stack(self.root_rows)
-        return rows.take(np.flatnonzero(rows.activity(self.root_point) - rows.lower < 1e-6))
+        cuts = rows.take(np.flatnonzero(rows.activity(self.root_point) - rows.lower < 1e-6))
+        if model.getNNodes() < _TELLING_NODES:
+            return Experience(cuts, earlier.pseudocosts if earlier else ())
+        pseudocosts = tuple(
+            (column, model.getVarPseudocost(variable, 0), model.getVarPseudocost(variable, 1))
+            for column in np.flatnonzero(self.task.program.integer).tolist()
+            for variable in [model.getTransformedVar(self.variables[column])]
+        )
+        return Experience(cuts, pseudocosts)
 
     def finite(self, value: float) -> float:
         return math.copysign(math.inf, value) if self.model.isInfinity(abs(value)) else value
@@ -163,7 +175,7 @@ class _LazyRows(pyscipopt.Conshdlr):  # type: ignore[misc]
     def __init__(self, search: _Search, separator: Separator) -> None:
         self.search, self.separator = search, separator
         self.active: list[Any] = []
-        self.known = search.task.known_cuts
+        self.earlier = search.task.experience
 
     def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
         added, subtracted = self.separator.columns
@@ -214,9 +226,11 @@ class _LazyRows(pyscipopt.Conshdlr):  # type: ignore[misc]
         point = self.lp_point()
         if self.model.getDepth() == 0:
             self.search.root_point = point
-        cuts, self.known = self.known, None
-        if cuts is None or not cuts.size:
-            cuts = self.separator.cuts(point)
+        earlier, self.earlier = self.earlier, None
+        for column, down, up in earlier.pseudocosts * _RELIABLE if earlier else ():
+            self.model.updateVarPseudocost(self.active[column], -1.0, down, 1.0)
+            self.model.updateVarPseudocost(self.active[column], 1.0, up, 1.0)
+        cuts = earlier.cuts if earlier and earlier.cuts.size else self.separator.cuts(point)
         return self._add_rows(cuts) if cuts.size else SCIP_RESULT.DIDNOTFIND
 
     def _add_rows(self, cuts: Rows) -> Any:

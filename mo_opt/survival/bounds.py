@@ -95,7 +95,7 @@ def _starts(size: int, rng: np.random.Generator) -> list[Point]:
 def _search(
     simulator: Simulator, starts: list[Point], side: str, watch: Watch
 ) -> dict[Point, Floats]:
-    """The survivors at every point tried. From a time's best point, one axis is scanned at a time."""
+    """The survivors at every point tried. Axes are scanned in turn from a time's best point."""
     tried: dict[Point, Floats] = {}
     sign = 1 if side == SHORTEST else -1
 

@@ -1,6 +1,5 @@
 """Copulas over named components: Gaussian, Archimedean, nested, and independent groups."""
 
-import numbers
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -95,7 +94,8 @@ class Copula(Dependence):
         for component, times in Counter((*self.components, *self.given)).items():
             if times > 1:
                 raise InputError(
-                    f"component {component!r} appears twice; one that has several dependences needs a Vine"
+                    f"component {component!r} appears twice; one that has several dependences "
+                    "needs a Vine"
                 )
         if self.family == "independence" and tau is None and parameter is None:
             tau = 0.0
@@ -116,7 +116,10 @@ class Copula(Dependence):
 
     def __repr__(self) -> str:
         given = f", given={list(self.given)}" if self.given else ""
-        return f"Copula({self.family!r}, {list(self.members)}, tau={np.round(self.tau, 4).tolist()}{given})"
+        return (
+            f"Copula({self.family!r}, {list(self.members)}, "
+            f"tau={np.round(self.tau, 4).tolist()}{given})"
+        )
 
     def _checked(self, stated: Any) -> Floats:
         values, what = checks.floats(stated, self._stated), self._stated
@@ -134,7 +137,8 @@ class Copula(Dependence):
         lowest = self.parameter[0] if isinstance(self.parameter, tuple) else self.parameter
         if self.family == "gaussian" and np.linalg.eigvalsh(self._correlations(lowest))[0] < -1e-9:
             raise InputError(
-                f"no Gaussian copula of {len(self.members)} components has this {self._stated}: its "
+                f"no Gaussian copula of {len(self.members)} components has this {self._stated}: "
+                "its "
                 "correlation matrix is not positive definite"
             )
         if (
@@ -169,7 +173,7 @@ class Copula(Dependence):
 
     @property
     def _is_independent(self) -> bool:
-        return isinstance(self.tau, numbers.Real) and abs(self.tau) < 1e-12
+        return isinstance(self.tau, float) and abs(self.tau) < 1e-12
 
     def _draw(self, size: int, rng: np.random.Generator) -> list[Floats]:
         if self.given:

@@ -66,7 +66,8 @@ def survival_function(
             return _simulated(system, lifetimes, grid, None, count, seed, watch)
         if unlike := _unlike_types(system, lifetimes, grid):
             checks.warn(
-                f"the components of type {checks.some(unlike)} are not exchangeable, so Algorithm 1 "
+                f"the components of type {checks.some(unlike)} are not exchangeable, so Algorithm "
+                "1 "
                 "is biased; method 'simulation' is right",
                 AccuracyWarning,
             )

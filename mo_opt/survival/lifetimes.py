@@ -48,9 +48,11 @@ class Lifetimes(Record):
         self.components: tuple[Component, ...] = tuple(self.marginals)
         if not isinstance(copula, Dependence):
             groups = checks.items(() if copula is None else copula, "copula")
-            copula = Copula(
-                "independence", [checks.instance(g, "a group", Dependence) for g in groups]
-            )  # type: ignore[type-abstract]
+            if not all(isinstance(group, Dependence) for group in groups):
+                raise InputError(
+                    f"copula must be a Copula, a Vine or a list of them, not {copula!r}"
+                )
+            copula = Copula("independence", groups)
         self.copula: Dependence = copula
         self.depends_on = dict(depends_on or {})
         self._check_known((*copula.components, *self.depends_on, *self.depends_on.values()))
@@ -80,7 +82,10 @@ class Lifetimes(Record):
         return Snapshot(self, time, network)
 
     def __repr__(self) -> str:
-        return f"Lifetimes({len(self.components)} components, {len(self.copula._groups())} dependent groups)"
+        return (
+            f"Lifetimes({len(self.components)} components, {len(self.copula._groups())} "
+            "dependent groups)"
+        )
 
     @property
     def _is_precise(self) -> bool:
@@ -121,7 +126,7 @@ class Lifetimes(Record):
             middle = (low + high) / 2
             failed = self._quantile(component, middle, side, copula) <= times
             low, high = np.where(failed, middle, low), np.where(failed, high, middle)
-        return (low + high) / 2
+        return np.asarray((low + high) / 2)
 
     def _arguments(self) -> dict[str, Any]:
         return {"marginals": self.marginals, "copula": self.copula, "depends_on": self.depends_on}

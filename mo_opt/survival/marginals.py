@@ -76,7 +76,8 @@ def checked_marginal(marginal: Any, owner: Any) -> Any:
         return marginal
     if not hasattr(marginal, "cdf") or not (hasattr(marginal, "ppf") or hasattr(marginal, "icdf")):
         raise InputError(
-            f"the lifetime of {owner!r} must be a scipy.stats distribution or a PBox, not {marginal!r}"
+            f"the lifetime of {owner!r} must be a scipy.stats distribution or a PBox, not "
+            f"{marginal!r}"
         )
     if np.isnan(quantile(marginal, np.array([0.5]), CENTRAL)).any():
         raise InputError(f"the lifetime distribution of {owner!r} has bad parameters")

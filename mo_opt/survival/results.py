@@ -44,7 +44,8 @@ class Signature(Result):
         rows = {"components": sizes or "none", "entries": f"{self.values.size:,}"}
         if self.samples:
             rows["samples"] = (
-                f"{self.samples:,} (standard errors up to {self.standard_errors.max():.2g}, seed {self.seed})"
+                f"{self.samples:,} (standard errors up to {self.standard_errors.max():.2g}, seed "
+                f"{self.seed})"
             )
         table = np.array2string(self.values, precision=4, suppress_small=True, threshold=100)
         return f"{summary(f'Survival signature ({self.method})', rows)}\n{table}"

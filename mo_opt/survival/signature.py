@@ -75,7 +75,8 @@ def signature_of(
     entries = math.prod(count + 1 for count in system._counts)
     if entries * _BYTES_PER_ENTRY > memory or len(system._counts) > 32:
         raise InputError(
-            f"the signature of {len(system._counts)} types has 10^{math.log10(entries):.1f} entries, too "
+            f"the signature of {len(system._counts)} types has 10^{math.log10(entries):.1f} "
+            "entries, too "
             f"many for {memory / 1e9:g} GB; merge some types, or call survival_function, whose "
             "default method needs no signature"
         )
@@ -87,7 +88,8 @@ def signature_of(
         except TooLarge as reason:
             if method == "exact":
                 raise InputError(
-                    f"the system is too large for method 'exact' within {memory / 1e9:g} GB: {reason}; "
+                    f"the system is too large for method 'exact' within {memory / 1e9:g} GB: "
+                    f"{reason}; "
                     "use 'monte_carlo'"
                 ) from None
     return _sampled(system, samples, seed, watch)
@@ -133,7 +135,7 @@ def _either_way(table: Floats, axis: int) -> Floats:
 
 @kernel
 def _push_tables(layer: Layer, ways: Floats) -> Floats:
-    """``ways`` is states x earlier types x this type x later types. The last result is CONNECTED."""
+    """``ways`` is states x earlier types x this type x later types. CONNECTED comes last."""
     states, before, size, after = ways.shape
     old = ways.reshape(states, before, size * after)
     following = np.zeros((layer.next_size + 1, before, (size + 1) * after))
@@ -158,7 +160,8 @@ def _sampled(system: System, samples: int, seed: int, watch: Watch) -> Signature
 
     def run(first: int) -> tuple[Ints, int]:
         size, rng = min(_BLOCK, samples - first), seeds.stream(seed, first)
-        # The row of a component and a count says where it has failed when that many of its type work.
+        # The row of a component and a count says where it has failed when that many of its type
+        # work.
         rows = [np.zeros((0, bits.words(size)), dtype=np.uint64)] * (len(type_of) + 1)
         for kind, count in enumerate(counts):
             ranks = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1)

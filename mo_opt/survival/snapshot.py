@@ -37,7 +37,8 @@ class Snapshot(FailureModel):
         self._components = [c for c in lifetimes.components if c in nodes or c in links]
         if not self._components:
             raise InputError(
-                f"no component is a node or a link of the network: {checks.some(lifetimes.components)}"
+                "no component is a node or a link of the network: "
+                f"{checks.some(lifetimes.components)}"
             )
         for name in nodes.keys() & links.keys() & {*self._components}:
             raise InputError(f"component {name!r} is both a node and a link; rename one of them")
@@ -62,7 +63,7 @@ class Snapshot(FailureModel):
                 [bits.count_set(row & block.failed, block.size) for row in block.failed]
             )
 
-        return np.asarray(sum(self._map_blocks(products, _MOMENT_SAMPLES, 0))) / _MOMENT_SAMPLES
+        return np.asarray(sum(self._map_blocks(products, _MOMENT_SAMPLES, 0)) / _MOMENT_SAMPLES)
 
     def _covariance(self) -> Floats:
         if not self._is_dependent:

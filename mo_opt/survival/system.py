@@ -64,7 +64,8 @@ class System(Record):
             tuple(network.nodes[i] for i in side) for side in (starts, ends)
         )
 
-        # Two new terminals, joined to the sources and to the targets, make it a two-terminal problem.
+        # Two new terminals, joined to the sources and to the targets, make it a two-terminal
+        # problem.
         n = len(network.nodes)
         pairs = [*network._ends.tolist(), *([n, s] for s in starts), *([n + 1, t] for t in ends)]
         graph = Graph(n + 2, np.array(pairs, dtype=np.int64), np.array([n, n + 1]))

@@ -76,8 +76,10 @@ def _named(group: Group, names: Sequence[Component]) -> str:
 def _why_not_adjacent(edge: Edge, nodes: list[Group], names: Sequence[Component]) -> str:
     lacking = next(side for side in edge.sides if side not in nodes)
     return (
-        f"no vine was found for the pair {_named(edge.pair, names)} given {_named(edge.given, names)}: "
-        f"it needs {_named(lacking, names)} to be joined in the tree before, where the other pairs leave "
+        f"no vine was found for the pair {_named(edge.pair, names)} given "
+        f"{_named(edge.given, names)}: "
+        f"it needs {_named(lacking, names)} to be joined in the tree before, where the other "
+        "pairs leave "
         "no room for that; list that tree's pairs too, as 'independence' if need be"
     )
 

@@ -198,7 +198,7 @@ def test_the_frontier_equals_separate_solves(polska, solver):
 
 def test_an_executor_gives_the_serial_results(polska):
     problem, options = (polska.network, polska.failures), {"scenarios": 100, "rng": 1}
-    budgets = np.linspace(0.5, 1, 8) * polska.network.costs.sum()
+    budgets = np.linspace(0.5, 1, 10) * polska.network.costs.sum()
 
     def run(executor):
         design = mo.design_network(

@@ -185,7 +185,7 @@ def test_correlations_convert_both_ways():
     assert mo.latent_correlation(model.p, model.fault_correlation()) == pytest.approx(
         model.latent_correlation(), abs=1e-3
     )
-    with pytest.raises(mo.InputError, match="the limit is 0.1005"):
+    with pytest.raises(mo.InputError, match=r"the limit is 0\.1005"):
         mo.latent_correlation([0.5, 0.01], 0.5)
 
 

@@ -1,0 +1,194 @@
+import json
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import mo_opt as mo
+from mo_opt.cli import main
+
+LINKS = 'link,from,to,cost\na,s,"Rome, IT",1\nb,s,"Rome, IT",1\nc,s,"Rome, IT",1.5\n'
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    Path("links.csv").write_text(LINKS)
+    Path("p.csv").write_text("link,p\na,0.03\nb,0.03\nc,0.05\n")
+    Path("rho.csv").write_text("link1,link2,correlation\na,b,0.7\n")
+
+    def run(line, *more, status=0):
+        with pytest.raises(SystemExit) as ending:
+            main([*line.split(), *more])
+        out, run.err = capfd.readouterr()
+        assert ending.value.code == status, run.err
+        return json.loads(out) if "--json" in line and not status else out
+
+    return run
+
+
+def test_json_has_the_fields_of_the_python_result(cli):
+    printed, polska = (
+        cli("design polska --scenarios 200 --seed 3 --json"),
+        mo.load_instance("polska"),
+    )
+    design = mo.design_network(polska.network, polska.failures, polska.budget, scenarios=200, rng=3)
+    for name in ("cost", "status", "objective", "bound", "gap", "seed"):
+        assert printed[name] == getattr(design, name)
+    assert printed["links"] == list(design.links)
+    assert printed["reliability"]["interval"] == list(design.reliability.interval)
+    assert not cli.err
+
+
+def test_from_correlations_to_a_design_and_its_evaluation(cli):
+    assert (
+        cli("calibrate p.csv rho.csv -o model.json --plot fit.png --json")["max_correlation_error"]
+        < 1e-8
+    )
+    design = cli(
+        "design links.csv --failures model.json --budget 2.5 -o d.json --export d.csv --report "
+        "r.html --json"
+    )
+    assert "c" in design["links"] and "Weakest points" in Path("r.html").read_text()
+    assert cli("design links.csv --failures p.csv --budget 2.5 --json")["links"] == ["a", "b"]
+    for links in ("d.json", "d.csv", "a,c"):
+        estimate = cli(
+            f"reliability links.csv --failures p.csv --correlations rho.csv --links {links} --json"
+        )
+        assert estimate["unreliability"] == pytest.approx(0.03 * 0.05)
+
+
+def test_failure_files_add_up_and_a_network_may_hold_its_own(cli):
+    Path("ducts.csv").write_text("links,p\na b c,0.5\n")
+    both = cli(
+        "reliability links.csv --failures p.csv --failures ducts.csv --json",
+        "--terminals",
+        "rome, it",
+        "--terminals",
+        "S",
+    )
+    assert both["reliability"] == pytest.approx(0.5 * (1 - 0.03 * 0.03 * 0.05))
+    Path("own.csv").write_text("u,v,availability\n1,2,90%\n2,1,80%\n1,2,50%\n")
+    assert cli("reliability own.csv --json")["unreliability"] == pytest.approx(0.01)
+    cli("reliability links.csv")
+    assert "synthetic" in cli.err
+
+
+def test_design_options(cli):
+    assert cli(
+        "design links.csv --failures p.csv --min-reliability 0.998 --existing c --forbidden a "
+        "--json"
+    )["links"] == ["b", "c"]
+    frontier = cli("design links.csv --failures p.csv --frontier 0.5:3.5:4 --plot f.svg --json")
+    assert [len(d["links"]) for d in frontier["designs"]] == [0, 1, 2, 3]
+    limited = cli("design complete-5 --max-degree 2 --scenarios 50 --json")
+    assert set(Counter("".join(limited["links"]).replace("-", "")).values()) == {2}
+    cli("design links.csv --failures p.csv --formulation flow --write-model m.lp")
+    assert "budget" in Path("m.lp").read_text()
+    assert "the least that does is 1" in cli("design links.csv --failures p.csv --budget 0.5")
+
+
+def test_workers_give_the_serial_result(cli):
+    line = "design polska --scenarios 100 --replications 2 --seed 0 --json"
+    serial, parallel = cli(line), cli(f"{line} --workers 2")
+    assert [parallel[key] for key in ("links", "certificate")] == [
+        serial[key] for key in ("links", "certificate")
+    ]
+
+
+def test_reliability_views(cli):
+    assert cli("reliability links.csv --p 0.5 --pairs --plot pairs.pdf --json")["unreliability"][0][
+        1
+    ] == pytest.approx(0.125)
+    assert cli("reliability links.csv --p 0.5 --times 0,2 --json")[
+        "unreliability"
+    ] == pytest.approx([0, 0.75**3])
+    assert cli("reliability links.csv --p 0.5 --importance --json")["links"][0][
+        "share"
+    ] == pytest.approx(1)
+    cli("reliability polska --method monte_carlo --samples 1e5 --progress")
+    assert "samples" in cli.err
+
+
+def test_loss(cli):
+    assert cli("loss --seed 0 --json")["probability"] == pytest.approx(1.192280e-10, rel=0.04)
+    Path("basins.csv").write_text("basin,loss,subsystems\nTV,5,x y\n")
+    Path("parts.csv").write_text("subsystem,p,loading\nx,0.1,0\ny,0.2,0\n")
+    assert cli("loss basins.csv parts.csv --threshold 1 --seed 0 --json")[
+        "probability"
+    ] == pytest.approx(0.28, rel=0.04)
+    assert cli("loss basins.csv parts.csv --json")["value_at_risk"] == 5
+    Path("faults.csv").write_text("x,y\n" + "0,0\n" * 60 + "1,0\n0,1\n1,1\n" * 10)
+    assert cli("loss basins.csv --faults faults.csv --threshold 1 --seed 0 --json")[
+        "probability"
+    ] == pytest.approx(1 / 3, rel=0.05)
+    Path("demands.csv").write_text('source,target,value\ns,"Rome, IT",7\n')
+    curve = cli(
+        "loss --network links.csv --failures p.csv --demands demands.csv --links c --curve "
+        "--seed 0 --json"
+    )
+    assert curve["probability"][0] == pytest.approx(0.05, rel=0.1)
+
+
+def test_survival(cli):
+    bounds = cli("survival --samples 500 --times 0,0.5 --plot s.png --json")
+    assert 0 < bounds["lower"][1] < bounds["upper"][1] < 1
+    assert cli("survival --part 230kV --signature --json")["types"] == [2, 3, 4, 5]
+
+
+def test_benchmark_and_instances(cli):
+    Path("own_models.py").write_text(
+        "import mo_opt as mo\nfrom mo_opt.formulations import compact\nMINE = "
+        "mo.Formulation('[red]mine', compact.build)\n"
+    )
+    table = cli(
+        "benchmark grid-2x2 --formulations strong,own_models.py:MINE --seeds 1 --scenarios 20 "
+        "--csv b.csv --plot b.png"
+    )
+    assert "[red]mine" in table and table.count("1 optimal") == 2
+    assert {"name": "geant", "nodes": 22, "links": 36}.items() < cli("instances geant --json")[
+        0
+    ].items()
+
+
+def test_names_cannot_drive_the_terminal(cli):
+    Path("odd.csv").write_text("link,u,v,p\n[bold]\x1b[2J,a,b,0.1\n")
+    assert "[bold]\\x1b[2J" in cli("design odd.csv")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("design gaent", "did you mean 'geant'"),
+        ("design absent.csv", "cannot read absent.csv"),
+        ("design polska --terminals Warsaw,Paris", "unknown name 'Paris' in --terminals"),
+        ("design polska --budget 1 --min-reliability 0.9", "cannot be used together"),
+        ("design polska --solver baron", "not installed"),
+        ("design polska --report absent/r.html", "folder does not exist"),
+        ("design links.csv --export d.geojson", "none for 's'"),
+        ("design polska --frontier 1:2", "LOW:HIGH:COUNT"),
+        ("design p.csv", "--column"),
+        ("design polska --failures p.csv", "p.csv, row 2: unknown link 'a'"),
+        ("calibrate p.csv", "correlations"),
+        ("calibrate p.csv rho.csv --criterion diameter", "--network"),
+        ("reliability polska --p 2", "between 0 and 1"),
+        ("loss --rho 2", "rho is 2"),
+        ("survival polska", "no lifetimes"),
+        ("benchmark polska --csv p.csv", "left as it is"),
+    ],
+)
+def test_bad_input_gives_one_message_and_status_two(cli, line, message):
+    assert cli(line, status=2) == ""
+    (error,) = [line for line in cli.err.splitlines() if not line.startswith("note:")]
+    assert error.startswith("error: ") and message in error
+
+
+def test_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "mo_opt", "design", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "budget" in done.stdout
+    assert not {"numpy", "numba", "pyomo"} & {
+        line.split("|")[-1].strip() for line in done.stderr.splitlines()
+    }

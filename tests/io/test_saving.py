@@ -1,0 +1,138 @@
+import csv
+import json
+import math
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import stats
+
+import mo_opt as mo
+from mo_opt._util.records import Record
+
+NET = mo.Network(
+    [("=cmd|x", (1, 2)), ((1, 2), 3), (3, "=cmd|x"), (3, "=cmd|x")],
+    [1, 2, 3, 4],
+    names=["+a", "b", "<c>", "d"],
+    positions=[(0, 0), (1, 1), (2, 0)],
+    geographic=True,
+)
+SHOCKS = mo.MarshallOlkin(
+    {0: 0.1, 1: math.inf, (2, 3): stats.weibull_min(2, scale=3)}, NET.links, 2.0, [(2, 3)]
+)
+PLAIN = mo.Independent([0.1, 0.2, 0.3, 0.4])
+
+
+def one_of_each():
+    loss, rts = mo.LossModel([1, 2], [[0], [0, 1]], [0.1, 0.2], 0.3), mo.load_instance("rts24")
+    vine = mo.Vine.d_vine(["b", "d", 3], [[("clayton", 0.2), ("amh", 0.1)], [("joe", 0.3)]])
+    lifetimes = mo.Lifetimes(dict.fromkeys(["b", "d", 3], stats.expon(scale=2)), vine)
+    system = mo.System(NET, {3: "x"}, sources=[(1, 2)], targets=["=cmd|x"], link_types={"b": "y"})
+    return [
+        SHOCKS,
+        PLAIN,
+        rts,
+        mo.Scenarios([[0, 1], [1, 1]], [0.5, 2]),
+        mo.Causal([0.1, 0.2], {(0, 1): 1.0}, only_if_built=True),
+        mo.GaussianCopula([0.1, 0.2], [[1, 0.3], [0.3, 1]]),
+        mo.Seismic(NET, region=((0, 1), (0, 1))),
+        mo.DiskHazard(NET, 50),
+        lifetimes.at(1, NET),
+        mo.design_network(NET, PLAIN, 7, terminals=[(1, 2), 3], rng=0),
+        mo.design_frontier(NET, PLAIN, [1, 9], rng=0),
+        mo.pair_reliability(NET, PLAIN),
+        mo.importance(NET, PLAIN),
+        mo.reliability_curve(NET, PLAIN, [0, 1], method="monte_carlo", samples=9, rng=0),
+        mo.calibrate([0.1, 0.2], [[1, 0.3], [0.3, 1]], rng=0),
+        mo.NetworkLoss(NET, PLAIN, {(3, (1, 2)): 5}),
+        mo.loss_curve(loss, [0, 3], rng=0),
+        mo.loss_risk(loss, 0.9, rng=0),
+        mo.fit_loss_model(loss.sample(300, rng=0), groups=[0, 0]),
+        mo.survival_signature(NET, {3: "x"}, sources=[3], targets=[(1, 2)]),
+        mo.survival_function(system, lifetimes, [0, 1], samples=99, rng=0),
+        mo.survival_bounds(system, lifetimes, [0, 1], samples=99, rng=0),
+        mo.run_benchmark(["complete-3"], formulations=["strong"], seeds=[0], scenarios=9),
+    ]
+
+
+def test_everything_loads_back_equal(tmp_path):
+    path, saved = tmp_path / "item.json", ""
+    for item in one_of_each():
+        mo.save(item, path)
+        assert mo.load(path) == item != NET
+        assert str(mo.load(path)) == str(item)
+        document = json.loads(path.read_text())
+        assert (document["format_version"], document["library_version"]) == (1, mo.__version__)
+        assert document["seed"] == getattr(item, "seed", None)
+        saved += path.read_text()
+    kinds = {
+        n
+        for n in mo.__all__
+        if isinstance(getattr(mo, n), type) and issubclass(getattr(mo, n), Record)
+    }
+    assert {name for name in kinds if f'"${name}"' not in saved} == {"FailureModel"}
+
+
+def test_files_of_format_version_one_still_open(tmp_path):
+    """Each line is a file as version 1 wrote it. Never write them anew."""
+    items = []
+    for line in (Path(__file__).parent / "format-1.jsonl").read_text().splitlines():
+        (tmp_path / "old.json").write_text(line)
+        items.append(mo.load(tmp_path / "old.json"))
+    assert len(items) == 23
+    assert items[:2] == [SHOCKS, PLAIN]
+    assert (items[9].links, items[9].terminals, items[9].status) == (
+        ("+a", "b", "<c>"),
+        ((1, 2), 3),
+        "optimal",
+    )
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    mo.save(PLAIN, path := tmp_path / "model.json")
+    with pytest.raises(mo.InputError, match="cannot be saved"):
+        mo.save(mo.Network([(frozenset(), 1)]), path)
+
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(mo.InputError, match="No space"):
+        mo.save(SHOCKS, path)
+    assert mo.load(path) == PLAIN and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"format_version": 1', '"format_version": 2', "format version 2"),
+        ('"mo-opt"', '"other"', "not saved by mo-opt"),
+        ("$Independent", "$save", "unknown kind"),
+        ("0.4", "4.0", "damaged.*between 0 and 1"),
+        ('"links"', '"colour"', "damaged"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, old, new, message):
+    mo.save(PLAIN, path := tmp_path / "model.json")
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(mo.InputError, match=message):
+        mo.load(path)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".graphml", ".geojson"])
+def test_exports_read_back(tmp_path, suffix):
+    design = mo.design_network(NET, PLAIN, 7, forbidden=["b"], existing=["d"])
+    mo.export_design(design, NET, path := tmp_path / f"design{suffix}")
+    back = mo.read_network(path)
+    assert dict(zip(back.links, back.costs, strict=True)) == {"+a": 1, "<c>": 3, "d": 4}
+    assert {*back.nodes} == {"=cmd|x", "(1, 2)", "3"}
+    assert np.sort(back.lengths) == pytest.approx(np.sort(NET.lengths[[0, 2, 3]]))
+    assert nx.is_isomorphic(back.to_networkx(), design.to_networkx(NET))
+    if suffix == ".csv":
+        assert not [
+            cell
+            for row in csv.reader(path.read_text().splitlines())
+            for cell in row
+            if cell[0] in "=+-@"
+        ]

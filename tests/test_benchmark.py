@@ -1,0 +1,113 @@
+import contextlib
+import csv
+import os
+import signal
+
+import pytest
+
+import mo_opt as mo
+from mo_opt.benchmark import runner
+from mo_opt.formulations.design_data import base_model
+
+OPTIONS = {"formulations": ["strong", "compact"], "seeds": [0, 1], "scenarios": 60}
+
+
+def outcomes(benchmark):
+    return [
+        (r.instance, r.formulation, r.seed, r.status, r.objective, r.nodes) for r in benchmark.runs
+    ]
+
+
+def test_all_formulations_and_solvers_reach_the_same_optimum(tmp_path):
+    mine = mo.Formulation("mine", lambda data: base_model(data, "mine"))
+    path = tmp_path / "runs.csv"
+    result = mo.run_benchmark(
+        ["grid-2x3"],
+        formulations=["strong", "paper", mine],
+        solvers=["scip", "highs"],
+        seeds=[3],
+        scenarios=40,
+        csv=path,
+    )
+    assert len(result.runs) == 6 and len({(run.status, run.objective) for run in result.runs}) == 1
+    rows = list(csv.DictReader(path.read_text().splitlines()))
+    assert [float(row["solve_time"]) for row in rows] == [run.solve_time for run in result.runs]
+    assert {"build_time", "nodes", "cuts", "gap", "status"} < rows[0].keys()
+
+
+def test_an_interrupted_benchmark_keeps_its_rows_and_resumes(tmp_path, monkeypatch):
+    path, original, started = tmp_path / "runs.csv", runner._run, []
+
+    def run(task, watch):
+        started.append(task.key)
+        if len(started) == 3:
+            signal.raise_signal(signal.SIGINT)
+        return original(task, watch)
+
+    monkeypatch.setattr(runner, "_run", run)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        partial = mo.run_benchmark(["polska"], csv=path, **OPTIONS)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert (len(partial.runs), partial.complete) == (2, False)
+    whole = mo.run_benchmark(["polska"], csv=path, **OPTIONS)
+    assert whole.complete and whole.runs[:2] == partial.runs and len(started) == 5
+    mo.run_benchmark([mo.load_instance("polska", mean_rate=0.01)], csv=path, **OPTIONS)
+    assert len(path.read_text().splitlines()) == 1 + 8  # other data is not taken for the same run
+
+
+def test_another_file_is_not_overwritten(tmp_path):
+    (path := tmp_path / "runs.csv").write_text("precious,data\n")
+    with pytest.raises(mo.InputError, match="left as it is"):
+        mo.run_benchmark(["polska"], csv=path)
+    assert path.read_text() == "precious,data\n"
+
+
+def killer(marker):
+    """A formulation that kills the worker which builds it first."""
+
+    def build(data):
+        from mo_opt.formulations import strong
+
+        with contextlib.suppress(FileExistsError):
+            marker.touch(exist_ok=False)
+            os.kill(os.getpid(), signal.SIGKILL)
+        return strong.build(data)
+
+    return mo.Formulation("strong", build, cuts="fractional")
+
+
+@pytest.mark.filterwarnings("default")  # of Dask's own sockets
+def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_path):
+    import distributed
+
+    polska = mo.load_instance("polska")
+    problem, options = (polska.network, polska.failures), {"scenarios": 100, "rng": 1}
+
+    def run(executor, formulation):
+        design = mo.design_network(
+            *problem,
+            polska.budget,
+            replications=4,
+            formulation=formulation,
+            executor=executor,
+            **options,
+        )
+        frontier = mo.design_frontier(
+            *problem, range(1700, 3400, 150), executor=executor, **options
+        )
+        designs = [(d.links, d.objective, d.certificate) for d in (design, *frontier.designs)]
+        return designs, outcomes(mo.run_benchmark(["polska"], executor=executor, **OPTIONS))
+
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        local_directory=tmp_path,
+    )
+    with cluster, distributed.Client(cluster) as client:
+        remote = run(client.get_executor(), killer(tmp_path / "killed"))
+    assert (tmp_path / "killed").exists()
+    assert remote == run(None, "strong")

@@ -1,0 +1,105 @@
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.axes import Axes
+from scipy import stats
+
+import mo_opt as mo
+
+HOSTILE = '<script>alert("x")</script>$\\frac$'
+NET = mo.Network([(HOSTILE, "t")] * 3, costs=[1, 1, 1.5], names=[HOSTILE, "twin", "apart"])
+DUCT = mo.MarshallOlkin({0: 0.01, 1: 0.01, 2: 0.05, (0, 1): 0.02})
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_self_contained_and_tells_the_cost_of_independence(tmp_path):
+    design = mo.design_network(NET, DUCT, 2.5, rng=0)
+    mo.write_report(
+        design, NET, DUCT, path := tmp_path / "report.html", title=HOSTILE, notes=[HOSTILE]
+    )
+    page = Page(path)
+    assert "script" not in page.tags and HOSTILE in page.text
+    assert page.links and all(link.startswith("data:image/svg+xml") for link in page.links)
+    naive = mo.reliability(NET, DUCT, links=[0, 1]).unreliability
+    assert f"{naive / design.reliability.unreliability:.3g} times the risk" in page.text
+    assert "leaves out apart" in page.text and "The bound is rigorous" in page.text
+    assert "If this link never failed" in page.text
+
+
+def test_there_is_no_report_without_a_design(tmp_path):
+    with pytest.raises(mo.InputError, match="no design"):
+        mo.write_report(mo.design_network(NET, DUCT, 0.5), NET, DUCT, tmp_path / "report.html")
+
+
+def drawn(ax):
+    assert isinstance(ax, Axes)
+    ax.figure.draw_without_rendering()
+    return ax
+
+
+def test_design_plots_show_the_results():
+    design = mo.design_network(NET, DUCT, 2.5, existing=["twin"], rng=0)
+    lines = {
+        c.get_label(): len(c.get_paths()) for c in drawn(mo.plot_design(design, NET)).collections
+    }
+    assert (lines["built"], lines["existing"]) == (2, 1)
+    assert drawn(mo.plot_convergence(design)).lines[0].get_ydata()[-1] == pytest.approx(
+        1 - design.objective
+    )
+    frontier = mo.design_frontier(NET, DUCT, [0.5, 1, 2.5, 3.5], rng=0)
+    assert drawn(mo.plot_frontier(frontier)).lines[0].get_xdata().tolist() == [1, 2.5, 3.5]
+    pairs = mo.pair_reliability(NET, DUCT)
+    assert drawn(mo.plot_pairs(pairs)).images[0].get_array()[0, 1] == pairs.unreliability[0, 1]
+
+
+def test_curve_plots_show_the_results():
+    fit = mo.calibrate(DUCT.marginals(), DUCT.correlation())
+    given, fitted = drawn(mo.plot_calibration(fit)).collections[0].get_offsets().T
+    assert fitted.tolist() == pytest.approx(given.tolist(), abs=1e-8)
+    curve = mo.loss_curve(mo.LossModel.toy(), [10, 30, 100], rng=0)
+    assert drawn(mo.plot_loss(curve)).lines[0].get_xdata().tolist() == [10, 30]
+    system = mo.System(NET, {"t": 0}, sources=[HOSTILE], targets=["t"])
+    ax = mo.plot_survival(
+        mo.survival_function(system, mo.Lifetimes({"t": stats.expon()}), [0, 1]), label=HOSTILE
+    )
+    bounds = mo.survival_bounds(system, mo.Lifetimes({"t": mo.PBox("expon", rate=(2, 4))}), [0, 1])
+    ends = [line.get_ydata()[-1] for line in drawn(mo.plot_survival(bounds, ax=ax)).lines]
+    assert ends == pytest.approx(np.exp([-1, -3, -4, -2]))
+
+
+def test_profiles_count_only_proofs():
+    def run(formulation, seed, seconds, status):
+        return mo.BenchmarkRun(
+            "net", formulation, "scip", seed, mo.Status(status), 0, seconds, 0, 0, 0, 1, 1, 1, ""
+        )
+
+    runs = (
+        run("a", 0, 1, "optimal"),
+        run("a", 1, 9, "time_limit"),
+        run("b", 0, 4, "optimal"),
+        run("b", 1, 2, "optimal"),
+    )
+    first, second = drawn(mo.plot_profiles(mo.Benchmark(runs))).lines
+    assert first.get_ydata()[-1] == 0.5
+    assert second.get_xydata()[1:3].tolist() == [[1, 0.5], [4, 1]]
