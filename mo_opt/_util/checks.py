@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import inspect
 import math
 import numbers
 import re
@@ -18,7 +19,11 @@ T = TypeVar("T")
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    warnings.warn(message, category, stacklevel=3)
+    """The warning points at the user's own call, however deep inside the library it arises."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("mo_opt."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
 
 
 def number(value: Any, what: str, *, low: float = 0.0, high: float = math.inf) -> float:
@@ -26,7 +31,7 @@ def number(value: Any, what: str, *, low: float = 0.0, high: float = math.inf) -
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{what} must be a number, not {value!r}")
     if not (math.isfinite(value) and low <= float(value) <= high):
-        raise InputError(f"{what} is {value}; it must be {_range(low, high)}")
+        raise InputError(f"{what} is {value}; it must be {describe_range(low, high)}")
     return float(value)
 
 
@@ -93,7 +98,9 @@ def within(
     if bad.any():
         index = tuple(int(i) for i in np.argwhere(bad)[0])
         place = ", ".join(repr(labels[i]) if labels else str(i) for i in index)
-        raise InputError(f"{what}[{place}] is {values[index]}; it must be {_range(low, high)}")
+        raise InputError(
+            f"{what}[{place}] is {values[index]}; it must be {describe_range(low, high)}"
+        )
     return values
 
 
@@ -145,7 +152,7 @@ def some(values: Iterable[Any], most: int = 5) -> str:
     return ", ".join(map(repr, listed[:most])) + rest
 
 
-def _range(low: float, high: float) -> str:
+def describe_range(low: float, high: float) -> str:
     if math.isfinite(high):
         return f"between {low:g} and {high:g}"
     return f"finite and at least {low:g}" if math.isfinite(low) else "finite"

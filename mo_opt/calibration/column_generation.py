@@ -1,7 +1,6 @@
 """Column generation on the two linear masters."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,9 +17,10 @@ from mo_opt.status import Status
 
 _GAP = 1e-7
 _IDLE_ROUNDS = 4  # before a column leaves the master
-# Where no proof is in reach, the search ends once it gains this little over so many rounds.
+# Beyond so many links a proof may be out of reach, so a master gets this long unless told
+# otherwise.
 _PROVABLE_LINKS = 27
-_TAIL_ROUNDS, _TAIL_GAIN = 10, 1e-3
+_DEFAULT_SECONDS = 60.0
 
 
 class Fit(NamedTuple):
@@ -54,7 +54,7 @@ class Generator:
             self, model, rows, singles, Pricer(moments, moments.limits, Weight(), self.rng)
         )
         master.add(start.sets)
-        return master.optimise("misfit", start, floor=0.0)
+        return master.optimise("best fit", start, floor=0.0)
 
     def best_weighted(self, weight: Weight, fit: Fit) -> Fit:
         """Model (5), among the models that fit as well as ``fit`` does."""
@@ -78,7 +78,7 @@ class Generator:
         master = _Master(self, model, rows, sets, Pricer(moments, limits, weight, self.rng))
         # No shock weighs less than this for each link that it holds.
         lightest = min(0.0, weight.constant + weight.per_diameter * moments.distances.max() / 2)
-        return master.optimise("objective", start, floor=lightest * master.most_rate)
+        return master.optimise("criterion", start, floor=lightest * master.most_rate)
 
 
 def _columns(moments: Moments, sets: Bools, rows: Bools) -> Ragged:
@@ -97,7 +97,6 @@ class _Master:
         self.first_rate = int(program.columns_of(model.rate)[0])  # the rates are the last columns
         self.sets, self.n_initial = sets, len(sets)
         self.idle = np.zeros(len(sets), dtype=np.int64)
-        self.provable: bool | None = None
         # A bound on the sum of the rates at an optimum; slack can add the rest of the targets.
         soft = self.moments.soft_marginals
         self.most_rate = float(self.moments.targets.sum() if soft else self.moments.totals.sum())
@@ -112,59 +111,51 @@ class _Master:
         return len(new)
 
     def optimise(self, label: str, shocks: Shocks, floor: float) -> Fit:
-        watch, bound, rounds = self.run.watch, floor, 0
-        prices, recent = np.zeros(len(self.rows)), deque[float](maxlen=_TAIL_ROUNDS)
+        watch = caller = self.run.watch
+        if (
+            math.isinf(caller.time_limit)
+            and self.moments.n > _PROVABLE_LINKS
+            and not self.run.by_mip
+        ):
+            watch = caller.part(_DEFAULT_SECONDS)
+        prices, bound, previous, rounds = np.zeros(len(self.rows)), floor, math.inf, 0
         while not watch.stopped and (result := self.lp.solve(watch)):
             rounds += 1
             rates = result.point[self.first_rate :]
             shocks = Shocks(self.sets, np.where(rates > 1e-14, rates, 0.0)).positive()
             prices[self.rows] = result.duals[self.moment_rows]
+            gap = max(0.0, result.objective - bound)
             watch.show(
-                f"round {rounds}: {label} {result.objective:.6g}, bound {bound:.6g} (scaled)"
+                f"{label}: round {rounds}, gap {gap / max(EXACT, abs(result.objective)):.2%}"
             )
             close = max(EXACT, _GAP * abs(result.objective))
-            if result.objective - bound <= close:
+            if gap <= close:
                 return Fit(shocks, Status.OPTIMAL, min(bound, result.objective), prices, rounds)
-            if (
-                not recent or result.objective < recent[-1] - close
-            ):  # dropping while stuck could cycle
+            if result.objective < previous - close:  # dropping while stuck could cycle
                 self._drop_idle(rates, prices)
-            recent.append(result.objective)
-            priced = self._price(prices, shocks, self._tails_off(recent))
-            bound = max(
-                bound, result.objective - self.most_rate * max(0.0, priced.most_gain - TOLERANCE)
-            )
+            previous, priced = result.objective, self._price(prices, shocks, watch)
+            bound = max(bound, previous - self.most_rate * max(0.0, priced.most_gain - TOLERANCE))
             if not self.add(priced.sets):
-                proven = priced.most_gain <= 10 * TOLERANCE
-                status = watch.stop_status if watch.stopped else Status.FEASIBLE
-                return Fit(shocks, Status.OPTIMAL if proven else status, bound, prices, rounds)
-        return Fit(shocks, watch.stop_status, bound, prices, rounds)
-
-    def _tails_off(self, recent: deque[float]) -> bool:
-        return (
-            self.moments.n > _PROVABLE_LINKS
-            and math.isinf(self.run.watch.time_limit)
-            and len(recent) == _TAIL_ROUNDS
-            and recent[0] - recent[-1] < _TAIL_GAIN * abs(recent[-1])
+                if priced.most_gain <= 10 * TOLERANCE:
+                    return Fit(shocks, Status.OPTIMAL, bound, prices, rounds)
+                break
+        return Fit(
+            shocks, caller.stop_status if caller.stopped else Status.FEASIBLE, bound, prices, rounds
         )
 
-    def _price(self, prices: Floats, shocks: Shocks, tails_off: bool) -> Priced:
-        pricer, watch = self.pricer, self.run.watch
+    def _price(self, prices: Floats, shocks: Shocks, watch: Watch) -> Priced:
+        pricer = self.pricer
         if self.run.by_mip:
             return pricer.by_mip(prices, self.backend, watch)
         most = 20 + len(self.moment_rows) // 4
-        if tails_off and self.provable is None:
-            self.provable = pricer.exact(prices, watch).complete
-        if tails_off and not self.provable:
-            return Priced(shocks.sets[:0])
         sets = pricer.heuristic(prices, shocks.sets, 6 * most)[:most]
         if len(sets):
             return Priced(sets)
         priced = pricer.exact(prices, watch)
-        if not priced.complete and not len(priced.sets) and math.isfinite(watch.time_limit):
-            by_mip = pricer.by_mip(prices, self.backend, watch)
-            return by_mip._replace(most_gain=min(by_mip.most_gain, priced.most_gain))
-        return priced
+        if priced.complete or len(priced.sets) or watch.stopped:
+            return priced
+        by_mip = pricer.by_mip(prices, self.backend, watch)
+        return by_mip._replace(most_gain=min(by_mip.most_gain, priced.most_gain))
 
     def _drop_idle(self, rates: Floats, prices: Floats) -> None:
         gains = self.pricer.gains(self.sets, prices)

@@ -2,7 +2,8 @@
 
 It has the form ``rate = prior * exp(sum of theta over the moments that the shock holds)``, and
 theta minimises a smooth convex dual. Newton's matrix is dear, so each one serves as the
-preconditioner of several quasi-Newton steps.
+preconditioner of several quasi-Newton steps. A moment that may miss its target on one side gives
+its theta a sign, which a logarithmic barrier keeps.
 """
 
 from collections import deque
@@ -19,7 +20,9 @@ from mo_opt.status import Status
 
 _FIT_SHARE = 1e-3  # of the given fit in the prior, which ensures that a solution exists
 _MATCHED = 1e-10
-_MOST_MATRICES = 60
+_MOST_MATRICES = 150
+_FIRST_BARRIER, _LAST_BARRIER = 1e-3, 1e-13
+_FAR = 10.0  # where the barrier stops pushing: a moment with no room would send theta to infinity
 _MATRIX_ENTRIES = 2e7  # of the features, at a time
 _SHOCKS_PER_MOMENT = 8  # in Newton's matrix, where it is estimated from a sample
 
@@ -46,19 +49,23 @@ def closest(
     reached = moments.fitted(*fit.shocks)
     may_fall_short = moments.soft & (fit.prices > 1 - 1e-7)
     may_exceed = moments.soft & (fit.prices < -1 + 1e-7)
-    targets = np.where(may_fall_short | may_exceed, moments.targets, reached)
+    # Whatever the solver's tolerance left, the given fit must meet these targets.
+    sides = [np.maximum(moments.targets, reached), np.minimum(moments.targets, reached)]
+    targets = np.select([may_fall_short, may_exceed], sides, reached)
     excluded = ((targets <= 0) & ~may_exceed).astype(np.float64)
     usable = (np.abs(moments.value(sets, fit.prices)) < 1e-7) & (moments.value(sets, excluded) == 0)
     usable = (usable | (given > 0)) & (weights > 0)
 
-    dual = _Dual(
-        moments, Shocks(sets[usable], weights[usable]), targets, may_fall_short, may_exceed
-    )
-    converged = dual.minimise(rng, watch)
+    signs = may_exceed.astype(np.float64) - may_fall_short
+    dual = _Dual(moments, Shocks(sets[usable], weights[usable]), targets, signs)
+    # Without a match or duals, nothing says which shocks a best fit may use.
+    converged = (fit.status == Status.OPTIMAL or fit.prices.any()) and dual.minimise(rng, watch)
     rates = dual.rates if converged else given[usable]
     held = rates > 0
     entropy = rates[held] @ np.log(rates[held] / dual.prior[held]) - rates.sum() + dual.prior.sum()
-    bound = min(float(entropy), max(0.0, float(dual.prior.sum()) - dual.value))
+    bound = min(
+        float(entropy), max(0.0, float(dual.prior.sum() - dual.rates.sum() + dual.theta @ targets))
+    )
     status = (
         Status.OPTIMAL if converged else watch.stop_status if watch.stopped else Status.FEASIBLE
     )
@@ -66,76 +73,72 @@ def closest(
 
 
 class _Dual:
-    def __init__(
-        self,
-        moments: Moments,
-        prior: Shocks,
-        targets: Floats,
-        may_fall_short: np.ndarray,
-        may_exceed: np.ndarray,
-    ) -> None:
-        self.moments, self.targets = moments, targets
+    """Minimise ``sum(rates) - theta . targets``, with ``signs * theta >= 0``."""
+
+    def __init__(self, moments: Moments, prior: Shocks, targets: Floats, signs: Floats) -> None:
+        self.moments, self.targets, self.signs = moments, targets, signs
         self.sets, self.prior = prior
-        self.held = self.sets.astype(np.float64)
-        self.low = np.where(may_exceed, 0.0, -np.inf)
-        self.high = np.where(may_fall_short, 0.0, np.inf)
-        self.theta, self.rates = np.zeros(len(targets)), self.prior.copy()
-        self.value = float(self.rates.sum())
-        self.gradient = moments.fitted(self.held, self.rates) - targets
+        self.held, self.signed = self.sets.astype(np.float64), signs != 0
+        self.barrier = _FIRST_BARRIER if self.signed.any() else 0.0
+        self.theta = signs / max(10, int(self.signed.sum()))
+        self.rates = self.prior * np.exp(moments.value(self.held, self.theta))
+        self.excess = moments.fitted(self.held, self.rates) - targets
 
     def minimise(self, rng: np.random.Generator, watch: Watch) -> bool:
         # A matrix costs about as much as this many steps.
         steps_per_matrix = max(1, len(self.targets) // 60)
         for matrices in range(_MOST_MATRICES):
-            free = self._free()
-            precondition = self._preconditioner(free, rng)
+            if self.barrier > _LAST_BARRIER and self._error() < max(
+                30 * self.barrier, 30 * _MATCHED
+            ):
+                self.barrier /= 20
+            precondition = self._preconditioner(rng)
             memory: deque[tuple[Floats, Floats]] = deque(maxlen=40)
             for _ in range(min(steps_per_matrix, 3 + 30 * matrices)):
-                error = self._error()
-                watch.show(f"entropy: {len(self.prior):,} shocks, residual {error:.2e}")
-                if error < _MATCHED or watch.stopped:
-                    return error < _MATCHED
-                theta, gradient = self.theta, self.gradient
-                direction = np.zeros(len(theta))
-                direction[free] = -_two_loop(gradient[free], memory, precondition)
-                if not self._step(direction) or (self._free() != free).any():
+                watch.show(f"entropy: {len(self.prior):,} shocks, residual {self._error():.2e}")
+                done = self._error() < _MATCHED and self.barrier <= _LAST_BARRIER
+                if done or watch.stopped:
+                    return done
+                theta, gradient = self.theta, self._gradient()
+                if not self._step(-_two_loop(gradient, memory, precondition)):
                     break
-                moved, turned = (self.theta - theta)[free], (self.gradient - gradient)[free]
+                moved, turned = self.theta - theta, self._gradient() - gradient
                 if moved @ turned > 0:
                     memory.append((moved, turned))
-        return self._error() < 100 * _MATCHED
+        return self._error() < 100 * _MATCHED and self.barrier < 100 * _MATCHED
 
-    def _free(self) -> np.ndarray:
-        at_low, at_high = self.theta <= self.low + 1e-9, self.theta >= self.high - 1e-9
-        return np.asarray(~((at_low & (self.gradient > 0)) | (at_high & (self.gradient < 0))))
+    def _slack(self) -> Floats:
+        """What the barrier makes of each moment's excess over its target."""
+        pull = np.divide(1.0, self.theta, np.zeros(len(self.theta)), where=self.signed)
+        return np.asarray(self.barrier * self.moments.sizes * (pull - self.signs / _FAR))
+
+    def _gradient(self) -> Floats:
+        return np.asarray(self.excess - self._slack())
 
     def _error(self) -> float:
-        return float(np.abs(self.gradient / self.moments.sizes)[self._free()].max(initial=0.0))
+        return float(np.abs(self._gradient() / self.moments.sizes).max())
 
     def _step(self, direction: Floats) -> bool:
-        """Backtrack along the direction, bent at the bounds."""
-        for halvings in range(40):
-            theta = np.clip(self.theta + direction / 2**halvings, self.low, self.high)
-            moved = theta - self.theta
-            exponent, slope = self.moments.value(self.held, moved), float(self.gradient @ moved)
-            if slope >= 0 or exponent.max() > 30:
-                continue
-            # The change of the dual, written so that it keeps its digits near the optimum.
-            growth = np.expm1(exponent)
-            change = slope + float(self.rates @ (growth - exponent))
-            if change <= 1e-4 * slope:
-                self.theta, self.value = theta, self.value + change
-                self.rates = np.maximum(self.rates * np.exp(exponent), 1e-300)
-                self.gradient = self.moments.fitted(self.held, self.rates) - self.targets
+        """Backtrack along the direction, from just short of the nearest bound."""
+        relative = direction[self.signed] / self.theta[self.signed]
+        exponents, slope = self.moments.value(self.held, direction), self._gradient() @ direction
+        longest = 1 / max(1.0, -relative.min(initial=0.0) / 0.99, exponents.max() / 20)
+        for length in longest / 2.0 ** np.arange(30 if slope < 0 else 0):
+            # The change beyond its linear part, written so as to keep its digits near the optimum.
+            curvature = self.rates @ (np.expm1(length * exponents) - length * exponents)
+            bending = length * relative - np.log1p(length * relative)
+            curvature += self.barrier * self.moments.sizes[self.signed] @ bending
+            if curvature <= -0.9999 * length * slope:
+                self.theta = self.theta + length * direction
+                self.rates = np.maximum(self.rates * np.exp(length * exponents), 1e-300)
+                self.excess = self.moments.fitted(self.held, self.rates) - self.targets
                 return True
         return False
 
-    def _preconditioner(
-        self, free: np.ndarray, rng: np.random.Generator
-    ) -> Callable[[Floats], Floats]:
+    def _preconditioner(self, rng: np.random.Generator) -> Callable[[Floats], Floats]:
         from scipy.linalg import cho_factor, cho_solve
 
-        size, rates = int(free.sum()), self.rates
+        size, rates = len(self.targets), self.rates
         # Heavy shocks are all taken, light ones at random with their weight raised to match.
         importance = rates * self.sets.sum(axis=1)
         wanted = max(_SHOCKS_PER_MOMENT * size, 20_000)
@@ -148,12 +151,17 @@ class _Dual:
         matrix, rows = np.zeros((size, size)), max(1, int(_MATRIX_ENTRIES / max(1, size)))
         for first in range(0, len(taken), rows):
             chunk = taken[first : first + rows]
-            features = self.moments.held(self.sets[chunk]).compress(free, axis=1)
+            features = self.moments.held(self.sets[chunk])
             scaled = features * np.sqrt(rates[chunk] / chance[chunk])[:, None]
             matrix += scaled.T @ scaled
         # The ridge shrinks with the residual: at a boundary the matrix itself tends to singular.
         ridge = np.clip(1e-3 * self._error(), 1e-12, 1e-4)
-        matrix[np.diag_indices(size)] += ridge * (np.diag(matrix) + 1e-3 * self.moments.sizes[free])
+        matrix[np.diag_indices(size)] += ridge * (np.diag(matrix) + 1e-3 * self.moments.sizes)
+        # The real slack, where it is larger, spares the steps that follow each fall of the barrier.
+        signed = np.flatnonzero(self.signed)
+        slack = np.maximum(self.signs * self.excess, self.signs * self._slack())[signed]
+        slack += self.barrier * self.moments.sizes[signed] / _FAR
+        matrix[signed, signed] += slack / np.abs(self.theta[signed])
         factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
         return lambda vector: np.asarray(cho_solve(factor, vector, check_finite=False))
 

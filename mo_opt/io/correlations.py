@@ -84,36 +84,26 @@ def _listed(table: Table, known: Names) -> list[tuple[int, int, int, float]]:
 
 
 def _tabulated(table: Table, known: Names) -> list[tuple[int, int, int, float]]:
-    names = table.header.names
-    first = next(k for k, name in enumerate(names) if known.find(name) is not None)
-    links = [known.find(name) for name in names[first:]]
-    wrong = [name for name, link in zip(names[first:], links, strict=True) if link is None]
-    lacking = [name for k, name in enumerate(known.names) if k not in links]
-    if wrong or lacking or len(links) != len(known.names):
-        cause = (
-            f"has unknown links {checks.some(wrong)}"
-            if wrong
-            else f"lacks {checks.some(lacking)}"
-            if lacking
-            else "repeats a link"
-        )
+    """Of the columns that are not links, the first that names links labels the rows."""
+    found = {k: known.find(name) for k, name in enumerate(table.header.names)}
+    links = {k: link for k, link in found.items() if link is not None}
+    if sorted(links.values()) != list(range(len(known.names))):
+        lacking = [name for k, name in enumerate(known.names) if k not in links.values()]
+        cause = f"lacks link {checks.some(lacking)}" if lacking else "repeats a link"
         raise InputError(f"{table.path}: the header {cause}")
-    order = [link for link in links if link is not None]
-    if first:
-        rows = [
-            known.position(name, "link", table, k) for k, name in enumerate(table.texts(first - 1))
-        ]
-    elif len(table.rows) == len(order):
-        rows = order
+    others = [table.texts(k, blank_allowed=True) for k in found if k not in links]
+    labels = [texts for texts in others if any(known.find(text) is not None for text in texts)]
+    if labels:
+        rows = [known.position(name, "link", table, k) for k, name in enumerate(labels[0])]
+    elif len(table.rows) == len(links):
+        rows = list(links.values())
     else:
-        raise InputError(
-            f"{table.path} has {len(table.rows)} rows without names for {len(order)} links"
-        )
+        raise InputError(f"{table.path} has {len(table.rows)} unnamed rows for {len(links)} links")
     return [
         (row, rows[row], link, value)
-        for column, link in enumerate(order, first)
+        for column, link in links.items()
         for row, value in enumerate(
-            table.numbers(column, low=-1 - 1e-9, high=1.0, blank_allowed=True).tolist()
+            table.numbers(column, low=-1.0, high=1.0, blank_allowed=True).tolist()
         )
         if value == value
     ]

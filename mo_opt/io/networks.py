@@ -1,6 +1,7 @@
 """Reading a network from any of the supported files."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from mo_opt.errors import InputError
 from mo_opt.io import geojson, link_list, saving, sndlib, tabular, text
@@ -8,6 +9,9 @@ from mo_opt.io.draft import Draft
 from mo_opt.io.table import Options
 from mo_opt.io.text import File
 from mo_opt.network import Network
+
+# A damaged file with such a name gets its own parser's message, not that of a table.
+_EXPECTED = {".json": "json", ".geojson": "json", ".gml": "gml", ".graphml": "xml", ".xml": "xml"}
 
 
 def read_network(
@@ -51,7 +55,7 @@ def read_network(
 def _structured(
     data: bytes, path: str, options: Options, geographic: bool | None
 ) -> Draft | Network | None:
-    kind = text.structure_of(data)
+    kind = text.structure_of(data) or _EXPECTED.get(Path(path).suffix.lower())
     if kind is None:
         return None
     content = text.decode(data, path, options.encoding)

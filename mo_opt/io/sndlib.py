@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 from mo_opt.errors import InputError
 from mo_opt.io.draft import Draft
 from mo_opt.io.table import Options
+from mo_opt.io.text import clean
 
 _SECTION = re.compile(r"([A-Z_]+)\s*\(", re.IGNORECASE)
 _NODE = re.compile(r"([^\s()]+)\s*(?:\(\s*([^\s()]+)\s+([^\s()]+)\s*\))?")
@@ -17,7 +18,7 @@ _LINK_FIELDS = ("installed_capacity", "installed_cost", "routing_cost", "setup_c
 def read_native(content: str, path: str, options: Options) -> Draft:
     nodes, edges, section = [], [], None
     for number, whole in enumerate(content.split("\n"), 1):
-        line = whole.partition("#")[0].strip()
+        line = clean(whole.partition("#")[0])
         if section is None:
             section = opening[1].upper() if (opening := _SECTION.fullmatch(line)) else None
         elif line == ")":
@@ -47,15 +48,13 @@ def read_native(content: str, path: str, options: Options) -> Draft:
 
 def read_xml(root: Element, path: str, options: Options) -> Draft:
     def fields(element: Element, **paths: str) -> dict[str, Any]:
-        return {
-            key: (element.findtext(f".//{{*}}{tag}") or "").strip() for key, tag in paths.items()
-        }
+        return {key: clean(element.findtext(f".//{{*}}{tag}") or "") for key, tag in paths.items()}
 
     listing = root.find(".//{*}nodes")
     if listing is None:
         raise InputError(f"{path} has no <nodes>, so it is not an SNDlib network")
     nodes = [
-        (node.get("id", "").strip(), fields(node, x="x", y="y"))
+        (clean(node.get("id", "")), fields(node, x="x", y="y"))
         for node in listing.findall("{*}node")
     ]
     edges = []

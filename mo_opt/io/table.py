@@ -160,21 +160,17 @@ class Table:
                 value = float(f"{value / 100:.15g}")
             if math.isnan(value) and not blank_allowed:
                 raise self.error(k, f"{name!r} has no value")
-            if value < low or value > high or math.isinf(value):
+            if value < low or value > high + 1e-12 or math.isinf(value):
                 hint = (
                     "; write % after a percentage, or in the header"
                     if high == 1 < value <= 100
                     else ""
                 )
-                limits = (
-                    f"between {low:g} and {high:g}"
-                    if high < math.inf
-                    else f"finite and at least {low:g}"
-                )
+                limits = checks.describe_range(low, high)
                 raise self.error(
                     k, f"{name!r} is {as_text(row[column])}, but must be {limits}{hint}"
                 )
-            values[k] = value
+            values[k] = min(value, high)
         return values
 
     def _marks(self, cells: Iterable[Any]) -> set[str]:

@@ -94,6 +94,19 @@ def test_the_papers_pricing_agrees(noise, limits, criterion, solver):
 
 
 @quiet
+@pytest.mark.parametrize("max_size", [10, 13, 15])
+def test_entropy_converges_where_the_best_fits_have_no_interior(max_size):
+    hazard = mo.load_instance("cross").failures
+    fits = [
+        mo.calibrate(
+            hazard.marginals(), hazard.correlation(), max_size=max_size, criterion=c, rng=0
+        )
+        for c in ("entropy", "match")
+    ]
+    assert (fits[0].status, fits[0].misfit) == ("optimal", pytest.approx(fits[1].misfit))
+
+
+@quiet
 def test_marginals_with_slack():
     p, correlation, distances = case(2, 6, 0.5)
     result = mo.calibrate(p, correlation, criterion="match", slack_marginals=True, rng=0)

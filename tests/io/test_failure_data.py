@@ -160,6 +160,7 @@ def test_bad_failure_data_gets_a_message(file, content, message):
     [
         ",L1,L2,L 3\nL1,1,0.5,0\nL2,0.5,1,-0.1\nL 3,0,-0.1,1\n",
         "link;l2;L1;L 3\nL2;1\nL1;0,5;1\nL 3;-0,1;0;1\n",
+        "L1,L2,L 3,link,note\n0.5,1,-0.1,L2,x\n1,0.5,0,L1\n0,-0.1,1,L 3\n",
         "L1,L2,L 3\n1,0.5,0\n0.5,1,-0.1\n0,-0.1,1\n",
         "link1,link2,correlation\nL2,L1,50%\nL2,L 3,-0.1\n",
     ],

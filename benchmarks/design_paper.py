@@ -1,0 +1,111 @@
+"""Section 5 and Table 1 of Barrera, Cancela and Moreno (2015), on any network.
+
+The paper gives neither its failure probabilities nor its unit of distance. Here the standard recipe
+gives the probabilities, and correlations halve over the distance between the two closest links. The
+pairs to raise are picked, each time, as the two links of the dependent design whose joint failure
+disconnects it and would gain the most probability.
+"""
+
+import argparse
+import warnings
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+from harness import table
+
+import mo_opt as mo
+from mo_opt.report.network_plots import node_points
+
+STEPS = 4
+
+
+def placed(network):
+    """With positions whose distances come near the lengths, if it has none."""
+    if network.positions:
+        return network
+    points = node_points(network)
+    return mo.Network(
+        network.ends, network.costs, network.lengths, network.links, points, network.nodes
+    )
+
+
+def greatest_correlation(p):
+    odds = p / (1 - p)
+    return np.sqrt(np.minimum.outer(odds, odds) / np.maximum.outer(odds, odds))
+
+
+def decaying_correlation(network, p):
+    distances = mo.link_distances(network)
+    correlation = np.round(0.5 ** (distances / distances[distances > 0].min()), 1)
+    return np.minimum(correlation, greatest_correlation(p))
+
+
+def pair_to_raise(network, design, p, correlation, raised):
+    built = [network.links.index(name) for name in design.links]
+
+    def parts(*links):
+        return not nx.is_connected(network.to_networkx(set(built) - set(links)))
+
+    free = [link for link in built if link not in raised and not parts(link)]
+    room = (greatest_correlation(p) - correlation) * np.sqrt(np.outer(p, p))
+    return max(combinations(free, 2), key=lambda pair: (parts(*pair), room[pair]))
+
+
+def rows(network, budget, replications):
+    p = mo.standard_failures(network).marginals()
+    correlation, raised = decaying_correlation(network, p), []
+    options = {"sampling": "monte_carlo", "replications": replications, "rng": 0}
+    naive = mo.design_network(network, mo.Independent(p), budget, **options)
+    for step in range(STEPS + 1):
+        fit = mo.calibrate(p, correlation, criterion="lasso", rng=0)
+        aware = mo.design_network(network, fit.model, budget, **options)
+        truths = (
+            mo.reliability(network, fit.model, links=d.links, method="exact")
+            for d in (naive, aware)
+        )
+        name = " and ".join(network.links[link] for link in raised[-2:])
+        figures = (
+            naive.objective,
+            next(truths).reliability,
+            aware.objective,
+            next(truths).reliability,
+        )
+        yield f"I{step}", name, len(fit.model.shocks), *(f"{figure:.4f}" for figure in figures)
+        if step < STEPS:
+            i, j = pair_to_raise(network, aware, p, correlation, raised)
+            correlation[i, j] = correlation[j, i] = greatest_correlation(p)[i, j]
+            raised += [i, j]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("network", nargs="?", default="nobel-germany", help="an instance or a file")
+    parser.add_argument("--budget", type=float, help="default: the standard recipe's")
+    parser.add_argument("--replications", type=int, default=10)
+    given = parser.parse_args()
+    is_instance = given.network in mo.instance_names()
+    network = placed(
+        mo.load_instance(given.network).network if is_instance else mo.read_network(given.network)
+    )
+    header = (
+        "Step",
+        "Raised pair",
+        "Shocks",
+        "Independent: objective",
+        "true",
+        "Dependent: objective",
+        "true",
+    )
+    with warnings.catch_warnings(
+        action="ignore", category=mo.DataWarning
+    ):  # the fit is the true model
+        table(
+            "Reliability",
+            header,
+            rows(network, given.budget or mo.standard_budget(network), given.replications),
+        )
+
+
+if __name__ == "__main__":
+    main()

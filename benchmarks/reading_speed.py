@@ -1,0 +1,79 @@
+"""Reading time at 10,000 and 100,000 links: linear time gives a ratio near 10."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import networkx as nx
+import openpyxl
+from harness import table, timed
+
+import mo_opt as mo
+
+
+def link_rows(graph):
+    return [("source", "target", "cost"), *graph.edges(data="cost")]
+
+
+def write_csv(graph, path):
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in link_rows(graph)))
+
+
+def write_xlsx(graph, path):
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in link_rows(graph):
+        sheet.append(row)
+    book.save(path)
+
+
+def write_node_link(graph, path):
+    path.write_text(json.dumps(nx.node_link_data(graph, edges="links")))
+
+
+def write_geojson(graph, path):
+    lines = [
+        {"type": "LineString", "coordinates": [[u / 1e3, 1], [v / 1e3, 1]]} for u, v in graph.edges
+    ]
+    path.write_text(json.dumps({"features": [{"geometry": line} for line in lines]}))
+
+
+def write_sndlib(graph, path):
+    nodes = "".join(f"N{node} ( {node} 1 )\n" for node in graph)
+    links = "".join(f"L{k} ( N{u} N{v} ) 0 0 0 0 ( )\n" for k, (u, v) in enumerate(graph.edges))
+    path.write_text(f"NODES (\n{nodes})\nLINKS (\n{links})\n")
+
+
+WRITERS = {
+    "CSV": write_csv,
+    "xlsx": write_xlsx,
+    "GML": nx.write_gml,
+    "GraphML": nx.write_graphml,
+    "node-link JSON": write_node_link,
+    "GeoJSON": write_geojson,
+    "SNDlib": write_sndlib,
+}
+
+
+def seconds(write, links, path):
+    graph = nx.gnm_random_graph(links // 3, links, seed=0)
+    nx.set_edge_attributes(graph, 2.5, "cost")
+    write(graph, path)
+    network, time = timed(mo.read_network, path)
+    assert len(network.links) == links
+    return time
+
+
+def rows(path):
+    for name, write in WRITERS.items():
+        _, small, large = (seconds(write, links, path) for links in (100, 10_000, 100_000))
+        yield name, small, large, large / small
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        table(
+            "Seconds",
+            ("Format", "10,000 links", "100,000 links", "Ratio"),
+            rows(Path(folder) / "network"),
+        )
