@@ -40,6 +40,7 @@ def build(data: DesignData) -> Any:
     def degree(m: Any, s: int, node: int) -> Any:
         return sum(capacity(m, s, e) for e, _ in incident[node] if (s, e) in m.usable) >= m.z[s]
 
+    model.connected = pyo.Constraint(expr=model.z[0] >= 1)
     model.balance = pyo.Constraint(model.scenarios, range(data.n_nodes), rule=balance)
     if sinks:  # implied at integer points, but much tighter in the relaxation
         model.degree = pyo.Constraint(model.scenarios, list(demand), rule=degree)

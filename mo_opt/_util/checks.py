@@ -35,6 +35,11 @@ def number(value: Any, what: str, *, low: float = 0.0, high: float = math.inf) -
     return float(value)
 
 
+def limit(value: Any, what: str) -> float:
+    """0 or more, where infinity means no limit."""
+    return math.inf if isinstance(value, float) and value == math.inf else number(value, what)
+
+
 def positive(value: Any, what: str) -> float:
     if number(value, what, low=-math.inf) <= 0:
         raise InputError(f"{what} is {value}; it must be above 0")

@@ -63,3 +63,13 @@ class RunningMean:
             return 0.0, 0.0
         factor = math.exp(Z95 * self.relative_error)
         return self.mean / factor, self.mean * factor
+
+    @property
+    def probability_interval(self) -> Interval:
+        """For weights that estimate a probability. Near 1, the rare outcome is the other one,
+        which no weight looks out for, so the interval is at least that of plain sampling."""
+        low, high = self.interval
+        if self.mean > 0.5:
+            plain = wilson(min(1.0, self.mean) * self.count, self.count)
+            low, high = min(low, float(plain[0])), max(high, float(plain[1]))
+        return min(1.0, low), min(1.0, high)

@@ -1,6 +1,10 @@
 """The one way in which kernels are compiled."""
 
+import os
+import stat
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,10 +15,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _compile(function: F, **options: Any) -> F:
     # Kernels release the GIL and run on a thread pool: numba's own threads do not survive a fork.
     options.update(nogil=True, error_model="numpy")
+    for _ in range(2):
+        try:
+            return cast(F, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # neither the package nor the home folder is writable
+            numba.config.CACHE_DIR = _private_folder()
+    return cast(F, numba.njit(**options)(function))
+
+
+def _private_folder() -> str:
+    """Cached code is run when it is loaded, so nobody else may be able to write there."""
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the package nor the home folder is writable
-        return cast(F, numba.njit(**options)(function))
+        folder = Path(tempfile.gettempdir()) / f"mo-opt-cache-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+    except (OSError, AttributeError):
+        return ""
+    is_ours = found.st_uid == os.getuid() and found.st_mode == stat.S_IFDIR | 0o700
+    return str(folder) if is_ours else ""
 
 
 def on_first_compilation(action: Callable[[], None]) -> None:

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numba
 
+from mo_opt._util.watch import Watch
 from mo_opt.errors import InputError
 
 T = TypeVar("T")
@@ -45,12 +46,12 @@ def completed(
     function: Callable[[T], R],
     tasks: Iterable[T],
     executor: Executor | None,
-    stop: Callable[[], bool],
+    watch: Watch,
 ) -> Iterator[tuple[int, R]]:
-    """(Position, result) of each task as it finishes, until ``stop()`` is true."""
+    """(Position, result) of each task as it finishes, until Ctrl-C."""
     if executor is None:
         for position, task in enumerate(tasks):
-            if position and stop():
+            if position and watch.interrupted:
                 return
             yield position, function(task)
         return
@@ -59,10 +60,12 @@ def completed(
     if not isinstance(executor, Executor):
         raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     pending = {executor.submit(function, task): position for position, task in enumerate(tasks)}
+    total = len(pending)
     try:
-        while pending and not stop():
+        while pending and not watch.interrupted:
+            watch.show(f"{total - len(pending)} of {total} tasks done")
             for future in wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
-                if not stop():
+                if not watch.interrupted:
                     yield pending.pop(future), future.result()
         # Local workers got the same Ctrl-C, and are about to return what they have.
         running = [future for future in pending if not future.cancel()]

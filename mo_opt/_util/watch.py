@@ -25,8 +25,7 @@ class Watch:
     """Inside ``with``, a first Ctrl-C asks the search to stop, and a second one raises."""
 
     def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
-        unlimited = time_limit is None or time_limit == math.inf
-        self.time_limit = math.inf if unlimited else checks.number(time_limit, "time_limit")
+        self.time_limit = math.inf if time_limit is None else checks.limit(time_limit, "time_limit")
         self.progress = progress
         self._root = self
         self._interrupted = False

@@ -111,7 +111,7 @@ def run_benchmark(
             here if executor is None else _run_elsewhere,
             undone,
             executor,
-            lambda: watch.interrupted,
+            watch,
         ):
             if run.status != Status.INTERRUPTED:
                 ledger.add(run)

@@ -102,7 +102,7 @@ def calibrate_log(
     p = log.marginals()
     correlation = log._index.correlations(log.correlation(), "correlation", p)
     eventful = log.failed.any(axis=1) & (log.weights > 0)
-    events, counts = log.failed[eventful][:, p > 0], log.weights[eventful] / log.weights.mean()
+    events, counts = log.failed[eventful][:, p > 0], log._probability[eventful] * len(log.failed)
     # Links that happen never to fail together show a small negative correlation in any log.
     noise = min(0.1, 3 / np.sqrt(len(log.failed)))
     data = _Data(

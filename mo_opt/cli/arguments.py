@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,19 @@ def numbers(text: str, what: str) -> list[float]:
         ) from None
 
 
+def with_sheet(path: Path) -> tuple[Path, str | None]:
+    """``plan.xlsx#Outages`` is a sheet of a workbook."""
+    file, mark, sheet = str(path).rpartition("#")
+    return (Path(file), sheet) if mark and not path.exists() else (path, None)
+
+
+def keep_apart(read: Iterable[Path | str | None], written: Iterable[Path | None]) -> None:
+    sources = {with_sheet(Path(path))[0].resolve() for path in read if path is not None}
+    for path in filter(None, written):
+        if path.resolve() in sources and path.exists():
+            raise InputError(f"{path} is an input of this command, so it is not overwritten")
+
+
 def one_of(**flags: Any) -> None:
     given = [
         f"--{name.replace('_', '-')}"
@@ -91,10 +105,9 @@ def executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | 
         except BrokenExecutor:
             raise SolverError("a worker process died, perhaps for lack of memory") from None
         finally:
-            for process in list(
-                (pool._processes or {}).values()
-            ):  # a task that still runs is not wanted
-                process.terminate()
+            if pool._pending_work_items:  # tasks that still run are no longer wanted
+                for process in list((pool._processes or {}).values()):
+                    process.terminate()
             pool.shutdown(cancel_futures=True)
     else:
         yield None

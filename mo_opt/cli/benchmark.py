@@ -56,6 +56,7 @@ def benchmark(
     from mo_opt.cli import arguments
     from mo_opt.cli.outputs import Outputs
 
+    arguments.keep_apart([*(networks or ()), csv], [output])
     outputs = Outputs(as_json, output, plot)
     instances = [_instance(name) for name in networks or ("polska", "nobel-germany")]
     models = [_formulation(name) for name in arguments.words(formulations or ["strong,compact"])]

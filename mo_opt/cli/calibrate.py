@@ -86,6 +86,7 @@ def calibrate(
         log_end,
         day_first,
     )
+    arguments.keep_apart((data, correlations, network, nodes), [output])
     net = None if network is None else inputs.network(network)
     observed = inputs.failure_file(data, net)
     settings: dict[str, Any] = {
@@ -111,13 +112,10 @@ def calibrate(
             raise InputError(
                 f"{data} has correlations of its own; {correlations} goes with probabilities"
             )
-        matrix = mo.read_correlations(correlations, observed.links, **inputs.reading)
+        matrix = inputs.correlations(correlations, observed.links)
         result = mo.calibrate(observed.p, matrix, links=observed.links, **settings)
     elif isinstance(observed, mo.Scenarios):
-        inputs.note(
-            f"{data.name} gives {len(observed.failed):,} periods; the model's probabilities are "
-            "for one."
-        )
+        inputs.note(f"The model is fitted to {inputs.periods(observed, data)}.")
         result = mo.calibrate_log(observed, **settings)
     elif isinstance(observed, mo.Independent):
         raise InputError(f"{data} holds probabilities; give a file of correlations after it")

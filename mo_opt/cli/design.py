@@ -108,7 +108,10 @@ def design(
         live,
         seed,
     )
+    sources = network, nodes, correlations, *(failures or ())
+    arguments.keep_apart(sources, (output, plot, report, write_model, *(export or ())))
     net = inputs.network(network)
+    inputs.note_costs(net)
     _check_destinations(net, report, export or [])
     problem: dict[str, Any] = {
         "terminals": arguments.named(terminals, net.nodes, "--terminals"),

@@ -77,7 +77,23 @@ class Inputs:
             "end": self.log_end,
             "day_first": self.day_first,
         }
-        return mo.read_failures(path, network, period=self.period, **window, **self.reading)
+        file, sheet = arguments.with_sheet(path)
+        sheet = sheet or (self.sheet if file == self._network_file else None)
+        return mo.read_failures(
+            file, network, period=self.period, sheet=sheet, **window, **self.reading
+        )
+
+    def correlations(self, path: Path, links: tuple[str, ...]) -> Any:
+        file, sheet = arguments.with_sheet(path)
+        return mo.read_correlations(file, links, sheet=sheet, **self.reading)
+
+    def note_costs(self, network: Network) -> None:
+        if self.instance is not None or network._lacks_costs:
+            return
+        if network.lengths is not None and (network.costs == network.lengths).all():
+            self.note("Each link costs its length. --column cost=NAME takes a column instead.")
+        elif (network.costs == 1).all():
+            self.note("Each link costs 1. --column cost=NAME takes a column instead.")
 
     def model(
         self,
@@ -88,20 +104,36 @@ class Inputs:
         mission_time: float | None,
     ) -> FailureModel:
         arguments.one_of(failures=files or None, mean_rate=mean_rate)
-        if not files and mean_rate is None and self._has_own_failures():
-            assert self._network_file is not None
-            models = [self._as_model(self._network_file, network)]
-        else:
-            models = [self._as_model(path, network) for path in files or ()]
+        own = self._network_file
+        if (
+            own is not None
+            and own not in (arguments.with_sheet(path)[0] for path in files or ())
+            and self._has_own_failures()
+        ):
+            if files or mean_rate is not None:
+                self.note(f"The failure data in {own.name} is not used; --failures {own} adds it.")
+            else:
+                files = [own]
+        models = [self._as_model(path, network) for path in files or ()]
         if correlations is not None:
             if len(models) != 1 or not isinstance(models[0], mo.Independent):
                 raise InputError("--correlations goes with one file of failure probabilities")
-            matrix = mo.read_correlations(correlations, network.links, **self.reading)
+            matrix = self.correlations(correlations, network.links)
             fit = mo.calibrate(
                 models[0].p, matrix, links=network.links, progress=self.progress, rng=self.seed
             )
             models = [self._calibrated(fit, f"the correlations in {correlations.name}")]
         model = _combined(models, network) if models else self._default_model(network, mean_rate)
+        perfect = (
+            [name for name, p in zip(network.links, model.marginals(), strict=True) if not p]
+            if models
+            else []
+        )
+        if perfect:
+            self.note(
+                f"The failure data has no failure for {checks.some(perfect)}, which are taken as "
+                "perfect."
+            )
         return self.at_time(model, mission_time)
 
     @staticmethod
@@ -125,25 +157,22 @@ class Inputs:
         data = text.read_bytes(self._network_file)
         if not tabular.is_binary(data) and text.structure_of(data):
             return b'"$Instance"' in data
+        options = Options.of(**self.reading, sheet=self.sheet)
         with warnings.catch_warnings(action="ignore"):  # the network's reader gave them already
-            table, _ = tabular.find_table(
-                data, self._network_file, describes_failures, self.table_options
-            )
-        return table is not None
+            return tabular.holds_table(data, self._network_file, describes_failures, options)
 
     def _as_model(self, path: Path, network: Network) -> FailureModel:
         model = matched(network, self.failure_file(path, network))
         if not isinstance(model, mo.Scenarios) or path.suffix.lower() == ".json":
             return model
         fit = mo.calibrate_log(model, progress=self.progress, rng=self.seed)
-        periods = (
-            f"{len(model.failed):,} periods in {path.name}, so probabilities are for one period"
+        return self._calibrated(fit, self.periods(model, path))
+
+    def periods(self, log: "mo.Scenarios", path: Path) -> str:
+        return (
+            f"the {len(log.failed):,} periods of {path.name} (--period {self.period}), so "
+            "probabilities are for one period"
         )
-        if quiet := [name for name, p in zip(network.links, fit.p, strict=True) if not p]:
-            self.note(
-                f"{checks.some(quiet)} never failed in {path.name}, and will be taken as perfect."
-            )
-        return self._calibrated(fit, periods)
 
     def _calibrated(self, fit: Any, source: str) -> FailureModel:
         model: FailureModel = fit.model

@@ -99,6 +99,9 @@ def loss(
         progress=live,
         seed=seed,
     )
+    arguments.keep_apart(
+        (basins, subsystems, faults, network, demands, nodes, *(failures or ())), [output]
+    )
     model: mo.LossModel | mo.NetworkLoss
     if network is not None and demands is not None:
         net = inputs.network(network)

@@ -70,7 +70,10 @@ Encoding = Annotated[str | None, option("Of files that are not Unicode, such as 
 Decimal = Annotated[
     str | None, option("The decimal mark, where numbers leave it open.", READING, metavar=".|,")
 ]
-Sheet = Annotated[str | None, option("The sheet of the network's workbook.", READING)]
+Sheet = Annotated[
+    str | None,
+    option("The sheet of the network's workbook. Failure data takes FILE#SHEET.", READING),
+]
 Directed = Annotated[
     bool | None,
     option("Whether two opposite entries are one link.", READING, "--directed/--undirected"),

@@ -78,6 +78,9 @@ def reliability(
         live,
         seed,
     )
+    arguments.keep_apart(
+        (network, nodes, correlations, *(failures or ()), *(links or ())), [output]
+    )
     net = inputs.network(network)
     built, kept = (
         inputs.built_links(links, net, "--links"),

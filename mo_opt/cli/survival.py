@@ -45,6 +45,7 @@ def survival(
     from mo_opt.cli.outputs import Outputs
 
     arguments.one_of(signature=signature, plot=plot)
+    arguments.keep_apart([system], [output])
     outputs = Outputs(as_json, output, plot)
     if Path(system).suffix or Path(system).is_file():
         if part is not None:

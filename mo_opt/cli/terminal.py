@@ -4,13 +4,14 @@ import re
 import sys
 from collections.abc import Sequence
 
-_OPTION = re.compile(r"\bthe (columns|encoding|decimal|sheet|directed|day_first) option\b")
+_OPTION = re.compile(r"\bthe (columns|encoding|decimal|directed|day_first) option\b")
 
 
 def tell(message: str) -> None:
     """A note, a warning or an error, with the library's options under their names as flags."""
     from mo_opt._util.checks import printable
 
+    message = message.replace("the sheet option", "--sheet, or --failures FILE#SHEET")
     message = _OPTION.sub(
         lambda found: "--" + found[1].replace("_", "-").removesuffix("s"), message
     )

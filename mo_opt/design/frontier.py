@@ -73,9 +73,7 @@ def design_frontier(
         done: dict[int, list[Design]] = {}
         if executor is not None:
             elsewhere = partial(_chain_by, request, shared, chains, time.time() + watch.remaining)
-            done.update(
-                completed(elsewhere, range(len(chains)), executor, lambda: watch.interrupted)
-            )
+            done.update(completed(elsewhere, range(len(chains)), executor, watch))
         # After Ctrl-C, the chains that workers did not reach still get a first design for each
         # budget.
         rest = [index for index in range(len(chains)) if index not in done]

@@ -49,7 +49,7 @@ class Problem:
         if (budget is None) == (min_reliability is None):
             raise InputError("give either a budget or a min_reliability, and not both")
         if budget is not None:
-            budget = math.inf if budget == math.inf else checks.number(budget, "budget")
+            budget = checks.limit(budget, "budget")
         else:
             min_reliability = checks.number(min_reliability, "min_reliability", high=1.0)
             checks.positive(min_reliability, "min_reliability")

@@ -23,7 +23,7 @@ def replicate(request: Request, count: int, executor: Executor | None, watch: Wa
     elsewhere = partial(_solve_by, request, time.time() + watch.remaining)
     run = here if executor is None else elsewhere
     # Workers keep to the deadline themselves, and then still have a design to return.
-    done = dict(completed(run, range(count), executor, lambda: watch.interrupted))
+    done = dict(completed(run, range(count), executor, watch))
     solved = [done[index] for index in sorted(done)] or [here(0)]
     chosen = _best(request, solved) if len(solved) > 1 else solved[0]
     if len(solved) < count and chosen.outcome.built is not None:

@@ -102,7 +102,7 @@ class Design(Result):
             "links": f"{len(self.links)}{kept}",
             "cost": f"{self.cost:,.10g}{limit}",
             "objective": f"{self.objective:{places}} (bound {self.bound:{places}}, "
-            f"gap {self.gap:.2%})",
+            f"gap {self.gap:.2%}{' of the unreliability' if self.gap and self.budget else ''})",
             "scenarios": f"{self.scenarios:,} in the model ({self.sampling}, seed {self.seed})",
             "reliability": estimate._reliability_text(),
             "unreliability": f"{estimate._risk_text()}, {estimate.method}",

@@ -33,7 +33,7 @@ def draw(problem: Problem, size: int, sampling: str, seed: int) -> ScenarioSet:
     """``sampling`` is ``monte_carlo`` or ``enumerate``; a table of scenarios is used as it is."""
     started, model = time.perf_counter(), problem.model
     if isinstance(model, Scenarios):
-        weights = model.weights
+        weights = model._counts
         drawn = ScenarioSet(
             model.failed, Conditions.none(), weights, weights, weights.sum(), "given"
         )

@@ -101,6 +101,6 @@ def scaled(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
     weights = np.where(heavy, 0.0, scenarios.weights)
     reference = min(incumbent, float(weights.sum()))
     factor = 1.0 if scenarios.whole_weights or not reference else _REFERENCE / reference
-    cost[encoding.z] = -factor * weights
+    cost[encoding.z] = np.where(factor * weights > _NEGLIGIBLE / 100, -factor * weights, 0.0)
     rescaled = replace(program, cost=cost, offset=-math.fsum(cost), lower=lower)
     return Scaled(rescaled, factor, scenarios.whole_weights)

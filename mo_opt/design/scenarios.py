@@ -71,7 +71,7 @@ class ScenarioSet:
             return math.inf
         # 1 - 0.9 is just under 0.1 in floating point.
         share = (1 - problem.min_reliability + 1e-16) * (problem.min_reliability < 1)
-        return share * self.total * (1 + 1e-12) - self.doomed[0]
+        return min(share * (1 + 1e-12), 1 - 1e-15) * self.total - self.doomed[0]
 
     def unreliability(self, loss: float) -> float:
         return min(1.0, (loss + self.doomed[0]) / self.total)

@@ -50,6 +50,9 @@ class Search:
     ) -> None:
         self.problem, self.scenarios, self.program, self.watch = problem, scenarios, program, watch
         self.lazy = formulation.cuts != "none"
+        if formulation.merge:  # a design must connect when nothing fails, which is scenario 0
+            self.program = replace(program, lower=program.lower.copy())
+            self.program.lower[program.columns_of(model.z)[0]] = 1.0
         self.encoding = Encoding(problem, scenarios, model, program)
         tuned = formulation.cuts == "fractional"
         self.annealer = Annealer(problem, scenarios, rng, watch) if tuned else None
@@ -83,6 +86,10 @@ class Search:
             assert result.point is not None
             if not as_claimed:  # it passed only by the solver's tolerances
                 excluded.append(self.encoding.other_than(self.encoding.design(result.point)))
+            elif outcome.value * scale.factor > result.bound + 0.5 and outcome.built is not None:
+                # The model's optimum does not connect, so it is only a bound.
+                outcome.bound = result.bound / scale.factor
+                return self._finish(Status.FEASIBLE)
             elif scale.resolves(outcome.value):
                 return self._finish(Status.OPTIMAL)
         raise SolverError("the solver keeps returning designs that fail the check outside it")

@@ -59,7 +59,7 @@ def estimate(core: Core, stopping: Stopping, seed: int) -> Reliability:
 def _result(core: Core, mean: RunningMean, seed: int) -> Reliability:
     rest, (low, high), error = 0.0, (0.0, 0.0), 0.0
     if mean.count:
-        rest, (low, high), error = mean.mean, mean.interval, mean.standard_error
+        rest, (low, high), error = mean.mean, mean.probability_interval, mean.standard_error
         if not rest:  # every weight is below the smallest double
             high, error = 1e-300, math.inf
     value = core.whole(rest)

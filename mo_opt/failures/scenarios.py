@@ -1,5 +1,6 @@
 """A fixed table of scenarios."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -34,7 +35,10 @@ class Scenarios(FailureModel):
         if not checks.within(given, "weights").any():
             raise InputError("weights are all 0; at least one scenario must be possible")
         self.weights: Floats = checks.frozen(given)
-        self._probability = given / given.sum()
+        # A power of two keeps their sum in range, and loses no digit.
+        exponent = math.frexp(given.max())[1]
+        self._counts = np.ldexp(given, -exponent) if abs(exponent) > 30 else given
+        self._probability = self._counts / self._counts.sum()
 
     def marginals(self) -> Floats:
         # A link that always fails must come out as 1 exactly, whatever the rounding.

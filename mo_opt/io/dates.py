@@ -44,6 +44,13 @@ class Clock:
         self._zoned: bool | None = None
         cells = [(k, as_text(row[c])) for k, row in enumerate(table.rows) for c in columns]
         numeric = [(k, found) for k, text in cells if (found := _NUMERIC_DATE.search(text))]
+        for row, found in numeric if day_first is None else ():
+            if found[2] == "-" and len(found[4]) == 2:
+                raise table.error(
+                    row,
+                    f"{found[0]} could have the year first or last; write it in full, or use the "
+                    "day_first option",
+                )
         if day_first is None and numeric:
             # Nobody writes the month first with dots.
             self.day_first = any(int(found[1]) > 12 or found[2] == "." for _, found in numeric)

@@ -1,5 +1,6 @@
 """From the tables that any network file comes down to, to a network."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from mo_opt.io.vocabulary import KILOMETRES
 from mo_opt.network import Network, default_names, undirected_links
 
 MOST_LINKS = 1_000_000
+
+_HINTS = {"cost": "cost|price|capex|opex|[€$£]", "length": r"length|distance|\bkm\b"}
 
 
 @dataclass
@@ -103,6 +106,15 @@ class Draft:
             table.required(role) if role in table.header.options.columns else table.column(role)
         )
         if column is None:
+            alike = [
+                name for name in table.header.names if re.search(_HINTS[role], name, re.IGNORECASE)
+            ]
+            if alike:
+                checks.warn(
+                    f"{table.path}: column {alike[0]!r} is not used; if it is the {role}, say so "
+                    f"with the columns option, as {role}=NAME",
+                    DataWarning,
+                )
             return None
         values = table.numbers(column, blank_allowed=True)
         if np.isnan(values).all() and role not in table.header.options.columns:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mo_opt._util import checks
 from mo_opt._util.types import Bools, Floats
-from mo_opt.errors import InputError
+from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.independent import Independent
 from mo_opt.failures.marshall_olkin import MarshallOlkin
@@ -17,7 +17,7 @@ from mo_opt.failures.shocks import hazard_of
 from mo_opt.io import link_column, outage_log, saving, tabular, text
 from mo_opt.io.table import Header, Names, Options, Table, fold
 from mo_opt.io.text import File
-from mo_opt.io.vocabulary import HOURS
+from mo_opt.io.vocabulary import HOURS, hours_of_rate
 from mo_opt.network import Network
 
 _MEASURES = ("p", "availability", "mtbf", "rate")
@@ -74,6 +74,13 @@ def read_failures(
     if table.header.has("members") or _lists_groups(table):
         return _shocks(table, network)
     names, positions = link_column.links_of(table, network, once_each=True)
+    if table.header.has("group"):
+        checks.warn(
+            f"{table.path}: the risk groups are not used, since the figures are those of the "
+            "links; "
+            "give the groups a table of their own",
+            DataWarning,
+        )
     p = -np.expm1(-values) if (values := _rates(table)) is not None else _probabilities(table)
     return Independent(link_column.one_value_each(table, names, positions, p.tolist()))
 
@@ -103,12 +110,16 @@ def _measure(table: Table) -> tuple[str, int]:
 
 
 def _rates(table: Table) -> Floats | None:
+    """None where the table gives probabilities, as a rate with a repair time does."""
     role, column = _measure(table)
-    if role == "rate" and table.unit(column) == "%":
+    if role != "rate" or table.header.has("mttr"):
+        return None
+    if table.unit(column) in ("%", "fit"):
+        name = table.header.names[column]
         raise InputError(
-            f"{table.path}: a rate is not a percentage; if it is a probability, name it p"
+            f"{table.path}: {name!r} needs a column MTTR; if it is a probability, name it p"
         )
-    return table.numbers(column) if role == "rate" else None
+    return table.numbers(column)
 
 
 def _probabilities(table: Table) -> Floats:
@@ -116,17 +127,25 @@ def _probabilities(table: Table) -> Floats:
     if role == "p":
         return table.numbers(column, high=1.0)
     if role == "availability":
-        return np.round(1 - table.numbers(column, high=1.0), 15)
+        available = table.numbers(column, high=1.0)
+        if table.unit(column) == "%" and available.max() <= 0.01:
+            raise table.error(0, "the header says %, but no availability is above 1; remove the %")
+        return np.round(1 - available, 15)
     repair = table.required("mttr")
     units = table.unit(column), table.unit(repair)
-    if units[0] != units[1] and not {*units} <= HOURS.keys():
+    hours = (hours_of_rate if role == "rate" else HOURS.get)(units[0]), HOURS.get(units[1])
+    if any(units) and None in hours:
         raise InputError(
-            f"{table.path}: give both MTBF and MTTR a unit, such as (hours) or (years), or neither"
+            f"{table.path}: give both {'the rate' if role == 'rate' else 'MTBF'} and MTTR a unit, "
+            "such as "
+            f"({'per year' if role == 'rate' else 'years'}) and (hours), or neither"
         )
-    up, down = (table.numbers(k) * HOURS.get(table.unit(k), 1.0) for k in (column, repair))
-    for row in np.flatnonzero(up == 0):
+    values, down = table.numbers(column), table.numbers(repair) * (hours[1] or 1) / (hours[0] or 1)
+    if role == "rate":
+        return values * down / (1 + values * down)
+    for row in np.flatnonzero(values == 0):
         raise table.error(row, "the MTBF is 0")
-    return down / (up + down)
+    return down / (values + down)
 
 
 def _lists_groups(table: Table) -> bool:

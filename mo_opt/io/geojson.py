@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from mo_opt._util import geometry
+from mo_opt._util import checks, geometry
 from mo_opt._util.types import Floats
-from mo_opt.errors import InputError
+from mo_opt.errors import DataWarning, InputError
 from mo_opt.io.draft import Draft
 from mo_opt.io.table import Header, Options, as_text
 from mo_opt.io.text import clean
 
 _DIGITS = 6  # ends within about ten centimetres of each other are one node
+_NEAR_DEGREES = 1e-4
 
 
 def read(document: dict[str, Any], path: str, options: Options, geographic: bool | None) -> Draft:
@@ -60,7 +61,29 @@ def read(document: dict[str, Any], path: str, options: Options, geographic: bool
             along = float(geometry.distance(points[:-1], points[1:], geographic).sum())
             properties = {**properties, "length": along}
         edges.append((u or node(points[0]), v or node(points[-1]), properties))
+    _warn_of_near_misses(named_at, path, geographic)
     return Draft.of_graph(path, list(nodes.items()), edges, options, geographic=geographic)
+
+
+def _warn_of_near_misses(
+    named_at: dict[tuple[float, ...], str], path: str, geographic: bool
+) -> None:
+    """Lines that were drawn by hand may stop just short of each other."""
+    from scipy.spatial import KDTree
+
+    if not geographic or len(named_at) < 2:
+        return
+    names, places = list(named_at.values()), np.array(list(named_at))
+    distances, nearest = KDTree(places).query(places, k=[2])
+    for k in np.flatnonzero(distances[:, 0] < _NEAR_DEGREES):
+        if names[k] != names[nearest[k, 0]]:
+            checks.warn(
+                f"{path}: nodes {names[k]!r} and {names[nearest[k, 0]]!r} are within about ten "
+                "metres, but are not "
+                "joined; snap them together if they are one",
+                DataWarning,
+            )
+            return
 
 
 def _shape(feature: Any, place: str) -> tuple[str, Floats, dict[str, Any]]:

@@ -57,6 +57,13 @@ def read(table: Table, network: Network | None, window: Window) -> Scenarios:
         step = min(period, _DAY) if dates.seconds_in(window.period) else period
         first = math.floor(starts.min() / step) * step
     if last is None:
+        latest, span = np.argmax(np.fmax(ends, starts)), max(np.ptp(starts), 30 * period)
+        if ends[latest] > starts.max() + span:
+            cause = (
+                "this outage ends long after all have begun, and stretches the log; if its end "
+                "is right, state the log's end"
+            )
+            raise table.error(latest, cause)
         last = max(np.fmax(ends, starts).max(), starts.max() + 1e-6 * period)
     size = math.ceil((last - first) / period - 1e-9)
     if not 0 < size * len(names) <= _MOST_CELLS:

@@ -52,13 +52,29 @@ def find_table(
     data: bytes, path: File, is_header: IsHeader, options: Options
 ) -> tuple[Table | None, list[str]]:
     """The table, if there is one; and the widest row that was tried as its header."""
+    found, seen = _headers(data, path, is_header, options)
+    if len(found) > 1 and is_workbook(data):
+        sheets = " and ".join(label.rpartition(", sheet ")[2] for _, _, label, _ in found)
+        raise InputError(
+            f"{path}: sheets {sheets} could each be meant; choose with the sheet option"
+        )
+    return _body(*max(found, key=lambda each: len(each[0].names))) if found else None, seen
+
+
+def holds_table(data: bytes, path: File, is_header: IsHeader, options: Options) -> bool:
+    return bool(_headers(data, path, is_header, options)[0])
+
+
+def _headers(
+    data: bytes, path: File, is_header: IsHeader, options: Options
+) -> tuple[list[tuple[Header, Rows, str, str | None]], list[str]]:
+    """Each sheet or delimiter that shows a header: it, the rows below, a label, a usual mark."""
     if data.startswith(_OLD_WORKBOOK):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or .csv")
     sources = (
         _sheets(data, path, options) if is_workbook(data) else _splittings(data, path, options)
     )
-    seen: list[str] = []
-    found: list[tuple[Header, Rows, str, str | None]] = []
+    found, seen = [], list[str]()
     for rows, label, usual_mark in sources:
         for _, cells in islice(rows, _ROWS_BEFORE_HEADER):
             header = Header(cells, options)
@@ -66,14 +82,7 @@ def find_table(
             if is_header(header):
                 found.append((header, rows, label, usual_mark))
                 break
-    if len(found) > 1 and is_workbook(data):
-        sheets = " and ".join(label.rpartition(", sheet ")[2] for _, _, label, _ in found)
-        raise InputError(
-            f"{path}: sheets {sheets} could each be meant; choose with the sheet option"
-        )
-    if not found:
-        return None, seen
-    return _body(*max(found, key=lambda each: len(each[0].names))), seen
+    return found, seen
 
 
 def _body(header: Header, rows: Rows, label: str, usual_mark: str | None) -> Table:

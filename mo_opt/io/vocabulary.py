@@ -28,7 +28,7 @@ NAMES = {
         "availability": "availability avail uptime reliability",
         "mtbf": "mtbf mttf",
         "mttr": "mttr",
-        "rate": "rate lambda failurerate shockrate",
+        "rate": "rate lambda failurerate outagerate shockrate",
         "members": "links members linkids edges",
         "group": "group srlg srlgid srg riskgroup sharedriskgroup shock duct",
         "first": "link1 linka linki first i a",
@@ -67,6 +67,11 @@ _UNITS = {
 
 def unit_of(word: str) -> str | None:
     return _UNITS.get(word.lower())
+
+
+def hours_of_rate(unit: str) -> float | None:
+    """The time that a rate refers to, from ``per year``, ``1/h`` or ``fit``."""
+    return 1e9 if unit == "fit" else HOURS.get(unit_of(re.split(r"[ /]", unit)[-1]) or "")
 
 
 def split_header(name: str) -> tuple[str, str]:

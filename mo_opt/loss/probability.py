@@ -162,13 +162,10 @@ def _known(loss: Loss, level: float) -> LossProbability | None:
 
 
 def _result(level: float, mean: RunningMean, method: str, seed: int) -> LossProbability:
-    low, high = mean.interval if mean.mean else (0.0, 1.0)
+    low, high = mean.probability_interval if mean.mean else (0.0, 1.0)
     if method == "monte_carlo":
         low, high = map(float, wilson(min(1.0, mean.mean) * mean.count, mean.count))
-    elif mean.mean > 0.5:  # the rare outcome is now the other one, which no weight looks out for
-        plain = wilson(min(1.0, mean.mean) * mean.count, mean.count)
-        low, high = min(low, float(plain[0])), max(high, float(plain[1]))
-    value, interval = min(1.0, mean.mean), (min(1.0, low), min(1.0, high))
+    value, interval = min(1.0, mean.mean), (low, high)
     return LossProbability(
         level, value, interval, mean.relative_error, mean.effective_size, method, mean.count, seed
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.intervals import Z95, RunningMean
+from mo_opt._util.intervals import Z95, RunningMean, wilson
 from mo_opt._util.types import Floats, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
@@ -75,8 +75,23 @@ def loss_risk(
     warn_if_untrusted(sampler.method, in_tail.effective_size, count)
     shortfall = value + excess.mean
     interval = value + excess.interval[0], value + excess.interval[1]
+    if (
+        excess.effective_size < 10
+        and value < loss.greatest_loss
+        and sampler.method == "monte_carlo"
+    ):
+        # The unseen part of the tail could be as bad as the greatest loss.
+        beyond_value = float(wilson(np.count_nonzero(sample.totals > value), count)[1])
+        interval = (
+            value,
+            min(loss.greatest_loss, value + beyond_value * (loss.greatest_loss - value) / tail),
+        )
+        checks.warn(
+            f"few of {count:,} plain samples exceed the value at risk, so the shortfall is "
+            "uncertain",
+            AccuracyWarning,
+        )
     if sampler.method == "monte_carlo" and count * tail < 10:
-        checks.warn(f"{count:,} plain samples hardly reach a tail of {tail:.2g}", AccuracyWarning)
         high, interval = loss.greatest_loss, (low, loss.greatest_loss)
     share_interval = (
         (shares - Z95 * share_error).clip(0, 1),

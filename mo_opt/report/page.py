@@ -23,6 +23,11 @@ from mo_opt.report.network_plots import is_placed, plot_design
 from mo_opt.status import Status
 
 _WEAKEST = 6
+_ORIGINS = {
+    "monte_carlo": "drawn at random",
+    "enumerate": "the likeliest ones, and a sample of the rest",
+    "given": "as given",
+}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -98,7 +103,7 @@ def write_report(
 
 def _cards(design: Design) -> Markup:
     estimate, risk = design.reliability, design.reliability.unreliability
-    odds = f"about 1 in {float(f'{1 / risk:.3g}'):,.6g}" if 1e-300 < risk < 0.5 else ""
+    odds = f"about 1 in {float(f'{1 / risk:.3g}'):,.6g} periods" if 1e-300 < risk < 0.5 else ""
     limit = (
         f"of a budget of {_amount(design.budget)}"
         if design.budget is not None
@@ -179,7 +184,7 @@ def _assurance(design: Design) -> list[Markup]:
         tag(
             "p",
             f"{search} on {design.scenarios:,} distinct scenarios "
-            f"({design.sampling.replace('_', ' ')}). {assured}",
+            f"({_ORIGINS[design.sampling]}). {assured}",
         ),
     ]
 
@@ -275,7 +280,7 @@ def _independence(design: Design, comparison: Comparison | None) -> list[Markup]
             f"That design has {_ratio(truth, design.reliability)} the risk of this one."
         )
         sentences += [
-            f"It {verb} {', '.join(links)}."
+            f"Unlike this one, it {verb} {', '.join(links)}."
             for verb, links in (("builds", added), ("leaves out", dropped))
             if links
         ]

@@ -83,7 +83,9 @@ class _Loaded:
         # The limit counts all runs of an LP, but each MIP run by itself.
         spent = 0.0 if integer else self.highs.getRunTime()
         self.set(time_limit=spent + self.watch.remaining)
-        self.highs.run()
+        if self.highs.run() == highspy.HighsStatus.kError and self.error is None:
+            self.highs.clearSolver()  # a warm basis can turn out singular
+            self.highs.run()
         if self.error is not None:
             raise self.error
         status = self.highs.getModelStatus()
@@ -105,6 +107,8 @@ class _Relaxation(_Loaded):
     def __init__(self, task: MipTask) -> None:
         super().__init__(task.program, task.watch)
         self.set(mip_rel_gap=0.0, mip_abs_gap=0.9 if task.whole_objective else 1e-7)
+        if not task.whole_objective:  # presolve has cut off optima that small costs decide
+            self.set(presolve="off")
         if task.separator and task.separator.fractional and task.start is not None:
             # The caller's own start is near optimal, so only the proof is left to do.
             self.set(

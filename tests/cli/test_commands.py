@@ -4,6 +4,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import mo_opt as mo
@@ -74,6 +75,25 @@ def test_failure_files_add_up_and_a_network_may_hold_its_own(cli):
     assert cli("reliability own.csv --json")["unreliability"] == pytest.approx(0.01)
     cli("reliability links.csv")
     assert "synthetic" in cli.err
+
+
+def test_one_workbook_holds_the_links_and_the_failure_data(cli):
+    book = openpyxl.Workbook()
+    sheets = {
+        "Links": [("link", "from", "to", "p"), ("a", 1, 2, 0.1), ("b", 1, 2, 0.1)],
+        "Ducts": [("links", "p"), ("a", 0.5)],
+    }
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save("plan.xlsx")
+    assert cli("reliability plan.xlsx --sheet Links --json")["unreliability"] == pytest.approx(0.01)
+    both = cli("reliability plan.xlsx --failures plan.xlsx#Links --failures plan.xlsx#Ducts --json")
+    assert both["unreliability"] == pytest.approx(0.055)
+    Path("ducts.csv").write_text("links,p\na,0.5\n")
+    cli("reliability plan.xlsx --failures ducts.csv")
+    assert "plan.xlsx is not used" in cli.err and "no failure for 'b'" in cli.err
 
 
 def test_design_options(cli):
@@ -168,6 +188,7 @@ def test_names_cannot_drive_the_terminal(cli):
         ("design polska --solver baron", "not installed"),
         ("design polska --report absent/r.html", "folder does not exist"),
         ("design links.csv --export d.geojson", "none for 's'"),
+        ("design links.csv --export links.csv", "not overwritten"),
         ("design polska --frontier 1:2", "LOW:HIGH:COUNT"),
         ("design p.csv", "--column"),
         ("design polska --failures p.csv", "p.csv, row 2: unknown link 'a'"),

@@ -1,6 +1,7 @@
 """Every formulation on every solver, against all sets of links."""
 
 import math
+import warnings
 
 import numpy as np
 import oracles
@@ -168,3 +169,29 @@ def test_a_budget_missed_by_a_hair_is_missed(unit, solver):
     net = mo.Network([(0, 1), (0, 1)], costs=[unit, unit * (1 + 1e-8)])
     design = mo.design_network(net, mo.Independent([0.1, 0.2]), 2 * unit, solver=solver)
     assert design.links == ("0-1",) and design.status == "optimal"
+
+
+@every_formulation
+def test_a_design_connects_even_where_no_scenario_rewards_it(formulation, solver):
+    options = {"formulation": formulation, "solver": solver, "rng": 4}
+    pair = mo.design_network(
+        mo.Network([(0, 1)] * 2, [1, 5]), mo.Independent([1, 0.1]), 1, **options
+    )
+    assert (pair.status, pair.links, pair.objective) == ("optimal", ("0-1",), 0)
+    with warnings.catch_warnings(action="ignore", category=mo.AccuracyWarning):
+        cheapest = mo.design_network(
+            mo.Network([(0, 1)] * 6, range(1, 7)),
+            mo.Independent([0.7] * 6),
+            min_reliability=0.25,
+            scenarios=8,
+            sampling="enumerate",
+            **options,
+        )
+    assert cheapest.certificate.bound <= 1  # the cheapest link alone reaches 0.3
+
+
+@pytest.mark.parametrize("unit", [1e-310, 1e308])
+def test_weights_of_any_size(unit):
+    table = mo.Scenarios([[1, 0], [1, 0], [0, 1]], [unit] * 3)
+    design = mo.design_network(mo.Network([(0, 1)] * 2), table, 1)
+    assert (design.objective, design.reliability.reliability) == pytest.approx((2 / 3, 2 / 3))

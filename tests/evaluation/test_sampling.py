@@ -29,6 +29,7 @@ def dependent(rate):
         ("monte_carlo", dependent(0.15), 5000),
         ("monte_carlo", dependent(1e-6), 5000),
         *(("rare_event", mo.Independent(p, links=12), 2000) for p in (0.11, 1e-3, 5e-5)),
+        ("rare_event", mo.Independent(0.97, links=12), 2000),
         *(("rare_event", dependent(rate), 4000) for rate in (0.15, 1e-3, 1e-6)),
     ],
 )

@@ -28,6 +28,7 @@ def file(tmp_path):
         "from,to,Availability (%)\nPisa,Rome,99.9\npisa,la  spezia,98\nRome,Bari,100\n",
         "link,MTBF,MTTR\nL1,999,1\nL2,49,1\nL 3,5,0\n",
         "link,MTBF (days),MTTR (h)\nL1,999,24\nL2,49,24\nL 3,5,0\n",
+        f"link,Failure rate (per day),MTTR (h)\nL1,{1 / 999},24\nL2,{1 / 49},24\nL 3,0,9\n",
         f"link,rate\nL1,{-math.log(0.999)}\nL2,{-math.log(0.98)}\nL 3,0\n",
     ],
 )
@@ -120,6 +121,11 @@ def test_an_outage_without_an_end_warns(file):
     assert model.failed[:, 0].tolist() == [True] * 3
 
 
+def test_groups_beside_the_links_own_figures_are_not_dropped_silently(file):
+    with pytest.warns(mo.DataWarning, match="risk groups are not used"):
+        mo.read_failures(file("link,cost,p,srlg\nL1,1,0.1,duct\n"))
+
+
 def test_a_table_of_states(file):
     model = mo.read_failures(file("day,L2,l1,L 3\n1,0,1,0\n2,TRUE,0,0\n"), NET)
     assert (model.links, model.marginals().tolist()) == (("L2", "L1", "L 3"), [0.5, 0.5, 0])
@@ -147,6 +153,13 @@ def test_a_table_of_states(file):
         ("link,start,end\nL1,45000,45001\n", "a number, not a date"),
         ("link,start,end\nL1,2024-01-01T00:00Z,2024-01-02 00:00\n", "time zone"),
         ("link,start,end\nL1,1 Jan 2024 10:00 XYZ,2 Jan 2024\n", "time zone"),
+        ("link,rate (FIT)\nL1,500\n", "needs a column MTTR"),
+        ("link,availability (%)\nL1,0.999\n", "remove the %"),
+        ("link,start,end\nL1,24-01-13,24-01-14\n", "year first or last"),
+        (
+            "link,start,end\nL1,2024-01-01,2024-01-02\nL2,2024-02-01,2042-02-01\n",
+            "row 3: this outage ends long after",
+        ),
         ("link,colour\nL1,red\n", "no header row with link and p"),
     ],
 )

@@ -76,6 +76,19 @@ def test_options_and_units(read):
 def test_repairs_are_announced(read):
     with pytest.warns(mo.DataWarning, match="bern as Bern"):
         assert read(CLEAN.replace("C,Bern", "C,bern")) == EXPECTED
+    with pytest.warns(mo.DataWarning, match="'Monthly cost' is not used"):
+        read(CLEAN.replace("cost", "Monthly cost"))
+    lines = [[[7, 47], [8, 47]], [[8, 47], [7.00001, 47]]]
+    with pytest.warns(mo.DataWarning, match="ten metres"):
+        read(
+            json.dumps(
+                {
+                    "features": [
+                        {"geometry": {"type": "LineString", "coordinates": c}} for c in lines
+                    ]
+                }
+            )
+        )
     with pytest.warns(mo.DataWarning, match="self-loop"):
         assert read(CLEAN + "D,Bern,Bern,1,1\n") == EXPECTED
     with pytest.warns(mo.DataWarning, match="both directions"):
@@ -192,12 +205,12 @@ DEMANDS (
   D1 ( A B ) 1 3.0 UNLIMITED
 )
 """
-SNDLIB_XML = """<network xmlns="http://sndlib.zib.de/network">
-<networkStructure><nodes coordinatesType="geographical">
-<node id="A"><coordinates><x>0.5</x><y>0</y></coordinates></node><node
-id="B"><coordinates><x>1.5</x><y>0</y></coordinates></node>
-</nodes><links><link id="L1"><source>A</source><target>B</target><setupCost>7</setupCost></link></li
-nks></networkStructure></network>"""
+SNDLIB_XML = """<network xmlns="http://sndlib.zib.de/network"><networkStructure>
+<nodes coordinatesType="geographical">
+<node id="A"><coordinates><x>0.5</x><y>0</y></coordinates></node>
+<node id="B"><coordinates><x>1.5</x><y>0</y></coordinates></node></nodes>
+<links><link id="L1"><source>A</source><target>B</target><setupCost>7</setupCost></link></links>
+</networkStructure></network>"""
 
 
 def test_sndlib(read):
