@@ -1,6 +1,5 @@
 """What the benchmark scripts share: timing, memory, tables and the folder for figures."""
 
-import resource
 import statistics
 import sys
 import time
@@ -35,8 +34,12 @@ def with_peak_memory(function: Callable[..., Any], *arguments: Any) -> tuple[Any
 
 
 def _measured(function: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
-    result, unit = function(*arguments), 1 if sys.platform == "darwin" else 1024
-    return result, f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
+    # getrusage would report the parent's peak, which a new process inherits.
+    result, status = function(*arguments), Path("/proc/self/status")
+    if not status.exists():
+        return result, "not measured"
+    kilobytes = int(status.read_text().partition("VmHWM:")[2].split()[0])
+    return result, f"{kilobytes * 1024 / 1e9:.2f} GB"
 
 
 def table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -7,6 +7,7 @@ import pytest
 
 import mo_opt as mo
 from mo_opt.benchmark import runner
+from mo_opt.cli import main
 from mo_opt.formulations.design_data import base_model
 
 OPTIONS = {"formulations": ["strong", "compact"], "seeds": [0, 1], "scenarios": 60}
@@ -108,6 +109,20 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_p
         local_directory=tmp_path,
     )
     with cluster, distributed.Client(cluster) as client:
+        with pytest.raises(SystemExit, match="0"):
+            main(
+                [
+                    "benchmark",
+                    "grid-2x2",
+                    "--seeds",
+                    "1",
+                    "--scheduler",
+                    cluster.scheduler_address,
+                    "--csv",
+                    str(tmp_path / "b.csv"),
+                ]
+            )
+        assert (tmp_path / "b.csv").read_text().count("optimal") == 2
         remote = run(client.get_executor(), killer(tmp_path / "killed"))
     assert (tmp_path / "killed").exists()
     assert remote == run(None, "strong")

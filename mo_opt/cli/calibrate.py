@@ -12,6 +12,7 @@ from mo_opt.errors import InputError
 
 
 def calibrate(
+    context: typer.Context,
     data: Annotated[
         Path, typer.Argument(help="An outage log, or failure probabilities.", metavar="DATA")
     ],
@@ -73,19 +74,7 @@ def calibrate(
     from mo_opt.failures.base import matched
 
     outputs = Outputs(as_json, output, plot)
-    inputs = Inputs(
-        columns,
-        encoding,
-        decimal,
-        nodes,
-        sheet,
-        directed,
-        geographic,
-        period,
-        log_start,
-        log_end,
-        day_first,
-    )
+    inputs = Inputs.of(context.params)
     arguments.keep_apart((data, correlations, network, nodes), [output])
     net = None if network is None else inputs.network(network)
     observed = inputs.failure_file(data, net)

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
+
 import mo_opt as mo
 from mo_opt.cli import options as o
 from mo_opt.cli.options import option
@@ -12,6 +14,7 @@ _SEARCH = "Search"
 
 
 def design(
+    context: typer.Context,
     network: o.NetworkArgument,
     failures: o.Failures = None,
     correlations: o.Correlations = None,
@@ -93,21 +96,7 @@ def design(
         seeds.to_seed(seed),
         arguments.shows_progress(progress),
     )
-    inputs = Inputs(
-        columns,
-        encoding,
-        decimal,
-        nodes,
-        sheet,
-        directed,
-        geographic,
-        period,
-        log_start,
-        log_end,
-        day_first,
-        live,
-        seed,
-    )
+    inputs = Inputs.of(context.params, progress=live, seed=seed)
     sources = network, nodes, correlations, *(failures or ())
     arguments.keep_apart(sources, (output, plot, report, write_model, *(export or ())))
     net = inputs.network(network)

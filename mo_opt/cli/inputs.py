@@ -1,7 +1,8 @@
 """From the command line's files and names to a network and a failure model."""
 
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,12 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     instance: recipe.Instance | None = None
     _network_file: Path | None = None
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, Any], **resolved: Any) -> "Inputs":
+        """From those of a command's parameters that are named like a field."""
+        given = {f.name: parameters[f.name] for f in fields(cls) if f.name in parameters}
+        return cls(**(given | resolved))
 
     @property
     def reading(self) -> dict[str, Any]:

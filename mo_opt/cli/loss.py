@@ -18,6 +18,7 @@ _NETWORK = "The loss of a network"
 
 
 def loss(
+    context: typer.Context,
     basins: Annotated[
         Path | None,
         typer.Argument(
@@ -89,16 +90,7 @@ def loss(
         seeds.to_seed(seed),
         arguments.shows_progress(progress),
     )
-    inputs = Inputs(
-        columns,
-        encoding,
-        decimal,
-        nodes,
-        period=period,
-        day_first=day_first,
-        progress=live,
-        seed=seed,
-    )
+    inputs = Inputs.of(context.params, progress=live, seed=seed)
     arguments.keep_apart(
         (basins, subsystems, faults, network, demands, nodes, *(failures or ())), [output]
     )

@@ -2,6 +2,8 @@
 
 from typing import Annotated, Any
 
+import typer
+
 import mo_opt as mo
 from mo_opt.cli import options as o
 from mo_opt.cli.options import option
@@ -9,6 +11,7 @@ from mo_opt.errors import InputError
 
 
 def reliability(
+    context: typer.Context,
     network: o.NetworkArgument,
     failures: o.Failures = None,
     correlations: o.Correlations = None,
@@ -63,21 +66,7 @@ def reliability(
         seeds.to_seed(seed),
         arguments.shows_progress(progress),
     )
-    inputs = Inputs(
-        columns,
-        encoding,
-        decimal,
-        nodes,
-        sheet,
-        directed,
-        geographic,
-        period,
-        log_start,
-        log_end,
-        day_first,
-        live,
-        seed,
-    )
+    inputs = Inputs.of(context.params, progress=live, seed=seed)
     arguments.keep_apart(
         (network, nodes, correlations, *(failures or ()), *(links or ())), [output]
     )

@@ -1,3 +1,4 @@
+import math
 from itertools import product
 
 import numpy as np
@@ -125,16 +126,20 @@ def test_bounds_enclose_a_dense_scan_where_the_all_low_and_all_high_corners_do_n
 
 
 def test_bounds_find_an_extreme_inside_the_interval():
-    """One tau over two links in parallel and one in series with them is worst in between."""
-    net = mo.Network([(0, 1)] * 6 + [(1, 2)] * 6, names=[f"l{k}" for k in range(12)])
-    system = mo.System(net, {}, sources=[0], targets=[2], link_types=dict.fromkeys(net.links, 1))
-    lifetimes = mo.Lifetimes(
-        dict.fromkeys(net.links, exponential(1)), mo.Copula("clayton", net.links, tau=(0.01, 0.95))
+    """Four bundles of six links in series, all under one tau."""
+    net = mo.Network([(k, k + 1) for k in range(4)] * 6)
+    system = mo.System(net, {}, sources=[0], targets=[4], link_types=dict.fromkeys(net.links, 1))
+    copula = mo.Copula("clayton", net.links, tau=(0.01, 0.95))
+    bounds = mo.survival_bounds(
+        system, mo.Lifetimes(dict.fromkeys(net.links, exponential(1)), copula), [1.9], rng=0
     )
     taus = np.linspace(0.01, 0.95, 95)
     theta, u = 2 * taus / (1 - taus), exponential(1).cdf(1.9)
-    scan = 1 - 2 * (6 * u**-theta - 5) ** (-1 / theta) + (12 * u**-theta - 11) ** (-1 / theta)
-    bounds = mo.survival_bounds(system, lifetimes, [1.9], rng=0)
+    scan = sum(
+        (-1) ** j * math.comb(4, j) * (6 * j * (u**-theta - 1) + 1) ** (-1 / theta)
+        for j in range(5)
+    )
+    assert scan.max() > max(scan[0], scan[-1]) + 0.05
     assert (bounds.lower[0], bounds.upper[0]) == pytest.approx((scan.min(), scan.max()), abs=0.005)
 
 
