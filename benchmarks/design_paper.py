@@ -1,9 +1,10 @@
 """Section 5 and Table 1 of Barrera, Cancela and Moreno (2015), on any network.
 
 The paper gives neither its failure probabilities nor its unit of distance. Here the standard recipe
-gives the probabilities, and correlations halve over the distance between the two closest links. The
-pairs to raise are picked, each time, as the two links of the dependent design whose joint failure
-disconnects it and would gain the most probability.
+gives the probabilities. Correlations are 0.5 at most, as in the paper, and fall to a quarter over
+the median distance from a link to its nearest one. The pair to raise is picked, each time, as the
+two links of the dependent design whose joint failure disconnects it and would gain the most
+probability.
 """
 
 import argparse
@@ -37,7 +38,9 @@ def greatest_correlation(p):
 
 def decaying_correlation(network, p):
     distances = mo.link_distances(network)
-    correlation = np.round(0.5 ** (distances / distances[distances > 0].min()), 1)
+    nearest = np.median(np.sort(distances, axis=1)[:, 1])
+    correlation = np.minimum(np.round(0.25 ** (distances / nearest), 1), 0.5)
+    np.fill_diagonal(correlation, 1.0)
     return np.minimum(correlation, greatest_correlation(p))
 
 

@@ -182,7 +182,7 @@ def test_infeasible_correlations_give_the_best_fit_and_name_the_worst_pairs(crit
     )
     correlation = pd.DataFrame(matrix, p.index, p.index).iloc[::-1, ::-1]
     with pytest.warns(mo.DataWarning, match="links 'a' and 'b' have .* for 0.9; links 'a' and 'c'"):
-        result = mo.calibrate(p, correlation, criterion=criterion)
+        result = mo.calibrate(p, correlation, criterion=criterion, rng=0)
     assert result.status == "optimal" and result.model.links == tuple(p.index)
     assert result.model.marginals() == pytest.approx(p.to_numpy())
     assert result.model.correlation()[0, 1] == pytest.approx(np.sqrt(0.001 * 0.9 / (0.1 * 0.999)))
@@ -191,7 +191,7 @@ def test_infeasible_correlations_give_the_best_fit_and_name_the_worst_pairs(crit
 @pytest.mark.parametrize("criterion", ["entropy", "match", "max_lambda"])
 def test_correlations_on_their_bound_are_matched(criterion):
     model = mo.MarshallOlkin({(0, 1, 2): 0.01, (1, 2): 0.02, (3,): 0.05})
-    result = mo.calibrate(model.marginals(), model.correlation(), criterion=criterion)
+    result = mo.calibrate(model.marginals(), model.correlation(), criterion=criterion, rng=0)
     assert result.status == "optimal"
     large = {shock: rate for shock, rate in result.model.shocks.items() if rate > 1e-9}
     assert large == pytest.approx(dict(model.shocks), abs=1e-8)
