@@ -61,7 +61,7 @@ def rows(network, budget, replications):
     options = {"sampling": "monte_carlo", "replications": replications, "rng": 0}
     naive = mo.design_network(network, mo.Independent(p), budget, **options)
     for step in range(STEPS + 1):
-        fit = mo.calibrate(p, correlation, criterion="match", rng=0)
+        fit = mo.calibrate(p, correlation, criterion="match", time_limit=20, rng=0)
         aware = mo.design_network(network, fit.model, budget, **options)
         truths = (
             mo.reliability(network, fit.model, links=d.links, method="exact")

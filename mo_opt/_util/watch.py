@@ -12,8 +12,12 @@ from mo_opt._util import checks
 from mo_opt.status import Status
 
 
+_worker_interrupted = threading.Event()
+
+
 def _idle(*_: object) -> None:
-    """A worker without a task has nothing to stop."""
+    """A worker between tasks has nothing to stop, but the tasks that it still gets end at once."""
+    _worker_interrupted.set()
 
 
 def prepare_worker() -> None:
@@ -41,9 +45,12 @@ class Watch:
             _idle,
         ):
             self._previous_handler = signal.signal(signal.SIGINT, self._on_interrupt)
+            self._interrupted |= _worker_interrupted.is_set()
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._previous_handler is _idle and self._interrupted:
+            _worker_interrupted.set()
         if self._previous_handler is not None:
             signal.signal(signal.SIGINT, self._previous_handler)
             self._previous_handler = None
