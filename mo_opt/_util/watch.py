@@ -11,7 +11,6 @@ from typing import Any, Self
 from mo_opt._util import checks
 from mo_opt.status import Status
 
-
 _worker_interrupted = threading.Event()
 
 
