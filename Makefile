@@ -15,13 +15,8 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy does not follow setuptools' package-dir, so it reads a copy laid out as installed.
 typecheck: $(READY)
-	rm -rf build/typecheck && mkdir -p build/typecheck
-	cp -R mo_opt build/typecheck/
-	cp -R formulations instances build/typecheck/mo_opt/
-	cd build/typecheck && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
-		--cache-dir ../../.mypy_cache mo_opt
+	$(BIN)/mypy mo_opt
 
 bench-env: $(READY)
 	$(BIN)/pip install --quiet --editable ".[bench]"

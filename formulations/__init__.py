@@ -1,1 +1,1 @@
-"""Every linear and integer program of the library, as Pyomo models over plain arrays."""
+"""Every program of the library, as Pyomo models over plain arrays."""

@@ -1,5 +1,6 @@
 """The input of every design model, and the parts that all of them share."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,7 @@ class DesignData:
         covers: ``(s, e, others)``: link ``e`` fails in scenario ``s`` if all the others are built.
         budget: The most that may be spent, or None.
         allowed_loss: In place of a budget, the most weight that may be disconnected.
+        paced: Put it around the items of a long loop, and the time limit can end the building.
     """
 
     n_nodes: int
@@ -37,6 +39,7 @@ class DesignData:
     covers: list[tuple[int, int, tuple[int, ...]]]
     budget: float | None
     allowed_loss: float | None
+    paced: Callable[[Iterable[Any]], Iterable[Any]] = iter
 
 
 def base_model(data: DesignData, name: str, z_domain: Any = pyo.UnitInterval) -> Any:
@@ -66,11 +69,14 @@ def base_model(data: DesignData, name: str, z_domain: Any = pyo.UnitInterval) ->
 
 def add_link_states(model: Any, data: DesignData, pairs: Any) -> None:
     """``u[s, e]``, link e works in scenario s, for the given pairs. Equations (4), (6) and (7)."""
-    model.states = pyo.Set(initialize=pairs, dimen=2)
-    model.u = pyo.Var(model.states, domain=pyo.UnitInterval)
-    model.built = pyo.Constraint(model.states, rule=lambda m, s, e: m.u[s, e] <= m.x[e])
+    model.states = pyo.Set(dimen=2)
+    model.u = pyo.Var(model.states, domain=pyo.UnitInterval, dense=False)
+    model.built = pyo.Constraint(model.states)
+    for s, e in data.paced(pairs):
+        model.states.add((s, e))
+        model.built[s, e] = model.u[s, e] <= model.x[e]
     model.cover = pyo.ConstraintList()
-    for s, e, others in data.covers:
+    for s, e, others in data.paced(data.covers):
         model.cover.add(model.u[s, e] + sum(model.x[other] for other in others) <= len(others))
 
 
@@ -90,4 +96,4 @@ def add_degree_limit(model: Any, links_at: list[tuple[int, ...]], most: int) -> 
 
 def capacity(model: Any, s: int, e: int) -> Any:
     """The variable that says whether a link that has not failed outright works."""
-    return model.u[s, e] if (s, e) in model.states else model.x[e]
+    return model.u[s, e] if (s, e) in getattr(model, "states", ()) else model.x[e]

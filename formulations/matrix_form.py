@@ -1,6 +1,7 @@
 """A linear or integer program in matrix form: how a model and its cuts reach a generic solver."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,13 @@ def build(
     lower: NDArray[np.float64],
     upper: NDArray[np.float64],
     integer: NDArray[np.bool_],
-    rows: list[tuple[list[int], list[float], float, float]],
+    rows: Iterable[tuple[list[int], list[float], float, float]],
+    offset: float = 0.0,
 ) -> Any:
     """None if a row without variables cannot hold, which Pyomo has no way to write."""
-    if any(not columns and not low <= 0 <= high for columns, _, low, high in rows):
-        return None
 
     def finite(value: Any) -> float | None:
         return float(value) if math.isfinite(value) else None
-
-    def row(m: Any, k: int) -> Any:
-        columns, values, low, high = rows[k]
-        if not columns:
-            return pyo.Constraint.Skip
-        body = pyo.quicksum(value * m.x[j] for j, value in zip(columns, values, strict=True))
-        return body == low if low == high else (finite(low), body, finite(high))
 
     model = pyo.ConcreteModel("matrix_form")
     model.x = pyo.Var(
@@ -35,11 +28,16 @@ def build(
         domain=lambda _, j: pyo.Integers if integer[j] else pyo.Reals,
         bounds=lambda _, j: (finite(lower[j]), finite(upper[j])),
     )
-    model.objective = pyo.Objective(
-        expr=pyo.quicksum(c * model.x[j] for j, c in enumerate(cost.tolist()))
-    )
-    model.row = pyo.Constraint(range(len(rows)), rule=row)
-    # Some solvers refuse a model without rows.
-    model.anchor = pyo.Var(bounds=(0, 1))
-    model.anchored = pyo.Constraint(expr=model.anchor <= 0)
+    # Not every plug-in passes on a constant in the objective, or takes a model without rows.
+    model.one = pyo.Var(bounds=(0, 1))
+    model.is_one = pyo.Constraint(expr=model.one >= 1)
+    terms = (c * model.x[j] for j, c in enumerate(cost.tolist()))
+    model.objective = pyo.Objective(expr=pyo.quicksum(terms) + offset * model.one)
+    model.row = pyo.Constraint(pyo.NonNegativeIntegers)
+    for k, (columns, values, low, high) in enumerate(rows):
+        if columns:
+            body = pyo.quicksum(v * model.x[j] for j, v in zip(columns, values, strict=True))
+            model.row[k] = body == low if low == high else (finite(low), body, finite(high))
+        elif not low <= 0 <= high:
+            return None
     return model

@@ -1,12 +1,7 @@
 """The compact model, made for branch and cut.
 
-The design must connect the terminals when nothing fails. That lets these rows be added lazily, at
-fractional points too, beside the K-cuts:
-
-partition   For k parts that each hold a terminal, the working links between them, plus
-            ``min(x[e], 1 - z[s])`` for each failed one, sum to at least k - 1.
-bridge      A K-cut holds two built links, or one whose failure alone disconnects the design.
-dominance   ``z[t] <= z[s]`` where all that fails in s fails in t too.
+The design must connect the terminals when nothing fails. That makes all four families of
+``lazy_rows.py`` valid, and they are added at fractional points too.
 """
 
 from typing import Any
@@ -14,6 +9,9 @@ from typing import Any
 import pyomo.core as pyo
 
 from .design_data import DesignData, add_exposed_states, base_model
+from .lazy_rows import bridge, dominance, k_cut, partition
+
+LAZY_ROWS = (k_cut, partition, bridge, dominance)
 
 
 def build(data: DesignData) -> Any:

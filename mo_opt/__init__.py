@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from mo_opt.calibration.api import calibrate_log as calibrate_log
     from mo_opt.calibration.distances import link_distances as link_distances
     from mo_opt.calibration.results import Calibration as Calibration
-    from mo_opt.design.amendable import DesignModel as DesignModel
-    from mo_opt.design.amendable import build_design as build_design
     from mo_opt.design.api import design_network as design_network
+    from mo_opt.design.design_model import DesignModel as DesignModel
+    from mo_opt.design.design_model import build_design as build_design
     from mo_opt.design.formulation import Formulation as Formulation
     from mo_opt.design.frontier import design_frontier as design_frontier
     from mo_opt.design.results import Certificate as Certificate
@@ -99,8 +99,8 @@ _MODULES = {
     "calibration.api": ("calibrate", "calibrate_log"),
     "calibration.distances": ("link_distances",),
     "calibration.results": ("Calibration",),
-    "design.amendable": ("DesignModel", "build_design"),
     "design.api": ("design_network",),
+    "design.design_model": ("DesignModel", "build_design"),
     "design.formulation": ("Formulation",),
     "design.frontier": ("design_frontier",),
     "design.results": ("Certificate", "Design", "Frontier"),

@@ -1,5 +1,4 @@
 import os
-import shutil
 
 # The tests run in two processes, whose linear algebra should not compete for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,10 +8,11 @@ import pytest
 
 import mo_opt as mo
 
-NEEDS_GLPK = pytest.mark.skipif(not shutil.which("glpsol"), reason="GLPK is not installed")
+# Through Pyomo's own plug-in, HiGHS takes the path of any other solver.
+SOLVERS = os.environ.get("MO_OPT_TEST_SOLVERS", "scip,highs,appsi_highs").split(",")
 
 
-@pytest.fixture(params=["scip", "highs", pytest.param("glpk", marks=NEEDS_GLPK)])
+@pytest.fixture(params=SOLVERS)
 def solver(request):
     return request.param
 

@@ -1,20 +1,15 @@
-"""Running work on this machine's threads, or on a user's executor."""
+"""Running work on this machine's threads."""
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import numba
 
-from mo_opt._util.watch import Watch
-from mo_opt.errors import InputError
-
 T = TypeVar("T")
 R = TypeVar("R")
-
-_GRACE_SECONDS = 3.0
 
 
 def thread_count() -> int:
@@ -40,38 +35,3 @@ def thread_map(function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[R]:
         finally:
             for future in pending:
                 future.cancel()
-
-
-def completed(
-    function: Callable[[T], R],
-    tasks: Iterable[T],
-    executor: Executor | None,
-    watch: Watch,
-) -> Iterator[tuple[int, R]]:
-    """(Position, result) of each task as it finishes, until Ctrl-C."""
-    if executor is None:
-        for position, task in enumerate(tasks):
-            if position and watch.interrupted:
-                return
-            yield position, function(task)
-        return
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
-    if not isinstance(executor, Executor):
-        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    pending = {executor.submit(function, task): position for position, task in enumerate(tasks)}
-    total = len(pending)
-    try:
-        while pending and not watch.interrupted:
-            watch.show(f"{total - len(pending)} of {total} tasks done")
-            for future in wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
-                if not watch.interrupted:
-                    yield pending.pop(future), future.result()
-        # Local workers got the same Ctrl-C, and are about to return what they have.
-        running = [future for future in pending if not future.cancel()]
-        for future in wait(running, timeout=_GRACE_SECONDS).done:
-            if future.exception() is None:
-                yield pending.pop(future), future.result()
-    finally:
-        for future in pending:
-            future.cancel()

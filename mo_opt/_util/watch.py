@@ -6,12 +6,21 @@ import signal
 import sys
 import threading
 import time
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self, TypeVar
 
 from mo_opt._util import checks
 from mo_opt.status import Status
 
+T = TypeVar("T")
+
+_ITEMS_BETWEEN_CHECKS = 2048
+
 _worker_interrupted = threading.Event()
+
+
+class Stopped(Exception):
+    """The time ran out, or Ctrl-C came, in a step that has no partial result."""
 
 
 def _idle(*_: object) -> None:
@@ -25,12 +34,21 @@ def prepare_worker() -> None:
 
 
 class Watch:
-    """Inside ``with``, a first Ctrl-C asks the search to stop, and a second one raises."""
+    """Inside ``with``, a first Ctrl-C asks the search to stop, and a second one raises.
 
-    def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
+    On a worker, ``called_off`` tells whether the caller has had a Ctrl-C.
+    """
+
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        progress: bool = False,
+        called_off: Callable[[], bool] = lambda: False,
+    ) -> None:
         self.time_limit = math.inf if time_limit is None else checks.limit(time_limit, "time_limit")
         self.progress = progress
         self._root = self
+        self._called_off = called_off
         self._interrupted = False
         self._started = time.perf_counter()
         self._last_line = -math.inf
@@ -70,7 +88,7 @@ class Watch:
 
     @property
     def interrupted(self) -> bool:
-        return self._root._interrupted
+        return self._root._interrupted or self._root._called_off()
 
     @property
     def elapsed(self) -> float:
@@ -87,6 +105,13 @@ class Watch:
     @property
     def stop_status(self) -> Status:
         return Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT
+
+    def paced(self, items: Iterable[T]) -> Iterator[T]:
+        """The items of a long loop, which ends with ``Stopped``. A short loop always finishes."""
+        for count, item in enumerate(items, 1):
+            if count % _ITEMS_BETWEEN_CHECKS == 0 and self.stopped:
+                raise Stopped
+            yield item
 
     def show(self, text: str) -> None:
         """Rewrite the line on a terminal; elsewhere, add a line every few seconds."""

@@ -16,13 +16,15 @@ from mo_opt.io.text import File
 Key = tuple[str, str, str, int, str]
 
 _COLUMNS: dict[str, Any] = get_type_hints(BenchmarkRun)
+_FIRST_FORMAT = list(_COLUMNS)[: list(_COLUMNS).index("setup") + 1]
 
 
 class Ledger:
     """Rows of other runs that the file already holds are kept."""
 
     def __init__(self, path: File | None) -> None:
-        self.path, self.runs = path, dict[Key, BenchmarkRun]()
+        self.path = path
+        self.runs: dict[Key, BenchmarkRun] = {}
         if path is not None and files.check_writable(path).exists() and Path(path).stat().st_size:
             self._read(path)
 
@@ -37,12 +39,12 @@ class Ledger:
 
     def _read(self, path: File) -> None:
         header, *rows = [*csv.reader(io.StringIO(text.read_text(path)))] or [[]]
-        if header != list(_COLUMNS):
+        if header not in (list(_COLUMNS), _FIRST_FORMAT):
             raise InputError(f"{path} exists and is not a benchmark's file, so it is left as it is")
         for number, row in enumerate(rows, 2):
             try:
                 if row:
-                    cells = zip(_COLUMNS.values(), map(text.unguarded, row), strict=True)
-                    self._keep(BenchmarkRun(*(kind(cell) for kind, cell in cells)))
+                    cells = zip(header, map(text.unguarded, row), strict=True)
+                    self._keep(BenchmarkRun(*(_COLUMNS[name](cell) for name, cell in cells)))
             except ValueError as error:
                 raise InputError(f"{path}, row {number}: {error}") from None

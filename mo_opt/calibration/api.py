@@ -20,6 +20,7 @@ from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.solvers import backend
+from mo_opt.solvers.protocols import Backend
 from mo_opt.status import Status
 
 _MOST_LINKS = 150  # memory grows with the fourth power
@@ -39,7 +40,9 @@ def calibrate(
     slack_marginals: bool = False,
     links: Links | None = None,
     pricing: str = "auto",
-    solver: str = "highs",
+    solver: Any = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    log: bool = False,
     time_limit: float | None = None,
     progress: bool = False,
     rng: Rng = None,
@@ -60,7 +63,11 @@ def calibrate(
         slack_marginals: Let the marginals miss too, at the same price as the correlations.
         links: The links' names. Default: those of ``p`` or ``correlation``, if they have any.
         pricing: ``auto``, or ``mip`` for the paper's one integer program for each new shock.
-        solver: ``highs``, ``scip``, or any other installed Pyomo solver that gives duals.
+        solver: ``highs``, ``scip``, or any other Pyomo solver that gives duals, by name or as a
+            configured object. ``entropy`` and ``match`` call it only if least squares finds no
+            exact match.
+        solver_options: Under the solver's own names.
+        log: Show the solver's own log on standard error.
         time_limit: Seconds. Like Ctrl-C, it returns the best model so far.
         progress: Show a progress line on standard error.
         rng: A seed or a generator.
@@ -68,8 +75,9 @@ def calibrate(
     index = LinkIndex.of_moments(p, correlation, links)
     marginals = index.values(p, "p", high=1.0)
     data = _Data(index, marginals, index.correlations(correlation, "correlation", marginals), None)
+    chosen = backend(solver, solver_options, log, linear=True)
     options = _Options(
-        criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, solver
+        criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, chosen
     )
     return _calibrate(data, options, Watch(time_limit, progress), seeds.to_seed(rng))
 
@@ -85,7 +93,9 @@ def calibrate_log(
     slack_marginals: bool = False,
     links: Links | None = None,
     pricing: str = "auto",
-    solver: str = "highs",
+    solver: Any = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    log: bool = False,
     time_limit: float | None = None,
     progress: bool = False,
     rng: Rng = None,
@@ -98,18 +108,22 @@ def calibrate_log(
     close as it can to the sets of links that were seen to fail together. The options are those of
     ``calibrate``.
     """
-    log = failed if isinstance(failed, Scenarios) else Scenarios(failed, links=links)
-    p = log.marginals()
-    correlation = log._index.correlations(log.correlation(), "correlation", p)
-    eventful = log.failed.any(axis=1) & (log.weights > 0)
-    events, counts = log.failed[eventful][:, p > 0], log._probability[eventful] * len(log.failed)
-    # Links that happen never to fail together show a small negative correlation in any log.
-    noise = min(0.1, 3 / np.sqrt(len(log.failed)))
-    data = _Data(
-        log._index, p, correlation, unique_sets(events, counts) if len(events) else None, noise
+    table = failed if isinstance(failed, Scenarios) else Scenarios(failed, links=links)
+    p = table.marginals()
+    correlation = table._index.correlations(table.correlation(), "correlation", p)
+    eventful = table.failed.any(axis=1) & (table.weights > 0)
+    events, counts = (
+        table.failed[eventful][:, p > 0],
+        table._probability[eventful] * len(table.failed),
     )
+    # Links that happen never to fail together show a small negative correlation in any log.
+    noise = min(0.1, 3 / np.sqrt(len(table.failed)))
+    data = _Data(
+        table._index, p, correlation, unique_sets(events, counts) if len(events) else None, noise
+    )
+    chosen = backend(solver, solver_options, log, linear=True)
     options = _Options(
-        criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, solver
+        criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, chosen
     )
     return _calibrate(data, options, Watch(time_limit, progress), seeds.to_seed(rng))
 
@@ -132,7 +146,7 @@ class _Options:
     joint: Mapping[Any, float] | None
     slack_marginals: bool
     pricing: str
-    solver: str
+    solver: Backend
 
     def limits(self, index: LinkIndex, failing: Any) -> tuple[Limits, Floats]:
         """What shocks are allowed, and the distances, among the links that ever fail."""
@@ -156,7 +170,6 @@ class _Options:
 def _calibrate(data: _Data, options: _Options, watch: Watch, seed: int) -> Calibration:
     checks.choice(options.criterion, "criterion", CRITERIA)
     checks.choice(options.pricing, "pricing", ("auto", "mip"))
-    backend(options.solver)
     for link in np.flatnonzero(data.p == 1):
         raise InputError(f"link {data.index.label(link)!r} always fails; p must be below 1")
     failing = data.p > 0

@@ -11,8 +11,8 @@ from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Watch
 from mo_opt.calibration.moments import EXACT, Moments, Shocks, unique_sets
 from mo_opt.calibration.pricing import TOLERANCE, Priced, Pricer, Weight
-from mo_opt.solvers import backend
 from mo_opt.solvers.program import Program
+from mo_opt.solvers.protocols import Backend
 from mo_opt.status import Status
 
 _GAP = 1e-7
@@ -36,7 +36,7 @@ class Fit(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Generator:
     moments: Moments
-    solver: str
+    solver: Backend
     by_mip: bool
     rng: np.random.Generator
     watch: Watch
@@ -91,7 +91,7 @@ class _Master:
     ) -> None:
         self.run, self.moments, self.rows, self.pricer = run, run.moments, rows, pricer
         program = Program.of(model)
-        self.backend = backend(run.solver)
+        self.backend = run.solver
         self.lp = self.backend.open_lp(program)
         self.moment_rows = program.rows_of(model.moment)
         self.first_rate = int(program.columns_of(model.rate)[0])  # the rates are the last columns

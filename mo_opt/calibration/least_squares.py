@@ -1,5 +1,7 @@
 """Column generation with a non-negative least-squares master, which finds a match fast.
 
+``formulations/least_squares.py`` states the program.
+
 The moments are divided by their natural sizes. The inner product of two shocks is then a sum over
 the links that they share, squared, so the constraint matrix is never formed. The inverse of the
 Gram matrix is kept, and changes once a round by matrix products of low rank.

@@ -11,6 +11,7 @@ from mo_opt.calibration import entropy, least_squares, prior
 from mo_opt.calibration.column_generation import Fit, Generator
 from mo_opt.calibration.moments import Moments, Shocks
 from mo_opt.calibration.pricing import Weight
+from mo_opt.solvers.protocols import Backend
 from mo_opt.status import Status
 
 WEIGHTS = {
@@ -42,7 +43,7 @@ class Stages:
     moments: Moments
     criterion: str
     by_mip: bool
-    solver: str
+    solver: Backend
     observed: Shocks | None
     seed: int
     watch: Watch

@@ -1,15 +1,17 @@
 """From the command line's words to lists, ranges and executors."""
 
+import importlib
 import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import mo_opt as mo
 from mo_opt._util import checks
 from mo_opt._util.jit import on_first_compilation
 from mo_opt._util.watch import prepare_worker
@@ -51,6 +53,38 @@ def numbers(text: str, what: str) -> list[float]:
             f"{what} is {text!r}; write numbers like 1,2,5, or LOW:HIGH:COUNT for up to "
             f"{_MOST_POINTS:,}"
         ) from None
+
+
+def solver_options(pairs: Iterable[str] | None) -> dict[str, Any]:
+    """From ``NAME=VALUE``. A value is a number, true or false where it reads as one."""
+    options: dict[str, Any] = {}
+    for pair in pairs or ():
+        name, equals, text = (part.strip() for part in pair.partition("="))
+        if not (name and equals):
+            raise InputError(f"--solver-option is {pair!r}; write NAME=VALUE")
+        options[name] = _typed(text)
+    return options
+
+
+def _typed(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def formulation(name: str) -> "str | mo.Formulation":
+    """``FILE.py:NAME`` is imported as a module, so that local workers can import it too."""
+    path, colon, attribute = name.rpartition(":")
+    if not colon:
+        return name
+    if not Path(path).is_file():
+        raise InputError(f"cannot read {path}: there is no such file")
+    sys.path.append(str(Path(path).resolve().parent))
+    found = getattr(importlib.import_module(Path(path).stem), attribute, None)
+    if not isinstance(found, mo.Formulation):
+        raise InputError(f"{path} has no Formulation named {attribute!r}")
+    return found
 
 
 def with_sheet(path: Path) -> tuple[Path, str | None]:

@@ -36,6 +36,9 @@ def benchmark(
     seeds: Annotated[int, option("How many seeds, counted from 0.")] = 3,
     scenarios: Annotated[int, option("How many to optimise on.")] = 3000,
     sampling: Annotated[str, option("monte_carlo, enumerate or auto.")] = "monte_carlo",
+    gap: Annotated[float | None, option("Stop each run at this relative gap. Default: 0.")] = None,
+    solver_options: o.SolverOptions = None,
+    log: o.Log = False,
     time_limit: Annotated[float, option("Seconds for each run.", o.RUNNING)] = 60.0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -53,13 +56,16 @@ def benchmark(
     progress: o.Progress = None,
 ) -> None:
     """Compare formulations and solvers on standard networks."""
+    from mo_opt.benchmark.results import FIGURE_COLUMNS
     from mo_opt.cli import arguments
     from mo_opt.cli.outputs import Outputs
 
     arguments.keep_apart([*(networks or ()), csv], [output])
     outputs = Outputs(as_json, output, plot)
     instances = [_instance(name) for name in networks or ("polska", "nobel-germany")]
-    models = [_formulation(name) for name in arguments.words(formulations or ["strong,compact"])]
+    models = [
+        arguments.formulation(name) for name in arguments.words(formulations or ["strong,compact"])
+    ]
     with arguments.executor(workers, scheduler) as pool:
         result = mo.run_benchmark(
             instances,
@@ -68,13 +74,18 @@ def benchmark(
             seeds=range(seeds),
             scenarios=scenarios,
             sampling=sampling,
+            gap=gap,
+            solver_options=arguments.solver_options(solver_options),
+            log=log,
             time_limit=time_limit,
             csv=csv,
             executor=pool,
             progress=arguments.shows_progress(progress),
         )
     if not as_json:
-        terminal.show_table(result._table(), figures=range(3, 8))
+        terminal.show_table(result._table(), figures=FIGURE_COLUMNS)
+    for note in result._notes():
+        terminal.tell(f"note: {note}")
     if not result.complete:
         terminal.tell(
             "note: Interrupted." + (f" The same command resumes from {csv}." if csv else "")
@@ -90,20 +101,3 @@ def _instance(name: str) -> "mo.Instance":
     return inputs.instance or mo.Instance(
         name, network, inputs.model(network, None, None, None, None), mo.standard_budget(network)
     )
-
-
-def _formulation(name: str) -> "str | mo.Formulation":
-    """The file is imported as a module, so that local workers can import it too."""
-    import importlib
-    import sys
-
-    path, colon, attribute = name.rpartition(":")
-    if not colon:
-        return name
-    if not Path(path).is_file():
-        raise mo.InputError(f"cannot read {path}: there is no such file")
-    sys.path.append(str(Path(path).resolve().parent))
-    found = getattr(importlib.import_module(Path(path).stem), attribute, None)
-    if not isinstance(found, mo.Formulation):
-        raise mo.InputError(f"{path} has no Formulation named {attribute!r}")
-    return found

@@ -40,6 +40,8 @@ def calibrate(
     ] = False,
     pricing: Annotated[str, option("auto, or mip for the paper's method.")] = "auto",
     solver: Annotated[str, option("highs, scip, or any installed Pyomo solver.")] = "highs",
+    solver_options: o.SolverOptions = None,
+    log: o.Log = False,
     output: Annotated[
         Path | None,
         option(
@@ -85,6 +87,8 @@ def calibrate(
         "slack_marginals": slack_marginals,
         "pricing": pricing,
         "solver": solver,
+        "solver_options": arguments.solver_options(solver_options),
+        "log": log,
         "time_limit": time_limit,
         "progress": arguments.shows_progress(progress),
         "rng": seed,

@@ -43,8 +43,17 @@ def design(
     mission_time: o.MissionTime = None,
     scenarios: Annotated[int, option("How many to optimise on.", _SEARCH)] = 3000,
     sampling: Annotated[str, option("auto, monte_carlo or enumerate.", _SEARCH)] = "auto",
-    formulation: Annotated[str, option("strong, compact, paper or flow.", _SEARCH)] = "strong",
+    formulation: Annotated[
+        str, option("strong, compact, paper, flow, or FILE.py:NAME of your own.", _SEARCH)
+    ] = "strong",
     solver: Annotated[str, option("scip, highs, or any installed Pyomo solver.", _SEARCH)] = "scip",
+    gap: Annotated[float | None, option("Stop at this relative gap; 0.01 is 1%.", _SEARCH)] = None,
+    start: Annotated[
+        list[str] | None,
+        option("The links of a known design: names, or a file.", _SEARCH, metavar="LINKS"),
+    ] = None,
+    solver_options: o.SolverOptions = None,
+    log: o.Log = False,
     replications: Annotated[
         int, option("Samples to solve, for a statistical certificate.", _SEARCH)
     ] = 1,
@@ -108,11 +117,19 @@ def design(
         "forbidden": inputs.built_links(forbidden, net, "--forbidden") or (),
         "scenarios": scenarios,
         "sampling": sampling,
-        "formulation": formulation,
+        "formulation": arguments.formulation(formulation),
         "rng": seed,
     }
     model = inputs.model(net, failures, correlations, mean_rate, mission_time)
-    search: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "progress": live}
+    search: dict[str, Any] = {
+        "solver": solver,
+        "gap": gap,
+        "start": inputs.built_links(start, net, "--start"),
+        "solver_options": arguments.solver_options(solver_options),
+        "log": log,
+        "time_limit": time_limit,
+        "progress": live,
+    }
     if frontier is not None:
         with arguments.executor(workers, scheduler) as pool:
             result = mo.design_frontier(

@@ -111,6 +111,17 @@ Seed = Annotated[
 TimeLimit = Annotated[
     float | None, option("Seconds. Like Ctrl-C, it gives the best answer so far.", RUNNING)
 ]
+SolverOptions = Annotated[
+    list[str] | None,
+    option(
+        "An option under the solver's own name, as in limits/nodes=100. Repeat it for several.",
+        RUNNING,
+        "--solver-option",
+        "--solver-options",
+        metavar="NAME=VALUE",
+    ),
+]
+Log = Annotated[bool, option("Show the solver's own log on standard error.", RUNNING, "--log")]
 Workers = Annotated[int | None, option("Run on this many local processes.", RUNNING, metavar="N")]
 Scheduler = Annotated[
     str | None, option("Run on the Dask cluster at this address.", RUNNING, metavar="ADDRESS")

@@ -60,10 +60,9 @@ class Annealer:
         )
         self.allowed_loss = scenarios.allowed_loss(problem)
 
-    def search(self) -> Bools | None:
-        tree, steps = self.problem.tree, 4 * len(self.land.optional) ** 2
-        if tree is None:
-            return None
+    def search(self, tree: Bools) -> Bools | None:
+        """``tree`` is a cheap design that connects the terminals."""
+        steps = 4 * len(self.land.optional) ** 2
         if self.problem.budget is not None:
             return self._anneal(tree, self.problem.spending_limit, min(steps, 40_000), _HOT)
         best = self.problem.existing.copy()

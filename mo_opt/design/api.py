@@ -1,18 +1,21 @@
 """The most reliable network within a budget, or the cheapest that is reliable enough."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
+from typing import Any
 
 from mo_opt._util import checks
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
-from mo_opt.design.feasibility import Obstacle, with_affordable_tree
+from mo_opt._util.workers import checked_executor
+from mo_opt.design.driver import design_on_sample
+from mo_opt.design.evaluate import warn_if_short
 from mo_opt.design.formulation import Formulation
 from mo_opt.design.problem import Problem
 from mo_opt.design.replications import replicate
-from mo_opt.design.request import Request, warn_if_short
 from mo_opt.design.results import Design
+from mo_opt.design.settings import Sample, Settings
+from mo_opt.design.start import checked_start
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
 
@@ -29,7 +32,11 @@ def design_network(
     scenarios: int = 3000,
     sampling: str = "auto",
     formulation: str | Formulation = "strong",
-    solver: str = "scip",
+    solver: Any = "scip",
+    gap: float | None = None,
+    start: Iterable[Link] | Design | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    log: bool = False,
     replications: int = 1,
     executor: Executor | None = None,
     time_limit: float | None = None,
@@ -51,26 +58,38 @@ def design_network(
             with their true weights and samples the rest; or ``auto``, which enumerates where a
             plain sample would hold too few failures.
         formulation: ``strong``, ``compact``, ``paper``, ``flow``, or a ``Formulation``.
-        solver: ``scip``, ``highs``, or the name of any other installed Pyomo solver.
+        solver: ``scip``, ``highs``, the name of any other installed Pyomo solver, or a configured
+            object from ``pyomo.environ.SolverFactory``.
+        gap: Stop at this relative gap. Default: 0.
+        start: The links of a known design, or a ``Design``. The answer is no worse.
+        solver_options: Under the solver's own names.
+        log: Show the solver's own log on standard error.
         replications: Solve this many samples, keep the best design, and bound the true optimum.
         executor: Where replications run. Default: here, one after the other.
-        time_limit: Seconds of search. Like Ctrl-C, it returns the best design so far.
+        time_limit: Seconds to build and solve. Like Ctrl-C, it returns the best design so far.
         progress: Show the incumbent, the bound and the gap on standard error.
         rng: A seed or a generator.
+
+    Returns:
+        A ``Design``: the links, their reliability, and what is proven of them. If there is no
+        design, its ``links`` are empty and its ``message`` says why.
+
+    Raises:
+        InputError: If an argument cannot be used.
+        SolverError: If the solver fails.
     """
-    problem = Problem.of(network, model, budget, min_reliability, terminals, existing, forbidden)
-    count = checks.count(replications, "replications")
     with Watch(time_limit, progress) as watch:
-        request = Request.of(problem, scenarios, sampling, formulation, solver, rng)
-        design = solve_request(request, count, executor, watch)
+        problem = Problem.of(
+            network, model, budget, min_reliability, terminals, existing, forbidden
+        )
+        given = checked_start(problem, start)
+        settings = Settings.of(solver, solver_options, log, gap, rng)
+        sample = Sample.of(scenarios, sampling, formulation)
+        count = checks.count(replications, "replications")
+        executor = checked_executor(executor)
+        if count == 1 and executor is None:
+            design = design_on_sample(problem, given, sample, settings, watch)
+        else:
+            design = replicate(problem, given, sample, settings, count, executor, watch)
     warn_if_short(design)
     return design
-
-
-def solve_request(
-    request: Request, replications: int, executor: Executor | None, watch: Watch
-) -> Design:
-    feasible = with_affordable_tree(request.problem, request.solver, watch)
-    if isinstance(feasible, Obstacle):
-        return request.without_design(feasible, watch)
-    return replicate(replace(request, problem=feasible), replications, executor, watch)

@@ -1,28 +1,32 @@
 """The trade-off between cost and reliability over a range of budgets."""
 
 import math
-import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from mo_opt._util import checks
-from mo_opt._util.parallel import completed, thread_count, thread_map
-from mo_opt._util.types import Link, Node, Rng
+from mo_opt._util.parallel import thread_count, thread_map
+from mo_opt._util.types import Bools, Link, Node, Rng
 from mo_opt._util.watch import Watch
-from mo_opt.design import sampling as samplers
-from mo_opt.design.built_model import BuiltModel, Solved
-from mo_opt.design.feasibility import Obstacle, with_affordable_tree
-from mo_opt.design.formulation import Formulation
+from mo_opt._util.workers import checked_executor, completed
+from mo_opt.design.build import build_model
+from mo_opt.design.evaluate import evaluated, no_design
+from mo_opt.design.formulation import Formulation, is_built_in
+from mo_opt.design.outcome import Obstacle, Outcome
 from mo_opt.design.problem import Problem
-from mo_opt.design.request import Request
 from mo_opt.design.results import Design, Frontier
+from mo_opt.design.sampling import draw, method_for
 from mo_opt.design.scenarios import ScenarioSet
+from mo_opt.design.settings import Sample, Settings
+from mo_opt.design.solve import solve
+from mo_opt.design.start import checked_start, find_start
+from mo_opt.design.verify import rigorous_bound
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
-from mo_opt.solvers import is_native
 from mo_opt.status import Status
 
 # Each run of so many budgets is dealt out to two chains, which then take about equally long. The
@@ -41,7 +45,11 @@ def design_frontier(
     scenarios: int = 3000,
     sampling: str = "auto",
     formulation: str | Formulation = "strong",
-    solver: str = "scip",
+    solver: Any = "scip",
+    gap: float | None = None,
+    start: Iterable[Link] | Design | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    log: bool = False,
     executor: Executor | None = None,
     time_limit: float | None = None,
     progress: bool = False,
@@ -51,65 +59,70 @@ def design_frontier(
 
     Each solve starts from the design, the cuts and the branching history of a larger budget, and
     without an executor they run on this machine's threads. The options are those of
-    ``design_network``; ``time_limit`` is for the whole frontier.
+    ``design_network``; ``time_limit`` is for the whole frontier, and ``start`` serves the budgets
+    that can pay for it.
+
+    Returns:
+        A ``Frontier``, with the smallest budget first.
     """
     limits = sorted({checks.number(b, "a budget") for b in checks.items(budgets, "budgets")})[::-1]
     if not limits:
         raise InputError("budgets is empty")
-    problem = Problem.of(
-        network, model, limits[len(limits) // 2], None, terminals, existing, forbidden
-    )
-    request = Request.of(problem, scenarios, sampling, formulation, solver, rng)
     blocks = [limits[first : first + _BLOCK] for first in range(0, len(limits), _BLOCK)]
     chains = [block[side::2] for block in blocks for side in range(min(2, len(block)))]
     with Watch(time_limit, progress) as watch:
-        shared = samplers.draw(problem, request.size, request.sampling, request.scenario_seed())
-        threads = thread_count() if is_native(solver) else 1
+        middle = limits[len(limits) // 2]
+        problem = Problem.of(network, model, middle, None, terminals, existing, forbidden)
+        given = checked_start(replace(problem, budget=limits[0]), start)
+        settings = Settings.of(solver, solver_options, log, gap, rng)
+        sample = Sample.of(scenarios, sampling, formulation)
+        executor = checked_executor(executor)
+        method = method_for(problem, sample.sampling, sample.size, watch)
+        shared = draw(problem, sample.size, method, sample.seed(settings.seed))
+        run = partial(_chain_on_sample, problem, given, sample, shared, settings)
+        threads = thread_count() if settings.solver.is_native and not log else 1
 
         def here(index: int) -> list[Design]:
             turns_left = math.ceil((len(chains) - index) / threads)
-            return _chain(request, shared, chains[index], watch.part(watch.remaining / turns_left))
+            return run(chains[index], watch.part(watch.remaining / turns_left))
 
-        done: dict[int, list[Design]] = {}
-        if executor is not None:
-            elsewhere = partial(_chain_by, request, shared, chains, time.time() + watch.remaining)
-            done.update(completed(elsewhere, range(len(chains)), executor, watch))
-        # After Ctrl-C, the chains that workers did not reach still get a first design for each
-        # budget.
+        done = {} if executor is None else dict(completed(run, chains, executor, watch))
+        # After Ctrl-C, the chains that workers did not reach still get a design for each budget.
         rest = [index for index in range(len(chains)) if index not in done]
         done.update(zip(rest, (thread_map if threads > 1 else map)(here, rest), strict=True))
     designs = sorted((d for chain in done.values() for d in chain), key=lambda d: d.budget or 0.0)
-    return Frontier(tuple(designs), watch.elapsed, request.seed)
+    return Frontier(tuple(designs), watch.elapsed, settings.seed)
 
 
-def _chain_by(
-    request: Request, scenarios: ScenarioSet, chains: list[list[float]], deadline: float, index: int
+def _chain_on_sample(
+    base: Problem,
+    given: Bools | None,
+    sample: Sample,
+    scenarios: ScenarioSet,
+    settings: Settings,
+    budgets: list[float],
+    whole_watch: Watch,
 ) -> list[Design]:
-    with Watch(max(0.0, deadline - time.time())) as watch:
-        return _chain(request, scenarios, chains[index], watch)
-
-
-def _chain(
-    request: Request, scenarios: ScenarioSet, budgets: list[float], watch: Watch
-) -> list[Design]:
-    """Solve for falling budgets."""
+    """The steps of a design call for falling budgets, each helped by the one before."""
+    seed = sample.seed(settings.seed)
     designs: list[Design] = []
-    last: Solved | None = None
+    outcome: Outcome | None = None
     for budget in budgets:
-        step = watch.part(watch.remaining / (len(budgets) - len(designs)))
-        problem = with_affordable_tree(
-            replace(request.problem, budget=budget), request.solver, step
-        )
-        if isinstance(problem, Obstacle):
-            refused = replace(request, problem=replace(request.problem, budget=budget))
-            designs.append(refused.without_design(problem, step))
-            continue
-        if last and last.outcome.status == Status.OPTIMAL and designs[-1].cost <= budget:
-            # Optimal with more to spend, and still affordable. Its certificate holds too.
-            designs.append(replace(designs[-1], budget=budget, runtime=step.elapsed))
-            continue
-        model = BuiltModel(problem, scenarios, request.formulation, request.scenario_seed())
-        last = model.solve(request.solver, step, last.outcome if last else None)
-        certified = model.certified(last, request.solver, step)
-        designs.append(replace(request, problem=problem).result(certified, step))
+        problem = replace(base, budget=budget)
+        watch = whole_watch.part(whole_watch.remaining / (len(budgets) - len(designs)))
+        start = find_start(problem, given, settings, watch)
+        if isinstance(start, Obstacle):
+            designs.append(no_design(problem, start, sample.formulation.name, settings, watch))
+        elif designs and is_built_in(sample.formulation) and _still_holds(designs[-1], budget):
+            designs.append(replace(designs[-1], budget=budget, runtime=watch.elapsed))
+        else:
+            model = build_model(problem, scenarios, sample.formulation, watch)
+            outcome = solve(problem, model, start, settings, seed, watch, outcome)
+            true_bound = rigorous_bound(problem, model, start, outcome, settings, seed, watch)
+            designs.append(evaluated(problem, model, outcome, true_bound, settings, watch))
     return designs
+
+
+def _still_holds(design: Design, smaller_budget: float) -> bool:
+    """Optimal with more to spend, and still affordable. Its certificate then holds too."""
+    return design.status == Status.OPTIMAL and design.cost <= smaller_budget

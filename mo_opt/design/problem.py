@@ -15,14 +15,12 @@ from mo_opt.graph.connectivity import Graph, is_connected
 from mo_opt.graph.trees import cheap_tree
 from mo_opt.network import Network
 
+COST_ROUNDING = 1e-12  # relative, of a sum of costs
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Exactly one of ``budget`` and ``min_reliability`` is set.
-
-    ``tree`` is a cheap design that connects the terminals, if any does; none costs less than
-    ``least_cost``.
-    """
+    """Exactly one of ``budget`` and ``min_reliability`` is set."""
 
     network: Network
     model: FailureModel
@@ -31,8 +29,6 @@ class Problem:
     forbidden: Bools
     budget: float | None
     min_reliability: float | None
-    tree: Bools | None
-    least_cost: float
 
     @classmethod
     def of(
@@ -60,20 +56,27 @@ class Problem:
             both = checks.some(network.links[i] for i in np.flatnonzero(kept & banned))
             raise InputError(f"link {both} is both existing and forbidden")
         graph = Graph(len(network.nodes), network._ends, network._terminals(terminals))
-        tree, least = None, math.inf
-        if is_connected(graph, ~banned):
-            tree, least = cheap_tree(graph, np.where(kept, 0.0, network.costs), ~banned)
-            tree |= kept
-        return cls(network, model, graph, kept, banned, budget, min_reliability, tree, least)
+        return cls(network, model, graph, kept, banned, budget, min_reliability)
 
     @cached_property
     def costs(self) -> Floats:
         return np.where(self.existing, 0.0, self.network.costs)
 
+    @cached_property
+    def cheap_tree(self) -> tuple[Bools | None, float]:
+        """A cheap design that connects the terminals, if any does; and a bound on the cheapest."""
+        if not is_connected(self.graph, ~self.forbidden):
+            return None, math.inf
+        tree, least_cost = cheap_tree(self.graph, self.costs, ~self.forbidden)
+        return tree | self.existing, least_cost
+
+    def names(self, links: Bools) -> tuple[str, ...]:
+        return tuple(self.network.links[i] for i in np.flatnonzero(links))
+
     @property
     def spending_limit(self) -> float:
         """The budget, with room for the rounding of a sum of costs."""
-        return math.inf if self.budget is None else self.budget * (1 + 1e-12)
+        return math.inf if self.budget is None else self.budget * (1 + COST_ROUNDING)
 
     def cost(self, built: Bools) -> float:
         return math.fsum(self.costs[built])

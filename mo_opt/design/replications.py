@@ -1,78 +1,73 @@
 """Solving several samples: a choice among their designs, and a statistical bound."""
 
 import math
-import time
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from mo_opt._util.parallel import completed
+from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
-from mo_opt.design.built_model import Solved
-from mo_opt.design.request import SELECTION, Request
+from mo_opt._util.workers import completed
+from mo_opt.design import sampling
+from mo_opt.design.driver import design_on_sample
+from mo_opt.design.evaluate import certified, estimate
+from mo_opt.design.outcome import TrueBound
+from mo_opt.design.problem import Problem
 from mo_opt.design.results import Design
+from mo_opt.design.settings import ESTIMATE, SELECTION, Sample, Settings
+from mo_opt.design.verify import statistical_bound
 from mo_opt.status import Status
 
 
-def replicate(request: Request, count: int, executor: Executor | None, watch: Watch) -> Design:
-    def here(index: int) -> Solved:
-        return _solve(request, index, watch.part(watch.remaining / (count - index)))
+def replicate(
+    problem: Problem,
+    given: Bools | None,
+    sample: Sample,
+    settings: Settings,
+    count: int,
+    executor: Executor | None,
+    watch: Watch,
+) -> Design:
+    """Designs are chosen among on fresh scenarios, which the final estimate then does not use."""
+    method = sampling.method_for(problem, sample.sampling, sample.size, watch)
+    samples = [replace(sample, sampling=method, replication=k) for k in range(count)]
+    branch = SELECTION if count > 1 else ESTIMATE
+    run = partial(design_on_sample, problem, given, settings=settings, branch=branch)
 
-    elsewhere = partial(_solve_by, request, time.time() + watch.remaining)
-    run = here if executor is None else elsewhere
-    # Workers keep to the deadline themselves, and then still have a design to return.
-    done = dict(completed(run, range(count), executor, watch))
-    solved = [done[index] for index in sorted(done)] or [here(0)]
-    chosen = _best(request, solved) if len(solved) > 1 else solved[0]
-    if len(solved) < count and chosen.outcome.built is not None:
-        chosen = replace(chosen, outcome=replace(chosen.outcome, status=Status.INTERRUPTED))
-    return request.result(chosen, watch, _true_bound(request, solved))
+    done: dict[int, Design] = {}
+    if executor is not None:
+        done.update(completed(partial(_on_a_worker, run), samples, executor, watch))
+    for k in range(count):
+        if k not in done and not (done and watch.interrupted):
+            done[k] = run(samples[k], watch=watch.part(watch.remaining / (count - k)))
+    designs = [done[k] for k in sorted(done)]
 
-
-def _solve(request: Request, index: int, watch: Watch) -> Solved:
-    model = request.build(index)
-    solved = model.solve(request.solver, watch)
-    # The enumerated part is the same in every replication, and so is its bound.
-    return model.certified(solved, request.solver, watch) if index == 0 else solved
-
-
-def _solve_by(request: Request, deadline: float, index: int) -> Solved:
-    with Watch(max(0.0, deadline - time.time())) as watch:
-        return _solve(request, index, watch)
-
-
-def _best(request: Request, solved: list[Solved]) -> Solved:
-    """Judged on fresh scenarios, which the final estimate then does not use."""
-    problem, risks = request.problem, dict[bytes, float]()
-
-    def rank(candidate: Solved) -> tuple[float, float, bool]:
-        built = candidate.outcome.built
-        if built is None:
-            return math.inf, math.inf, True
-        if built.tobytes() not in risks:
-            risks[built.tobytes()] = request.evaluate(built, SELECTION).unreliability
-        # Among designs that reach a target, the cost decides.
-        risk = max(risks[built.tobytes()], 1 - (problem.min_reliability or 1.0))
-        return risk, problem.cost(built), candidate.outcome.status != Status.OPTIMAL
-
-    return min(solved, key=rank)
+    best = min(designs, key=_rank)
+    if count > 1 and not best.message:
+        built = problem.network._built(best.links)
+        best = replace(best, reliability=estimate(problem, built, settings.seed))
+        best = certified(best, _true_bound(designs, sample.size))
+        if len(designs) < count:
+            best = replace(best, status=Status.INTERRUPTED)
+    return replace(best, runtime=watch.elapsed)
 
 
-def _true_bound(request: Request, solved: list[Solved]) -> tuple[str, float] | None:
-    rigorous = [each.true_bound for each in solved if each.true_bound is not None]
-    if rigorous:
-        return "rigorous", max(rigorous)
-    if len(solved) < 2 or request.problem.budget is None:
+def _on_a_worker(run: "partial[Design]", sample: Sample, watch: Watch) -> Design:
+    return run(sample, watch=watch)
+
+
+def _rank(design: Design) -> tuple[float, float, bool]:
+    if design.message:
+        return math.inf, math.inf, True
+    # Among designs that reach a target, the cost decides.
+    risk = max(design.reliability.unreliability, 1 - (design.min_reliability or 1.0))
+    return risk, design.cost, design.status != Status.OPTIMAL
+
+
+def _true_bound(designs: list[Design], size: int) -> TrueBound | None:
+    for design in designs:
+        if design.certificate is not None:
+            return TrueBound(design.certificate.kind, design.certificate.bound)
+    if len(designs) < 2 or designs[0].budget is None:
         return None
-    from scipy.special import stdtrit
-
-    # On average, a sample's least unreliability is no more than the true one.
-    bounds = np.array([each.scenarios.unreliability(each.outcome.bound) for each in solved])
-    # A few counts can agree by chance, so their spread is never taken to be below a binomial's.
-    deviation = max(
-        bounds.std(ddof=1), math.sqrt(bounds.mean() * (1 - bounds.mean()) / request.size)
-    )
-    margin = stdtrit(len(bounds) - 1, 0.95) * deviation / math.sqrt(len(bounds))
-    return "statistical", max(0.0, float(bounds.mean() - margin))
+    return statistical_bound([1 - design.bound for design in designs], size)

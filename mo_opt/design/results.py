@@ -40,7 +40,8 @@ class Design(Result):
     Attributes:
         links: Their names, existing ones included. Empty if no design was found.
         cost: Of the links that do not exist yet.
-        status: ``optimal`` means proven best on the scenarios.
+        status: ``optimal`` means proven best on the scenarios. A search that stops at a ``gap``
+            above 0 is ``feasible``.
         objective: The weighted share of the scenarios that stay connected; with
             ``min_reliability``, the cost.
         bound: No design has a better objective.
@@ -58,6 +59,7 @@ class Design(Result):
         nodes: Of the search tree.
         cuts: Lazy rows that were added.
         history: (seconds, objective, bound) as the search went on.
+        root_bound: What ``bound`` was before the solver first branched; NaN if unknown.
         seed: Repeats the run when passed as ``rng``.
     """
 
@@ -87,6 +89,7 @@ class Design(Result):
     nodes: int = 0
     cuts: int = 0
     history: tuple[tuple[float, float, float], ...] = ()
+    root_bound: float = math.nan
 
     def to_networkx(self, network: Network) -> Any:
         """The chosen links of the network that was designed, as a ``networkx.MultiGraph``."""

@@ -51,8 +51,10 @@ def draw(problem: Problem, size: int, sampling: str, seed: int) -> ScenarioSet:
     return replace(drawn, draw_time=time.perf_counter() - started)
 
 
-def choose(problem: Problem, size: int) -> str:
-    """What ``auto`` stands for. It depends on the problem alone, not on the seed."""
+def method_for(problem: Problem, sampling: str, size: int, watch: Watch) -> str:
+    """What ``auto`` stands for depends on the problem alone, not on the seed."""
+    if sampling != "auto":
+        return sampling
     table = problem.model._shock_table()
     if table is None or (uncovered := Likeliest(table, size).uncovered) > _LITTLE_LEFT:
         return "monte_carlo"
@@ -62,7 +64,9 @@ def choose(problem: Problem, size: int) -> str:
         failures = size * (1 - problem.min_reliability)
     else:
         trial = draw(problem, size, "monte_carlo", seed=0).merged(problem)
-        built = Annealer(problem, trial, seeds.stream(0), Watch()).search()
+        tree, _ = problem.cheap_tree
+        annealer = Annealer(problem, trial, seeds.stream(0), watch)
+        built = None if tree is None else annealer.search(tree)
         failures = math.inf if built is None else trial.loss(problem, built)
     return "enumerate" if failures < _ENOUGH_FAILURES else "monte_carlo"
 

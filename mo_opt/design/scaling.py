@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mo_opt._util.types import Floats
+from mo_opt._util.watch import Watch
 from mo_opt.design.encoding import Encoding
 from mo_opt.design.problem import Problem
 from mo_opt.design.scenarios import ScenarioSet
@@ -19,7 +20,7 @@ _REFERENCE = 1000.0  # what a loss that matters is scaled to
 _NEGLIGIBLE = 1e-7
 
 
-def design_data(problem: Problem, scenarios: ScenarioSet) -> "DesignData":
+def design_data(problem: Problem, scenarios: ScenarioSet, watch: Watch) -> "DesignData":
     from mo_opt.formulations.design_data import DesignData  # loads Pyomo
 
     factor = _cost_factor(problem.costs)
@@ -40,6 +41,7 @@ def design_data(problem: Problem, scenarios: ScenarioSet) -> "DesignData":
         _covers(scenarios),
         budget,
         allowed,
+        watch.paced,
     )
 
 

@@ -1,4 +1,4 @@
-"""The lazy rows of the design models. ``formulations/strong.py`` states the families."""
+"""Finding the violated rows of the families that ``formulations/lazy_rows.py`` states."""
 
 from typing import NamedTuple
 
@@ -30,6 +30,15 @@ class Columns(NamedTuple):
     contained: Ragged
 
 
+class Families(NamedTuple):
+    """Which rows to look for."""
+
+    k_cut: bool = True
+    partition: bool = True
+    bridge: bool = True
+    dominance: bool = True
+
+
 class Found(NamedTuple):
     """Rows in the making; ``gain`` ranks them."""
 
@@ -55,14 +64,23 @@ def k_cuts(graph: Graph, columns: Columns, point: Floats, weights: Floats, most:
 
 @kernel
 def strong_cuts(
-    graph: Graph, columns: Columns, point: Floats, weights: Floats, least: float, least_gain: float
+    graph: Graph,
+    columns: Columns,
+    families: Families,
+    point: Floats,
+    weights: Floats,
+    least: float,
+    least_gain: float,
 ) -> Arrays:
-    """Rows of all families that are violated by more than ``least``, in scenarios that matter."""
+    """Rows that are violated by more than ``least``, in scenarios that matter."""
     found, capacity = _nothing(), np.empty(len(columns.x))
-    _add_k_cuts(found, graph, columns, point, 0, np.inf, capacity, least, len(capacity))
-    _add_partition(found, graph, columns, point, 0, np.inf, capacity, least)
+    if families.k_cut:
+        _add_k_cuts(found, graph, columns, point, 0, np.inf, capacity, least, len(capacity))
+    if families.partition:
+        _add_partition(found, graph, columns, point, 0, np.inf, capacity, least)
     is_connected = len(found.lower) == 0
-    _add_bridge_cuts(found, graph, columns, point, capacity, least)
+    if families.bridge:
+        _add_bridge_cuts(found, graph, columns, point, capacity, least)
     if not is_connected:  # every scenario would repeat those rows in weaker form
         return _arrays(found)
     first_subset, subsets = columns.contained
@@ -72,7 +90,8 @@ def strong_cuts(
         if z <= least or z * weights[s] < least_gain:
             continue
         lowest, inherited = s, False
-        for other in subsets[first_subset[s] : first_subset[s + 1]]:
+        last_subset = first_subset[s + 1] if families.dominance else first_subset[s]
+        for other in subsets[first_subset[s] : last_subset]:
             inherited |= cut_off[other]
             if point[columns.z[other]] < point[columns.z[lowest]]:
                 lowest = other
@@ -84,8 +103,9 @@ def strong_cuts(
         if inherited:  # once that row holds, dominance says whether this one is still needed
             cut_off[s] = True
             continue
-        _add_k_cuts(found, graph, columns, point, s, weights[s], capacity, least, 1)
-        if len(found.lower) == before:
+        if families.k_cut:
+            _add_k_cuts(found, graph, columns, point, s, weights[s], capacity, least, 1)
+        if families.partition and len(found.lower) == before:
             _add_partition(found, graph, columns, point, s, weights[s], capacity, least)
         cut_off[s] = len(found.lower) > before
     return _arrays(found)

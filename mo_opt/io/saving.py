@@ -16,7 +16,8 @@ from mo_opt.io import text
 from mo_opt.io.text import File
 from mo_opt.status import Status
 
-FORMAT_VERSION = 1
+# Version 2 added fields to results. They have defaults, so a file of version 1 is read as it is.
+FORMAT_VERSION = 2
 
 _MOST_CELLS = 2**31
 
@@ -62,7 +63,7 @@ def encode(item: Record) -> dict[str, Any]:
 
 def decode(document: dict[str, Any], path: File) -> Record:
     version = document.get("format_version")
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {version}, from mo-opt {document.get('library_version')}; "
             f"this is {__version__}, which reads up to version {FORMAT_VERSION}"

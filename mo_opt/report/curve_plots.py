@@ -119,8 +119,9 @@ def plot_survival(
 def plot_profiles(benchmark: Benchmark, *, ax: Any = None) -> Any:
     """Dolan and Moré's performance profiles. A run that proved nothing never counts as solved."""
     times: dict[str, dict[tuple[str, int], float]] = {}
-    for run in checks.instance(benchmark, "benchmark", Benchmark).runs:
-        proven = run.status in (Status.OPTIMAL, Status.INFEASIBLE)
+    refuted = checks.instance(benchmark, "benchmark", Benchmark)._refuted()
+    for position, run in enumerate(benchmark.runs):
+        proven = run.status in (Status.OPTIMAL, Status.INFEASIBLE) and position not in refuted
         own = times.setdefault(f"{run.formulation} on {run.solver}", {})
         own[run.instance, run.seed] = max(run.total_time, 1e-3) if proven else np.inf
     if not times:

@@ -1,24 +1,45 @@
-"""Running the Pyomo models: natively on SCIP and HiGHS, and on any other Pyomo solver by name."""
+"""Running the Pyomo models: natively on SCIP and HiGHS, and on any other Pyomo solver."""
 
-from importlib import import_module
-from typing import cast
+from collections.abc import Mapping
+from typing import Any
 
-from mo_opt._util import checks
+from mo_opt.errors import InputError
 from mo_opt.solvers.protocols import Backend
 
-_NATIVE = ("scip", "highs")
 
+def backend(
+    solver: Any,
+    options: Mapping[str, Any] | None = None,
+    log: bool = False,
+    *,
+    linear: bool = False,
+) -> Backend:
+    """The back end for a solver's name, or for a configured Pyomo solver object.
 
-def is_native(solver: str) -> bool:
-    """Only these can run on several threads at once: Pyomo's plug-ins share their state."""
-    return solver.strip().lower() in _NATIVE
+    ``linear`` says that the options are meant for linear programs, which SCIP leaves to SoPlex.
 
+    Raises:
+        InputError: If the solver is not installed, or does not take one of the options.
+    """
+    if not isinstance(options, Mapping | None) or not all(map(_is_text, options or ())):
+        raise InputError(f"solver_options must map option names to values, not be {options!r}")
+    if not isinstance(log, bool):
+        raise InputError(f"log must be True or False, not {log!r}")
+    options = dict(options or {})
+    if isinstance(solver, str):
+        solver = solver.strip().lower()
+    if solver == "scip":
+        from mo_opt.solvers.scip import Scip
 
-def backend(solver: str) -> Backend:
-    """Raises ``InputError`` for a solver that is not installed."""
-    name = checks.instance(solver, "solver", str).strip().lower()
-    if is_native(name):
-        return cast(Backend, import_module(f"mo_opt.solvers.{name}"))
+        return Scip.checked(options, log, linear)
+    if solver == "highs":
+        from mo_opt.solvers.highs import Highs
+
+        return Highs.checked(options, log)
     from mo_opt.solvers.generic import Generic
 
-    return Generic(name)
+    return Generic.checked(solver, options, log)
+
+
+def _is_text(name: object) -> bool:
+    return isinstance(name, str)

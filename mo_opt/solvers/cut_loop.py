@@ -14,6 +14,10 @@ from mo_opt.solvers.protocols import Experience, MipResult, MipTask, Separator
 from mo_opt.status import Status
 
 _CLOSED = 1e-6
+_CLOSED_IF_WHOLE = 0.99
+_BINDING = 1e-6
+_FRACTIONAL = 1e-6
+_LEAST_PROGRESS = 1e-4  # of the bound, in a round that does not count as stalled
 _STALLED_ROUNDS = 8
 _SCOUTED_NODES = 64
 
@@ -32,16 +36,20 @@ class Relaxation(Protocol):
         """Without integrality, and with some variables held at given values."""
 
     def solve_integer(
-        self, start: Floats | None, found: Callable[[Floats], None], bound: Callable[[float], None]
+        self, start: Floats | None, found: Callable[[Floats], None], bound: Callable[[float], bool]
     ) -> MipResult:
-        """Calls ``found`` and ``bound`` on its way, if the solver tells of its progress."""
+        """Calls ``found`` and ``bound`` on its way, if the solver tells of its progress.
+
+        It may stop once ``bound`` returns true.
+        """
 
 
 class CutLoop:
     def __init__(self, task: MipTask, relaxation: Relaxation) -> None:
-        self.task, self.relaxation = task, relaxation
+        self.task = task
+        self.relaxation = relaxation
         self.best = task.start
-        self.bound = -math.inf
+        self.bound = self.root_bound = -math.inf
         rows = task.program.rows
         # Variables with large coefficients move the relaxation most when they are fixed.
         self.priority = 1 + np.bincount(
@@ -55,41 +63,61 @@ class CutLoop:
         task = self.task
         if task.separator and task.separator.fractional:
             self._gather_cuts(task.separator)
-        while not self._closed():
+        elif task.program.integer.any() and not task.watch.stopped:
+            root = self.relaxation.solve_linear({})
+            if root.status == Status.OPTIMAL:
+                self._raise_root_bound(root.bound)
+        while not self._is_done():
             if task.watch.stopped:
                 return self._result(task.watch.stop_status)
             result = self.relaxation.solve_integer(self.best, self._found, self._raise_bound)
             self.nodes += result.nodes
             if result.status == Status.INFEASIBLE:
-                return self._result(Status.INFEASIBLE if self.best is None else Status.OPTIMAL)
-            self._raise_bound(result.bound)
+                return self._result(Status.INFEASIBLE)
             accepted = result.point is not None and self._take(result.point)
-            if result.status != Status.OPTIMAL and not self._closed():
-                return self._result(result.status)
-            if accepted:
-                break
+            self._raise_bound(result.bound)
+            if accepted and result.status == Status.OPTIMAL:
+                return self._result(Status.OPTIMAL)
+            # A solver that stopped at a gap is asked again while its point breaks lazy rows.
+            is_rejected = result.point is not None and not accepted
+            if not is_rejected and not self._is_done():
+                is_own_limit = result.status == Status.FEASIBLE and not task.watch.stopped
+                return self._result(Status.FEASIBLE if is_own_limit else task.watch.stop_status)
             self._add(Rows.stack(self.pending))
             self.pending = []
-        return self._result(Status.OPTIMAL)
+        return self._result(Status.OPTIMAL if self._is_closed() else Status.FEASIBLE)
 
     @property
     def _best_value(self) -> float:
         return math.inf if self.best is None else self.task.program.objective(self.best)
 
-    def _closed(self) -> bool:
-        return self._best_value - self.bound < (0.99 if self.task.whole_objective else _CLOSED)
+    def _is_closed(self) -> bool:
+        tolerance = _CLOSED_IF_WHOLE if self.task.whole_objective else _CLOSED
+        return self._best_value - self.bound < tolerance
+
+    def _is_done(self) -> bool:
+        return self._is_closed() or self.task.goal.is_met(self._best_value, self.bound)
 
     def _result(self, status: Status) -> MipResult:
         bound = self._best_value if status == Status.OPTIMAL else self.bound
-        return MipResult(status, self.best, bound, self.nodes, self.n_cuts, self.experience)
+        point = None if status == Status.INFEASIBLE else self.best
+        return MipResult(
+            status, point, bound, self.nodes, self.n_cuts, self.experience, self.root_bound
+        )
 
     def _add(self, rows: Rows) -> None:
         self.relaxation.add_rows(rows)
         self.n_cuts += rows.size
 
-    def _raise_bound(self, bound: float) -> None:
+    def _raise_bound(self, bound: float) -> bool:
+        """True if the search can end."""
         self.bound = max(self.bound, bound)
         self.task.report(self._best_value, self.bound)
+        return self._is_done()
+
+    def _raise_root_bound(self, bound: float) -> None:
+        self.root_bound = max(self.root_bound, bound)
+        self._raise_bound(bound)
 
     def _offer(self, point: Floats | None) -> None:
         if point is not None and self.task.program.objective(point) < self._best_value:
@@ -122,7 +150,7 @@ class CutLoop:
         while open_nodes and len(settled) < (_SCOUTED_NODES if self.relaxation.warm else 1):
             fixed = heapq.heappop(open_nodes)[2]
             result = self._cut_node(separator, fixed, added)
-            if task.watch.stopped or self._closed():
+            if task.watch.stopped or self._is_done():
                 return
             if result.status != Status.OPTIMAL or result.point is None:
                 continue
@@ -131,13 +159,13 @@ class CutLoop:
                 self._offer(separator.repair(result.point))
             distance = np.abs(result.point - result.point.round()) * task.program.integer
             column = int(np.argmax(distance * self.priority))
-            if distance[column] > 1e-6 and result.bound < self._best_value:
+            if distance[column] > _FRACTIONAL and result.bound < self._best_value:
                 for value in (math.floor(result.point[column]), math.ceil(result.point[column])):
                     heapq.heappush(
                         open_nodes, (result.bound, next(order), {**fixed, column: value})
                     )
         rows = Rows.stack(added)
-        binding = [rows.activity(point) - rows.lower < 1e-6 for point in settled]
+        binding = [rows.activity(point) - rows.lower < _BINDING for point in settled]
         if binding:
             self.relaxation.keep_added_rows(np.any(binding, axis=0))
             self.experience = Experience(rows.take(np.flatnonzero(binding[0])))
@@ -151,8 +179,9 @@ class CutLoop:
             if result.status != Status.OPTIMAL or result.point is None:
                 return result
             if not fixed:
-                self._raise_bound(result.bound)
-            stalled = stalled + 1 if result.bound < previous + 1e-4 * abs(result.bound) else 0
+                self._raise_root_bound(result.bound)
+            has_moved = result.bound >= previous + _LEAST_PROGRESS * abs(result.bound)
+            stalled = 0 if has_moved else stalled + 1
             if stalled > _STALLED_ROUNDS or result.bound >= self._best_value:
                 return result
             added.append(separator.cuts(result.point))

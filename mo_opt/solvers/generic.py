@@ -1,121 +1,115 @@
-"""Any other Pyomo solver, by name. Each round hands it the whole program anew."""
+"""Any other Pyomo solver. Each round hands it the whole program anew."""
 
-import logging
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
-from pyomo.opt import TerminationCondition
+import pyomo.core as pyo
 
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Floats, Ints
-from mo_opt._util.watch import Watch
-from mo_opt.errors import InputError, SolverError
+from mo_opt._util.watch import Stopped, Watch
+from mo_opt.errors import SolverError
 from mo_opt.formulations import matrix_form
 from mo_opt.solvers.cut_loop import CutLoop
+from mo_opt.solvers.plug_in import PlugIn
 from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.protocols import ColumnLp, LpResult, MipResult, MipTask
+from mo_opt.solvers.pyomo_lock import pyomo_lock
 from mo_opt.status import Status
 
-# Solvers whose default stops at a gap above 0, by the start of their name; and how to close it.
-_NO_GAP = {
-    "gurobi": {"MIPGap": 0.0},
-    "cplex": {"mip_tolerances_mipgap": 0.0},
-    "xpress": {"miprelstop": 0.0},
-    "appsi_highs": {"mip_rel_gap": 0.0},
-}
-_INFEASIBLE = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
+_PROVEN_GAP = 1e-7  # relative; a solver's own bound may be rounded in its report
+_PROVEN_ABSOLUTE_GAP = 1e-4
+_NEARLY_WHOLE = 1e-5
+_FEASIBLE = 1e-6
 
 
-@contextmanager
-def _silenced() -> Iterator[None]:
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        yield
-
-
+@dataclass(frozen=True)
 class Generic:
-    def __init__(self, name: str) -> None:
-        self.name = name
-        with _silenced():
-            known = name in pyo.SolverFactory
-            if not known or not pyo.SolverFactory(name).available(exception_flag=False):
-                fault = "is not installed" if known else "is not known to Pyomo"
-                raise InputError(f"solver {name!r} {fault}; 'scip' and 'highs' are always there")
+    plug_in: PlugIn
+    is_native: ClassVar[bool] = False
+
+    @classmethod
+    def checked(cls, solver: Any, options: Mapping[str, Any], log: bool) -> Self:
+        return cls(PlugIn.checked(solver, options, log))
+
+    @property
+    def name(self) -> str:
+        return self.plug_in.name
 
     def solve_mip(self, task: MipTask) -> MipResult:
-        return CutLoop(task, _Relaxation(self, task.program, task.watch)).run()
+        return CutLoop(task, _Relaxation(self, task)).run()
 
     def open_lp(self, program: Program) -> ColumnLp:
         return _ColumnLp(self, program)
 
-    def run(self, program: Program, watch: Watch, duals: bool = False) -> tuple[MipResult, Floats]:
-        model = matrix_form.build(
-            program.cost, program.lower, program.upper, program.integer, list(program.rows.each())
-        )
+    def run(
+        self, program: Program, watch: Watch, gap: float = 0.0, start: Floats | None = None
+    ) -> MipResult:
+        try:
+            model = _written(program, watch)
+        except Stopped:
+            return MipResult(watch.stop_status, None, -math.inf)
         if model is None:
-            return MipResult(Status.INFEASIBLE, None, math.inf), np.zeros(0)
-        if duals:
-            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        status, reported_bound = self._call(model, watch)
-        if model.x[0].value is None and all(v.value is None for v in model.x.values()):
-            return MipResult(status, None, -math.inf), np.zeros(0)
-        # A variable that is in no row and has no cost is not passed on, and has no value.
-        values = np.array([v.value or 0.0 for v in model.x.values()])
-        point = np.clip(values, program.lower, program.upper)
-        bound = program.objective(point) if status == Status.OPTIMAL else -math.inf
-        if status == Status.OPTIMAL and program.integer.any() and math.isfinite(reported_bound):
-            short = bound - reported_bound - program.offset
-            if short > 1e-5 * max(1.0, abs(reported_bound)):
-                status, bound = Status.FEASIBLE, bound - short
-        if status != Status.OPTIMAL:
-            whole = np.abs(point - np.round(point))[program.integer].max(initial=0) < 1e-5
-            if not (whole and program.admits(point, 1e-6)):
-                return MipResult(status, None, bound), np.zeros(0)
-        prices = np.zeros(program.rows.size)
-        for row, constraint in model.row.items() if duals else ():
+            return MipResult(Status.INFEASIBLE, None, math.inf)
+        if start is not None:
+            for variable, value in zip(model.x.values(), start.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+        status, bound = self.plug_in.solve(model, watch, gap, has_start=start is not None)
+        return _read(program, model, status, bound)
+
+    def run_with_duals(self, program: Program, watch: Watch) -> LpResult | None:
+        model = _written(program, Watch())
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        result = _read(program, model, *self.plug_in.solve(model, watch))
+        if result.status == Status.INFEASIBLE:
+            raise SolverError(f"solver {self.name!r} found the master problem infeasible")
+        if result.status != Status.OPTIMAL or result.point is None:
+            return None
+        duals = np.zeros(program.rows.size)
+        for row, constraint in model.row.items():
             if constraint not in model.dual:
                 raise SolverError(f"solver {self.name!r} gave no dual values")
-            prices[row] = model.dual[constraint]
-        return MipResult(status, point, bound), prices
+            duals[row] = model.dual[constraint]
+        return LpResult(result.bound, result.point, duals)
 
-    def _call(self, model: Any, watch: Watch) -> tuple[Status, float]:
-        solver = pyo.SolverFactory(self.name)
-        for prefix, options in _NO_GAP.items():
-            if self.name.startswith(prefix):
-                solver.options.update(options)
-        limit = {} if math.isinf(watch.remaining) else {"timelimit": math.ceil(watch.remaining)}
-        try:
-            with _silenced():
-                if self.name.endswith("_persistent"):
-                    solver.set_instance(model)
-                results = solver.solve(model, load_solutions=False, **limit)
-                ending = results.solver.termination_condition
-                if ending in _INFEASIBLE:
-                    return Status.INFEASIBLE, math.inf
-                if len(results.solution):
-                    model.solutions.load_from(results)
-        except Exception as error:  # every plug-in has its own
-            if watch.stopped:  # a solver in a child process dies of the same Ctrl-C
-                return watch.stop_status, -math.inf
-            raise SolverError(f"solver {self.name!r} failed: {error}") from error
-        if ending == TerminationCondition.optimal:
-            bound = results.problem.lower_bound
-            return Status.OPTIMAL, float(bound) if isinstance(bound, int | float) else -math.inf
-        if watch.stopped or (limit and watch.remaining < 1):
-            return watch.stop_status, -math.inf
-        raise SolverError(f"solver {self.name!r} ended with {ending}")
+
+def _written(program: Program, watch: Watch) -> Any:
+    with pyomo_lock():
+        rows = watch.paced(program.rows.each())
+        return matrix_form.build(
+            program.cost, program.lower, program.upper, program.integer, rows, program.offset
+        )
+
+
+def _read(program: Program, model: Any, status: Status, reported_bound: float) -> MipResult:
+    """The solver's answer, with no more claimed than it has shown."""
+    is_mip = bool(program.integer.any())
+    bound = reported_bound if is_mip else -math.inf
+    if status == Status.INFEASIBLE or model.one.value is None:
+        return MipResult(status, None, bound)
+    # A variable that is in no row and has no cost is not passed on, and has no value.
+    values = np.array([variable.value or 0.0 for variable in model.x.values()])
+    point = np.clip(values, program.lower, program.upper)
+    if status == Status.OPTIMAL:
+        value = program.objective(point)
+        tolerance = _PROVEN_ABSOLUTE_GAP + _PROVEN_GAP * abs(value)
+        if math.isfinite(bound) and value - bound > tolerance:
+            return MipResult(Status.FEASIBLE, point, bound)
+        return MipResult(status, point, value)
+    is_whole = np.abs(point - point.round())[program.integer].max(initial=0) < _NEARLY_WHOLE
+    is_usable = is_whole and program.admits(point, _FEASIBLE)
+    return MipResult(status, point if is_usable else None, bound)
 
 
 class _Relaxation:
     warm = False
 
-    def __init__(self, solver: Generic, program: Program, watch: Watch) -> None:
-        self.solver, self.program, self.watch = solver, program, watch
+    def __init__(self, solver: Generic, task: MipTask) -> None:
+        self.solver = solver
+        self.task = task
         self.added = Rows.stack([])
 
     def add_rows(self, rows: Rows) -> None:
@@ -125,19 +119,15 @@ class _Relaxation:
         self.added = self.added.take(np.flatnonzero(kept))
 
     def solve_linear(self, fixed: dict[int, float]) -> MipResult:
-        lower, upper = self.program.lower.copy(), self.program.upper.copy()
-        lower[list(fixed)] = upper[list(fixed)] = list(fixed.values())
-        integer = np.zeros_like(self.program.integer)
-        relaxed = replace(self._whole(), lower=lower, upper=upper, integer=integer)
-        return self.solver.run(relaxed, self.watch)[0]
+        columns = np.array(list(fixed), dtype=np.int64)
+        program = self.task.program.with_fixed(columns, np.array(list(fixed.values())))
+        return self.solver.run(program.with_rows(self.added).relaxed(), self.task.watch)
 
     def solve_integer(
-        self, start: Floats | None, found: Callable[[Floats], None], bound: Callable[[float], None]
+        self, start: Floats | None, found: Callable[[Floats], None], bound: Callable[[float], bool]
     ) -> MipResult:
-        return self.solver.run(self._whole(), self.watch)[0]
-
-    def _whole(self) -> Program:
-        return replace(self.program, rows=Rows.stack([self.program.rows, self.added]))
+        task = self.task
+        return self.solver.run(task.program.with_rows(self.added), task.watch, task.goal.gap, start)
 
 
 class _ColumnLp:
@@ -170,9 +160,4 @@ class _ColumnLp:
                 values=np.array([value for _, values in entries for value in values]),
             ),
         )
-        result, duals = self.solver.run(program, watch, duals=True)
-        if result.status == Status.INFEASIBLE:
-            raise SolverError(f"solver {self.solver.name!r} found the master problem infeasible")
-        if result.status != Status.OPTIMAL or result.point is None:
-            return None
-        return LpResult(result.bound, result.point, duals)
+        return self.solver.run_with_duals(program, watch)

@@ -1,16 +1,21 @@
 """HiGHS through highspy. It has no lazy rows, so a cut loop re-solves one loaded model."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+import os
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import highspy
 import numpy as np
 
+from mo_opt._util import checks
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Floats, Ints
 from mo_opt._util.watch import Watch
-from mo_opt.errors import SolverError
+from mo_opt.errors import InputError, SolverError
 from mo_opt.solvers.cut_loop import CutLoop
 from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.protocols import ColumnLp, LpResult, MipResult, MipTask
@@ -18,22 +23,95 @@ from mo_opt.status import Status
 
 _Model = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX = 4
+_OWN_LIMITS = (
+    _Model.kTimeLimit,
+    _Model.kInterrupt,
+    _Model.kIterationLimit,
+    _Model.kSolutionLimit,
+    _Model.kObjectiveTarget,
+)
+_ENDINGS = {
+    _Model.kOptimal: Status.OPTIMAL,
+    _Model.kModelEmpty: Status.OPTIMAL,
+    _Model.kInfeasible: Status.INFEASIBLE,
+    _Model.kUnboundedOrInfeasible: Status.INFEASIBLE,
+    **dict.fromkeys(_OWN_LIMITS, Status.FEASIBLE),
+}
+# A warm basis can turn out singular, and costs of very different sizes can leave the simplex
+# method undecided. These are then tried in turn, each from scratch.
+_SECOND_TRIES: tuple[dict[str, Any], ...] = (
+    {},
+    {"simplex_strategy": _PRIMAL_SIMPLEX},
+    {"presolve": "on"},
+    {"solver": "ipm"},
+)
+_PROVEN_GAP = 1e-5  # absolute, on an objective that is scaled to about 1,000
+
+_CLOCK_MARGIN = 0.01  # seconds, so that the watch runs out before HiGHS does
+
+_scheduler = threading.local()
 
 
-def solve_mip(task: MipTask) -> MipResult:
-    return CutLoop(task, _Relaxation(task)).run()
+@dataclass(frozen=True)
+class Highs:
+    options: Mapping[str, Any]
+    log: bool
+    name: ClassVar[str] = "highs"
+    is_native: ClassVar[bool] = True
+
+    @classmethod
+    def checked(cls, options: Mapping[str, Any], log: bool) -> Self:
+        check_options(options)
+        return cls(options, log)
+
+    def solve_mip(self, task: MipTask) -> MipResult:
+        return CutLoop(task, _Relaxation(self, task)).run()
+
+    def open_lp(self, program: Program) -> ColumnLp:
+        return _ColumnLp(self, program)
 
 
-def open_lp(program: Program) -> ColumnLp:
-    return _ColumnLp(program)
+def check_options(options: Mapping[str, Any]) -> None:
+    """HiGHS itself would pass over a bad option in silence."""
+    trial = highspy.Highs()
+    trial.silent()
+    for name, value in options.items():
+        if trial.getOptionType(name)[0] == highspy.HighsStatus.kError:
+            known = [each for each in dir(highspy.HighsOptions) if not each.startswith("_")]
+            raise InputError(f"HiGHS has no option {name!r}{checks.suggestion(name, known)}")
+        try:
+            is_refused = trial.setOptionValue(name, value) == highspy.HighsStatus.kError
+        except TypeError:
+            is_refused = True
+        if is_refused:
+            raise InputError(f"HiGHS does not take {value!r} for its option {name!r}")
+
+
+def prepare_threads(threads: Any) -> None:
+    """Start HiGHS's thread pool anew, if it was made in another process or for another count.
+
+    A forked child inherits the pool without its threads, and would wait for them for ever.
+    """
+    wanted = os.getpid(), threads
+    if getattr(_scheduler, "made_for", None) != wanted:
+        reset = getattr(highspy.Highs, "resetThreadScheduler", None)  # its name since 1.16
+        (reset or highspy.Highs.resetGlobalScheduler)(False)
+        _scheduler.made_for = wanted
 
 
 class _Loaded:
-    def __init__(self, program: Program, watch: Watch) -> None:
-        self.program, self.watch = program, watch
+    def __init__(self, solver: Highs, program: Program, watch: Watch) -> None:
+        self.options = solver.options
+        self.program = program
+        self.watch = watch
         self.highs = highspy.Highs()
         self.error: BaseException | None = None
-        self.set(output_flag=False, small_matrix_value=1e-12)
+        self.set(log_to_console=False, output_flag=solver.log or "log_file" in solver.options)
+        self.set(small_matrix_value=1e-12)
+        for name, value in solver.options.items():
+            self.check(self.highs.setOptionValue(name, value), f"take the option {name}")
+        if solver.log:
+            self.highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
         self._add_columns(
             program.cost, program.lower, program.upper, Ragged.of([()] * len(program.cost))
         )
@@ -44,8 +122,10 @@ class _Loaded:
         self.highs.cbIpmInterrupt.subscribe(self.guarded(self.poll))
 
     def set(self, **options: Any) -> None:
+        """The user's own options stand."""
         for name, value in options.items():
-            self.check(self.highs.setOptionValue(name, value), f"take the option {name}")
+            if name not in self.options:
+                self.check(self.highs.setOptionValue(name, value), f"take the option {name}")
 
     def check(self, status: Any, action: str) -> None:
         if status == highspy.HighsStatus.kError:
@@ -76,26 +156,35 @@ class _Loaded:
 
         return call
 
-    def poll(self, event: Any) -> None:
-        event.interrupt(self.watch.stopped or self.error is not None)
+    def poll(self, event: Any, is_done: bool = False) -> None:
+        event.interrupt(is_done or self.watch.stopped or self.error is not None)
 
     def run(self, integer: bool = False) -> Status:
+        ending = self._run_once(integer)
+        for options in _SECOND_TRIES:
+            if ending in _ENDINGS:
+                break
+            usual = {name: self.highs.getOptionValue(name)[1] for name in options}
+            self.highs.clearSolver()
+            self.set(**options)
+            ending = self._run_once(integer)
+            self.set(**usual)
+        if ending not in _ENDINGS:
+            raise SolverError(f"HiGHS ended with status {self.highs.modelStatusToString(ending)!r}")
+        if ending in _OWN_LIMITS and self.watch.stopped:
+            return self.watch.stop_status
+        return _ENDINGS[ending]
+
+    def _run_once(self, integer: bool) -> Any:
+        prepare_threads(self.options.get("threads"))
         # The limit counts all runs of an LP, but each MIP run by itself.
         spent = 0.0 if integer else self.highs.getRunTime()
-        self.set(time_limit=spent + self.watch.remaining)
-        if self.highs.run() == highspy.HighsStatus.kError and self.error is None:
-            self.highs.clearSolver()  # a warm basis can turn out singular
-            self.highs.run()
+        seconds = min(self.watch.remaining, float(self.options.get("time_limit", math.inf)))
+        self.highs.setOptionValue("time_limit", spent + seconds + _CLOCK_MARGIN)
+        self.highs.run()
         if self.error is not None:
             raise self.error
-        status = self.highs.getModelStatus()
-        if status in (_Model.kOptimal, _Model.kModelEmpty):
-            return Status.OPTIMAL
-        if status in (_Model.kInfeasible, _Model.kUnboundedOrInfeasible):
-            return Status.INFEASIBLE
-        if status in (_Model.kTimeLimit, _Model.kInterrupt):
-            return self.watch.stop_status
-        raise SolverError(f"HiGHS ended with status {self.highs.modelStatusToString(status)!r}")
+        return self.highs.getModelStatus()
 
     def point(self) -> Floats:
         return np.array(self.highs.getSolution().col_value)
@@ -104,9 +193,10 @@ class _Loaded:
 class _Relaxation(_Loaded):
     warm = True
 
-    def __init__(self, task: MipTask) -> None:
-        super().__init__(task.program, task.watch)
-        self.set(mip_rel_gap=0.0, mip_abs_gap=0.9 if task.whole_objective else 1e-7)
+    def __init__(self, solver: Highs, task: MipTask) -> None:
+        super().__init__(solver, task.program, task.watch)
+        self.absolute_gap = 0.9 if task.whole_objective else 1e-7
+        self.set(mip_rel_gap=0.0, mip_abs_gap=self.absolute_gap)
         if not task.whole_objective:  # presolve has cut off optima that small costs decide
             self.set(presolve="off")
         if task.separator and task.separator.fractional and task.start is not None:
@@ -125,10 +215,8 @@ class _Relaxation(_Loaded):
         self.check(self.highs.deleteRows(len(gone), gone), "drop rows")
 
     def solve_linear(self, fixed: dict[int, float]) -> MipResult:
-        columns, values = (
-            np.array(list(fixed), dtype=np.int32),
-            np.array(list(fixed.values()), float),
-        )
+        columns = np.array(list(fixed), dtype=np.int32)
+        values = np.array(list(fixed.values()), dtype=float)
         self.highs.changeColsBounds(len(columns), columns, values, values)
         result = MipResult(self.run(), self.point(), self.highs.getObjectiveValue())
         lower, upper = self.program.lower[columns], self.program.upper[columns]
@@ -136,16 +224,19 @@ class _Relaxation(_Loaded):
         return result
 
     def solve_integer(
-        self, start: Floats | None, found: Callable[[Floats], None], bound: Callable[[float], None]
+        self, start: Floats | None, found: Callable[[Floats], None], bound: Callable[[float], bool]
     ) -> MipResult:
-        highs, whole = self.highs, np.flatnonzero(self.program.integer).astype(np.int32)
+        highs = self.highs
+        whole = np.flatnonzero(self.program.integer).astype(np.int32)
         highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
+        if len(whole):
+            # HiGHS would complete the last solution in a smaller search, and report its bound.
+            highs.clearSolver()
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
         def progress(event: Any) -> None:
-            self.poll(event)
-            bound(event.data_out.mip_dual_bound)
+            self.poll(event, bound(event.data_out.mip_dual_bound))
 
         highs.cbMipInterrupt.clear()
         highs.cbMipSolution.clear()
@@ -153,18 +244,24 @@ class _Relaxation(_Loaded):
         highs.cbMipSolution.subscribe(
             self.guarded(lambda e: found(np.array(e.data_out.mip_solution)))
         )
-        status, info = self.run(integer=True), highs.getInfo()
+        status = self.run(integer=len(whole) > 0)
+        info = highs.getInfo()
         has_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        proven = info.objective_function_value if status == Status.OPTIMAL else info.mip_dual_bound
-        proven = proven if math.isfinite(proven) and info.mip_node_count >= 0 else -math.inf
-        return MipResult(
-            status, self.point() if has_point else None, proven, max(0, info.mip_node_count)
-        )
+        has_searched = info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
+        proven = info.mip_dual_bound if has_searched else -math.inf
+        if status == Status.OPTIMAL:
+            gap = info.objective_function_value - proven if has_searched else 0.0
+            if gap > self.absolute_gap + _PROVEN_GAP:  # a gap among the user's options
+                status = Status.FEASIBLE
+            else:
+                proven = info.objective_function_value
+        point = self.point() if has_point else None
+        return MipResult(status, point, proven, max(0, info.mip_node_count))
 
 
 class _ColumnLp(_Loaded):
-    def __init__(self, program: Program) -> None:
-        super().__init__(program, Watch())
+    def __init__(self, solver: Highs, program: Program) -> None:
+        super().__init__(solver, program, Watch())
         # New columns leave the basis primal feasible.
         self.set(simplex_strategy=_PRIMAL_SIMPLEX, presolve="off")
         self.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)

@@ -1,7 +1,8 @@
 """What a back end offers, and what it may ask of its caller. Every program is a minimisation."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from mo_opt._util.ragged import Ragged
@@ -43,6 +44,18 @@ class Experience(NamedTuple):
     pseudocosts: tuple[tuple[int, float, float], ...] = ()
 
 
+class Goal(NamedTuple):
+    """When a search may end short of a proof: at a ``gap`` relative to ``objective + constant``."""
+
+    gap: float = 0.0
+    constant: float = 0.0
+
+    def is_met(self, best: float, bound: float) -> bool:
+        if not self.gap or math.isinf(best):
+            return False
+        return best - bound <= self.gap * (best + self.constant)
+
+
 @dataclass(frozen=True)
 class MipTask:
     """``report`` hears of the best value and the bound as they move."""
@@ -54,10 +67,14 @@ class MipTask:
     experience: Experience | None = None
     whole_objective: bool = False
     report: Callable[[float, float], None] = lambda best, bound: None
+    goal: Goal = field(default_factory=Goal)
 
 
 class MipResult(NamedTuple):
-    """``point`` is the best one found, if any."""
+    """``point`` is the best one found, if any. ``root_bound`` held before any branching.
+
+    The status is ``FEASIBLE`` if the search met its goal, or a limit among the solver's options.
+    """
 
     status: Status
     point: Floats | None
@@ -65,6 +82,7 @@ class MipResult(NamedTuple):
     nodes: int = 0
     cuts: int = 0
     experience: Experience | None = None
+    root_bound: float = -math.inf
 
 
 class LpResult(NamedTuple):
@@ -89,6 +107,15 @@ class ColumnLp(Protocol):
 
 
 class Backend(Protocol):
+    """A solver with its options."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def is_native(self) -> bool:
+        """Only a native back end gains from threads: Pyomo's plug-ins take turns."""
+
     def solve_mip(self, task: MipTask) -> MipResult: ...
 
     def open_lp(self, program: Program) -> ColumnLp: ...

@@ -1,26 +1,30 @@
 """SCIP through PySCIPOpt, with true lazy rows in a constraint handler."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from mo_opt._util.types import Floats
+from mo_opt._util.watch import Stopped
 from mo_opt.errors import SolverError
+from mo_opt.solvers import scip_options, soplex
 from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.protocols import ColumnLp, Experience, MipResult, MipTask, Separator
-from mo_opt.solvers.soplex import SoplexLp
+from mo_opt.solvers.scip_options import SAFE_WITH_LAZY_ROWS, ScipLog
 from mo_opt.status import Status
 
 _RELIABLE = 2  # observations of a pseudocost, after which strong branching is skipped
 _TELLING_NODES = 6  # a smaller tree says too little of how to branch
+_BINDING = 1e-6
+_NO_TIME_LIMIT = 1e20
+_CLOCK_MARGIN = 0.01  # seconds, so that the watch runs out before SCIP does
 
-# Reductions that reason from the written rows alone would cut off optima that lazy rows decide.
-_SAFE_WITH_LAZY_ROWS = {"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0}
 _BRANCH_AND_CUT = {
     "separating/maxcutsroot": 100_000,
     "separating/maxcuts": 100_000,
@@ -38,41 +42,57 @@ _BRANCH_AND_CUT = {
 }
 
 
-def solve_mip(task: MipTask) -> MipResult:
-    search = _Search(task)
-    try:
-        return search.run()
-    finally:
-        search.model.free()  # left to the garbage collector, its plug-ins could go before it
+@dataclass(frozen=True)
+class Scip:
+    """``lp_options`` go to SoPlex, which solves the linear programs."""
 
+    options: Mapping[str, Any]
+    lp_options: Mapping[str, Any]
+    log: bool
+    name: ClassVar[str] = "scip"
+    is_native: ClassVar[bool] = True
 
-def open_lp(program: Program) -> ColumnLp:
-    return SoplexLp(program)
+    @classmethod
+    def checked(cls, options: Mapping[str, Any], log: bool, linear: bool) -> Self:
+        for_soplex = {name: value for name, value in options.items() if linear and "/" not in name}
+        for_scip = {name: value for name, value in options.items() if name not in for_soplex}
+        return cls(scip_options.checked(for_scip), soplex.checked_options(for_soplex), log)
+
+    def solve_mip(self, task: MipTask) -> MipResult:
+        model = pyscipopt.Model()
+        with ScipLog(model, self.log) as log:
+            try:
+                return _Search(model, task, log).run(self.options)
+            except Stopped:
+                return MipResult(task.watch.stop_status, None, -math.inf)
+            finally:
+                model.free()  # left to the garbage collector, its plug-ins could go before it
+
+    def open_lp(self, program: Program) -> ColumnLp:
+        return soplex.SoplexLp(program, self.lp_options, self.log)
 
 
 class _Search:
-    def __init__(self, task: MipTask) -> None:
-        self.task, program = task, task.program
-        self.model = model = pyscipopt.Model()
+    def __init__(self, model: Any, task: MipTask, log: ScipLog) -> None:
+        program = task.program
+        self.model = model
+        self.task = task
+        self.log = log
         self.error: BaseException | None = None
         self.n_cuts = 0
         self.root_rows: list[Rows] = []
         self.root_point: Floats | None = None
-        model.hideOutput()
+        self.root_bound = -math.inf
         model.setParam("misc/catchctrlc", False)  # SCIP's own handler writes to standard output
+        arrays = program.integer, program.lower, program.upper, program.cost
+        columns = zip(*(array.tolist() for array in arrays), strict=True)
         self.variables = [
             model.addVar(vtype=_kind(whole, low, high), lb=_side(low), ub=_side(high), obj=cost)
-            for whole, low, high, cost in zip(
-                *(
-                    a.tolist()
-                    for a in (program.integer, program.lower, program.upper, program.cost)
-                ),
-                strict=True,
-            )
+            for whole, low, high, cost in task.watch.paced(columns)
         ]
         self.terms = [Term(variable) for variable in self.variables]
         model.addObjoffset(program.offset)
-        self.add_constraints(program.rows)
+        self.add_constraints(task.watch.paced(program.rows.each()))
         if task.whole_objective:
             model.setObjIntegral()
         model.includeEventhdlr(_Monitor(self), "monitor", "time limit, Ctrl-C and progress")
@@ -90,7 +110,7 @@ class _Search:
             model.includeHeur(
                 _Repair(self, separator), "polish", "the caller's", "R", timingmask=timing
             )
-        model.setParams(_SAFE_WITH_LAZY_ROWS)
+        model.setParams(SAFE_WITH_LAZY_ROWS)
         handler = _LazyRows(self, separator)
         model.includeConshdlr(
             handler,
@@ -103,36 +123,43 @@ class _Search:
         )
         model.addPyCons(model.createCons(handler, "lazy"))
 
-    def run(self) -> MipResult:
-        model, task = self.model, self.task
+    def run(self, options: Mapping[str, Any]) -> MipResult:
+        model = self.model
+        task = self.task
+        model.setParams(options)
         if task.start is not None:
             model.addSol(self.solution(task.start))
-        model.setParam("limits/time", min(task.watch.remaining, 1e20))
+        own_limit = options.get("limits/time", _NO_TIME_LIMIT)
+        model.setParam("limits/time", min(task.watch.remaining + _CLOCK_MARGIN, own_limit))
         try:
             model.optimizeNogil()
         except Exception as error:  # PySCIPOpt has no class of its own
             self.error = self.error or SolverError(f"SCIP failed: {error}")
         if self.error is not None:
             raise self.error
-        ending = model.getStatus()
-        statuses = {
-            "optimal": Status.OPTIMAL,
-            "infeasible": Status.INFEASIBLE,
-            "timelimit": task.watch.stop_status,
-            "userinterrupt": task.watch.stop_status,
-        }
-        if ending not in statuses:
-            raise SolverError(f"SCIP ended with status {ending!r}")
         point = self.values(model.getBestSol()) if model.getNSols() else None
-        bound, nodes = self.finite(model.getDualbound()), model.getNTotalNodes()
-        return MipResult(statuses[ending], point, bound, nodes, self.n_cuts, self._experience())
+        bound = self.finite(model.getDualbound())
+        nodes = model.getNTotalNodes()
+        root_bound = self.root_bound if model.getNNodes() > 1 else bound
+        experience = self._experience()
+        return MipResult(self._status(), point, bound, nodes, self.n_cuts, experience, root_bound)
+
+    def _status(self) -> Status:
+        ending = self.model.getStatus()
+        if ending == "optimal":
+            return Status.OPTIMAL
+        if ending == "infeasible":
+            return Status.INFEASIBLE
+        if ending != "userinterrupt" and not ending.endswith("limit"):
+            raise SolverError(f"SCIP ended with status {ending!r}")
+        return self.task.watch.stop_status if self.task.watch.stopped else Status.FEASIBLE
 
     def _experience(self) -> Experience | None:
         model, earlier = self.model, self.task.experience
         if self.root_point is None:
             return earlier
         rows = Rows.stack(self.root_rows)
-        cuts = rows.take(np.flatnonzero(rows.activity(self.root_point) - rows.lower < 1e-6))
+        cuts = rows.take(np.flatnonzero(rows.activity(self.root_point) - rows.lower < _BINDING))
         if model.getNNodes() < _TELLING_NODES:
             return Experience(cuts, earlier.pseudocosts if earlier else ())
         pseudocosts = tuple(
@@ -145,8 +172,8 @@ class _Search:
     def finite(self, value: float) -> float:
         return math.copysign(math.inf, value) if self.model.isInfinity(abs(value)) else value
 
-    def add_constraints(self, rows: Rows) -> None:
-        for columns, values, low, high in rows.each():
+    def add_constraints(self, rows: Iterable[tuple[list[int], list[float], float, float]]) -> None:
+        for columns, values, low, high in rows:
             terms = Expr({self.terms[c]: value for c, value in zip(columns, values, strict=True)})
             self.model.addCons(ExprCons(terms, lhs=_side(low), rhs=_side(high)))
 
@@ -218,7 +245,7 @@ class _LazyRows(pyscipopt.Conshdlr):  # type: ignore[misc]
             self.model.trySol(self.search.solution(repaired), printreason=False)
         if as_rows:
             return self._add_rows(cuts)
-        self.search.add_constraints(cuts)
+        self.search.add_constraints(cuts.each())
         self.search.n_cuts += cuts.size
         return SCIP_RESULT.CONSADDED
 
@@ -285,11 +312,15 @@ class _Monitor(pyscipopt.Eventhdlr):  # type: ignore[misc]
         self.search.guarded(self._poll, None)
 
     def _poll(self) -> None:
-        search, model = self.search, self.model
-        search.task.report(
-            search.finite(model.getPrimalbound()), search.finite(model.getDualbound())
-        )
-        if search.task.watch.stopped:
+        search = self.search
+        model = self.model
+        best = search.finite(model.getPrimalbound())
+        bound = search.finite(model.getDualbound())
+        if model.getStage() == SCIP_STAGE.SOLVING and model.getNNodes() <= 1:
+            search.root_bound = max(search.root_bound, bound)
+        search.log.relay()
+        search.task.report(best, bound)
+        if search.task.watch.stopped or (best > bound and search.task.goal.is_met(best, bound)):
             model.interruptSolve()
 
 

@@ -8,7 +8,7 @@ import oracles
 import pytest
 
 import mo_opt as mo
-from mo_opt.design.encoding import LazyRows
+from mo_opt.design.cut_rows import CutRows
 
 MODEL = mo.Independent([0.1, 0.2, 0.05, 0.3, 0.1])
 
@@ -79,7 +79,7 @@ def test_a_time_limit_returns_a_design_and_a_bound(limit, formulation, solver):
 
 
 def during_the_third_separation(monkeypatch, action):
-    original, calls = LazyRows.cuts, []
+    original, calls = CutRows.cuts, []
 
     def cuts(self, point):
         calls.append(1)
@@ -87,7 +87,7 @@ def during_the_third_separation(monkeypatch, action):
             action()
         return original(self, point)
 
-    monkeypatch.setattr(LazyRows, "cuts", cuts)
+    monkeypatch.setattr(CutRows, "cuts", cuts)
 
 
 def test_ctrl_c_returns_the_best_design_so_far(polska, solver, monkeypatch):
@@ -119,7 +119,7 @@ def test_an_error_in_a_callback_is_not_swallowed(polska, solver, monkeypatch):
 
 
 def test_a_wrong_answer_from_the_solver_is_never_called_optimal(polska, monkeypatch):
-    monkeypatch.setattr(LazyRows, "accepts", lambda self, point: True)
+    monkeypatch.setattr(CutRows, "accepts", lambda self, point: True)
     with pytest.raises(mo.SolverError, match="check outside"):
         mo.design_network(
             polska.network,

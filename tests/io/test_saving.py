@@ -63,7 +63,7 @@ def test_everything_loads_back_equal(tmp_path):
         assert mo.load(path) == item != NET
         assert str(mo.load(path)) == str(item)
         document = json.loads(path.read_text())
-        assert (document["format_version"], document["library_version"]) == (1, mo.__version__)
+        assert (document["format_version"], document["library_version"]) == (2, mo.__version__)
         assert document["seed"] == getattr(item, "seed", None)
         saved += path.read_text()
     kinds = {
@@ -106,7 +106,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "format version 2"),
+        ('"format_version": 2', '"format_version": 3', "format version 3"),
         ('"mo-opt"', '"other"', "not saved by mo-opt"),
         ("$Independent", "$save", "unknown kind"),
         ("0.4", "4.0", "damaged.*between 0 and 1"),

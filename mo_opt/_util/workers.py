@@ -1,0 +1,122 @@
+"""Running tasks on a user's executor, under the caller's time limit and Ctrl-C."""
+
+import contextlib
+import math
+import secrets
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mo_opt._util.watch import Watch
+from mo_opt.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_POLL_SECONDS = 0.1
+_GRACE_SECONDS = 60.0  # for a worker to hand in what it has; a second Ctrl-C ends the wait
+
+
+def checked_executor(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    if not isinstance(executor, Executor | None):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    return executor
+
+
+def completed(
+    function: Callable[[T, Watch], R], tasks: Sequence[T], executor: Executor, watch: Watch
+) -> Iterator[tuple[int, R]]:
+    """(Position, result) of each task as it finishes.
+
+    Each task gets a watch with the caller's deadline. After Ctrl-C that watch stops too: running
+    tasks return what they have, and the others are left out.
+    """
+    call_off = _CallOff(executor)
+    deadline = time.time() + watch.remaining
+    pending = {
+        executor.submit(_run, function, task, deadline, call_off): position
+        for position, task in enumerate(tasks)
+    }
+    try:
+        while pending and not watch.interrupted:
+            watch.show(f"{len(tasks) - len(pending)} of {len(tasks)} tasks done")
+            for future in wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED).done:
+                if not watch.interrupted:
+                    position = pending.pop(future)
+                    yield from ((position, result) for result in future.result())
+        for future in wait(call_off.send(pending), timeout=_GRACE_SECONDS).done:
+            position = pending.pop(future)
+            if future.exception() is None:  # a worker may have died of the same Ctrl-C
+                yield from ((position, result) for result in future.result())
+    finally:
+        call_off.withdraw_after(call_off.send(pending))
+
+
+def _run(
+    function: Callable[[T, Watch], R], task: T, deadline: float, call_off: "_CallOff"
+) -> list[R]:
+    """The result, or nothing if the task was called off before it began."""
+    with Watch(max(0.0, deadline - time.time()), called_off=call_off.has_come) as watch:
+        return [] if watch.interrupted else [function(task, watch)]
+
+
+class _CallOff:
+    """A message to running tasks, which an executor has no way to send.
+
+    Threads share this object. Processes on this machine look for a file, and Dask's workers ask
+    their scheduler for an event.
+    """
+
+    def __init__(self, executor: Executor) -> None:
+        self._name = f"mo-opt-stop-{secrets.token_hex(16)}"
+        self._on_dask = type(executor).__module__.startswith("distributed.")
+        # Dask's executor has no public way to its client.
+        self._client = getattr(executor, "_client", None) if self._on_dask else None
+        self._is_sent = False
+        self._is_a_copy = False
+        self._last_look = -math.inf
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_client": None, "_is_a_copy": True}
+
+    def send(self, pending: "dict[Future[Any], int]") -> "list[Future[Any]]":
+        """Gives the futures that are still to finish."""
+        if pending and not self._is_sent:
+            self._is_sent = True
+            with contextlib.suppress(OSError):
+                if self._on_dask:
+                    self._event().set()
+                else:
+                    self._path().touch()
+        # Dask would cancel a running task too, and throw its result away.
+        return [future for future in pending if self._on_dask or not future.cancel()]
+
+    def withdraw_after(self, running: "list[Future[Any]]") -> None:
+        def remove_file(_: object = None) -> None:
+            if self._is_sent and all(future.done() for future in running):
+                with contextlib.suppress(OSError):
+                    self._path().unlink()
+
+        remove_file()
+        for future in running:
+            future.add_done_callback(remove_file)
+
+    def has_come(self) -> bool:
+        if self._is_a_copy and not self._is_sent:
+            now = time.monotonic()
+            if now - self._last_look > _POLL_SECONDS:
+                self._last_look = now
+                self._is_sent = self._event().is_set() if self._on_dask else self._path().exists()
+        return self._is_sent
+
+    def _path(self) -> Path:
+        return Path(tempfile.gettempdir()) / self._name
+
+    def _event(self) -> Any:
+        return import_module("distributed").Event(self._name, self._client)

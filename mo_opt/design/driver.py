@@ -1,0 +1,42 @@
+"""The path of one design call on a sample. Each step is a module of this package."""
+
+from mo_opt._util.types import Bools
+from mo_opt._util.watch import Watch
+from mo_opt.design import sampling
+from mo_opt.design.build import build_model
+from mo_opt.design.evaluate import evaluated, no_design
+from mo_opt.design.outcome import Obstacle
+from mo_opt.design.problem import Problem
+from mo_opt.design.results import Design
+from mo_opt.design.settings import ESTIMATE, Sample, Settings
+from mo_opt.design.solve import solve
+from mo_opt.design.start import find_start
+from mo_opt.design.verify import rigorous_bound
+
+
+def design_on_sample(
+    problem: Problem,
+    given: Bools | None,
+    sample: Sample,
+    settings: Settings,
+    watch: Watch,
+    branch: int = ESTIMATE,
+) -> Design:
+    """``given`` is the caller's start, and ``branch`` the seed's branch for the estimate."""
+    start = find_start(problem, given, settings, watch)
+    if isinstance(start, Obstacle):
+        return no_design(problem, start, sample.formulation.name, settings, watch)
+
+    seed = sample.seed(settings.seed)
+    method = sampling.method_for(problem, sample.sampling, sample.size, watch)
+    scenarios = sampling.draw(problem, sample.size, method, seed)
+
+    model = build_model(problem, scenarios, sample.formulation, watch)
+
+    outcome = solve(problem, model, start, settings, seed, watch)
+
+    true_bound = None
+    if sample.replication == 0:  # the enumerated part, and so its bound, is the same in all
+        true_bound = rigorous_bound(problem, model, start, outcome, settings, seed, watch)
+
+    return evaluated(problem, model, outcome, true_bound, settings, watch, branch)

@@ -1,0 +1,152 @@
+"""Evaluate: a design's true reliability, and the result that the caller gets."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from mo_opt._util import checks, seeds
+from mo_opt._util.types import Bools
+from mo_opt._util.watch import Watch
+from mo_opt.design.build import SampleModel
+from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
+from mo_opt.design.problem import Problem
+from mo_opt.design.results import Certificate, Design
+from mo_opt.design.settings import ESTIMATE, Settings
+from mo_opt.errors import AccuracyWarning
+from mo_opt.evaluation import reliability
+from mo_opt.evaluation.results import Reliability, exactly
+from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.subject import Subject
+from mo_opt.status import Status
+
+_TARGET_ROUNDING = 1e-16  # of 1 - min_reliability
+_ESTIMATE_ROUNDING = 1e-9
+
+
+def estimate(problem: Problem, built: Bools, seed: int, branch: int = ESTIMATE) -> Reliability:
+    """From scenarios of its own, which owe nothing to those that chose the design."""
+    subject = Subject(problem.graph, problem.model._given(built), built)
+    stopping = Stopping(None, None, Watch())
+    return reliability.evaluate(subject, "auto", stopping, seeds.subseed(seed, branch))
+
+
+def evaluated(
+    problem: Problem,
+    model: SampleModel,
+    outcome: Outcome,
+    true_bound: TrueBound | None,
+    settings: Settings,
+    watch: Watch,
+    branch: int = ESTIMATE,
+) -> Design:
+    scenarios = model.scenarios
+    search: dict[str, Any] = {
+        "sampling": scenarios.sampling,
+        "scenarios": len(scenarios.rows),
+        "build_time": outcome.build_time,
+        "solve_time": outcome.solve_time,
+        "nodes": outcome.nodes,
+        "cuts": outcome.cuts,
+    }
+    if outcome.built is None:
+        obstacle = Obstacle(outcome.status, _why_no_design(problem, model, outcome))
+        return replace(
+            no_design(problem, obstacle, model.formulation.name, settings, watch), **search
+        )
+    watch.show("estimating the reliability of the design")
+    truth = estimate(problem, outcome.built, settings.seed, branch)
+    objective, bound, gap = scenarios.in_user_terms(problem, outcome.value, outcome.bound)
+    history = tuple(
+        (seconds, *scenarios.in_user_terms(problem, value, proven)[:2])
+        for seconds, value, proven in outcome.history
+        if math.isfinite(value)
+    )
+    design = Design(
+        problem.names(outcome.built),
+        problem.cost(outcome.built),
+        outcome.status,
+        objective,
+        bound,
+        gap,
+        truth,
+        watch.elapsed,
+        history=history,
+        root_bound=scenarios.in_user_terms(problem, outcome.value, outcome.root_bound)[1],
+        **search,
+        **echo(problem, model.formulation.name, settings),
+    )
+    return certified(design, true_bound)
+
+
+def certified(design: Design, true_bound: TrueBound | None) -> Design:
+    if true_bound is None:
+        return design
+    own = design.cost if design.budget is None else design.reliability.unreliability_interval[1]
+    kind, bound = true_bound
+    gap = 1 - bound / own if own > bound else 0.0
+    return replace(design, certificate=Certificate(kind, min(bound, own), gap))
+
+
+def no_design(
+    problem: Problem, obstacle: Obstacle, formulation: str, settings: Settings, watch: Watch
+) -> Design:
+    has_budget = problem.budget is not None
+    worst = 0.0 if has_budget else math.inf
+    best = 1.0 if has_budget else 0.0
+    is_proven = obstacle.status == Status.INFEASIBLE
+    return Design(
+        links=(),
+        cost=0.0,
+        status=obstacle.status,
+        objective=worst,
+        bound=worst if is_proven else best,
+        gap=0.0 if is_proven else 1.0,
+        reliability=exactly(1.0, 0.0),
+        runtime=watch.elapsed,
+        least_budget=obstacle.least_budget,
+        message=obstacle.message,
+        **echo(problem, formulation, settings),
+    )
+
+
+def echo(problem: Problem, formulation: str, settings: Settings) -> dict[str, Any]:
+    """The fields of a ``Design`` that repeat the question."""
+    nodes = problem.network.nodes
+    terminals = tuple(nodes[i] for i in problem.graph.terminals)
+    return {
+        "budget": problem.budget,
+        "min_reliability": problem.min_reliability,
+        "terminals": terminals if len(terminals) < len(nodes) else None,
+        "existing": problem.names(problem.existing),
+        "forbidden": problem.names(problem.forbidden),
+        "formulation": formulation,
+        "solver": settings.solver.name,
+        "seed": settings.seed,
+    }
+
+
+def warn_if_short(design: Design) -> None:
+    target = design.min_reliability
+    if target is None or design.message:
+        return
+    allowed = (1 - target + _TARGET_ROUNDING) * (1 + _ESTIMATE_ROUNDING)
+    if design.reliability.unreliability > allowed:
+        checks.warn(
+            f"the design reaches {target:.15g} on the scenarios, but an independent estimate gives "
+            f"an unreliability of {design.reliability._risk_text()}; ask for more, or use more "
+            "scenarios",
+            AccuracyWarning,
+        )
+
+
+def _why_no_design(problem: Problem, model: SampleModel, outcome: Outcome) -> str:
+    if outcome.status != Status.INFEASIBLE:
+        return "stopped before any design was found"
+    if problem.min_reliability is None:
+        return "no design within the budget meets the model's other constraints"
+    scenarios = model.scenarios
+    best = 1 - scenarios.unreliability(scenarios.loss(problem, ~problem.forbidden))
+    return (
+        f"no design reaches a reliability of {problem.min_reliability:.15g} on the scenarios; "
+        f"building all links gives {best:.12g}"
+    )

@@ -1,0 +1,48 @@
+"""A built model as a solver gets it: the program, its lazy rows, and designs as its points."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mo_opt._util.types import Bools, Floats
+from mo_opt.design.build import SampleModel
+from mo_opt.design.cut_rows import CutRows
+from mo_opt.design.encoding import Encoding
+from mo_opt.design.formulation import families_of
+from mo_opt.design.problem import Problem
+from mo_opt.solvers.program import Program
+from mo_opt.solvers.protocols import Separator
+from mo_opt.solvers.separators import PyomoRows, all_of
+
+
+class Loaded:
+    def __init__(self, problem: Problem, model: SampleModel) -> None:
+        assert model.program is not None
+        self.formulation = model.formulation
+        self.program = model.program
+        self.encoding = Encoding(problem, model.scenarios, model.pyomo, model.program)
+        if model.formulation.merge:  # a design must connect when nothing fails, in scenario 0
+            self.program = self.program.with_fixed(self.encoding.z[:1], np.ones(1))
+        self.own_rows = PyomoRows(model.pyomo, model.program, model.lazy) if model.lazy else None
+
+    def separator(
+        self, repair: Callable[[Floats], Floats | None] = lambda point: None, thorough: bool = False
+    ) -> Separator | None:
+        """The built-in rows and the user's."""
+        cuts = self.formulation.cuts
+        families = families_of(self.formulation) if cuts == "fractional" else None
+        built_in = None if cuts == "none" else CutRows(self.encoding, families, repair, thorough)
+        return all_of(built_in, self.own_rows)
+
+    def point_of(self, built: Bools, near: Floats | None, program: Program) -> Floats | None:
+        """The design as a point, if that meets every row of the program and the user's lazy ones.
+
+        Variables other than x, z and u take their values from ``near``.
+        """
+        others = np.zeros(len(program.cost))
+        if near is not None:
+            others = np.where(program.integer, near.round(), near)
+        point = self.encoding.point(built, np.clip(others, program.lower, program.upper))
+        if program.admits(point) and (self.own_rows is None or self.own_rows.accepts(point)):
+            return point
+        return None

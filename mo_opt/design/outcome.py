@@ -1,0 +1,51 @@
+"""What the steps of a design call hand on."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mo_opt._util.types import Bools
+from mo_opt.solvers.protocols import Experience
+from mo_opt.status import Status
+
+History = tuple[tuple[float, float, float], ...]
+"""(Seconds, value, bound) as a search went on."""
+
+
+class Obstacle(NamedTuple):
+    """Why there is no design."""
+
+    status: Status
+    message: str
+    least_budget: float | None = None
+
+
+class Start(NamedTuple):
+    """Designs within the budget that connect the terminals: a cheap one, and the caller's."""
+
+    tree: Bools
+    given: Bools | None = None
+
+
+class TrueBound(NamedTuple):
+    """On the least true unreliability, or on the least cost that truly reaches a target."""
+
+    kind: str
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """``value`` and the bounds are the weight lost among the model's scenarios, or the cost."""
+
+    status: Status
+    built: Bools | None = None
+    value: float = math.inf
+    bound: float = 0.0
+    root_bound: float = 0.0
+    nodes: int = 0
+    cuts: int = 0
+    history: History = ()
+    experience: Experience | None = None
+    build_time: float = 0.0
+    solve_time: float = 0.0

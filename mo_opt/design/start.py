@@ -1,0 +1,75 @@
+"""Find a start: a design within the budget, or the reason why there is none."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from mo_opt._util.types import Bools, Link
+from mo_opt._util.watch import Watch
+from mo_opt.design.build import build_model
+from mo_opt.design.formulation import resolve
+from mo_opt.design.outcome import Obstacle, Outcome, Start
+from mo_opt.design.problem import COST_ROUNDING, Problem
+from mo_opt.design.results import Design
+from mo_opt.design.scenarios import ScenarioSet
+from mo_opt.design.settings import Settings
+from mo_opt.design.solve import solve
+from mo_opt.errors import InputError
+from mo_opt.failures.shocks import Conditions
+from mo_opt.graph.connectivity import is_connected
+from mo_opt.status import Status
+
+
+def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bools | None:
+    """The caller's own design, with the existing links."""
+    if start is None:
+        return None
+    links = start.links if isinstance(start, Design) else start
+    built = problem.network._index.mask(links, "start") | problem.existing
+    for name in problem.names(built & problem.forbidden):
+        raise InputError(f"start holds link {name!r}, which is forbidden")
+    if not is_connected(problem.graph, built):
+        raise InputError("start does not connect the terminals")
+    if problem.cost(built) > problem.spending_limit:
+        raise InputError(
+            f"start costs {problem.cost(built):.10g}, more than the budget of {problem.budget:.10g}"
+        )
+    return built
+
+
+def find_start(
+    problem: Problem, given: Bools | None, settings: Settings, watch: Watch
+) -> Start | Obstacle:
+    tree, least_cost = problem.cheap_tree
+    if tree is None:
+        message = "the links that may be built do not connect the terminals, whatever the budget"
+        return Obstacle(Status.INFEASIBLE, message, math.inf)
+    limit = problem.spending_limit
+    if given is not None and problem.cost(given) > limit:  # at a frontier's smaller budgets
+        given = None
+    if given is not None and problem.cost(tree) > limit:
+        tree = given
+    if least_cost <= limit < problem.cost(tree):  # the heuristic and its bound leave it open
+        cheapest = _steiner_tree(problem, tree, settings, watch)
+        tree = tree if cheapest.built is None else cheapest.built
+        least_cost = max(least_cost, cheapest.bound)
+    if problem.cost(tree) <= limit:
+        return Start(tree, given)
+    if least_cost <= limit:
+        status = watch.stop_status
+        return Obstacle(status, "stopped before any design within the budget was found")
+    is_attained = problem.cost(tree) <= least_cost * (1 + COST_ROUNDING)
+    needed = "the least that does is" if is_attained else "it takes at least"
+    message = f"a budget of {problem.budget:.10g} cannot connect the terminals"
+    return Obstacle(Status.INFEASIBLE, f"{message}; {needed} {least_cost:.10g}", least_cost)
+
+
+def _steiner_tree(problem: Problem, tree: Bools, settings: Settings, watch: Watch) -> Outcome:
+    """The cheapest design that survives the one scenario in which nothing fails."""
+    cheapest = replace(problem, budget=None, min_reliability=1.0)
+    intact = np.zeros((1, len(problem.costs)), dtype=np.bool_)
+    scenarios = ScenarioSet(intact, Conditions.none(), np.ones(1), np.ones(1), 1.0, "given")
+    model = build_model(cheapest, scenarios, resolve("strong"), watch)
+    return solve(cheapest, model, Start(tree), replace(settings, gap=0.0), 0, watch)

@@ -1,0 +1,109 @@
+"""Separators that know nothing of the problem: rows written in Pyomo, and several as one."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mo_opt._util.types import Floats, Ints
+from mo_opt.errors import InputError
+from mo_opt.solvers.program import Program, Rows
+from mo_opt.solvers.protocols import Separator
+from mo_opt.solvers.pyomo_lock import pyomo_lock
+
+LazyFamily = Callable[[Any], Iterable[Any] | None]
+"""Reads the values of a Pyomo model's variables, and yields inequalities that they violate."""
+
+# Above the solvers' feasibility tolerance, so that a row in the model is never found again.
+_VIOLATED = 2e-6
+_NEARLY_WHOLE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class PyomoRows:
+    """Lazy rows from functions of a Pyomo model. ``program`` is that model, as it was loaded."""
+
+    model: Any
+    program: Program
+    families: Sequence[LazyFamily]
+    fractional: bool = False
+
+    @property
+    def columns(self) -> tuple[Ints, Ints]:
+        everything = np.arange(len(self.program.cost))
+        return everything, everything
+
+    def accepts(self, point: Floats) -> bool:
+        return not self.cuts(point).size
+
+    def cuts(self, point: Floats) -> Rows:
+        # A family should see 1, not 0.9999999.
+        is_whole = self.program.integer & (np.abs(point - point.round()) < _NEARLY_WHOLE)
+        shown = np.where(is_whole, point.round(), point)
+        with pyomo_lock():
+            for variable, value in zip(self.program.variables, shown.tolist(), strict=True):
+                if not variable.fixed:
+                    variable.set_value(value, skip_validation=True)
+            rows = Rows.stack([self._rows_of(family) for family in self.families])
+        rows = _scaled_up(rows.one_sided())
+        margin = _VIOLATED * np.maximum(1.0, np.abs(rows.lower))
+        return rows.take(np.flatnonzero(rows.activity(point) < rows.lower - margin))
+
+    def repair(self, point: Floats) -> Floats | None:
+        return None
+
+    def _rows_of(self, family: LazyFamily) -> Rows:
+        name = f"a lazy row of {getattr(family, '__name__', family)}"
+        found = family(self.model)
+        if hasattr(found, "is_expression_type"):  # one inequality, returned in place of yielded
+            found = [found]
+        if not isinstance(found, Iterable | None):
+            raise InputError(f"{name} is {found!r}; yield inequalities such as model.x[0] <= 0")
+        return self.program.rows_from(found or (), name)
+
+
+def _scaled_up(rows: Rows) -> Rows:
+    """A row with only small coefficients would hide inside the solvers' tolerances."""
+    largest = np.zeros(rows.size)
+    np.maximum.at(largest, rows.columns.owners, np.abs(rows.values))
+    divisor = np.where((largest > 0) & (largest < 1), largest, 1.0)
+    values = rows.values / divisor[rows.columns.owners]
+    return Rows.at_least(rows.columns, values, rows.lower / divisor)
+
+
+@dataclass(frozen=True, eq=False)
+class AllOf:
+    """Several separators as one. A repair that one proposes must pass the others."""
+
+    parts: Sequence[Separator]
+
+    @property
+    def fractional(self) -> bool:
+        return any(part.fractional for part in self.parts)
+
+    @property
+    def columns(self) -> tuple[Ints, Ints]:
+        added, subtracted = zip(*(part.columns for part in self.parts), strict=True)
+        return np.unique(np.concatenate(added)), np.unique(np.concatenate(subtracted))
+
+    def accepts(self, point: Floats) -> bool:
+        return all(part.accepts(point) for part in self.parts)
+
+    def cuts(self, point: Floats) -> Rows:
+        return Rows.stack([part.cuts(point) for part in self.parts])
+
+    def repair(self, point: Floats) -> Floats | None:
+        for part in self.parts:
+            repaired = part.repair(point)
+            others = (other for other in self.parts if other is not part)
+            if repaired is not None and all(other.accepts(repaired) for other in others):
+                return repaired
+        return None
+
+
+def all_of(*parts: Separator | None) -> Separator | None:
+    present = [part for part in parts if part is not None]
+    if len(present) > 1:
+        return AllOf(present)
+    return present[0] if present else None
