@@ -3,13 +3,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint typecheck bench-env
+.PHONY: demo test test-least lint typecheck bench-env
 
 demo: $(READY)
 	$(BIN)/mo-opt design geant
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2
+
+# The tests on the least version of each dependency that pyproject.toml allows.
+test-least:
+	mkdir -p build && $(PYTHON) -m venv --clear build/least
+	sed -nE 's/.*"([a-z-]+)>=([0-9.]+)".*/\1==\2/p' pyproject.toml \
+		| grep -vE '^(setuptools|mypy|ruff|pytest)' > build/least.txt
+	build/least/bin/pip install --quiet --constraint build/least.txt --editable ".[dev]"
+	build/least/bin/pytest -q -n 2
 
 lint: $(READY)
 	$(BIN)/ruff check .

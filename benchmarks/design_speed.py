@@ -31,6 +31,7 @@ def formulations():
         for label, results in (
             ("strong, SCIP", lambda: strong),
             ("strong, HiGHS", lambda: runs("geant", solver="highs")),
+            ("compact, SCIP", lambda: runs("geant", "compact", time_limit=cutoff)),
             ("paper, SCIP", lambda: runs("geant", "paper", time_limit=cutoff)),
         ):
             found = results()

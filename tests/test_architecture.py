@@ -60,3 +60,15 @@ def test_public_names_are_documented():
     for name in mo.__all__:
         assert getattr(mo, name).__doc__, name
         assert f"`{name}" in reference, name
+
+
+def test_python_in_the_repository_finds_the_instances_without_an_installation():
+    program = (
+        "from importlib.util import find_spec\n"
+        "for name in 'formulations', 'instances': print(find_spec('mo_opt.' + name).origin)"
+    )
+    found = subprocess.run(
+        [sys.executable, "-S", "-c", program], cwd=ROOT, capture_output=True, text=True, check=True
+    )
+    folders = [Path(path).resolve().parent for path in found.stdout.splitlines()]
+    assert folders == [ROOT / "formulations", ROOT / "instances"]

@@ -8,8 +8,14 @@ import pytest
 import mo_opt as mo
 from mo_opt.benchmark import runner
 from mo_opt.cli import main
+from mo_opt.formulations import compact
 from mo_opt.formulations.design_data import base_model
 
+RELEASED_CSV = (
+    "instance,formulation,solver,seed,status,build_time,solve_time,"
+    "nodes,cuts,gap,objective,bound,scenarios,setup\n"
+    "grid-2x2,strong,scip,0,optimal,0.01,0.25,0,0,0.0,1.0,1.0,5,sa6a2f4c858b\n"
+)
 OPTIONS = {"formulations": ["strong", "compact"], "seeds": [0, 1], "scenarios": 60}
 
 
@@ -126,3 +132,54 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_p
         remote = run(client.get_executor(), killer(tmp_path / "killed"))
     assert (tmp_path / "killed").exists()
     assert remote == run(None, "strong")
+
+
+def without_two_links(data):
+    model = base_model(data, "wrong")
+    model.x[0].fix(0)
+    model.x[1].fix(0)
+    return model
+
+
+def test_a_formulation_that_cuts_off_the_optimum_is_flagged():
+    wrong = mo.Formulation("wrong", without_two_links)
+    with pytest.warns(mo.AccuracyWarning, match="wrong on scip, seed 0 proves .* but strong"):
+        result = mo.run_benchmark(
+            ["polska"], formulations=["strong", wrong], seeds=[0], scenarios=99
+        )
+    header, right_row, wrong_row = str(result).splitlines()[1:4]
+    assert "objective" in header and "root gap" in header
+    assert "1 optimal" in right_row and "DISAGREES" in wrong_row and "optimal" not in wrong_row
+    run = result.runs[0]
+    assert run.root_gap == pytest.approx(1 - (1 - run.root_bound) / (1 - run.objective))
+
+
+def test_resuming_says_what_it_kept_and_reruns_what_changed(tmp_path):
+    def run(least=1, source="model.x[0] >= 0", **options):
+        namespace = {"base_model": base_model, "least": least}
+        exec(f"def rows(model): return [sum(model.x.values()) >= least, {source}]", namespace)
+        mine = mo.Formulation("mine", compact.build, lazy=[namespace["rows"]])
+        return mo.run_benchmark(
+            ["grid-2x2"],
+            formulations=["strong", mine],
+            seeds=[0],
+            csv=tmp_path / "b.csv",
+            **options,
+        )
+
+    assert run().kept == ()
+    again = run()
+    assert (again.kept, again.outdated) == ((0, 1), ()) and "Kept 2 of 2 runs" in str(again)
+    for changed in (run(least=2), run(source="model.x[1] >= 0")):
+        assert (changed.kept, changed.outdated) == ((0,), (1,))
+        assert "Reran 1 of 2 runs whose data, formulation or options changed" in str(changed)
+    for options in ({"gap": 0.1}, {"solver_options": {"limits/nodes": 99}}, {"scenarios": 50}):
+        assert run(**options).outdated == (0, 1)
+
+
+def test_a_csv_file_of_the_first_release_resumes_and_loses_no_row(tmp_path):
+    (path := tmp_path / "runs.csv").write_text(RELEASED_CSV)
+    options = {"formulations": ["strong"], "seeds": [0, 1], "scenarios": 20}
+    result = mo.run_benchmark(["grid-2x2"], csv=path, **options)
+    assert result.kept == (0,) and result.runs[0].solve_time == 0.25
+    assert len(path.read_text().splitlines()) == 3

@@ -110,11 +110,12 @@ class PlugIn:
 
     def _call(self, made: Any, model: Any, seconds: float, gap: float, has_start: bool) -> Any:
         dialect = dialect_of(made)
-        options = _with_defaults({**_own_options(made), **self.options}, dialect, gap, seconds)
+        options = with_defaults({**_own_options(made), **self.options}, dialect, gap, seconds)
         arguments: dict[str, Any] = {"load_solutions": False, "tee": self.log}
         if math.isfinite(seconds):
             arguments["timelimit"] = math.ceil(seconds)
-        if has_start and dialect.takes_start and made.warm_start_capable():
+        is_capable = getattr(made, "warm_start_capable", lambda: False)
+        if has_start and dialect.takes_start and is_capable():
             arguments["warmstart"] = True
         if dialect.name == "highs":
             highs.prepare_threads(options.get("threads"))
@@ -158,7 +159,7 @@ def _own_options(made: Any) -> dict[str, Any]:
     return {name: value for name, value in made.options.items() if value is not None}
 
 
-def _with_defaults(
+def with_defaults(
     chosen: dict[str, Any], dialect: Dialect, gap: float, seconds: float
 ) -> dict[str, Any]:
     """The user's choices stand, except that the shorter of two time limits holds."""

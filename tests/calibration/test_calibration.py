@@ -1,5 +1,5 @@
 import signal
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import oracles
@@ -15,6 +15,7 @@ from mo_opt.calibration.moments import Limits, Moments, Shocks
 from mo_opt.calibration.pricing import Pricer, Weight
 
 CRITERIA = ["entropy", "match", "lasso", "max_lambda", "diameter", "max_diameter"]
+CROSS = mo.load_instance("cross").failures
 quiet = pytest.mark.filterwarnings("ignore::mo_opt.DataWarning")
 
 
@@ -94,12 +95,12 @@ def test_the_papers_pricing_agrees(noise, limits, criterion, solver):
 
 
 @quiet
-@pytest.mark.parametrize("max_size", [10, 13, 15])
-def test_entropy_converges_where_the_best_fits_have_no_interior(max_size):
-    hazard = mo.load_instance("cross").failures
+@pytest.mark.parametrize(("max_size", "seed"), [(10, 0), *product([13, 15], range(9))])
+def test_entropy_converges_where_the_best_fits_have_no_interior(max_size, seed):
+    hazard = CROSS
     fits = [
         mo.calibrate(
-            hazard.marginals(), hazard.correlation(), max_size=max_size, criterion=c, rng=0
+            hazard.marginals(), hazard.correlation(), max_size=max_size, criterion=c, rng=seed
         )
         for c in ("entropy", "match")
     ]

@@ -173,6 +173,18 @@ def test_benchmark_and_instances(cli):
     ].items()
 
 
+def test_gap_start_solver_options_and_log(cli):
+    sample = "design polska --scenarios 200 --seed 3 --json"
+    best = cli(f"{sample} -o best.json")
+    assert cli(f"{sample} --start best.json --time-limit 0")["links"] == best["links"]
+    assert cli(f"{sample} --gap 0.99")["status"] == "feasible"
+    assert cli(f"{sample} --formulation compact --solver-option limits/nodes=1 --log")["nodes"] == 1
+    assert "node limit reached" in cli.err
+    cli("calibrate p.csv rho.csv --criterion lasso --solver-option presolve=on --log --json")
+    assert "HiGHS" in cli.err or "simplex" in cli.err.lower()
+    assert cli(f"{sample} --solver-option nonesuch=1", status=2) == "" and "nonesuch" in cli.err
+
+
 def test_names_cannot_drive_the_terminal(cli):
     Path("odd.csv").write_text("link,u,v,p\n[bold]\x1b[2J,a,b,0.1\n")
     assert "[bold]\\x1b[2J" in cli("design odd.csv")

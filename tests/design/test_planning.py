@@ -8,6 +8,7 @@ import oracles
 import pytest
 
 import mo_opt as mo
+from mo_opt._util.watch import Watch
 from mo_opt.design.cut_rows import CutRows
 
 MODEL = mo.Independent([0.1, 0.2, 0.05, 0.3, 0.1])
@@ -59,17 +60,21 @@ def test_links_that_serve_no_terminal_are_not_bought():
 
 
 @pytest.mark.parametrize("formulation", ["strong", "compact"])
-@pytest.mark.parametrize("limit", [0, 0.5])
-def test_a_time_limit_returns_a_design_and_a_bound(limit, formulation, solver):
-    instance = mo.load_instance("grid-8x8")
+@pytest.mark.parametrize("separations", [0, 2])
+def test_a_time_limit_returns_a_design_and_a_bound(separations, formulation, solver, monkeypatch):
+    """The clock stands still, and then jumps past the limit."""
+    now = [0.0 if separations else 2e6]
+    monkeypatch.setattr(Watch, "elapsed", property(lambda _: now[0]))
+    during_a_separation(monkeypatch, lambda: now.insert(0, 2e6), separations)
+    instance = mo.load_instance("grid-5x5")
     design = mo.design_network(
         instance.network,
-        mo.Independent(0.05, links=112),
+        mo.Independent(0.05, links=40),
         instance.budget,
-        scenarios=1000,
+        scenarios=300,
         formulation=formulation,
         solver=solver,
-        time_limit=limit,
+        time_limit=1e6,
         rng=0,
     )
     assert design.status == "time_limit"
@@ -78,12 +83,12 @@ def test_a_time_limit_returns_a_design_and_a_bound(limit, formulation, solver):
     assert oracles.connected(instance.network, oracles.positions(instance.network, design))
 
 
-def during_the_third_separation(monkeypatch, action):
+def during_a_separation(monkeypatch, action, number=3):
     original, calls = CutRows.cuts, []
 
     def cuts(self, point):
         calls.append(1)
-        if len(calls) == 3:
+        if len(calls) == number:
             action()
         return original(self, point)
 
@@ -91,7 +96,7 @@ def during_the_third_separation(monkeypatch, action):
 
 
 def test_ctrl_c_returns_the_best_design_so_far(polska, solver, monkeypatch):
-    during_the_third_separation(monkeypatch, lambda: signal.raise_signal(signal.SIGINT))
+    during_a_separation(monkeypatch, lambda: signal.raise_signal(signal.SIGINT))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         design = mo.design_network(
@@ -106,7 +111,7 @@ def test_ctrl_c_returns_the_best_design_so_far(polska, solver, monkeypatch):
 
 @pytest.mark.parametrize("solver", ["scip", "highs"])
 def test_an_error_in_a_callback_is_not_swallowed(polska, solver, monkeypatch):
-    during_the_third_separation(monkeypatch, lambda: 1 / 0)
+    during_a_separation(monkeypatch, lambda: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         mo.design_network(
             polska.network,

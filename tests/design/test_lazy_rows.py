@@ -1,0 +1,290 @@
+"""The kernels' rows against the Pyomo ones, and lazy rows of the user's own."""
+
+from itertools import chain, combinations, product
+
+import numpy as np
+import oracles
+import pyomo.core as pyo
+import pytest
+from scipy.optimize import linprog
+
+import mo_opt as mo
+from mo_opt._util.watch import Watch
+from mo_opt.design.build import build_model
+from mo_opt.design.cut_rows import CutRows
+from mo_opt.design.formulation import resolve
+from mo_opt.design.loaded import Loaded
+from mo_opt.design.problem import Problem
+from mo_opt.design.sampling import draw
+from mo_opt.design.separation import Families
+from mo_opt.formulations import compact, flow, lazy_rows, strong
+
+every_formulation = pytest.mark.parametrize("formulation", ["strong", "compact", "paper", "flow"])
+
+
+def small_model(seed, formulation="strong"):
+    """Odd seeds have a node that is no terminal; every third has a shock that needs its links."""
+    rng = np.random.default_rng(seed)
+    net = mo.Network([(0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (0, 3)], costs=rng.integers(1, 5, 6))
+    shocks = {(link,): 0.25 for link in range(6)} | {(0, 4): 0.7}
+    failures = mo.MarshallOlkin(shocks, 6, only_if_built=[(0, 4)] * (seed % 3 == 0))
+    terminals = [0, 1, 3] if seed % 2 else None
+    problem = Problem.of(net, failures, 0.7 * net.costs.sum(), None, terminals, (), ())
+    scenarios = draw(problem, 6, "monte_carlo", seed)
+    return problem, build_model(problem, scenarios, resolve(formulation), Watch())
+
+
+def subsets(items):
+    items = list(items)
+    return chain.from_iterable(combinations(items, size) for size in range(len(items) + 1))
+
+
+def labellings(data, n_parts):
+    """Each way to split the nodes into parts that all hold a terminal."""
+    for labels in product(range(n_parts), repeat=data.n_nodes):
+        in_order = list(dict.fromkeys(labels)) == list(range(n_parts))
+        if in_order and len({labels[t] for t in data.terminals}) == n_parts:
+            yield labels
+
+
+def every_row(family, model):
+    """All members of a family, from the Pyomo functions."""
+    m, data, rows = model.pyomo, model.data, model.scenarios.rows
+    scenarios = range(len(rows))
+    if family == "k_cut":
+        found = [
+            lazy_rows.k_cut(m, data, s, side) for s in scenarios for side in labellings(data, 2)
+        ]
+    elif family == "partition":
+        found = [
+            lazy_rows.partition(m, data, s, part, excused)
+            for s, k in product(scenarios, (3, 4))
+            for part in labellings(data, k)
+            for excused in subsets(e for e in range(6) if rows[s, e] or (s, e) in m.states)
+        ]
+    elif family == "bridge":
+        alone = [
+            (rows[s].argmax(), s) for s in scenarios if rows[s].sum() == rows[s, :6].sum() == 1
+        ]
+        found = [
+            lazy_rows.bridge(m, data, side, dict(chosen))
+            for side in labellings(data, 2)
+            for chosen in subsets(alone)
+        ]
+    else:
+        pairs = [(s, t) for s, t in product(scenarios, repeat=2) if (rows[s] <= rows[t]).all()]
+        found = [lazy_rows.dominance(m, s, t) for s, t in pairs if s != t]
+    return model.program.rows_from(found, family).one_sided()
+
+
+def dense(rows, width):
+    """A matrix with the right-hand sides as its last column."""
+    matrix = np.zeros((rows.size, width + 1))
+    np.add.at(matrix, (rows.columns.owners, rows.columns.items), rows.values)
+    matrix[:, -1] = rows.lower
+    return matrix
+
+
+def random_points(loaded, rng, count):
+    encoding = loaded.encoding
+    for _ in range(count):
+        point = rng.random(len(loaded.program.cost)) ** rng.choice([0.3, 1])
+        point[encoding.z[0]] = 1.0
+        point[encoding.u] *= point[encoding.x[encoding.u_link]]
+        yield point
+
+
+@pytest.mark.parametrize("family", Families._fields)
+@pytest.mark.parametrize("seed", range(6))
+def test_every_row_of_a_kernel_is_a_violated_row_of_its_pyomo_family(seed, family):
+    problem, model = small_model(seed)
+    loaded = Loaded(problem, model)
+    width = len(model.program.cost)
+    stated = {tuple(row) for row in dense(every_row(family, model), width)}
+    only = Families(*(name == family for name in Families._fields))
+    separator = CutRows(loaded.encoding, only, thorough=True)
+    n_found = 0
+    for point in random_points(loaded, np.random.default_rng(seed), 60):
+        rows = separator.cuts(point)
+        assert {tuple(row) for row in dense(rows, width)} <= stated
+        assert (rows.activity(point) < rows.lower).all()
+        n_found += rows.size
+    assert n_found
+
+
+@pytest.mark.parametrize("formulation", ["compact", "paper"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_k_cut_is_found_whenever_one_is_violated(seed, formulation):
+    problem, model = small_model(seed, formulation)
+    loaded = Loaded(problem, model)
+    stated = every_row("k_cut", model)
+    known = {tuple(row) for row in dense(stated, len(model.program.cost))}
+    for point in random_points(loaded, np.random.default_rng(seed), 40):
+        point[loaded.encoding.z] *= np.random.default_rng(seed).random() ** 2
+        found = loaded.separator().cuts(point)
+        assert bool(found.size) == (stated.activity(point) < stated.lower - 1e-5).any()
+        assert {tuple(row) for row in dense(found, len(point))} <= known
+
+
+@pytest.mark.parametrize("family", Families._fields)
+@pytest.mark.parametrize("seed", range(6))
+def test_every_pyomo_row_holds_for_every_connected_design(seed, family):
+    problem, model = small_model(seed)
+    encoding = Loaded(problem, model).encoding
+    rows = every_row(family, model)
+    for links, _ in oracles.all_designs(problem.network, problem.graph.terminals.tolist()):
+        point = encoding.point(np.isin(range(6), links), np.zeros(len(model.program.cost)))
+        assert (rows.activity(point) >= rows.lower).all()
+
+
+def test_the_formulations_name_the_families_that_the_kernels_have():
+    assert tuple(family.__name__ for family in strong.LAZY_ROWS) == Families._fields
+
+
+NET = mo.load_instance("complete-5").network
+FAILED = np.random.default_rng(0).random((30, 10)) < 0.2
+TABLE = mo.Scenarios(FAILED)
+LAW = oracles.table_law(FAILED, np.ones(30))
+TRIANGLES = [
+    [NET.ends.index(pair) for pair in combinations(corners, 2)]
+    for corners in combinations(range(5), 3)
+]
+
+
+def no_triangle(model):
+    for links in TRIANGLES:
+        if sum(model.x[link].value for link in links) > 2:
+            yield sum(model.x[link] for link in links) <= 2
+
+
+def has_triangle(built):
+    return any({*links} <= {*built} for links in TRIANGLES)
+
+
+def best(allowed, budget=1200):
+    designs = [b for b, cost in oracles.all_designs(NET) if cost <= budget and allowed(b)]
+    return 1 - min(oracles.unreliability(NET, LAW, built=built) for built in designs)
+
+
+@every_formulation
+def test_own_lazy_rows_give_the_best_design_that_meets_them(formulation, solver):
+    problem = mo.build_design(NET, TABLE, 1200, formulation=formulation)
+    problem.add_lazy(no_triangle)
+    design = problem.solve(solver=solver)
+    assert design.status == "optimal" and not has_triangle(oracles.positions(NET, design))
+    assert design.objective == pytest.approx(best(lambda built: not has_triangle(built)))
+    assert design.objective < best(lambda built: True)
+
+
+@pytest.mark.parametrize(
+    ("build", "cuts"),
+    [(strong.build, "fractional"), (compact.build, "integer"), (flow.build, "none")],
+)
+def test_a_formulation_carries_its_lazy_rows_through_a_frontier(build, cuts, solver):
+    mine = mo.Formulation("mine", build, cuts, lazy=[no_triangle])
+    frontier = mo.design_frontier(NET, TABLE, [700, 900, 1200], formulation=mine, solver=solver)
+    for design in frontier.designs:
+        expected = best(lambda built: not has_triangle(built), design.budget)
+        assert design.objective == pytest.approx(expected)
+
+
+@every_formulation
+def test_no_heuristic_returns_a_design_that_breaks_a_lazy_row(formulation):
+    """The row forbids the cheap tree that every search starts from."""
+    tree = mo.design_network(NET, TABLE, 1200, time_limit=0).links
+    problem = mo.build_design(NET, TABLE, 1200, formulation=formulation)
+    problem.add_lazy(lambda model: [problem.x(tree[0]) == 0])
+    assert tree[0] not in problem.solve(time_limit=0).links
+    with pytest.warns(mo.DataWarning, match="start breaks a row"):
+        design = problem.solve(start=tree)
+    assert design.objective == pytest.approx(best(lambda b: NET.links.index(tree[0]) not in b))
+
+
+def test_lazy_rows_may_use_variables_of_their_own_and_tiny_coefficients(solver):
+    problem = mo.build_design(NET, TABLE, 1200)
+    problem.model.pairs = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, 3))
+    problem.add_lazy(lambda m: 1e-9 * sum(m.x.values()) == 2e-9 * m.pairs)
+    expected = best(lambda built: len(built) in (4, 6))
+    assert problem.solve(solver=solver).objective == pytest.approx(expected)
+
+
+def test_lazy_rows_that_leave_no_design_make_it_infeasible(solver):
+    problem = mo.build_design(NET, TABLE, 1200)
+    problem.add_lazy(lambda model: [problem.degree(0) <= 0])
+    assert problem.solve(solver=solver).status == "infeasible"
+    assert problem.relax(solver=solver) == 0
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (lambda m: [m.x[0].value <= 2], "with the variables, not their values"),
+        (lambda m: [m.x[0] * m.x[1] <= 0], "not linear"),
+        (lambda m: [m.x[0] + 1], "must be a Pyomo inequality"),
+        (lambda m: [m.x[0] < 1], "cannot be used"),
+        (lambda m: 3, "yield inequalities"),
+        ("no_triangle", "must be a function"),
+    ],
+)
+def test_a_bad_lazy_row_is_named(rows, message):
+    problem = mo.build_design(NET, TABLE, 1200)
+    with pytest.raises(mo.InputError, match=message):
+        problem.add_lazy(rows)
+        problem.solve()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_relax_equals_the_lp_with_every_k_cut_written_out(seed, solver):
+    problem, model = small_model(seed, "compact")
+    program = Loaded(problem, model).program
+    rows = dense(program.with_rows(every_row("k_cut", model)).rows.one_sided(), len(program.cost))
+    bounds = np.column_stack([program.lower, program.upper])
+    connected = -linprog(program.cost, -rows[:, :-1], -rows[:, -1], bounds=bounds).fun
+    lost = model.scenarios.weights.sum() - connected
+    amendable = mo.DesignModel(problem, model, None, 0)
+    assert amendable.relax(solver=solver) == pytest.approx(1 - model.scenarios.unreliability(lost))
+
+
+def test_each_family_can_be_left_out_and_the_optimum_stays():
+    polska = mo.load_instance("polska", budget_share=0.2)
+    names = ["strong", *(f"strong-without-{name}" for name in Families._fields)]
+    names += ["strong-without-partition-bridge-dominance", "compact"]
+    problems = [
+        mo.build_design(polska.network, polska.failures, polska.budget, formulation=name, **options)
+        for name in names
+        for options in [{"scenarios": 150, "sampling": "monte_carlo", "rng": 0}]
+    ]
+    designs = [problem.solve() for problem in problems]
+    bounds = [problem.relax() for problem in problems]
+    assert len({design.objective for design in designs}) == 1
+    assert all(design.objective == design.bound <= design.root_bound for design in designs)
+    assert designs[0].objective <= bounds[0] < bounds[-1] - 0.01
+    assert bounds[-2] == pytest.approx(bounds[-1])  # only K-cuts are left
+    with pytest.raises(mo.InputError, match="choose from k_cut, partition"):
+        mo.design_network(NET, TABLE, 1200, formulation="strong-without-gomory")
+
+
+def test_own_rows_tighten_the_relaxation():
+    problem = mo.build_design(NET, TABLE, 1200)
+    loose = problem.relax()
+    problem.add_lazy(lambda model: [sum(model.x.values()) <= 5])
+    assert best(lambda built: len(built) <= 5) <= problem.relax() + 1e-9 < loose
+
+
+@pytest.mark.parametrize("objective", ["cost", "reversed", "equivalent"])
+def test_an_objective_of_a_formulation_is_never_replaced_in_silence(objective):
+    def build(data):
+        model = compact.build(data)
+        connected = model.objective.expr
+        expressions = {"cost": -sum(model.x.values()), "reversed": -connected}
+        model.objective.set_value(expressions.get(objective, 3 * connected - 7))
+        return model
+
+    def solve():
+        return mo.design_network(NET, TABLE, 1200, formulation=mo.Formulation("mine", build))
+
+    if objective == "equivalent":
+        assert solve().objective == pytest.approx(best(lambda built: True))
+    else:
+        with pytest.raises(mo.InputError, match="objective of its own"):
+            solve()
