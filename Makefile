@@ -17,7 +17,7 @@ test-least:
 	sed -nE 's/.*"([a-z-]+)>=([0-9.]+)".*/\1==\2/p' pyproject.toml \
 		| grep -vE '^(setuptools|mypy|ruff|pytest)' > build/least.txt
 	build/least/bin/pip install --quiet --constraint build/least.txt --editable ".[dev]"
-	build/least/bin/pytest -q -n 2
+	build/least/bin/pytest -q -n 2 -W ignore::DeprecationWarning
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -42,8 +42,8 @@ class DesignData:
     paced: Callable[[Iterable[Any]], Iterable[Any]] = iter
 
 
-def base_model(data: DesignData, name: str, z_domain: Any = pyo.UnitInterval) -> Any:
-    """``x[e]``: link e is built. ``z[s]``: scenario s is connected. Equations (1) and (2)."""
+def design_variables(data: DesignData, name: str, z_domain: Any = pyo.UnitInterval) -> Any:
+    """``x[e]``: link e is built. ``z[s]``: scenario s is connected."""
     model = pyo.ConcreteModel(name)
     model.links = pyo.Set(initialize=range(len(data.costs)))
     model.scenarios = pyo.Set(initialize=range(len(data.weights)))
@@ -53,6 +53,12 @@ def base_model(data: DesignData, name: str, z_domain: Any = pyo.UnitInterval) ->
         bounds=lambda _, e: (int(data.existing[e]), int(not data.forbidden[e])),
     )
     model.z = pyo.Var(model.scenarios, domain=z_domain)
+    return model
+
+
+def base_model(data: DesignData, name: str, z_domain: Any = pyo.UnitInterval) -> Any:
+    """The variables ``x`` and ``z``, with equations (1) and (2)."""
+    model = design_variables(data, name, z_domain)
     cost = pyo.quicksum(c * model.x[e] for e, c in enumerate(data.costs.tolist()))
     connected = pyo.quicksum(w * model.z[s] for s, w in enumerate(data.weights.tolist()))
     if data.allowed_loss is None:

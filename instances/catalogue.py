@@ -15,7 +15,7 @@ _MOST_CLIQUE_NODES = 100  # the recipe has a shock for every two links at a node
 
 
 def instance_names() -> list[str]:
-    """The names that ``load_instance`` takes, besides ``grid-RxC`` and ``complete-N``."""
+    """What ``load_instance`` takes, besides ``grid-RxC``, ``complete-N`` and ``delaunay-N``."""
     return [*seismic.NAMES, rts24.NAME, *_topohub_keys()]
 
 
@@ -26,7 +26,8 @@ def load_instance(
 
     Args:
         name: One of ``instance_names()``, in any letter case; or a grid such as ``grid-4x5``; or
-            a complete graph such as ``complete-7``.
+            a complete graph such as ``complete-7``; or a triangulation of random points such as
+            ``delaunay-100``.
         mean_rate: The mean failure rate of a link in the standard recipe. Default: 0.03.
         budget_share: How much of the cost beyond a minimum spanning tree the budget allows.
     """
@@ -59,6 +60,10 @@ def _network(name: str) -> Network:
         if not 2 <= int(shape[1]) <= _MOST_CLIQUE_NODES:
             raise InputError(f"{name}: a complete graph has 2 to {_MOST_CLIQUE_NODES} nodes")
         return topologies.complete(int(shape[1]))
+    if shape := re.fullmatch(r"delaunay[-_]?(\d{1,9})", name):
+        if not 3 <= int(shape[1]) <= _MOST_LINKS // 3:
+            raise InputError(f"{name}: a triangulation has 3 to {_MOST_LINKS // 3:,} nodes")
+        return topologies.delaunay(int(shape[1]))
     keys = _topohub_keys()
     key = keys.get(name) or {key.lower(): key for key in keys.values()}.get(name)
     if key is None:

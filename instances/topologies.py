@@ -1,4 +1,4 @@
-"""The networks themselves: topohub's SNDlib and Topology Zoo collections, grids and cliques."""
+"""The networks themselves: topohub's SNDlib and Topology Zoo collections, and made-up ones."""
 
 import json
 from collections import Counter
@@ -14,6 +14,7 @@ from mo_opt.network import Network
 
 COLLECTIONS = ("sndlib", "topozoo")
 _SPACING_KM = 100.0
+_SQUARE_KM = 1000.0
 # Drawn on a canvas, but with coordinates small enough to pass for degrees.
 _SMALL_CANVASES = {"sndlib/india35"}
 
@@ -57,6 +58,16 @@ def grid(rows: int, columns: int) -> Network:
 def complete(size: int) -> Network:
     """Nodes 0, 1, ... on a circle."""
     return with_whole_costs(list(combinations(range(size), 2)), ring(range(size), _SPACING_KM))
+
+
+def delaunay(size: int) -> Network:
+    """Nodes 0, 1, ... at random in a square, joined by their Delaunay triangulation."""
+    from scipy.spatial import Delaunay
+
+    points = _SQUARE_KM * np.random.default_rng(0).random((size, 2))
+    triangles = np.sort(Delaunay(points).simplices).tolist()
+    ends = sorted({pair for corners in triangles for pair in combinations(corners, 2)})
+    return with_whole_costs(list(ends), dict(enumerate(points)))
 
 
 def ring(nodes: range, radius: float) -> dict[int, Floats]:

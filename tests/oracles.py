@@ -110,3 +110,31 @@ def moments(law, n):
     p = weights @ states
     covariance = states.T @ (states * weights[:, None]) - np.outer(p, p)
     return p, covariance / np.sqrt(np.outer(p * (1 - p), p * (1 - p)))
+
+
+def as_array(law, n):
+    """A law over the subsets of n links, as bit masks."""
+    array = np.zeros(2**n)
+    for failed, p in law.items():
+        array[sum(1 << link for link in failed)] += p
+    return array
+
+
+def links_of(mask):
+    return [link for link in range(int(mask).bit_length()) if mask >> link & 1]
+
+
+def mask_of(network, design):
+    return sum(1 << link for link in positions(network, design))
+
+
+def is_apart(network, terminals=None):
+    """For each set of working links, as a bit mask."""
+    masks = range(2 ** len(network.links))
+    return np.array([not connected(network, links_of(mask), terminals) for mask in masks])
+
+
+def every_unreliability(apart, law):
+    """For each set of built links, from ``is_apart`` and a law over the failed ones."""
+    masks = np.arange(len(law))
+    return apart[masks[:, None] & ~masks] @ law

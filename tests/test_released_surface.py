@@ -16,6 +16,9 @@ from mo_opt.cli import app
 LINES = (Path(__file__).parent / "released-surface.txt").read_text().splitlines()
 COMMANDS = [line for line in LINES if line.startswith("mo-opt")]
 NAMES = [line for line in LINES if line not in COMMANDS]
+# These defaults became None: a call that names none of them now solves the true problem.
+TRUE_BY_DEFAULT = ("mo_opt.design_network", "mo_opt.design_frontier")
+SAMPLE_OPTIONS = ("scenarios", "sampling", "formulation", "replications")
 
 
 def parameters_of(function):
@@ -37,7 +40,9 @@ def test_a_released_call_still_binds_with_the_same_defaults(line):
     assert positional[:n_positional] == names[:n_positional]
     for name, text in zip(names, released, strict=True):
         default = text.partition("=")[2]
-        if default:
+        if default and path in TRUE_BY_DEFAULT and name in SAMPLE_OPTIONS:
+            assert today[name].default is None
+        elif default:
             assert repr(today[name].default) == default, name
         elif name:
             assert name in today

@@ -61,3 +61,11 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A small helper of a kernel's inner loop."""
     return _compile(function, inline="always")
+
+
+def borrowing(function: F) -> F:
+    """A kernel that allocates nothing, and so need not count references to its arrays.
+
+    The counting is atomic. It can take most of the time of a small step, and more on threads.
+    """
+    return _compile(function, _nrt=False)

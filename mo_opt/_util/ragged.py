@@ -28,6 +28,21 @@ class Ragged(NamedTuple):
     def of_rows(cls, table: Bools) -> "Ragged":
         return cls.sized(table.sum(axis=1), np.nonzero(table)[1])
 
+    @classmethod
+    def joined(cls, parts: Sequence["Ragged"]) -> "Ragged":
+        nothing = np.zeros(0, dtype=np.int64)
+        sizes = np.concatenate([nothing, *(part.sizes for part in parts)])
+        return cls.sized(sizes, np.concatenate([nothing, *(part.items for part in parts)]))
+
+    @classmethod
+    def singletons(cls, items: Ints) -> "Ragged":
+        return cls.sized(np.ones(len(items), dtype=np.int64), items)
+
+    @property
+    def size(self) -> int:
+        """How many sets there are."""
+        return len(self.starts) - 1
+
     @property
     def sizes(self) -> Ints:
         return np.diff(self.starts)
@@ -48,6 +63,14 @@ class Ragged(NamedTuple):
         sizes = self.sizes[rows]
         shift = np.repeat(self.starts[rows] - (np.cumsum(sizes) - sizes), sizes)
         return Ragged.sized(sizes, self.items[np.arange(sizes.sum()) + shift])
+
+    def where(self, wanted: Bools) -> "Ragged":
+        return self.take(np.flatnonzero(wanted))
+
+    def as_rows(self, n_items: int) -> Bools:
+        table = np.zeros((self.size, n_items), dtype=np.bool_)
+        table[self.owners, self.items] = True
+        return table
 
     def renamed(self, new_name: Ints) -> "Ragged":
         """Item ``i`` becomes ``new_name[i]``, or is left out where that is negative."""

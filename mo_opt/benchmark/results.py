@@ -19,6 +19,8 @@ _MEDIANS = {
     "objective": ("objective", ".10g"),
     "root gap": ("root_gap", ".2%"),
     "gap": ("gap", ".2%"),
+    "true risk": ("unreliability", ".4g"),
+    "to best": ("above_best_known", "+.2%"),
 }
 FIGURE_COLUMNS = range(3, 3 + len(_MEDIANS))
 
@@ -28,7 +30,8 @@ class BenchmarkRun(Result):
     """One solve; the fields are the columns of the CSV file, and mean what a ``Design``'s do.
 
     ``setup`` is a digest of the instance's data, the formulation's code and the options, by which
-    a run is resumed. Runs with the same ``sample`` solved the same problem.
+    a run is resumed. Runs with the same ``sample`` solved the same problem. ``unreliability`` is the
+    design's true one, with its ``relative_error``, and ``best_known`` the least that is on record.
     """
 
     instance: str
@@ -47,6 +50,14 @@ class BenchmarkRun(Result):
     setup: str
     root_bound: float = math.nan
     sample: str = ""
+    unreliability: float = math.nan
+    relative_error: float = math.nan
+    best_known: float = math.nan
+
+    @property
+    def above_best_known(self) -> float:
+        """By what share the design's true unreliability is above the best known; NaN if none is."""
+        return self.unreliability / self.best_known - 1
 
     @property
     def total_time(self) -> float:

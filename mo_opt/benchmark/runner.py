@@ -1,5 +1,6 @@
 """Solving instances x formulations x solvers x seeds."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -15,22 +16,29 @@ from mo_opt.benchmark.results import Benchmark, BenchmarkRun
 from mo_opt.design.driver import design_on_sample
 from mo_opt.design.formulation import Formulation, resolve
 from mo_opt.design.problem import Problem
-from mo_opt.design.settings import Sample, Settings
+from mo_opt.design.results import TRUE_PROBLEM, Design
+from mo_opt.design.sampling import SAMPLINGS
+from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings
+from mo_opt.design.true_problem.driver import design_for_the_truth
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.instances import Instance, load_instance
+from mo_opt.instances.best_known import best_known
 from mo_opt.io.text import File
 from mo_opt.solvers import backend
 from mo_opt.status import Status
 
-_warm_solvers: set[str] = set()
+_warmed_up: set[tuple[str, bool]] = set()
 
 
 @dataclass(frozen=True)
 class _Task:
-    """``setup`` and ``sample_digest`` become a run's ``setup`` and ``sample``."""
+    """``setup`` and ``sample_digest`` become a run's ``setup`` and ``sample``.
+
+    Without a ``sample`` it solves the true problem.
+    """
 
     instance: Instance
-    sample: Sample
+    sample: Sample | None
     settings: Settings
     time_limit: float
     setup: str
@@ -38,8 +46,14 @@ class _Task:
 
     @property
     def key(self) -> Key:
-        names = self.instance.name, self.sample.formulation.name, self.settings.solver.name
-        return *names, self.settings.seed, self.setup
+        formulation = TRUE_PROBLEM if self.sample is None else self.sample.formulation.name
+        return (
+            self.instance.name,
+            formulation,
+            self.settings.solver.name,
+            self.settings.seed,
+            self.setup,
+        )
 
 
 def run_benchmark(
@@ -62,7 +76,8 @@ def run_benchmark(
 
     Args:
         instances: Names, or ``Instance`` objects of your own.
-        formulations: Names, or ``Formulation`` objects of your own.
+        formulations: Names, or ``Formulation`` objects of your own. ``true_risk``, or ``default``,
+            is the default method of ``design_network``, which takes no sample.
         solvers: Their names, or configured Pyomo solver objects.
         seeds: For one seed, all formulations and solvers see the same scenarios.
         scenarios: As for ``design_network``.
@@ -86,24 +101,22 @@ def run_benchmark(
     models = checks.items(formulations, "formulations")
     engines = checks.items(solvers, "solvers")
     numbers = [checks.count(seed, "a seed", low=0) for seed in checks.items(seeds, "seeds")]
-    samples = [Sample.of(scenarios, sampling, model) for model in models]
-    settings = [Settings.of(engine, solver_options, log, gap, 0) for engine in engines]
+    size = checks.count(scenarios, "scenarios")
+    checks.choice(sampling, "sampling", SAMPLINGS)
     seconds = Watch(time_limit).time_limit
 
     tasks = []
     for instance in problems:
         data = fingerprint.describe_instance(instance)
-        for (model, sample), (engine, setting) in product(
-            zip(models, samples, strict=True), zip(engines, settings, strict=True)
-        ):
-            options = sample.size, sample.sampling, seconds
-            departures = _departures(model, engine, solver_options, setting.gap)
-            digests = (
-                fingerprint.digest(data, options, departures),
-                fingerprint.digest(data, options, {}),
-            )
+        for model, engine in product(models, engines):
+            is_true = model in (TRUE_PROBLEM, "default")
+            sample = None if is_true else Sample.of(size, sampling, model)
+            settings = Settings.of(engine, solver_options, log, gap, 0, DEFAULT_GAP * is_true)
+            options = (TRUE_PROBLEM, seconds) if is_true else (size, sampling, seconds)
+            departures = _departures(model, engine, solver_options, settings.gap)
+            digests = [fingerprint.digest(data, options, each) for each in (departures, {})]
             tasks += [
-                _Task(instance, sample, replace(setting, seed=seed), seconds, *digests)
+                _Task(instance, sample, replace(settings, seed=seed), seconds, *digests)
                 for seed in numbers
             ]
     if not tasks or len({task.key for task in tasks}) < len(tasks):
@@ -162,9 +175,9 @@ def _runs(tasks: list[_Task], executor: Executor | None, watch: Watch) -> Iterat
 
 
 def _run(task: _Task, watch: Watch) -> BenchmarkRun:
-    _warm_up(task.settings)
-    limited = watch.part(task.time_limit, quiet=True)
-    design = design_on_sample(_problem(task.instance), None, task.sample, task.settings, limited)
+    _warm_up(task)
+    design = _design(task, watch.part(task.time_limit, quiet=True))
+    known = best_known(task.instance)
     return BenchmarkRun(
         *task.key[:4],
         design.status,
@@ -179,22 +192,33 @@ def _run(task: _Task, watch: Watch) -> BenchmarkRun:
         task.setup,
         design.root_bound,
         task.sample_digest,
+        design.reliability.unreliability,
+        design.reliability.relative_error,
+        math.nan if known is None else known.unreliability,
     )
 
 
-def _problem(instance: Instance) -> Problem:
-    return Problem.of(
+def _design(task: _Task, watch: Watch) -> Design:
+    instance = task.instance
+    problem = Problem.of(
         instance.network, instance.failures, instance.budget, None, instance.terminals, (), ()
     )
+    if task.sample is None:
+        return design_for_the_truth(problem, None, task.settings, None, watch)
+    return design_on_sample(problem, None, task.sample, task.settings, watch)
 
 
-def _warm_up(settings: Settings) -> None:
+def _warm_up(task: _Task) -> None:
     """Load the solver and the kernels, so that the first run is not charged for it."""
-    solver = settings.solver
-    if solver.name not in _warm_solvers:
-        silent = replace(settings, solver=backend(solver.name if solver.is_native else "highs"))
-        problem = _problem(load_instance("complete-5", mean_rate=0.2))
-        design_on_sample(
-            problem, None, Sample(30, "monte_carlo", resolve("strong")), silent, Watch()
+    solver = task.settings.solver
+    if (kind := (solver.name, task.sample is None)) not in _warmed_up:
+        small = replace(
+            task,
+            instance=load_instance("complete-5", mean_rate=0.2),
+            sample=task.sample and Sample(30, "monte_carlo", resolve("strong")),
+            settings=replace(
+                task.settings, solver=backend(solver.name if solver.is_native else "highs")
+            ),
         )
-        _warm_solvers.add(solver.name)
+        _design(small, Watch())
+        _warmed_up.add(kind)

@@ -22,8 +22,8 @@ def benchmark(
     formulations: Annotated[
         list[str] | None,
         option(
-            "Separated by commas; FILE.py:NAME is a Formulation of your own. Default: "
-            "strong,compact.",
+            "Separated by commas; FILE.py:NAME is a Formulation of your own, and true_risk is the "
+            "default method. Default: strong,compact.",
             None,
             "--formulations",
             "--formulation",
@@ -33,10 +33,17 @@ def benchmark(
         list[str] | None,
         option("Separated by commas. Default: scip.", None, "--solvers", "--solver"),
     ] = None,
+    mean_rate: o.MeanRate = None,
+    budget_share: Annotated[
+        float, option("A spanning tree plus this share of the other links' cost.")
+    ] = 0.4,
     seeds: Annotated[int, option("How many seeds, counted from 0.")] = 3,
     scenarios: Annotated[int, option("How many to optimise on.")] = 3000,
     sampling: Annotated[str, option("monte_carlo, enumerate or auto.")] = "monte_carlo",
-    gap: Annotated[float | None, option("Stop each run at this relative gap. Default: 0.")] = None,
+    gap: Annotated[
+        float | None,
+        option("Stop each run at this relative gap. Default: 0, or 0.01 for true_risk."),
+    ] = None,
     solver_options: o.SolverOptions = None,
     log: o.Log = False,
     time_limit: Annotated[float, option("Seconds for each run.", o.RUNNING)] = 60.0,
@@ -62,7 +69,9 @@ def benchmark(
 
     arguments.keep_apart([*(networks or ()), csv], [output])
     outputs = Outputs(as_json, output, plot)
-    instances = [_instance(name) for name in networks or ("polska", "nobel-germany")]
+    instances = [
+        _instance(name, mean_rate, budget_share) for name in networks or ("polska", "nobel-germany")
+    ]
     models = [
         arguments.formulation(name) for name in arguments.words(formulations or ["strong,compact"])
     ]
@@ -93,11 +102,12 @@ def benchmark(
     outputs.deliver(result, mo.plot_profiles if result.runs else None, shown=True)
 
 
-def _instance(name: str) -> "mo.Instance":
+def _instance(name: str, mean_rate: float | None, budget_share: float) -> "mo.Instance":
     from mo_opt.cli.inputs import Inputs
 
     inputs = Inputs()
     network = inputs.network(name)
-    return inputs.instance or mo.Instance(
-        name, network, inputs.model(network, None, None, None, None), mo.standard_budget(network)
-    )
+    if inputs.instance is not None:
+        return mo.load_instance(name, mean_rate=mean_rate, budget_share=budget_share)
+    failures = inputs.model(network, None, None, mean_rate, None)
+    return mo.Instance(name, network, failures, mo.standard_budget(network, share=budget_share))

@@ -11,6 +11,7 @@ from mo_opt.cli.options import option
 from mo_opt.cli.terminal import tell
 
 _SEARCH = "Search"
+_SAMPLE = "Solve a sample in place of the true problem"
 
 
 def design(
@@ -41,13 +42,17 @@ def design(
     max_degree: Annotated[int | None, option("The most links at any node.")] = None,
     mean_rate: o.MeanRate = None,
     mission_time: o.MissionTime = None,
-    scenarios: Annotated[int, option("How many to optimise on.", _SEARCH)] = 3000,
-    sampling: Annotated[str, option("auto, monte_carlo or enumerate.", _SEARCH)] = "auto",
+    scenarios: Annotated[
+        int | None, option("How many to optimise on. Default: 3000.", _SAMPLE)
+    ] = None,
+    sampling: Annotated[str | None, option("auto, monte_carlo or enumerate.", _SAMPLE)] = None,
     formulation: Annotated[
-        str, option("strong, compact, paper, flow, or FILE.py:NAME of your own.", _SEARCH)
-    ] = "strong",
+        str | None, option("strong, compact, paper, flow, or FILE.py:NAME of your own.", _SAMPLE)
+    ] = None,
     solver: Annotated[str, option("scip, highs, or any installed Pyomo solver.", _SEARCH)] = "scip",
-    gap: Annotated[float | None, option("Stop at this relative gap; 0.01 is 1%.", _SEARCH)] = None,
+    gap: Annotated[
+        float | None, option("Stop at this relative gap. Default: 0.01, or 0 on a sample.", _SEARCH)
+    ] = None,
     start: Annotated[
         list[str] | None,
         option("The links of a known design: names, or a file.", _SEARCH, metavar="LINKS"),
@@ -55,8 +60,8 @@ def design(
     solver_options: o.SolverOptions = None,
     log: o.Log = False,
     replications: Annotated[
-        int, option("Samples to solve, for a statistical certificate.", _SEARCH)
-    ] = 1,
+        int | None, option("Samples to solve, for a statistical certificate.", _SAMPLE)
+    ] = None,
     report: Annotated[
         Path | None, option("Write a report as one HTML page.", o.OUTPUT, metavar="FILE.html")
     ] = None,
@@ -97,7 +102,7 @@ def design(
     arguments.one_of(
         budget=budget, budget_share=budget_share, min_reliability=min_reliability, frontier=frontier
     )
-    arguments.one_of(frontier=frontier, replications=replications != 1, max_degree=max_degree)
+    arguments.one_of(frontier=frontier, replications=replications not in (None, 1))
     arguments.one_of(frontier=frontier, report=report, write_model=write_model)
     arguments.one_of(frontier=frontier, export=export or None, write_model=write_model)
     outputs, seed, live = (
@@ -117,7 +122,8 @@ def design(
         "forbidden": inputs.built_links(forbidden, net, "--forbidden") or (),
         "scenarios": scenarios,
         "sampling": sampling,
-        "formulation": arguments.formulation(formulation),
+        "formulation": formulation and arguments.formulation(formulation),
+        "max_degree": max_degree,
         "rng": seed,
     }
     model = inputs.model(net, failures, correlations, mean_rate, mission_time)
@@ -131,6 +137,8 @@ def design(
         "progress": live,
     }
     if frontier is not None:
+        if replications is not None:  # one replication, which asks for a sample
+            problem["sampling"] = sampling or "auto"
         with arguments.executor(workers, scheduler) as pool:
             result = mo.design_frontier(
                 net,
@@ -152,17 +160,14 @@ def design(
                 "rest."
             )
     problem |= {"budget": budget, "min_reliability": min_reliability}
-    if max_degree is None and write_model is None:
-        with arguments.executor(workers, scheduler) as pool:
-            best = mo.design_network(
-                net, model, replications=replications, executor=pool, **problem, **search
-            )
-    else:
-        amendable = _with_degree_limit(mo.build_design(net, model, **problem), net, max_degree)
-        if write_model is not None:
-            amendable.write(write_model)
-            return
-        best = amendable.solve(**search)
+    if write_model is not None:
+        named = {name: value for name, value in problem.items() if value is not None}
+        mo.build_design(net, model, **named).write(write_model)
+        return
+    with arguments.executor(workers, scheduler) as pool:
+        best = mo.design_network(
+            net, model, replications=replications, executor=pool, **problem, **search
+        )
     outputs.deliver(best, lambda result, ax: mo.plot_design(result, net, ax=ax))
     if best.message and (report or export):
         tell("note: Without a design, no report or export is written.")
@@ -196,14 +201,3 @@ def _check_destinations(network: "mo.Network", report: Path | None, exports: lis
         files.check_writable(report)
     for path in exports:
         check_export(network, path)
-
-
-def _with_degree_limit(
-    problem: "mo.DesignModel", network: "mo.Network", most: int | None
-) -> "mo.DesignModel":
-    if most is not None:
-        from mo_opt._util import checks
-        from mo_opt.formulations.design_data import add_degree_limit
-
-        add_degree_limit(problem.model, network._links_at(), checks.count(most, "--max-degree"))
-    return problem

@@ -9,13 +9,14 @@ from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt._util.workers import checked_executor
 from mo_opt.design.driver import design_on_sample
-from mo_opt.design.evaluate import warn_if_short
 from mo_opt.design.formulation import Formulation
 from mo_opt.design.problem import Problem
 from mo_opt.design.replications import replicate
 from mo_opt.design.results import Design
-from mo_opt.design.settings import Sample, Settings
+from mo_opt.design.sample_warnings import warn_of_a_weak_sample
+from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.start import checked_start
+from mo_opt.design.true_problem.driver import design_for_the_truth
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
 
@@ -29,21 +30,26 @@ def design_network(
     terminals: Iterable[Node] | None = None,
     existing: Iterable[Link] = (),
     forbidden: Iterable[Link] = (),
-    scenarios: int = 3000,
-    sampling: str = "auto",
-    formulation: str | Formulation = "strong",
+    max_degree: int | None = None,
+    scenarios: int | None = None,
+    sampling: str | None = None,
+    formulation: str | Formulation | None = None,
     solver: Any = "scip",
     gap: float | None = None,
     start: Iterable[Link] | Design | None = None,
     solver_options: Mapping[str, Any] | None = None,
     log: bool = False,
-    replications: int = 1,
+    replications: int | None = None,
     executor: Executor | None = None,
     time_limit: float | None = None,
     progress: bool = False,
     rng: Rng = None,
 ) -> Design:
     """Choose the links to build.
+
+    By default it solves the true problem, and certifies how near the best design it has come.
+    Naming any of ``scenarios``, ``sampling``, ``formulation`` and ``replications``, or giving a
+    ``Scenarios`` table, asks for the best design on that sample instead.
 
     Args:
         network: The candidate links and their costs.
@@ -53,19 +59,20 @@ def design_network(
         terminals: The nodes that must stay connected. Default: all.
         existing: Links that are kept, and cost nothing.
         forbidden: Links that may not be built.
-        scenarios: How many to optimise on.
+        max_degree: The most links at any node.
+        scenarios: How many to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``; ``enumerate``, which takes the likeliest combinations of shocks
             with their true weights and samples the rest; or ``auto``, which enumerates where a
             plain sample would hold too few failures.
         formulation: ``strong``, ``compact``, ``paper``, ``flow``, or a ``Formulation``.
         solver: ``scip``, ``highs``, the name of any other installed Pyomo solver, or a configured
             object from ``pyomo.environ.SolverFactory``.
-        gap: Stop at this relative gap. Default: 0.
+        gap: Stop at this relative gap. Default: 1%, or 0 on a sample.
         start: The links of a known design, or a ``Design``. The answer is no worse.
         solver_options: Under the solver's own names.
         log: Show the solver's own log on standard error.
         replications: Solve this many samples, keep the best design, and bound the true optimum.
-        executor: Where replications run. Default: here, one after the other.
+        executor: Where replications, or the first annealing runs, go. Default: here.
         time_limit: Seconds to build and solve. Like Ctrl-C, it returns the best design so far.
         progress: Show the incumbent, the bound and the gap on standard error.
         rng: A seed or a generator.
@@ -80,16 +87,19 @@ def design_network(
     """
     with Watch(time_limit, progress) as watch:
         problem = Problem.of(
-            network, model, budget, min_reliability, terminals, existing, forbidden
+            network, model, budget, min_reliability, terminals, existing, forbidden, max_degree
         )
         given = checked_start(problem, start)
+        executor = checked_executor(executor)
+        if not asks_for_a_sample(model, scenarios, sampling, formulation, replications):
+            settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
+            return design_for_the_truth(problem, given, settings, executor, watch)
         settings = Settings.of(solver, solver_options, log, gap, rng)
         sample = Sample.of(scenarios, sampling, formulation)
-        count = checks.count(replications, "replications")
-        executor = checked_executor(executor)
+        count = checks.count(1 if replications is None else replications, "replications")
         if count == 1 and executor is None:
             design = design_on_sample(problem, given, sample, settings, watch)
         else:
             design = replicate(problem, given, sample, settings, count, executor, watch)
-    warn_if_short(design)
+    warn_of_a_weak_sample(problem, [design], sample.size)
     return design

@@ -53,7 +53,8 @@ def build_model(
     try:
         with pyomo_lock():
             pyomo = formulation.build(data)
-        _check_variables(pyomo, data, formulation)
+            _check_variables(pyomo, data, formulation)
+            limit_degrees(pyomo, problem)
         program = Program.of(pyomo, watch)
     except Stopped:
         pyomo = program = None
@@ -67,6 +68,13 @@ def build_model(
     return SampleModel(
         scenarios, formulation, data, pyomo, program, formulation.lazy, is_stock, seconds
     )
+
+
+def limit_degrees(pyomo: Any, problem: Problem) -> None:
+    from mo_opt.formulations.design_data import add_degree_limit
+
+    if problem.max_degree is not None:
+        add_degree_limit(pyomo, problem.links_at.tuples(), problem.max_degree)
 
 
 def as_amended(model: SampleModel, lazy: Sequence[LazyFamily], watch: Watch) -> SampleModel:

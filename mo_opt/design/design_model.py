@@ -12,11 +12,12 @@ from mo_opt._util.files import replacing
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.design.build import SampleModel, as_amended, build_model
-from mo_opt.design.evaluate import evaluated, no_design, warn_if_short
+from mo_opt.design.evaluate import evaluated, no_design
 from mo_opt.design.formulation import Formulation, checked_family
 from mo_opt.design.outcome import Obstacle
 from mo_opt.design.problem import Problem
 from mo_opt.design.results import Design
+from mo_opt.design.sample_warnings import warn_of_a_weak_sample
 from mo_opt.design.sampling import draw, method_for
 from mo_opt.design.settings import DEFAULT_SCENARIOS, Sample, Settings
 from mo_opt.design.solve import relaxation_bound, solve
@@ -95,7 +96,7 @@ class DesignModel:
             outcome = solve(problem, model, first, settings, seed, watch)
             true_bound = rigorous_bound(problem, model, first, outcome, settings, seed, watch)
             design = evaluated(problem, model, outcome, true_bound, settings, watch)
-        warn_if_short(design)
+        warn_of_a_weak_sample(problem, [design], self._sample.size)
         return design
 
     def relax(
@@ -144,6 +145,7 @@ def build_design(
     terminals: Iterable[Node] | None = None,
     existing: Iterable[Link] = (),
     forbidden: Iterable[Link] = (),
+    max_degree: int | None = None,
     scenarios: int = DEFAULT_SCENARIOS,
     sampling: str = "auto",
     formulation: str | Formulation = "strong",
@@ -154,7 +156,9 @@ def build_design(
     Returns:
         A ``DesignModel``, to amend and then ``solve``, ``relax`` or ``write``.
     """
-    problem = Problem.of(network, model, budget, min_reliability, terminals, existing, forbidden)
+    problem = Problem.of(
+        network, model, budget, min_reliability, terminals, existing, forbidden, max_degree
+    )
     sample = Sample.of(scenarios, sampling, formulation)
     seed = seeds.to_seed(rng)
     method = method_for(problem, sample.sampling, sample.size, Watch())

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from mo_opt._util import checks, seeds
+from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.build import SampleModel
@@ -12,15 +12,11 @@ from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
 from mo_opt.design.problem import Problem
 from mo_opt.design.results import Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
-from mo_opt.errors import AccuracyWarning
 from mo_opt.evaluation import reliability
 from mo_opt.evaluation.results import Reliability, exactly
 from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.status import Status
-
-_TARGET_ROUNDING = 1e-16  # of 1 - min_reliability
-_ESTIMATE_ROUNDING = 1e-9
 
 
 def estimate(problem: Problem, built: Bools, seed: int, branch: int = ESTIMATE) -> Reliability:
@@ -123,20 +119,6 @@ def echo(problem: Problem, formulation: str, settings: Settings) -> dict[str, An
         "solver": settings.solver.name,
         "seed": settings.seed,
     }
-
-
-def warn_if_short(design: Design) -> None:
-    target = design.min_reliability
-    if target is None or design.message:
-        return
-    allowed = (1 - target + _TARGET_ROUNDING) * (1 + _ESTIMATE_ROUNDING)
-    if design.reliability.unreliability > allowed:
-        checks.warn(
-            f"the design reaches {target:.15g} on the scenarios, but an independent estimate gives "
-            f"an unreliability of {design.reliability._risk_text()}; ask for more, or use more "
-            "scenarios",
-            AccuracyWarning,
-        )
 
 
 def _why_no_design(problem: Problem, model: SampleModel, outcome: Outcome) -> str:

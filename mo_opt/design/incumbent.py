@@ -6,7 +6,6 @@ from mo_opt._util.types import Bools, Floats
 from mo_opt.design.build import SampleModel
 from mo_opt.design.loaded import Loaded
 from mo_opt.design.problem import Problem
-from mo_opt.graph.connectivity import is_connected
 
 
 class Incumbent:
@@ -35,7 +34,7 @@ class Incumbent:
 
     def offer(self, built: Bools | None, solver_point: Floats | None = None) -> bool:
         """Keep a design if it is no worse, and the model allows it."""
-        if built is None or not is_connected(self._problem.graph, built):
+        if built is None or not self._problem.allows(built):
             return False
         value = self.value_of(built)
         if value > self.value or math.isinf(value):

@@ -8,14 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from mo_opt._util import checks
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Link, Node
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, matched
-from mo_opt.graph.connectivity import Graph, is_connected
+from mo_opt.graph.connectivity import Graph, is_connected, relevant_links
 from mo_opt.graph.trees import cheap_tree
 from mo_opt.network import Network
 
 COST_ROUNDING = 1e-12  # relative, of a sum of costs
+_SUM_ROUNDING = 1e-12
+_ONE_ULP = 1e-16
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class Problem:
     forbidden: Bools
     budget: float | None
     min_reliability: float | None
+    max_degree: int | None = None
 
     @classmethod
     def of(
@@ -40,6 +44,7 @@ class Problem:
         terminals: Iterable[Node] | None,
         existing: Iterable[Link],
         forbidden: Iterable[Link],
+        max_degree: int | None = None,
     ) -> "Problem":
         model = matched(network, model)
         if (budget is None) == (min_reliability is None):
@@ -56,7 +61,9 @@ class Problem:
             both = checks.some(network.links[i] for i in np.flatnonzero(kept & banned))
             raise InputError(f"link {both} is both existing and forbidden")
         graph = Graph(len(network.nodes), network._ends, network._terminals(terminals))
-        return cls(network, model, graph, kept, banned, budget, min_reliability)
+        if max_degree is not None:
+            max_degree = checks.count(max_degree, "max_degree")
+        return cls(network, model, graph, kept, banned, budget, min_reliability, max_degree)
 
     @cached_property
     def costs(self) -> Floats:
@@ -69,6 +76,31 @@ class Problem:
             return None, math.inf
         tree, least_cost = cheap_tree(self.graph, self.costs, ~self.forbidden)
         return tree | self.existing, least_cost
+
+    @cached_property
+    def useful(self) -> Bools:
+        """The links that may be built, and can lie on a path between two terminals."""
+        return relevant_links(self.graph, ~self.forbidden)
+
+    @cached_property
+    def links_at(self) -> Ragged:
+        return Ragged.of(self.network._links_at())
+
+    @property
+    def allowed_risk(self) -> float:
+        """The unreliability that ``min_reliability`` allows."""
+        assert self.min_reliability is not None
+        if self.min_reliability == 1:
+            return 0.0
+        # 1 - 0.9 is just under 0.1 in floating point.
+        return min((1 - self.min_reliability + _ONE_ULP) * (1 + _SUM_ROUNDING), 1 - 10 * _ONE_ULP)
+
+    def allows(self, built: Bools) -> bool:
+        """Whether a design connects the terminals, within the budget and the degree limit."""
+        degrees = np.bincount(self.graph.ends[built].reshape(-1), minlength=1)
+        is_crowded = self.max_degree is not None and degrees.max() > self.max_degree
+        is_affordable = self.cost(built) <= self.spending_limit
+        return is_affordable and not is_crowded and is_connected(self.graph, built)
 
     def names(self, links: Bools) -> tuple[str, ...]:
         return tuple(self.network.links[i] for i in np.flatnonzero(links))

@@ -11,6 +11,9 @@ from mo_opt.evaluation.results import Reliability
 from mo_opt.network import Network
 from mo_opt.status import Status
 
+TRUE_PROBLEM = "true_risk"
+"""The ``formulation`` of a design that was chosen on the true problem, and not on a sample."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate(Result):
@@ -18,7 +21,7 @@ class Certificate(Result):
 
     Attributes:
         kind: ``rigorous``, from scenarios that carry their true probabilities; or ``statistical``,
-            which holds with 95% confidence, from replications.
+            which holds with 95% confidence.
         bound: No design within the budget has a lower unreliability. With ``min_reliability``: no
             design that truly reaches it costs less.
         gap: How far the bound is below the design's own unreliability or cost, as a share of it.
@@ -30,27 +33,33 @@ class Certificate(Result):
     gap: float
 
     def __str__(self) -> str:
-        return f"within {self.gap:.2%} of the true optimum ({self.kind} bound {self.bound:.6g})"
+        confidence = ", 95% confidence" if self.kind == "statistical" else ""
+        bound = f"{self.kind} bound {self.bound:.6g}{confidence}"
+        return f"within {self.gap:.2%} of the true optimum ({bound})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Result):
     """The links to build, and what is known of how good they are.
 
+    By default ``status``, ``objective``, ``bound`` and ``gap`` speak of the true problem, and
+    ``formulation`` is ``true_risk``. If a sample was asked for, they speak of that sample.
+
     Attributes:
         links: Their names, existing ones included. Empty if no design was found.
         cost: Of the links that do not exist yet.
-        status: ``optimal`` means proven best on the scenarios. A search that stops at a ``gap``
-            above 0 is ``feasible``.
-        objective: The weighted share of the scenarios that stay connected; with
+        status: ``optimal`` means certified within the gap that was asked for; on a sample, proven
+            best. ``feasible`` is a design for which less is proven.
+        objective: The reliability, or the weighted share of a sample that stays connected; with
             ``min_reliability``, the cost.
         bound: No design has a better objective.
         gap: Between the two, relative to the unreliability, or to the cost.
         reliability: An estimate for these links that owes nothing to the scenarios.
         runtime: Seconds for the whole call.
-        certificate: A bound on the true problem, from enumeration or from replications.
-        sampling: ``monte_carlo``, ``enumerate``, or ``given`` for a table of scenarios.
-        scenarios: How many the model held, after merging.
+        certificate: A bound on the true problem. A sample has one by enumeration or replications.
+        sampling: ``enumerate`` for true weights, ``monte_carlo`` where the bound rests on samples,
+            or ``given`` for a table of scenarios.
+        scenarios: How many had a variable in the model.
         least_budget: If the budget cannot connect the terminals: the least that could, or a lower
             bound on it; infinite if none could.
         message: Why there is no design, if there is none.
@@ -100,22 +109,31 @@ class Design(Result):
             return f"Design ({self.status}): {self.message}"
         limit = "" if self.budget in (None, math.inf) else f" of a budget of {self.budget:,.10g}"
         kept = f", {len(self.existing)} of them existing" if self.existing else ""
-        estimate, places = self.reliability, self._places()
+        estimate = self.reliability
+        is_true = self.formulation == TRUE_PROBLEM
+        certificate = {"certificate": str(self.certificate)} if self.certificate else {}
         rows = {
+            **(certificate if is_true else {}),
             "links": f"{len(self.links)}{kept}",
             "cost": f"{self.cost:,.10g}{limit}",
-            "objective": f"{self.objective:{places}} (bound {self.bound:{places}}, "
-            f"gap {self.gap:.2%}{' of the unreliability' if self.gap and self.budget else ''})",
-            "scenarios": f"{self.scenarios:,} in the model ({self.sampling}, seed {self.seed})",
+            **({} if is_true else self._sample_rows()),
             "reliability": estimate._reliability_text(),
             "unreliability": f"{estimate._risk_text()}, {estimate.method}",
-            **({"certificate": str(self.certificate)} if self.certificate else {}),
-            "runtime": f"{self.runtime:.2f} s ({self.formulation} on {self.solver})",
+            **certificate,
+            "runtime": f"{self.runtime:.2f} s ({self.formulation} on {self.solver}, seed {self.seed})",
         }
         new = ", ".join(name.replace(" ", "\0") for name in self.links if name not in self.existing)
         lines = textwrap.wrap(new, 80, break_on_hyphens=False, break_long_words=False)
         rows["build"] = ("\n" + " " * 17).join(lines).replace("\0", " ") or "nothing"
         return summary(f"Design ({self.status})", rows)
+
+    def _sample_rows(self) -> dict[str, str]:
+        places = self._places()
+        gap = f"{self.gap:.2%}" + (" of the unreliability" if self.gap and self.budget else "")
+        return {
+            "objective": f"{self.objective:{places}} (bound {self.bound:{places}}, gap {gap})",
+            "scenarios": f"{self.scenarios:,} in the model ({self.sampling}); the status holds for these",
+        }
 
     def _places(self) -> str:
         if self.budget is None or self.objective >= 1:
@@ -136,10 +154,12 @@ class Frontier(Result):
         return tuple(design.budget or 0.0 for design in self.designs)
 
     def __str__(self) -> str:
-        lines = [f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} unreliability"]
+        lines = [
+            f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  unreliability"
+        ]
         lines += [
             f"{budget:>12,.8g} {d.cost:>12,.8g} {len(d.links):>6}  {d.status:<11} "
-            + ("-" if d.message else d.reliability._risk_text())
+            + (f"{'-':>7}  -" if d.message else f"{d.gap:>7.2%}  {d.reliability._risk_text()}")
             for budget, d in zip(self.budgets, self.designs, strict=True)
         ]
         return "\n".join(

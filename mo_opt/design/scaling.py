@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _REFERENCE = 1000.0  # what a loss that matters is scaled to
 _NEGLIGIBLE = 1e-7
+_MOST_WHOLE = 1e6  # up to which a solver tells whole numbers apart
 
 
 def design_data(problem: Problem, scenarios: ScenarioSet, watch: Watch) -> "DesignData":
@@ -83,18 +84,22 @@ class Scaled:
         return self.whole or value == 0 or value * self.factor > _REFERENCE / 100
 
 
+def scaled_costs(problem: Problem, incumbent: float) -> tuple[Floats, float, bool]:
+    """The costs as an objective, the factor that they were scaled by, and whether they are whole."""
+    costs = problem.costs
+    if (costs % 1 == 0).all() and costs.sum() < _MOST_WHOLE:
+        return costs, 1.0, True
+    reference = min(incumbent, float(costs.sum()))
+    factor = _REFERENCE / reference if reference else 1.0
+    return np.minimum(factor * costs, 10 * _REFERENCE), factor, False
+
+
 def scaled(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
     """``incumbent`` is the loss or the cost of a design that is known to be feasible."""
     problem, scenarios = encoding.problem, encoding.scenarios
     cost, lower = np.zeros(len(program.cost)), program.lower.copy()
     if problem.budget is None:
-        values, whole = (
-            problem.costs,
-            bool((problem.costs % 1 == 0).all() and problem.costs.sum() < 1e6),
-        )
-        reference = min(incumbent, float(values.sum()))
-        factor = 1.0 if whole or not reference else _REFERENCE / reference
-        cost[encoding.x] = np.minimum(factor * values, np.inf if whole else 10 * _REFERENCE)
+        cost[encoding.x], factor, whole = scaled_costs(problem, incumbent)
         lower[encoding.z[scenarios.weights > scenarios.allowed_loss(problem)]] = 1.0
         return Scaled(replace(program, cost=cost, offset=0.0, lower=lower), factor, whole)
     # No better design loses a scenario that weighs more than all the incumbent loses.

@@ -50,11 +50,7 @@ class ScenarioSet:
 
     def failed(self, built: Bools) -> Bits:
         """Links x words: the failures that act on a design."""
-        failed, victims = self.packed[: self.n_links].copy(), self.conditions.victims
-        acting = self.conditions.met(built)[victims.owners]
-        events = self.packed[self.n_links + victims.owners[acting]]
-        np.bitwise_or.at(failed, victims.items[acting], events)
-        return failed
+        return self.conditions.acting(self.packed, built)
 
     def lost(self, problem: Problem, built: Bools, failed: Bits | None = None) -> Bools:
         """The scenarios in which a design is disconnected."""
@@ -69,9 +65,7 @@ class ScenarioSet:
         """The weight that ``min_reliability`` lets a design lose; negative if out of reach."""
         if problem.min_reliability is None:
             return math.inf
-        # 1 - 0.9 is just under 0.1 in floating point.
-        share = (1 - problem.min_reliability + 1e-16) * (problem.min_reliability < 1)
-        return min(share * (1 + 1e-12), 1 - 1e-15) * self.total - self.doomed[0]
+        return problem.allowed_risk * self.total - self.doomed[0]
 
     def unreliability(self, loss: float) -> float:
         return min(1.0, (loss + self.doomed[0]) / self.total)

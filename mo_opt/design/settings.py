@@ -9,10 +9,13 @@ from mo_opt._util.types import Rng
 from mo_opt.design.formulation import Formulation, resolve
 from mo_opt.design.sampling import SAMPLINGS
 from mo_opt.errors import InputError
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.scenarios import Scenarios
 from mo_opt.solvers import backend
 from mo_opt.solvers.protocols import Backend
 
 DEFAULT_SCENARIOS = 3000
+DEFAULT_GAP = 0.01  # on the true problem; a sample is solved to the end
 
 # The branches of a call's seed.
 _SCENARIOS, SELECTION, ESTIMATE = range(3)
@@ -32,10 +35,12 @@ class Settings:
         log: bool,
         gap: float | None,
         rng: Rng,
+        default_gap: float = 0.0,
     ) -> "Settings":
-        return cls(
-            backend(solver, solver_options, log), checked_gap(gap) or 0.0, seeds.to_seed(rng)
-        )
+        if gap is not None and checks.number(gap, "gap") >= 1:
+            raise InputError(f"gap is {gap}; it is a share below 1, so 1% is 0.01")
+        chosen = backend(solver, solver_options, log)
+        return cls(chosen, default_gap if gap is None else float(gap), seeds.to_seed(rng))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +53,18 @@ class Sample:
     replication: int = 0
 
     @classmethod
-    def of(cls, scenarios: int, sampling: str, formulation: str | Formulation) -> "Sample":
-        size = checks.count(scenarios, "scenarios")
-        return cls(size, checks.choice(sampling, "sampling", SAMPLINGS), resolve(formulation))
+    def of(
+        cls, scenarios: int | None, sampling: str | None, formulation: str | Formulation | None
+    ) -> "Sample":
+        return cls(
+            checks.count(DEFAULT_SCENARIOS if scenarios is None else scenarios, "scenarios"),
+            checks.choice("auto" if sampling is None else sampling, "sampling", SAMPLINGS),
+            resolve("strong" if formulation is None else formulation),
+        )
 
     def seed(self, seed_of_the_call: int) -> int:
         return seeds.subseed(seed_of_the_call, _SCENARIOS, self.replication)
 
 
-def checked_gap(gap: float | None) -> float | None:
-    if gap is not None and checks.number(gap, "gap") >= 1:
-        raise InputError(f"gap is {gap}; it is a share below 1, so 1% is 0.01")
-    return None if gap is None else float(gap)
+def asks_for_a_sample(model: FailureModel, *sample_options: object) -> bool:
+    return isinstance(model, Scenarios) or any(option is not None for option in sample_options)

@@ -36,6 +36,8 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
         raise InputError(
             f"start costs {problem.cost(built):.10g}, more than the budget of {problem.budget:.10g}"
         )
+    if not problem.allows(built):
+        raise InputError(f"start has a node with more than max_degree = {problem.max_degree} links")
     return built
 
 
@@ -68,7 +70,7 @@ def find_start(
 
 def _steiner_tree(problem: Problem, tree: Bools, settings: Settings, watch: Watch) -> Outcome:
     """The cheapest design that survives the one scenario in which nothing fails."""
-    cheapest = replace(problem, budget=None, min_reliability=1.0)
+    cheapest = replace(problem, budget=None, min_reliability=1.0, max_degree=None)
     intact = np.zeros((1, len(problem.costs)), dtype=np.bool_)
     scenarios = ScenarioSet(intact, Conditions.none(), np.ones(1), np.ones(1), 1.0, "given")
     model = build_model(cheapest, scenarios, resolve("strong"), watch)

@@ -97,9 +97,8 @@ def _repair(core: Core) -> Sampler:
     graph, table = core.graph, core.table
     small = table.hazard < 1
     rate = np.where(small, -np.log(table.probability), -np.log1p(-np.exp(-table.hazard - small)))
-    shocks_of = table.members.transposed(table.n_rows)
     links_at = Ragged.of(graph.ends.tolist()).transposed(graph.n_nodes)
-    layout = permutations.Layout(graph, table.members, shocks_of, links_at)
+    layout = permutations.Layout(graph, table.members, table.shocks_of, links_at)
     rate = np.maximum(rate, 1e-300)
     return lambda size, rng: permutations.repair_weights(layout, rate, size, rng)
 

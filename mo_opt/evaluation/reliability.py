@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks, seeds
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
-from mo_opt.evaluation import exact, monte_carlo, rare_event
+from mo_opt.evaluation import exact, forced_cuts, monte_carlo, rare_event
 from mo_opt.evaluation.reduction import reduced
 from mo_opt.evaluation.results import Reliability, ReliabilityCurve, exactly
 from mo_opt.evaluation.stopping import Stopping
@@ -107,25 +108,44 @@ def evaluate(
     seed: int,
     memory: float = exact.DEFAULT_MEMORY,
 ) -> Reliability:
-    """``reliability`` on checked input, without its warnings."""
+    """``reliability`` on checked input, without its warnings.
+
+    The method ``sampled`` is ``auto`` for a network that is known to be too large for ``exact``.
+    """
     if method == "monte_carlo":
         return monte_carlo.estimate(subject, stopping, seed)
     if method != "rare_event" and (known := _without_shocks(subject)):
         return known
-    if method == "auto" and subject.model._shock_table() is None:
-        return monte_carlo.estimate(subject, stopping, seed)
+    if method != "exact" and subject.model._shock_table() is None:
+        return _by_forcing_or_plainly(subject, method, stopping, seed)
     core = reduced(subject.graph, subject.shocks(method), subject.built)
-    if method != "rare_event":
+    if method in ("auto", "exact") or (method == "sampled" and core.solved):
         try:
-            allowance = exact.Allowance.of(memory, quick=method == "auto")
+            allowance = exact.Allowance.of(memory, quick=method != "exact")
             return exact.solve(core, allowance, stopping.watch)
         except TooLarge as reason:
             if method == "exact":
                 raise too_large(reason, memory) from None
-        pilot = Stopping(_PILOT_SAMPLES, None, stopping.watch)
-        if monte_carlo.estimate(subject, pilot, seeds.subseed(seed, 2)).unreliability > _COMMON:
-            return monte_carlo.estimate(subject, stopping, seed)
+    if method != "rare_event" and _fails_often(subject, stopping, seed):
+        return monte_carlo.estimate(subject, stopping, seed)
     return rare_event.estimate(core, stopping, seed)
+
+
+def _fails_often(subject: Subject, stopping: Stopping, seed: int) -> bool:
+    pilot = Stopping(_PILOT_SAMPLES, None, stopping.watch)
+    return monte_carlo.estimate(subject, pilot, seeds.subseed(seed, 2)).unreliability > _COMMON
+
+
+def _by_forcing_or_plainly(
+    subject: Subject, method: str, stopping: Stopping, seed: int
+) -> Reliability:
+    if subject.model._forcing(Ragged.of([])) is None:
+        if method == "rare_event":
+            subject.shocks(method)  # raises
+        return monte_carlo.estimate(subject, stopping, seed)
+    if method != "rare_event" and _fails_often(subject, stopping, seed):
+        return monte_carlo.estimate(subject, stopping, seed)
+    return _without_shocks(subject) or forced_cuts.estimate(subject, stopping, seed)
 
 
 def too_large(reason: TooLarge, memory: float) -> InputError:

@@ -9,9 +9,11 @@ import numpy as np
 from mo_opt._util import checks, seeds
 from mo_opt._util.links import LinkIndex
 from mo_opt._util.parallel import thread_map
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Rng
 from mo_opt.errors import InputError
+from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.shocks import Conditions, ShockTable
 from mo_opt.graph import bits
 from mo_opt.network import Network
@@ -85,6 +87,10 @@ class FailureModel(Record, ABC):
 
     def _shock_table(self) -> ShockTable | None:
         """The model as independent shocks, if it can be written so."""
+        return None
+
+    def _forcing(self, sets: Ragged) -> Forcing | None:
+        """A sampler that makes these sets of links fail, for a model without a table of shocks."""
         return None
 
     def _at(self, time: float) -> Self:

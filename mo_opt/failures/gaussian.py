@@ -7,10 +7,13 @@ from numpy.typing import ArrayLike
 
 from mo_opt._util import checks
 from mo_opt._util.links import LinkIndex
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints, Links, PerLink
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures import bivariate
 from mo_opt.failures.base import FailureModel
+from mo_opt.failures.forcing import Forcing
+from mo_opt.failures.gaussian_forcing import GaussianForcing
 from mo_opt.graph import bits
 
 
@@ -69,6 +72,9 @@ class GaussianCopula(FailureModel):
 
     def _draw(self, size: int, rng: np.random.Generator) -> Bits:
         return bits.pack(rng.standard_normal((size, self.n_links)) @ self._root > self._thresholds)
+
+    def _forcing(self, sets: Ragged) -> Forcing:
+        return GaussianForcing(self.latent, self._root, self._thresholds, sets)
 
     def _reordered(self, order: Ints) -> Self:
         latent = self.latent[np.ix_(order, order)]

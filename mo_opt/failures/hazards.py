@@ -9,15 +9,19 @@ import numpy as np
 
 from mo_opt._util import checks, geometry
 from mo_opt._util.jit import kernel
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
+from mo_opt.failures.forcing import Forcing
+from mo_opt.failures.hazard_forcing import HazardForcing
 from mo_opt.graph import bits
 from mo_opt.network import Network
 
 Region = tuple[tuple[float, float], tuple[float, float]]
 
 _QUADRATURE_BLOCKS, _QUADRATURE_BLOCK = 32, 2**13
+_BELOW_ONE = 1 - 2.0**-53
 
 
 class _Hazard(FailureModel):
@@ -60,10 +64,24 @@ class _Hazard(FailureModel):
     def _planar(self, points: Floats) -> Floats:
         return points if self._centre is None else geometry.project(points, self._centre)
 
-    def _conditional(self, uniforms: Floats) -> Floats:
+    def _centres(self, uniforms: Floats) -> Floats:
         centres = self._box[:, 0] + uniforms[:, :2] * (self._box[:, 1] - self._box[:, 0])
-        centres = centres if self.region is None else self._planar(centres)
-        return self._failure_probability(_distances(centres, self._segments), uniforms[:, 2:])
+        return centres if self.region is None else self._planar(centres)
+
+    def _conditional(self, uniforms: Floats) -> Floats:
+        distances = _distances(self._centres(uniforms), self._segments)
+        return self._failure_probability(distances, uniforms[:, 2:])
+
+    def _worst_in(self, low: Floats, high: Floats) -> Floats:
+        """Cells x links. A link fails more often the nearer the centre, and the higher the rest."""
+        middle = self._centres((low + high) / 2)
+        corners = [self._centres(corner) for corner in (low, high)]
+        reach = np.linalg.norm(np.array(corners) - middle, axis=-1).max(axis=0)
+        nearest = np.maximum(0.0, _distances(middle, self._segments) - reach[:, None])
+        return self._failure_probability(nearest, np.minimum(high[:, 2:], _BELOW_ONE))
+
+    def _forcing(self, sets: Ragged) -> Forcing:
+        return HazardForcing(self._conditional, self._worst_in, 2 + self._n_parameters, sets)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:

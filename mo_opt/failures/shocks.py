@@ -33,6 +33,17 @@ class Conditions(NamedTuple):
         unbuilt = np.bincount(self.needs.owners[~built[self.needs.items]], minlength=self.size)
         return np.asarray(unbuilt == 0)
 
+    def acting(self, rows: Bits, built: Bools) -> Bits:
+        """Links x words: the failures that act on a design, from rows of links and then events."""
+        n_links = len(built)
+        if not self.size:
+            return rows
+        failed = rows[:n_links].copy()
+        is_met = self.met(built)[self.victims.owners]
+        events = rows[n_links + self.victims.owners[is_met]]
+        np.bitwise_or.at(failed, self.victims.items[is_met], events)
+        return failed
+
 
 @dataclass(frozen=True, eq=False)
 class ShockTable:
@@ -49,6 +60,11 @@ class ShockTable:
     @property
     def probability(self) -> Floats:
         return -np.expm1(-self.hazard)
+
+    @cached_property
+    def shocks_of(self) -> Ragged:
+        """For each row, the shocks that set it."""
+        return self.members.transposed(self.n_rows)
 
     def take(self, shocks: Ints) -> "ShockTable":
         return ShockTable(self.n_rows, self.hazard[shocks], self.members.take(shocks))

@@ -8,7 +8,7 @@ from importlib.resources import files as package_files
 
 from mo_opt._util import checks, files
 from mo_opt._version import __version__
-from mo_opt.design.results import Design
+from mo_opt.design.results import TRUE_PROBLEM, Design
 from mo_opt.errors import InputError, MoOptWarning
 from mo_opt.evaluation.importance import importance
 from mo_opt.evaluation.results import Contribution, Reliability
@@ -156,6 +156,11 @@ def _assurance(design: Design) -> list[Markup]:
     )
     if design.status == Status.OPTIMAL:
         search = "The design is proven optimal"
+    search += f" on {design.scenarios:,} distinct scenarios ({_ORIGINS[design.sampling]})."
+    if design.formulation == TRUE_PROBLEM:
+        search = "The design was chosen under the failure model itself, not on a sample of it."
+        if design.status != Status.OPTIMAL:
+            search += f" The search ended before it reached the gap asked for ({design.status})."
     if certificate is None:
         assured = (
             "There is no certificate for the true optimum, since one sample was solved. "
@@ -181,11 +186,7 @@ def _assurance(design: Design) -> list[Markup]:
         tag(
             "p", f"Under the failure model, the unreliability is {estimate._risk_text()}. It {how}."
         ),
-        tag(
-            "p",
-            f"{search} on {design.scenarios:,} distinct scenarios "
-            f"({_ORIGINS[design.sampling]}). {assured}",
-        ),
+        tag("p", f"{search} {assured}"),
     ]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from mo_opt._util.types import Floats
 from mo_opt.solvers.program import Rows
 from mo_opt.solvers.protocols import Experience, MipResult, MipTask, Separator
+from mo_opt.solvers.work import iteration_work, separation_work
 from mo_opt.status import Status
 
 _CLOSED = 1e-6
@@ -27,6 +28,10 @@ class Relaxation(Protocol):
 
     warm: bool
     """Whether a linear re-solve keeps its basis, and so costs next to nothing."""
+
+    @property
+    def iterations(self) -> float:
+        """Of the simplex method so far, those of a search that is running included."""
 
     def add_rows(self, rows: Rows) -> None: ...
 
@@ -55,7 +60,8 @@ class CutLoop:
         self.priority = 1 + np.bincount(
             rows.columns.items, np.abs(rows.values), len(task.program.cost)
         )
-        self.nodes = self.n_cuts = 0
+        self.nodes = self.n_cuts = self.n_separations = 0
+        self.is_past_root = False
         self.pending: list[Rows] = []
         self.experience: Experience | None = None
 
@@ -91,23 +97,39 @@ class CutLoop:
     def _best_value(self) -> float:
         return math.inf if self.best is None else self.task.program.objective(self.best)
 
+    @property
+    def _work(self) -> float:
+        program = self.task.program
+        n_rows = program.rows.size + min(self.n_cuts, program.rows.size)
+        pivoting = self.relaxation.iterations * iteration_work(program, n_rows)
+        return pivoting + self.n_separations * separation_work(program)
+
     def _is_closed(self) -> bool:
         tolerance = _CLOSED_IF_WHOLE if self.task.whole_objective else _CLOSED
         return self._best_value - self.bound < tolerance
 
     def _is_done(self) -> bool:
-        return self._is_closed() or self.task.goal.is_met(self._best_value, self.bound)
+        progress = self._best_value, self.bound, self._work, self.is_past_root
+        return self._is_closed() or self.task.goal.is_met(*progress)
 
     def _result(self, status: Status) -> MipResult:
         bound = self._best_value if status == Status.OPTIMAL else self.bound
         point = None if status == Status.INFEASIBLE else self.best
         return MipResult(
-            status, point, bound, self.nodes, self.n_cuts, self.experience, self.root_bound
+            status,
+            point,
+            bound,
+            self.nodes,
+            self.n_cuts,
+            self.experience,
+            self.root_bound,
+            self._work,
         )
 
     def _add(self, rows: Rows) -> None:
         self.relaxation.add_rows(rows)
         self.n_cuts += rows.size
+        self.n_separations += 1
 
     def _raise_bound(self, bound: float) -> bool:
         """True if the search can end."""
@@ -150,6 +172,7 @@ class CutLoop:
         while open_nodes and len(settled) < (_SCOUTED_NODES if self.relaxation.warm else 1):
             fixed = heapq.heappop(open_nodes)[2]
             result = self._cut_node(separator, fixed, added)
+            self.is_past_root = True
             if task.watch.stopped or self._is_done():
                 return
             if result.status != Status.OPTIMAL or result.point is None:

@@ -106,6 +106,7 @@ def _read(program: Program, model: Any, status: Status, reported_bound: float) -
 
 class _Relaxation:
     warm = False
+    iterations = 0.0  # a plug-in does not tell
 
     def __init__(self, solver: Generic, task: MipTask) -> None:
         self.solver = solver

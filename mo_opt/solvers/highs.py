@@ -49,6 +49,8 @@ _PROVEN_GAP = 1e-5  # absolute, on an objective that is scaled to about 1,000
 
 _CLOCK_MARGIN = 0.01  # seconds, so that the watch runs out before HiGHS does
 
+_ITERATIONS_A_NODE = 50  # a guess, since a running search reports only its nodes
+
 _scheduler = threading.local()
 
 
@@ -106,6 +108,7 @@ class _Loaded:
         self.watch = watch
         self.highs = highspy.Highs()
         self.error: BaseException | None = None
+        self.iterations = 0.0
         self.set(log_to_console=False, output_flag=solver.log or "log_file" in solver.options)
         self.set(small_matrix_value=1e-12)
         for name, value in solver.options.items():
@@ -181,7 +184,9 @@ class _Loaded:
         spent = 0.0 if integer else self.highs.getRunTime()
         seconds = min(self.watch.remaining, float(self.options.get("time_limit", math.inf)))
         self.highs.setOptionValue("time_limit", spent + seconds + _CLOCK_MARGIN)
+        before = self.iterations
         self.highs.run()
+        self.iterations = before + max(0, self.highs.getInfo().simplex_iteration_count)
         if self.error is not None:
             raise self.error
         return self.highs.getModelStatus()
@@ -235,7 +240,10 @@ class _Relaxation(_Loaded):
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
+        before = self.iterations
+
         def progress(event: Any) -> None:
+            self.iterations = before + _ITERATIONS_A_NODE * max(0, event.data_out.mip_node_count)
             self.poll(event, bound(event.data_out.mip_dual_bound))
 
         highs.cbMipInterrupt.clear()

@@ -45,12 +45,32 @@ class Experience(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """When a search may end short of a proof: at a ``gap`` relative to ``objective + constant``."""
+    """When a search may end short of a proof.
+
+    Work is as ``work.py`` counts it.
+
+    Attributes:
+        gap: Relative to the objective plus ``constant``.
+        bound: A bound that is high enough, once ``least_work`` is done.
+        value: A value that is low enough, likewise.
+        root_only: Whether to end before the first branching, likewise.
+        most_work: At which the search ends anyway.
+    """
 
     gap: float = 0.0
     constant: float = 0.0
+    bound: float = math.inf
+    value: float = -math.inf
+    root_only: bool = False
+    least_work: float = 0.0
+    most_work: float = math.inf
 
-    def is_met(self, best: float, bound: float) -> bool:
+    def is_met(self, best: float, bound: float, work: float, is_past_root: bool) -> bool:
+        if work >= self.most_work:
+            return True
+        is_enough = bound >= self.bound or best <= self.value or (self.root_only and is_past_root)
+        if is_enough and work >= self.least_work:
+            return True
         if not self.gap or math.isinf(best):
             return False
         return best - bound <= self.gap * (best + self.constant)
@@ -83,6 +103,7 @@ class MipResult(NamedTuple):
     cuts: int = 0
     experience: Experience | None = None
     root_bound: float = -math.inf
+    work: float = 0.0
 
 
 class LpResult(NamedTuple):

@@ -17,6 +17,7 @@ from mo_opt.solvers import scip_options, soplex
 from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.protocols import ColumnLp, Experience, MipResult, MipTask, Separator
 from mo_opt.solvers.scip_options import SAFE_WITH_LAZY_ROWS, ScipLog
+from mo_opt.solvers.work import iteration_work, separation_work
 from mo_opt.status import Status
 
 _RELIABLE = 2  # observations of a pseudocost, after which strong branching is skipped
@@ -40,6 +41,8 @@ _BRANCH_AND_CUT = {
     "branching/relpscost/inititer": 60,
     "branching/relpscost/initcand": 10,
 }
+# Where a bound is all that is wanted: the lowest node first, and few rounds of cuts at each.
+_FOR_A_BOUND = {"nodeselection/bfs/stdpriority": 900_000, "separating/maxrounds": 2}
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,9 @@ class _Search:
         self.log = log
         self.error: BaseException | None = None
         self.n_cuts = 0
+        self.iterations = 0
+        self.lp_work = 0.0
+        self.n_separations = 0
         self.root_rows: list[Rows] = []
         self.root_point: Floats | None = None
         self.root_bound = -math.inf
@@ -106,6 +112,8 @@ class _Search:
             model.setSeparating(SCIP_PARAMSETTING.OFF)
             model.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.setParams(_BRANCH_AND_CUT)
+            if math.isfinite(self.task.goal.bound):
+                model.setParams(_FOR_A_BOUND)
             timing = SCIP_HEURTIMING.AFTERLPNODE
             model.includeHeur(
                 _Repair(self, separator), "polish", "the caller's", "R", timingmask=timing
@@ -142,7 +150,18 @@ class _Search:
         nodes = model.getNTotalNodes()
         root_bound = self.root_bound if model.getNNodes() > 1 else bound
         experience = self._experience()
-        return MipResult(self._status(), point, bound, nodes, self.n_cuts, experience, root_bound)
+        return MipResult(
+            self._status(), point, bound, nodes, self.n_cuts, experience, root_bound, self.work()
+        )
+
+    def work(self) -> float:
+        model = self.model
+        if model.getStage() == SCIP_STAGE.SOLVING:
+            iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
+            new = iterations - self.iterations
+            self.iterations = iterations
+            self.lp_work += new * iteration_work(self.task.program, model.getNLPRows())
+        return self.lp_work + self.n_separations * separation_work(self.task.program)
 
     def _status(self) -> Status:
         ending = self.model.getStatus()
@@ -230,6 +249,7 @@ class _LazyRows(pyscipopt.Conshdlr):  # type: ignore[misc]
         return self.search.guarded(self._separate, SCIP_RESULT.DIDNOTRUN)
 
     def lp_point(self) -> Floats:
+        self.search.n_separations += 1
         if not self.active:
             self.active = [self.model.getTransformedVar(v) for v in self.search.variables]
         return np.array([variable.getLPSol() for variable in self.active])
@@ -316,11 +336,16 @@ class _Monitor(pyscipopt.Eventhdlr):  # type: ignore[misc]
         model = self.model
         best = search.finite(model.getPrimalbound())
         bound = search.finite(model.getDualbound())
-        if model.getStage() == SCIP_STAGE.SOLVING and model.getNNodes() <= 1:
+        is_solving = model.getStage() == SCIP_STAGE.SOLVING
+        is_past_root = is_solving and model.getNNodes() > 1
+        if is_solving and not is_past_root:
             search.root_bound = max(search.root_bound, bound)
         search.log.relay()
         search.task.report(best, bound)
-        if search.task.watch.stopped or (best > bound and search.task.goal.is_met(best, bound)):
+        is_enough = best > bound and search.task.goal.is_met(
+            best, bound, search.work(), is_past_root
+        )
+        if is_enough or search.task.watch.stopped:
             model.interruptSolve()
 
 

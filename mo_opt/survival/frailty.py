@@ -5,6 +5,7 @@ Strong dependence gives frailties beyond the range of a double, so all of them a
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,13 +14,17 @@ from mo_opt._util.types import Floats
 
 # A sum of more heavy-tailed terms than this is drawn from its stable limit.
 _MOST_TERMS = 1000
+_WIDEST_LOG = 1e5
+
+WITH_A_LOW_TAIL = ("clayton", "gumbel")
+"""The other families' frailties are at least 1."""
 
 
 def outer(family: str, theta: float, size: int, rng: np.random.Generator) -> Floats:
     if family == "clayton":
         return _log_gamma(1 / theta, size, rng)
     if family == "gumbel":
-        return _log_tilted_stable(1 / theta, np.zeros(size), -np.inf, rng)
+        return tilted_outer(family, theta, np.full(size, -np.inf), rng)
     if family == "joe":
         return _log_sibuya_sums(1 / theta, np.zeros(size), -np.inf, rng)
     # Geometric; Frank's logarithmic law is a mixture of such.
@@ -27,6 +32,32 @@ def outer(family: str, theta: float, size: int, rng: np.random.Generator) -> Flo
         np.full(size, math.log1p(-theta)) if family == "amh" else -theta * rng.random(size)
     )
     return _log_geometrics(log_success, rng)
+
+
+def tilted_outer(family: str, theta: float, log_tilts: Floats, rng: np.random.Generator) -> Floats:
+    """``outer`` with its density times ``exp(-tilt * V)``, for a family ``WITH_A_LOW_TAIL``."""
+    if family == "clayton":
+        return _log_gamma(1 / theta, len(log_tilts), rng) - np.logaddexp(0.0, log_tilts)
+    return _log_tilted_stables(1 / theta, np.zeros(len(log_tilts)), log_tilts, rng)
+
+
+def tilted_inner(
+    family: str, alpha: float, frailty: Floats, log_tilts: Floats, rng: np.random.Generator
+) -> Floats:
+    """``inner`` likewise. ``alpha`` is the parent's parameter over the group's."""
+    if alpha >= 1:
+        return frailty
+    own = np.logaddexp(0.0, log_tilts) if family == "clayton" else log_tilts
+    return _log_tilted_stables(alpha, frailty, own, rng)
+
+
+def tilt_on_the_parent(family: str, alpha: float, log_tilts: Floats) -> Floats:
+    """The logarithm of the tilt that a group's tilt amounts to for its parent's frailty."""
+    if family == "gumbel":
+        return alpha * log_tilts
+    power = alpha * np.logaddexp(0.0, log_tilts)  # (1 + tilt) ** alpha - 1
+    with np.errstate(divide="ignore"):
+        return np.asarray(power + np.log(-np.expm1(-power)))
 
 
 def inner(
@@ -41,14 +72,37 @@ def inner(
             np.log(counts + rng.negative_binomial(counts, (1 - theta) / (1 - parent)))
         )
     if family in ("clayton", "gumbel"):
-        return _log_tilted_stable(
-            parent / theta, frailty, 0.0 if family == "clayton" else -np.inf, rng
-        )
+        return tilted_inner(family, parent / theta, frailty, np.full(len(frailty), -np.inf), rng)
     return _log_sibuya_sums(parent / theta, frailty, -theta if family == "frank" else -np.inf, rng)
 
 
 def uniforms(family: str, theta: float, frailty: Floats, rng: np.random.Generator) -> Floats:
-    log_t = np.log(rng.standard_exponential(len(frailty))) - frailty
+    return psi(family, theta, np.log(rng.standard_exponential(len(frailty))) - frailty)
+
+
+def chance_below(family: str, theta: float, level: float, frailty: Floats) -> Floats:
+    """Given the frailty, the chance that a uniform is at most ``level``."""
+    if not 0 < level < 1:
+        return np.full(len(frailty), level)
+    return np.asarray(
+        np.exp(-np.exp(np.minimum(frailty + log_generator(family, theta, level), 700)))
+    )
+
+
+@lru_cache(maxsize=4096)
+def log_generator(family: str, theta: float, level: float) -> float:
+    """The inverse of ``psi``, by bisection."""
+    low, high = -_WIDEST_LOG, _WIDEST_LOG
+    with np.errstate(over="ignore", divide="ignore"):
+        for _ in range(80):
+            middle = (low + high) / 2
+            low, high = (
+                (middle, high) if psi(family, theta, np.array(middle)) > level else (low, middle)
+            )
+    return low
+
+
+def psi(family: str, theta: float, log_t: Floats) -> Floats:
     if family == "clayton":
         return np.exp(-np.logaddexp(0.0, log_t) / theta)
     if family == "gumbel":
@@ -106,10 +160,13 @@ def _log_tilted(
 
 
 @kernel
-def _log_tilted_stable(
-    alpha: float, log_weights: Floats, log_tilt: float, rng: np.random.Generator
+def _log_tilted_stables(
+    alpha: float, log_weights: Floats, log_tilts: Floats, rng: np.random.Generator
 ) -> Floats:
-    return np.array([_log_tilted(alpha, each, log_tilt, rng) for each in log_weights])
+    values = np.empty(len(log_weights))
+    for k in range(len(values)):
+        values[k] = _log_tilted(alpha, log_weights[k], log_tilts[k], rng)
+    return values
 
 
 @kernel

@@ -10,9 +10,11 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
+from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.shocks import ShockTable, hazard_of, shock_covariance
 from mo_opt.graph import bits
 from mo_opt.network import Network
+from mo_opt.survival.forcing import LifetimeForcing
 from mo_opt.survival.lifetimes import Lifetimes
 from mo_opt.survival.marginals import CENTRAL
 
@@ -79,6 +81,10 @@ class Snapshot(FailureModel):
 
     def _shock_table(self) -> ShockTable | None:
         return None if self._is_dependent else self._table
+
+    def _forcing(self, sets: Ragged) -> Forcing:
+        chance_of = dict(zip(self._components, self._p.tolist(), strict=True))
+        return LifetimeForcing(self.lifetimes.copula, chance_of, self._table, sets)
 
     def _reordered(self, order: Ints) -> Self:
         return type(self)(self.lifetimes, self.time, self.network._with_links(order))

@@ -1,6 +1,6 @@
 """Vine copulas from a list of dependent pairs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -112,7 +112,16 @@ class Vine(Dependence):
         return f"Vine({list(self.pairs)})"
 
     def _draw(self, size: int, rng: np.random.Generator) -> list[Floats]:
-        """The inverse Rosenblatt transform. Independent pairs cost nothing."""
+        return self._draw_steered(None, lambda *_: rng.random(size))
+
+    def _draw_steered(
+        self, levels: Floats | None, uniform: Callable[[int, Floats], Floats]
+    ) -> list[Floats]:
+        """The inverse Rosenblatt transform. Independent pairs cost nothing.
+
+        ``uniform`` gives each variable's input. With ``levels``, it is told the chance that the
+        variable is below its level, given the earlier ones.
+        """
         copulas = {
             edge: pair_copula(pair.family, pair.parameter)
             for edge, pair in self._stated.items()
@@ -131,7 +140,13 @@ class Vine(Dependence):
             return known[variable, given]
 
         for variable, edges in self._order:
-            value = rng.random(size)
+            chance = np.full(1, 0.0 if levels is None else levels[variable])
+            for edge in reversed(edges if levels is not None else ()):
+                (other,) = edge.pair - {variable}
+                if edge in copulas:
+                    given = conditional(other, edge.given)
+                    chance = copulas[edge].conditional(np.broadcast_to(chance, given.shape), given)
+            value = uniform(variable, chance)
             for edge in edges:
                 (other,) = edge.pair - {variable}
                 known[variable, edge.given | {other}] = value

@@ -1,0 +1,329 @@
+"""The kernel of the annealing walk, whose risk is the sum of the chances of known cuts.
+
+A cut is all the candidate links that leave some set of nodes. Its chance is that all the built ones
+fail. Each such chance is worked out once and kept under the key of those links, and cuts with the
+same built links count once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mo_opt._util.hashing import word_of
+from mo_opt._util.jit import borrowing, inlined
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt.failures.together import MOST_LINKS, Incidence, all_fail
+
+_LONGEST_MOVE = 6
+_FREE = -1  # in Memo.users, a slot without a key; as a slot, a cut with too many links to matter
+_CROWDING = 3.0  # typical links, is what a link past the degree limit costs
+_WITHIN_SHARE = 0.4  # of the steps should keep to the budget or the target; the price sees to it
+_PRICE_SPEED = 0.02  # its relative change in as many steps as there are links
+_LEAST_PRICE = 1e-4
+_MOST_PRICE = 100.0
+LEAST_RISK = 1e-280
+
+
+class Choices(NamedTuple):
+    """``optional_at`` lists each node's links that may be flipped, the cheapest first."""
+
+    ends: Ints
+    costs: Floats
+    optional: Ints
+    optional_at: Ragged
+    max_degree: int
+    largest_cut: int
+
+
+class Cuts(NamedTuple):
+    """``near`` lists each link's cuts around one node, which come first, and ``far`` its other cuts."""
+
+    links: Ragged
+    near: Ragged
+    far: Ragged
+    n_near: int
+
+
+class Memo(NamedTuple):
+    """A hash table. ``room[0]`` is how many more keys it takes."""
+
+    keys: Bits
+    chance: Floats
+    users: Ints
+    room: Ints
+
+    @classmethod
+    def empty(cls, size: int) -> "Memo":
+        """``size`` is a power of two."""
+        room = np.array([size // 2])
+        return cls(np.zeros(size, np.uint64), np.zeros(size), np.full(size, _FREE), room)
+
+
+class Aim(NamedTuple):
+    """One of ``budget`` and ``target`` is infinite. A price steers the walk to the other: it is
+    what a typical link, of ``link_cost``, must take off the logarithm of the risk.
+
+    A chance above ``ceiling`` counts less than in full, so that the sum keeps its digits. A risk
+    below ``floor`` earns nothing more, so that no price is too low to bring the walk back.
+    """
+
+    budget: float
+    target: float
+    link_cost: float
+    stiffness: float
+    temperature: float
+    ceiling: float
+    floor: float
+
+
+class State(NamedTuple):
+    """A design; for each cut the count, the key and the slot of its built links; and room to work."""
+
+    built: Bools
+    degree: Ints
+    n_built: Ints
+    key: Bits
+    slot: Ints
+    move: Ints
+    scratch: Ints
+
+    @classmethod
+    def before(cls, built: Bools, n_nodes: int, n_cuts: int) -> "State":
+        """For ``walk`` to fill in."""
+        return cls(
+            built,
+            np.zeros(n_nodes, dtype=np.int64),
+            np.zeros(n_cuts, dtype=np.int64),
+            np.zeros(n_cuts, dtype=np.uint64),
+            np.full(n_cuts, _FREE),
+            np.zeros(_LONGEST_MOVE, dtype=np.int64),
+            np.zeros(MOST_LINKS, dtype=np.int64),
+        )
+
+
+@borrowing
+def walk(
+    choices: Choices,
+    cuts: Cuts,
+    memo: Memo,
+    incidence: Incidence,
+    aim: Aim,
+    price: float,
+    state: State,
+    best: Bools,
+    steps: int,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """Move the design of ``state``, and copy the best design on the way to ``best``.
+
+    Gives the last risk and the last price.
+    """
+    built = state.built
+    degree = state.degree
+    move = state.move
+    risk, worst_far_cut = _enter(choices, cuts, memo, incidence, aim, state)
+    cost = 0.0
+    crowding = 0
+    for link in range(len(built)):
+        if built[link]:
+            cost += choices.costs[link]
+            crowding += _count_degree(choices, degree, link, 1)
+    least = np.inf
+    price_step = _PRICE_SPEED / max(1, len(choices.optional))
+    for _ in range(steps):
+        is_within = risk <= aim.target and cost <= aim.budget
+        pressure = price_step * (_WITHIN_SHARE - is_within)
+        price *= 1 + (pressure if math.isinf(aim.target) else -pressure)
+        price = min(max(price, _LEAST_PRICE), _MOST_PRICE)
+        energy = _energy(aim, price, risk, cost, crowding)
+        value = risk if math.isinf(aim.target) else cost
+        if is_within and value < least and not crowding:
+            least = value
+            for link in range(len(built)):
+                best[link] = built[link]
+        if memo.room[0] <= 0:
+            break
+        links = move[: _propose(choices, built, move, rng)]
+        allowed = energy + aim.temperature * rng.standard_exponential()
+        new_risk = risk
+        new_cost = cost
+        new_crowding = crowding
+        for link in links:
+            sign = 1 if built[link] else -1
+            new_cost += sign * choices.costs[link]
+            new_crowding += _count_degree(choices, degree, link, sign)
+        new_risk += _recount(choices, cuts, cuts.near, memo, incidence, aim, state, links)
+        # Most moves fail on the nodes' own cuts, which are few.
+        is_promising = (
+            _energy(aim, price, new_risk - worst_far_cut, new_cost, new_crowding) < allowed
+        )
+        if is_promising:
+            new_risk += _recount(choices, cuts, cuts.far, memo, incidence, aim, state, links)
+            new_energy = _energy(aim, price, new_risk, new_cost, new_crowding)
+            if new_energy < allowed:
+                risk, cost, crowding = new_risk, new_cost, new_crowding
+                worst_far_cut = min(worst_far_cut, risk / 2)
+                continue
+        for link in links:
+            built[link] = not built[link]
+            _count_degree(choices, degree, link, 1 if built[link] else -1)
+        _recount(choices, cuts, cuts.near, memo, incidence, aim, state, links)
+        if is_promising:
+            _recount(choices, cuts, cuts.far, memo, incidence, aim, state, links)
+    for slot in state.slot:
+        if slot != _FREE:
+            memo.users[slot] = 0
+    return risk, price
+
+
+@inlined
+def _energy(aim: Aim, price: float, risk: float, cost: float, crowding: int) -> float:
+    """An augmented Lagrangian. The miss is counted in typical links."""
+    log_risk = math.log(max(risk, aim.floor))
+    if math.isinf(aim.target):
+        miss = (cost - aim.budget) / aim.link_cost
+    else:
+        miss = (log_risk - math.log(aim.target)) / price
+    spring = aim.stiffness * aim.temperature * miss**2
+    return log_risk + price * (cost / aim.link_cost + _CROWDING * crowding) + spring + crowding
+
+
+@inlined
+def _count_degree(choices: Choices, degree: Ints, link: int, sign: int) -> int:
+    """Gives the change in the number of link ends past the limit."""
+    change = 0
+    for side in range(2):
+        node = choices.ends[link, side]
+        change -= max(0, degree[node] - choices.max_degree)
+        degree[node] += sign
+        change += max(0, degree[node] - choices.max_degree)
+    return change
+
+
+@borrowing
+def _propose(choices: Choices, built: Bools, move: Ints, rng: np.random.Generator) -> int:
+    """Flip the links of a short path, in turn built and not, which changes few nodes' degrees."""
+    starts, links_at = choices.optional_at
+    node = choices.ends[
+        choices.optional[int(rng.random() * len(choices.optional))], int(rng.random() * 2)
+    ]
+    origin = node
+    wants_built = rng.random() < 0.5
+    length = 1 + int(_LONGEST_MOVE * rng.random() ** 1.5)
+    for size in range(length):
+        if size and rng.random() < 0.1:  # go on elsewhere, to move money across the network
+            node = choices.ends[choices.optional[int(rng.random() * len(choices.optional))], 0]
+        n_fitting = 0
+        closing = -1
+        for link in links_at[starts[node] : starts[node + 1]]:
+            if built[link] == wants_built:
+                n_fitting += 1
+                if choices.ends[link, 0] + choices.ends[link, 1] - node == origin:
+                    closing = link
+        if not n_fitting:
+            return size
+        # A link to build is more often a cheap one.
+        rank = int(n_fitting * rng.random() ** (1 if wants_built or n_fitting < 4 else 2))
+        chosen = closing
+        if closing < 0 or size < 3:
+            for link in links_at[starts[node] : starts[node + 1]]:
+                if built[link] == wants_built:
+                    chosen = link if rank == 0 else chosen
+                    rank -= 1
+        for earlier in move[:size]:
+            if earlier == chosen:
+                return size
+        move[size] = chosen
+        built[chosen] = not wants_built
+        node = choices.ends[chosen, 0] + choices.ends[chosen, 1] - node
+        wants_built = not wants_built
+    return length
+
+
+@borrowing
+def _enter(
+    choices: Choices, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State
+) -> tuple[float, float]:
+    """Fill in the state. Gives the risk, and the largest chance of a cut that is not around a node."""
+    risk = worst_far_cut = 0.0
+    for cut in range(len(state.n_built)):
+        for link in cuts.links.items[cuts.links.starts[cut] : cuts.links.starts[cut + 1]]:
+            if state.built[link]:
+                state.n_built[cut] += 1
+                state.key[cut] += word_of(link)
+        chance = _look_up(choices, cuts, memo, incidence, aim, state, cut)
+        risk += chance
+        if cut >= cuts.n_near:
+            worst_far_cut = max(worst_far_cut, chance)
+    return risk, min(worst_far_cut, risk / 2)
+
+
+@borrowing
+def _recount(
+    choices: Choices,
+    cuts: Cuts,
+    cuts_of: Ragged,
+    memo: Memo,
+    incidence: Incidence,
+    aim: Aim,
+    state: State,
+    flipped: Ints,
+) -> float:
+    """Bring the cuts of the flipped links up to date. Gives the change in the risk."""
+    starts, items = cuts_of
+    change = 0.0
+    for link in flipped:
+        sign = 1 if state.built[link] else -1
+        word = word_of(link) * np.uint64(sign)
+        for position in range(starts[link], starts[link + 1]):
+            cut = items[position]
+            state.n_built[cut] += sign
+            state.key[cut] += word
+            slot = state.slot[cut]
+            if slot != _FREE:
+                state.slot[cut] = _FREE
+                memo.users[slot] -= 1
+                if not memo.users[slot] or not memo.keys[slot]:
+                    change -= _counted(aim, memo.chance[slot])
+    for link in flipped:
+        for position in range(starts[link], starts[link + 1]):
+            cut = items[position]
+            if state.slot[cut] == _FREE and state.n_built[cut] <= choices.largest_cut:
+                change += _look_up(choices, cuts, memo, incidence, aim, state, cut)
+    return change
+
+
+@inlined
+def _look_up(
+    choices: Choices, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State, cut: int
+) -> float:
+    """Give a cut its slot, and tell what it adds to the risk. Each empty cut counts by itself."""
+    added = 0.0
+    if state.n_built[cut] <= choices.largest_cut:
+        key = state.key[cut]
+        wrap = len(memo.keys) - 1
+        slot = np.int64(key & np.uint64(wrap))
+        while memo.users[slot] != _FREE and memo.keys[slot] != key:
+            slot = (slot + 1) & wrap
+        if memo.users[slot] == _FREE:
+            size = 0
+            for position in range(cuts.links.starts[cut], cuts.links.starts[cut + 1]):
+                if state.built[cuts.links.items[position]]:
+                    state.scratch[size] = cuts.links.items[position]
+                    size += 1
+            memo.keys[slot] = key
+            memo.chance[slot] = all_fail(incidence, state.scratch[:size]) if size else 10.0
+            memo.users[slot] = 0
+            memo.room[0] -= 1
+        state.slot[cut] = slot
+        memo.users[slot] += 1
+        if memo.users[slot] == 1 or not key:
+            added = _counted(aim, memo.chance[slot])
+    return added
+
+
+@inlined
+def _counted(aim: Aim, chance: float) -> float:
+    return chance if chance <= aim.ceiling else aim.ceiling * (1 + math.log(chance / aim.ceiling))

@@ -1,0 +1,57 @@
+"""Finding the violated ``too_likely`` rows: cuts that fail more often than a known design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Floats, Ints
+from mo_opt.design.encoding import Encoding
+from mo_opt.design.problem import Problem
+from mo_opt.design.true_problem.outages import Source
+from mo_opt.failures.together import MOST_LINKS
+from mo_opt.graph.bonds import crossing, sides_of, small_bonds
+from mo_opt.solvers.program import Rows
+
+_TREES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class TooLikelyRows:
+    """A ``Separator`` for integer points. A row that it misses only weakens the bound."""
+
+    problem: Problem
+    encoding: Encoding
+    source: Source
+    cutoff: float
+    fractional: bool = False
+
+    @property
+    def columns(self) -> tuple[Ints, Ints]:
+        return self.encoding.x, np.zeros(0, dtype=np.int64)
+
+    def accepts(self, point: Floats) -> bool:
+        return not self._bonds(point).size
+
+    def cuts(self, point: Floats) -> Rows:
+        graph = self.problem.graph
+        built = self.encoding.design(point)
+        rows = [
+            self.encoding.x[crossing(graph, side) & ~built]
+            for bond in self._bonds(point).tuples()
+            for side in sides_of(graph, built, np.array(bond))
+        ]
+        columns = Ragged.of(rows)
+        return Rows.at_least(columns, np.ones(len(columns.items)), np.ones(columns.size))
+
+    def repair(self, point: Floats) -> Floats | None:
+        return None
+
+    def _bonds(self, point: Floats) -> Ragged:
+        """The trees are always the same, so that a design always gets the same verdict."""
+        if not self.encoding.is_whole(point):
+            return Ragged.of([])
+        built = self.encoding.design(point)
+        rng = np.random.default_rng(0)
+        found = small_bonds(self.problem.graph, built, MOST_LINKS, _TREES, rng)
+        return found.where(self.source.chances(found) > self.cutoff)

@@ -1,0 +1,152 @@
+"""Importance sampling for models without shocks: each sample is made to fail a chosen set of links.
+
+A sample comes from a mixture, with a part for each set and a plain part. Its weight is the model's
+density over the whole mixture's, so the weights are unbiased for every event, whichever sets were
+chosen. They are even for events that consist mostly of those sets' failures.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mo_opt._util import seeds
+from mo_opt._util.jit import kernel
+from mo_opt._util.parallel import thread_map
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt.graph import bits
+from mo_opt.graph.containment import holding
+
+PLAIN = -1
+"""In place of a set's number: a sample that forces nothing."""
+
+PLAIN_SHARE = 0.03
+_CELLS_A_BLOCK = 2**20  # samples x links
+_PILOT_SAMPLES = 64
+
+
+class Forced(NamedTuple):
+    """Samples, with what it takes to weigh them.
+
+    Attributes:
+        failed: Links x words.
+        plain: For each sample, the plain part's density over the model's.
+        ratio: From pairs of a sample and a set that fails in it, to that set's density over the
+            model's.
+    """
+
+    failed: Bits
+    plain: Floats
+    ratio: Callable[[Ints, Ints], Floats]
+
+
+class Forcing(Protocol):
+    """What a failure model's ``_forcing(sets)`` gives."""
+
+    @property
+    def sets(self) -> Ragged: ...
+
+    @property
+    def n_links(self) -> int: ...
+
+    def draw(self, chosen: Ints, rng: np.random.Generator) -> Forced:
+        """One sample for each entry, which is the number of a set, or ``PLAIN``."""
+
+
+class Weighted(NamedTuple):
+    """The mean over the samples of weight times an event is unbiased for the event's chance."""
+
+    failed: Bits
+    weights: Floats
+
+
+def block_size(forcing: Forcing) -> int:
+    return 64 * int(np.clip(_CELLS_A_BLOCK // 64 // forcing.n_links, 4, 256))
+
+
+def weighted_blocks(
+    forcing: Forcing, shares: Floats, n_blocks: int, seed: int
+) -> Iterator[Weighted]:
+    """``shares`` says how often to force each set, up to a common factor."""
+    total = shares.sum()
+    shares = shares / total * (1 - PLAIN_SHARE) if total else shares
+    plain_share = PLAIN_SHARE if total else 1.0
+    size = block_size(forcing)
+
+    def block(number: int) -> Weighted:
+        rng = seeds.stream(seed, number)
+        counts = rng.multinomial(size, np.append(plain_share, shares))
+        forced = forcing.draw(np.repeat(np.arange(PLAIN, len(shares)), counts), rng)
+        samples, sets = failing_pairs(forced.failed, forcing.sets, shares > 0)
+        density = np.bincount(samples, shares[sets] * _ratios(forced, samples, sets), size)
+        return Weighted(forced.failed, 1 / (density + plain_share * forced.plain))
+
+    return thread_map(block, range(n_blocks))
+
+
+def rough_chances(forcing: Forcing, seed: int) -> Floats:
+    """For each set, the chance that it fails, from a few samples of its own."""
+    chosen = np.repeat(np.arange(forcing.sets.size), _PILOT_SAMPLES)
+    size = block_size(forcing)
+
+    def block(first: int) -> Floats:
+        own = chosen[first : first + size]
+        forced = forcing.draw(own, seeds.stream(seed, first))
+        is_wanted = np.isin(np.arange(forcing.sets.size), own)
+        samples, sets = failing_pairs(forced.failed, forcing.sets, is_wanted)
+        is_own = own[samples] == sets
+        samples, sets = samples[is_own], sets[is_own]
+        return np.bincount(sets, 1 / _ratios(forced, samples, sets), forcing.sets.size).astype(
+            float
+        )
+
+    totals = sum(thread_map(block, range(0, len(chosen), size)), np.zeros(forcing.sets.size))
+    return np.asarray(totals / _PILOT_SAMPLES)
+
+
+def _ratios(forced: Forced, samples: Ints, sets: Ints) -> Floats:
+    """A failure that was all but impossible has an infinite ratio, and so no weight."""
+    with np.errstate(over="ignore"):
+        return forced.ratio(samples, sets)
+
+
+def forced_table(sets: Ragged, chosen: Ints, n_columns: int) -> Bools:
+    """Samples x columns: whether the sample forces the column."""
+    with_plain = Ragged.joined([Ragged.of([()]), sets])
+    return with_plain.take(chosen - PLAIN).as_rows(n_columns)
+
+
+@kernel
+def failing_pairs(failed: Bits, sets: Ragged, is_wanted: Bools) -> tuple[Ints, Ints]:
+    """Each sample with each wanted set that fails whole in it."""
+    samples = np.empty(0, dtype=np.int64)
+    numbers = np.empty(0, dtype=np.int64)
+    holders = np.empty(failed.shape[1], dtype=np.uint64)
+    count = 0
+    for is_filling in (False, True):
+        samples = np.empty(count, dtype=np.int64)
+        numbers = np.empty(count, dtype=np.int64)
+        count = 0
+        for k in range(len(is_wanted)):
+            if not is_wanted[k]:
+                continue
+            holding(failed, sets.items[sets.starts[k] : sets.starts[k + 1]], holders)
+            for w, word in enumerate(holders):
+                while word:
+                    if is_filling:
+                        samples[count] = 64 * w + bits.lowest_bit(word)
+                        numbers[count] = k
+                    count += 1
+                    word &= word - bits.ONE
+    return samples, numbers
+
+
+@kernel
+def products(factors: Floats, rows: Ints, sets: Ragged, numbers: Ints) -> Floats:
+    """For each pair, the product of a row of ``factors`` over the columns of a set."""
+    result = np.ones(len(rows))
+    for pair in range(len(rows)):
+        for position in range(sets.starts[numbers[pair]], sets.starts[numbers[pair] + 1]):
+            result[pair] *= factors[rows[pair], sets.items[position]]
+    return result

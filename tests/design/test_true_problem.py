@@ -1,0 +1,248 @@
+"""The default call against all the designs of small networks."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+import oracles
+import pytest
+from sampled_models import KINDS
+
+import mo_opt as mo
+from mo_opt.design.true_problem import shock_outages, stars, survey
+
+RATES = [1e-1, 1e-2, 1e-3, 1e-5, 1e-7, 1e-9]
+
+
+@pytest.fixture
+def short_of_everything(monkeypatch):
+    """Too few scenarios and stars to cover even these networks, and no good design to start from."""
+    monkeypatch.setattr(shock_outages, "_SIZES", (4, 8, 16))
+    monkeypatch.setattr(stars, "_MOST_LISTED", 2)
+    monkeypatch.setattr(survey, "first_designs", lambda *_: [])
+
+
+class Case:
+    """A small problem, with the cost of each design that its options allow."""
+
+    def __init__(self, seed, most_links=10):
+        self.rng = rng = np.random.default_rng(seed)
+        if seed % 3 == 0:
+            ends = list(combinations(range(5), 2))[:most_links]
+            costs = rng.uniform(1, 5, len(ends)).round(3 * (seed % 2))
+            self.net = mo.Network(ends, costs=costs, nodes=range(5), positions=rng.random((5, 2)))
+        else:
+            net = oracles.random_network(rng, nodes=(3, 6), links=(7, most_links + 1))
+            places = rng.random((len(net.nodes), 2))
+            self.net = mo.Network(net.ends, costs=net.costs, nodes=net.nodes, positions=places)
+        self.n = len(self.net.links)
+        self.options = {"rng": seed}
+        if seed % 2:
+            self.options["terminals"] = oracles.random_terminals(rng, self.net)
+        if seed % 4 == 0:
+            self.options |= {"existing": [0], "forbidden": [1]}
+        if seed % 5 == 0:
+            self.options["max_degree"] = 3
+        self.apart = oracles.is_apart(self.net, self.options.get("terminals"))
+        self.costs = np.array([self.cost_of(oracles.links_of(mask)) for mask in range(2**self.n)])
+        self.costs[self.apart] = math.inf
+        self.budget = float(self.net.costs.sum() * rng.uniform(0.5, 0.9))
+
+    def cost_of(self, links):
+        existing = set(self.options.get("existing", ()))
+        degrees = np.bincount([node for link in links for node in self.net.ends[link]], minlength=1)
+        is_allowed = (
+            existing <= {*links}
+            and not {*self.options.get("forbidden", ())} & {*links}
+            and degrees.max() <= self.options.get("max_degree", self.n)
+        )
+        return self.net.costs[list({*links} - existing)].sum() if is_allowed else math.inf
+
+    def shocks(self, rate):
+        rng = self.rng
+        shocks = oracles.random_shocks(rng, self.n, rate, rng.integers(9), rng.choice([2, 2, 6]))
+        spread = rng.choice([0, 3])
+        return {links: each * 10 ** -rng.uniform(0, spread) for links, each in shocks.items()}
+
+    def risks(self, law):
+        law = oracles.as_array(law, self.n) if isinstance(law, dict) else law
+        return oracles.every_unreliability(self.apart, law)
+
+    def check_budget(self, model, risks, gap=0.01, noise=1e-9, **options):
+        """True unless a statistical bound is wrong."""
+        design = mo.design_network(self.net, model, self.budget, gap=gap, **self.options, **options)
+        affordable = self.costs <= self.budget * (1 + 1e-12)
+        if not affordable.any():
+            assert (design.status, design.links) == ("infeasible", ())
+            return design, True
+        own = oracles.mask_of(self.net, design)
+        assert affordable[own]
+        return design, holds(design, risks[own], risks[affordable].min(), gap, noise)
+
+    def check_target(self, model, risks, noise=1e-9, **options):
+        reachable = risks[np.isfinite(self.costs)]
+        allowed = np.quantile(reachable, self.rng.uniform(0, 0.5)) if len(reachable) else 0.5
+        target = 1 - np.clip(allowed * self.rng.choice([0.4, 1.2]), 1e-15, 0.9)
+        design = mo.design_network(
+            self.net, model, min_reliability=target, **self.options, **options
+        )
+        cheapest = self.costs[risks <= 1 - target + 1e-16].min(initial=math.inf)
+        if math.isinf(cheapest):
+            assert (design.status, design.links) == ("infeasible", ())
+            return design, True
+        own = oracles.mask_of(self.net, design)
+        assert risks[own] <= (1 - target + 1e-16) * (1 + noise)
+        assert design.reliability.unreliability_interval[1] <= (1 - target + 1e-16) * (1 + 1e-9)
+        return design, holds(design, self.costs[own], cheapest, 0.01, 1e-9)
+
+
+def holds(design, own, best, gap, noise):
+    certificate = design.certificate
+    is_right = certificate.bound <= best * (1 + noise)
+    if design.status == "optimal":
+        assert design.gap == certificate.gap <= gap
+        is_right &= own * (1 - gap) <= best * (1 + noise)
+    else:
+        assert design.status == "feasible" and design.gap > gap
+    assert is_right or certificate.kind == "statistical"
+    assert (
+        design.sampling == {"rigorous": "enumerate", "statistical": "monte_carlo"}[certificate.kind]
+    )
+    return is_right
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_design_is_within_the_gap_of_the_best_there_is(seed, solver):
+    case = Case(seed)
+    shocks = case.shocks(RATES[seed // 2 % 6])
+    risks = case.risks(oracles.failure_law(shocks))
+    design, is_right = case.check_budget(mo.MarshallOlkin(shocks, case.n), risks, solver=solver)
+    assert is_right and design.status in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_a_gap_of_zero_gives_the_very_best_design(seed):
+    case = Case(seed, most_links=8)
+    shocks = case.shocks(RATES[seed % 3])
+    risks = case.risks(oracles.failure_law(shocks))
+    design, is_right = case.check_budget(mo.MarshallOlkin(shocks, case.n), risks, gap=0.0)
+    assert is_right and design.gap < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(200, 212))
+def test_the_cheapest_design_that_truly_reaches_a_target(seed, solver):
+    case = Case(seed)
+    shocks = case.shocks(RATES[seed % 5])
+    risks = case.risks(oracles.failure_law(shocks))
+    design, is_right = case.check_target(mo.MarshallOlkin(shocks, case.n), risks, solver=solver)
+    assert is_right and design.status in ("optimal", "infeasible")
+
+
+@pytest.mark.usefixtures("short_of_everything")
+@pytest.mark.parametrize("aim", ["budget", "target"])
+def test_bounds_hold_when_the_scenarios_are_too_few_to_cover_the_model(aim):
+    verdicts = []
+    for seed in range(300, 324):
+        case = Case(seed, most_links=9)
+        shocks = case.shocks(RATES[seed % 4] * 3)
+        check = case.check_budget if aim == "budget" else case.check_target
+        verdicts.append(
+            check(mo.MarshallOlkin(shocks, case.n), case.risks(oracles.failure_law(shocks)))
+        )
+    kinds = [design.certificate.kind for design, _ in verdicts if design.certificate]
+    assert kinds.count("statistical") >= 5 and kinds.count("rigorous") >= 5
+    assert sum(not is_right for _, is_right in verdicts) <= 0.05 * kinds.count("statistical") + 0.5
+
+
+@pytest.mark.parametrize("seed", range(400, 408))
+def test_shocks_that_need_their_links_built(seed):
+    case = Case(seed, most_links=8)
+    rate = RATES[seed % 4]
+    always = {(link,): rate * case.rng.random() for link in range(case.n)}
+    conditional = {(2, 3): 4 * rate, (3, 4, 5): 2 * rate, (5, 6): rate}
+    masks = np.arange(2**case.n)
+    risks = np.zeros(len(masks))
+    needs = {links: sum(1 << link for link in links) for links in conditional}
+    for size in range(4):
+        for acting in combinations(conditional, size):
+            law = oracles.failure_law(always | {links: conditional[links] for links in acting})
+            fits = [((masks & need) == need) == (links in acting) for links, need in needs.items()]
+            risks += case.risks(law) * np.all(fits, axis=0)
+    model = mo.MarshallOlkin(always | conditional, case.n, only_if_built=conditional)
+    for check in (case.check_budget, case.check_target):
+        design, is_right = check(model, risks)
+        assert is_right and design.status in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize("only_if_built", [False, True])
+def test_a_link_whose_failure_spreads_is_left_out_if_that_stops_it(only_if_built):
+    net = mo.Network([(0, 1), (0, 1), (1, 2), (0, 2)], costs=[1, 2, 2, 3])
+    rates = [0.9, 0.1, 0.05, 0.0]
+    effects = {(0, 1): 4.0, (0, 3): 5.0, (2, 3): 0.3}
+
+    def risk(built):
+        acting = {p: extra for p, extra in effects.items() if p[0] in built or not only_if_built}
+        return oracles.unreliability(net, oracles.causal_law(rates, acting), built=built)
+
+    design = mo.design_network(net, mo.Causal(rates, effects, only_if_built), 8, rng=0)
+    best = min(risk(built) for built, _ in oracles.all_designs(net))
+    assert design.status == "optimal" and ("0-1" in design.links) != only_if_built
+    assert holds(design, risk(oracles.positions(net, design)), best, 0.01, 1e-9)
+
+
+def test_causes_with_too_many_effects_for_shocks_are_sampled():
+    net = mo.Network([(0, 1)] * 10, costs=[1, *[2] * 9])
+    rates = [0.5, *np.linspace(0.5, 0.9, 9)]
+    model = mo.Causal(rates, {(0, effect): 9.0 for effect in range(1, 10)}, only_if_built=True)
+    design = mo.design_network(net, model, 4, gap=0.05, rng=0)
+    best = -math.expm1(-rates[1]) * -math.expm1(-rates[2])
+    assert oracles.positions(net, design) == [1, 2] and design.certificate.kind == "statistical"
+    assert holds(design, best, best, 0.05, 0.0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("rate", [3e-2, 1e-6])
+def test_models_that_can_only_be_sampled(kind, rate):
+    """The oracle's own quadrature is good to a percent."""
+    case = Case(6 * len(kind) + 3, most_links=8)
+    model, law = KINDS[kind](case.net, rate * case.rng.uniform(0.3, 3, case.n), case.rng)
+    design, is_right = case.check_budget(model, case.risks(law), gap=0.2, noise=0.01)
+    assert is_right and (design.status, design.certificate.kind) == ("optimal", "statistical")
+
+
+def test_a_statistical_bound_is_seldom_above_the_optimum():
+    case = Case(3, most_links=7)
+    model, law = KINDS["gaussian"](case.net, 1e-4 * case.rng.uniform(0.3, 3, case.n), case.rng)
+    risks = case.risks(law)
+    n_wrong = 0
+    for seed in range(20):
+        case.options["rng"] = seed
+        n_wrong += not case.check_budget(model, risks, gap=0.3)[1]
+    assert n_wrong <= 1
+
+
+def test_a_target_is_judged_by_the_interval_where_no_plain_sample_fails():
+    triangle = mo.Network([("A", "B"), ("B", "C"), ("C", "A")], costs=[1, 1, 1])
+    model = mo.GaussianCopula(1e-8, np.eye(3), links=triangle.links)
+    design = mo.design_network(triangle, model, min_reliability=1 - 1e-10, rng=0)
+    assert (design.status, design.cost) == ("optimal", 3)
+    assert design.reliability.unreliability == pytest.approx(3e-16, rel=0.05, abs=0)
+
+
+@pytest.mark.parametrize("seed", [3, 6, 7])
+def test_each_budget_of_a_frontier_is_certified_and_more_money_is_never_worse(seed):
+    case = Case(seed)
+    shocks = case.shocks(1e-4)
+    risks = case.risks(oracles.failure_law(shocks))
+    budgets = np.linspace(0.1, 1, 6) * case.net.costs.sum()
+    frontier = mo.design_frontier(
+        case.net, mo.MarshallOlkin(shocks, case.n), budgets, **case.options
+    )
+    found = [design for design in frontier.designs if design.links]
+    assert len(found) == (budgets >= case.costs.min()).sum()
+    for design in found:
+        best = risks[case.costs <= design.budget * (1 + 1e-12)].min()
+        assert design.status == "optimal"
+        assert holds(design, risks[oracles.mask_of(case.net, design)], best, 0.01, 1e-9)
+    values = [design.reliability.unreliability for design in found]
+    assert values == sorted(values, reverse=True)

@@ -1,0 +1,86 @@
+"""Rare unreliability under models without shocks, against quadrature and closed forms."""
+
+import numpy as np
+import oracles
+import pytest
+from sampled_models import KINDS, at_time_one, law_from_joint_failures
+from scipy import stats
+
+import mo_opt as mo
+
+ENDS = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3), (3, 4), (1, 4)]
+NET = mo.Network(ENDS, positions=[(0, 0), (1, 0), (0, 1), (1, 1), (2, 1)], nodes=range(5))
+APART = oracles.is_apart(NET)
+
+
+def case(kind, rate):
+    rng = np.random.default_rng(0)
+    model, law = KINDS[kind](NET, rate * rng.uniform(0.3, 3, len(ENDS)), rng)
+    return model, law @ APART[::-1]
+
+
+def test_a_vine_warns_below_the_chances_that_its_library_resolves():
+    with pytest.warns(mo.AccuracyWarning, match="vine"):
+        mo.reliability(NET, case("vine", 1e-9)[0], samples=1000, rng=0)
+
+
+@pytest.mark.parametrize("rate", [1e-2, 1e-5, 1e-9])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_estimate_is_near_the_true_value_however_rare(kind, rate):
+    rate = max(rate, 1e-6) if kind == "vine" else rate
+    model, truth = case(kind, rate)
+    result = mo.reliability(NET, model, method="rare_event", relative_error=0.03, rng=0)
+    assert result.relative_error <= 0.03
+    assert result.unreliability == pytest.approx(
+        truth, rel=4 * result.relative_error + 0.005, abs=0
+    )
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "clayton"])
+def test_intervals_cover_the_true_value(kind):
+    model, truth = case(kind, 1e-6)
+    options = {"method": "rare_event", "samples": 10_000}
+    intervals = [
+        mo.reliability(NET, model, **options, rng=seed).unreliability_interval
+        for seed in range(100)
+    ]
+    assert sum(low <= truth <= high for low, high in intervals) >= 90
+
+
+def test_auto_forces_where_plain_samples_would_see_no_failure():
+    model = mo.GaussianCopula(1e-8, np.eye(len(ENDS)), links=NET.links)
+    result = mo.reliability(NET, model, terminals=[0, 2], rng=0)
+    exact = mo.reliability(NET, mo.Independent(1e-8, links=NET.links), terminals=[0, 2])
+    assert result.method == "rare_event"
+    assert result.unreliability == pytest.approx(exact.unreliability, rel=0.02, abs=0)
+
+
+def test_links_that_always_fail_together_or_never_fail():
+    pair = mo.Network([(0, 1)] * 3)
+    as_one = mo.GaussianCopula([1e-7, 2e-7, 3e-7], latent=np.ones((3, 3)))
+    assert mo.reliability(pair, as_one, rng=0).unreliability == pytest.approx(1e-7, rel=0.02)
+    perfect = mo.GaussianCopula([1e-7, 0, 1e-7], latent=np.eye(3))
+    with pytest.warns(mo.AccuracyWarning, match="no failure"):
+        assert mo.reliability(pair, perfect, samples=1000, rng=0).unreliability == 0
+
+
+@pytest.mark.parametrize("family", ["frank", "clayton"])
+def test_a_pair_with_negative_dependence(family):
+    series = mo.Network([(0, 1), (1, 2)])
+    p = np.array([1e-6, 3e-6])
+    model = at_time_one(series, p, mo.Copula(family, series.links, tau=-0.3))
+    result = mo.reliability(series, model, relative_error=0.01, rng=0)
+    assert result.unreliability == pytest.approx(p.sum(), rel=0.04)
+
+
+def test_nodes_that_fail_take_their_links_with_them():
+    """The two middle nodes share a Clayton copula, and the links fail by themselves."""
+    diamond = mo.Network([("s", "a"), ("a", "t"), ("s", "b"), ("b", "t")])
+    marginals = {"a": stats.expon(scale=1e9), "b": stats.expon(scale=1e9)}
+    marginals |= dict.fromkeys(diamond.links, stats.expon(scale=1e5))
+    model = mo.Lifetimes(marginals, mo.Copula("clayton", ["a", "b"], parameter=1.0)).at(1, diamond)
+    nodes = law_from_joint_failures(lambda k: 1 / (1 + len(k) * (1e9 - 1)), 2)
+    path = 2e-5
+    truth = nodes @ [path**2, path, path, 1]
+    result = mo.reliability(diamond, model, terminals=["s", "t"], rng=0)
+    assert result.unreliability == pytest.approx(truth, rel=0.04)
