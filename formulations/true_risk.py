@@ -89,7 +89,7 @@ def inheritance(model: Any, g: int, share: Mapping[int, float]) -> Any:
 
 
 def too_likely(model: Any, cut: Collection[int], failing: Collection[int]) -> Any:
-    """Lazy. Links that fail together more often than a known design does need another beside them."""
+    """Lazy. A cut needs more than links that fail together too often for a good design."""
     return sum(model.x[e] for e in cut if e not in failing) >= 1
 
 

@@ -183,3 +183,12 @@ def test_a_csv_file_of_the_first_release_resumes_and_loses_no_row(tmp_path):
     result = mo.run_benchmark(["grid-2x2"], csv=path, **options)
     assert result.kept == (0,) and result.runs[0].solve_time == 0.25
     assert len(path.read_text().splitlines()) == 3
+
+
+def test_the_default_method_runs_beside_a_sample_and_both_are_set_against_the_best_known():
+    polska = mo.load_instance("polska", mean_rate=2e-4)
+    result = mo.run_benchmark([polska], formulations=["true_risk", "strong"], seeds=[0])
+    default, on_a_sample = result.runs
+    assert default.status == "optimal" and default.above_best_known == pytest.approx(0, abs=0.01)
+    assert on_a_sample.above_best_known > 0.5 and not result.disagreements
+    assert f"{on_a_sample.above_best_known:+.2%}" in str(result)

@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
 
 import mo_opt as mo
+from mo_opt.instances import best_known
 
 
 def test_every_instance_loads_with_positive_whole_costs():
@@ -56,3 +59,33 @@ def test_generated_and_unknown_names():
     assert len(mo.load_instance("grid-3x4").network.links) == 17
     with pytest.raises(mo.InputError, match="did you mean 'geant'"):
         mo.load_instance("gaent")
+
+
+def test_delaunay_instances_are_triangulations_of_fixed_points():
+    networks = [mo.load_instance(f"delaunay-{size}").network for size in (100, 350)]
+    assert [len(network.links) for network in networks] == [284, 1030]
+    assert networks[0].positions[0] == pytest.approx(1000 * np.random.default_rng(0).random(2))
+    assert (networks[0].costs == np.maximum(1, np.round(networks[0].lengths))).all()
+    with pytest.raises(mo.InputError, match="3 to"):
+        mo.load_instance("delaunay-2")
+
+
+@pytest.mark.parametrize(
+    "row", best_known.table(), ids=lambda row: f"{row.instance}-{row.mean_rate}"
+)
+def test_a_best_known_design_is_affordable_and_has_its_recorded_unreliability(row):
+    instance = row.load()
+    assert instance.network.costs[list(row.links)].sum() <= instance.budget
+    options = {"method": "rare_event", "relative_error": 0.02} if row.relative_error else {}
+    result = mo.reliability(instance.network, instance.failures, links=row.links, rng=7, **options)
+    noise = 4 * (result.relative_error + row.relative_error) + 1e-9
+    assert result.unreliability == pytest.approx(row.unreliability, rel=noise, abs=0)
+    assert 0 < row.bound <= row.unreliability * (1 + noise)
+    assert best_known.best_known(instance) == row
+
+
+def test_only_the_benchmark_reads_the_best_known_designs():
+    sources = (Path(__file__).parent.parent / "mo_opt").rglob("*.py")
+    readers = {path.parent.name for path in sources if "instances.best_known" in path.read_text()}
+    assert readers - {"instances"} == {"benchmark"}
+    assert best_known.best_known(mo.load_instance("geant", budget_share=0.41)) is None

@@ -30,8 +30,9 @@ class BenchmarkRun(Result):
     """One solve; the fields are the columns of the CSV file, and mean what a ``Design``'s do.
 
     ``setup`` is a digest of the instance's data, the formulation's code and the options, by which
-    a run is resumed. Runs with the same ``sample`` solved the same problem. ``unreliability`` is the
-    design's true one, with its ``relative_error``, and ``best_known`` the least that is on record.
+    a run is resumed. Runs with the same ``sample`` solved the same problem.
+    ``unreliability`` is the design's true one, with its ``relative_error``, and ``best_known`` is
+    the least that is on record.
     """
 
     instance: str

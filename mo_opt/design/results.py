@@ -110,6 +110,7 @@ class Design(Result):
         limit = "" if self.budget in (None, math.inf) else f" of a budget of {self.budget:,.10g}"
         kept = f", {len(self.existing)} of them existing" if self.existing else ""
         estimate = self.reliability
+        method = f"{self.formulation} on {self.solver}"
         is_true = self.formulation == TRUE_PROBLEM
         certificate = {"certificate": str(self.certificate)} if self.certificate else {}
         rows = {
@@ -120,7 +121,7 @@ class Design(Result):
             "reliability": estimate._reliability_text(),
             "unreliability": f"{estimate._risk_text()}, {estimate.method}",
             **certificate,
-            "runtime": f"{self.runtime:.2f} s ({self.formulation} on {self.solver}, seed {self.seed})",
+            "runtime": f"{self.runtime:.2f} s ({method}, seed {self.seed})",
         }
         new = ", ".join(name.replace(" ", "\0") for name in self.links if name not in self.existing)
         lines = textwrap.wrap(new, 80, break_on_hyphens=False, break_long_words=False)
@@ -132,7 +133,7 @@ class Design(Result):
         gap = f"{self.gap:.2%}" + (" of the unreliability" if self.gap and self.budget else "")
         return {
             "objective": f"{self.objective:{places}} (bound {self.bound:{places}}, gap {gap})",
-            "scenarios": f"{self.scenarios:,} in the model ({self.sampling}); the status holds for these",
+            "scenarios": f"{self.scenarios:,} ({self.sampling}); the status holds for these",
         }
 
     def _places(self) -> str:

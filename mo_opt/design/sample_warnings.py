@@ -39,7 +39,8 @@ def _doubt(problem: Problem, design: Design, size: int) -> str | None:
         return None
     return (
         "the sample holds too few failures to tell designs apart: this one loses "
-        f"{on_the_sample:.3g} of it, and its true unreliability is {design.reliability._risk_text()}"
+        f"{on_the_sample:.3g} of it, and its true unreliability is "
+        f"{design.reliability._risk_text()}"
     )
 
 

@@ -85,7 +85,7 @@ class Scaled:
 
 
 def scaled_costs(problem: Problem, incumbent: float) -> tuple[Floats, float, bool]:
-    """The costs as an objective, the factor that they were scaled by, and whether they are whole."""
+    """The costs as an objective, the factor that scaled them, and whether they are whole."""
     costs = problem.costs
     if (costs % 1 == 0).all() and costs.sum() < _MOST_WHOLE:
         return costs, 1.0, True

@@ -21,7 +21,7 @@ _BY_REJECTION = 0.5  # below this level, a plain normal passes it often enough
 
 
 class _Steps(NamedTuple):
-    """``effect`` has a row for each member of each set: how all variables move with its own step."""
+    """``effect`` has a row for each member of each set: how all variables move with its step."""
 
     sets: Ragged
     effect: Floats

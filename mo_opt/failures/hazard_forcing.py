@@ -1,8 +1,8 @@
 """Forcing under a disaster, given which links fail independently.
 
 The disaster's parameters are uniform on a unit cube, which is cut into cells: finely where the sets
-are likely to fail. A set's sample takes a cell by how likely the set is to fail there at worst, then
-a disaster in it, and then fails the set's links.
+are likely to fail. A set's sample takes a cell by how likely the set is to fail there at worst,
+then a disaster in it, and then fails the set's links.
 """
 
 from collections.abc import Callable

@@ -20,6 +20,7 @@ _BINDING = 1e-6
 _FRACTIONAL = 1e-6
 _LEAST_PROGRESS = 1e-4  # of the bound, in a round that does not count as stalled
 _STALLED_ROUNDS = 8
+_HURRIED_ROUNDS = 2  # at a node below the root, where only a bound is wanted
 _SCOUTED_NODES = 64
 
 
@@ -197,6 +198,8 @@ class CutLoop:
         self, separator: Separator, fixed: dict[int, float], added: list[Rows]
     ) -> MipResult:
         previous, stalled = -math.inf, 0
+        is_hurried = bool(fixed) and math.isfinite(self.task.goal.bound)
+        rounds = 0
         while True:
             result = self.relaxation.solve_linear(fixed)
             if result.status != Status.OPTIMAL or result.point is None:
@@ -207,8 +210,11 @@ class CutLoop:
             stalled = 0 if has_moved else stalled + 1
             if stalled > _STALLED_ROUNDS or result.bound >= self._best_value:
                 return result
+            if is_hurried and rounds == _HURRIED_ROUNDS:
+                return result
             added.append(separator.cuts(result.point))
             if not added[-1].size:
                 return result
             self._add(added[-1])
             previous = result.bound
+            rounds += 1

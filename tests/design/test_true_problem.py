@@ -16,7 +16,7 @@ RATES = [1e-1, 1e-2, 1e-3, 1e-5, 1e-7, 1e-9]
 
 @pytest.fixture
 def short_of_everything(monkeypatch):
-    """Too few scenarios and stars to cover even these networks, and no good design to start from."""
+    """Too few scenarios and stars to cover even these networks, and no annealing."""
     monkeypatch.setattr(shock_outages, "_SIZES", (4, 8, 16))
     monkeypatch.setattr(stars, "_MOST_LISTED", 2)
     monkeypatch.setattr(survey, "first_designs", lambda *_: [])

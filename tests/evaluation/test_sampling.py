@@ -100,9 +100,12 @@ def test_auto_uses_rare_event_on_a_large_reliable_network():
     assert result.unreliability == pytest.approx(4e-12, rel=0.2)  # the four corners
 
 
-def test_auto_never_claims_an_unproven_zero(bridge):
+def test_auto_never_claims_an_unproven_zero():
+    """Causes with this many effects can be neither written as shocks nor forced."""
+    parallel = mo.Network([(0, 1)] * 10)
+    model = mo.Causal([1e-9] * 10, {(0, effect): 1.0 for effect in range(1, 10)})
     with pytest.warns(mo.AccuracyWarning, match="no failure"):
-        result = mo.reliability(bridge, mo.GaussianCopula([1e-9] * 5, np.eye(5)), samples=1000)
+        result = mo.reliability(parallel, model, samples=1000, rng=0)
     assert result.unreliability_interval[1] > 1e-3
 
 

@@ -74,7 +74,7 @@ class Best:
                 self.settled.add(offered.tobytes())
 
     def start_from(self, annealed: list[Bools], start: Start) -> None:
-        """The caller's design is judged even without time for it, so that the answer is no worse."""
+        """The caller's design is judged even without time, so that the answer is no worse."""
         problem = self._problem
         self.consider([] if start.given is None else [start.given])
         self.consider(annealed)

@@ -27,8 +27,8 @@ _CONTRADICTION = 0.5  # on an objective that is a whole number or about 1,000
 class Solved(NamedTuple):
     """The bounds are risks, or with ``min_reliability`` costs, for the designs not excluded.
 
-    ``designs`` has the solver's best one last. ``is_exhausted`` says that it is the master's optimum,
-    or that there is none. ``fractional`` has the values of x in the last relaxations.
+    ``designs`` has the solver's best one last. ``is_exhausted`` says that it is the master's
+    optimum, or that there is none. ``fractional`` has x in the last relaxations.
     """
 
     bound: float

@@ -42,7 +42,7 @@ class Chain(NamedTuple):
 
 
 class Annealed(NamedTuple):
-    """The good designs on the way, the best first, with its risk or cost; and their likely bonds."""
+    """Good designs, the best first, with its risk or cost; and their likely bonds."""
 
     designs: list[Bools]
     value: float

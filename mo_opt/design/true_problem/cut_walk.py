@@ -38,7 +38,7 @@ class Choices(NamedTuple):
 
 
 class Cuts(NamedTuple):
-    """``near`` lists each link's cuts around one node, which come first, and ``far`` its other cuts."""
+    """``near`` lists each link's cuts around one node, which come first; ``far`` the others."""
 
     links: Ragged
     near: Ragged
@@ -79,7 +79,7 @@ class Aim(NamedTuple):
 
 
 class State(NamedTuple):
-    """A design; for each cut the count, the key and the slot of its built links; and room to work."""
+    """A design; the count, key and slot of each cut's built links; and room to work in."""
 
     built: Bools
     degree: Ints
@@ -246,7 +246,7 @@ def _propose(choices: Choices, built: Bools, move: Ints, rng: np.random.Generato
 def _enter(
     choices: Choices, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State
 ) -> tuple[float, float]:
-    """Fill in the state. Gives the risk, and the largest chance of a cut that is not around a node."""
+    """Fill in the state. Gives the risk, and the largest chance among the far cuts."""
     risk = worst_far_cut = 0.0
     for cut in range(len(state.n_built)):
         for link in cuts.links.items[cuts.links.starts[cut] : cuts.links.starts[cut + 1]]:

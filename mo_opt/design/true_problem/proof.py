@@ -100,8 +100,8 @@ class Proof:
         if not self._best.misses_the_target(everything):
             return None
         message = (
-            f"no design reaches a reliability of {problem.min_reliability:.15g}; building all links "
-            f"gives an unreliability of {self._best.estimate_of(everything)._risk_text()}"
+            f"no design reaches a reliability of {problem.min_reliability:.15g}; building all "
+            f"links gives an unreliability of {self._best.estimate_of(everything)._risk_text()}"
         )
         return Obstacle(Status.INFEASIBLE, message)
 
@@ -118,7 +118,7 @@ class Proof:
         return is_done or is_out_of_work or self._is_stuck or self._watch.stopped
 
     def goal(self, master: Master) -> Goal:
-        """Stop at a bound that is enough, or at a design so far below it that the pool must grow."""
+        """Stop at a bound that is enough, or at a design so far below that the pool must grow."""
         self._asked_at = self._watch.elapsed
         work = self._most_work - self._work
         least = _LEAST_WORK * (1 + self._rounds)  # so that many short rounds do not add up
