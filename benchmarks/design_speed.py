@@ -15,9 +15,9 @@ SEEDS = (0, 1, 2)
 CUTOFF = 150  # times what strong takes
 
 
-def runs(name, formulation="strong", solver="scip", time_limit=600.0):
+def runs(name, formulation="strong", solver="scip", time_limit=600.0, seeds=SEEDS):
     options = {"formulations": [formulation], "solvers": [solver], "time_limit": time_limit}
-    return mo.run_benchmark([name], seeds=SEEDS, **options).runs
+    return mo.run_benchmark([name], seeds=seeds, **options).runs
 
 
 def seconds(results):
@@ -33,12 +33,12 @@ def formulations():
             ("strong, SCIP", lambda: strong),
             ("strong, HiGHS", lambda: runs("geant", solver="highs")),
             ("compact, SCIP", lambda: runs("geant", "compact", time_limit=cutoff)),
-            ("paper, SCIP", lambda: runs("geant", "paper", time_limit=cutoff)),
+            ("paper, SCIP", lambda: runs("geant", "paper", time_limit=cutoff, seeds=[0])),
         ):
             found = results()
             proven = sum(run.status == "optimal" for run in found)
             ratio, gap = seconds(found) / seconds(strong), median(run.gap for run in found)
-            yield label, seconds(found), ratio, f"{proven} of 3", f"{gap:.0%}"
+            yield label, seconds(found), ratio, f"{proven} of {len(found)}", f"{gap:.0%}"
 
     table("geant", ("Formulation", "Seconds", "Ratio", "Proven", "Gap"), rows())
 

@@ -106,11 +106,16 @@ class Watch:
     def stop_status(self) -> Status:
         return Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT
 
+    def check(self) -> None:
+        """Raise ``Stopped`` between steps that have no partial result."""
+        if self.stopped:
+            raise Stopped
+
     def paced(self, items: Iterable[T]) -> Iterator[T]:
         """The items of a long loop, which ends with ``Stopped``. A short loop always finishes."""
         for count, item in enumerate(items, 1):
-            if count % _ITEMS_BETWEEN_CHECKS == 0 and self.stopped:
-                raise Stopped
+            if count % _ITEMS_BETWEEN_CHECKS == 0:
+                self.check()
             yield item
 
     def show(self, text: str) -> None:

@@ -31,7 +31,8 @@ class Forced(NamedTuple):
 
     Attributes:
         failed: Links x words.
-        plain: For each sample, the plain part's density over the model's.
+        plain: For each sample, the plain part's density over the model's; infinite for a sample
+            that is not to count.
         ratio: From pairs of a sample and a set that fails in it, to that set's density over the
             model's.
     """
@@ -39,6 +40,16 @@ class Forced(NamedTuple):
     failed: Bits
     plain: Floats
     ratio: Callable[[Ints, Ints], Floats]
+
+    def ratios(self, samples: Ints, sets: Ints) -> Floats:
+        """A failure that was all but impossible has an infinite ratio, and so no weight."""
+        with np.errstate(over="ignore"):
+            return np.where(np.isinf(self.plain[samples]), np.inf, self.ratio(samples, sets))
+
+    def fails_its_own(self, sets: Ragged, chosen: Ints) -> Bools:
+        """A set cannot always be forced. The densities leave out the samples in which it was not."""
+        is_forced = forced_table(sets, chosen, len(self.failed))
+        return np.asarray(~(is_forced & ~bits.unpack(self.failed, len(chosen))).any(axis=1))
 
 
 class Forcing(Protocol):
@@ -77,10 +88,12 @@ def weighted_blocks(
     def block(number: int) -> Weighted:
         rng = seeds.stream(seed, number)
         counts = rng.multinomial(size, np.append(plain_share, shares))
-        forced = forcing.draw(np.repeat(np.arange(PLAIN, len(shares)), counts), rng)
+        chosen = np.repeat(np.arange(PLAIN, len(shares)), counts)
+        forced = forcing.draw(chosen, rng)
         samples, sets = failing_pairs(forced.failed, forcing.sets, shares > 0)
-        density = np.bincount(samples, shares[sets] * _ratios(forced, samples, sets), size)
-        return Weighted(forced.failed, 1 / (density + plain_share * forced.plain))
+        density = np.bincount(samples, shares[sets] * forced.ratios(samples, sets), size)
+        is_counted = forced.fails_its_own(forcing.sets, chosen)
+        return Weighted(forced.failed, is_counted / (density + plain_share * forced.plain))
 
     return thread_map(block, range(n_blocks))
 
@@ -93,22 +106,12 @@ def rough_chances(forcing: Forcing, seed: int) -> Floats:
     def block(first: int) -> Floats:
         own = chosen[first : first + size]
         forced = forcing.draw(own, seeds.stream(seed, first))
-        is_wanted = np.isin(np.arange(forcing.sets.size), own)
-        samples, sets = failing_pairs(forced.failed, forcing.sets, is_wanted)
-        is_own = own[samples] == sets
-        samples, sets = samples[is_own], sets[is_own]
-        return np.bincount(sets, 1 / _ratios(forced, samples, sets), forcing.sets.size).astype(
-            float
-        )
+        samples = np.flatnonzero(forced.fails_its_own(forcing.sets, own))
+        weights = 1 / forced.ratios(samples, own[samples])
+        return np.bincount(own[samples], weights, forcing.sets.size).astype(np.float64)
 
     totals = sum(thread_map(block, range(0, len(chosen), size)), np.zeros(forcing.sets.size))
     return np.asarray(totals / _PILOT_SAMPLES)
-
-
-def _ratios(forced: Forced, samples: Ints, sets: Ints) -> Floats:
-    """A failure that was all but impossible has an infinite ratio, and so no weight."""
-    with np.errstate(over="ignore"):
-        return forced.ratio(samples, sets)
 
 
 def forced_table(sets: Ragged, chosen: Ints, n_columns: int) -> Bools:

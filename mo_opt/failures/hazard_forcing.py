@@ -54,9 +54,7 @@ class HazardForcing:
         offsets = rng.random((len(cell), self._low.shape[1]))
         chances = self._chances_at(self._low[cell] + offsets * (self._high - self._low)[cell])
         is_forced = forced_table(self.sets, chosen, self.n_links)
-        # A disaster under which the set cannot fail is outside the model, and gets no weight.
-        is_possible = ~(is_forced & (chances == 0)).any(axis=1)
-        failed = ((rng.random(chances.shape) < chances) | is_forced) & is_possible[:, None]
+        failed = (rng.random(chances.shape) < chances) | (is_forced & (chances > 0))
 
         def ratio(samples: Ints, sets: Ints) -> Floats:
             tilt = self._share[sets, cell[samples]] / self._volume[cell[samples]]
@@ -64,7 +62,7 @@ class HazardForcing:
                 tilt / np.maximum(products(chances, samples, self.sets, sets), 1e-300)
             )
 
-        return Forced(bits.pack(failed), np.where(is_possible, 1.0, np.inf), ratio)
+        return Forced(bits.pack(failed), np.ones(len(chosen)), ratio)
 
 
 def _set_chances(chances: Floats, sets: Ragged) -> Floats:

@@ -37,3 +37,17 @@ def weight_within(failed: Bits, weights: Floats, sets: Ragged) -> Floats:
         holding(failed, sets.items[sets.starts[k] : sets.starts[k + 1]], one)
         totals[k] = bits.weight_of(one, weights)
     return totals
+
+
+@kernel
+def count_held(failed: Bits, sets: Ragged) -> Ints:
+    """For each scenario, how many of the sets it holds."""
+    counts = np.zeros(64 * failed.shape[1], dtype=np.int64)
+    one = np.empty(failed.shape[1], dtype=np.uint64)
+    for k in range(len(sets.starts) - 1):
+        holding(failed, sets.items[sets.starts[k] : sets.starts[k + 1]], one)
+        for w, word in enumerate(one):
+            while word:
+                counts[64 * w + bits.lowest_bit(word)] += 1
+                word &= word - bits.ONE
+    return counts

@@ -115,10 +115,9 @@ class CutLoop:
 
     def _result(self, status: Status) -> MipResult:
         bound = self._best_value if status == Status.OPTIMAL else self.bound
-        point = None if status == Status.INFEASIBLE else self.best
         return MipResult(
             status,
-            point,
+            self.best,
             bound,
             self.nodes,
             self.n_cuts,

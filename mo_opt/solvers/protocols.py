@@ -68,7 +68,8 @@ class Goal(NamedTuple):
     def is_met(self, best: float, bound: float, work: float, is_past_root: bool) -> bool:
         if work >= self.most_work:
             return True
-        is_enough = bound >= self.bound or best <= self.value or (self.root_only and is_past_root)
+        is_low_enough = math.isfinite(best) and best <= self.value
+        is_enough = bound >= self.bound or is_low_enough or (self.root_only and is_past_root)
         if is_enough and work >= self.least_work:
             return True
         if not self.gap or math.isinf(best):
@@ -94,6 +95,7 @@ class MipResult(NamedTuple):
     """``point`` is the best one found, if any. ``root_bound`` held before any branching.
 
     The status is ``FEASIBLE`` if the search met its goal, or a limit among the solver's options.
+    ``INFEASIBLE`` with a point is a solver that has contradicted itself.
     """
 
     status: Status

@@ -70,6 +70,8 @@ class LifetimeForcing:
         failed = np.zeros((self.n_links, ended.shape[1]), dtype=np.uint64)
         np.bitwise_or.at(failed, members.items, ended[members.owners])
         plain = np.prod([part.plain for part in drawn], axis=0)
+        for (_, forcing), part in zip(self._parts, drawn, strict=True):
+            plain[~part.fails_its_own(forcing.sets, way)] = np.inf
         has_ended = bits.unpack(ended, len(chosen)).astype(np.float64)
 
         def ratio(samples: Ints, sets: Ints) -> Floats:

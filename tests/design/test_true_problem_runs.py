@@ -9,7 +9,7 @@ import pytest
 
 import mo_opt as mo
 from mo_opt.design.cut_rows import CutRows
-from mo_opt.design.true_problem import proof
+from mo_opt.design.true_problem import proof, survey
 
 POLSKA = mo.load_instance("polska")
 PROBLEM = POLSKA.network, POLSKA.failures, POLSKA.budget
@@ -134,3 +134,11 @@ def test_a_degree_limit_that_no_design_meets_is_infeasible():
     for options in ({}, {"scenarios": 10}):
         design = mo.design_network(star, mo.Independent([0.1] * 3), 9, max_degree=2, **options)
         assert design.status == "infeasible"
+
+
+def test_the_solver_finds_a_design_under_a_degree_limit_that_annealing_does_not_meet(monkeypatch):
+    monkeypatch.setattr(survey, "first_designs", lambda *_: [])
+    monkeypatch.setattr(proof, "_LEAST_WORK", 0.0)
+    grid = mo.load_instance("grid-3x4", mean_rate=1e-4)
+    design = mo.design_network(grid.network, grid.failures, 1200, max_degree=2, rng=0)
+    assert (design.status, len(design.links)) == ("optimal", 12)  # a ring through every node

@@ -91,7 +91,9 @@ def master_of(seed, rate):
     designs = [mask for mask in MASKS[~APART] if problem.allows(as_built(mask))]
     good = sorted(designs, key=risks.__getitem__)[len(designs) // 10]
     around = Surroundings(as_built(good), [], Ragged.of([]))
-    model = risk_model(problem, around, risks[good] * (1 + 1e-9), 0.003, iter([Draw(0, 1e-6)]))
+    model = risk_model(
+        problem, around, risks[good] * (1 + 1e-9), 0.003, iter([Draw(0, 1e-6)]), Watch()
+    )
     pool = first_pool(problem, model, around)
     master = Master(problem, model, model.source.outages(pool.sets), pool, Watch())
     return master, {mask: risks[mask] for mask in designs}, good
@@ -143,7 +145,7 @@ def test_the_kernels_too_likely_rows_are_the_pyomo_ones():
     net = mo.Network([(0, 1), (0, 1), (0, 1)], costs=[1, 1, 1])
     problem = Problem.of(net, mo.Independent([0.1, 0.2, 0.3]), 2, None, None, (), ())
     around = Surroundings(np.array([True, True, False]), [], Ragged.of([]))
-    model = risk_model(problem, around, 0.021, 0.003, iter([]))
+    model = risk_model(problem, around, 0.021, 0.003, iter([]), Watch())
     pool = first_pool(problem, model, around)
     master = Master(problem, model, model.source.outages(pool.sets), pool, Watch())
     point = master.encoding.point(np.array([True, False, True]), np.zeros(len(master.program.cost)))

@@ -84,3 +84,41 @@ def test_nodes_that_fail_take_their_links_with_them():
     truth = nodes @ [path**2, path, path, 1]
     result = mo.reliability(diamond, model, terminals=["s", "t"], rng=0)
     assert result.unreliability == pytest.approx(truth, rel=0.04)
+
+
+def ring(size):
+    return mo.Network([(node, (node + 1) % size) for node in range(size)])
+
+
+@pytest.mark.parametrize("size", [60, 150])
+def test_bonds_that_are_too_many_to_list_still_count(size):
+    result = mo.reliability(ring(size), mo.GaussianCopula(1e-6, latent=np.eye(size)), rng=0)
+    assert result.relative_error <= 0.01
+    assert result.unreliability == pytest.approx(size * (size - 1) / 2 * 1e-12, rel=0.02, abs=0)
+
+
+def test_bonds_that_are_too_many_to_list_are_not_counted_twice_under_strong_dependence():
+    """Under one factor, the number of failed links is binomial."""
+    factor = np.linspace(-12, 12, 4001)
+    chance = stats.norm.cdf((stats.norm.ppf(1e-5) + np.sqrt(0.6) * factor) / np.sqrt(0.4))
+    truth = np.trapezoid(stats.binom.sf(1, 50, chance) * stats.norm.pdf(factor), factor)
+    model = mo.GaussianCopula(1e-5, latent=0.6 + 0.4 * np.eye(50))
+    result = mo.reliability(ring(50), model, rng=0)
+    assert result.unreliability == pytest.approx(truth, rel=4 * result.relative_error)
+    assert result.relative_error < 0.03
+
+
+@pytest.mark.parametrize("pair", [(0, 1), (17, 43), (58, 59)])
+def test_one_pair_that_fails_as_one_is_not_missed_among_many(pair):
+    latent = np.eye(60)
+    latent[pair] = latent[pair[::-1]] = 1.0
+    result = mo.reliability(ring(60), mo.GaussianCopula(1e-6, latent=latent), rng=0)
+    assert result.unreliability == pytest.approx(1e-6, rel=4 * result.relative_error + 0.003)
+    assert result.relative_error < 0.1
+
+
+def test_a_bond_that_cannot_be_forced_biases_nothing():
+    latent = [[1, 0, 0], [0, 1, 1], [0, 1, 1]]
+    model = mo.GaussianCopula([0, 1e-6, 1e-6], latent=latent)
+    result = mo.reliability(ring(3), model, relative_error=0.003, rng=0)
+    assert result.unreliability == pytest.approx(1e-6, rel=0.01)

@@ -33,14 +33,14 @@ class Best:
 
     Attributes:
         estimate: Its reliability.
-        settled: Designs whose exact value is known, or that are shown to miss the target.
+        settled: The value of each design for which it is known; infinite if it misses the target.
         rests_on_samples: Whether one of those was shown to miss it by sampling.
     """
 
     def __init__(self, problem: Problem, seed: int, watch: Watch) -> None:
         self.built: Bools | None = None
         self.estimate: Reliability | None = None
-        self.settled: set[bytes] = set()
+        self.settled: dict[bytes, float] = {}
         self.rests_on_samples = False
         self._problem = problem
         self._seed = seed
@@ -71,7 +71,7 @@ class Best:
             else:
                 self._consider_for_the_budget(built)
             if built.tobytes() in self.settled:
-                self.settled.add(offered.tobytes())
+                self.settled[offered.tobytes()] = self.settled[built.tobytes()]
 
     def start_from(self, annealed: list[Bools], start: Start) -> None:
         """The caller's design is judged even without time, so that the answer is no worse."""
@@ -108,9 +108,11 @@ class Best:
             return
         estimate = self.estimate_of(built)
         if estimate.method == "exact":
-            self.settled.add(built.tobytes())
+            self.settled[built.tobytes()] = estimate.unreliability
         if rival is None or self.estimate is None:
             is_better = True
+        elif self.estimate.method == "exact" and estimate.method != "exact":
+            is_better = estimate.unreliability_interval[1] < self.value
         elif by_bonds:
             is_better = estimate.unreliability_interval[0] < self.value
         else:
@@ -136,9 +138,9 @@ class Best:
         if estimate.unreliability_interval[1] <= allowed:
             self.built = built
             self.estimate = estimate
-            self.settled.add(built.tobytes())
+            self.settled[built.tobytes()] = self._problem.cost(built)
         elif self.misses_the_target(built):
-            self.settled.add(built.tobytes())
+            self.settled[built.tobytes()] = math.inf
             self.rests_on_samples |= estimate.method != "exact"
 
     def _evaluate(

@@ -134,7 +134,8 @@ def solve(
         designs.append(encoding.design(result.point))
     bound = math.inf if result.status == Status.INFEASIBLE else result.bound
     root_bound = result.root_bound
-    if first is not None and bound > program.objective(first) + _CONTRADICTION:
+    known = [point for point in (first, result.point) if point is not None]
+    if any(bound > program.objective(point) + _CONTRADICTION for point in known):
         bound = root_bound = -math.inf  # a solver is not believed against a known design
     is_exhausted = result.status in (Status.OPTIMAL, Status.INFEASIBLE)
     return Solved(

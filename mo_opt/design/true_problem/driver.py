@@ -41,20 +41,20 @@ def design_for_the_truth(
     risks = None
     with survey.polishing(problem, settings.seed, watch) as polishing:
         while not proof.is_over():
-            # Choose scenarios, and again if a far better design has turned up.
-            if risks is None or proof.has_outgrown(risks.cutoff):
-                good = start.tree if best.built is None else best.built
-                around = survey.surroundings(problem, good, settings.seed, watch)
-                risks = risk_model(problem, around, proof.cutoff, proof.tolerance, proof.draws)
-                pool = first_pool(problem, risks, around)
-            outages = risks.source.outages(pool.sets)
-
-            # Build.
             try:
+                # Choose scenarios, and again if a far better design has turned up.
+                if risks is None or proof.has_outgrown(risks.cutoff):
+                    good = start.tree if best.built is None else best.built
+                    around = survey.surroundings(problem, good, settings.seed, watch)
+                    aim = proof.cutoff, proof.tolerance, proof.draws
+                    risks = risk_model(problem, around, *aim, watch)
+                    pool = first_pool(problem, risks, around)
+                outages = risks.source.outages(pool.sets)
+
+                # Build.
                 master = Master(problem, risks, outages, pool, watch)
             except Stopped:
                 break
-
             best.consider(master.most_promising(pool.designs))
 
             # Solve.
@@ -65,7 +65,7 @@ def design_for_the_truth(
 
             # Verify the solver's designs, and add the sets that they dodged.
             best.consider(solved.designs[:-4:-1])
-            if proof.add(solved, master, outages.margin > 0):
+            if proof.add(solved, master, outages.margin > 0) or watch.stopped:
                 break
             polishing.begin(best.built)
             dodged, unpaid = dodged_sets(pool, problem, risks, solved.fractional)

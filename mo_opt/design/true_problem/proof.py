@@ -1,7 +1,6 @@
 """How far the proof has come: the bound, what to ask of the solver next, and when to stop."""
 
 import math
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
@@ -127,7 +126,7 @@ class Proof:
         if not self._settings.solver.is_native:  # it cannot be stopped at a bound
             goal = goal._replace(gap=gap / 4)
         if self._best.built is None:
-            return goal._replace(value=sys.float_info.max)
+            return goal._replace(value=math.inf)
         if self._rounds:
             self._sharpen(max(gap, self._open_gap()))
         enough = (1 - gap) * self._best.value
@@ -151,7 +150,7 @@ class Proof:
         self._work += solved.work + _WORK_TO_BUILD * len(master.program.cost)
         self._root_bound = max(self._root_bound, solved.root_bound)
         # The master leaves out the designs past its cutoff, and those that are settled.
-        bound = solved.bound
+        bound = min([solved.bound, *(self._best.settled[d.tobytes()] for d in self.excluded)])
         if self._problem.budget is not None and master.too_likely.cutoff < 1:
             bound = min(bound, master.too_likely.cutoff)
         gap_before = self._open_gap()

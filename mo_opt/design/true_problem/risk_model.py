@@ -9,6 +9,7 @@ import numpy as np
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Ints
+from mo_opt._util.watch import Watch
 from mo_opt.design.problem import Problem
 from mo_opt.design.true_problem.outages import Draw, Source
 from mo_opt.design.true_problem.sampled_outages import SampledOutages
@@ -46,21 +47,31 @@ class RiskModel:
 
 
 def risk_model(
-    problem: Problem, around: Surroundings, cutoff: float, tolerance: float, draws: Iterator[Draw]
+    problem: Problem,
+    around: Surroundings,
+    cutoff: float,
+    tolerance: float,
+    draws: Iterator[Draw],
+    watch: Watch,
 ) -> RiskModel:
-    """``tolerance`` is the share of a good design's risk that it is content to miss."""
+    """``tolerance`` is the share of a good design's risk that it is content to miss.
+
+    Raises:
+        Stopped: If the watch runs out.
+    """
     good = around.good
     shocks = problem.model._shock_table()
     charges_stars = shocks is not None and _suits_stars(problem, shocks, good, cutoff, tolerance)
     source: Source
     if shocks is None:
-        source = SampledOutages(problem, good, cutoff, tolerance, draws)
+        source = SampledOutages(problem, good, cutoff, tolerance, draws, watch)
     else:
         source = ShockOutages(
             problem, shocks, None if charges_stars else good, cutoff, tolerance, draws
         )
 
     def stars_at(node: int) -> Stars | None:
+        watch.check()
         if shocks is None:
             return stars_of(problem, problem.links_at.row(node), None, None, cutoff)
         chances = partial(each_all_fail, Incidence.of(shocks))  # one for each thread

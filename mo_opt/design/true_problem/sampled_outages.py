@@ -1,13 +1,15 @@
 """Outages under a model that can only be sampled: plainly, or forced to fail the pool's sets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from mo_opt._util.hashing import distinct_sets, keys_of, new_among
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats
+from mo_opt._util.watch import Watch
 from mo_opt.design.problem import Problem
 from mo_opt.design.true_problem.outages import (
     Draw,
@@ -19,6 +21,8 @@ from mo_opt.design.true_problem.outages import (
 )
 from mo_opt.failures.forcing import Forcing, Weighted, block_size, rough_chances, weighted_blocks
 from mo_opt.graph.containment import weight_within
+
+T = TypeVar("T")
 
 _COMMON = 0.1  # an unreliability from which plain samples do as well
 _SAMPLES = 2**16, 2**21  # the least and the most
@@ -39,8 +43,15 @@ class SampledOutages:
     """
 
     def __init__(
-        self, problem: Problem, good: Bools, risk: float, tolerance: float, draws: Iterator[Draw]
+        self,
+        problem: Problem,
+        good: Bools,
+        risk: float,
+        tolerance: float,
+        draws: Iterator[Draw],
+        watch: Watch,
     ) -> None:
+        self._watch = watch
         self._problem = problem
         self._model = problem.model
         self._good = good
@@ -80,6 +91,15 @@ class SampledOutages:
             self._table = self._forced_table(pool)
         return self._table
 
+    def _all(self, blocks: Iterable[T]) -> list[T]:
+        """Raises ``Stopped`` if the watch runs out first."""
+        drawn = []
+        for block in blocks:
+            self._watch.check()
+            self._watch.show(f"drawing outages: block {len(drawn) + 1}")
+            drawn.append(block)
+        return drawn
+
     def _forcing(self, sets: Ragged) -> Forcing:
         forcing = self._model._forcing(sets)
         assert forcing is not None
@@ -94,7 +114,7 @@ class SampledOutages:
         draw = next(self._draws)
         size = 64 * (self._size_for(self._risk) // 64)
         failed = np.hstack(
-            list(self._model._map_blocks(lambda block: block.failed, size, draw.seed))
+            self._all(self._model._map_blocks(lambda block: block.failed, size, draw.seed))
         )
         weights, margin = with_confidence(
             np.full(size, 1 / size), self._risk / size, draw.error_rate
@@ -110,7 +130,7 @@ class SampledOutages:
 
         def table(size: int, shares: Floats, seed: int) -> Outages:
             n_blocks = math.ceil(size / block)
-            parts: list[Weighted] = list(weighted_blocks(forcing, shares, n_blocks, seed))
+            parts: list[Weighted] = self._all(weighted_blocks(forcing, shares, n_blocks, seed))
             failed, weights = joined([(part.failed, part.weights) for part in parts])
             return Outages(failed, weights / (n_blocks * block), self._model._conditions())
 
