@@ -47,7 +47,7 @@ class Forced(NamedTuple):
             return np.where(np.isinf(self.plain[samples]), np.inf, self.ratio(samples, sets))
 
     def fails_its_own(self, sets: Ragged, chosen: Ints) -> Bools:
-        """A set cannot always be forced. The densities leave out the samples in which it was not."""
+        """A set cannot always be forced. The densities leave out the samples where it was not."""
         is_forced = forced_table(sets, chosen, len(self.failed))
         return np.asarray(~(is_forced & ~bits.unpack(self.failed, len(chosen))).any(axis=1))
 

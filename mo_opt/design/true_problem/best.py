@@ -23,8 +23,8 @@ from mo_opt.graph.connectivity import relevant_links
 _ROUNDING = 1e-9  # relative, of an exact unreliability
 _FINEST_ERROR = 5e-4
 _MOST_SAMPLED_LINKS = 4e7  # links times rare-event samples in one estimate: some seconds
-_PLAIN_SAMPLES_PER_RARE = 40
-_RARE = 0.02  # below which the sum of the chances of its bonds ranks a design well
+_PLAIN_SAMPLES_PERRARE = 40
+RARE = 0.02  # below which the sum of the chances of its bonds ranks a design well
 _TREES = 64
 
 
@@ -103,7 +103,7 @@ class Best:
         rival = self.built
         is_sampled = self.estimate is not None and self.estimate.method != "exact"
         # Two estimates are too noisy to tell near designs apart, where a sum over bonds is not.
-        by_bonds = is_sampled and self._shocks is not None and self.value < _RARE
+        by_bonds = is_sampled and self._shocks is not None and self.value < RARE
         if rival is not None and by_bonds and self._bond_sum(built) >= self._bond_sum(rival):
             return
         estimate = self.estimate_of(built)
@@ -152,7 +152,7 @@ class Best:
         method = "sampled" if self._is_too_large else "auto"
         if error is not None and earlier is not None and not self._watch.stopped:
             most = _MOST_SAMPLED_LINKS / built.sum()
-            most *= _PLAIN_SAMPLES_PER_RARE if earlier.method == "monte_carlo" else 1
+            most *= _PLAIN_SAMPLES_PERRARE if earlier.method == "monte_carlo" else 1
             most = max(most, earlier.samples)
             stopping = replace(
                 stopping, samples=int(most), relative_error=max(error, _FINEST_ERROR)

@@ -13,6 +13,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.cut_rows import CutRows
 from mo_opt.design.scaling import scaled_costs
 from mo_opt.design.separation import Families
+from mo_opt.design.true_problem.dodgers import DodgerRows
 from mo_opt.design.true_problem.master import Master
 from mo_opt.solvers.program import Rows
 from mo_opt.solvers.protocols import Backend, Goal, MipTask, Separator
@@ -114,6 +115,9 @@ def solve(
         master.too_likely,
         master.inheritance,
     ]
+    dodgers = DodgerRows(master, goal.bound)
+    if problem.budget is not None and master.outages.margin:  # only those searches are long
+        rows.append(dodgers)
     first = admitted_point(start)
     result = solver.solve_mip(
         MipTask(
@@ -139,8 +143,8 @@ def solve(
         bound = root_bound = -math.inf  # a solver is not believed against a known design
     is_exhausted = result.status in (Status.OPTIMAL, Status.INFEASIBLE)
     return Solved(
-        unscaled(bound),
-        unscaled(root_bound),
+        min(unscaled(bound), dodgers.least),
+        min(unscaled(root_bound), dodgers.least),
         designs,
         list(met.points),
         is_exhausted,

@@ -45,7 +45,7 @@ def design_for_the_truth(
                 # Choose scenarios, and again if a far better design has turned up.
                 if risks is None or proof.has_outgrown(risks.cutoff):
                     good = start.tree if best.built is None else best.built
-                    around = survey.surroundings(problem, good, settings.seed, watch)
+                    around = survey.surroundings(problem, good, proof.cutoff, settings.seed, watch)
                     aim = proof.cutoff, proof.tolerance, proof.draws
                     risks = risk_model(problem, around, *aim, watch)
                     pool = first_pool(problem, risks, around)

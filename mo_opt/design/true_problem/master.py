@@ -47,6 +47,7 @@ class Master:
         self, problem: Problem, risks: RiskModel, outages: Outages, pool: Pool, watch: Watch
     ) -> None:
         self.problem = problem
+        self.outages = outages
         self.stars = risks.stars
         self.factor = SCALE / (risks.cutoff + outages.margin)
         outages = outages.without(risks.charged)

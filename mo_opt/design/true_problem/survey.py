@@ -21,6 +21,7 @@ from mo_opt.design import sampling
 from mo_opt.design.annealing import Annealer
 from mo_opt.design.outcome import Start
 from mo_opt.design.problem import Problem
+from mo_opt.design.true_problem.best import RARE
 from mo_opt.design.true_problem.cut_annealing import Annealed, Chain, anneal
 from mo_opt.failures.shocks import ShockTable, hazard_of
 
@@ -31,6 +32,7 @@ _HOT = 2.0
 _WARM = 0.7
 _COLD = 0.04
 _AROUND = 0.3, 2.0
+_FAR_AROUND = 1.0, 5.0  # where failures are common, and the sum over cuts ranks designs roughly
 _STRETCHES_AROUND = 60
 
 # Shares of the time that is left, under a time limit.
@@ -79,9 +81,11 @@ def first_designs(
     return designs
 
 
-def surroundings(problem: Problem, good: Bools, seed: int, watch: Watch) -> Surroundings:
+def surroundings(
+    problem: Problem, good: Bools, risk: float, seed: int, watch: Watch
+) -> Surroundings:
     """A solver would turn to these designs if their bonds were unknown."""
-    temperatures = np.geomspace(*_AROUND, _STRETCHES_AROUND)
+    temperatures = np.geomspace(*(_AROUND if risk < RARE else _FAR_AROUND), _STRETCHES_AROUND)
     steps = 8 * len(good) * _STRETCHES_AROUND
     chains = [
         Chain(good, steps, temperatures, seeds.subseed(seed, _SURVEY, 2, k)) for k in range(2)
