@@ -78,7 +78,7 @@ def record(rows):
 
 
 def risk_text(estimate):
-    error = "" if estimate.method == "exact" else f" ± {2 * estimate.relative_error:.0%}"
+    error = "" if estimate.method == "exact" else f" ± {max(0.01, 2 * estimate.relative_error):.0%}"
     return f"{estimate.unreliability:.{3 if error else 5}g}{error}"
 
 

@@ -122,7 +122,7 @@ def is_installed(solver):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("solvers", nargs="*", default=SOLVERS)
-    parser.add_argument("--problems", type=int, default=180)
+    parser.add_argument("--problems", type=int, default=72)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", mo.MoOptWarning)
     best = [best_by_enumeration(*small_problem(seed)) for seed in range(arguments.problems)]

@@ -65,6 +65,11 @@ class Goal(NamedTuple):
     least_work: float = 0.0
     most_work: float = math.inf
 
+    @property
+    def is_a_proof(self) -> bool:
+        """Whether nothing less will do."""
+        return self._replace(constant=0.0) == Goal()
+
     def is_met(self, best: float, bound: float, work: float, is_past_root: bool) -> bool:
         if work >= self.most_work:
             return True

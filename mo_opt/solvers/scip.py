@@ -322,6 +322,8 @@ class _Monitor(pyscipopt.Eventhdlr):  # type: ignore[misc]
 
     def __init__(self, search: _Search) -> None:
         self.search = search
+        self.has_a_goal = not search.task.goal.is_a_proof
+        self.is_past_root = False
 
     def eventinit(self) -> None:
         events = SCIP_EVENTTYPE
@@ -336,17 +338,18 @@ class _Monitor(pyscipopt.Eventhdlr):  # type: ignore[misc]
         model = self.model
         best = search.finite(model.getPrimalbound())
         bound = search.finite(model.getDualbound())
-        is_solving = model.getStage() == SCIP_STAGE.SOLVING
-        is_past_root = is_solving and model.getNNodes() > 1
-        if is_solving and not is_past_root:
-            search.root_bound = max(search.root_bound, bound)
+        if not self.is_past_root and model.getStage() == SCIP_STAGE.SOLVING:
+            self.is_past_root = model.getNNodes() > 1
+            if not self.is_past_root:
+                search.root_bound = max(search.root_bound, bound)
         search.log.relay()
         search.task.report(best, bound)
-        is_enough = best > bound and search.task.goal.is_met(
-            best, bound, search.work(), is_past_root
-        )
-        if is_enough or search.task.watch.stopped:
+        if search.task.watch.stopped or (self.has_a_goal and self._is_enough(best, bound)):
             model.interruptSolve()
+
+    def _is_enough(self, best: float, bound: float) -> bool:
+        goal = self.search.task.goal
+        return best > bound and goal.is_met(best, bound, self.search.work(), self.is_past_root)
 
 
 def _side(value: float) -> float | None:
