@@ -92,7 +92,9 @@ def ring(size):
 
 @pytest.mark.parametrize("size", [60, 150])
 def test_bonds_that_are_too_many_to_list_still_count(size):
-    result = mo.reliability(ring(size), mo.GaussianCopula(1e-6, latent=np.eye(size)), rng=0)
+    result = mo.reliability(
+        ring(size), mo.GaussianCopula(1e-6, latent=np.eye(size), links=size), rng=0
+    )
     assert result.relative_error <= 0.01
     assert result.unreliability == pytest.approx(size * (size - 1) / 2 * 1e-12, rel=0.02, abs=0)
 
@@ -102,7 +104,7 @@ def test_bonds_that_are_too_many_to_list_are_not_counted_twice_under_strong_depe
     factor = np.linspace(-12, 12, 4001)
     chance = stats.norm.cdf((stats.norm.ppf(1e-5) + np.sqrt(0.6) * factor) / np.sqrt(0.4))
     truth = np.trapezoid(stats.binom.sf(1, 50, chance) * stats.norm.pdf(factor), factor)
-    model = mo.GaussianCopula(1e-5, latent=0.6 + 0.4 * np.eye(50))
+    model = mo.GaussianCopula(1e-5, latent=0.6 + 0.4 * np.eye(50), links=50)
     result = mo.reliability(ring(50), model, rng=0)
     assert result.unreliability == pytest.approx(truth, rel=4 * result.relative_error)
     assert result.relative_error < 0.03
@@ -112,7 +114,7 @@ def test_bonds_that_are_too_many_to_list_are_not_counted_twice_under_strong_depe
 def test_one_pair_that_fails_as_one_is_not_missed_among_many(pair):
     latent = np.eye(60)
     latent[pair] = latent[pair[::-1]] = 1.0
-    result = mo.reliability(ring(60), mo.GaussianCopula(1e-6, latent=latent), rng=0)
+    result = mo.reliability(ring(60), mo.GaussianCopula(1e-6, latent=latent, links=60), rng=0)
     assert result.unreliability == pytest.approx(1e-6, rel=4 * result.relative_error + 0.003)
     assert result.relative_error < 0.1
 

@@ -93,7 +93,7 @@ class SampledOutages:
 
     def _all(self, blocks: Iterable[T]) -> list[T]:
         """Raises ``Stopped`` if the watch runs out first."""
-        drawn = []
+        drawn: list[T] = []
         for block in blocks:
             self._watch.check()
             self._watch.show(f"drawing outages: block {len(drawn) + 1}")
