@@ -143,6 +143,7 @@ def test_exact_pricing_finds_the_best_set(seed):
     assert (pricer.heuristic(prices, every, 40, above=-np.inf)[0] == every[gains.argmax()]).all()
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # of the reference
 def test_the_entropy_fit_is_the_closest_to_its_prior():
     rng = np.random.default_rng(0)
     every = np.array([[k >> i & 1 for i in range(4)] for k in range(1, 16)], dtype=bool)

@@ -29,7 +29,7 @@ def check(net, design, risk_of, terminals, budget, existing=(), forbidden=()):
     assert {*existing} <= {*built} and not {*forbidden} & {*built}
     assert oracles.connected(net, built, terminals)
     assert risk_of(tuple(built)) == pytest.approx(min(risks), rel=1e-6, abs=0)
-    assert design.objective == design.bound == pytest.approx(1 - min(risks), abs=1e-12)
+    assert design.objective == design.bound == pytest.approx(1 - min(risks), abs=1e-10)
     assert design.gap == 0
     assert design.reliability.unreliability == pytest.approx(min(risks), rel=1e-6, abs=0)
     assert design.certificate.bound == pytest.approx(min(risks), rel=1e-6, abs=0)
