@@ -2,6 +2,8 @@
 
 import json
 import tempfile
+from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import networkx as nx
@@ -12,7 +14,7 @@ import mo_opt as mo
 
 
 def link_rows(graph):
-    return [("source", "target", "cost"), *graph.edges(data="cost")]
+    return [("source", "target", "cost"), *graph.edges(data="cost", default=1)]
 
 
 def write_csv(graph, path):
@@ -64,16 +66,45 @@ def seconds(write, links, path):
     return time
 
 
+def log_seconds(outages, path):
+    starts = (datetime(2020, 1, 1) + timedelta(minutes=20 * k) for k in range(outages))
+    lines = (f"L{k % 500},{start:%d.%m.%Y %H:%M} CET,90\n" for k, start in enumerate(starts))
+    path.write_text("link,start,duration (min)\n" + "".join(lines))
+    return timed(mo.read_failures, path)[1]
+
+
+def rate_seconds(links, path):
+    lines = (f"L{k},{k % 90 + 1},0.003,12\n" for k in range(links))
+    path.write_text("link,length (km),rate (per km per year),MTTR (h)\n" + "".join(lines))
+    return timed(mo.read_failures, path)[1]
+
+
+def refusal_seconds(write, path):
+    """For a file of just over a million links."""
+    write(nx.path_graph(1_000_200), path)
+
+    def refused():
+        with suppress(mo.InputError):
+            return mo.read_network(path)
+
+    network, time = timed(refused)
+    assert network is None
+    return time
+
+
 def rows(path):
     for name, write in WRITERS.items():
         _, small, large = (seconds(write, links, path) for links in (100, 10_000, 100_000))
-        yield name, small, large, large / small
+        yield name, small, large, large / small, refusal_seconds(write, path)
+    for name, measure in {"Rates per km": rate_seconds, "Outage log": log_seconds}.items():
+        _, small, large = (measure(size, path) for size in (100, 10_000, 100_000))
+        yield name, small, large, large / small, ""
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         table(
             "Seconds",
-            ("Format", "10,000 links", "100,000 links", "Ratio"),
+            ("Format", "10,000 links", "100,000 links", "Ratio", "Refusing 1,000,200"),
             rows(Path(folder) / "network"),
         )

@@ -9,12 +9,13 @@ import numpy as np
 
 from mo_opt._util import checks
 from mo_opt._util.records import Result, summary
+from mo_opt._util.tables import Columns
 from mo_opt._util.types import Node
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.graph.connectivity import Graph
 from mo_opt.graph.trees import spanning_forest
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 if TYPE_CHECKING:
     from mo_opt.survival.lifetimes import Lifetimes
@@ -41,6 +42,15 @@ class Instance(Result):
     systems: "dict[str, System] | None" = None
     lifetimes: "Lifetimes | None" = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "network", as_network(self.network))
+
+    def _columns(self) -> Columns:
+        return self.network._columns()
+
+    def _heading(self) -> str:
+        return str(self)
+
     def __str__(self) -> str:
         rows = {"network": self.network, "failures": self.failures, "budget": f"{self.budget:g}"}
         return summary(f"Instance {self.name}", {key: str(value) for key, value in rows.items()})
@@ -48,7 +58,7 @@ class Instance(Result):
 
 def standard_failures(network: Network, *, mean_rate: float = MEAN_RATE) -> MarshallOlkin:
     """Rates in proportion to cost; links that share a node share 5% of the smaller rate."""
-    checks.instance(network, "the network", Network)
+    network = as_network(network)
     costs = network.costs if network.costs.any() else np.ones(len(network.links))
     total = checks.number(mean_rate, "mean_rate") * costs * len(costs) / (costs.sum() or 1)
     incident = network._links_at()
@@ -72,7 +82,7 @@ def standard_failures(network: Network, *, mean_rate: float = MEAN_RATE) -> Mars
 
 def standard_budget(network: Network, *, share: float = BUDGET_SHARE) -> float:
     """The cost of a minimum spanning tree, plus ``share`` of the cost of the other links."""
-    checks.instance(network, "the network", Network)
+    network = as_network(network)
     graph = Graph(len(network.nodes), network._ends, network._terminals(None))
     tree = network.costs[spanning_forest(graph, np.argsort(network.costs, kind="stable"))].sum()
     share = checks.number(share, "budget_share", high=1.0)

@@ -1,24 +1,48 @@
 """The network: nodes, and the links that exist or could be built between them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from mo_opt._util import checks, geometry
-from mo_opt._util.links import LinkIndex
+from mo_opt._util import checks, geometry, tables
+from mo_opt._util.links import LinkIndex, default_names
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bools, Floats, Ints, Link, Node, PerLink
 from mo_opt.errors import DataWarning, InputError
+from mo_opt.graph.edge_lists import Edges
+
+_COST_NAMES = ("weight", "Cost", "costs", "price", "capex", "CAPEX")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a network's file or graph held besides. It is neither compared nor saved.
+
+    Attributes:
+        edges: With their attributes, if it was a networkx graph.
+        unused_costs: The attributes that may have been meant as the costs.
+        node_ids: Of a file whose nodes have both an id and a label: the node of each id.
+        groups: The links of each risk group that the list of links names.
+        length_doubt: Why the lengths may not be kilometres, if they may not.
+    """
+
+    edges: Edges | None = None
+    unused_costs: Sequence[str] = ()
+    node_ids: Mapping[str, Node] = field(default_factory=dict)
+    groups: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    length_doubt: str = ""
 
 
 class Network(Record):
     """An undirected network. Parallel links are ordinary.
 
     Args:
-        ends: The two nodes of each link. Any hashable value is a node label.
+        ends: The two nodes of each link. Any hashable value is a node label. Or a networkx
+            graph, for which ``costs`` and ``lengths`` may name attributes of the edges.
         costs: The cost of building each link. Default: its length, or 1 without lengths.
         lengths: Default: the distance between a link's ends, if all of them have positions.
         names: Default: ``"u-v"``, then ``"u-v#2"`` for a parallel link.
@@ -39,6 +63,19 @@ class Network(Record):
         *,
         geographic: bool = False,
     ) -> None:
+        self._origin = Origin()
+        if hasattr(ends, "is_directed"):
+            graph: Any = ends
+            edges = Edges.of(graph)
+            ends = edges.ends
+            costs = edges.chosen(costs, "cost")
+            lengths = edges.chosen(lengths, "length")
+            names = edges.names() if names is None else names
+            positions = _node_attribute(graph, "pos") if positions is None else positions
+            nodes = graph.nodes if nodes is None else nodes
+            geographic = geographic or graph.graph.get("geographic", False)
+            unused = [key for key in _COST_NAMES if costs is None and edges.has(key)]
+            self._origin = Origin(edges, unused)
         self.ends: tuple[tuple[Node, Node], ...] = tuple(map(_pair, checks.items(ends, "ends")))
         self.nodes: tuple[Node, ...] = _nodes(nodes, self.ends)
         self._node_position = {node: i for i, node in enumerate(self.nodes)}
@@ -50,7 +87,7 @@ class Network(Record):
         self._ends: Ints = np.array(flat, dtype=np.int64).reshape(-1, 2)
 
         names = default_names(self.ends) if names is None else checks.items(names, "names")
-        self._index = LinkIndex(names)
+        self._index = LinkIndex([str(name) for name in names], self.ends)
         self.links: tuple[str, ...] = self._index.names or ()
         if len(self.links) != len(self.ends):
             raise InputError(f"there are {len(self.links)} names for {len(self.ends)} links")
@@ -79,26 +116,16 @@ class Network(Record):
         """
         if not hasattr(graph, "is_directed"):
             raise InputError(f"graph must be a networkx graph, not a {type(graph).__name__}")
-        edges = undirected_links(list(graph.edges(data=True)), graph.is_directed())
-        if all("position" in data for *_, data in edges):  # as to_networkx writes it
-            edges.sort(key=lambda edge: str(edge[2]["position"]).zfill(12))
-
-        def column(key: str) -> list[Any] | None:
-            lacking = [(u, v) for u, v, data in edges if key not in data]
-            if 0 < len(lacking) < len(edges):
-                raise InputError(f"only some edges have a {key!r}; not {checks.some(lacking)}")
-            return None if lacking else [data[key] for *_, data in edges]
-
-        named = len({data["name"] for *_, data in edges if "name" in data}) == len(edges)
         return cls(
-            [(v, u) if data.get("tail") == v else (u, v) for u, v, data in edges],
-            costs=column(cost),
-            lengths=column(length) if edges else None,
-            names=column("name") if named else None,
-            positions={n: data[position] for n, data in graph.nodes(data=True) if position in data},
-            nodes=graph.nodes,
-            geographic=graph.graph.get("geographic", False),
+            graph,
+            costs=None if cost == "cost" else cost,
+            lengths=None if length == "length" else length,
+            positions=_node_attribute(graph, position),
         )
+
+    def to_frame(self) -> Any:
+        """The links with their ends, costs and any lengths, as a pandas data frame."""
+        return tables.data_frame(self._columns())
 
     def to_networkx(self, links: Iterable[Link] | None = None) -> Any:
         """A ``networkx.MultiGraph`` keyed by link name, of all links or of the given ones."""
@@ -116,6 +143,27 @@ class Network(Record):
 
     def __repr__(self) -> str:
         return f"Network({len(self.nodes)} nodes, {len(self.links)} links)"
+
+    def _columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {
+            "link": self.links,
+            "source": [u for u, _ in self.ends],
+            "target": [v for _, v in self.ends],
+            "cost": self.costs,
+        }
+        return columns if self.lengths is None else {**columns, "length": self.lengths}
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(repr(self), self._columns())
+
+    def _attribute(self, key: str) -> list[Any]:
+        """An attribute of the edges of the networkx graph that this was."""
+        if self._origin.edges is None:
+            raise InputError(
+                f"{key!r} is taken as the name of an attribute, which needs a networkx graph; "
+                "read_failures reads a file"
+            )
+        return self._origin.edges.values(key)
 
     def _arguments(self) -> dict[str, Any]:
         kept = ("ends", "costs", "lengths", "positions", "nodes", "geographic")
@@ -139,7 +187,14 @@ class Network(Record):
 
     def _warn_if_costs_are_unknown(self) -> None:
         """For what relies on costs that were meant to come from incomplete positions."""
-        if self._lacks_costs:
+        if self._origin.unused_costs:
+            key = self._origin.unused_costs[0]
+            checks.warn(
+                f"the graph has no 'cost', and its {key!r} is not used; "
+                f"if that is the cost, pass Network(graph, costs={key!r})",
+                DataWarning,
+            )
+        elif self._lacks_costs:
             checks.warn(
                 "every link is taken to cost 1, since lengths need the positions of "
                 f"{checks.some(self._unplaced())}",
@@ -206,34 +261,19 @@ class Network(Record):
         return checked
 
 
-def default_names(ends: Iterable[tuple[Node, Node]]) -> list[str]:
-    names: dict[str, None] = {}
-    uses: dict[str, int] = {}
-    for u, v in ends:
-        name = stem = f"{u}-{v}"
-        while name in names:
-            uses[stem] = uses.get(stem, 1) + 1
-            name = f"{stem}#{uses[stem]}"
-        names[name] = None
-    return list(names)
+def as_network(network: Any) -> Network:
+    """A networkx graph serves wherever a network does."""
+    if hasattr(network, "is_directed"):
+        return Network.from_networkx(network)
+    if not isinstance(network, Network):
+        raise InputError(
+            f"the network must be a Network or a networkx graph, not a {type(network).__name__}"
+        )
+    return network
 
 
-def undirected_links(
-    edges: list[tuple[Any, Any, Any]], directed: bool
-) -> list[tuple[Any, Any, Any]]:
-    """Drop self-loops and, if ``directed``, each edge that answers an earlier opposite one."""
-    loops = [u for u, v, _ in edges if u == v]
-    if loops:
-        checks.warn(f"dropped {len(loops)} self-loop(s), at {checks.some(loops)}", DataWarning)
-    unanswered: dict[tuple[Any, Any], int] = {}
-    kept = []
-    for u, v, data in edges:
-        if directed and unanswered.get((v, u)):
-            unanswered[v, u] -= 1
-        elif u != v:
-            unanswered[u, v] = unanswered.get((u, v), 0) + 1
-            kept.append((u, v, data))
-    return kept
+def _node_attribute(graph: Any, key: str) -> dict[Node, Any]:
+    return {node: data[key] for node, data in graph.nodes(data=True) if key in data}
 
 
 def _label(node: Any) -> Node:

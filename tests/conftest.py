@@ -1,4 +1,6 @@
+import json
 import os
+import shlex
 
 # The tests run in two processes, whose linear algebra should not compete for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -7,6 +9,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 import pytest
 
 import mo_opt as mo
+from mo_opt.cli import main
 
 # Through Pyomo's own plug-in, HiGHS takes the path of any other solver.
 SOLVERS = os.environ.get("MO_OPT_TEST_SOLVERS", "scip,highs,appsi_highs").split(",")
@@ -15,6 +18,21 @@ SOLVERS = os.environ.get("MO_OPT_TEST_SOLVERS", "scip,highs,appsi_highs").split(
 @pytest.fixture(params=SOLVERS)
 def solver(request):
     return request.param
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    """Runs a command line in an empty folder. ``cli.err`` is then its standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, status=0):
+        with pytest.raises(SystemExit) as ending:
+            main([*shlex.split(line), *more])
+        out, run.err = capfd.readouterr()
+        assert ending.value.code == status, run.err
+        return json.loads(out) if "--json" in line and not status else out
+
+    return run
 
 
 @pytest.fixture

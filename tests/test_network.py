@@ -35,7 +35,7 @@ def test_networkx_round_trip_keeps_everything():
 
 
 def test_directed_graph_has_one_link_for_two_directions_and_loses_loops():
-    with pytest.warns(mo.DataWarning, match="self-loop"):
+    with pytest.warns(mo.DataWarning, match="self-loop|one-way.*1->2"):
         net = mo.Network.from_networkx(nx.DiGraph([(0, 1), (1, 0), (1, 2), (2, 2)]))
     assert net.ends == ((0, 1), (1, 2))
 

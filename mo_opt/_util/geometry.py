@@ -35,6 +35,11 @@ def project(points: Floats, centre: Floats) -> Floats:
     return np.stack([radius * np.sin(bearing), radius * np.cos(bearing)], axis=-1)
 
 
+def wrapped(longitude: float) -> float:
+    """From -180 to 180."""
+    return longitude if abs(longitude) <= 180 else (longitude + 180) % 360 - 180
+
+
 def _on_sphere(points: Floats) -> Floats:
     lon, lat = np.radians(np.moveaxis(points, -1, 0))
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)

@@ -3,7 +3,8 @@
 import math
 import numbers
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -14,14 +15,30 @@ from mo_opt.errors import InputError
 
 
 class LinkIndex:
-    """A number of links, which may have names."""
+    """A number of links, which may have names and ends.
 
-    def __init__(self, links: Links) -> None:
+    Links that are given by their ends are named ``"u-v"`` until they meet a network.
+    """
+
+    def __init__(self, links: Links, ends: Sequence[tuple[Any, ...]] = ()) -> None:
+        if hasattr(links, "is_directed") or hasattr(links, "to_networkx"):
+            from mo_opt.network import as_network  # which itself holds an index
+
+            network = as_network(links)
+            links = network.links
+            ends = network.ends
         self.names: tuple[str, ...] | None = None
+        self.ends = tuple(ends)
+        self.is_by_ends = False
         if isinstance(links, numbers.Number):
             self.size = checks.count(links, "links", low=0)
         else:
-            self.names = tuple(str(name) for name in checks.items(links, "links"))
+            listed = checks.items(links, "links")
+            self.is_by_ends = bool(listed) and all(map(is_ends, listed))
+            if self.is_by_ends:
+                self.ends = tuple(map(tuple, listed))
+                listed = default_names(link[:2] for link in self.ends)
+            self.names = tuple(map(str, listed))
             self.size = len(self.names)
         self._positions = {name: i for i, name in enumerate(self.names or ())}
         if self.names and len(self._positions) < self.size:
@@ -39,7 +56,7 @@ class LinkIndex:
             if array.ndim == 0:
                 raise InputError(f"{what} is one number; give one for each link, or pass links=")
             return cls(len(array))
-        return cls(keys if any(isinstance(key, str) for key in keys) else len(keys))
+        return cls(keys if any(isinstance(key, str | tuple) for key in keys) else len(keys))
 
     @classmethod
     def of_moments(cls, p: Any, matrix: Any, links: Links | None = None) -> "LinkIndex":
@@ -47,6 +64,8 @@ class LinkIndex:
         headers = list(getattr(matrix, "columns", ()))
         if links is None and _keys(p) is None and any(isinstance(h, str) for h in headers):
             links = headers
+        if links is None and isinstance(p, numbers.Real):
+            links = len(np.atleast_2d(checks.floats(matrix, "the matrix")))
         index = cls.of(p, "p", links)
         if not index.size:
             raise InputError("p is empty")
@@ -64,14 +83,18 @@ class LinkIndex:
         return index
 
     @property
-    def spec(self) -> int | tuple[str, ...]:
+    def spec(self) -> Links:
         """The argument that builds this index."""
+        if self.is_by_ends:
+            return self.ends
         return self.size if self.names is None else self.names
 
     def label(self, position: SupportsIndex) -> int | str:
         return int(position) if self.names is None else self.names[position]
 
     def position(self, link: Any, what: str) -> int:
+        if is_ends(link):
+            return self._position_by_ends(tuple(link), what)
         if isinstance(link, str):
             if self.names is None:
                 raise InputError(f"{what} names link {link!r}, but the links have no names")
@@ -80,7 +103,7 @@ class LinkIndex:
                 raise InputError(f"unknown link {link!r} in {what}{hint}")
             return self._positions[link]
         if isinstance(link, bool) or not isinstance(link, int | np.integer):
-            raise InputError(f"{link!r} in {what} is neither a link's position nor its name")
+            raise InputError(f"{link!r} in {what} is not a link's position, name or ends")
         if not 0 <= link < self.size:
             raise InputError(f"link {link} in {what} is out of range: there are {self.size} links")
         return int(link)
@@ -91,7 +114,7 @@ class LinkIndex:
 
     def group(self, links: Any, what: str) -> tuple[int, ...]:
         """A set of links, or a single link, as sorted positions."""
-        members = [links] if isinstance(links, str | int | np.integer) else links
+        members = [links] if self._is_one_link(links) else links
         found = {self.position(link, what) for link in checks.items(members, what)}
         if not found:
             raise InputError(f"{what} holds an empty set of links")
@@ -151,6 +174,48 @@ class LinkIndex:
         checks.within(matrix, what, low=-1 - 1e-9, high=1 + 1e-9, labels=self.names)
         return np.clip(matrix, -1.0, 1.0)
 
+    @cached_property
+    def _between(self) -> dict[frozenset[str], list[int]]:
+        """Nodes go by their text, since files give labels as text and people ask by number."""
+        between: dict[frozenset[str], list[int]] = {}
+        for position, link in enumerate(self.ends):
+            between.setdefault(frozenset(map(str, link[:2])), []).append(position)
+        return between
+
+    def _position_by_ends(self, link: tuple[Any, ...], what: str) -> int:
+        if not self.ends:
+            raise InputError(
+                f"{what} gives link {link!r} by its ends, which are not known here; "
+                "pass the network as links="
+            )
+        if self.is_by_ends and link in self._as_given:
+            return self._as_given[link]
+        parallel = self._between.get(frozenset(map(str, link[:2])), [])
+        if not parallel:
+            raise InputError(f"{what}: there is no link between {link[0]!r} and {link[1]!r}")
+        if len(link) == 3:
+            chosen = [k for rank, k in enumerate(parallel) if link[2] in (rank, self.label(k))]
+            parallel = chosen or parallel
+        if len(parallel) > 1:
+            names = checks.some(map(self.label, parallel))
+            raise InputError(f"{link!r} in {what} could mean any of {names}; use a name")
+        return parallel[0]
+
+    @cached_property
+    def _as_given(self) -> dict[tuple[Any, ...], int]:
+        return {link: position for position, link in enumerate(self.ends)}
+
+    def _is_one_link(self, links: Any) -> bool:
+        """Two whole numbers are two positions, and two links' names are two links."""
+        if not is_ends(links):
+            return isinstance(links, str | int | np.integer)
+        ends = links[:2]
+        are_links = all(
+            isinstance(end, int | np.integer) or (isinstance(end, str) and end in self._positions)
+            for end in ends
+        )
+        return not are_links and frozenset(map(str, ends)) in self._between
+
     def _arrangement(self, keys: list[Any], what: str) -> Ints:
         """For each link, where its key stands in ``keys``."""
         positions = self.positions(keys, what)
@@ -162,11 +227,29 @@ class LinkIndex:
         return np.argsort(positions)
 
 
+def is_ends(link: Any) -> bool:
+    """Two nodes; a networkx multigraph adds a key."""
+    return isinstance(link, tuple | list) and len(link) in (2, 3)
+
+
+def default_names(ends: Iterable[Sequence[Any]]) -> list[str]:
+    """``"u-v"``, then ``"u-v#2"`` for a parallel link."""
+    names: dict[str, None] = {}
+    uses: dict[str, int] = {}
+    for u, v in ends:
+        name = stem = f"{u}-{v}"
+        while name in names:
+            uses[stem] = uses.get(stem, 1) + 1
+            name = f"{stem}#{uses[stem]}"
+        names[name] = None
+    return list(names)
+
+
 def _keys(values: Any) -> list[Any] | None:
     """The keys of a mapping or of a pandas series with link names; None for a plain sequence."""
     if isinstance(values, Mapping):
         return list(values)
     if hasattr(values, "items") and hasattr(values, "index"):
         keys = list(values.index)
-        return keys if any(isinstance(key, str) for key in keys) else None
+        return keys if any(isinstance(key, str | tuple) for key in keys) else None
     return None

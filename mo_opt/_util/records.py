@@ -1,10 +1,12 @@
 """Equality for objects that hold arrays."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+
+from mo_opt._util import tables
 
 
 def same(first: Any, second: Any) -> bool:
@@ -42,6 +44,34 @@ class Result(Record):
 
     def __str__(self) -> str:
         raise NotImplementedError
+
+    def to_frame(self) -> Any:
+        """The result's table as a pandas data frame; one row if it is a single estimate."""
+        return tables.data_frame(self._columns())
+
+    def _columns(self) -> tables.Columns:
+        return columns_of([self])
+
+    def _heading(self) -> str:
+        """What a notebook shows above the table."""
+        return str(self).partition("\n")[0]
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._heading(), self._columns())
+
+
+def columns_of(records: Sequence[Record]) -> dict[str, list[Any]]:
+    """A row for each record, of its plain fields. An interval takes two columns."""
+    columns: dict[str, list[Any]] = {}
+    for record in records:
+        for name, value in record._arguments().items():
+            if name.endswith("interval"):
+                cells = {f"{name}_low": value[0], f"{name}_high": value[1]}
+            else:
+                cells = {name: value} if isinstance(value, str | int | float | None) else {}
+            for key, cell in cells.items():
+                columns.setdefault(key, []).append(cell)
+    return columns
 
 
 def summary(title: str, rows: Mapping[str, str]) -> str:

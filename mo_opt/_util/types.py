@@ -1,6 +1,6 @@
 """Type aliases."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,8 +13,10 @@ Bits: TypeAlias = NDArray[np.uint64]
 """Rows of scenarios packed 64 to a word: scenario ``s`` is bit ``s % 64`` of word ``s // 64``."""
 
 Node: TypeAlias = Hashable
-Link: TypeAlias = int | str
-Links: TypeAlias = int | Iterable[str]
+Link: TypeAlias = int | str | tuple[Any, ...]
+"""A position, a name, or two ends. A third item picks one of several parallel links."""
+Links: TypeAlias = Any
+"""A count, the links' names or ends, or a network."""
 PerLink: TypeAlias = ArrayLike | Mapping[Any, float]
 Rng: TypeAlias = int | np.random.Generator | None
 Interval: TypeAlias = tuple[float, float]

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -17,11 +18,13 @@ from mo_opt.instances import Instance
 from mo_opt.io import saving
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+# Left out, so that the rows of a CSV file from before these arguments existed are still kept.
+_NO_BEARING = re.compile(r', "footing": null|, "groups": \{"\$map": \[\]\}')
 
 
 def describe_instance(instance: Instance) -> str:
     try:
-        return json.dumps(saving.encode(instance)["content"])
+        return _NO_BEARING.sub("", json.dumps(saving.encode(instance)["content"]))
     except InputError:  # labels or distributions that cannot be saved
         costs = instance.network.costs.tolist()
         return str((instance, costs, instance.failures.marginals().tolist()))

@@ -6,7 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import permutations
 
-from mo_opt._util.records import Result
+from mo_opt._util.records import Result, columns_of
+from mo_opt._util.tables import Columns
 from mo_opt.status import Status
 
 _SAME_OBJECTIVE = 1e-6  # of the unreliability
@@ -130,6 +131,9 @@ class Benchmark(Result):
             counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
             table.append([*key, *medians, counts])
         return table
+
+    def _columns(self) -> Columns:
+        return columns_of(self.runs)
 
     def _notes(self) -> list[str]:
         """What was resumed."""

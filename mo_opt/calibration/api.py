@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mo_opt import footing as footings
 from mo_opt._util import checks, seeds
 from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
@@ -19,6 +20,7 @@ from mo_opt.calibration.stages import CRITERIA, WEIGHTS, Solution, Stages
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.failures.scenarios import Scenarios
+from mo_opt.footing import Footing
 from mo_opt.solvers import backend
 from mo_opt.solvers.protocols import Backend
 from mo_opt.status import Status
@@ -39,6 +41,7 @@ def calibrate(
     joint: Mapping[Any, float] | None = None,
     slack_marginals: bool = False,
     links: Links | None = None,
+    footing: Footing = None,
     pricing: str = "auto",
     solver: Any = "highs",
     solver_options: Mapping[str, Any] | None = None,
@@ -62,6 +65,7 @@ def calibrate(
         joint: ``{three or more links: the probability that all fail}``, as further targets.
         slack_marginals: Let the marginals miss too, at the same price as the correlations.
         links: The links' names. Default: those of ``p`` or ``correlation``, if they have any.
+        footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
         pricing: ``auto``, or ``mip`` for the paper's one integer program for each new shock.
         solver: ``highs``, ``scip``, or any other Pyomo solver that gives duals, by name or as a
             configured object. ``entropy`` and ``match`` call it only if least squares finds no
@@ -74,7 +78,8 @@ def calibrate(
     """
     index = LinkIndex.of_moments(p, correlation, links)
     marginals = index.values(p, "p", high=1.0)
-    data = _Data(index, marginals, index.correlations(correlation, "correlation", marginals), None)
+    correlation = index.correlations(correlation, "correlation", marginals)
+    data = _Data(index, marginals, correlation, None, footings.checked(footing))
     chosen = backend(solver, solver_options, log, linear=True)
     options = _Options(
         criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, chosen
@@ -119,7 +124,12 @@ def calibrate_log(
     # Links that happen never to fail together show a small negative correlation in any log.
     noise = min(0.1, 3 / np.sqrt(len(table.failed)))
     data = _Data(
-        table._index, p, correlation, unique_sets(events, counts) if len(events) else None, noise
+        table._index,
+        p,
+        correlation,
+        unique_sets(events, counts) if len(events) else None,
+        table.footing,
+        noise,
     )
     chosen = backend(solver, solver_options, log, linear=True)
     options = _Options(
@@ -134,6 +144,7 @@ class _Data:
     p: Floats
     correlation: Floats
     observed: Shocks | None
+    footing: str | None
     noticeable: float = _NOTICEABLE
 
 
@@ -180,7 +191,9 @@ def _calibrate(data: _Data, options: _Options, watch: Watch, seed: int) -> Calib
         solution = _solve(data, gamma, options, watch, seed)
     sets, rates = solution.shocks
     model = MarshallOlkin(
-        dict(zip(Ragged.of_rows(sets).tuples(), rates.tolist(), strict=True)), data.index.spec
+        dict(zip(Ragged.of_rows(sets).tuples(), rates.tolist(), strict=True)),
+        data.index.spec,
+        footing=data.footing,
     )
     fitted = model.correlation()
     errors = np.triu(

@@ -4,7 +4,7 @@ import numpy as np
 
 from mo_opt._util import checks, geometry
 from mo_opt._util.types import Floats
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 
 def link_distances(network: Network, *, metric: str = "auto") -> Floats:
@@ -16,7 +16,7 @@ def link_distances(network: Network, *, metric: str = "auto") -> Floats:
             which is 1 for links that share a node, and the number of nodes for links that no path
             joins; or ``auto``, which follows the kind of the network's positions.
     """
-    checks.instance(network, "the network", Network)
+    network = as_network(network)
     if checks.choice(metric, "metric", ("auto", "great_circle", "planar", "hops")) == "hops":
         return _hops(network)
     geographic = network.geographic if metric == "auto" else metric == "great_circle"

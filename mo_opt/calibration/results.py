@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mo_opt._util.records import Result, summary
+from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.status import Status
@@ -43,6 +44,16 @@ class Calibration(Result):
     rounds: int
     runtime: float
     seed: int
+
+    def _columns(self) -> Columns:
+        shocks = sorted(self.model.shocks.items(), key=lambda shock: -shock[1])
+        return {
+            "links": [self.model._label(links) for links, _ in shocks],
+            "rate": [rate for _, rate in shocks],
+        }
+
+    def _heading(self) -> str:
+        return str(self)
 
     def __str__(self) -> str:
         sizes = [len(shock) for shock in self.model.shocks]

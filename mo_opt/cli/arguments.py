@@ -17,7 +17,7 @@ from mo_opt._util.jit import on_first_compilation
 from mo_opt._util.watch import prepare_worker
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError, SolverError
-from mo_opt.io.table import Names
+from mo_opt.io.names import Names
 
 _MOST_POINTS = 10_000
 

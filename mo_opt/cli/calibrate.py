@@ -64,22 +64,26 @@ def calibrate(
     sheet: o.Sheet = None,
     directed: o.Directed = None,
     geographic: o.Geographic = None,
-    period: o.Period = "1d",
+    period: o.Period = None,
+    footing: o.Footing = None,
     log_start: o.LogStart = None,
     log_end: o.LogEnd = None,
     day_first: o.DayFirst = None,
+    timezone: o.Timezone = None,
+    skip_unknown: o.SkipUnknown = False,
 ) -> None:
     """Fit a Marshall-Olkin model to an outage log, or to probabilities and correlations."""
     from mo_opt.cli import arguments
     from mo_opt.cli.inputs import Inputs
     from mo_opt.cli.outputs import Outputs
     from mo_opt.failures.base import matched
+    from mo_opt.footing import EVENT
 
     outputs = Outputs(as_json, output, plot)
     inputs = Inputs.of(context.params)
     arguments.keep_apart((data, correlations, network, nodes), [output])
     net = None if network is None else inputs.network(network)
-    observed = inputs.failure_file(data, net)
+    observed = inputs.observations(data, net)
     settings: dict[str, Any] = {
         "criterion": criterion,
         "max_size": max_size,
@@ -106,14 +110,23 @@ def calibrate(
                 f"{data} has correlations of its own; {correlations} goes with probabilities"
             )
         matrix = inputs.correlations(correlations, observed.links)
-        result = mo.calibrate(observed.p, matrix, links=observed.links, **settings)
-    elif isinstance(observed, mo.Scenarios):
-        inputs.note(f"The model is fitted to {inputs.periods(observed, data)}.")
+        inputs.finish()
+        result = mo.calibrate(
+            observed.p, matrix, links=observed.links, footing=observed.footing, **settings
+        )
+    elif isinstance(observed, mo.Scenarios) and observed.footing != EVENT:
+        inputs.finish()
+        inputs.note(f"The model is fitted to {inputs.periods(observed, str(data))}.")
         result = mo.calibrate_log(observed, **settings)
     elif isinstance(observed, mo.Independent):
         raise InputError(f"{data} holds probabilities; give a file of correlations after it")
     else:
+        inputs.finish()
         result = mo.calibrate(
-            observed.marginals(), observed.correlation(), links=observed.links, **settings
+            observed.marginals(),
+            observed.correlation(),
+            links=observed.links,
+            footing=observed.footing,
+            **settings,
         )
     outputs.deliver(result, mo.plot_calibration)

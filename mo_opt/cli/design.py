@@ -88,10 +88,13 @@ def design(
     sheet: o.Sheet = None,
     directed: o.Directed = None,
     geographic: o.Geographic = None,
-    period: o.Period = "1d",
+    period: o.Period = None,
+    footing: o.Footing = None,
     log_start: o.LogStart = None,
     log_end: o.LogEnd = None,
     day_first: o.DayFirst = None,
+    timezone: o.Timezone = None,
+    skip_unknown: o.SkipUnknown = False,
 ) -> None:
     """Choose the links that make a network most reliable within a budget."""
     from mo_opt._util import seeds
@@ -136,6 +139,7 @@ def design(
         "time_limit": time_limit,
         "progress": live,
     }
+    inputs.finish()
     if frontier is not None:
         if replications is not None:  # one replication, which asks for a sample
             problem["sampling"] = sampling or "auto"

@@ -1,21 +1,27 @@
 """From the command line's files and names to a network and a failure model."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import mo_opt as mo
+from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt.cli import arguments
+from mo_opt.cli.own_failures import OwnFile
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, matched
 from mo_opt.instances import recipe
-from mo_opt.io import tabular, text
-from mo_opt.io.failure_data import describes_failures
-from mo_opt.io.table import Options
+from mo_opt.io import combining, networks, text
+from mo_opt.io.correlations import correlations_in
+from mo_opt.io.evidence import Evidence
+from mo_opt.io.failure_data import Reader
+from mo_opt.io.log_times import LogOptions
+from mo_opt.io.options import Options
+from mo_opt.io.source import Source
 from mo_opt.network import Network
 
 
@@ -30,15 +36,18 @@ class Inputs:
     sheet: str | None = None
     directed: bool | None = None
     geographic: bool | None = None
-    period: str = "1d"
+    period: str | None = None
+    footing: str | None = None
     log_start: str | None = None
     log_end: str | None = None
     day_first: bool | None = None
+    timezone: str | None = None
+    skip_unknown: bool = False
     progress: bool = False
     seed: int | None = None
     notes: list[str] = field(default_factory=list)
     instance: recipe.Instance | None = None
-    _network_file: Path | None = None
+    _own: OwnFile | None = None
 
     @classmethod
     def of(cls, parameters: Mapping[str, Any], **resolved: Any) -> "Inputs":
@@ -46,53 +55,45 @@ class Inputs:
         given = {f.name: parameters[f.name] for f in fields(cls) if f.name in parameters}
         return cls(**(given | resolved))
 
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The options that every reader takes."""
-        roles = {}
+    @cached_property
+    def options(self) -> Options:
+        """What every reader takes. They share one account, whose lines become notes."""
+        chosen = {}
         for entry in self.columns or ():
-            role, equals, name = entry.partition("=")
+            key, equals, name = entry.partition("=")
             if not equals:
                 raise InputError(f"--column takes ROLE=NAME, such as cost=CAPEX, not {entry!r}")
-            roles[role.strip().lower()] = name
-        return {"columns": roles, "encoding": self.encoding, "decimal": self.decimal}
-
-    @property
-    def table_options(self) -> Options:
-        return Options.of(**self.reading, sheet=None)
+            file, colon, role = key.rpartition(":")
+            chosen[file + colon + role.strip().lower()] = name
+        options = Options.of(chosen, self.encoding, self.decimal, None)
+        options.account.listener = self.note
+        return options
 
     def note(self, message: str) -> None:
         self.notes.append(message)
         tell(f"note: {message}")
+
+    def finish(self) -> None:
+        """Call once all files are read, and before the work starts."""
+        self.options.check_served()
 
     def network(self, name: str) -> Network:
         path = Path(name)
         if not path.is_file() and not path.suffix:
             self.instance = mo.load_instance(name)
             return self.instance.network
-        self._network_file = path
-        layout: dict[str, Any] = {
-            "directed": self.directed,
-            "geographic": self.geographic,
-            "sheet": self.sheet,
-        }
-        return mo.read_network(path, nodes=self.nodes, **layout, **self.reading)
-
-    def failure_file(self, path: Path, network: Network | None) -> FailureModel:
-        window: dict[str, Any] = {
-            "start": self.log_start,
-            "end": self.log_end,
-            "day_first": self.day_first,
-        }
-        file, sheet = arguments.with_sheet(path)
-        sheet = sheet or (self.sheet if file == self._network_file else None)
-        return mo.read_failures(
-            file, network, period=self.period, sheet=sheet, **window, **self.reading
+        source = Source.of(path)
+        options = replace(self.options, sheet=self.sheet)
+        found = networks.draft_of(source, self.nodes, options, self.geographic)
+        network = (
+            found if isinstance(found, Network) else found.network(self.directed, self.geographic)
         )
+        self._own = OwnFile(source, None if isinstance(found, Network) else found, network)
+        return network
 
     def correlations(self, path: Path, links: tuple[str, ...]) -> Any:
         file, sheet = arguments.with_sheet(path)
-        return mo.read_correlations(file, links, sheet=sheet, **self.reading)
+        return correlations_in(file, links, replace(self.options, sheet=sheet))
 
     def note_costs(self, network: Network) -> None:
         if self.instance is not None or network._lacks_costs:
@@ -102,6 +103,13 @@ class Inputs:
         elif (network.costs == 1).all():
             self.note("Each link costs 1. --column cost=NAME takes a column instead.")
 
+    def observations(self, path: Path, network: Network | None) -> FailureModel:
+        """The data of one file, with a log left as it is."""
+        parts = self._evidence(path, network)
+        return combining.combined(
+            parts, network, self._footing(parts), self._fitted, keeps_a_lone_log=True
+        )
+
     def model(
         self,
         network: Network,
@@ -110,38 +118,38 @@ class Inputs:
         mean_rate: float | None,
         mission_time: float | None,
     ) -> FailureModel:
+        """From the given files; or else from the network's own; or else the synthetic one."""
         arguments.one_of(failures=files or None, mean_rate=mean_rate)
-        own = self._network_file
-        if (
-            own is not None
-            and own not in (arguments.with_sheet(path)[0] for path in files or ())
-            and self._has_own_failures()
-        ):
-            if files or mean_rate is not None:
-                self.note(f"The failure data in {own.name} is not used; --failures {own} adds it.")
-            else:
-                files = [own]
-        models = [self._as_model(path, network) for path in files or ()]
-        if correlations is not None:
-            if len(models) != 1 or not isinstance(models[0], mo.Independent):
-                raise InputError("--correlations goes with one file of failure probabilities")
-            matrix = self.correlations(correlations, network.links)
-            fit = mo.calibrate(
-                models[0].p, matrix, links=network.links, progress=self.progress, rng=self.seed
-            )
-            models = [self._calibrated(fit, f"the correlations in {correlations.name}")]
-        model = _combined(models, network) if models else self._default_model(network, mean_rate)
-        perfect = (
-            [name for name, p in zip(network.links, model.marginals(), strict=True) if not p]
-            if models
-            else []
+        parts = [part for path in files or () for part in self._evidence(path, network)]
+        if self._own is not None and not files and mean_rate is None:
+            parts = self._own.evidence(self._reader(network, self.sheet))
+            if not parts:
+                self.finish()
+                self._own.refuse_if_failures_were_meant()
+        self.note_unused_failures([part.path for part in parts])
+        if correlations is not None and len(parts) != 1:
+            raise InputError("--correlations goes with one file of failure probabilities")
+        if not parts:
+            return self.at_time(self._default_model(network, mean_rate), mission_time)
+        model = combining.combined(
+            parts, network, self._footing(parts), self._fitted, keeps_a_lone_log=False
         )
+        model = matched(network, model)
+        if correlations is not None:
+            model = self._correlated(model, correlations, network)
+        if len(parts) > 1 or model.footing != parts[0].footing:
+            self.note(f"The failure model gives {footings.in_words(model.footing)}.")
+        perfect = [name for name, p in zip(network.links, model.marginals(), strict=True) if not p]
         if perfect:
             self.note(
-                f"The failure data has no failure for {checks.some(perfect)}, which are taken as "
-                "perfect."
+                f"The failure data has no failure for {checks.some(perfect)}, "
+                "which are taken as perfect."
             )
         return self.at_time(model, mission_time)
+
+    def note_unused_failures(self, used: list[str]) -> None:
+        for line in [] if self._own is None else self._own.unused(used, self.options):
+            self.note(line)
 
     @staticmethod
     def at_time(model: FailureModel, time: float | None) -> FailureModel:
@@ -155,49 +163,73 @@ class Inputs:
             data = text.read_bytes(values[0])
             if text.structure_of(data) == "json" and b'"$Design"' in data:
                 return list(mo.load(values[0]).links)
-            return list(mo.read_network(values[0], **self.reading).links)
+            return networks.link_names(Source.of(values[0]), self.options)
         return arguments.named(values, network.links, what)
 
-    def _has_own_failures(self) -> bool:
-        if self._network_file is None:
-            return False
-        data = text.read_bytes(self._network_file)
-        if not tabular.is_binary(data) and text.structure_of(data):
-            return b'"$Instance"' in data
-        options = Options.of(**self.reading, sheet=self.sheet)
-        with warnings.catch_warnings(action="ignore"):  # the network's reader gave them already
-            return tabular.holds_table(data, self._network_file, describes_failures, options)
-
-    def _as_model(self, path: Path, network: Network) -> FailureModel:
-        model = matched(network, self.failure_file(path, network))
-        if not isinstance(model, mo.Scenarios) or path.suffix.lower() == ".json":
-            return model
-        fit = mo.calibrate_log(model, progress=self.progress, rng=self.seed)
-        return self._calibrated(fit, self.periods(model, path))
-
-    def periods(self, log: "mo.Scenarios", path: Path) -> str:
-        return (
-            f"the {len(log.failed):,} periods of {path.name} (--period {self.period}), so "
-            "probabilities are for one period"
+    def _reader(self, network: Network | None, sheet: str | None) -> Reader:
+        log = LogOptions(
+            self.period or "1d", self.log_start, self.log_end, self.day_first, self.timezone
         )
+        return Reader(network, replace(self.options, sheet=sheet), log, self.skip_unknown)
 
-    def _calibrated(self, fit: Any, source: str) -> FailureModel:
-        model: FailureModel = fit.model
+    def _evidence(self, path: Path, network: Network | None) -> list[Evidence]:
+        file, sheet = arguments.with_sheet(path)
+        if self._own is None or not self._own.is_at(file):
+            return self._reader(network, sheet).read(file)
+        reader = self._reader(network, sheet or self.sheet)
+        return self._own.evidence(reader) or reader.read(file)
+
+    def _footing(self, parts: list[Evidence]) -> str | None:
+        """A period that is asked for stays that of the log, if the other data can take it."""
+        if self.footing is not None:
+            return footings.checked(self.footing)
+        logs = [part.footing for part in parts if part.is_observed and self.period is not None]
+        is_possible = logs and all(part.footing and part.can_give(logs[0]) for part in parts)
+        return logs[0] if is_possible else None
+
+    def _fitted(self, log: "mo.Scenarios", path: str) -> FailureModel:
+        fit = mo.calibrate_log(log, progress=self.progress, rng=self.seed)
+        return self._announced(fit, self.periods(log, path))
+
+    def _correlated(self, model: FailureModel, path: Path, network: Network) -> FailureModel:
+        if not isinstance(model, mo.Independent):
+            raise InputError("--correlations goes with one file of failure probabilities")
+        matrix = self.correlations(path, network.links)
+        fit = mo.calibrate(
+            model.p,
+            matrix,
+            links=network.links,
+            footing=model.footing,
+            progress=self.progress,
+            rng=self.seed,
+        )
+        return self._announced(fit, f"the correlations in {path.name}")
+
+    @staticmethod
+    def periods(log: "mo.Scenarios", path: str) -> str:
+        name = Path(path).name
+        if log.footing == footings.UNAVAILABILITY:
+            return f"how long each outage of {name} lasted, so probabilities are unavailabilities"
+        length = f" ({log.footing} each)" if log.footing else ""
+        periods = f"the {len(log.failed):,} periods of {name}{length}"
+        return f"{periods}, so probabilities are for one period"
+
+    def _announced(self, fit: "mo.Calibration", source: str) -> FailureModel:
         self.note(
-            f"The failure model was calibrated to {source}. It has {len(fit.model.shocks):,} "
-            "shocks, "
+            f"The failure model was calibrated to {source}. "
+            f"It has {len(fit.model.shocks):,} shocks, "
             f"and matches the correlations to within {max(fit.max_correlation_error, 1e-6):.1g}."
         )
-        return model
+        return fit.model
 
     def _default_model(self, network: Network, mean_rate: float | None) -> FailureModel:
+        if self.footing is not None:
+            raise InputError("--footing goes with failure data, and there is none")
         if self.instance is not None:
             name = self.instance.name
-            model = (
-                self.instance.failures
-                if mean_rate is None
-                else mo.load_instance(name, mean_rate=mean_rate).failures
-            )
+            model = self.instance.failures
+            if mean_rate is not None:
+                model = mo.load_instance(name, mean_rate=mean_rate).failures
             kind = "seismic" if isinstance(model, mo.Seismic) else "standard"
             self.notes.append(
                 f"The failure model of {name} is the synthetic {kind} one, not measured data."
@@ -210,17 +242,3 @@ class Inputs:
         return mo.standard_failures(
             network, mean_rate=recipe.MEAN_RATE if mean_rate is None else mean_rate
         )
-
-
-def _combined(models: list[FailureModel], network: Network) -> FailureModel:
-    """Independent sources of failure together: their shocks add up."""
-    if len(models) == 1:
-        return models[0]
-    shocks: dict[tuple[int, ...], float] = {}
-    for model in models:
-        table = model._shock_table()
-        if table is None or model._conditions().size:
-            raise InputError(f"{model!r} cannot be combined with other --failures")
-        for links, hazard in zip(table.members.tuples(), table.hazard.tolist(), strict=True):
-            shocks[links] = shocks.get(links, 0.0) + hazard
-    return mo.MarshallOlkin(shocks, network.links)

@@ -65,8 +65,11 @@ def loss(
     columns: o.Columns = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
-    period: o.Period = "1d",
+    period: o.Period = None,
+    footing: o.Footing = None,
     day_first: o.DayFirst = None,
+    timezone: o.Timezone = None,
+    skip_unknown: o.SkipUnknown = False,
 ) -> None:
     """The risk that correlated outages cost more than a threshold."""
     from mo_opt._util import seeds
@@ -98,7 +101,7 @@ def loss(
     if network is not None and demands is not None:
         net = inputs.network(network)
         values, built = (
-            read_demands(demands, net, inputs.table_options),
+            read_demands(demands, net, inputs.options),
             inputs.built_links(links, net, "--links"),
         )
         model = mo.NetworkLoss(
@@ -109,6 +112,7 @@ def loss(
     else:
         model = mo.LossModel.toy(0.1 if rho is None else rho)
         threshold = _TOY_THRESHOLD if threshold is None and level is None else threshold
+    inputs.finish()
     settings: dict[str, Any] = {"method": method, "samples": samples, "progress": live, "rng": seed}
     if curve or plot is not None:
         outputs.deliver(
@@ -127,20 +131,20 @@ def loss(
 def _from_files(
     inputs: "Inputs", basins: Path, subsystems: Path | None, faults: Path | None, factors: int
 ) -> "mo.LossModel | mo.NetworkLoss":
-    from mo_opt.io.loss_data import read_basins
+    from mo_opt.io.loss_data import loss_model_in, read_basins
 
     if faults is not None:
-        log = inputs.failure_file(faults, None)
+        log = inputs.observations(faults, None)
         if not isinstance(log, mo.Scenarios) or log.links is None:
             raise InputError(f"{faults} is neither an outage log nor a table of 0 and 1")
-        losses, members, names = read_basins(basins, list(log.links), inputs.table_options)
+        losses, members, names = read_basins(basins, list(log.links), inputs.options)
         fit = mo.fit_loss_model(
             log.failed, losses, members, factors=factors, names=names, subsystems=log.links
         )
         inputs.note(str(fit))
         return fit.model
     if subsystems is not None or basins.suffix.lower() != ".json":
-        return mo.read_loss_model(basins, subsystems or basins, **inputs.reading)
+        return loss_model_in(basins, subsystems or basins, inputs.options)
     saved = mo.load(basins)
     model = saved.model if isinstance(saved, mo.LossFit) else saved
     if not isinstance(model, mo.LossModel | mo.NetworkLoss):

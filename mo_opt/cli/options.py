@@ -21,10 +21,9 @@ NetworkArgument = Annotated[
 Failures = Annotated[
     list[Path] | None,
     option(
-        "An outage log, failure probabilities, shocks, or a saved model. Repeat it to add "
-        "shared-risk "
-        "groups to probabilities. Default: the network's own data, or else the synthetic "
-        "standard recipe.",
+        "An outage log, probabilities or rates, risk groups, or a saved model. "
+        "Repeat it to add up several, each of which may cover some of the links. "
+        "Default: the network's own data, or else the synthetic standard recipe.",
         metavar="FILE",
     ),
 ]
@@ -60,7 +59,8 @@ Nodes = Annotated[
 Columns = Annotated[
     list[str] | None,
     option(
-        "Name a column, as in cost=CAPEX. Repeat it for several.",
+        "Name a column, as in cost=CAPEX or cost=#3, and its unit, as in 'rate=Faults (per year)'. "
+        "Repeat it for several.",
         READING,
         "--column",
         metavar="ROLE=NAME",
@@ -81,7 +81,27 @@ Directed = Annotated[
 Geographic = Annotated[
     bool | None, option("Whether positions are degrees.", READING, "--geographic/--planar")
 ]
-Period = Annotated[str, option("That an outage log is cut into, such as 6h or 1w.", READING)]
+Period = Annotated[
+    str | None, option("That an outage log is cut into, such as 6h or 1w. Default: 1d.", READING)
+]
+Footing = Annotated[
+    str | None,
+    option(
+        "What the figures should be: unavailability, or the chance of failing within a period "
+        "such as 1y. Default: what the data gives.",
+        READING,
+    ),
+]
+Timezone = Annotated[
+    str | None,
+    option("Of a log's times that state none, such as Europe/Zurich.", READING, metavar="ZONE"),
+]
+SkipUnknown = Annotated[
+    bool,
+    option(
+        "Pass over links that the network lacks, such as retired ones.", READING, "--skip-unknown"
+    ),
+]
 LogStart = Annotated[
     str | None, option("When the log's observation began.", READING, metavar="DATE")
 ]

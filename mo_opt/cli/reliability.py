@@ -44,10 +44,13 @@ def reliability(
     sheet: o.Sheet = None,
     directed: o.Directed = None,
     geographic: o.Geographic = None,
-    period: o.Period = "1d",
+    period: o.Period = None,
+    footing: o.Footing = None,
     log_start: o.LogStart = None,
     log_end: o.LogEnd = None,
     day_first: o.DayFirst = None,
+    timezone: o.Timezone = None,
+    skip_unknown: o.SkipUnknown = False,
 ) -> None:
     """The probability that a network stays connected."""
     from mo_opt._util import seeds
@@ -78,7 +81,9 @@ def reliability(
     if p is None:
         model = inputs.model(net, failures, correlations, mean_rate, mission_time)
     else:
-        model = inputs.at_time(mo.Independent(p, links=net.links), mission_time)
+        inputs.note_unused_failures([])
+        model = inputs.at_time(mo.Independent(p, links=net.links, footing=footing), mission_time)
+    inputs.finish()
     settings: dict[str, Any] = {
         "links": built,
         "method": method,

@@ -8,6 +8,7 @@ import typer
 import mo_opt as mo
 from mo_opt.cli import options as o
 from mo_opt.cli.options import option
+from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError
 
 
@@ -51,6 +52,8 @@ def survival(
         if part is not None:
             raise InputError("--part goes with an instance; a file holds one system")
         chosen, lifetimes = mo.read_system(system, encoding=encoding)
+        size = f"{len(chosen.network.nodes):,} nodes and {len(chosen.network.links):,} links"
+        tell(f"note: Read {system}: {size}; {len(lifetimes.marginals):,} components can fail.")
     else:
         instance = mo.load_instance(system)
         if instance.systems is None or instance.lifetimes is None:

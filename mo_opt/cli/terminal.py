@@ -4,7 +4,9 @@ import re
 import sys
 from collections.abc import Sequence
 
-_OPTION = re.compile(r"\bthe (columns|encoding|decimal|directed|day_first) option\b")
+_OPTION = re.compile(
+    r"\bthe (columns|encoding|decimal|directed|day_first|footing|timezone|skip_unknown) option\b"
+)
 
 
 def tell(message: str) -> None:
@@ -12,6 +14,7 @@ def tell(message: str) -> None:
     from mo_opt._util.checks import printable
 
     message = message.replace("the sheet option", "--sheet, or --failures FILE#SHEET")
+    message = message.replace("the geographic option", "--geographic or --planar")
     message = _OPTION.sub(
         lambda found: "--" + found[1].replace("_", "-").removesuffix("s"), message
     )

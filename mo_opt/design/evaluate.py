@@ -64,7 +64,7 @@ def evaluated(
         objective,
         bound,
         gap,
-        truth,
+        replace(truth, footing=problem.model.footing),
         watch.elapsed,
         history=history,
         root_bound=scenarios.in_user_terms(problem, outcome.value, outcome.root_bound)[1],

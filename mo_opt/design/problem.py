@@ -14,7 +14,7 @@ from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, matched
 from mo_opt.graph.connectivity import Graph, is_connected, relevant_links
 from mo_opt.graph.trees import cheap_tree
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 COST_ROUNDING = 1e-12  # relative, of a sum of costs
 _SUM_ROUNDING = 1e-12
@@ -46,6 +46,7 @@ class Problem:
         forbidden: Iterable[Link],
         max_degree: int | None = None,
     ) -> "Problem":
+        network = as_network(network)
         model = matched(network, model)
         if (budget is None) == (min_reliability is None):
             raise InputError("give either a budget or a min_reliability, and not both")

@@ -5,10 +5,12 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+from mo_opt._util import tables
 from mo_opt._util.records import Result, summary
 from mo_opt._util.types import Node
 from mo_opt.evaluation.results import Reliability
-from mo_opt.network import Network
+from mo_opt.footing import question
+from mo_opt.network import Network, as_network
 from mo_opt.status import Status
 
 TRUE_PROBLEM = "true_risk"
@@ -102,7 +104,22 @@ class Design(Result):
 
     def to_networkx(self, network: Network) -> Any:
         """The chosen links of the network that was designed, as a ``networkx.MultiGraph``."""
-        return network.to_networkx(self.links)
+        return as_network(network).to_networkx(self.links)
+
+    def to_frame(self, network: Network | None = None) -> Any:
+        """The chosen links as a pandas data frame; with the network, their ends and costs too."""
+        if network is None:
+            return super().to_frame()
+        network = as_network(network)
+        chosen = network._with_links(network._index.positions(self.links, "the design"))
+        return tables.data_frame({**chosen._columns(), **self._columns()})
+
+    def _columns(self) -> tables.Columns:
+        existing = set(self.existing)
+        return {"link": self.links, "existing": [name in existing for name in self.links]}
+
+    def _heading(self) -> str:
+        return str(self).partition("\n  build ")[0]
 
     def __str__(self) -> str:
         if self.message:
@@ -120,6 +137,7 @@ class Design(Result):
             **({} if is_true else self._sample_rows()),
             "reliability": estimate._reliability_text(),
             "unreliability": f"{estimate._risk_text()}, {estimate.method}",
+            **estimate._time_rows(),
             **certificate,
             "runtime": f"{self.runtime:.2f} s ({method}, seed {self.seed})",
         }
@@ -154,6 +172,19 @@ class Frontier(Result):
     def budgets(self) -> tuple[float, ...]:
         return tuple(design.budget or 0.0 for design in self.designs)
 
+    def _columns(self) -> tables.Columns:
+        estimates = [design.reliability for design in self.designs]
+        return {
+            "budget": self.budgets,
+            "cost": [design.cost for design in self.designs],
+            "status": [design.status.value for design in self.designs],
+            "gap": [design.gap for design in self.designs],
+            "unreliability": [each.unreliability for each in estimates],
+            "unreliability_interval_low": [each.unreliability_interval[0] for each in estimates],
+            "unreliability_interval_high": [each.unreliability_interval[1] for each in estimates],
+            "links": [design.links for design in self.designs],
+        }
+
     def __str__(self) -> str:
         lines = [
             f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  unreliability"
@@ -163,6 +194,8 @@ class Frontier(Result):
             + (f"{'-':>7}  -" if d.message else f"{d.gap:>7.2%}  {d.reliability._risk_text()}")
             for budget, d in zip(self.budgets, self.designs, strict=True)
         ]
+        if self.designs and (footing := self.designs[-1].reliability.footing):
+            lines.append(f"The question: {question(footing)}")
         return "\n".join(
             [f"Cost-reliability frontier ({self.runtime:.2f} s, seed {self.seed})", *lines]
         )

@@ -23,7 +23,7 @@ from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import Graph, built_order, disconnected, is_connected
 from mo_opt.graph.frontier import TooLarge
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 _DEFAULT_SAMPLES = 400_000
 
@@ -45,6 +45,7 @@ def importance(
     The options are those of ``pair_reliability``. Shocks are ranked for models that consist of
     shocks, unless ``method`` is ``monte_carlo``.
     """
+    network = as_network(network)
     subject = Subject.of(network, model, terminals, links)
     checks.choice(method, "method", METHODS)
     count = _DEFAULT_SAMPLES if samples is None else checks.count(samples, "samples")
@@ -56,9 +57,13 @@ def importance(
         checks.warn("no sampled scenario fails, so nothing can be ranked", AccuracyWarning)
     names = [network.links[i] for i in np.flatnonzero(subject.built)]
     groups = [(name,) for name in names] + [tuple(names[i] for i in shock) for shock in shocks]
+    named = _group_names(subject)
+    labels = [None] * len(names) + [named.get(shock) for shock in shocks]
     entries = [
-        Contribution(group, float(v), (float(low), float(high)), float(v / total) if total else 0.0)
-        for group, v, low, high in zip(groups, *(x[1:] for x in tally[:3]), strict=True)
+        Contribution(group, float(v), (float(low), float(high)), float(v / (total or 1)), label)
+        for group, label, v, low, high in zip(
+            groups, labels, *(x[1:] for x in tally[:3]), strict=True
+        )
     ]
     by_link, by_shock = (
         tuple(sorted(part, key=lambda entry: -entry.reduction))
@@ -66,7 +71,26 @@ def importance(
     )
     interval = float(tally.low[0]), min(1.0, float(tally.high[0]))
     used_seed = None if tally.method == "exact" else seed
-    return Importance(total, interval, by_link, by_shock, tally.method, tally.samples, used_seed)
+    return Importance(
+        total,
+        interval,
+        by_link,
+        by_shock,
+        tally.method,
+        tally.samples,
+        used_seed,
+        subject.model.footing,
+    )
+
+
+def _group_names(subject: Subject) -> dict[tuple[int, ...], str]:
+    """By the positions of a group's links among the built ones. Equal sets share their names."""
+    position = np.cumsum(subject.built) - 1
+    names: dict[tuple[int, ...], list[str]] = {}
+    for name, links in getattr(subject.model, "groups", {}).items():
+        built = tuple(int(position[link]) for link in links if subject.built[link])
+        names.setdefault(built, []).append(name)
+    return {links: " and ".join(each) for links, each in names.items()}
 
 
 def _tally(

@@ -20,7 +20,7 @@ from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import Graph, built_order, components, reach
 from mo_opt.graph.frontier import TooLarge
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 _QUICK_PAIRS_TIMES_SHOCKS = 120_000
 
@@ -41,6 +41,7 @@ def pair_reliability(
     million by default); ``rare_event`` sums the likeliest combinations of shocks and samples the
     rest.
     """
+    network = as_network(network)
     subject = Subject.of(network, model, None, links)
     checks.choice(method, "method", METHODS)
     count = tallies.DEFAULT_SAMPLES if samples is None else checks.count(samples, "samples")
@@ -54,7 +55,13 @@ def pair_reliability(
         matrix[never_joined] = 1.0
     used_seed = None if tally.method == "exact" else seed
     return PairReliability(
-        network.nodes, value, (low, high), tally.method, tally.samples, used_seed
+        network.nodes,
+        value,
+        (low, high),
+        tally.method,
+        tally.samples,
+        used_seed,
+        subject.model.footing,
     )
 
 

@@ -21,7 +21,8 @@ from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, disconnected, is_connected
 from mo_opt.graph.frontier import TooLarge
-from mo_opt.network import Network
+from mo_opt.graph.pieces import describe_pieces
+from mo_opt.network import Network, as_network
 
 # Plain sampling is some hundred times cheaper a sample, and wins while failures are this common.
 _COMMON = 2e-3
@@ -45,8 +46,8 @@ def reliability(
     """The probability that the terminals stay connected.
 
     Args:
-        network: The network.
-        model: How its links fail.
+        network: The network, or a networkx graph.
+        model: How its links fail. One probability stands for independent links.
         terminals: The nodes that must stay connected. Default: all.
         links: The links that are built. Default: all.
         method: ``exact``, ``monte_carlo``, ``rare_event``, or ``auto``, which is exact where that
@@ -59,6 +60,7 @@ def reliability(
         progress: Show a progress line on standard error.
         rng: A seed or a generator.
     """
+    network = as_network(network)
     subject = Subject.of(network, model, terminals, links)
     checks.choice(method, "method", METHODS)
     memory, seed = checks.positive(max_memory, "max_memory"), seeds.to_seed(rng)
@@ -66,7 +68,11 @@ def reliability(
         stopping = Stopping.of(samples, relative_error, watch)
         result = evaluate(subject, method, stopping, seed, memory)
     _warn_if_doubtful(result, method, stopping)
-    return result
+    if result.reliability == 0:
+        graph = subject.graph
+        pieces = describe_pieces(network.nodes, graph.ends[subject.built], graph.terminals)
+        result = replace(result, message=pieces and f"the network is in {pieces}")
+    return replace(result, footing=subject.model.footing)
 
 
 def reliability_curve(
@@ -96,7 +102,8 @@ def reliability_curve(
                 raise KeyboardInterrupt
             watch.show(f"time {len(estimates) + 1} of {len(grid)}")
             then = replace(subject, model=subject.model._at(time))
-            estimates.append(evaluate(then, method, stopping, seed))
+            estimate = evaluate(then, method, stopping, seed)
+            estimates.append(replace(estimate, footing=then.model.footing))
     _warn_if_doubtful(max(estimates, key=lambda e: e.relative_error), method, stopping)
     return ReliabilityCurve(grid, tuple(estimates))
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mo_opt._util.records import Result, summary
+from mo_opt import footing as footings
+from mo_opt._util.records import Result, columns_of, summary
+from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats, Interval, Node
 
 
@@ -22,6 +24,8 @@ class Reliability(Result):
         relative_error: The standard error over the unreliability; infinite if none was seen.
         samples: How many were drawn.
         seed: Repeats the estimate when passed as ``rng``; None when exact.
+        footing: The question that the failure model answers; see ``FailureModel``.
+        message: What keeps the terminals apart, if they are so with every link working.
     """
 
     reliability: float
@@ -32,13 +36,28 @@ class Reliability(Result):
     relative_error: float = 0.0
     samples: int = 0
     seed: int | None = None
+    footing: str | None = None
+    message: str = ""
 
     def __str__(self) -> str:
-        rows = {"reliability": self._reliability_text(), "unreliability": self._risk_text()}
+        rows = {
+            **({"cause": self.message} if self.message else {}),
+            "reliability": self._reliability_text(),
+            "unreliability": self._risk_text(),
+            **self._time_rows(),
+        }
         if self.samples:
             error = "unknown" if math.isinf(self.relative_error) else f"{self.relative_error:.2%}"
             rows["samples"] = f"{self.samples:,} (relative error {error}, seed {self.seed})"
         return summary(f"Reliability ({self.method})", rows)
+
+    def _time_rows(self) -> dict[str, str]:
+        rows = _question_row(self.footing)
+        if self.footing == footings.UNAVAILABILITY:
+            low, high = map(footings.downtime_a_year, self.unreliability_interval)
+            band = "" if low == high else f" ({low} to {high})"
+            rows["downtime"] = f"{footings.downtime_a_year(self.unreliability)} a year{band}"
+        return rows
 
     def _reliability_text(self) -> str:
         if 0 < self.unreliability < 1e-12:
@@ -80,10 +99,24 @@ class PairReliability(Result):
     method: str
     samples: int = 0
     seed: int | None = None
+    footing: str | None = None
 
     @property
     def reliability(self) -> Floats:
         return 1 - self.unreliability
+
+    def _columns(self) -> Columns:
+        first, second = np.triu_indices(len(self.nodes), 1)
+        weakest_first = np.argsort(-self.unreliability[first, second], kind="stable")
+        pairs = first[weakest_first], second[weakest_first]
+        low, high = self.unreliability_interval
+        return {
+            "source": [self.nodes[k] for k in pairs[0]],
+            "target": [self.nodes[k] for k in pairs[1]],
+            "unreliability": self.unreliability[pairs],
+            "unreliability_interval_low": low[pairs],
+            "unreliability_interval_high": high[pairs],
+        }
 
     def __str__(self) -> str:
         pairs = list(zip(*np.triu_indices(len(self.nodes), 1), strict=True))
@@ -94,6 +127,7 @@ class PairReliability(Result):
             )
             for i, j in sorted(pairs, key=lambda pair: -self.unreliability[pair])[:5]
         }
+        rows |= _question_row(self.footing)
         return summary(f"Unreliability of the weakest of {len(pairs)} pairs ({self.method})", rows)
 
 
@@ -117,9 +151,13 @@ class ReliabilityCurve(Result):
         low, high = np.array([estimate.interval for estimate in self.estimates]).T
         return low, high
 
+    def _columns(self) -> Columns:
+        return {"time": self.times, **columns_of(self.estimates)}
+
     def __str__(self) -> str:
         rows = {
             f"t = {time:g}": f"{estimate._risk_text()}, {estimate.method}"
+            + (f", within {estimate.footing}" if estimate.footing else "")
             for time, estimate in zip(self.times, self.estimates, strict=True)
         }
         return summary("Unreliability over time", rows)
@@ -134,12 +172,14 @@ class Contribution(Result):
         reduction: By how much the unreliability would fall.
         interval: 95% interval of the reduction.
         share: The reduction over the unreliability. Shares overlap, and need not sum to 1.
+        name: Of the risk group that the shock stands for, if it has one.
     """
 
     links: tuple[str, ...]
     reduction: float
     interval: Interval
     share: float
+    name: str | None = None
 
     def __str__(self) -> str:
         return f"{self.share:6.1%}  {_with_interval(self.reduction, *self.interval)}"
@@ -156,14 +196,29 @@ class Importance(Result):
     method: str
     samples: int = 0
     seed: int | None = None
+    footing: str | None = None
+
+    def _columns(self) -> Columns:
+        entries = self.links + self.shocks
+        return {
+            "kind": ["link"] * len(self.links) + ["shock"] * len(self.shocks),
+            "links": [entry.links for entry in entries],
+            **columns_of(entries),
+        }
 
     def __str__(self) -> str:
         rows = {f"link {c.links[0]}": str(c) for c in self.links[:5]}
         for rank, c in enumerate(self.shocks[:5], 1):
             more = f" + {len(c.links) - 3} more" if len(c.links) > 3 else ""
-            rows[f"shock {rank}: {' + '.join(c.links[:3])}{more}"] = str(c)
+            links = " + ".join(c.links[:3]) + more
+            rows[f"shock {rank}: " + (f"{c.name} ({links})" if c.name else links)] = str(c)
+        rows |= _question_row(self.footing)
         total = _with_interval(self.unreliability, *self.unreliability_interval)
         return summary(f"Shares of an unreliability of {total}, {self.method}", rows)
+
+
+def _question_row(footing: str | None) -> dict[str, str]:
+    return {} if footing is None else {"question": footings.question(footing)}
 
 
 def _with_interval(value: float, low: float, high: float) -> str:

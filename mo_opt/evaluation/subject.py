@@ -8,7 +8,7 @@ from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, matched
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph.connectivity import Graph
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 METHODS = ("auto", "exact", "monte_carlo", "rare_event")
 
@@ -27,6 +27,7 @@ class Subject:
         terminals: Iterable[Node] | None,
         links: Iterable[Link] | None,
     ) -> "Subject":
+        network = as_network(network)
         model = matched(network, model)
         built = network._built(links)
         graph = Graph(len(network.nodes), network._ends, network._terminals(terminals))

@@ -1,11 +1,14 @@
 """What every failure model offers, and how a model is matched to a network."""
 
+import copy
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from mo_opt import footing as footings
 from mo_opt._util import checks, seeds
 from mo_opt._util.links import LinkIndex
 from mo_opt._util.parallel import thread_map
@@ -16,7 +19,7 @@ from mo_opt.errors import InputError
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.shocks import Conditions, ShockTable
 from mo_opt.graph import bits
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 R = TypeVar("R")
 
@@ -29,9 +32,16 @@ class Block(NamedTuple):
 
 
 class FailureModel(Record, ABC):
-    """A joint distribution of which links have failed."""
+    """A joint distribution of which links have failed.
+
+    Attributes:
+        footing: Which question it answers. ``"unavailability"``: is a link down at a random
+            moment? A period such as ``"1 year"``: does it fail within that period? ``"event"``:
+            does it fail in one disaster? None if that is not stated.
+    """
 
     _index: LinkIndex
+    footing: str | None = None
 
     @property
     def n_links(self) -> int:
@@ -96,6 +106,27 @@ class FailureModel(Record, ABC):
     def _at(self, time: float) -> Self:
         raise InputError(f"a {type(self).__name__} model has no mission time to vary")
 
+    def _for_network(self, network: Network) -> "FailureModel":
+        """The model itself, unless it needs a network to know its links."""
+        return self
+
+    def _with_footing(self, footing: str | None) -> Self:
+        model = copy.copy(self)
+        model.footing = footing
+        return model
+
+    def _footing_at(self, time: float, own_time: float) -> str | None:
+        """The footing once the mission time goes from ``own_time`` to ``time``."""
+        if self.footing is None:
+            return None
+        length = footings.hours(self.footing)
+        if length is None:
+            raise InputError(
+                f"the failure model gives {footings.in_words(self.footing)}, so it has no "
+                "mission time to vary; read its rates on a period, with the footing option"
+            )
+        return footings.of_hours(length * time / own_time) if own_time else None
+
     def _reordered_links(self, order: Ints) -> Any:
         return self.n_links if self.links is None else [self.links[i] for i in order]
 
@@ -110,17 +141,31 @@ class FailureModel(Record, ABC):
         return thread_map(run, range(0, n, size))
 
 
-def matched(network: Network, model: FailureModel) -> FailureModel:
-    """The model with its links in the network's order."""
-    checks.instance(network, "the network", Network)
+def matched(network: Network, model: Any) -> FailureModel:
+    """The model with its links in the network's order.
+
+    A probability, or the name of an attribute that holds one, stands for independent links.
+    """
+    network = as_network(network)
+    if isinstance(model, str | numbers.Real) and not isinstance(model, bool):
+        from mo_opt.failures.independent import Independent  # a subclass of FailureModel
+
+        model = Independent(model if isinstance(model, str) else float(model))
     if not isinstance(model, FailureModel):
         raise InputError(
             f"the model must be a failure model such as Independent(p), not {type(model).__name__}"
         )
-    if model.n_links != len(network.links):
+    known = model._for_network(network)
+    if known.n_links != len(network.links):
         raise InputError(
-            f"the failure model has {model.n_links} links, but the network has {len(network.links)}"
+            f"the failure model has {known.n_links} links, but the network has {len(network.links)}"
         )
-    if model.links is None or model.links == network.links:
-        return model
-    return model._reordered(np.argsort(network._index.positions(model.links, "the failure model")))
+    if known.links is None or (known.links == network.links and not known._index.is_by_ends):
+        return known
+    positions = network._index.positions(known._index.spec, "the failure model")
+    if len(set(positions.tolist())) < len(positions):
+        twice = network.links[int(np.bincount(positions).argmax())]
+        raise InputError(f"the failure model gives link {twice!r} twice")
+    in_order = known._reordered(np.argsort(positions))
+    in_order._index = network._index
+    return in_order

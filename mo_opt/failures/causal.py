@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
@@ -14,6 +15,7 @@ from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Links, PerLink
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import Conditions, ShockTable, shock_covariance
+from mo_opt.footing import Footing
 from mo_opt.graph import bits
 
 # A cause with k effects becomes 2**k shocks.
@@ -33,6 +35,7 @@ class Causal(FailureModel):
         only_if_built: Whether a cause that is not built is harmless.
         links: A count or the links' names. Default: taken from ``rates``.
         time: The mission time.
+        footing: ``"unavailability"``, or the period that ``time`` stands for, such as ``"1y"``.
     """
 
     def __init__(
@@ -43,7 +46,9 @@ class Causal(FailureModel):
         *,
         links: Links | None = None,
         time: float = 1.0,
+        footing: Footing = None,
     ) -> None:
+        self.footing = footings.checked(footing)
         self._index = LinkIndex.of(rates, "rates", links)
         self.rates: Floats = checks.frozen(self._index.values(rates, "rates"))
         self.time = checks.number(time, "time")
@@ -159,12 +164,18 @@ class Causal(FailureModel):
         effects = {(moved[c], moved[e]): extra for (c, e), extra in self.effects.items()}
         links = self._reordered_links(order)
         return type(self)(
-            self.rates[order], effects, self.only_if_built, links=links, time=self.time
+            self.rates[order],
+            effects,
+            self.only_if_built,
+            links=links,
+            time=self.time,
+            footing=self.footing,
         )
 
     def _at(self, time: float) -> Self:
-        return type(self)(**{**self._arguments(), "time": time})
+        footing = self._footing_at(time, self.time)
+        return type(self)(**{**self._arguments(), "time": time, "footing": footing})
 
     def _arguments(self) -> dict[str, Any]:
-        kept = ("rates", "effects", "only_if_built", "time")
+        kept = ("rates", "effects", "only_if_built", "time", "footing")
         return {"links": self._index.spec, **{name: getattr(self, name) for name in kept}}

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
@@ -14,6 +15,7 @@ from mo_opt.failures import bivariate
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.gaussian_forcing import GaussianForcing
+from mo_opt.footing import Footing
 from mo_opt.graph import bits
 
 
@@ -26,6 +28,7 @@ class GaussianCopula(FailureModel):
             no Gaussian copula has them, a near one is taken, with a warning.
         latent: In place of ``correlation``, the correlations of the latent variables.
         links: A count or the links' names. Default: taken from ``p``, or from the matrix.
+        footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
     """
 
     def __init__(
@@ -35,7 +38,9 @@ class GaussianCopula(FailureModel):
         *,
         latent: ArrayLike | None = None,
         links: Links | None = None,
+        footing: Footing = None,
     ) -> None:
+        self.footing = footings.checked(footing)
         if (correlation is None) == (latent is None):
             raise InputError("give either correlation or latent, and not both")
         self._index = LinkIndex.of_moments(p, latent if correlation is None else correlation, links)
@@ -78,7 +83,14 @@ class GaussianCopula(FailureModel):
 
     def _reordered(self, order: Ints) -> Self:
         latent = self.latent[np.ix_(order, order)]
-        return type(self)(self.p[order], latent=latent, links=self._reordered_links(order))
+        return type(self)(
+            self.p[order], latent=latent, links=self._reordered_links(order), footing=self.footing
+        )
 
     def _arguments(self) -> dict[str, Any]:
-        return {"p": self.p, "latent": self.latent, "links": self._index.spec}
+        return {
+            "p": self.p,
+            "latent": self.latent,
+            "links": self._index.spec,
+            "footing": self.footing,
+        }

@@ -15,8 +15,9 @@ from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.hazard_forcing import HazardForcing
+from mo_opt.footing import EVENT
 from mo_opt.graph import bits
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 Region = tuple[tuple[float, float], tuple[float, float]]
 
@@ -27,12 +28,13 @@ _BELOW_ONE = 1 - 2.0**-53
 class _Hazard(FailureModel):
     """The centre is uniform over ``region``; subclasses say what it does at a distance."""
 
+    footing = EVENT
     _n_parameters: int
 
     def __init__(
         self, network: Network, region: Sequence[Sequence[float]] | None, margin: float
     ) -> None:
-        self.network = checks.instance(network, "the network", Network)
+        self.network = network = as_network(network)
         self._index = network._index
         segments = network._segments(f"a {type(self).__name__} model")
         if not len(segments):

@@ -1,15 +1,20 @@
 """Links that fail independently."""
 
-from typing import Any, Self
+import numbers
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints, Links, PerLink
+from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import ShockTable, hazard_of
+from mo_opt.footing import Footing
+from mo_opt.network import Network, as_network
 
 
 class Independent(FailureModel):
@@ -18,15 +23,41 @@ class Independent(FailureModel):
     Over time, lifetimes are exponential and ``p`` holds at time 1.
 
     Args:
-        p: One probability for each link; or a single one, together with ``links``.
-        links: A count or the links' names. Default: taken from ``p``.
+        p: One probability for each link, one for all, or the name of the attribute that holds it
+            in a networkx graph. The last two take their links from the network that they meet.
+        links: A count, the links' names or ends, or a network. Default: taken from ``p``.
+        footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
     """
 
-    def __init__(self, p: PerLink, *, links: Links | None = None) -> None:
+    def __init__(self, p: PerLink, *, links: Links | None = None, footing: Footing = None) -> None:
+        self.footing = footings.checked(footing)
+        self._for_any_network: float | str | None = None
+        if links is None and isinstance(p, str | numbers.Real):
+            self._for_any_network = p if isinstance(p, str) else checks.number(p, "p", high=1.0)
+            return
+        if isinstance(p, str):
+            p = as_network(links)._attribute(p)
         self._index = LinkIndex.of(p, "p", links)
         self.p: Floats = checks.frozen(self._index.values(p, "p", high=1.0))
         singles = Ragged(np.arange(self.n_links + 1), np.arange(self.n_links))
         self._table = ShockTable(self.n_links, hazard_of(self.p), singles)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("p", "_index", "_table") and "_for_any_network" in vars(self):
+                raise InputError(f"{self!r} has no links until it meets a network; pass links=")
+            raise AttributeError(f"'Independent' object has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        if self._for_any_network is None:
+            return super().__repr__()
+        return f"Independent({self._for_any_network!r})"
+
+    def _for_network(self, network: Network) -> FailureModel:
+        if self._for_any_network is None:
+            return self
+        return Independent(self._for_any_network, links=network, footing=self.footing)
 
     def marginals(self) -> Floats:
         return self.p.copy()
@@ -41,11 +72,13 @@ class Independent(FailureModel):
         return self._table
 
     def _reordered(self, order: Ints) -> Self:
-        return type(self)(self.p[order], links=self._reordered_links(order))
+        return type(self)(self.p[order], links=self._reordered_links(order), footing=self.footing)
 
     def _at(self, time: float) -> Self:
         p = -np.expm1(-self._table.hazard * time) if time else 0.0
-        return type(self)(p, links=self._index.spec)
+        return type(self)(p, links=self._index.spec, footing=self._footing_at(time, 1.0))
 
     def _arguments(self) -> dict[str, Any]:
-        return {"p": self.p, "links": self._index.spec}
+        if self._for_any_network is not None:
+            return {"p": self._for_any_network, "footing": self.footing}
+        return {"p": self.p, "links": self._index.spec, "footing": self.footing}

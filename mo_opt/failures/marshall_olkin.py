@@ -9,14 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.links import LinkIndex
+from mo_opt._util.links import LinkIndex, is_ends
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Links, PerLink
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import Conditions, ShockTable, hazard_of, shock_covariance
-from mo_opt.network import Network
+from mo_opt.footing import Footing
+from mo_opt.network import Network, as_network
 
 Shock = tuple[int, ...]
 
@@ -28,10 +30,12 @@ class MarshallOlkin(FailureModel):
         shocks: ``{links: rate}``. The rates of equal sets add up, and ``math.inf`` is a shock that
             has always fired. A frozen ``scipy.stats`` distribution in place of a rate gives the
             shock's time any other law.
-        links: A count or the links' names. Default: as many as the highest position needs.
+        links: A count, the links' names or a network. Default: those that ``shocks`` speak of.
         time: The mission time at which the links are looked at.
         only_if_built: Shocks that act only when all their links are built, such as interference
             between two links. ``True`` means all shocks.
+        footing: ``"unavailability"``, or the period that ``time`` stands for, such as ``"1y"``.
+        groups: ``{name: links}``: the names of shocks, for ``importance`` and the report.
     """
 
     def __init__(
@@ -40,7 +44,11 @@ class MarshallOlkin(FailureModel):
         links: Links | None = None,
         time: float = 1.0,
         only_if_built: Iterable[Iterable[Link]] | bool = (),
+        *,
+        footing: Footing = None,
+        groups: Mapping[str, Iterable[Link]] | None = None,
     ) -> None:
+        self.footing = footings.checked(footing)
         if not hasattr(shocks, "items"):
             raise InputError(f"shocks must map sets of links to rates, not be {shocks!r}")
         self._index = LinkIndex(_implied_links(shocks) if links is None else links)
@@ -55,10 +63,24 @@ class MarshallOlkin(FailureModel):
         for shock in conditional - self._laws.keys():
             raise InputError(f"only_if_built lists {self._label(shock)}, which is not a shock")
         self.only_if_built: tuple[Shock, ...] = tuple(sorted(conditional))
+        if not isinstance(groups, Mapping | None):
+            raise InputError(f"groups must map names to links, not be {groups!r}")
+        self.groups: dict[str, Shock] = {
+            str(name): self._index.group(members, "groups")
+            for name, members in (groups or {}).items()
+        }
+        for name, shock in self.groups.items():
+            if shock not in self._laws:
+                raise InputError(f"group {name!r} has the links of no shock")
 
     @classmethod
     def from_nodes_and_links(
-        cls, network: Network, *, node_p: float | Mapping[Any, float], link_p: PerLink = 0.0
+        cls,
+        network: Network,
+        *,
+        node_p: float | Mapping[Any, float],
+        link_p: PerLink = 0.0,
+        footing: Footing = None,
     ) -> Self:
         """Nodes and links that fail independently; a failed node takes its links with it.
 
@@ -66,8 +88,11 @@ class MarshallOlkin(FailureModel):
             network: Whose links the model describes.
             node_p: One failure probability, or ``{node: probability}``; other nodes never fail.
             link_p: The probability that a link fails by itself.
+            footing: As for the class.
         """
-        checks.instance(network, "the network", Network)
+        network = as_network(network)
+        if isinstance(link_p, str):
+            link_p = network._attribute(link_p)
         if not isinstance(node_p, Mapping):
             node_p = dict.fromkeys(network.nodes, checks.number(node_p, "node_p", high=1.0))
         own = hazard_of(network._index.values(link_p, "link_p", high=1.0))
@@ -77,7 +102,7 @@ class MarshallOlkin(FailureModel):
             members = incident[network._node(node, "node_p")]
             if checks.number(p, f"node_p[{node!r}]", high=1.0) and members:
                 shocks[members] = shocks.get(members, 0.0) + float(hazard_of(np.asarray(float(p))))
-        return cls(shocks, links=network.links)
+        return cls(shocks, links=network.links, footing=footing)
 
     @property
     def shocks(self) -> Mapping[Shock, Any]:
@@ -143,16 +168,24 @@ class MarshallOlkin(FailureModel):
             return self
         idle = {shock for shock in self.only_if_built if not built[list(shock)].all()}
         acting = {shock: law for shock, law in self._laws.items() if shock not in idle}
-        return MarshallOlkin(acting, self._index.spec, self.time)
+        groups = {name: shock for name, shock in self.groups.items() if shock not in idle}
+        return MarshallOlkin(
+            acting, self._index.spec, self.time, footing=self.footing, groups=groups
+        )
 
     def _reordered(self, order: Ints) -> Self:
         moved = np.argsort(order).tolist()
         shocks = {tuple(moved[i] for i in shock): law for shock, law in self._laws.items()}
         conditional = [[moved[i] for i in shock] for shock in self.only_if_built]
-        return type(self)(shocks, self._reordered_links(order), self.time, conditional)
+        groups = {name: [moved[i] for i in shock] for name, shock in self.groups.items()}
+        links = self._reordered_links(order)
+        return type(self)(
+            shocks, links, self.time, conditional, footing=self.footing, groups=groups
+        )
 
     def _at(self, time: float) -> Self:
-        return type(self)(self._laws, self._index.spec, time, self.only_if_built)
+        footing = self._footing_at(time, self.time)
+        return type(self)(**{**self._arguments(), "time": time, "footing": footing})
 
     def _arguments(self) -> dict[str, Any]:
         return {
@@ -160,6 +193,8 @@ class MarshallOlkin(FailureModel):
             "links": self._index.spec,
             "time": self.time,
             "only_if_built": self.only_if_built,
+            "footing": self.footing,
+            "groups": self.groups,
         }
 
 
@@ -182,4 +217,7 @@ def _implied_links(shocks: Mapping[Any, Any]) -> Links:
     ]
     if members and all(isinstance(link, str) for link in members):
         return list(dict.fromkeys(members))
+    if members and all(map(is_ends, members)):
+        # (u, v) and (v, u) are one link.
+        return list({(frozenset(link[:2]), link[2:]): link for link in members}.values())
     return 1 + max((int(m) for m in members if isinstance(m, numbers.Integral)), default=-1)

@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.links import LinkIndex
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Links
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
+from mo_opt.footing import Footing
 from mo_opt.graph import bits
 
 
@@ -21,11 +23,18 @@ class Scenarios(FailureModel):
         failed: Scenarios x links, ``True`` where the link failed.
         weights: How likely each scenario is, up to a common factor. Default: all alike.
         links: The links' names. Default: a data frame's column names.
+        footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
     """
 
     def __init__(
-        self, failed: ArrayLike, weights: ArrayLike | None = None, *, links: Links | None = None
+        self,
+        failed: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        links: Links | None = None,
+        footing: Footing = None,
     ) -> None:
+        self.footing = footings.checked(footing)
         self.failed: Bools = checks.frozen(checks.boolean_table(failed, "failed"))
         size, width = self.failed.shape
         self._index = LinkIndex.of_columns(failed, width, links)
@@ -56,7 +65,17 @@ class Scenarios(FailureModel):
         return bits.pack(self.failed[rng.choice(len(self.failed), size, p=self._probability)])
 
     def _reordered(self, order: Ints) -> Self:
-        return type(self)(self.failed[:, order], self.weights, links=self._reordered_links(order))
+        return type(self)(
+            self.failed[:, order],
+            self.weights,
+            links=self._reordered_links(order),
+            footing=self.footing,
+        )
 
     def _arguments(self) -> dict[str, Any]:
-        return {"failed": self.failed, "weights": self.weights, "links": self._index.spec}
+        return {
+            "failed": self.failed,
+            "weights": self.weights,
+            "links": self._index.spec,
+            "footing": self.footing,
+        }

@@ -9,12 +9,15 @@ from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.errors import InputError
 from mo_opt.io import tabular
-from mo_opt.io.table import Header, Names, Options, Table
-from mo_opt.io.text import File
+from mo_opt.io.header import Header
+from mo_opt.io.names import Names
+from mo_opt.io.options import Options
+from mo_opt.io.table import Table
+from mo_opt.io.text import Readable
 
 
 def read_correlations(
-    path: File,
+    path: Readable,
     links: Iterable[str],
     *,
     columns: Mapping[str, str] | None = None,
@@ -24,14 +27,19 @@ def read_correlations(
 ) -> Floats:
     """A matrix in the order of ``links``.
 
-    The file is a matrix with link names above it, of which one triangle is enough; or a list with
-    the columns link1, link2 and correlation (roles ``first``, ``second`` and ``correlation``), in
-    which pairs that are left out have 0. The options are those of ``read_network``.
+    The file or data frame is a matrix with link names above it, of which one triangle is enough;
+    or a list with the columns link1, link2 and correlation (roles ``first``, ``second`` and
+    ``correlation``), in which pairs that are left out have 0. The options are those of
+    ``read_network``.
     """
-    known, options = (
-        Names(checks.items(links, "links")),
-        Options.of(columns, encoding, decimal, sheet),
-    )
+    options = Options.of(columns, encoding, decimal, sheet)
+    matrix = correlations_in(path, checks.items(links, "links"), options)
+    options.check_served(("first", "second", "correlation"))
+    return matrix
+
+
+def correlations_in(path: Readable, links: Iterable[str], options: Options) -> Floats:
+    known = Names(links)
 
     def is_list(header: Header) -> bool:
         return header.has("first", "second", "correlation")
@@ -64,6 +72,8 @@ def read_correlations(
         for i, j in combinations(range(len(matrix)), 2):
             if (i, j) not in stated:
                 matrix[i, j] = matrix[j, i] = np.nan
+    pairs = sum(i != j for i, j in stated)
+    options.account.say(f"Read {table.path}: the correlations of {pairs:,} pairs of links.")
     return matrix
 
 
@@ -73,8 +83,8 @@ def _listed(table: Table, known: Names) -> list[tuple[int, int, int, float]]:
     return [
         (
             row,
-            known.position(first, "link", table, row),
-            known.position(second, "link", table, row),
+            table.position(first, known, "link", row),
+            table.position(second, known, "link", row),
             value,
         )
         for row, (first, second, value) in enumerate(
@@ -94,7 +104,7 @@ def _tabulated(table: Table, known: Names) -> list[tuple[int, int, int, float]]:
     others = [table.texts(k, blank_allowed=True) for k in found if k not in links]
     labels = [texts for texts in others if any(known.find(text) is not None for text in texts)]
     if labels:
-        rows = [known.position(name, "link", table, k) for k, name in enumerate(labels[0])]
+        rows = [table.position(name, known, "link", k) for k, name in enumerate(labels[0])]
     elif len(table.rows) == len(links):
         rows = list(links.values())
     else:

@@ -3,16 +3,17 @@
 import csv
 import io
 import json
+import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mo_opt._util import checks, files
+from mo_opt._util import checks, files, geometry
 from mo_opt.design.results import Design
 from mo_opt.errors import InputError
 from mo_opt.io.text import File
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 FORMATS = (".csv", ".graphml", ".geojson")
 
@@ -20,7 +21,7 @@ FORMATS = (".csv", ".graphml", ".geojson")
 def export_design(design: Design, network: Network, path: File) -> None:
     """Write the chosen links as ``.csv``, ``.graphml`` or ``.geojson``, by the file's name."""
     checks.instance(design, "design", Design)
-    checks.instance(network, "the network", Network)
+    network = as_network(network)
     chosen = network._with_links(network._index.positions(design.links, "the design"))
     suffix = check_export(chosen, path)
     records = [
@@ -86,10 +87,25 @@ def _geojson(network: Network, records: list[dict[str, Any]]) -> str:
         }
 
     points = [
-        feature("Point", point, {"name": str(node)}) for node, point in network.positions.items()
+        feature("Point", [geometry.wrapped(x), y], {"name": str(node)})
+        for node, (x, y) in network.positions.items()
     ]
-    lines = [feature("LineString", *each) for each in zip(segments, records, strict=True)]
+    lines = [
+        feature(*_line(*segment), record) for segment, record in zip(segments, records, strict=True)
+    ]
     return (
         json.dumps({"type": "FeatureCollection", "features": points + lines}, ensure_ascii=False)
         + "\n"
     )
+
+
+def _line(start: list[float], end: list[float]) -> tuple[str, Any]:
+    """Cut at longitude 180 if the short way crosses it, so that no map draws it round the globe."""
+    first, last = ([geometry.wrapped(x), y] for x, y in (start, end))
+    if abs(last[0] - first[0]) <= 180:
+        return "LineString", [first, last]
+    edge = math.copysign(180.0, first[0])
+    span = last[0] + 2 * edge - first[0]
+    share = (edge - first[0]) / span if span else 0.5
+    latitude = first[1] + share * (last[1] - first[1])
+    return "MultiLineString", [[first, [edge, latitude]], [[-edge, latitude], last]]

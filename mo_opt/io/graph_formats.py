@@ -12,11 +12,12 @@ from networkx.readwrite.graphml import GraphMLReader
 from mo_opt.errors import InputError
 from mo_opt.io import text
 from mo_opt.io.draft import Draft
-from mo_opt.io.table import Options
+from mo_opt.io.options import Options
 
 _GML_MARKS = re.compile(
     r'"[^"]*"|#.*|(?P<graph>\bgraph\s*\[)|(?P<edge>\bedge\s*\[)|\bdirected\s+(?P<directed>\d)\b'
-    r"|(?P<dropped>\bmultigraph\s+\d\b|\bkey\s+-?\d+)"
+    r'|(?P<dropped>\bmultigraph\s+\d\b|\bkey\s+(?:"[^"]*"|[-\w.]+)|\bCreator[ \t]+[^"\s][^\n\]\[]*)'
+    r"|(?<![\w.])(?P<whole>\d+)(?P<exponent>[eE][+-]?\d+)\b"
 )
 _GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
 
@@ -30,6 +31,8 @@ def read_gml(content: str, path: str, options: Options) -> Draft:
         if found["directed"] or found["dropped"]:
             directed[0] |= found["directed"] == "1"
             return ""
+        if found["exponent"]:  # networkx would read 2e+05 as 2
+            return f"{found['whole']}.0{found['exponent']}"
         if found["graph"]:
             return f"{found[0]} directed 1 multigraph 1 "
         return f"{found[0]} key {next(edge_numbers)} " if found["edge"] else found[0]
@@ -53,10 +56,10 @@ def read_graphml(root: Element, path: str, options: Options) -> Draft:
     if len(graphs) != 1:
         raise InputError(f"{path} holds {len(graphs)} graphs, where one is needed")
     (xml,) = graphs
-    edges = list(xml.iter(f"{_GRAPHML}edge"))
-    directed = xml.get("edgedefault") == "directed" or all(
-        e.get("directed") == "true" for e in edges
-    )
+    _flatten(xml)
+    edges = xml.findall(f"{_GRAPHML}edge")
+    by_default = "true" if xml.get("edgedefault") == "directed" else "false"
+    directed = [edge.get("directed", by_default) in ("true", "1") for edge in edges]
     declared = {node.get("id") for node in xml.iter(f"{_GRAPHML}node")}
     xml.set("edgedefault", "directed")
     ids = [edge.get("id") for edge in edges]
@@ -71,19 +74,46 @@ def read_graphml(root: Element, path: str, options: Options) -> Draft:
             graph = reader.make_graph(xml, *reader.find_graphml_keys(root))
     except (nx.NetworkXError, KeyError, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: not valid GraphML ({error})") from None
-    if graph.number_of_edges() != len(edges):
-        raise InputError(f"{path} has nested graphs, which cannot be read")
+    defaults = _defaults(root, "node")
     for _, data in graph.nodes(data=True):
-        data.update(graph.graph.get("node_default", {}) | data)
+        data.update(defaults | data)
+    defaults = _defaults(root, "edge")
     own_ids = len(set(ids) - {None}) == len(ids)
     for *_, number, data in graph.edges(keys=True, data=True):
-        data.update(
-            graph.graph.get("edge_default", {}) | ({"id": ids[number]} if own_ids else {}) | data
-        )
-    return _draft(graph, path, options, directed)
+        data.update(defaults | ({"id": ids[number]} if own_ids else {}) | data)
+    return _draft(
+        graph, path, options, directed if any(directed) or by_default == "true" else False
+    )
 
 
-def _draft(graph: Any, path: str, options: Options, directed: bool) -> Draft:
+def _flatten(graph: Element) -> None:
+    """Nodes and edges inside a node move to the top. The box around them is no node of its own."""
+    nodes = list(graph.iter(f"{_GRAPHML}node"))
+    boxes = [node for node in nodes if node.find(f"{_GRAPHML}graph") is not None]
+    if not boxes:
+        return
+    edges = list(graph.iter(f"{_GRAPHML}edge"))
+    linked = {edge.get(end) for edge in edges for end in ("source", "target")}
+    idle = {id(box) for box in boxes if box.get("id") not in linked}
+    for box in boxes:
+        box.attrib.pop("yfiles.foldertype", None)
+        box[:] = [child for child in box if child.tag != f"{_GRAPHML}graph"]
+    data = graph.findall(f"{_GRAPHML}data")
+    graph[:] = [*data, *(node for node in nodes if id(node) not in idle), *edges]
+
+
+def _defaults(root: Element, owner: str) -> dict[str, Any]:
+    """networkx passes over the defaults of keys that are for all elements."""
+    defaults = {}
+    for key in root.findall(f"{_GRAPHML}key"):
+        value = key.findtext(f"{_GRAPHML}default")
+        if value is not None and key.get("for", "all") in (owner, "all"):
+            is_number = key.get("attr.type") in ("int", "long", "float", "double")
+            defaults[key.get("attr.name", "")] = float(value) if is_number else value
+    return defaults
+
+
+def _draft(graph: Any, path: str, options: Options, directed: bool | list[bool]) -> Draft:
     edges = sorted(graph.edges(keys=True, data=True), key=lambda edge: edge[2])
     in_order = [(u, v, data) for u, v, _, data in edges]
     geographic = graph.graph.get("geographic")
@@ -109,13 +139,30 @@ def read_node_link(document: dict[str, Any], path: str, options: Options) -> Dra
         if "source" not in edge or "target" not in edge:
             raise InputError(f"{path}, edge {number}: it needs a 'source' and a 'target'")
         u, v = (_hashable(edge[end], path) for end in ("source", "target"))
-        edges.append((by_text.get(str(u), u), by_text.get(str(v), v), edge))
+        edges.append((u, v, edge))
+    node_of = _meaning_of_ends({end for u, v, _ in edges for end in (u, v)}, nodes, by_text)
+    edges = [(node_of.get(str(u), u), node_of.get(str(v), v), data) for u, v, data in edges]
     if len(by_text) < len({node for node, _ in nodes}):
         raise InputError(f"{path}: two node ids differ only in being a number or text")
     attributes = document.get("graph")
     geographic = attributes.get("geographic") if isinstance(attributes, dict) else None
     directed = str(document.get("directed")).lower() in ("true", "1")
     return Draft.of_graph(path, nodes, edges, options, directed, geographic)
+
+
+def _meaning_of_ends(
+    ends: set[Any], nodes: list[tuple[Any, dict[str, Any]]], by_id: dict[str, Any]
+) -> dict[str, Any]:
+    """Ends are ids; or, where none is, the nodes' names or their positions in the list."""
+    if any(str(end) in by_id for end in ends):
+        return by_id
+    for key in ("name", "label"):
+        by_name = {text.clean(str(data[key])): node for node, data in nodes if key in data}
+        if len(by_name) == len(nodes) and any(str(end) in by_name for end in ends):
+            return by_name
+    if all(isinstance(end, int) for end in ends):
+        return {str(position): node for position, (node, _) in enumerate(nodes)}
+    return by_id
 
 
 def _hashable(value: Any, path: str) -> Any:

@@ -1,11 +1,19 @@
-"""Which link each row of a table speaks of."""
+"""Which links each row of a table speaks of."""
 
 from collections import Counter
 
 from mo_opt._util import checks
-from mo_opt.errors import InputError
-from mo_opt.io.table import Header, Names, Table, fold
-from mo_opt.network import Network, default_names
+from mo_opt._util.links import default_names
+from mo_opt.errors import DataWarning, InputError
+from mo_opt.io.header import Header
+from mo_opt.io.names import Names, split_names
+from mo_opt.io.table import Table
+from mo_opt.network import Network
+
+# In a log these are more often the ticket's than the link's.
+_IDS = ("id", "uid")
+_GENERAL_NAMES = (*_IDS, "name")
+_SKIP = "if it is retired, pass over such links with the skip_unknown option"
 
 
 def names_links(header: Header) -> bool:
@@ -13,62 +21,171 @@ def names_links(header: Header) -> bool:
 
 
 def links_of(
-    table: Table, network: Network | None, *, once_each: bool
+    table: Table, network: Network | None, *, once_each: bool, skip_unknown: bool = False
 ) -> tuple[list[str], list[int]]:
-    """All link names, and each row's position among them: -1 for a self-loop, which is no link.
+    """All link names, and each row's position among them: -1 for no link, as of a self-loop.
 
     Rows name a link, or its two ends. With ``once_each``, rows with the same ends are parallel
     links in turn; otherwise the ends must leave no doubt.
     """
-    header = table.header
-    columns = [table.texts(k, blank_allowed=True) for k in header.matches("link")]
     if network is None:
-        if columns:
-            texts = table.texts(header.matches("link")[0])
-        else:
-            pairs = list(zip(*table.ends(), strict=True))
-            texts = default_names(pairs) if once_each else [f"{u}-{v}" for u, v in pairs]
-        spelling: dict[str, str] = {}
-        known = Names(dict.fromkeys(spelling.setdefault(fold(text), text) for text in texts))
-        return known.names, [known.position(text, "link", table, k) for k, text in enumerate(texts)]
+        texts = _own_names(table, once_each)
+        known = Names.of_spellings(texts)
+        return known.names, [table.position(text, known, "link", k) for k, text in enumerate(texts)]
     known = Names(network.links)
-    # A log may number its own rows under "id", so the column that holds link names is taken.
-    texts = max(
-        columns, key=lambda column: sum(known.find(text) is not None for text in column), default=[]
-    )
-    if not header.end_pairs() or (texts and all(known.find(text) is not None for text in texts)):
-        return known.names, [known.position(text, "link", table, k) for k, text in enumerate(texts)]
-    return known.names, _by_ends(table, network, once_each)
+    columns = {k: table.texts(k, blank_allowed=True) for k in _specific_first(table.header)}
+    column = max(columns, key=lambda k: _known_share(columns[k], known), default=None)
+    is_complete = column is not None and _known_share(columns[column], known) == 1
+    if column is None or (table.header.end_pairs() and not is_complete):
+        return known.names, _by_ends(table, network, once_each, skip_unknown)
+    lists = [[text] for text in table.texts(table.use(column, "link"))]
+    found = positions_of(table, lists, known, skip_unknown)
+    return known.names, [links[0] if links else -1 for links in found]
 
 
-def _by_ends(table: Table, network: Network, once_each: bool) -> list[int]:
-    nodes, between = Names(network.nodes), dict[frozenset[int], list[int]]()
+def links_of_tickets(
+    table: Table, network: Network | None, skip_unknown: bool, times: set[int]
+) -> tuple[list[str], list[list[int]]]:
+    """For a log, where a row may list several links. ``times`` are the columns that hold those."""
+    known = None if network is None else Names(network.links)
+    has_ends = any(not times.intersection(pair) for pair in table.header.end_pairs())
+    column = _column_of_links(table, known, times, has_ends)
+    if column is not None:
+        role = "members" if column in table.header.matches("members") else "link"
+        table.texts(table.use(column, role, "link"))  # refuses an empty cell
+        lists = _lists_in(table, column, known)
+    elif not has_ends:
+        raise InputError(
+            f"{table.path}: no column is seen to name the links (an id that counts up is taken "
+            "to number the tickets); name it with the columns option, as link=NAME"
+        )
+    elif network is not None:
+        found = _by_ends(table, network, False, skip_unknown)
+        return list(network.links), [[link] if link >= 0 else [] for link in found]
+    else:
+        lists = [[f"{u}-{v}"] for u, v in zip(*table.ends(), strict=True)]
+    known = known or Names.of_spellings(name for names in lists for name in names)
+    return known.names, positions_of(table, lists, known, skip_unknown)
+
+
+def _column_of_links(
+    table: Table, known: Names | None, times: set[int], has_ends: bool
+) -> int | None:
+    """Of a log. None if the ends of the links are the better guide, or if nothing is."""
+    header = table.header
+    if "link" in header.chosen:
+        return header.chosen["link"][0]
+
+    def share(column: int) -> float:
+        lists = _lists_in(table, column, known)
+        return _known_share([name for names in lists for name in names], known)
+
+    named = [*header.matches("members"), *_specific_first(header)]
+    columns = [k for k in named if header.keys[k].key not in _IDS or not _counts_up(table, k)]
+    best = max(columns, key=share, default=None)
+    if known is None:
+        return best
+    if has_ends:
+        is_general = best is not None and header.keys[best].key in _GENERAL_NAMES
+        is_sound = best is not None and (share(best) == 1 if is_general else share(best) > 0)
+        return best if is_sound else None
+    if best is not None and share(best) > 0:
+        return best
+    # Under a header that we do not know, the links' names speak for themselves.
+    others = [k for k in range(len(header.names)) if k not in times and k not in named]
+    likely = [k for k in others if share(k) > 0.5 and not _are_numbers(table, k)]
+    return max(likely, key=share, default=best)
+
+
+def _lists_in(table: Table, column: int, known: Names | None) -> list[list[str]]:
+    cells = table.texts(column, blank_allowed=True)
+    split = {cell: split_names(cell, known, by_spaces=False) for cell in set(cells) if cell}
+    return [split.get(cell, []) for cell in cells]
+
+
+def positions_of(
+    table: Table, lists: list[list[str]], known: Names, skip_unknown: bool
+) -> list[list[int]]:
+    """Of the names that each row lists."""
+    unknown: dict[str, None] = {}
+    found: list[list[int]] = [[] for _ in lists]
+    for row, names in enumerate(lists):
+        for name in names:
+            link = known.find(name)
+            if link is not None:
+                found[row].append(link)
+            elif skip_unknown:
+                unknown[name] = None
+            else:
+                raise table.error(row, f"{known.unknown(name, 'link')} ({_SKIP})")
+    _announce_skipped(table, list(unknown), any(found))
+    return found
+
+
+def _announce_skipped(table: Table, names: list[str], any_is_left: bool) -> None:
+    if names and not any_is_left:
+        raise InputError(f"{table.path} has no link of the network, only {checks.some(names)}")
+    if names:
+        checks.warn(
+            f"{table.path}: skipped {len(names):,} link(s) that the network lacks: "
+            f"{checks.some(names)}",
+            DataWarning,
+        )
+
+
+def _specific_first(header: Header) -> list[int]:
+    return sorted(header.matches("link"), key=lambda k: header.keys[k].key in _GENERAL_NAMES)
+
+
+def _known_share(texts: list[str], known: Names | None) -> float:
+    if known is None or not texts:
+        return 0.0
+    return sum(known.find(text) is not None for text in texts) / len(texts)
+
+
+def _are_numbers(table: Table, column: int) -> bool:
+    return all(text.lstrip("#").isdecimal() for text in table.texts(column, blank_allowed=True))
+
+
+def _counts_up(table: Table, column: int) -> bool:
+    """From row to row, or down, as the numbers of tickets do."""
+    if len(table.rows) < 2 or not _are_numbers(table, column):
+        return False
+    numbers = [int(text.lstrip("#")[-18:]) for text in table.texts(column)]
+    return sorted(set(numbers)) in (numbers, numbers[::-1])
+
+
+def _own_names(table: Table, once_each: bool) -> list[str]:
+    if table.header.has("link"):
+        return table.texts(table.use(table.header.matches("link")[0], "link"))
+    pairs = list(zip(*table.ends(), strict=True))
+    return default_names(pairs) if once_each else [f"{u}-{v}" for u, v in pairs]
+
+
+def _by_ends(table: Table, network: Network, once_each: bool, skip_unknown: bool) -> list[int]:
+    nodes = Names(network.nodes)
+    between: dict[frozenset[int | None], list[int]] = {}
     for link, pair in enumerate(network._ends.tolist()):
         between.setdefault(frozenset(pair), []).append(link)
-    positions, uses = [], Counter[frozenset[int]]()
+    positions = []
+    skipped: dict[str, None] = {}
+    uses: Counter[frozenset[int | None]] = Counter()
     for row, ends in enumerate(zip(*table.ends(), strict=True)):
-        pair = frozenset(nodes.position(end, "node", table, row) for end in ends)
-        links = between.get(pair, [-1] * (len(pair) == 1))
+        pair = frozenset(map(nodes.find, ends))
+        is_loop = len(pair) == 1 and None not in pair
+        links = between.get(pair, [-1] * is_loop)
+        if not links and skip_unknown:
+            skipped["-".join(ends)] = None
+            links = [-1]
         if not links:
-            raise table.error(row, f"the network has no link between {ends[0]!r} and {ends[1]!r}")
+            for end in ends:
+                table.position(end, nodes, "node", row)
+            cause = f"the network has no link between {ends[0]!r} and {ends[1]!r} ({_SKIP})"
+            raise table.error(row, cause)
         if len(links) > 1 and not once_each:
             names = checks.some(network.links[link] for link in links)
             raise table.error(row, f"these ends could mean any of {names}; add a link column")
         positions.append(links[uses[pair] % len(links)])
         uses[pair] += 1
+    _announce_skipped(table, list(skipped), max(positions) >= 0)
     return positions
-
-
-def one_value_each(
-    table: Table, names: list[str], positions: list[int], values: list[float]
-) -> dict[str, float]:
-    first_row: dict[int, int] = {}
-    for row, link in enumerate(positions):
-        if link >= 0 and values[first_row.setdefault(link, row)] != values[row]:
-            raise table.error(
-                row, f"link {names[link]!r} has another value on {table.places[first_row[link]]}"
-            )
-    lacking = [name for link, name in enumerate(names) if link not in first_row]
-    if lacking:
-        raise InputError(f"{table.path} has no row for link {checks.some(lacking)}")
-    return {name: values[first_row[link]] for link, name in enumerate(names)}

@@ -5,19 +5,20 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mo_opt._util.types import Node
+from mo_opt._util.types import Floats, Node
 from mo_opt.errors import InputError
-from mo_opt.io import tabular
-from mo_opt.io.failure_data import split_names
-from mo_opt.io.table import Names, Options
-from mo_opt.io.text import File
+from mo_opt.io import quantities, tabular
+from mo_opt.io.names import Names, split_names
+from mo_opt.io.options import Options
+from mo_opt.io.table import Table
+from mo_opt.io.text import Readable
 from mo_opt.loss.model import LossModel
 from mo_opt.network import Network
 
 
 def read_loss_model(
-    basins: File,
-    subsystems: File,
+    basins: Readable,
+    subsystems: Readable,
     *,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
@@ -29,10 +30,19 @@ def read_loss_model(
     tables may be sheets of one workbook. The options are those of ``read_network``.
     """
     options = Options.of(columns, encoding, decimal, None)
+    model = loss_model_in(basins, subsystems, options)
+    options.check_served(("basin", "loss", "subsystems", "subsystem", "p"))
+    return model
+
+
+def loss_model_in(basins: Readable, subsystems: Readable, options: Options) -> LossModel:
     table = tabular.read_table(
-        subsystems, lambda header: header.has("subsystem", "p"), "subsystem and p", options
+        subsystems,
+        lambda header: header.has("subsystem") and header.has_any("p", "unavailability"),
+        "subsystem and p",
+        options,
     )
-    names = table.texts(table.header.matches("subsystem")[0])
+    names = table.texts(table.use(table.header.matches("subsystem")[0], "subsystem"))
     factors = [
         k for k, (key, _) in enumerate(table.header.keys) if re.match("loading|rho|factor", key)
     ]
@@ -45,30 +55,48 @@ def read_loss_model(
     )
     for row in np.flatnonzero(np.square(loadings).sum(axis=1) > 1 + 1e-12):
         raise table.error(row, "the squares of the loadings sum to more than 1")
-    p = table.numbers(table.required("p"), high=1.0)
+    p = _probabilities(table)
+    for column in factors:
+        table.use(column, "loading")
+    options.account.say(f"Read {table.path}: {len(names):,} subsystems; {table.describe_uses()}.")
     losses, members, labels = read_basins(basins, names, options)
     try:
         return LossModel(losses, members, p, loadings, names=labels, subsystems=names)
     except InputError as error:
-        raise InputError(f"{basins} and {subsystems}: {error}") from None
+        raise InputError(f"{table.path} and its basins: {error}") from None
+
+
+def _probabilities(table: Table) -> Floats:
+    role = "p" if table.header.has("p") else "unavailability"
+    column = table.required(role)
+    p = quantities.read(table, role, column, high=1.0)
+    if p.unit.length:
+        raise InputError(
+            f"{table.path}: {table.header.names[column]!r} needs lengths, which subsystems lack"
+        )
+    for_its_period = p.values * (p.unit.time_word or 1.0) if p.unit.time else p.values
+    return table.within(for_its_period, column, 0.0, 1.0, blank_allowed=False)
 
 
 def read_basins(
-    path: File, subsystems: list[str], options: Options
+    path: Readable, subsystems: list[str], options: Options
 ) -> tuple[list[float], list[list[int]], list[str] | None]:
     table = tabular.read_table(
         path, lambda header: header.has("loss", "subsystems"), "loss and subsystems", options
     )
     known, name_column = Names(subsystems), table.column("basin", first=True)
     members = [
-        [known.position(name, "subsystem", table, row) for name in split_names(cell, known)]
+        [table.position(name, known, "subsystem", row) for name in split_names(cell, known)]
         for row, cell in enumerate(table.texts(table.required("subsystems")))
     ]
     losses = table.numbers(table.required("loss")).tolist()
+    options.account.say(f"Read {table.path}: {len(losses):,} basins; {table.describe_uses()}.")
     return losses, members, None if name_column is None else table.texts(name_column)
 
 
-def read_demands(path: File, network: Network, options: Options) -> dict[tuple[Node, Node], float]:
+def read_demands(
+    path: Readable, network: Network, options: Options
+) -> dict[tuple[Node, Node], float]:
     """Rows for the same pair add up."""
     table = tabular.read_table(
         path, lambda h: bool(h.end_pairs()) and h.has("loss"), "source, target and value", options
@@ -77,6 +105,7 @@ def read_demands(path: File, network: Network, options: Options) -> dict[tuple[N
     for row, (*ends, value) in enumerate(
         zip(*table.ends(), table.numbers(table.required("loss")).tolist(), strict=True)
     ):
-        u, v = (network.nodes[nodes.position(end, "node", table, row)] for end in ends)
+        u, v = (network.nodes[table.position(end, nodes, "node", row)] for end in ends)
         demands[u, v] = demands.get((u, v), 0.0) + value
+    options.account.say(f"Read {table.path}: {len(demands):,} demands; {table.describe_uses()}.")
     return demands

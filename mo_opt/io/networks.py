@@ -1,23 +1,25 @@
 """Reading a network from any of the supported files."""
 
+import warnings
 from collections.abc import Mapping
-from pathlib import Path
+from typing import Any
 
-from mo_opt.errors import InputError
-from mo_opt.io import geojson, link_list, saving, sndlib, tabular, text
+from mo_opt.errors import InputError, MoOptWarning
+from mo_opt.io import geojson, limits, link_list, saving, sndlib, text
 from mo_opt.io.draft import Draft
-from mo_opt.io.table import Options
-from mo_opt.io.text import File
+from mo_opt.io.options import Options
+from mo_opt.io.source import Source
+from mo_opt.io.text import Readable
 from mo_opt.network import Network
 
-# A damaged file with such a name gets its own parser's message, not that of a table.
-_EXPECTED = {".json": "json", ".geojson": "json", ".gml": "gml", ".graphml": "xml", ".xml": "xml"}
+_ROLES = ("source", "target", "link", "cost", "length")
+_NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y")
 
 
 def read_network(
-    path: File,
+    path: Readable,
     *,
-    nodes: File | None = None,
+    nodes: Readable | None = None,
     columns: Mapping[str, str] | None = None,
     directed: bool | None = None,
     geographic: bool | None = None,
@@ -30,56 +32,101 @@ def read_network(
     The content decides the format, not the file's name.
 
     Args:
-        path: The file.
-        nodes: For a link list, a table of the nodes and their positions. In a workbook, such a
-            sheet is found by itself.
-        columns: Names that are not recognised, by role: ``{"cost": "CAPEX 2027"}``. The roles are
-            source, target, link, cost, length, node, label, longitude, latitude, x and y.
+        path: The file, or a pandas data frame.
+        nodes: For a link list or GeoJSON lines, the nodes and their positions. In a workbook, such
+            a sheet is found by itself.
+        columns: Names that are not recognised, by role: ``{"cost": "CAPEX 2027"}``. A column may
+            be given by position, ``"#3"``, and with a unit, ``"Length (miles)"``. The roles are
+            source, target, link, cost, length, group, node, label, longitude, latitude, x and y.
         directed: Whether two opposite entries are one link. Default: as the format says.
         geographic: Whether positions are degrees. Default: as the format or the headers say.
         encoding: Of a file that is not Unicode, such as ``cp1250``.
         decimal: ``"."`` or ``","``, where the numbers leave it open.
         sheet: Of a workbook that has several link lists.
+
+    Returns:
+        The ``Network``, with its links in the file's order.
+
+    Raises:
+        InputError: If the file cannot be read, or leaves a doubt that matters.
     """
-    options, data = Options.of(columns, encoding, decimal, sheet), text.read_bytes(path)
-    found = None if tabular.is_binary(data) else _structured(data, str(path), options, geographic)
-    if found is None:
-        found = link_list.read(data, path, nodes, options)
-    elif nodes is not None:
-        raise InputError(
-            f"a table of nodes goes with a list of links, but {path} has its own nodes"
-        )
-    return found if isinstance(found, Network) else found.network(directed, geographic)
+    options = Options.of(columns, encoding, decimal, sheet)
+    found = draft_of(Source.of(path), nodes, options, geographic)
+    if isinstance(found, Network):
+        return found
+    network = found.network(directed, geographic)
+    options.check_served(_ROLES + _NODE_ROLES * (found.node_table is not None))
+    return network
 
 
-def _structured(
-    data: bytes, path: str, options: Options, geographic: bool | None
-) -> Draft | Network | None:
-    kind = text.structure_of(data) or _EXPECTED.get(Path(path).suffix.lower())
+def link_names(source: Source, options: Options) -> list[str]:
+    """Of a file that lists some of a network's links, and so need not be connected."""
+    quiet = Options(
+        options.only(("source", "target", "link")).columns, options.encoding, options.decimal
+    )
+    with warnings.catch_warnings(action="ignore", category=MoOptWarning):
+        found = draft_of(source, None, quiet, None)
+        return list((found if isinstance(found, Network) else found.network(None, None)).links)
+
+
+def draft_of(
+    source: Source, nodes: Any, options: Options, geographic: bool | None
+) -> Draft | Network:
+    """The file's tables; or the network itself, if it was saved."""
+    if hasattr(source.frame, "to_crs") and nodes is None:  # of geopandas
+        frame = source.frame if source.frame.crs is None else source.frame.to_crs(4326)
+        return geojson.read(frame.__geo_interface__, source.name, options, geographic, None)
+    kind = source.structure
     if kind is None:
-        return None
-    content = text.decode(data, path, options.encoding)
+        return link_list.read(source, nodes, options)
+    content = text.decode(source.data, source.name, options.encoding)
+    limits.check_graph_text(content, kind, source.name)
+    if kind == "json":
+        document = text.parse_json(content, source.name)
+        return _of_json(document, source.name, nodes, options, geographic)
+    _refuse_nodes(nodes, source.name)
     if kind == "sndlib":
-        return sndlib.read_native(content, path, options)
+        return sndlib.read_native(content, source.name, options)
     from mo_opt.io import graph_formats
 
     if kind == "gml":
-        return graph_formats.read_gml(content, path, options)
-    if kind == "xml":
-        root = text.parse_xml(content, path)
-        read = graph_formats.read_graphml if text.local_name(root) == "graphml" else sndlib.read_xml
-        return read(root, path, options)
-    document = text.parse_json(content, path)
+        return graph_formats.read_gml(content, source.name, options)
+    root = text.parse_xml(content, source.name)
+    read = graph_formats.read_graphml if text.local_name(root) == "graphml" else sndlib.read_xml
+    return read(root, source.name, options)
+
+
+def _of_json(
+    document: Any, path: str, nodes: Any, options: Options, geographic: bool | None
+) -> Draft | Network:
+    keys = document.keys() if isinstance(document, dict) else set()
+    if keys & {"networks", "spans"}:
+        return geojson.read(
+            geojson.of_fibre_package(document, path), path, options, geographic, nodes
+        )
+    if keys & {"features", "geometry"}:
+        return geojson.read(document, path, options, geographic, nodes)
+    _refuse_nodes(nodes, path)
     if saving.is_saved(document):
         saved = saving.decode(document, path)
         network = getattr(saved, "network", saved)
         if not isinstance(network, Network):
             raise InputError(f"{path} holds a {type(saved).__name__}, which has no network")
+        options.account.say(
+            f"Read {path}: {len(network.nodes):,} nodes and {len(network.links):,} links."
+        )
         return network
-    if isinstance(document, dict) and ("features" in document or "geometry" in document):
-        return geojson.read(document, path, options, geographic)
-    if isinstance(document, dict) and "nodes" in document:
+    if "nodes" in keys:
+        from mo_opt.io import graph_formats
+
         return graph_formats.read_node_link(document, path, options)
     raise InputError(
         f"{path} is JSON, but has neither GeoJSON's 'features' nor 'nodes' and 'links'"
     )
+
+
+def _refuse_nodes(nodes: Any, path: str) -> None:
+    if nodes is not None:
+        raise InputError(
+            f"a table of nodes goes with a list of links, but {path} has its own nodes"
+        )

@@ -1,10 +1,13 @@
-"""Numbers as people write them: decimal commas, grouped thousands, percent and currency signs."""
+"""Numbers as people write them: decimal commas, grouped thousands, and a unit beside them."""
 
 import re
 from collections.abc import Iterable
 
-_SIGNS = re.compile(
-    r"^(?:[$€£¥]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥]|EUR|USD|GBP|CHF|km)$", re.IGNORECASE
+from mo_opt.io import units
+
+_NUMBER_AND_UNIT = re.compile(
+    r"(?P<before>[$€£¥₹]|[A-Za-z]{3}(?= ?\d))? ?"
+    r"(?P<number>[+-]?[\d.,](?:[\d.,]|[ '\u2019](?=\d{3}))*(?:[eE][+-]?\d+)?) ?(?P<after>.*)"
 )
 _SPACED = re.compile(r"^[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?$")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
@@ -20,12 +23,23 @@ class Fraction(float):
     """A spreadsheet's number that is shown as a percentage, and is already divided by 100."""
 
 
-def bare(text: str) -> tuple[str, bool]:
-    """The digits and marks alone, and whether a percent sign followed."""
+class Uncomputed:
+    """A spreadsheet's formula whose value was not saved with it."""
+
+    def __str__(self) -> str:
+        return "a formula"
+
+
+def bare(text: str) -> tuple[str, str]:
+    """The digits and marks alone, and the unit or the currency that stands beside them."""
     text = text.replace("\u2212", "-").replace("\u2013", "-").lstrip("'")
-    is_percent = text.endswith("%")
-    text = _SIGNS.sub("", text.removesuffix("%").strip())
-    return (re.sub("[ '\u2019]", "", text) if _SPACED.match(text) else text), is_percent
+    found = _NUMBER_AND_UNIT.fullmatch(text)
+    if found is None:
+        return text, ""
+    number = found["number"]
+    if _SPACED.match(number):
+        number = re.sub("[ '\u2019]", "", number)
+    return number, (found["before"] or "") + found["after"]
 
 
 def readings(text: str) -> dict[str, float]:
@@ -41,6 +55,9 @@ def evident_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that some number proves, by making sense under that mark alone."""
     marks: set[str] = set()
     for text in texts:
-        if ("." in text or "," in text) and len(found := readings(bare(text)[0])) == 1:
-            marks |= found.keys()
+        if "." in text or "," in text:
+            number, unit = bare(text)
+            found = readings(number)
+            if len(found) == 1 and (not unit or units.mentions_a_measure(unit)):
+                marks |= found.keys()
     return marks

@@ -1,112 +1,187 @@
-"""An outage log, cut into periods."""
+"""An outage log: cut into periods, or weighed by how long each state lasted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.types import Floats
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.scenarios import Scenarios
-from mo_opt.io import dates, link_column
-from mo_opt.io.table import Header, Table
+from mo_opt.footing import UNAVAILABILITY
+from mo_opt.io import dates, link_column, log_times
+from mo_opt.io.evidence import Evidence
+from mo_opt.io.header import Header
+from mo_opt.io.limits import MOST_CELLS
+from mo_opt.io.log_times import SECONDS_A_DAY, LogOptions, Times
+from mo_opt.io.table import Table
+from mo_opt.io.vocabulary import MEASURES
 from mo_opt.network import Network
 
-_MOST_CELLS = 50_000_000
-_DAY = 86400.0
-
-
-@dataclass(frozen=True)
-class Window:
-    period: Any
-    start: Any
-    end: Any
-    day_first: bool | None
+_ROUNDING = 1e-9  # of a period
+_LONGEST_LAST_OUTAGE = 30  # periods
 
 
 def is_log(header: Header) -> bool:
     """With "from" and "to" as its only such columns, a table lists nodes rather than times."""
-    times = {*header.matches("start"), *header.matches("end")}
+    if not (header.has_any("start", "date") and header.has_any("end", "duration")):
+        return False
+    times = {k for role in ("start", "end") for k in header.matches(role)}
+    if header.has("duration"):
+        times.update(header.matches("date"))
     ends = {k for pair in header.end_pairs() for k in pair}
-    has_values = any(map(header.has, ("p", "availability", "mtbf", "rate", "cost", "length")))
-    return (
-        link_column.names_links(header)
-        and header.has("start", "end")
-        and bool(times - ends or (header.has("link") and not has_values))
+    has_values = header.has_any(
+        "cost", "length", *(role for role in MEASURES if role != "downtime")
     )
+    return bool(times - ends) or (header.has_any("link", "members") and not has_values)
 
 
-def read(table: Table, network: Network | None, window: Window) -> Scenarios:
-    """A link has failed in every period that one of its outages touches."""
-    start, end = table.header.matches("start")[0], table.header.matches("end")[0]
-    if (start, end) in table.header.end_pairs():  # "from" and "to" are the times here
-        renamed = [
-            "start" if k == start else "end" if k == end else name
-            for k, name in enumerate(table.header.names)
-        ]
-        table.header = Header(renamed, table.header.options)
-    names, positions = link_column.links_of(table, network, once_each=False)
-    starts, ends, period, first, last = _times(table, start, end, window)
-    for row in np.flatnonzero(np.isnan(starts)):
+@dataclass
+class OutageLog(Evidence):
+    """Link ``outage_links[k]`` is down from ``starts[k]`` to ``ends[k]``, within the window.
+
+    Attributes:
+        period: Its length, in the unit of the times.
+        window: When the observation began and ended.
+        is_end_stated: If not, the log lasts to the end of its last period.
+    """
+
+    path: str
+    links: Sequence[str]
+    outage_links: Ints
+    starts: Floats
+    ends: Floats
+    period: float
+    window: tuple[float, float]
+    is_end_stated: bool
+    times: Times
+    is_observed = True
+
+    @property
+    def footing(self) -> str | None:
+        return footings.of_hours(self.period / 3600) if self.times.are_dates else None
+
+    def can_give(self, footing: str | None) -> bool:
+        is_another_period = self.times.are_dates and footings.hours(footing) is not None
+        return footing in (self.footing, UNAVAILABILITY) or is_another_period
+
+    def model(self, footing: str | None) -> Scenarios:
+        """On another period than its own, it is for the caller to rescale the fitted model."""
+        if footing == UNAVAILABILITY:
+            return self._by_duration()
+        return Scenarios(self._by_period(), links=self.links, footing=self.footing or footing)
+
+    @property
+    def n_periods(self) -> int:
+        first, last = self.window
+        return math.ceil((last - first) / self.period - _ROUNDING)
+
+    def _by_period(self) -> Bools:
+        """A link has failed in every period that one of its outages touches."""
+        first = self.window[0]
+        begins = np.floor((self.starts - first) / self.period + _ROUNDING)
+        stops = np.maximum(begins + 1, np.ceil((self.ends - first) / self.period - _ROUNDING))
+        return self._table(begins, stops, self.n_periods)
+
+    def _by_duration(self) -> Scenarios:
+        """One row for each stretch of time in which no link went down or came back."""
+        if self.times.has_whole_days:
+            checks.warn(
+                f"{self.path} has dates without times, so each outage is taken to last whole days",
+                DataWarning,
+            )
+        first, last = self.window
+        if not self.is_end_stated:
+            last = first + self.n_periods * self.period
+        starts, ends = np.clip([self.starts, self.ends], first, last)
+        moments = np.unique(np.concatenate([[first, last], starts, ends]))
+        failed = self._table(
+            moments.searchsorted(starts), moments.searchsorted(ends), len(moments) - 1
+        )
+        return Scenarios(failed, np.diff(moments), links=self.links, footing=UNAVAILABILITY)
+
+    def _table(self, begins: Floats | Ints, stops: Floats | Ints, size: int) -> Bools:
+        if size * len(self.links) > MOST_CELLS:
+            raise InputError(
+                f"{self.path} would have {size:,} periods for {len(self.links)} links; "
+                "use a longer period, or check for a mistyped date"
+            )
+        failed = np.zeros((size, len(self.links)), dtype=np.bool_)
+        rows = np.clip([begins, stops], 0, size).astype(np.int64)
+        for link, begin, stop in zip(self.outage_links, *rows, strict=True):
+            failed[begin:stop, link] = True
+        return failed
+
+
+def read(
+    table: Table, network: Network | None, options: LogOptions, skip_unknown: bool
+) -> OutageLog:
+    times = log_times.read(table, options)
+    names, listed = link_column.links_of_tickets(table, network, skip_unknown, set(table.uses))
+    for row in np.flatnonzero(np.isnan(times.starts)):
         raise table.error(row, "the outage has no start")
-    for row in np.flatnonzero(ends < starts):
+    for row in np.flatnonzero(times.ends < times.starts):
         raise table.error(row, "the outage ends before it starts")
-    if first is None:
-        step = min(period, _DAY) if dates.seconds_in(window.period) else period
-        first = math.floor(starts.min() / step) * step
-    if last is None:
-        latest, span = np.argmax(np.fmax(ends, starts)), max(np.ptp(starts), 30 * period)
-        if ends[latest] > starts.max() + span:
-            cause = (
-                "this outage ends long after all have begun, and stretches the log; if its end "
-                "is right, state the log's end"
-            )
-            raise table.error(latest, cause)
-        last = max(np.fmax(ends, starts).max(), starts.max() + 1e-6 * period)
-    size = math.ceil((last - first) / period - 1e-9)
-    if not 0 < size * len(names) <= _MOST_CELLS:
-        cause = (
-            "use a longer period, or check for a mistyped date"
-            if size > 0
-            else "the end is before the start"
-        )
-        raise InputError(
-            f"{table.path} would have {max(0, size):,} periods for {len(names)} links; {cause}"
-        )
-    if np.isnan(ends).any():
-        row = np.flatnonzero(np.isnan(ends))[0]
-        checks.warn(
-            str(table.error(row, "an outage without an end is taken to last until the log ends")),
-            DataWarning,
-        )
-    begins = np.floor((starts - first) / period + 1e-9)
-    stops = np.maximum(begins + 1, np.ceil((np.nan_to_num(ends, nan=last) - first) / period - 1e-9))
-    failed = np.zeros((size, len(names)), dtype=np.bool_)
-    for link, begin, stop in zip(
-        positions, *np.clip([begins, stops], 0, size).astype(np.int64), strict=True
-    ):
-        failed[begin:stop, link] |= link >= 0
-    return Scenarios(failed, links=names)
-
-
-def _times(
-    table: Table, start: int, end: int, window: Window
-) -> tuple[Floats, Floats, float, float | None, float | None]:
-    """The outages' starts and ends, the period, and the window's ends, all in one unit."""
-    period, bounds = dates.seconds_in(window.period), (window.start, window.end)
-    if period is None:
-        starts, ends = (table.numbers(k, low=-math.inf, blank_allowed=True) for k in (start, end))
-        length, first, last = (
-            None if value is None else float(checks.floats(value, what))
-            for value, what in zip(
-                (window.period, *bounds), ("period", "start", "end"), strict=True
-            )
-        )
-        return starts, ends, checks.positive(length, "period"), first, last
-    clock = dates.Clock(table, [start, end], window.day_first)
-    first, last = (
-        None if value is None else clock.seconds(value, of_table=False) for value in bounds
+    hours = dates.hours_in(options.period)
+    period = (
+        checks.positive(float(options.period), "period")
+        if hours is None
+        else round(3600 * hours, 6)
     )
-    return clock.column(start), clock.column(end), period, first, last
+    window = _window(table, times, period)
+    for row in np.flatnonzero(np.isnan(times.ends))[:1]:
+        cause = "an outage without an end is taken to last until the log ends"
+        checks.warn(str(table.error(row, cause)), DataWarning)
+    rows = np.repeat(np.arange(len(listed)), [len(links) for links in listed])
+    links = np.array([link for links in listed for link in links], dtype=np.int64)
+    ends = np.nan_to_num(times.ends, nan=window[1])
+    span = " to ".join(_as_written(moment, times) for moment in window)
+    table.header.options.account.say(
+        f"Read {table.path}: {len(links):,} outages of {len(set(links.tolist())):,} links, "
+        f"from {span}; {table.describe_uses()}."
+    )
+    is_end_stated = times.last is not None
+    return OutageLog(
+        table.path,
+        names,
+        links,
+        times.starts[rows],
+        ends[rows],
+        period,
+        window,
+        is_end_stated,
+        times,
+    )
+
+
+def _window(table: Table, times: Times, period: float) -> tuple[float, float]:
+    first, last = times.first, times.last
+    if first is None:
+        step = min(period, SECONDS_A_DAY) if times.are_dates else period
+        first = times.midnight + math.floor((times.starts.min() - times.midnight) / step) * step
+    if last is None:
+        latest = np.fmax(times.ends, times.starts)
+        room = max(
+            np.ptp(times.starts), _LONGEST_LAST_OUTAGE * period, SECONDS_A_DAY * 2 * times.are_dates
+        )
+        if latest.max() > times.starts.max() + room:
+            raise table.error(
+                latest.argmax(),
+                "this outage ends long after all have begun, and stretches the log; "
+                "if its end is right, state the log's end",
+            )
+        last = max(latest.max(), times.starts.max() + 1000 * _ROUNDING * period)
+    if last <= first:
+        raise InputError(f"{table.path} would have no periods; the end is before the start")
+    return float(first), float(last)
+
+
+def _as_written(moment: float, times: Times) -> str:
+    if not times.are_dates:
+        return f"{moment:g}"
+    local = moment + (-times.midnight + SECONDS_A_DAY / 2) % SECONDS_A_DAY - SECONDS_A_DAY / 2
+    return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=local):%Y-%m-%d %H:%M}"

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from mo_opt.errors import InputError
 from mo_opt.io.draft import Draft
-from mo_opt.io.table import Options
+from mo_opt.io.options import Options
 from mo_opt.io.text import clean
 
 _SECTION = re.compile(r"([A-Z_]+)\s*\(", re.IGNORECASE)
@@ -43,7 +43,7 @@ def read_native(content: str, path: str, options: Options) -> Draft:
     fractional = any(
         re.search(r"[.,]\d*[1-9]", value or "") for _, data in nodes for value in data.values()
     )
-    return Draft.of_graph(path, nodes, edges, options, directed=True, geographic=fractional)
+    return _undirected(Draft.of_graph(path, nodes, edges, options, True, fractional))
 
 
 def read_xml(root: Element, path: str, options: Options) -> Draft:
@@ -69,4 +69,11 @@ def read_xml(root: Element, path: str, options: Options) -> Draft:
         )
         edges.append((data["source"], data["target"], {"link": link.get("id"), **data}))
     geographic = listing.get("coordinatesType", "").lower() == "geographical"
-    return Draft.of_graph(path, nodes, edges, options, directed=True, geographic=geographic)
+    return _undirected(Draft.of_graph(path, nodes, edges, options, True, geographic))
+
+
+def _undirected(draft: Draft) -> Draft:
+    """A link that is listed once serves both ways. Its costs of capacity are unused on purpose."""
+    draft.has_directions = False
+    draft.warns_of_unused_columns = False
+    return draft

@@ -7,8 +7,8 @@ from typing import Any
 from mo_opt._util import checks
 from mo_opt.errors import InputError
 from mo_opt.io import text
+from mo_opt.io.names import Names, one_spelling
 from mo_opt.io.networks import read_network
-from mo_opt.io.table import Names
 from mo_opt.io.text import File
 from mo_opt.network import Network
 from mo_opt.survival.copula import Copula, Dependence
@@ -120,7 +120,10 @@ def _network(entry: Any, folder: Path) -> Network:
     if isinstance(entry, str):
         return read_network(folder / entry)
     pairs = [checks.items(pair, "a link") for pair in checks.items(entry, "'network'")]
-    return Network([[text.clean(str(node)) for node in pair] for pair in pairs])
+    ends = [[text.clean(str(node)) for node in pair] for pair in pairs]
+    names = (node for pair in ends for node in pair)
+    spelling = one_spelling(names, "'network'", "nodes that differ need names that differ")
+    return Network([[spelling[node] for node in pair] for pair in ends])
 
 
 def _marginal(entry: Any, kind: str) -> Any:

@@ -1,7 +1,6 @@
 """A table of cells, whose columns are found by their common names and read with care."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,231 +11,235 @@ import numpy as np
 from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.errors import InputError
-from mo_opt.io import numerals
-from mo_opt.io.vocabulary import NAMES, ROLES, split_header
+from mo_opt.io import numerals, units
+from mo_opt.io.header import Header
+from mo_opt.io.names import Names, as_text
+from mo_opt.io.options import Options
+from mo_opt.io.units import Unit
+from mo_opt.io.vocabulary import LOOKS_LIKE, ROLES
 
 _BLANKS = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-"}
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to read a file. ``columns`` maps a role, such as ``cost``, to its column's name."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-
-    @classmethod
-    def of(
-        cls,
-        columns: Mapping[str, str] | None,
-        encoding: str | None,
-        decimal: str | None,
-        sheet: str | None,
-    ) -> "Options":
-        if not isinstance(columns, Mapping | None):
-            raise InputError(f"columns must map roles to column names, not be {columns!r}")
-        for role in columns or {}:
-            checks.choice(role, "column role", ROLES)
-        if decimal is not None:
-            checks.choice(decimal, "decimal mark", (".", ","))
-        return cls(dict(columns or {}), encoding, decimal, sheet)
-
-
-class Header:
-    def __init__(self, names: Sequence[Any], options: Options) -> None:
-        self.names, self.options = [as_text(name) for name in names], options
-        self.keys = [split_header(name) for name in self.names]
-
-    def matches(self, role: str) -> list[int]:
-        """The columns that could play a role, the likeliest first."""
-        if role in self.options.columns:
-            wanted = self.options.columns[role]
-            exact = [k for k, name in enumerate(self.names) if name == wanted.strip()]
-            return exact or [k for k, key in enumerate(self.keys) if key == split_header(wanted)]
-        taken = {split_header(name) for name in self.options.columns.values()}
-        return [
-            k
-            for name in NAMES[role]
-            for k, key in enumerate(self.keys)
-            if key[0] == name and key not in taken
-        ]
-
-    def has(self, *roles: str) -> bool:
-        return all(self.matches(role) for role in roles)
-
-    def end_pairs(self) -> list[tuple[int, int]]:
-        """Source and target columns whose names belong together."""
-        pairs = [(a, b) for a in self.matches("source") for b in self.matches("target") if a != b]
-        if self.options.columns.keys() & {"source", "target"}:
-            return pairs
-        together = set(zip(NAMES["source"], NAMES["target"], strict=True))
-        return list(
-            dict.fromkeys(p for p in pairs if (self.keys[p[0]][0], self.keys[p[1]][0]) in together)
-        )
+_ROUNDING = 1e-12
+_PERCENT = Unit(0.01, is_share=True)
 
 
 @dataclass
 class Table:
-    """``places`` says where each row stands in the file. ``usual_mark`` decides ``1.234``."""
+    """Rows under a header.
+
+    Attributes:
+        places: Where each row stands in the file.
+        usual_mark: Decides a number such as ``1.234``, if nothing else does.
+        shares: If a row is only a part of the line that its cells describe, that part.
+        uses: What each column that was read served as, for the account.
+    """
 
     path: str
     header: Header
     rows: list[list[Any]]
     places: list[str]
     usual_mark: str | None = "."
+    shares: Floats | None = None
+    uses: dict[int, str] = field(default_factory=dict)
 
     @classmethod
     def of_records(
         cls, path: str, records: Sequence[Mapping[str, Any]], noun: str, options: Options
     ) -> "Table":
         """From the attributes of a graph file's nodes or edges."""
+        options = options.for_table(path)
         names = list(dict.fromkeys(key for record in records for key in record))
         header = Header(names, options)
-        # Only columns with a role are kept, so that the size stays in proportion to the file's.
-        kept = [names[k] for k in sorted({k for role in ROLES for k in header.matches(role)})]
+        # Only columns that may matter are kept, so that the size stays in proportion to the file's.
+        wanted = {k for role in ROLES for k in (*header.matches(role), *header.named_as(role))}
+        wanted.update(k for kind in LOOKS_LIKE for k in header.looking_like(kind)[: len(ROLES)])
+        kept = [names[k] for k in sorted(wanted)]
         rows = [[record.get(name) for name in kept] for record in records]
         return cls(path, Header(kept, options), rows, [f"{noun} {k + 1}" for k in range(len(rows))])
 
     def error(self, row: SupportsIndex, cause: str) -> InputError:
         return InputError(f"{self.path}, {self.places[row]}: {cause}")
 
+    def use(self, column: int, role: str, how: str = "") -> int:
+        """Record that a column serves in a role."""
+        self.uses[column] = f"{self.header.names[column]!r} as {how or role}"
+        if column in self.header.chosen.get(role, ()):
+            self.header.options.served(role, self.path)
+        return column
+
+    def describe_uses(self) -> str:
+        return ", ".join(self.uses[column] for column in sorted(self.uses))
+
+    def is_empty(self, column: int) -> bool:
+        return all(is_blank(row[column]) for row in self.rows)
+
+    def candidates(self, role: str) -> list[int]:
+        """The columns that could play a role. An empty one gives way to the others."""
+        found = self.header.matches(role)
+        return [k for k in found if not self.is_empty(k)] or found[:1] if len(found) > 1 else found
+
     def column(self, role: str, *, first: bool = False) -> int | None:
         """The column for a role. Two candidates are an error, unless the ``first`` will do."""
-        found = list(dict.fromkeys(self.header.matches(role)))
+        found = self.candidates(role)
         if len(found) > 1 and not first:
             names = " and ".join(repr(self.header.names[k]) for k in found)
+            choices = " or ".join(f'"{role}={self.header.handle(k)}"' for k in found)
             raise InputError(
-                f"{self.path}: {names} could each be the {role}; choose with the columns option, "
-                f"as {role}=NAME"
+                f"{self.path}: {names} could each be the {role}; "
+                f"choose with the columns option, as {choices}"
             )
-        return found[0] if found else None
+        return self.use(found[0], role) if found else None
 
     def required(self, role: str) -> int:
         found = self.column(role)
         if found is None:
-            wanted = self.header.options.columns.get(role, role)
-            raise InputError(
-                f"{self.path} has no column {wanted!r}, only "
-                f"{checks.some(self.header.names, 12)}; name the "
-                f"{role} with the columns option, as {role}=NAME"
-            )
+            raise self.lacks(role)
         return found
+
+    def lacks(self, role: str) -> InputError:
+        wanted = self.header.options.columns.get(role, role)
+        return InputError(
+            f"{self.path} has no column {wanted!r}, only {checks.some(self.header.names, 12)}; "
+            f"name the {role} with the columns option, as {role}=NAME"
+        )
 
     def ends(self) -> tuple[list[str], list[str]]:
         pairs = self.header.end_pairs()
         if len(pairs) > 1:
+            pairs = [pair for pair in pairs if not any(map(self.is_empty, pair))] or pairs
+        if len(pairs) > 1:
             names = " or ".join(
-                f"{self.header.names[a]!r} and {self.header.names[b]!r}" for a, b in pairs
+                f"{self.header.handle(a)!r} and {self.header.handle(b)!r}" for a, b in pairs
             )
             raise InputError(
-                f"{self.path}: the ends could be {names}; choose with the columns option, as "
-                "source=NAME and target=NAME"
+                f"{self.path}: the ends could be {names}; "
+                "choose with the columns option, as source=NAME and target=NAME"
             )
-        return self.texts(pairs[0][0]), self.texts(pairs[0][1])
+        source, target = pairs[0]
+        return self.texts(self.use(source, "source")), self.texts(self.use(target, "target"))
 
-    def unit(self, column: int) -> str:
-        return self.header.keys[column][1]
+    def position(self, text: str, known: Names, noun: str, row: int) -> int:
+        """Of a name that a row gives, among the known ones."""
+        found = known.find(text)
+        if found is None:
+            raise self.error(row, known.unknown(text, noun))
+        return found
 
     def texts(self, column: int, *, blank_allowed: bool = False) -> list[str]:
-        values = [as_text(row[column]) for row in self.rows]
+        values = [as_text(self.cell(k, column)) for k in range(len(self.rows))]
         if not blank_allowed and "" in values:
             raise self.error(values.index(""), f"{self.header.names[column]!r} is empty")
         return values
 
+    def cell(self, row: int, column: int) -> Any:
+        cell = self.rows[row][column]
+        if isinstance(cell, numerals.Uncomputed):
+            raise self.error(
+                row,
+                f"{self.header.names[column]!r} is a formula whose value was not saved; "
+                "open the workbook in a spreadsheet program, and save it again",
+            )
+        return cell
+
     def numbers(
         self, column: int, *, low: float = 0.0, high: float = math.inf, blank_allowed: bool = False
     ) -> Floats:
-        """Blank cells are NaN. Percentages are read where ``high`` is 1."""
-        name, marks = self.header.names[column], self._marks(row[column] for row in self.rows)
-        in_percent = high == 1 and self.unit(column) == "%"
-        values = np.empty(len(self.rows))
-        for k, row in enumerate(self.rows):
-            value, is_percent = self._number(k, name, row[column], marks)
-            if is_percent and high != 1:
-                raise self.error(k, f"{name!r} is {row[column]!r}, but cannot be a percentage")
-            if is_percent or (in_percent and not isinstance(row[column], numerals.Fraction)):
-                value = float(f"{value / 100:.15g}")
-            if math.isnan(value) and not blank_allowed:
-                raise self.error(k, f"{name!r} has no value")
-            if value < low or value > high + 1e-12 or math.isinf(value):
-                hint = (
-                    "; write % after a percentage, or in the header"
-                    if high == 1 < value <= 100
-                    else ""
-                )
-                limits = checks.describe_range(low, high)
+        """Numbers without a dimension. Blank cells are NaN. Shares are read where ``high`` is 1."""
+        name = self.header.names[column]
+        in_header = units.parse(self.header.keys[column].unit) or units.NONE
+        values, cell_units = self.numbers_with_units(column)
+        for row, own in enumerate(cell_units):
+            unit = own or in_header
+            if unit.is_share and high == 1:
+                values[row] = scaled(values[row], unit.scale)
+            elif own is not None and own.is_share:
                 raise self.error(
-                    k, f"{name!r} is {as_text(row[column])}, but must be {limits}{hint}"
+                    row, f"{name!r} is {self.rows[row][column]!r}, but cannot be a percentage"
                 )
-            values[k] = min(value, high)
-        return values
+            elif own is not None and own.powers != (0, 0) and not own.equals(in_header):
+                raise self.not_a_number(row, column)
+            elif own is not None and own.currency:
+                values[row] *= own.scale
+        self.check_currencies(column, [in_header, *cell_units])
+        return self.within(values, column, low, high, blank_allowed)
+
+    def numbers_with_units(self, column: int) -> tuple[Floats, list[Unit | None]]:
+        """As they are written, each with the unit that its own cell gives it, if any."""
+        marks = self._marks(row[column] for row in self.rows)
+        read = [self._number(row, column, marks) for row in range(len(self.rows))]
+        return np.array([value for value, _ in read], dtype=float), [unit for _, unit in read]
+
+    def within(
+        self, values: Floats, column: int, low: float, high: float, blank_allowed: bool
+    ) -> Floats:
+        name = self.header.names[column]
+        for row in np.flatnonzero(np.isnan(values) & (not blank_allowed)):
+            raise self.error(row, f"{name!r} has no value")
+        for row in np.flatnonzero((values < low) | (values > high + _ROUNDING) | np.isinf(values)):
+            cause = f"{name!r} is {as_text(self.rows[row][column])}, "
+            cause += f"but must be {checks.describe_range(low, high)}"
+            if high == 1 < values[row] <= 100:
+                cause += "; write % after a percentage, or in the header"
+            raise self.error(row, cause)
+        return np.minimum(values, high)
+
+    def check_currencies(self, column: int, found: Iterable[Unit | None]) -> None:
+        currencies = sorted({unit.currency for unit in found if unit and unit.currency})
+        # A dollar sign is also that of Canada, Australia and others.
+        if len(currencies) > 1 and not all(code.endswith("D") for code in currencies):
+            raise InputError(
+                f"{self.path}: {self.header.names[column]!r} mixes {' and '.join(currencies)}; "
+                "convert it to one currency"
+            )
+
+    def not_a_number(self, row: int, column: int) -> InputError:
+        cell = as_text(self.rows[row][column])
+        return self.error(row, f"{self.header.names[column]!r} is {cell!r}, which is not a number")
 
     def _marks(self, cells: Iterable[Any]) -> set[str]:
         """The decimal marks that the option, the column, or else the whole table points to."""
         if self.header.options.decimal:
             return {self.header.options.decimal}
-        return (
-            numerals.evident_marks(cell for cell in cells if isinstance(cell, str))
-            or self._all_marks
-        )
+        own = numerals.evident_marks(cell for cell in cells if isinstance(cell, str))
+        return own or self._all_marks
 
     @cached_property
     def _all_marks(self) -> set[str]:
-        return numerals.evident_marks(
-            cell for row in self.rows for cell in row if isinstance(cell, str)
-        )
+        texts = (cell for row in self.rows for cell in row if isinstance(cell, str))
+        return numerals.evident_marks(texts)
 
-    def _number(self, row: int, name: str, cell: Any, marks: set[str]) -> tuple[float, bool]:
+    def _number(self, row: int, column: int, marks: set[str]) -> tuple[float, Unit | None]:
+        cell = self.cell(row, column)
+        if isinstance(cell, numerals.Fraction):
+            return scaled(cell, 100), _PERCENT
         if isinstance(cell, int | float) and not isinstance(cell, bool):
-            return float(cell) if abs(cell) < 1e308 or cell != cell else math.inf, False
-        if as_text(cell).lower() in _BLANKS:
-            return math.nan, False
-        text, is_percent = numerals.bare(as_text(cell))
+            return (math.inf if abs(cell) > 1e308 else float(cell)), None
+        if is_blank(cell):
+            return math.nan, None
+        text, unit_text = numerals.bare(as_text(cell))
+        unit = units.parse(unit_text) if unit_text else None
         found = numerals.readings(text)
         if self.header.options.decimal:
             found = {mark: value for mark, value in found.items() if mark in marks}
-        if not found:
-            raise self.error(row, f"{name!r} is {as_text(cell)!r}, which is not a number")
+        if not found or (unit_text and not (unit and units.mentions_a_measure(unit_text))):
+            raise self.not_a_number(row, column)
         if len(set(found.values())) == 1:
-            return next(iter(found.values())), is_percent
+            return next(iter(found.values())), unit
         if len(marks) == 1:
-            return found[next(iter(marks))], is_percent
+            return found[next(iter(marks))], unit
         if not marks and self.usual_mark == "." and "." in text:
-            return found["."], is_percent
+            return found["."], unit
         raise self.error(
             row,
-            f"{name!r} is {text}, which could be {found['.']:g} or {found[',']:g}; "
-            "state the decimal mark with the decimal option",
+            f"{self.header.names[column]!r} is {text}, which could be {found['.']:g} or "
+            f"{found[',']:g}; state the decimal mark with the decimal option",
         )
 
 
-def as_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return "" if cell is None else str(cell).strip()
+def is_blank(cell: Any) -> bool:
+    return as_text(cell).lower() in _BLANKS
 
 
-class Names:
-    """Finds a known name whatever its letter case and spacing, as long as that leaves no doubt."""
-
-    def __init__(self, names: Iterable[Any]) -> None:
-        self.names = list(names)
-        self._exact = {str(name): k for k, name in enumerate(self.names)}
-        self._folded: dict[str, int | None] = {}
-        for text, k in self._exact.items():
-            self._folded[fold(text)] = None if fold(text) in self._folded else k
-
-    def find(self, text: str) -> int | None:
-        return self._exact.get(text, self._folded.get(fold(text)))
-
-    def position(self, text: str, noun: str, table: Table, row: int) -> int:
-        found = self.find(text)
-        if found is None:
-            raise table.error(row, f"unknown {noun} {text!r}{checks.suggestion(text, self.names)}")
-        return found
-
-
-def fold(text: str) -> str:
-    return re.sub(r"\s+", " ", text).casefold()
+def scaled(value: float, scale: float) -> float:
+    """Without the noise that would make 99.9% differ from 0.999."""
+    return float(f"{value * scale:.15g}")

@@ -1,94 +1,102 @@
-"""Finding a table in a CSV, TSV or xlsx file: its delimiter or its sheet, and its header."""
+"""Finding a table in a file or a data frame: its delimiter or its sheet, and its header."""
 
-import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 from mo_opt._util import checks
-from mo_opt.errors import InputError
-from mo_opt.io import numerals, text
-from mo_opt.io.table import Header, Options, Table, as_text
-from mo_opt.io.text import File
+from mo_opt.errors import DataWarning, InputError
+from mo_opt.io import grids, limits, numerals, vocabulary
+from mo_opt.io.grids import Grid
+from mo_opt.io.header import Header
+from mo_opt.io.names import as_text
+from mo_opt.io.options import Options
+from mo_opt.io.source import Source
+from mo_opt.io.table import Table, is_blank
 
-MOST_ROWS, MOST_CELLS = 2_000_000, 50_000_000
+IsHeader: TypeAlias = Callable[[Header], bool]
 
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-_DELIMITERS = (",", ";", "\t", "|")
-_ROWS_BEFORE_HEADER = 50
-
-Rows = Iterator[tuple[int, list[Any]]]
-IsHeader = Callable[[Header], bool]
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+_TOTAL = re.compile(r"(?:grand |sub)?totals?\b.{0,20}|sum|summe|gesamt|average", re.IGNORECASE)
 
 
-def is_binary(data: bytes) -> bool:
-    return is_workbook(data) or data.startswith(_OLD_WORKBOOK)
+class NoRows(InputError):
+    """Nothing stands under a header."""
 
 
-def read_table(path: File, is_header: IsHeader, needs: str, options: Options) -> Table:
-    """``needs`` describes the header, for the error if there is none."""
-    table, seen = find_table(text.read_bytes(path), path, is_header, options)
+@dataclass(frozen=True)
+class Search:
+    """The tables whose header was found; and the widest row that was tried as one."""
+
+    source: Source
+    found: list[tuple[Header, Grid]]
+    widest: Header
+
+    def tables(self) -> list[Table]:
+        """One for each sheet; or the widest way to split a text."""
+        found = self.found
+        if found and not self.source.is_workbook:
+            found = [max(found, key=lambda each: len(each[0].names))]
+        return [table_under(header, grid) for header, grid in found]
+
+    def table(self) -> Table | None:
+        if len(self.found) > 1 and self.source.is_workbook:
+            raise several_sheets([grid.label for _, grid in self.found])
+        return next(iter(self.tables()), None)
+
+    def no_header(self, needs: str) -> InputError:
+        """``needs`` describes the header."""
+        header = self.widest
+        seen = checks.some((name[:40] for name in header.names if name), 12) or "nothing"
+        unsuited = "".join(
+            f" The unit {header.keys[k].unit!r} of {header.names[k]!r} is not that of a {role}."
+            for role in vocabulary.MEASURES
+            for k in header.named_as(role)
+            if header.keys[k].unit and k not in header.matches(role)
+        )
+        return InputError(
+            f"{self.source.name}: no header row with {needs} was found; "
+            f"the widest of the first rows has {seen}.{unsuited} "
+            "Other names can be given with the columns option"
+        )
+
+
+def several_sheets(labels: list[str]) -> InputError:
+    sheets = " and ".join(label.rpartition(", sheet ")[2] for label in labels)
+    path = labels[0].rpartition(", sheet ")[0]
+    return InputError(f"{path}: sheets {sheets} could each be meant; choose with the sheet option")
+
+
+def read_table(given: Any, is_header: IsHeader, needs: str, options: Options) -> Table:
+    """The one table of a file or a data frame. ``needs`` describes its header."""
+    found = search(Source.of(given), is_header, options)
+    table = found.table()
     if table is None:
-        raise no_header(path, needs, seen)
+        raise found.no_header(needs)
     return table
 
 
-def no_header(path: File, needs: str, seen: list[str]) -> InputError:
-    return InputError(
-        f"{path}: no header row with {needs} was found; the widest of the first rows has "
-        f"{checks.some(seen, 12) or 'nothing'}. Other names can be given with the columns option"
-    )
-
-
-def find_table(
-    data: bytes, path: File, is_header: IsHeader, options: Options
-) -> tuple[Table | None, list[str]]:
-    """The table, if there is one; and the widest row that was tried as its header."""
-    found, seen = _headers(data, path, is_header, options)
-    if len(found) > 1 and is_workbook(data):
-        sheets = " and ".join(label.rpartition(", sheet ")[2] for _, _, label, _ in found)
-        raise InputError(
-            f"{path}: sheets {sheets} could each be meant; choose with the sheet option"
-        )
-    return _body(*max(found, key=lambda each: len(each[0].names))) if found else None, seen
-
-
-def holds_table(data: bytes, path: File, is_header: IsHeader, options: Options) -> bool:
-    return bool(_headers(data, path, is_header, options)[0])
-
-
-def _headers(
-    data: bytes, path: File, is_header: IsHeader, options: Options
-) -> tuple[list[tuple[Header, Rows, str, str | None]], list[str]]:
-    """Each sheet or delimiter that shows a header: it, the rows below, a label, a usual mark."""
-    if data.startswith(_OLD_WORKBOOK):
-        raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or .csv")
-    sources = (
-        _sheets(data, path, options) if is_workbook(data) else _splittings(data, path, options)
-    )
-    found, seen = [], list[str]()
-    for rows, label, usual_mark in sources:
-        for _, cells in islice(rows, _ROWS_BEFORE_HEADER):
-            header = Header(cells, options)
-            seen = max(seen, [name[:40] for name in header.names if name], key=len)
+def search(
+    source: Source, is_header: IsHeader, options: Options, most_rows: int | None = None
+) -> Search:
+    found = []
+    widest = Header([], options)
+    for grid in grids.grids_of(source, options, most_rows or limits.MOST_ROWS):
+        own_options = options.for_table(grid.label)
+        for _, cells in islice(grid.rows, grids.ROWS_BEFORE_HEADER):
+            header = Header(cells, own_options)
+            widest = max(widest, header, key=lambda each: sum(map(bool, each.names)))
             if is_header(header):
-                found.append((header, rows, label, usual_mark))
+                found.append((header, grid))
                 break
-    return found, seen
+    return Search(source, found, widest)
 
 
-def _body(header: Header, rows: Rows, label: str, usual_mark: str | None) -> Table:
+def table_under(header: Header, grid: Grid) -> Table:
     width = max(k + 1 for k, name in enumerate(header.names) if name)
-    table = Table(label, Header(header.names[:width], header.options), [], [], usual_mark)
-    for number, cells in rows:
+    table = Table(grid.label, Header(header.names[:width], header.options), [], [], grid.usual_mark)
+    for number, cells in grid.rows:
         texts = [as_text(cell) for cell in cells]
         is_remark = texts[0].startswith("#") and not any(texts[1:])
         if is_remark or texts[:width] == header.names[:width]:
@@ -98,110 +106,24 @@ def _body(header: Header, rows: Rows, label: str, usual_mark: str | None) -> Tab
         if any(texts[width:]):
             raise table.error(
                 -1,
-                f"there are more cells than the header's {width}; is there a comma in a name or a "
-                "number?",
+                f"there are more cells than the header's {width}; "
+                "is there a comma in a name or a number?",
             )
-        if len(table.rows) > MOST_ROWS or len(table.rows) * width > MOST_CELLS:
-            raise InputError(
-                f"{label} is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells"
-            )
+        size = len(table.rows)
+        limits.check_size(size, size * width, grid.label, limits.MOST_ROWS, is_rough=False)
+    while len(table.rows) > 1 and _is_a_total(table.rows[-1]):
+        checks.warn(str(table.error(-1, "a row of totals is skipped")), DataWarning)
+        del table.rows[-1], table.places[-1]
     if not table.rows:
-        raise InputError(f"{label} has a header, but no rows")
+        raise NoRows(f"{grid.label} has a header, but no rows")
     return table
 
 
-def _cleaned(rows: Iterable[tuple[int, Iterable[Any]]]) -> Rows:
-    for number, row in rows:
-        cells = [
-            text.unguarded(text.clean(cell)) if isinstance(cell, str) else cell for cell in row
-        ]
-        if any(cell not in ("", None) for cell in cells):
-            yield number, cells
-
-
-def _splittings(
-    data: bytes, path: File, options: Options
-) -> Iterator[tuple[Rows, str, str | None]]:
-    content = text.decode(data, path, options.encoding)
-
-    def split(delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in cells) or (
-                    cells
-                    and "\n" in cells[-1]
-                    and content.endswith(cells[-1])
-                    and delimiter in cells[-1]
-                ):
-                    raise csv.Error("a quotation mark that opens before here is not closed")
-                yield reader.line_num, cells
-        except csv.Error as error:
-            raise InputError(f"{path}, row {reader.line_num}: {error}") from None
-
-    start = content[:100_000]
-    delimiters = [d for d in _DELIMITERS if d in start] or [","]
-    if stated := re.match(r'"?sep=(.)', start):
-        delimiters = [stated[1]]
-    # The delimiter that the file uses most regularly comes first, and has the say on its errors.
-    delimiters.sort(key=lambda d: -sum(d in line for line in start.split("\n")))
-    for rank, delimiter in enumerate(delimiters):
-        rows = _cleaned(split(delimiter))
-        # Semicolons come from countries where 1.234 is a thousand and more.
-        yield (_until_error(rows) if rank else rows), str(path), None if delimiter == ";" else "."
-
-
-def _until_error(rows: Rows) -> Rows:
-    """A wrong delimiter may split quotations badly while the header is still being looked for."""
-    try:
-        yield from list(islice(rows, _ROWS_BEFORE_HEADER))
-    except InputError:
-        return
-    yield from rows
-
-
-def _sheets(data: bytes, path: File, options: Options) -> Iterator[tuple[Rows, str, str | None]]:
-    import openpyxl
-
-    def values(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
-        sheet.reset_dimensions()  # the stated ones are often wrong
-        try:
-            for number, row in enumerate(sheet.iter_rows(), 1):
-                if number > MOST_ROWS:
-                    raise InputError(f"{path} is over the limit of {MOST_ROWS:,} rows")
-                yield number, [_workbook_value(cell) for cell in row]
-        except InputError:
-            raise
-        except Exception as error:  # openpyxl passes on whatever its parsers raise
-            raise InputError(f"{path}: sheet {sheet.title!r} is damaged ({error})") from None
-
-    try:
-        if (
-            sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > 2 * text.MOST_BYTES
-        ):
-            raise InputError(f"{path} unpacks to more than {2 * text.MOST_BYTES // 2**20} MB")
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # of styles and extensions that are not needed
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{path} is not a readable xlsx workbook ({error})") from None
-    if options.sheet is not None and options.sheet not in book.sheetnames:
-        raise InputError(
-            f"{path} has no sheet "
-            f"{options.sheet!r}{checks.suggestion(options.sheet, book.sheetnames)}"
-        )
-    for sheet in book.worksheets:
-        if sheet.title == options.sheet or (
-            options.sheet is None and sheet.sheet_state == "visible"
-        ):
-            yield _cleaned(values(sheet)), f"{path}, sheet {sheet.title!r}", "."
-
-
-def _workbook_value(cell: Any) -> Any:
-    if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
-        return numerals.Fraction(cell.value)
-    return cell.value
+def _is_a_total(cells: list[Any]) -> bool:
+    filled = [cell for cell in cells if not is_blank(cell)]
+    if not filled or not _TOTAL.fullmatch(as_text(filled[0])):
+        return False
+    return all(
+        not isinstance(cell, str) or numerals.readings(numerals.bare(cell)[0])
+        for cell in filled[1:]
+    )

@@ -15,6 +15,8 @@ from mo_opt._util import checks
 from mo_opt.errors import DataWarning, InputError
 
 File: TypeAlias = str | os.PathLike[str]
+Readable: TypeAlias = Any
+"""A file's path, or a pandas data frame."""
 
 MOST_BYTES = 256 * 2**20
 MOST_DEPTH = 64
@@ -37,7 +39,7 @@ _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
 
 def read_bytes(path: File) -> bytes:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{path!r} is not a file's path")
+        raise InputError(f"{path!r} is neither a file's path nor a data frame")
     try:
         with Path(path).open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MOST_BYTES

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks
 from mo_opt._util.records import Result, summary
+from mo_opt._util.tables import Columns
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.failures import bivariate
@@ -33,6 +35,13 @@ class LossFit(Result):
     log_likelihood: float
     periods: int
     converged: bool
+
+    def _columns(self) -> Columns:
+        columns: dict[str, Any] = {"subsystem": self.model.subsystems, "p": self.model.p}
+        for factor in range(self.model.loadings.shape[1]):
+            columns[f"loading_{factor + 1}"] = self.model.loadings[:, factor]
+            columns[f"standard_error_{factor + 1}"] = self.standard_errors[:, factor]
+        return columns
 
     def __str__(self) -> str:
         loadings = self.model.loadings

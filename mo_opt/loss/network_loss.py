@@ -12,12 +12,12 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Node
 from mo_opt.errors import InputError
 from mo_opt.evaluation.subject import Subject
-from mo_opt.failures.base import FailureModel
+from mo_opt.failures.base import FailureModel, matched
 from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, reach
 from mo_opt.loss.base import Draw, Loss, Sampler, beyond
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 _PILOT = 32768
 _EVEN_SHARE = 0.25
@@ -41,8 +41,10 @@ class NetworkLoss(Loss):
         *,
         links: Iterable[Link] | None = None,
     ) -> None:
+        network = as_network(network)
         self._subject = Subject.of(network, model, None, links)
-        self.network, self.model = network, model
+        self.network = network
+        self.model = matched(network, model)
         self.links = tuple(network.links[i] for i in np.flatnonzero(self._subject.built))
         if not hasattr(demands, "items") or not len(demands):
             raise InputError("demands must map at least one pair of nodes to a value")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mo_opt._util.records import Result, summary
+from mo_opt._util.records import Result, columns_of, summary
+from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats, Interval
 
 
@@ -68,6 +69,9 @@ class LossCurve(Result):
         low, high = np.array([estimate.interval for estimate in self.estimates]).T
         return low, high
 
+    def _columns(self) -> Columns:
+        return columns_of(self.estimates)
+
     def __str__(self) -> str:
         rows = {f"above {e.threshold:.6g}": e._text() for e in self.estimates}
         return summary(f"Probability of a loss (seed {self.seed})", rows)
@@ -96,6 +100,18 @@ class LossRisk(Result):
     method: str
     samples: int
     seed: int
+
+    def _columns(self) -> Columns:
+        low, high = self.shares_interval
+        return {
+            "basin": self.basins,
+            "share": self.shares,
+            "interval_low": low,
+            "interval_high": high,
+        }
+
+    def _heading(self) -> str:
+        return str(self).partition("\n  share of ")[0]
 
     def __str__(self) -> str:
         rows = {

@@ -8,7 +8,7 @@ from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.design.results import Design
 from mo_opt.evaluation.results import PairReliability
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 from mo_opt.report import style
 
 _MOST_LABELS = 70
@@ -21,10 +21,9 @@ def plot_design(design: Design, network: Network, *, ax: Any = None) -> Any:
     from matplotlib.collections import LineCollection
 
     checks.instance(design, "design", Design)
-    ax, points = (
-        style.axes(ax, (7.5, 5.5)),
-        node_points(checks.instance(network, "the network", Network)),
-    )
+    network = as_network(network)
+    ax = style.axes(ax, (7.5, 5.5))
+    points = node_points(network)
     built, existing = network._built(design.links), network._built(design.existing)
     curves = _curves(network, points)
     for label, links, colour, width, dashes in (

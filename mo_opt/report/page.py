@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from importlib.resources import files as package_files
 
+from mo_opt import footing as footings
 from mo_opt._util import checks, files
 from mo_opt._version import __version__
 from mo_opt.design.results import TRUE_PROBLEM, Design
@@ -15,7 +16,7 @@ from mo_opt.evaluation.results import Contribution, Reliability
 from mo_opt.failures.base import FailureModel, matched
 from mo_opt.failures.independent import Independent
 from mo_opt.io.text import File
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 from mo_opt.report import style
 from mo_opt.report.comparison import Comparison, compare
 from mo_opt.report.markup import Markup, table, tag
@@ -54,6 +55,7 @@ def write_report(
         time_limit: Seconds for the design that assumes independence.
         progress: Show a progress line on standard error.
     """
+    network = as_network(network)
     model = matched(network, model)
     files.check_writable(path)
     if checks.instance(design, "design", Design).message:
@@ -103,7 +105,7 @@ def write_report(
 
 def _cards(design: Design) -> Markup:
     estimate, risk = design.reliability, design.reliability.unreliability
-    odds = f"about 1 in {float(f'{1 / risk:.3g}'):,.6g} periods" if 1e-300 < risk < 0.5 else ""
+    odds = footings.question(estimate.footing) if estimate.footing else ""
     limit = (
         f"of a budget of {_amount(design.budget)}"
         if design.budget is not None
@@ -199,7 +201,8 @@ def _weakest_points(design: Design, network: Network, model: FailureModel) -> li
     def listing(heading: str, entries: Sequence[Contribution]) -> list[Markup]:
         rows = [
             (
-                ", ".join(entry.links[:6])
+                (f"{entry.name}: " if entry.name else "")
+                + ", ".join(entry.links[:6])
                 + (f" and {len(entry.links) - 6} more" if len(entry.links) > 6 else ""),
                 tag(
                     "span",
@@ -220,7 +223,7 @@ def _weakest_points(design: Design, network: Network, model: FailureModel) -> li
             [table((heading, "Share of the risk", "Unreliability removed"), rows)] if rows else []
         )
 
-    shared = [entry for entry in ranking.shocks if len(entry.links) > 1]
+    shared = [entry for entry in ranking.shocks if len(entry.links) > 1 or entry.name]
     tables = [
         *listing("If this link never failed", ranking.links),
         *listing("If this common cause were removed", shared),

@@ -7,6 +7,7 @@ import numpy as np
 
 from mo_opt._util.intervals import wilson
 from mo_opt._util.records import Result, summary
+from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats
 
 
@@ -36,6 +37,19 @@ class Signature(Result):
         return (
             wilson(self.values * self.samples, self.samples) if self.samples else (self.values,) * 2
         )
+
+    def _columns(self) -> Columns:
+        working = np.indices(self.values.shape)
+        low, high = self.interval
+        return {
+            **{
+                f"working {kind}": axis.ravel()
+                for kind, axis in zip(self.types, working, strict=True)
+            },
+            "signature": self.values.ravel(),
+            "interval_low": low.ravel(),
+            "interval_high": high.ravel(),
+        }
 
     def __str__(self) -> str:
         sizes = ", ".join(
@@ -67,6 +81,15 @@ class Survival(Result):
     samples: int = 0
     seed: int | None = None
 
+    def _columns(self) -> Columns:
+        low, high = self.interval
+        return {
+            "time": self.times,
+            "survival": self.survival,
+            "interval_low": low,
+            "interval_high": high,
+        }
+
     def __str__(self) -> str:
         low, high = self.interval
         rows = {
@@ -96,6 +119,11 @@ class SurvivalBounds(Result):
     points: int
     samples: int = 0
     seed: int | None = None
+
+    def _columns(self) -> Columns:
+        low, high = self.interval
+        curves = {"lower": self.lower, "central": self.central, "upper": self.upper}
+        return {"time": self.times, **curves, "interval_low": low, "interval_high": high}
 
     def __str__(self) -> str:
         low, high = self.interval

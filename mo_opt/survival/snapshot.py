@@ -13,7 +13,7 @@ from mo_opt.failures.base import FailureModel
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.shocks import ShockTable, hazard_of, shock_covariance
 from mo_opt.graph import bits
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 from mo_opt.survival.forcing import LifetimeForcing
 from mo_opt.survival.lifetimes import Lifetimes
 from mo_opt.survival.marginals import CENTRAL
@@ -30,7 +30,7 @@ class Snapshot(FailureModel):
 
     def __init__(self, lifetimes: Lifetimes, time: float, network: Network) -> None:
         self.lifetimes, self.time = lifetimes, checks.number(time, "time")
-        self.network = checks.instance(network, "the network", Network)
+        self.network = network = as_network(network)
         lifetimes._check_precise()
         self._index = network._index
         incident = network._links_at()

@@ -11,7 +11,7 @@ from mo_opt._util.records import Record
 from mo_opt._util.types import Ints, Link, Node
 from mo_opt.errors import InputError
 from mo_opt.graph.connectivity import Graph, relevant_links
-from mo_opt.network import Network
+from mo_opt.network import Network, as_network
 
 Component = Hashable
 """A node's label, or a link's name."""
@@ -37,7 +37,7 @@ class System(Record):
         targets: Iterable[Node],
         link_types: Mapping[Link, Hashable] | None = None,
     ) -> None:
-        self.network = checks.instance(network, "the network", Network)
+        self.network = network = as_network(network)
         link_types = {} if link_types is None else link_types
         for given, what in ((types, "types"), (link_types, "link_types")):
             if not hasattr(given, "items"):

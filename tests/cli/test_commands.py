@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 from collections import Counter
@@ -8,26 +7,15 @@ import openpyxl
 import pytest
 
 import mo_opt as mo
-from mo_opt.cli import main
 
 LINKS = 'link,from,to,cost\na,s,"Rome, IT",1\nb,s,"Rome, IT",1\nc,s,"Rome, IT",1.5\n'
 
 
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capfd):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def files(cli):
     Path("links.csv").write_text(LINKS)
     Path("p.csv").write_text("link,p\na,0.03\nb,0.03\nc,0.05\n")
     Path("rho.csv").write_text("link1,link2,correlation\na,b,0.7\n")
-
-    def run(line, *more, status=0):
-        with pytest.raises(SystemExit) as ending:
-            main([*line.split(), *more])
-        out, run.err = capfd.readouterr()
-        assert ending.value.code == status, run.err
-        return json.loads(out) if "--json" in line and not status else out
-
-    return run
 
 
 def test_json_has_the_fields_of_the_python_result(cli):
@@ -93,7 +81,7 @@ def test_one_workbook_holds_the_links_and_the_failure_data(cli):
     assert both["unreliability"] == pytest.approx(0.055)
     Path("ducts.csv").write_text("links,p\na,0.5\n")
     cli("reliability plan.xlsx --failures ducts.csv")
-    assert "plan.xlsx is not used" in cli.err and "no failure for 'b'" in cli.err
+    assert "plan.xlsx, sheet 'Links' is not used" in cli.err and "no failure for 'b'" in cli.err
 
 
 def test_design_options(cli):

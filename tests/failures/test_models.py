@@ -167,7 +167,7 @@ def test_data_frames_give_names():
     [
         (lambda: mo.Independent([0.1, 1.2]), r"p\[1\] is 1.2"),
         (lambda: mo.Independent([np.nan]), "nan"),
-        (lambda: mo.Independent(0.1), "links="),
+        (lambda: mo.Independent(0.1).marginals(), "links="),
         (lambda: mo.MarshallOlkin({(0, 3): 0.1}, links=3), "out of range"),
         (lambda: mo.MarshallOlkin({(0,): -1.0}), "rate of shock"),
         (lambda: mo.MarshallOlkin({(0,): math.nan}), "rate of shock"),

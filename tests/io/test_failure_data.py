@@ -11,15 +11,6 @@ NET = mo.Network(
 )
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(content, name="data.csv"):
-        (tmp_path / name).write_text(content)
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize(
     "content",
     [
@@ -153,7 +144,7 @@ def test_a_table_of_states(file):
         ("link,start,end\nL1,45000,45001\n", "a number, not a date"),
         ("link,start,end\nL1,2024-01-01T00:00Z,2024-01-02 00:00\n", "time zone"),
         ("link,start,end\nL1,1 Jan 2024 10:00 XYZ,2 Jan 2024\n", "time zone"),
-        ("link,rate (FIT)\nL1,500\n", "needs a column MTTR"),
+        ("link,rate (%)\nL1,5\n", "needs a unit of time"),
         ("link,availability (%)\nL1,0.999\n", "remove the %"),
         ("link,start,end\nL1,24-01-13,24-01-14\n", "year first or last"),
         (

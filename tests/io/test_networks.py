@@ -96,6 +96,7 @@ def test_repairs_are_announced(read):
     assert len(read("u,v\na,b\nb,a\n", directed=True).links) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*is in 2 pieces")
 def test_a_node_table_gives_positions_and_isolated_nodes(read, tmp_path):
     nodes = tmp_path / "nodes.csv"
     nodes.write_text("Bus ID,Bus Name,lat,lng\n1,Abel,0,0\n2,Adams,0,1\n3,Adler,,\n")
@@ -182,8 +183,10 @@ def test_graph_files_keep_order_parallel_links_and_namesakes(read, content, as_d
     nodes, positions = ["Twin (7)", "Twin (8)", "Solo"], {"Twin (7)": (1.5, 2)}
     expected = mo.Network(ends, [3, 1, 2], positions=positions, nodes=nodes, geographic=True)
     assert read(content) == read(content.encode("utf-16")) == expected
-    with pytest.warns(mo.DataWarning, match="differ in cost"):
+    with pytest.warns(mo.DataWarning) as caught:
         assert read(as_directed).costs.tolist() == [3, 1]
+    one_way, differing = (str(warning.message) for warning in caught)
+    assert "'Solo->Twin (8)'" in one_way and "differ in cost" in differing
 
 
 def test_what_networkx_writes_reads_back(read):

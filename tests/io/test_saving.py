@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import mo_opt as mo
-from mo_opt._util.records import Record
+from mo_opt._util.records import Record, Result
 
 NET = mo.Network(
     [("=cmd|x", (1, 2)), ((1, 2), 3), (3, "=cmd|x"), (3, "=cmd|x")],
@@ -56,12 +56,15 @@ def one_of_each():
     ]
 
 
-def test_everything_loads_back_equal(tmp_path):
+def test_everything_loads_back_equal_and_every_result_has_a_table(tmp_path):
     path, saved = tmp_path / "item.json", ""
     for item in one_of_each():
         mo.save(item, path)
         assert mo.load(path) == item != NET
         assert str(mo.load(path)) == str(item)
+        if isinstance(item, Result):
+            assert len(item.to_frame()) > 0
+            assert "<table>" in item._repr_html_() and "<c>" not in item._repr_html_()
         document = json.loads(path.read_text())
         assert (document["format_version"], document["library_version"]) == (2, mo.__version__)
         assert document["seed"] == getattr(item, "seed", None)

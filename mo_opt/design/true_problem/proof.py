@@ -208,7 +208,7 @@ class Proof:
             objective,
             shown_bound,
             gap,
-            best.estimate,
+            replace(best.estimate, footing=problem.model.footing),
             self._watch.elapsed,
             certificate=Certificate(
                 "statistical" if self._is_statistical else "rigorous", bound, gap

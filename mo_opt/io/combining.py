@@ -1,0 +1,164 @@
+"""Several files of failure data as one model: on one footing, with every link accounted for."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from mo_opt import footing as footings
+from mo_opt._util import checks
+from mo_opt.errors import DataWarning, InputError
+from mo_opt.failures.base import FailureModel, matched
+from mo_opt.failures.independent import Independent
+from mo_opt.failures.marshall_olkin import MarshallOlkin
+from mo_opt.failures.scenarios import Scenarios
+from mo_opt.footing import EVENT, UNAVAILABILITY
+from mo_opt.io.evidence import Causes, Evidence, declared, named_groups, rescaled
+from mo_opt.io.names import fold
+from mo_opt.network import Network
+
+Calibrate: TypeAlias = Callable[[Scenarios, str], FailureModel]
+"""Fits a model to a log, which comes from the named file."""
+
+
+def combined(
+    parts: Sequence[Evidence],
+    network: Network | None,
+    footing: str | None,
+    calibrate: Calibrate,
+    *,
+    keeps_a_lone_log: bool,
+) -> FailureModel:
+    """The parts are independent causes. ``footing`` is None where the data is to decide."""
+    if network is None and len(parts) > 1:
+        raise InputError("several tables of failure data need the network, to line up their links")
+    _check_coverage(parts)
+    _warn_of_unused_groups(parts, network)
+    target = footing or common_footing(parts)
+    models = []
+    for part in parts:
+        model = _on_footing(part, target, is_asked_for=footing is not None)
+        is_as_asked = keeps_a_lone_log and len(parts) == 1 and model.footing == target
+        if part.is_observed and not is_as_asked:
+            assert isinstance(model, Scenarios)
+            model = calibrate(model if network is None else _in_order(network, model), part.path)
+            model = model if model.footing == target else rescaled(model, target) or model
+        models.append(model)
+    if len(models) == 1:
+        return models[0]
+    assert network is not None
+    return _added([matched(network, model) for model in models], network, target)
+
+
+def common_footing(parts: Sequence[Evidence]) -> str | None:
+    """Of the parts' own footings, one that all can take. A log and repair times agree best on
+    unavailability; else a log keeps its period."""
+    stated = [part for part in parts if part.footing is not None]
+    logs_first = sorted(
+        stated, key=lambda part: (part.footing != UNAVAILABILITY, not part.is_observed)
+    )
+    for candidate in dict.fromkeys(part.footing for part in logs_first):
+        if all(part.can_give(candidate) for part in stated):
+            return candidate
+    if not stated:
+        return None
+    first = logs_first[0]
+    other = next(part for part in stated if not part.can_give(first.footing))
+    way_out = other.way_out()
+    if EVENT in (first.footing, other.footing):
+        way_out = "give the disaster's outcomes in a table of 'links' and 'rate (per year)'"
+    raise InputError(
+        f"{first.path} gives {footings.in_words(first.footing)}, but {other.path} gives "
+        f"{footings.in_words(other.footing)}. To combine them, {way_out}"
+    )
+
+
+def _on_footing(part: Evidence, footing: str | None, *, is_asked_for: bool) -> FailureModel:
+    if part.footing is None and footing is not None and not part.can_give(footing):
+        meaning = footings.in_words(footing)
+        if part.is_bare_rate and not (is_asked_for and footings.hours(footing)):
+            raise InputError(
+                f"{part.path} has rates with no unit of time, where {meaning} are needed; "
+                f"{part.way_out()}"
+            )
+        if not is_asked_for:
+            checks.warn(
+                f"{part.path} states no time, so like the other data it is taken to give "
+                f"{meaning}; if it does not, {part.way_out()}",
+                DataWarning,
+            )
+        part = declared(part, footing)
+    elif not part.can_give(footing):
+        raise InputError(
+            f"{part.path} gives {footings.in_words(part.footing)}, which cannot be turned into "
+            f"{footings.in_words(footing)}"
+            + (f"; {part.way_out()}" if isinstance(part, Causes) and footing != EVENT else "")
+        )
+    model = part.model(footing)
+    assert model is not None
+    return model
+
+
+def _in_order(network: Network, log: Scenarios) -> Scenarios:
+    in_order = matched(network, log)
+    assert isinstance(in_order, Scenarios)
+    return in_order
+
+
+def _check_coverage(parts: Sequence[Evidence]) -> None:
+    """A list of links' own figures may leave links out only if other data has them."""
+    lists = [part for part in parts if isinstance(part, Causes) and part.is_per_link]
+    masks = [part.covered() for part in parts]
+    if not lists or any(mask is None for mask in masks):
+        return
+    lacking = np.flatnonzero(~np.any([mask for mask in masks if mask is not None], axis=0))
+    if len(lacking):
+        names = checks.some(lists[0].links[k] for k in lacking.tolist())
+        paths = " and ".join(part.path for part in lists)
+        raise InputError(
+            f"{paths} {'has' if len(lists) == 1 else 'have'} no row for link {names}, or no value; "
+            "add one, or give another file that covers it too"
+        )
+
+
+def _warn_of_unused_groups(parts: Sequence[Evidence], network: Network | None) -> None:
+    lists = [part for part in parts if isinstance(part, Causes) and part.unused_groups]
+    others = [part for part in parts if not (isinstance(part, Causes) and part.is_per_link)]
+    named = {fold(name) for part in others if isinstance(part, Causes) for name in part.names} - {
+        ""
+    }
+    listed = [name for part in lists for name in part.unused_groups]
+    if named and network is not None:
+        listed += network._origin.groups
+    # Unnamed shocks, or a log, may well stand for the groups.
+    if others and not any(fold(name) in named for name in listed):
+        return
+    if unused := [name for name in dict.fromkeys(listed) if fold(name) not in named]:
+        cause = "they have no figures of their own"
+        if not others:
+            cause = f"the figures in {lists[0].path} are those of the links"
+        checks.warn(
+            f"these risk groups are not used, since {cause}: {checks.some(unused)}; "
+            "give them in a table of 'group' and a figure such as 'rate (per year)'",
+            DataWarning,
+        )
+
+
+def _added(models: list[FailureModel], network: Network, footing: str | None) -> FailureModel:
+    """Independent sources of failure together: their shocks add up."""
+    shocks: dict[tuple[int, ...], float] = {}
+    groups: list[tuple[str, tuple[int, ...]]] = []
+    for model in models:
+        table = model._shock_table()
+        if table is None or model._conditions().size:
+            raise InputError(
+                f"{model!r} is not made of shocks, so it cannot be combined with other data"
+            )
+        for links, hazard in zip(table.members.tuples(), table.hazard.tolist(), strict=True):
+            shocks[links] = shocks.get(links, 0.0) + hazard
+        groups += getattr(model, "groups", {}).items()
+    named = {name: links for name, links in named_groups(groups).items() if links in shocks}
+    together = MarshallOlkin(shocks, network.links, footing=footing, groups=named)
+    if all(isinstance(model, Independent) for model in models):
+        return Independent(together.marginals(), links=network.links, footing=footing)
+    return together

@@ -1,0 +1,145 @@
+"""What one file says of failures, before it is brought to one footing with the others."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mo_opt import footing as footings
+from mo_opt._util.types import Bools
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.independent import Independent
+from mo_opt.failures.marshall_olkin import MarshallOlkin
+from mo_opt.io.figures import Figures
+
+
+class Evidence(ABC):
+    """A table of figures, a log, or a saved model."""
+
+    path: str
+    is_observed = False
+    """Whether its model is a record of the past, to be calibrated before it is combined."""
+    is_bare_rate = False
+    """Whether it has rates with no unit of time."""
+
+    @property
+    @abstractmethod
+    def footing(self) -> str | None:
+        """Its own, on which it is read if it stands alone."""
+
+    @abstractmethod
+    def model(self, footing: str | None) -> FailureModel | None:
+        """None if it cannot be brought to this footing."""
+
+    def can_give(self, footing: str | None) -> bool:
+        return self.model(footing) is not None
+
+    def covered(self) -> Bools | None:
+        """The links whose own failures it states, if it leaves the others open."""
+        return None
+
+    def way_out(self) -> str:
+        """What would let it take other footings."""
+        return f"give the other data on the footing of {self.path}"
+
+
+@dataclass
+class Causes(Evidence):
+    """A figure for each link, or for each group of links that fail together.
+
+    Attributes:
+        names: Of each group; empty where it has none.
+        unused_groups: The risk groups that a list of links names, but gives no figures for.
+    """
+
+    path: str
+    links: Sequence[str]
+    members: list[tuple[int, ...]]
+    figures: Figures
+    is_per_link: bool
+    names: list[str] = field(default_factory=list)
+    unused_groups: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.is_bare_rate = self.figures.is_bare_rate
+
+    @property
+    def footing(self) -> str | None:
+        return self.figures.footing
+
+    def can_give(self, footing: str | None) -> bool:
+        return self.figures.on(footing) is not None
+
+    def model(self, footing: str | None) -> FailureModel | None:
+        figures = self.figures.on(footing)
+        if figures is None:
+            return None
+        if self.is_per_link:
+            p = np.zeros(len(self.links))
+            p[[link for (link,) in self.members]] = figures.p
+            return Independent(p, links=self.links, footing=footing)
+        shocks: dict[tuple[int, ...], float] = {}
+        for members, hazard in zip(self.members, figures.hazards.tolist(), strict=True):
+            shocks[members] = shocks.get(members, 0.0) + hazard
+        groups = named_groups(list(zip(self.names, self.members, strict=True)))
+        return MarshallOlkin(shocks, self.links, footing=footing, groups=groups)
+
+    def covered(self) -> Bools:
+        covered = np.zeros(len(self.links), dtype=np.bool_)
+        covered[[members[0] for members in self.members if len(members) == 1]] = True
+        return covered
+
+    def way_out(self) -> str:
+        if self.footing is None:
+            file, _, sheet = self.path.partition(", sheet ")
+            choice = f"{sheet[1:-1] or file}:{self.figures.unit_advice}"
+            return f'state its time in the header, or with the columns option, as "{choice}"'
+        return f"add a column such as 'MTTR (hours)' to {self.path}"
+
+
+@dataclass
+class GivenModel(Evidence):
+    """A model as it was saved, or a table of states. ``per_year`` is the same as yearly rates."""
+
+    path: str
+    given: FailureModel
+    is_observed: bool = False
+    per_year: MarshallOlkin | None = None
+
+    @property
+    def footing(self) -> str | None:
+        return self.given.footing
+
+    def model(self, footing: str | None) -> FailureModel | None:
+        if footing == self.footing:
+            return self.given
+        return rescaled(self.per_year or self.given, footing)
+
+
+def rescaled(model: FailureModel, footing: str | None) -> FailureModel | None:
+    """On another period, if the model has a mission time to vary."""
+    own, wanted = footings.hours(model.footing), footings.hours(footing)
+    if own is None or wanted is None or type(model)._at is FailureModel._at:
+        return None
+    return model._at(getattr(model, "time", 1.0) * wanted / own)._with_footing(footing)
+
+
+def named_groups(groups: list[tuple[str, tuple[int, ...]]]) -> dict[str, tuple[int, ...]]:
+    """A name that stands for different sets of links is numbered from the second on."""
+    named: dict[str, tuple[int, ...]] = {}
+    times: dict[str, int] = {}
+    for name, members in groups:
+        if name and named.setdefault(name, members) != members:
+            times[name] = times.get(name, 1) + 1
+            named[f"{name} ({times[name]})"] = members
+    return named
+
+
+def declared(evidence: Evidence, footing: str | None) -> Evidence:
+    """Data that states no time, taken to be on this footing."""
+    if isinstance(evidence, Causes):
+        return replace(evidence, figures=replace(evidence.figures, footing=footing))
+    if isinstance(evidence, GivenModel):
+        return replace(evidence, given=evidence.given._with_footing(footing))
+    return evidence

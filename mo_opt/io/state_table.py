@@ -1,0 +1,55 @@
+"""A table with a column of 0 and 1 for each link, and a row for each period."""
+
+import numpy as np
+
+from mo_opt._util.types import Bools
+from mo_opt.failures.scenarios import Scenarios
+from mo_opt.io import tabular
+from mo_opt.io.evidence import GivenModel
+from mo_opt.io.header import Header
+from mo_opt.io.names import Names
+from mo_opt.io.options import Options
+from mo_opt.io.source import Source
+from mo_opt.io.table import Table
+from mo_opt.network import Network
+
+_STATES = dict.fromkeys(("1", "true", "yes"), True) | dict.fromkeys(("0", "false", "no"), False)
+_INDEX_COLUMNS = ("", "period", "date", "day", "time", "week", "month", "scenario", "id")
+
+
+def read(source: Source, network: Network | None, options: Options) -> GivenModel | None:
+    """None if the file is no such table."""
+    known = None if network is None else Names(network.links)
+
+    def is_header(header: Header) -> bool:
+        if known is None:
+            return sum(map(bool, header.names)) > 1
+        return 2 * sum(known.find(name) is not None for name in header.names) > len(known.names)
+
+    try:
+        table = tabular.search(source, is_header, options).table()
+    except tabular.NoRows:  # the last row names a link, and is no header
+        return None
+    if table is None or table.texts(-1, blank_allowed=True)[0].lower() not in _STATES:
+        return None
+    header = table.header
+    is_a_link = known is not None and known.find(header.names[0]) is not None
+    has_index = header.keys[0].key in _INDEX_COLUMNS and not is_a_link
+    columns = range(has_index, len(header.names))
+    names = [header.names[k] for k in columns]
+    if known is not None:
+        names = [name if (k := known.find(name)) is None else known.names[k] for name in names]
+    failed = np.column_stack([_states(table, k) for k in columns])
+    options.account.say(
+        f"Read {table.path}: {len(failed):,} periods of {len(names):,} links, where 1 is a failure."
+    )
+    return GivenModel(table.path, Scenarios(failed, links=names), is_observed=True)
+
+
+def _states(table: Table, column: int) -> Bools:
+    texts = [value.lower() for value in table.texts(column)]
+    for row, value in enumerate(texts):
+        if value not in _STATES:
+            cause = f"{table.header.names[column]!r} is {value!r}, where 0 or 1 is needed"
+            raise table.error(row, cause)
+    return np.array([_STATES[value] for value in texts])
