@@ -79,6 +79,9 @@ def read(table: Table, options: LogOptions) -> Times:
         ends = np.where(
             np.isnan(ends), start_seconds + 3600 * _durations(table, np.isnan(ends)), ends
         )
+    # A blank end is an outage that goes on. A blank duration may just be unknown.
+    for row in np.flatnonzero(np.isnan(ends) & (not table.header.has("end"))):
+        raise table.error(row, "the outage has no duration")
     first, last = (
         None if value is None else clock.moment(value, of_table=False).timestamp()
         for value in (options.start, options.end)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from mo_opt._util import checks
 from mo_opt.errors import DataWarning, InputError
-from mo_opt.io import grids, limits, numerals, vocabulary
+from mo_opt.io import grids, limits, numerals, units, vocabulary
 from mo_opt.io.grids import Grid
 from mo_opt.io.header import Header
 from mo_opt.io.names import as_text
@@ -111,12 +111,35 @@ def table_under(header: Header, grid: Grid) -> Table:
             )
         size = len(table.rows)
         limits.check_size(size, size * width, grid.label, limits.MOST_ROWS, is_rough=False)
+    _take_row_of_units(table)
     while len(table.rows) > 1 and _is_a_total(table.rows[-1]):
         checks.warn(str(table.error(-1, "a row of totals is skipped")), DataWarning)
         del table.rows[-1], table.places[-1]
     if not table.rows:
         raise NoRows(f"{grid.label} has a header, but no rows")
     return table
+
+
+def _take_row_of_units(table: Table) -> None:
+    """A row of units under the header becomes part of it."""
+    if len(table.rows) < 2:
+        return
+    header = table.header
+    stated = {k: as_text(cell) for k, cell in enumerate(table.rows[0]) if not is_blank(cell)}
+    naming = {k for role in ("link", "source", "target", "node") for k in header.matches(role)}
+    are_units = all(
+        k not in naming and not numerals.readings(numerals.bare(text)[0])
+        for k, text in stated.items()
+    )
+    if naming and are_units and any(map(units.mentions_a_measure, stated.values())):
+        names = [
+            f"{name} ({stated[k].strip('()[]')})"
+            if k in stated and not header.keys[k].unit
+            else name
+            for k, name in enumerate(header.names)
+        ]
+        table.header = Header(names, header.options)
+        del table.rows[0], table.places[0]
 
 
 def _is_a_total(cells: list[Any]) -> bool:

@@ -146,3 +146,8 @@ def test_a_duration_needs_a_unit(file):
     with pytest.raises(mo.InputError, match=r'"duration=duration \(minutes\)"'):
         failures(log)
     assert failures(log, columns={"duration": "duration (minutes)"}) == EXPECTED
+
+
+def test_a_blank_duration_is_not_taken_for_an_outage_that_goes_on(file):
+    with pytest.raises(mo.InputError, match="row 2: the outage has no duration"):
+        failures(file("link,start,duration (h)\nL1,2024-03-13 10:30,\nL2,2024-03-13 23:00,2"))

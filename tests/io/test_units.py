@@ -186,6 +186,11 @@ def test_doubtful_figures_are_refused_with_the_unit_named(file, columns, row, me
         mo.read_failures(file(f"link,{columns}\nL1,{row}\n"), LINK)
 
 
+def test_units_may_stand_in_a_row_under_the_header(file):
+    path = file("link,rate,MTTR\n,[1/yr],h\nL1,0.6,12\n")
+    assert mo.read_failures(path).p[0] == pytest.approx(7.2 / 8767.2)
+
+
 def test_what_is_taken_on_trust_is_said(file):
     with pytest.warns(mo.DataWarning, match="no units.*down 0.99% of the time"):
         mo.read_failures(file("link,rate,MTTR\nL1,0.001,10\n"), LINK)
