@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import warnings
 from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -102,6 +103,7 @@ def rows(path):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", mo.DataWarning)  # a random graph is in pieces
     with tempfile.TemporaryDirectory() as folder:
         table(
             "Seconds",

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mo_opt._util.jit import kernel
 from mo_opt._util.types import Floats
 
 EARTH_RADIUS_KM = 6371.0088
@@ -33,6 +34,37 @@ def project(points: Floats, centre: Floats) -> Floats:
     )
     radius = distance(points, centre, geographic=True)
     return np.stack([radius * np.sin(bearing), radius * np.cos(bearing)], axis=-1)
+
+
+@kernel
+def to_segments(points: Floats, segments: Floats) -> Floats:
+    """Points x segments: the distances in the plane."""
+    distances = np.empty((len(points), len(segments)))
+    for k in range(len(points)):
+        for link in range(len(segments)):
+            x, y = points[k, 0] - segments[link, 0, 0], points[k, 1] - segments[link, 0, 1]
+            dx = segments[link, 1, 0] - segments[link, 0, 0]
+            dy = segments[link, 1, 1] - segments[link, 0, 1]
+            along = min(1.0, max(0.0, (x * dx + y * dy) / (dx * dx + dy * dy + 1e-300)))
+            distances[k, link] = np.sqrt((x - along * dx) ** 2 + (y - along * dy) ** 2)
+    return distances
+
+
+def centre_of(points: Floats) -> Floats:
+    """The mean longitude and latitude, on whichever side of longitude 180 the points lie."""
+    longitudes, latitudes = points.reshape(-1, 2).T
+    middle = np.degrees(np.angle(np.exp(1j * np.radians(longitudes)).sum()))
+    return np.array([near(longitudes, middle).mean(), latitudes.mean()])
+
+
+def near(longitudes: Floats, middle: float) -> Floats:
+    """The same meridians, each within 180 degrees of ``middle``."""
+    return np.asarray(longitudes - 360 * np.round((longitudes - middle) / 360))
+
+
+def flattened(points: Floats, geographic: bool) -> Floats:
+    """In a plane; in kilometres, if they were degrees."""
+    return project(points, centre_of(points)) if geographic else points
 
 
 def wrapped(longitude: float) -> float:

@@ -1,4 +1,4 @@
-"""Prior rates for the entropy criterion: the failure sets of a Gaussian copula.
+"""Prior rates for the entropy criterion: the failure sets of a Gaussian copula, or of disks.
 
 The copula is fitted to the moments at a fixed level of failure, so the prior depends on their
 proportions alone and not on the unit of time.
@@ -6,6 +6,7 @@ proportions alone and not on the unit of time.
 
 import numpy as np
 
+from mo_opt._util import geometry
 from mo_opt._util.jit import kernel
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.calibration.moments import Limits, Moments, Shocks, unique_sets
@@ -13,6 +14,10 @@ from mo_opt.failures import bivariate
 
 # Low enough that a failure set is nearly always one event, as a shock is.
 _REFERENCE_RATE = 0.01
+
+_DISKS = 200_000
+_DISK_RADII = (0.03, 1.5)  # in median lengths of a link
+_OVERHANG = 0.1  # the share of disks that is laid over each end of a link
 
 
 def gaussian_sets(moments: Moments, limits: Limits, rng: np.random.Generator) -> Shocks:
@@ -66,3 +71,28 @@ def _within_limits(excess: Floats, order: Ints, limits: Limits) -> Bools:
                 sets[draw, link], members[size] = True, link
                 size += 1
     return sets
+
+
+def disk_sets(
+    segments: Floats, moments: Moments, limits: Limits, rng: np.random.Generator
+) -> Shocks:
+    """The sets of straight links that random disks cut, with rates on the scale of the moments."""
+    lengths = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
+    usual = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
+    radii = usual * np.exp(rng.uniform(*np.log(_DISK_RADII), _DISKS))
+    # Each disk is laid over one link, so a set of several links is drawn too often by their number.
+    anchors = segments[rng.integers(len(segments), size=_DISKS)]
+    along = rng.uniform(-_OVERHANG, 1 + _OVERHANG, (_DISKS, 1)).clip(0, 1)
+    offsets = radii * np.sqrt(rng.random(_DISKS)) * np.exp(2j * np.pi * rng.random(_DISKS))
+    centres = anchors[:, 0] + along * (anchors[:, 1] - anchors[:, 0])
+    centres += np.column_stack([offsets.real, offsets.imag])
+    cut = geometry.to_segments(centres, segments) <= radii[:, None]
+    sets, weights = unique_sets(cut, 1 / np.maximum(1, cut.sum(axis=1)))
+    allowed = limits.allow(sets)
+    return on_the_scale(Shocks(sets[allowed], weights[allowed]), moments)
+
+
+def on_the_scale(shocks: Shocks, moments: Moments) -> Shocks:
+    """With as many failures in all as the moments have."""
+    failures = shocks.rates @ shocks.sets.sum(axis=1)
+    return Shocks(shocks.sets, shocks.rates * moments.totals.sum() / (failures or 1.0))

@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from mo_opt._util import checks, geometry
-from mo_opt._util.jit import kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints
 from mo_opt.errors import InputError
@@ -49,7 +48,7 @@ class _Hazard(FailureModel):
                 checks.interval(sides[0], "region's x"),
                 checks.interval(sides[1], "region's y"),
             )
-        self._centre = segments.mean(axis=(0, 1)) if network.geographic else None
+        self._centre = geometry.centre_of(segments) if network.geographic else None
         self._segments = self._planar(segments)
         points = self._segments.reshape(-1, 2)
         self._box = np.array(
@@ -71,7 +70,7 @@ class _Hazard(FailureModel):
         return centres if self.region is None else self._planar(centres)
 
     def _conditional(self, uniforms: Floats) -> Floats:
-        distances = _distances(self._centres(uniforms), self._segments)
+        distances = geometry.to_segments(self._centres(uniforms), self._segments)
         return self._failure_probability(distances, uniforms[:, 2:])
 
     def _worst_in(self, low: Floats, high: Floats) -> Floats:
@@ -79,7 +78,7 @@ class _Hazard(FailureModel):
         middle = self._centres((low + high) / 2)
         corners = [self._centres(corner) for corner in (low, high)]
         reach = np.linalg.norm(np.array(corners) - middle, axis=-1).max(axis=0)
-        nearest = np.maximum(0.0, _distances(middle, self._segments) - reach[:, None])
+        nearest = np.maximum(0.0, geometry.to_segments(middle, self._segments) - reach[:, None])
         return self._failure_probability(nearest, np.minimum(high[:, 2:], _BELOW_ONE))
 
     def _forcing(self, sets: Ragged) -> Forcing:
@@ -193,16 +192,3 @@ class DiskHazard(_Hazard):
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("network", "radius", "region", "strength")}
-
-
-@kernel
-def _distances(points: Floats, segments: Floats) -> Floats:
-    distances = np.empty((len(points), len(segments)))
-    for k in range(len(points)):
-        for link in range(len(segments)):
-            x, y = points[k, 0] - segments[link, 0, 0], points[k, 1] - segments[link, 0, 1]
-            dx = segments[link, 1, 0] - segments[link, 0, 0]
-            dy = segments[link, 1, 1] - segments[link, 0, 1]
-            along = min(1.0, max(0.0, (x * dx + y * dy) / (dx * dx + dy * dy + 1e-300)))
-            distances[k, link] = np.sqrt((x - along * dx) ** 2 + (y - along * dy) ** 2)
-    return distances
