@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from mo_opt.benchmark.results import Benchmark as Benchmark
     from mo_opt.benchmark.results import BenchmarkRun as BenchmarkRun
     from mo_opt.benchmark.runner import run_benchmark as run_benchmark
+    from mo_opt.bounds.api import reliability_bounds as reliability_bounds
+    from mo_opt.bounds.results import ReliabilityBounds as ReliabilityBounds
     from mo_opt.calibration.api import calibrate as calibrate
     from mo_opt.calibration.api import calibrate_log as calibrate_log
     from mo_opt.calibration.distances import link_distances as link_distances
@@ -96,6 +98,8 @@ if TYPE_CHECKING:
 _MODULES = {
     "benchmark.results": ("Benchmark", "BenchmarkRun"),
     "benchmark.runner": ("run_benchmark",),
+    "bounds.api": ("reliability_bounds",),
+    "bounds.results": ("ReliabilityBounds",),
     "calibration.api": ("calibrate", "calibrate_log"),
     "calibration.distances": ("link_distances",),
     "calibration.results": ("Calibration",),

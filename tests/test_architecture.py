@@ -10,7 +10,7 @@ LAYERS = [
     ["_util", "_version", "errors", "footing", "graph", "network", "status"],
     ["failures", "formulations"],
     ["evaluation", "solvers"],
-    ["calibration", "design", "loss", "survival"],
+    ["bounds", "calibration", "design", "loss", "survival"],
     ["instances", "io"],
     ["benchmark", "cli", "report", "__main__"],
 ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.types import Bools, Ints
+from mo_opt._util.types import Bools, Floats, Ints
 
 
 class Ragged(NamedTuple):
@@ -58,6 +58,12 @@ class Ragged(NamedTuple):
     def tuples(self) -> list[tuple[int, ...]]:
         items, starts = self.items.tolist(), self.starts.tolist()
         return [tuple(items[a:b]) for a, b in pairwise(starts)]
+
+    def with_values(self, values: Floats | None) -> list[list[tuple[int, float]]]:
+        """Each item beside its value; by default 1."""
+        weights = [1.0] * len(self.items) if values is None else values.tolist()
+        entries = list(zip(self.items.tolist(), weights, strict=True))
+        return [entries[a:b] for a, b in pairwise(self.starts.tolist())]
 
     def take(self, rows: Ints) -> "Ragged":
         sizes = self.sizes[rows]

@@ -1,7 +1,6 @@
 """Fitting a Marshall-Olkin model to probabilities and correlations, or to an outage log."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,31 +9,25 @@ from numpy.typing import ArrayLike
 from mo_opt import footing as footings
 from mo_opt._util import checks, seeds
 from mo_opt._util.links import LinkIndex
-from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Floats, Links, PerLink, Rng
+from mo_opt._util.types import Bools, Link, Links, PerLink, Rng
 from mo_opt._util.watch import Watch
-from mo_opt.calibration.joint import JointTargets
-from mo_opt.calibration.moments import Limits, Moments, Shocks, shared_rates, unique_sets
+from mo_opt.calibration.from_log import fit_log
+from mo_opt.calibration.matching import Data, Options, match
 from mo_opt.calibration.results import Calibration
-from mo_opt.calibration.stages import CRITERIA, WEIGHTS, Solution, Stages
 from mo_opt.errors import DataWarning, InputError
-from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.footing import Footing
+from mo_opt.network import Network, as_network
 from mo_opt.solvers import backend
-from mo_opt.solvers.protocols import Backend
-from mo_opt.status import Status
-
-_MOST_LINKS = 150  # memory grows with the fourth power
-_JOINT_ROUNDS = 12
-_NOTICEABLE = 1e-5
 
 
 def calibrate(
     p: PerLink,
     correlation: ArrayLike,
     *,
+    network: Network | None = None,
     criterion: str = "entropy",
+    weight: Callable[[tuple[int, ...]], float] | None = None,
     max_size: int | None = None,
     max_diameter: float | None = None,
     distances: ArrayLike | None = None,
@@ -55,10 +48,13 @@ def calibrate(
     Args:
         p: Each link's failure probability, below 1.
         correlation: Of the links' failures. It may be NaN where ``p`` is 0.
-        criterion: Which of the best fits to take. ``entropy``: the closest to the failure sets of
-            a Gaussian copula. ``match``: any. ``lasso`` and ``max_lambda``: the least and the
+        network: Whose links these are. Its map can give the prior, and the distances.
+        criterion: Which of the best fits to take. ``entropy``: the closest to a prior that suits
+            the data. ``match``: any. ``lasso`` and ``max_lambda``: the least and the
             greatest total rate. ``diameter`` and ``max_diameter``: the least and the greatest sum
             of rate times diameter.
+        weight: In place of a criterion: take the least sum of ``weight(links) * rate``, where
+            ``links`` is a tuple of positions.
         max_size: The most links in a shock.
         max_diameter: The greatest distance between two links of a shock.
         distances: Links x links, for the diameters; see ``link_distances``.
@@ -68,29 +64,50 @@ def calibrate(
         footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
         pricing: ``auto``, or ``mip`` for the paper's one integer program for each new shock.
         solver: ``highs``, ``scip``, or any other Pyomo solver that gives duals, by name or as a
-            configured object. ``entropy`` and ``match`` call it only if least squares finds no
-            exact match.
+            configured object. ``entropy`` and ``match`` seldom call it.
         solver_options: Under the solver's own names.
         log: Show the solver's own log on standard error.
         time_limit: Seconds. Like Ctrl-C, it returns the best model so far.
         progress: Show a progress line on standard error.
         rng: A seed or a generator.
+
+    Returns:
+        A ``Calibration``: the ``model``, how well it fits, and which ``prior`` was taken.
+
+    Raises:
+        InputError: If an argument cannot be used.
     """
-    index = LinkIndex.of_moments(p, correlation, links)
+    network = None if network is None else as_network(network)
+    if isinstance(p, str):
+        p = as_network(network)._attribute(p)
+    index, network = _lined_up(LinkIndex.of_moments(p, correlation, links), network)
     marginals = index.values(p, "p", high=1.0)
     correlation = index.correlations(correlation, "correlation", marginals)
-    data = _Data(index, marginals, correlation, None, footings.checked(footing))
+    data = Data(index, marginals, correlation, footings.checked(footing))
     chosen = backend(solver, solver_options, log, linear=True)
-    options = _Options(
-        criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, chosen
+    options = Options(
+        criterion,
+        weight,
+        max_size,
+        max_diameter,
+        distances,
+        network,
+        joint,
+        slack_marginals,
+        pricing,
+        chosen,
     )
-    return _calibrate(data, options, Watch(time_limit, progress), seeds.to_seed(rng))
+    with Watch(time_limit, progress) as watch:
+        return match(data, options, watch, seeds.to_seed(rng))
 
 
 def calibrate_log(
     failed: ArrayLike | Scenarios,
     *,
+    network: Network | None = None,
+    observed: Iterable[Link] | None = None,
     criterion: str = "entropy",
+    weight: Callable[[tuple[int, ...]], float] | None = None,
     max_size: int | None = None,
     max_diameter: float | None = None,
     distances: ArrayLike | None = None,
@@ -107,178 +124,87 @@ def calibrate_log(
 ) -> Calibration:
     """A Marshall-Olkin model from a log of periods x links, ``True`` where the link failed.
 
-    The log may also be the ``Scenarios`` that ``read_failures`` makes of an outage log.
+    No link comes out as perfect, and chance coincidences are told from common causes. Pass the
+    result itself to ``reliability`` or ``design_network`` for an interval that includes what the
+    log leaves uncertain.
 
-    It matches the log's marginals and correlations. With the default criterion it also stays as
-    close as it can to the sets of links that were seen to fail together. The options are those of
-    ``calibrate``.
+    Args:
+        failed: The log; or the ``Scenarios`` that ``read_failures`` makes of an outage log.
+        network: Whose links these are. Its lengths and its map tell which links are alike.
+        observed: The links that the log covers. The others get the fleet's rate for their length,
+            and common causes like those of their neighbours. Default: all that it has.
+
+    The other options are those of ``calibrate``.
+
+    Returns:
+        A ``Calibration``, whose ``p`` and ``correlation`` are the estimates that it matches.
+
+    Raises:
+        InputError: If an argument cannot be used.
     """
+    network = None if network is None else as_network(network)
     table = failed if isinstance(failed, Scenarios) else Scenarios(failed, links=links)
-    p = table.marginals()
-    correlation = table._index.correlations(table.correlation(), "correlation", p)
-    eventful = table.failed.any(axis=1) & (table.weights > 0)
-    events, counts = (
-        table.failed[eventful][:, p > 0],
-        table._probability[eventful] * len(table.failed),
-    )
-    # Links that happen never to fail together show a small negative correlation in any log.
-    noise = min(0.1, 3 / np.sqrt(len(table.failed)))
-    data = _Data(
-        table._index,
-        p,
-        correlation,
-        unique_sets(events, counts) if len(events) else None,
-        table.footing,
-        noise,
-    )
+    table, covered = _on_all_links(table, network, observed)
+    index, network = _lined_up(table._index, network)
+    table = Scenarios(table.failed, table.weights, links=index.spec, footing=table.footing)
     chosen = backend(solver, solver_options, log, linear=True)
-    options = _Options(
-        criterion, max_size, max_diameter, distances, joint, slack_marginals, pricing, chosen
+    options = Options(
+        criterion,
+        weight,
+        max_size,
+        max_diameter,
+        distances,
+        network,
+        joint,
+        slack_marginals,
+        pricing,
+        chosen,
     )
-    return _calibrate(data, options, Watch(time_limit, progress), seeds.to_seed(rng))
+    with Watch(time_limit, progress) as watch:
+        return fit_log(table, covered, options, watch, seeds.to_seed(rng))
 
 
-@dataclass(frozen=True)
-class _Data:
-    index: LinkIndex
-    p: Floats
-    correlation: Floats
-    observed: Shocks | None
-    footing: str | None
-    noticeable: float = _NOTICEABLE
-
-
-@dataclass(frozen=True)
-class _Options:
-    criterion: str
-    max_size: int | None
-    max_diameter: float | None
-    distances: Any
-    joint: Mapping[Any, float] | None
-    slack_marginals: bool
-    pricing: str
-    solver: Backend
-
-    def limits(self, index: LinkIndex, failing: Any) -> tuple[Limits, Floats]:
-        """What shocks are allowed, and the distances, among the links that ever fail."""
-        uses_distances = self.max_diameter is not None or "diameter" in self.criterion
-        distances = np.zeros((index.size, index.size))
-        if self.distances is not None:
-            distances = checks.within(index.matrix(self.distances, "distances"), "distances")
-            np.fill_diagonal(distances, 0.0)
-        elif uses_distances:
-            raise InputError("diameters need distances between the links; see link_distances")
-        distances = distances[np.ix_(failing, failing)]
-        widest = (
-            np.inf
-            if self.max_diameter is None
-            else checks.number(self.max_diameter, "max_diameter")
+def _lined_up(index: LinkIndex, network: Network | None) -> tuple[LinkIndex, Network | None]:
+    """The data's links with names, and the network with its links in their order."""
+    if network is None:
+        return index, None
+    if index.size != len(network.links):
+        raise InputError(
+            f"the data has {index.size} links, but the network has {len(network.links)}"
         )
-        size = index.size if self.max_size is None else checks.count(self.max_size, "max_size")
-        return Limits(distances <= widest, min(size, len(distances))), distances
+    if index.names is None:
+        return network._index, network
+    return index, network._with_links(network._index.positions(index.spec, "the data"))
 
 
-def _calibrate(data: _Data, options: _Options, watch: Watch, seed: int) -> Calibration:
-    checks.choice(options.criterion, "criterion", CRITERIA)
-    checks.choice(options.pricing, "pricing", ("auto", "mip"))
-    for link in np.flatnonzero(data.p == 1):
-        raise InputError(f"link {data.index.label(link)!r} always fails; p must be below 1")
-    failing = data.p > 0
-    if failing.sum() > _MOST_LINKS:
-        raise InputError(f"{failing.sum()} links fail, and calibration takes at most {_MOST_LINKS}")
-    gamma = shared_rates(data.p, data.correlation)
-    with watch:
-        solution = _solve(data, gamma, options, watch, seed)
-    sets, rates = solution.shocks
-    model = MarshallOlkin(
-        dict(zip(Ragged.of_rows(sets).tuples(), rates.tolist(), strict=True)),
-        data.index.spec,
-        footing=data.footing,
-    )
-    fitted = model.correlation()
-    errors = np.triu(
-        np.abs(np.nan_to_num(fitted) - data.correlation) * np.outer(failing, failing), 1
-    )
-    if errors.max() > data.noticeable:
-        _warn_of_misfit(data, fitted, errors, solution.status)
-    return Calibration(
-        model,
-        solution.status,
-        options.criterion,
-        float(np.triu(np.abs(gamma - model._all_acting.shared_hazard()), 1).sum()),
-        solution.objective,
-        solution.bound,
-        float(errors.max()),
-        float(np.abs(model.marginals() - data.p).max()),
-        data.p,
-        data.correlation,
-        solution.rounds,
-        watch.elapsed,
-        seed,
-    )
-
-
-def _solve(data: _Data, gamma: Floats, options: _Options, watch: Watch, seed: int) -> Solution:
-    """On the links that ever fail, scaled to order one; the answer is in the user's units."""
-    failing, joint = data.p > 0, JointTargets(options.joint, data.index, data.p)
-    limits, distances = options.limits(data.index, failing)
-    if not failing.any():
-        return Solution(
-            Shocks(np.zeros((0, len(gamma)), np.bool_), np.zeros(0)), Status.OPTIMAL, 0.0, 0.0, 0
-        )
-    scale, length = (
-        float(gamma.max(where=np.eye(len(gamma), dtype=bool), initial=0)),
-        distances.max() or 1.0,
-    )
-    larger = joint.rates(gamma, None)
-    for _ in range(_JOINT_ROUNDS):
-        moments = Moments.of(
-            gamma[np.ix_(failing, failing)] / scale,
-            Shocks(larger.sets[:, failing], larger.rates / scale),
-            bool(options.slack_marginals),
-            limits,
-            distances / length,
-        )
-        by_mip = options.pricing == "mip"
-        solution = Stages(
-            moments, options.criterion, by_mip, options.solver, data.observed, seed, watch
-        ).solve()
-        found = (
-            solution.shocks
-            if options.slack_marginals
-            else moments.with_exact_marginals(solution.shocks)
-        )
-        shocks = Shocks(np.zeros((len(found.rates), len(gamma)), np.bool_), scale * found.rates)
-        shocks.sets[:, failing] = found.sets
-        previous, larger = larger, joint.rates(gamma, shocks) if joint.needs_iteration else larger
-        settled = np.allclose(larger.rates, previous.rates, rtol=1e-6, atol=1e-9 * scale)
-        if settled or watch.stopped:
-            break
-    status = (
-        Status.FEASIBLE if solution.status == Status.OPTIMAL and not settled else solution.status
-    )
-    missed = np.abs(moments.fitted(*found)[len(moments.pairs[0]) :] - previous.rates / scale)
-    if missed.max(initial=0.0) > _NOTICEABLE:
-        worst = tuple(map(data.index.label, joint.groups[int(missed.argmax())]))
-        checks.warn(f"the joint targets are not all met; the worst is {worst}", DataWarning)
-    weight = WEIGHTS.get(options.criterion)
-    unit = float(scale * length if weight and weight.per_diameter else scale)
-    return Solution(
-        shocks, status, unit * solution.objective, unit * solution.bound, solution.rounds
-    )
-
-
-def _warn_of_misfit(data: _Data, fitted: Floats, errors: Floats, status: Status) -> None:
-    worst = np.column_stack(np.unravel_index(np.argsort(-errors, axis=None)[:3], errors.shape))
-    pairs = "; ".join(
-        f"links {data.index.label(i)!r} and {data.index.label(j)!r} have "
-        f"{fitted[i, j]:.4g} for {data.correlation[i, j]:.4g}"
-        for i, j in worst
-        if errors[i, j] > _NOTICEABLE
-    )
-    cause = (
-        "no Marshall-Olkin model within the limits has these correlations, so the best fit is used"
-        if status == Status.OPTIMAL
-        else "no exact match of the correlations was found, so the best fit so far is used"
-    )
-    checks.warn(f"{cause}. The worst pairs: {pairs}", DataWarning)
+def _on_all_links(
+    table: Scenarios, network: Network | None, observed: Iterable[Link] | None
+) -> tuple[Scenarios, Bools]:
+    """A log may have columns for only some of the network's links. Also which links it covers."""
+    listed = None if observed is None else checks.items(observed, "observed")
+    covered = np.ones(table.n_links, dtype=np.bool_)
+    if network is not None and table.n_links < len(network.links):
+        own = listed if table.links is None else table._index.spec
+        if own is None or len(own) != table.n_links:
+            raise InputError(
+                f"the log has {table.n_links} of the network's {len(network.links)} links; "
+                "say which, in order, with observed"
+            )
+        positions = network._index.positions(own, "the log")
+        failed = np.zeros((len(table.failed), len(network.links)), dtype=np.bool_)
+        failed[:, positions] = table.failed
+        covered = np.isin(np.arange(len(network.links)), positions)
+        table = Scenarios(failed, table.weights, links=network, footing=table.footing)
+    if listed is None:
+        return table, covered
+    index = table._index if network is None else network._index
+    covered = index.mask(listed, "observed")
+    if network is not None and table.links is not None:
+        covered = covered[index.positions(table._index.spec, "the log")]
+    unexpected = table.failed.any(axis=0) & ~covered
+    if unexpected.any():
+        names = checks.some(table._index.label(k) for k in np.flatnonzero(unexpected))
+        checks.warn(f"{names} failed in the log, so it is taken as observed too", DataWarning)
+    if not (covered | unexpected).any():
+        raise InputError("observed is empty; the log must cover at least one link")
+    return table, covered | unexpected

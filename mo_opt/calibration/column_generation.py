@@ -10,6 +10,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Watch
 from mo_opt.calibration.moments import EXACT, Moments, Shocks, unique_sets
+from mo_opt.calibration.own_weight import OwnPricer, OwnWeight
 from mo_opt.calibration.pricing import TOLERANCE, Priced, Pricer, Weight
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Backend
@@ -40,6 +41,8 @@ class Generator:
     by_mip: bool
     rng: np.random.Generator
     watch: Watch
+    most_rounds: float = math.inf
+    """If finite, the search ends without a proof: then, or once the heuristic finds nothing."""
 
     def best_fit(self, start: Shocks) -> Fit:
         """Model (3). ``start`` has exact marginals."""
@@ -54,9 +57,12 @@ class Generator:
             self, model, rows, singles, Pricer(moments, moments.limits, Weight(), self.rng)
         )
         master.add(start.sets)
+        # Any excess over a target of 0 is pure misfit. This price keeps the duals optimal, and
+        # spares the search every set that holds such a pair.
+        master.lowest_priced = moments.soft & (moments.targets == 0)
         return master.optimise("best fit", start, floor=0.0)
 
-    def best_weighted(self, weight: Weight, fit: Fit) -> Fit:
+    def best_weighted(self, weight: Weight | OwnWeight, fit: Fit) -> Fit:
         """Model (5), among the models that fit as well as ``fit`` does."""
         from mo_opt.formulations import weighted_master
 
@@ -68,13 +74,18 @@ class Generator:
             targets, soft, limits = moments.fitted(*start), ~rows, moments.matching_limits
             rows = (moments.targets > 0) | (np.arange(len(rows)) >= len(moments.pairs[0]))
         sets = unique_sets(np.vstack([moments.singles().sets, start.sets])).sets
+        # The solver met the marginals only within its tolerance, so its misfit may be too low.
+        least_misfit = max(map(moments.misfit, (start, moments.with_exact_marginals(start))))
         model = weighted_master.build(
             targets[rows],
             soft[rows],
             _columns(moments, sets, rows).tuples(),
             weight.of(moments, sets),
-            moments.misfit(start) + 1e-10,
+            (moments.misfit(start) if moments.soft_marginals else least_misfit) + 1e-10,
         )
+        if isinstance(weight, OwnWeight):
+            pricer = OwnPricer(moments, limits, weight, self.rng)
+            return _Master(self, model, rows, sets, pricer).optimise("criterion", start, -math.inf)
         master = _Master(self, model, rows, sets, Pricer(moments, limits, weight, self.rng))
         # No shock weighs less than this for each link that it holds.
         lightest = min(0.0, weight.constant + weight.per_diameter * moments.distances.max() / 2)
@@ -87,7 +98,7 @@ def _columns(moments: Moments, sets: Bools, rows: Bools) -> Ragged:
 
 class _Master:
     def __init__(
-        self, run: Generator, model: Any, rows: Bools, sets: Bools, pricer: Pricer
+        self, run: Generator, model: Any, rows: Bools, sets: Bools, pricer: Pricer | OwnPricer
     ) -> None:
         self.run, self.moments, self.rows, self.pricer = run, run.moments, rows, pricer
         program = Program.of(model)
@@ -97,6 +108,7 @@ class _Master:
         self.first_rate = int(program.columns_of(model.rate)[0])  # the rates are the last columns
         self.sets, self.n_initial = sets, len(sets)
         self.idle = np.zeros(len(sets), dtype=np.int64)
+        self.lowest_priced = np.zeros(len(rows), dtype=np.bool_)
         # A bound on the sum of the rates at an optimum; slack can add the rest of the targets.
         soft = self.moments.soft_marginals
         self.most_rate = float(self.moments.targets.sum() if soft else self.moments.totals.sum())
@@ -119,11 +131,14 @@ class _Master:
         ):
             watch = caller.part(_DEFAULT_SECONDS)
         prices, bound, previous, rounds = np.zeros(len(self.rows)), floor, math.inf, 0
-        while not watch.stopped and (result := self.lp.solve(watch)):
+        while (
+            rounds < self.run.most_rounds and not watch.stopped and (result := self.lp.solve(watch))
+        ):
             rounds += 1
             rates = result.point[self.first_rate :]
             shocks = Shocks(self.sets, np.where(rates > 1e-14, rates, 0.0)).positive()
             prices[self.rows] = result.duals[self.moment_rows]
+            prices[self.lowest_priced] = -1.0
             gap = max(0.0, result.objective - bound)
             watch.show(
                 f"{label}: round {rounds}, gap {gap / max(EXACT, abs(result.objective)):.2%}"
@@ -145,14 +160,14 @@ class _Master:
 
     def _price(self, prices: Floats, shocks: Shocks, watch: Watch) -> Priced:
         pricer = self.pricer
-        if self.run.by_mip:
+        if self.run.by_mip and isinstance(pricer, Pricer):
             return pricer.by_mip(prices, self.backend, watch)
         most = 20 + len(self.moment_rows) // 4
         sets = pricer.heuristic(prices, shocks.sets, 6 * most)[:most]
-        if len(sets):
+        if len(sets) or self.run.most_rounds < math.inf:
             return Priced(sets)
         priced = pricer.exact(prices, watch)
-        if priced.complete or len(priced.sets) or watch.stopped:
+        if priced.complete or len(priced.sets) or watch.stopped or isinstance(pricer, OwnPricer):
             return priced
         by_mip = pricer.by_mip(prices, self.backend, watch)
         return by_mip._replace(most_gain=min(by_mip.most_gain, priced.most_gain))

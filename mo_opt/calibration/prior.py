@@ -16,7 +16,9 @@ from mo_opt.failures import bivariate
 _REFERENCE_RATE = 0.01
 
 _DISKS = 200_000
-_DISK_RADII = (0.03, 1.5)  # in median lengths of a link
+# In median lengths of a link.
+_LEAST_RADIUS = 0.03
+_MOST_RADIUS = 1.5
 _OVERHANG = 0.1  # the share of disks that is laid over each end of a link
 
 
@@ -73,13 +75,11 @@ def _within_limits(excess: Floats, order: Ints, limits: Limits) -> Bools:
     return sets
 
 
-def disk_sets(
-    segments: Floats, moments: Moments, limits: Limits, rng: np.random.Generator
-) -> Shocks:
+def disk_sets(segments: Floats, moments: Moments, rng: np.random.Generator) -> Shocks:
     """The sets of straight links that random disks cut, with rates on the scale of the moments."""
     lengths = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
     usual = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
-    radii = usual * np.exp(rng.uniform(*np.log(_DISK_RADII), _DISKS))
+    radii = usual * np.exp(rng.uniform(np.log(_LEAST_RADIUS), np.log(_MOST_RADIUS), _DISKS))
     # Each disk is laid over one link, so a set of several links is drawn too often by their number.
     anchors = segments[rng.integers(len(segments), size=_DISKS)]
     along = rng.uniform(-_OVERHANG, 1 + _OVERHANG, (_DISKS, 1)).clip(0, 1)
@@ -88,8 +88,8 @@ def disk_sets(
     centres += np.column_stack([offsets.real, offsets.imag])
     cut = geometry.to_segments(centres, segments) <= radii[:, None]
     sets, weights = unique_sets(cut, 1 / np.maximum(1, cut.sum(axis=1)))
-    allowed = limits.allow(sets)
-    return on_the_scale(Shocks(sets[allowed], weights[allowed]), moments)
+    is_cut = sets.any(axis=1)
+    return on_the_scale(Shocks(sets[is_cut], weights[is_cut]), moments)
 
 
 def on_the_scale(shocks: Shocks, moments: Moments) -> Shocks:

@@ -23,8 +23,9 @@ def calibrate(
         ),
     ] = None,
     network: Annotated[
-        str | None, option("An instance or a file: for links that never failed, and for distances.")
+        str | None, option("An instance or a file: for links that never failed, and for the map.")
     ] = None,
+    existing: o.Existing = None,
     criterion: Annotated[
         str, option("entropy, match, lasso, max_lambda, diameter or max_diameter.")
     ] = "entropy",
@@ -83,8 +84,13 @@ def calibrate(
     inputs = Inputs.of(context.params)
     arguments.keep_apart((data, correlations, network, nodes), [output])
     net = None if network is None else inputs.network(network)
+    if net is None and existing:
+        raise InputError("--existing goes with --network")
     observed = inputs.observations(data, net)
+    if net is not None:
+        observed = matched(net, observed)
     settings: dict[str, Any] = {
+        "network": net,
         "criterion": criterion,
         "max_size": max_size,
         "max_diameter": max_diameter,
@@ -100,10 +106,7 @@ def calibrate(
     if max_diameter is not None or "diameter" in criterion:
         if net is None:
             raise InputError("diameters need the distances between links; give --network")
-        observed, settings["distances"] = (
-            matched(net, observed),
-            mo.link_distances(net, metric=metric),
-        )
+        settings["distances"] = mo.link_distances(net, metric=metric)
     if correlations is not None:
         if not isinstance(observed, mo.Independent) or observed.links is None:
             raise InputError(
@@ -117,7 +120,7 @@ def calibrate(
     elif isinstance(observed, mo.Scenarios) and observed.footing != EVENT:
         inputs.finish()
         inputs.note(f"The model is fitted to {inputs.periods(observed, str(data))}.")
-        result = mo.calibrate_log(observed, **settings)
+        result = mo.calibrate_log(observed, observed=inputs.observed(observed), **settings)
     elif isinstance(observed, mo.Independent):
         raise InputError(f"{data} holds probabilities; give a file of correlations after it")
     else:

@@ -33,9 +33,7 @@ def design(
         str | None, option("Solve several budgets: 900,1200 or LOW:HIGH:COUNT.", metavar="BUDGETS")
     ] = None,
     terminals: o.Terminals = None,
-    existing: Annotated[
-        list[str] | None, option("Links that are kept and free: names, or a file.", metavar="LINKS")
-    ] = None,
+    existing: o.Existing = None,
     forbidden: Annotated[
         list[str] | None, option("Links that may not be built.", metavar="LINKS")
     ] = None,
@@ -121,7 +119,7 @@ def design(
     _check_destinations(net, report, export or [])
     problem: dict[str, Any] = {
         "terminals": arguments.named(terminals, net.nodes, "--terminals"),
-        "existing": inputs.built_links(existing, net, "--existing") or (),
+        "existing": inputs.existing_links,
         "forbidden": inputs.built_links(forbidden, net, "--forbidden") or (),
         "scenarios": scenarios,
         "sampling": sampling,

@@ -6,9 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import mo_opt as mo
 from mo_opt import footing as footings
 from mo_opt._util import checks
+from mo_opt._util.types import Floats
+from mo_opt.calibration.results import PRIORS
 from mo_opt.cli import arguments
 from mo_opt.cli.own_failures import OwnFile
 from mo_opt.cli.terminal import tell
@@ -43,11 +47,13 @@ class Inputs:
     day_first: bool | None = None
     timezone: str | None = None
     skip_unknown: bool = False
+    existing: list[str] | None = None
     progress: bool = False
     seed: int | None = None
     notes: list[str] = field(default_factory=list)
     instance: recipe.Instance | None = None
     _own: OwnFile | None = None
+    existing_links: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, parameters: Mapping[str, Any], **resolved: Any) -> "Inputs":
@@ -78,6 +84,12 @@ class Inputs:
         self.options.check_served()
 
     def network(self, name: str) -> Network:
+        """Also sets ``existing_links``."""
+        network = self._network(name)
+        self.existing_links = self.built_links(self.existing, network, "--existing") or []
+        return network
+
+    def _network(self, name: str) -> Network:
         path = Path(name)
         if not path.is_file() and not path.suffix:
             self.instance = mo.load_instance(name)
@@ -107,7 +119,12 @@ class Inputs:
         """The data of one file, with a log left as it is."""
         parts = self._evidence(path, network)
         return combining.combined(
-            parts, network, self._footing(parts), self._fitted, keeps_a_lone_log=True
+            parts,
+            network,
+            self._footing(parts),
+            self._fitted,
+            keeps_a_lone_log=True,
+            existing=self.existing_links,
         )
 
     def model(
@@ -132,7 +149,12 @@ class Inputs:
         if not parts:
             return self.at_time(self._default_model(network, mean_rate), mission_time)
         model = combining.combined(
-            parts, network, self._footing(parts), self._fitted, keeps_a_lone_log=False
+            parts,
+            network,
+            self._footing(parts),
+            self._fitted,
+            keeps_a_lone_log=False,
+            existing=self.existing_links,
         )
         model = matched(network, model)
         if correlations is not None:
@@ -146,6 +168,23 @@ class Inputs:
                 "which are taken as perfect."
             )
         return self.at_time(model, mission_time)
+
+    def moments(
+        self, network: Network, model: FailureModel, correlations: Path | None
+    ) -> tuple[Floats, Floats]:
+        """The probabilities, and the correlations with NaN where the data does not give them."""
+        model = matched(network, model)
+        p = model.marginals()
+        if correlations is not None:
+            if not isinstance(model, mo.Independent):
+                raise InputError("--correlations goes with one file of failure probabilities")
+            return p, self.correlations(correlations, network.links)
+        if isinstance(model, mo.Independent):
+            self.note("No --correlations were given, so the bounds allow for any.")
+            return p, np.where(np.eye(len(p)), 1.0, np.nan)
+        if model._doubts:
+            self.note("The bounds take the log's estimates as exact.")
+        return p, model.correlation()
 
     def note_unused_failures(self, used: list[str]) -> None:
         for line in [] if self._own is None else self._own.unused(used, self.options):
@@ -187,9 +226,32 @@ class Inputs:
         is_possible = logs and all(part.footing and part.can_give(logs[0]) for part in parts)
         return logs[0] if is_possible else None
 
-    def _fitted(self, log: "mo.Scenarios", path: str) -> FailureModel:
-        fit = mo.calibrate_log(log, progress=self.progress, rng=self.seed)
-        return self._announced(fit, self.periods(log, path))
+    def observed(self, log: "mo.Scenarios") -> list[str] | None:
+        """The links that a log covers: the existing ones, and any that failed in it."""
+        names = log.links or ()
+        has_failed = np.atleast_1d(log.failed.any(axis=0))
+        silent = [name for name, failed in zip(names, has_failed, strict=False) if not failed]
+        if not self.existing_links:
+            if silent:
+                self.note(
+                    f"{checks.some(silent)} never failed in the log, and are taken to have been "
+                    "watched all along. If they are candidates, name the others with --existing."
+                )
+            return None
+        unseen = [name for name in silent if name not in self.existing_links]
+        if unseen:
+            self.note(
+                f"{checks.some(unseen)} have no history, so they get the fleet's rate for their "
+                "length, and common causes like those of their neighbours."
+            )
+        return [name for name in names if name not in unseen]
+
+    def _fitted(self, log: "mo.Scenarios", network: Network | None, path: str) -> FailureModel:
+        fit = mo.calibrate_log(
+            log, network=network, observed=self.observed(log), progress=self.progress, rng=self.seed
+        )
+        self.note(f"The failure model was calibrated to {self.periods(log, path)}.")
+        return fit._as_model
 
     def _correlated(self, model: FailureModel, path: Path, network: Network) -> FailureModel:
         if not isinstance(model, mo.Independent):
@@ -198,12 +260,18 @@ class Inputs:
         fit = mo.calibrate(
             model.p,
             matrix,
+            network=network,
             links=network.links,
             footing=model.footing,
             progress=self.progress,
             rng=self.seed,
         )
-        return self._announced(fit, f"the correlations in {path.name}")
+        prior = f" Its prior is {PRIORS[fit.prior]}." if fit.prior else ""
+        self.note(
+            f"The failure model was calibrated to the correlations in {path.name}, and matches "
+            f"them to within {max(fit.max_correlation_error, 1e-6):.1g}.{prior}"
+        )
+        return fit.model
 
     @staticmethod
     def periods(log: "mo.Scenarios", path: str) -> str:
@@ -213,14 +281,6 @@ class Inputs:
         length = f" ({log.footing} each)" if log.footing else ""
         periods = f"the {len(log.failed):,} periods of {name}{length}"
         return f"{periods}, so probabilities are for one period"
-
-    def _announced(self, fit: "mo.Calibration", source: str) -> FailureModel:
-        self.note(
-            f"The failure model was calibrated to {source}. "
-            f"It has {len(fit.model.shocks):,} shocks, "
-            f"and matches the correlations to within {max(fit.max_correlation_error, 1e-6):.1g}."
-        )
-        return fit.model
 
     def _default_model(self, network: Network, mean_rate: float | None) -> FailureModel:
         if self.footing is not None:

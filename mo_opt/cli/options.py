@@ -47,6 +47,14 @@ BuiltLinks = Annotated[
         metavar="LINKS",
     ),
 ]
+Existing = Annotated[
+    list[str] | None,
+    option(
+        "The links that are built already: names, or a file. They are kept and free in a design, "
+        "and they are the links that an outage log covers.",
+        metavar="LINKS",
+    ),
+]
 Samples = Annotated[float | None, option("How many to draw.", metavar="N")]
 RelativeError = Annotated[
     float | None, option("Sample until the standard error is this share of the estimate.")

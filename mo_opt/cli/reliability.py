@@ -1,5 +1,6 @@
 """``mo-opt reliability``."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -21,12 +22,22 @@ def reliability(
     ] = None,
     terminals: o.Terminals = None,
     links: o.BuiltLinks = None,
+    existing: o.Existing = None,
     method: Annotated[str, option("auto, exact, monte_carlo or rare_event.")] = "auto",
     samples: o.Samples = None,
     relative_error: o.RelativeError = None,
     pairs: Annotated[bool, option("For every pair of nodes.", None, "--pairs")] = False,
     importance: Annotated[
         bool, option("Rank the links and shocks by their part in the risk.", None, "--importance")
+    ] = False,
+    bounds: Annotated[
+        bool,
+        option(
+            "The least and the greatest unreliability that the probabilities and correlations "
+            "allow, whatever the model.",
+            None,
+            "--bounds",
+        ),
     ] = False,
     times: Annotated[str | None, option("R(t) at 1,2,5 or LOW:HIGH:COUNT.")] = None,
     mean_rate: o.MeanRate = None,
@@ -60,6 +71,8 @@ def reliability(
 
     arguments.one_of(pairs=pairs, importance=importance, times=times, time_limit=time_limit)
     arguments.one_of(pairs=pairs, importance=importance, relative_error=relative_error)
+    arguments.one_of(bounds=bounds, pairs=pairs, importance=importance, times=times)
+    arguments.one_of(bounds=bounds, samples=samples or relative_error)
     arguments.one_of(pairs=pairs, terminals=terminals or None)
     arguments.one_of(p=p, failures=failures or correlations, mean_rate=mean_rate)
     if plot is not None and not pairs and times is None:
@@ -79,10 +92,20 @@ def reliability(
         arguments.named(terminals, net.nodes, "--terminals"),
     )
     if p is None:
-        model = inputs.model(net, failures, correlations, mean_rate, mission_time)
+        model = inputs.model(
+            net, failures, None if bounds else correlations, mean_rate, mission_time
+        )
     else:
         inputs.note_unused_failures([])
         model = inputs.at_time(mo.Independent(p, links=net.links, footing=footing), mission_time)
+    if bounds:
+        moments = inputs.moments(net, model, correlations)
+        inputs.finish()
+        found = mo.reliability_bounds(
+            net, *moments, terminals=kept, links=built, time_limit=time_limit, progress=live
+        )
+        outputs.deliver(replace(found, footing=model.footing))
+        return
     inputs.finish()
     settings: dict[str, Any] = {
         "links": built,

@@ -9,6 +9,7 @@ from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt._util.workers import checked_executor
 from mo_opt.design.driver import design_on_sample
+from mo_opt.design.evaluate import with_log_uncertainty
 from mo_opt.design.formulation import Formulation
 from mo_opt.design.problem import Problem
 from mo_opt.design.replications import replicate
@@ -93,7 +94,8 @@ def design_network(
         executor = checked_executor(executor)
         if not asks_for_a_sample(model, scenarios, sampling, formulation, replications):
             settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
-            return design_for_the_truth(problem, given, settings, executor, watch)
+            design = design_for_the_truth(problem, given, settings, executor, watch)
+            return with_log_uncertainty(problem, design)
         settings = Settings.of(solver, solver_options, log, gap, rng)
         sample = Sample.of(scenarios, sampling, formulation)
         count = checks.count(1 if replications is None else replications, "replications")
@@ -102,4 +104,4 @@ def design_network(
         else:
             design = replicate(problem, given, sample, settings, count, executor, watch)
     warn_of_a_weak_sample(problem, [design], sample.size)
-    return design
+    return with_log_uncertainty(problem, design)

@@ -12,7 +12,7 @@ from mo_opt._util.files import replacing
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.design.build import SampleModel, as_amended, build_model
-from mo_opt.design.evaluate import evaluated, no_design
+from mo_opt.design.evaluate import evaluated, no_design, with_log_uncertainty
 from mo_opt.design.formulation import Formulation, checked_family
 from mo_opt.design.outcome import Obstacle
 from mo_opt.design.problem import Problem
@@ -97,7 +97,7 @@ class DesignModel:
             true_bound = rigorous_bound(problem, model, first, outcome, settings, seed, watch)
             design = evaluated(problem, model, outcome, true_bound, settings, watch)
         warn_of_a_weak_sample(problem, [design], self._sample.size)
-        return design
+        return with_log_uncertainty(problem, design)
 
     def relax(
         self,

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from mo_opt._util import seeds
+from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.build import SampleModel
@@ -12,7 +12,9 @@ from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
 from mo_opt.design.problem import Problem
 from mo_opt.design.results import Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
+from mo_opt.errors import AccuracyWarning
 from mo_opt.evaluation import reliability
+from mo_opt.evaluation.log_interval import with_log_interval
 from mo_opt.evaluation.results import Reliability, exactly
 from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
@@ -81,6 +83,22 @@ def certified(design: Design, true_bound: TrueBound | None) -> Design:
     kind, bound = true_bound
     gap = 1 - bound / own if own > bound else 0.0
     return replace(design, certificate=Certificate(kind, min(bound, own), gap))
+
+
+def with_log_uncertainty(problem: Problem, design: Design) -> Design:
+    """The last step. The certificate stays that for the fitted model."""
+    if design.message or not problem.model._doubts:
+        return design
+    subject = Subject(problem.graph, problem.model, problem.network._built(design.links))
+    estimate = with_log_interval(design.reliability, subject, problem.network)
+    highest = estimate.unreliability_interval[1]
+    if problem.min_reliability is not None and highest > problem.allowed_risk:
+        checks.warn(
+            "the design reaches the target under the fitted model, but the log is too short to be "
+            f"sure of it: the unreliability may be as high as {highest:.3g}",
+            AccuracyWarning,
+        )
+    return replace(design, reliability=estimate)
 
 
 def no_design(

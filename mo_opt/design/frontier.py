@@ -14,7 +14,7 @@ from mo_opt._util.types import Bools, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt._util.workers import checked_executor, completed
 from mo_opt.design.build import build_model
-from mo_opt.design.evaluate import certified, evaluated, no_design
+from mo_opt.design.evaluate import certified, evaluated, no_design, with_log_uncertainty
 from mo_opt.design.formulation import Formulation, is_built_in
 from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
 from mo_opt.design.problem import Problem
@@ -105,6 +105,7 @@ def design_frontier(
         designs = list(accumulate(designs, partial(_no_worse_than, gap=settings.gap)))
     else:
         warn_of_a_weak_sample(problem, designs, sample.size)
+    designs = [with_log_uncertainty(problem, design) for design in designs]
     return Frontier(tuple(designs), watch.elapsed, settings.seed)
 
 

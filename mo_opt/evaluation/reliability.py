@@ -12,6 +12,7 @@ from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.evaluation import exact, forced_cuts, monte_carlo, rare_event
+from mo_opt.evaluation.log_interval import with_log_interval
 from mo_opt.evaluation.reduction import reduced
 from mo_opt.evaluation.results import Reliability, ReliabilityCurve, exactly
 from mo_opt.evaluation.stopping import Stopping
@@ -47,7 +48,8 @@ def reliability(
 
     Args:
         network: The network, or a networkx graph.
-        model: How its links fail. One probability stands for independent links.
+        model: How its links fail. One probability stands for independent links. With a
+            ``Calibration`` of a log, the interval includes what the log leaves uncertain.
         terminals: The nodes that must stay connected. Default: all.
         links: The links that are built. Default: all.
         method: ``exact``, ``monte_carlo``, ``rare_event``, or ``auto``, which is exact where that
@@ -72,7 +74,7 @@ def reliability(
         graph = subject.graph
         pieces = describe_pieces(network.nodes, graph.ends[subject.built], graph.terminals)
         result = replace(result, message=pieces and f"the network is in {pieces}")
-    return replace(result, footing=subject.model.footing)
+    return replace(with_log_interval(result, subject, network), footing=subject.model.footing)
 
 
 def reliability_curve(
@@ -89,6 +91,7 @@ def reliability_curve(
     rng: Rng = None,
 ) -> ReliabilityCurve:
     """R(t): ``reliability`` with the model's mission time set to each of ``times``."""
+    network = as_network(network)
     subject = Subject.of(network, model, terminals, links)
     checks.choice(method, "method", METHODS)
     grid = checks.within(checks.floats(times, "times").reshape(-1), "times")
@@ -103,6 +106,7 @@ def reliability_curve(
             watch.show(f"time {len(estimates) + 1} of {len(grid)}")
             then = replace(subject, model=subject.model._at(time))
             estimate = evaluate(then, method, stopping, seed)
+            estimate = with_log_interval(estimate, then, network)
             estimates.append(replace(estimate, footing=then.model.footing))
     _warn_if_doubtful(max(estimates, key=lambda e: e.relative_error), method, stopping)
     return ReliabilityCurve(grid, tuple(estimates))

@@ -10,6 +10,8 @@ from mo_opt._util.records import Result, columns_of, summary
 from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats, Interval, Node
 
+POSTERIOR = "posterior"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reliability(Result):
@@ -20,12 +22,14 @@ class Reliability(Result):
         unreliability: Its complement, computed on its own so that tiny values keep their digits.
         interval: 95% interval of the reliability; of zero width when exact.
         unreliability_interval: The same for the unreliability.
-        method: ``exact``, ``monte_carlo`` or ``rare_event``.
+        method: ``exact``, ``monte_carlo`` or ``rare_event``; or ``posterior``, where the model
+            was fitted to a log and the intervals include what that leaves uncertain.
         relative_error: The standard error over the unreliability; infinite if none was seen.
         samples: How many were drawn.
         seed: Repeats the estimate when passed as ``rng``; None when exact.
         footing: The question that the failure model answers; see ``FailureModel``.
         message: What keeps the terminals apart, if they are so with every link working.
+        log_periods: The length of that log; 0 without one.
     """
 
     reliability: float
@@ -38,6 +42,7 @@ class Reliability(Result):
     seed: int | None = None
     footing: str | None = None
     message: str = ""
+    log_periods: int = 0
 
     def __str__(self) -> str:
         rows = {
@@ -53,6 +58,8 @@ class Reliability(Result):
 
     def _time_rows(self) -> dict[str, str]:
         rows = _question_row(self.footing)
+        if self.log_periods:
+            rows["interval"] = f"includes what {self.log_periods:,} periods of log leave uncertain"
         if self.footing == footings.UNAVAILABILITY:
             low, high = map(footings.downtime_a_year, self.unreliability_interval)
             band = "" if low == high else f" ({low} to {high})"

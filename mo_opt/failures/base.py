@@ -16,6 +16,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Rng
 from mo_opt.errors import InputError
+from mo_opt.failures.doubt import Doubt
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.shocks import Conditions, ShockTable
 from mo_opt.graph import bits
@@ -42,6 +43,8 @@ class FailureModel(Record, ABC):
 
     _index: LinkIndex
     footing: str | None = None
+    _doubts: tuple[Doubt, ...] = ()
+    """Of the logs that it was fitted to. They are neither compared nor saved."""
 
     @property
     def n_links(self) -> int:
@@ -115,6 +118,11 @@ class FailureModel(Record, ABC):
         model.footing = footing
         return model
 
+    def _with_doubts(self, doubts: tuple[Doubt, ...]) -> Self:
+        model = copy.copy(self)
+        model._doubts = doubts
+        return model
+
     def _footing_at(self, time: float, own_time: float) -> str | None:
         """The footing once the mission time goes from ``own_time`` to ``time``."""
         if self.footing is None:
@@ -147,6 +155,7 @@ def matched(network: Network, model: Any) -> FailureModel:
     A probability, or the name of an attribute that holds one, stands for independent links.
     """
     network = as_network(network)
+    model = getattr(model, "_as_model", model)  # of a calibration
     if isinstance(model, str | numbers.Real) and not isinstance(model, bool):
         from mo_opt.failures.independent import Independent  # a subclass of FailureModel
 
@@ -168,4 +177,5 @@ def matched(network: Network, model: Any) -> FailureModel:
         raise InputError(f"the failure model gives link {twice!r} twice")
     in_order = known._reordered(np.argsort(positions))
     in_order._index = network._index
+    in_order._doubts = known._doubts
     return in_order

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self
@@ -185,7 +186,11 @@ class MarshallOlkin(FailureModel):
 
     def _at(self, time: float) -> Self:
         footing = self._footing_at(time, self.time)
-        return type(self)(**{**self._arguments(), "time": time, "footing": footing})
+        later = type(self)(**{**self._arguments(), "time": time, "footing": footing})
+        later._doubts = tuple(
+            replace(doubt, scale=doubt.scale * time / self.time) for doubt in self._doubts if time
+        )
+        return later
 
     def _arguments(self) -> dict[str, Any]:
         return {

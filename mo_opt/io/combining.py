@@ -1,12 +1,13 @@
 """Several files of failure data as one model: on one footing, with every link accounted for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from mo_opt import footing as footings
 from mo_opt._util import checks
+from mo_opt._util.types import Bools
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.base import FailureModel, matched
 from mo_opt.failures.independent import Independent
@@ -17,8 +18,8 @@ from mo_opt.io.evidence import Causes, Evidence, declared, named_groups, rescale
 from mo_opt.io.names import fold
 from mo_opt.network import Network
 
-Calibrate: TypeAlias = Callable[[Scenarios, str], FailureModel]
-"""Fits a model to a log, which comes from the named file."""
+Calibrate: TypeAlias = Callable[[Scenarios, Network | None, str], FailureModel]
+"""Fits a model to a log of that network's links, which comes from the named file."""
 
 
 def combined(
@@ -28,8 +29,12 @@ def combined(
     calibrate: Calibrate,
     *,
     keeps_a_lone_log: bool,
+    existing: Collection[str] = (),
 ) -> FailureModel:
-    """The parts are independent causes. ``footing`` is None where the data is to decide."""
+    """The parts are independent causes. ``footing`` is None where the data is to decide.
+
+    A log speaks for the ``existing`` links even if they never failed and have figures elsewhere.
+    """
     if network is None and len(parts) > 1:
         raise InputError("several tables of failure data need the network, to line up their links")
     _check_coverage(parts)
@@ -41,7 +46,11 @@ def combined(
         is_as_asked = keeps_a_lone_log and len(parts) == 1 and model.footing == target
         if part.is_observed and not is_as_asked:
             assert isinstance(model, Scenarios)
-            model = calibrate(model if network is None else _in_order(network, model), part.path)
+            if network is None:
+                model = calibrate(model, None, part.path)
+            else:
+                left_out = _rated_links(parts, network) & ~np.isin(network.links, list(existing))
+                model = _fitted(model, network, left_out, calibrate, part.path)
             model = model if model.footing == target else rescaled(model, target) or model
         models.append(model)
     if len(models) == 1:
@@ -99,10 +108,30 @@ def _on_footing(part: Evidence, footing: str | None, *, is_asked_for: bool) -> F
     return model
 
 
-def _in_order(network: Network, log: Scenarios) -> Scenarios:
+def _rated_links(parts: Sequence[Evidence], network: Network) -> Bools:
+    """Those with a figure of their own in some table."""
+    rated = np.zeros(len(network.links), dtype=np.bool_)
+    for part in parts:
+        if isinstance(part, Causes):
+            rated |= part.covered()
+    return rated
+
+
+def _fitted(
+    log: Scenarios, network: Network, left_out: Bools, calibrate: Calibrate, path: str
+) -> FailureModel:
+    """A model of all links, which adds nothing to those ``left_out`` unless the log has them."""
     in_order = matched(network, log)
     assert isinstance(in_order, Scenarios)
-    return in_order
+    kept = np.flatnonzero(in_order.failed.any(axis=0) | ~left_out)
+    if len(kept) in (0, len(network.links)):
+        return calibrate(in_order, network, path)
+    part = network._with_links(kept)
+    own = Scenarios(in_order.failed[:, kept], log.weights, links=part.links, footing=log.footing)
+    model = calibrate(own, part, path)
+    assert isinstance(model, MarshallOlkin)
+    shocks = {tuple(kept[list(links)].tolist()): rate for links, rate in model.shocks.items()}
+    return MarshallOlkin(shocks, network.links, footing=model.footing)._with_doubts(model._doubts)
 
 
 def _check_coverage(parts: Sequence[Evidence]) -> None:
@@ -161,4 +190,4 @@ def _added(models: list[FailureModel], network: Network, footing: str | None) ->
     together = MarshallOlkin(shocks, network.links, footing=footing, groups=named)
     if all(isinstance(model, Independent) for model in models):
         return Independent(together.marginals(), links=network.links, footing=footing)
-    return together
+    return together._with_doubts(tuple(doubt for model in models for doubt in model._doubts))

@@ -200,7 +200,8 @@ class Reader:
         return self.of_links(draft, own)
 
     def _of_saved(self, saved: Any, path: str) -> Evidence:
-        model = getattr(saved, "model", getattr(saved, "failures", saved))
+        # A calibration or an instance holds a model.
+        model = getattr(saved, "_as_model", getattr(saved, "failures", saved))
         if not isinstance(model, FailureModel):
             raise InputError(f"{path} holds a {type(saved).__name__}, which is not a failure model")
         self.options.account.say(
@@ -221,7 +222,7 @@ def _check_choices(options: Options, parts: list[Evidence]) -> None:
         options.check_served(("start", "end", "date", "timezone"))
 
 
-def _calibrated(log: Scenarios, path: str) -> FailureModel:
+def _calibrated(log: Scenarios, network: Network | None, path: str) -> FailureModel:
     from mo_opt.calibration.api import calibrate_log
 
-    return calibrate_log(log, rng=0).model
+    return calibrate_log(log, network=network, rng=0)._as_model

@@ -134,10 +134,10 @@ class _Relaxation:
 class _ColumnLp:
     def __init__(self, solver: Generic, program: Program) -> None:
         self.solver, self.program = solver, program
-        self.added: list[tuple[float, tuple[int, ...]]] = []
+        self.added: list[tuple[float, list[tuple[int, float]]]] = []
 
-    def add_columns(self, cost: Floats, rows: Ragged) -> None:
-        self.added += zip(cost.tolist(), rows.tuples(), strict=True)
+    def add_columns(self, cost: Floats, rows: Ragged, values: Floats | None = None) -> None:
+        self.added += zip(cost.tolist(), rows.with_values(values), strict=True)
 
     def remove_columns(self, columns: Ints) -> None:
         gone = set((columns - len(self.program.cost)).tolist())
@@ -147,9 +147,9 @@ class _ColumnLp:
         base, n_added = self.program, len(self.added)
         entries = [(columns, values) for columns, values, *_ in base.rows.each()]
         for column, (_, rows) in enumerate(self.added, len(base.cost)):
-            for row in rows:
+            for row, value in rows:
                 entries[row][0].append(column)
-                entries[row][1].append(1.0)
+                entries[row][1].append(value)
         program = replace(
             base,
             cost=np.append(base.cost, [cost for cost, _ in self.added]),

@@ -141,10 +141,13 @@ class _Loaded:
         )
         self.check(status, "take the rows")
 
-    def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, rows: Ragged) -> None:
+    def _add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, rows: Ragged, values: Floats | None = None
+    ) -> None:
         starts, items = (array.astype(np.int32) for array in rows)
+        values = np.ones(len(items)) if values is None else values
         status = self.highs.addCols(
-            len(cost), cost, lower, upper, len(items), starts[:-1], items, np.ones(len(items))
+            len(cost), cost, lower, upper, len(items), starts[:-1], items, values
         )
         self.check(status, "take the columns")
 
@@ -274,8 +277,8 @@ class _ColumnLp(_Loaded):
         self.set(simplex_strategy=_PRIMAL_SIMPLEX, presolve="off")
         self.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
 
-    def add_columns(self, cost: Floats, rows: Ragged) -> None:
-        self._add_columns(cost, np.zeros(len(cost)), np.full(len(cost), np.inf), rows)
+    def add_columns(self, cost: Floats, rows: Ragged, values: Floats | None = None) -> None:
+        self._add_columns(cost, np.zeros(len(cost)), np.full(len(cost), np.inf), rows, values)
 
     def remove_columns(self, columns: Ints) -> None:
         self.check(self.highs.deleteCols(len(columns), columns.astype(np.int32)), "drop columns")

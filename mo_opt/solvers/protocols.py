@@ -124,8 +124,8 @@ class LpResult(NamedTuple):
 class ColumnLp(Protocol):
     """A linear program that takes new columns, and keeps its basis where the solver can."""
 
-    def add_columns(self, cost: Floats, rows: Ragged) -> None:
-        """Variables from 0 upwards, each with coefficient 1 in its rows."""
+    def add_columns(self, cost: Floats, rows: Ragged, values: Floats | None = None) -> None:
+        """Variables from 0 upwards, with these coefficients in their rows; by default 1."""
 
     def remove_columns(self, columns: Ints) -> None:
         """Drop some of the added columns; the later ones move up."""

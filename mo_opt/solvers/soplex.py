@@ -74,10 +74,9 @@ class SoplexLp:
             set_option(getattr(_Param, name.upper()), value)
         lp.setIntParam(_Param.LPINFO, int(log))
 
-    def add_columns(self, cost: Floats, rows: Ragged) -> None:
+    def add_columns(self, cost: Floats, rows: Ragged, values: Floats | None = None) -> None:
         if len(cost):
-            entries = [[(row, 1.0) for row in column] for column in rows.tuples()]
-            self.lp.addCols(entries, objs=cost.tolist())
+            self.lp.addCols(rows.with_values(values), objs=cost.tolist())
 
     def remove_columns(self, columns: Ints) -> None:
         for column in sorted(columns.tolist(), reverse=True):

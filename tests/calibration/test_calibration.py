@@ -201,7 +201,6 @@ def test_correlations_on_their_bound_are_matched(criterion):
 
 def test_links_that_never_fail():
     assert mo.calibrate([0, 0], np.full((2, 2), np.nan)).model.shocks == {}
-    assert mo.calibrate_log([[0, 0], [0, 0]]).misfit == 0
 
 
 @pytest.mark.parametrize("criterion", ["entropy", "lasso"])

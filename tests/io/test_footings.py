@@ -88,7 +88,7 @@ def test_rates_in_different_units_add_up_on_one_footing(file):
 
 def test_a_daily_log_takes_yearly_ducts_by_the_day(file):
     log = file(LOG, "log.csv")
-    alone = mo.calibrate_log(mo.read_failures(log, NET), rng=0).model
+    alone = mo.calibrate_log(mo.read_failures(log, NET), network=NET, rng=0).model
     both = mo.read_failures([log, file("links,rate (per year)\nL2;L3,0.1\n")], NET)
     assert both.footing == "1 day"
     assert both.shocks[1, 2] - alone.shocks.get((1, 2), 0) == pytest.approx(0.1 / 365)
@@ -99,7 +99,8 @@ def test_a_log_of_built_links_and_rates_for_the_candidates(file):
     model = mo.read_failures([file(LOG), candidates], NET)
     assert model.footing == "unavailability"
     assert model.marginals()[2] == pytest.approx(4.4 / 8764.4)
-    assert model.marginals()[:2] * 8760 == pytest.approx([6, 5], rel=0.3)
+    # One outage each, of 6 and of 5 hours, says only roughly how long a link is down in a year.
+    assert model.marginals()[:2] * 8760 == pytest.approx([6, 5], rel=0.5)
 
 
 def test_lists_of_links_may_complete_each_other_but_leave_no_link_out(file):

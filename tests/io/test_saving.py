@@ -45,6 +45,8 @@ def one_of_each():
         mo.importance(NET, PLAIN),
         mo.reliability_curve(NET, PLAIN, [0, 1], method="monte_carlo", samples=9, rng=0),
         mo.calibrate([0.1, 0.2], [[1, 0.3], [0.3, 1]], rng=0),
+        mo.calibrate_log([[0, 1], [1, 1], [0, 0], [0, 0]], rng=0),
+        mo.reliability_bounds(NET, 0.1, np.eye(len(NET.links))),
         mo.NetworkLoss(NET, PLAIN, {(3, (1, 2)): 5}),
         mo.loss_curve(loss, [0, 3], rng=0),
         mo.loss_risk(loss, 0.9, rng=0),

@@ -1,0 +1,143 @@
+"""The default criterion under hazards of many kinds, from exact moments and from estimated ones.
+
+A cell is the error in pair unreliability (geometric mean), the error in all-terminal unreliability,
+and the prior that was taken. With pairs of arguments, each a network's file and a file of its true
+failures (PSRLG, say), the script measures those in place of its own hazards.
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+from harness import table
+
+import mo_opt as mo
+
+SAMPLES = 1_000_000
+EVENTS = (2_000, 20_000)
+SEEDS = 3
+TOTAL_RATE = 0.02
+
+
+class Truth:
+    def __init__(self, network, model):
+        self.network = network
+        self.model = model
+        self.pairs, self.all_terminal = self.risks(model, 5 * SAMPLES)
+
+    def risks(self, model, samples):
+        pairs = mo.pair_reliability(self.network, model, samples=samples, rng=1).unreliability
+        whole = mo.reliability(self.network, model, relative_error=0.002, rng=1)
+        return pairs[np.triu_indices(len(pairs), 1)], whole.unreliability
+
+    def errors(self, model):
+        pairs, whole = self.risks(model, SAMPLES)
+        can_part = self.pairs > 0
+        relative = np.abs(pairs[can_part] / self.pairs[can_part] - 1)
+        return np.exp(np.log(relative.clip(1e-6)).mean()), whole / self.all_terminal - 1
+
+    def fitted(self, moments, **options):
+        p = moments.marginals()
+        return mo.calibrate(p, moments.correlation(), rng=0, **options)
+
+    def cell(self, *fits):
+        """Of several fits, the median pair error and the median size of the other."""
+        pairs, whole = np.array([self.errors(fit.model) for fit in fits]).T
+        priors = "/".join(dict.fromkeys(fit.prior for fit in fits if fit.prior))
+        usual = whole[np.argsort(np.abs(whole))[len(whole) // 2]]
+        return f"{np.median(pairs):.1%}, {usual:+.1%} {priors}".strip()
+
+    def estimated(self, events, seed):
+        """The shocks of so many events; or else periods, of which about so many have a failure."""
+        if not isinstance(self.model, mo.MarshallOlkin):
+            eventful = self.model.sample(100_000, rng=0).any(axis=1).mean()
+            return mo.Scenarios(self.model.sample(round(events / eventful), rng=seed))
+        rates = np.array(list(self.model.shocks.values()))
+        counts = np.random.default_rng(seed).multinomial(events, rates / rates.sum())
+        seen = zip(self.model.shocks, counts * rates.sum() / events, strict=True)
+        return mo.MarshallOlkin({links: rate for links, rate in seen if rate}, self.model.n_links)
+
+
+def regions(network, seed):
+    """Ellipses with a sharp edge, around a few faults, on routes that are not straight."""
+    rng = np.random.default_rng(seed)
+    ends = np.array([[network.positions[node] for node in pair] for pair in network.ends])
+    usual = np.median(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1))
+    along = np.linspace(0, 1, 25)[:, None, None]
+    bends = rng.normal(0, 0.08 * usual, ends[:, 0].shape) * np.sin(np.pi * along)
+    routes = ends[:, 0] * (1 - along) + ends[:, 1] * along + bends
+    faults = rng.uniform(ends.min(axis=(0, 1)), ends.max(axis=(0, 1)), (8, 2))
+    shocks = {}
+    for _ in range(6000):
+        centre = faults[rng.integers(len(faults))] + rng.normal(0, usual, 2)
+        turn = np.exp(1j * rng.uniform(0, np.pi))
+        offsets = (routes - centre) @ [1, 1j] * turn
+        reach = usual * min(1.5, 0.08 * (1 + rng.pareto(1.5)))
+        is_cut = (np.hypot(offsets.real / 1.5, offsets.imag) <= reach).any(axis=0)
+        if links := tuple(np.flatnonzero(is_cut).tolist()):
+            shocks[links] = shocks.get(links, 0) + 1
+    total = sum(shocks.values())
+    rates = {links: TOTAL_RATE * count / total for links, count in shocks.items()}
+    return mo.MarshallOlkin(rates, len(ends))
+
+
+def ducts(network, seed):
+    """Links fail by themselves, and a few groups of two to four at random."""
+    rng = np.random.default_rng(seed)
+    n = len(network.links)
+    shocks = {(link,): rng.uniform(1e-3, 4e-3) for link in range(n)}
+    for _ in range(n // 3):
+        shocks[tuple(rng.choice(n, rng.integers(2, 5), replace=False).tolist())] = 1e-3
+    return mo.MarshallOlkin(shocks, n)
+
+
+def own_hazards():
+    for name in ("nsfnet", "wheel", "cross"):
+        instance = mo.load_instance(name)
+        yield f"{name}, seismic", instance.network, instance.failures
+    for seed, name in enumerate(("polska", "nobel-germany", "nobel-eu")):
+        network = mo.load_instance(name).network
+        yield f"{name}, sharp regions", network, regions(network, seed)
+    geant = mo.load_instance("geant", mean_rate=0.005)
+    network = mo.load_instance("nobel-germany").network
+    sites = mo.MarshallOlkin.from_nodes_and_links(network, node_p=1e-3, link_p=3e-3)
+    yield "geant, standard recipe", geant.network, geant.failures
+    yield "nobel-germany, sites", network, sites
+    yield "nobel-germany, ducts", network, ducts(network, 0)
+    yield "nobel-germany, soft disks", network, mo.DiskHazard(network, 200)
+
+
+def given_hazards(paths):
+    for links, failures in zip(paths[::2], paths[1::2], strict=True):
+        network = mo.read_network(links)
+        model = mo.read_failures(failures, network)
+        if isinstance(model, mo.Scenarios):  # the outcomes of one disaster become shocks
+            rates = model.weights / model.weights.sum()
+            sets = (tuple(np.flatnonzero(row).tolist()) for row in model.failed)
+            shocks = {links: rate for links, rate in zip(sets, rates, strict=True) if links}
+            model = mo.MarshallOlkin(shocks, network.links)
+        yield Path(links).stem, network, model
+
+
+def rows(hazards):
+    for name, network, model in hazards:
+        truth = Truth(network, model)
+        noisy = [
+            [truth.fitted(truth.estimated(events, seed), network=network) for seed in range(SEEDS)]
+            for events in EVENTS
+        ]
+        yield (
+            name,
+            truth.cell(truth.fitted(model, network=network)),
+            truth.cell(truth.fitted(model)),
+            truth.cell(truth.fitted(model, criterion="max_lambda", time_limit=20)),
+            *(truth.cell(*fits) for fits in noisy),
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mo.MoOptWarning)  # estimated moments are seldom matched
+    header = ("Hazard", "With the map", "Without", "`max_lambda`", "2,000 events", "20,000 events")
+    hazards = given_hazards(sys.argv[1:]) if sys.argv[1:] else own_hazards()
+    table("Error in pair unreliability, and in all-terminal", header, rows(hazards))

@@ -1,0 +1,1 @@
+"""The least and the greatest unreliability that given moments allow."""

@@ -1,0 +1,56 @@
+"""The models that a calibration's log allows, for the network that is being evaluated."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mo_opt._util import seeds
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.watch import Watch
+from mo_opt.calibration.history import History
+from mo_opt.calibration.neighbours import Neighbours
+from mo_opt.calibration.posterior import Posterior
+from mo_opt.failures.doubt import RateDraws
+from mo_opt.failures.marshall_olkin import MarshallOlkin
+from mo_opt.network import Network
+
+
+class LogDraws:
+    """The chain is run with that network's map, whether or not the calibration had one."""
+
+    def __init__(self, history: Mapping[str, Any], fitted: MarshallOlkin, seed: int) -> None:
+        self._history = History.restored(history)
+        self._fitted = fitted
+        self._seed = seed
+        self._last: tuple[Network, RateDraws] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_last": None}  # a worker has no use for the draws
+
+    def __call__(self, network: Network) -> RateDraws:
+        if self._last is None or self._last[0] != network:
+            self._last = network, self._draws(network)
+        return self._last[1]
+
+    def _draws(self, network: Network) -> RateDraws:
+        history = self._history
+        positions = np.arange(history.n_links)
+        if self._fitted.links is not None:
+            positions = network._index.positions(self._fitted._index.spec, "the calibration")
+        neighbours = Neighbours(network._with_links(positions), history.observed)
+        seen = Ragged.of([neighbours.extended(links) for links in history.sets.tuples()])
+        members = seen
+        rates = None
+        if not history.are_failures_common:
+            rng = seeds.stream(self._seed, 2)
+            members, rates = Posterior(history, neighbours, rng, Watch()).draws()
+        fitted = self._fitted._all_acting
+        return RateDraws(
+            members.renamed(positions),
+            rates,
+            fitted.members.renamed(positions),
+            fitted.hazard,
+            seen.renamed(positions),
+            history.counts,
+        )
