@@ -68,7 +68,14 @@ class MomentProblem:
         p = np.diag(self.joint).copy()
         is_built = self.graph.ends[:, 0] != self.graph.ends[:, 1]
         tree, _ = cheap_tree(self.graph, p, is_built)
-        return float(low), min(1.0, float(p[tree].sum()), self._by_counting())
+        return float(low), min(1.0, self._any_fails(tree), self._by_counting())
+
+    def _any_fails(self, links: Bools) -> float:
+        """Hunter's bound: the links' chances, less their overlaps along the heaviest tree."""
+        from scipy.sparse.csgraph import minimum_spanning_tree
+
+        joint = np.nan_to_num(self.joint[np.ix_(links, links)])
+        return float(np.trace(joint) + minimum_spanning_tree(-np.triu(joint, 1)).sum())
 
     def _by_counting(self) -> float:
         """Unless a bridge fails, some pair of links does."""
