@@ -102,7 +102,7 @@ def large_log(name, days):
     mo.calibrate_log([[1, 1], [0, 0]])  # loads the kernels
     fit, seconds = timed(mo.calibrate_log, model.sample(days, rng=0), network=network, rng=0)
     result, to_evaluate = timed(mo.reliability, network, fit, rng=0)
-    truth = mo.reliability(network, model, rng=0).unreliability
+    truth = mo.reliability(network, model, time_limit=10, rng=0).unreliability
     interval = "{:.2g} to {:.2g}".format(*result.unreliability_interval)
     return len(network.links), days, seconds, to_evaluate, interval, truth
 

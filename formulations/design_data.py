@@ -1,6 +1,6 @@
 """The input of every design model, and the parts that all of them share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,8 @@ class DesignData:
     """A design problem over scenarios, as plain arrays.
 
     Attributes:
-        n_nodes: Nodes are ``0 .. n_nodes - 1``.
+        n_nodes: Nodes are ``0 .. n_nodes - 1``. Sources are merged into node 0, so that a link
+            between two of them has equal ends.
         ends: Links x 2.
         terminals: The nodes to keep connected.
         costs: Of each link; 0 for one that exists.
@@ -97,6 +98,18 @@ def add_degree_limit(model: Any, links_at: list[tuple[int, ...]], most: int) -> 
     crowded = [node for node, links in enumerate(links_at) if len(links) > most]
     model.degree_limit = pyo.Constraint(
         crowded, rule=lambda m, node: sum(m.x[e] for e in links_at[node]) <= most
+    )
+
+
+def add_alternatives(
+    model: Any, groups: list[tuple[int, ...]], replacements: Mapping[int, list[int]]
+) -> None:
+    """At most one link of a group is built. An existing link stays unless another replaces it."""
+    model.at_most_one = pyo.Constraint(
+        range(len(groups)), rule=lambda m, k: sum(m.x[e] for e in groups[k]) <= 1
+    )
+    model.kept_or_replaced = pyo.Constraint(
+        list(replacements), rule=lambda m, e: m.x[e] + sum(m.x[f] for f in replacements[e]) >= 1
     )
 
 

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from mo_opt.evaluation.results import PairReliability as PairReliability
     from mo_opt.evaluation.results import Reliability as Reliability
     from mo_opt.evaluation.results import ReliabilityCurve as ReliabilityCurve
+    from mo_opt.evaluation.results import SiteReliability as SiteReliability
+    from mo_opt.evaluation.sites import site_reliability as site_reliability
     from mo_opt.failures.base import FailureModel as FailureModel
     from mo_opt.failures.causal import Causal as Causal
     from mo_opt.failures.gaussian import GaussianCopula as GaussianCopula
@@ -118,7 +120,9 @@ _MODULES = {
         "PairReliability",
         "Reliability",
         "ReliabilityCurve",
+        "SiteReliability",
     ),
+    "evaluation.sites": ("site_reliability",),
     "failures.base": ("FailureModel",),
     "failures.causal": ("Causal",),
     "failures.gaussian": ("GaussianCopula",),

@@ -50,6 +50,8 @@ class Network(Record):
         nodes: All nodes, isolated ones too. Default: as they first appear in ``ends``.
         geographic: Whether positions are (longitude, latitude), so that distances are
             kilometres on the globe.
+        existing: The links that are built already. It is the default of a design's ``existing``.
+        alternatives: Groups of links of which at most one can be built; likewise a default.
     """
 
     def __init__(
@@ -62,6 +64,8 @@ class Network(Record):
         nodes: Iterable[Node] | None = None,
         *,
         geographic: bool = False,
+        existing: Iterable[Link] = (),
+        alternatives: Iterable[Iterable[Link]] = (),
     ) -> None:
         self._origin = Origin()
         if hasattr(ends, "is_directed"):
@@ -91,6 +95,11 @@ class Network(Record):
         self.links: tuple[str, ...] = self._index.names or ()
         if len(self.links) != len(self.ends):
             raise InputError(f"there are {len(self.links)} names for {len(self.ends)} links")
+
+        self.existing = self._names(self._index.mask(existing, "existing"))
+        self.alternatives = tuple(
+            tuple(self.links[k] for k in group) for group in self._groups(alternatives)
+        )
 
         self.geographic = bool(geographic)
         self.positions = self._checked_positions(positions)
@@ -167,7 +176,28 @@ class Network(Record):
 
     def _arguments(self) -> dict[str, Any]:
         kept = ("ends", "costs", "lengths", "positions", "nodes", "geographic")
-        return {"names": self.links, **{name: getattr(self, name) for name in kept}}
+        plans = [name for name in ("existing", "alternatives") if getattr(self, name)]
+        return {"names": self.links, **{name: getattr(self, name) for name in (*kept, *plans)}}
+
+    def _names(self, links: Bools) -> tuple[str, ...]:
+        return tuple(self.links[k] for k in np.flatnonzero(links))
+
+    def _groups(self, alternatives: Iterable[Iterable[Link]]) -> list[tuple[int, ...]]:
+        """As positions, without the groups of one link, which rule nothing out."""
+        groups = []
+        for group in checks.items(alternatives, "alternatives"):
+            if isinstance(group, str) or not isinstance(group, Iterable):
+                raise InputError(f"alternatives must be groups of links, but holds {group!r}")
+            groups.append(tuple(np.flatnonzero(self._index.mask(group, "alternatives")).tolist()))
+        return [group for group in dict.fromkeys(groups) if len(group) > 1]
+
+    def _warn_if_candidates_are_taken_as_built(self) -> None:
+        if 0 < len(self.existing) < len(self.links):
+            checks.warn(
+                f"all {len(self.links)} links are taken as built, though only "
+                f"{len(self.existing)} exist; links=network.existing takes those alone",
+                DataWarning,
+            )
 
     def _with_links(self, positions: Ints) -> Self:
         """The same nodes, with these links in this order."""

@@ -7,7 +7,7 @@ import mo_opt as mo
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    ["_util", "_version", "errors", "footing", "graph", "network", "status"],
+    ["_util", "_version", "demand", "errors", "footing", "graph", "network", "status"],
     ["failures", "formulations"],
     ["evaluation", "solvers"],
     ["bounds", "calibration", "design", "loss", "survival"],

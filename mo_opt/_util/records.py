@@ -65,7 +65,7 @@ def columns_of(records: Sequence[Record]) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {}
     for record in records:
         for name, value in record._arguments().items():
-            if name.endswith("interval"):
+            if name.endswith("interval") and value is not None:
                 cells = {f"{name}_low": value[0], f"{name}_high": value[1]}
             else:
                 cells = {name: value} if isinstance(value, str | int | float | None) else {}

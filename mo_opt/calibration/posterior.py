@@ -31,6 +31,7 @@ _CONCENTRATIONS = 4.0 ** np.arange(7)
 # Where a kind's causes cannot be listed, its future events are taken to be like its past ones,
 # but for this many.
 _NEW_EVENTS = 1.0
+_RECURRING = 3  # events of one cause
 _NEGLIGIBLE_EVENTS = 2e-5  # in the log's length: such a shock is left to its links' own rates
 
 
@@ -80,6 +81,7 @@ class Posterior:
             events, shapes, totals = self._shapes(sweep)
             present = np.where(events > 0, 1.0, self._prior.present)
             of_kind = present * (_SHAPE + events) / self._prior.exposure
+            shapes *= self._trust_in_the_unseen(sweep)
             rates += (of_kind / totals)[self._kinds] * shapes / len(self._sweeps)
             is_seen[sweep.causes] = True
         # Beside a map, a random sample of scattered sets would only add noise to a design.
@@ -122,6 +124,20 @@ class Posterior:
         singles = Ragged.singletons(np.arange(self.history.n_links))
         members = Ragged.of([self.causes.members[k] for k in used.tolist()])
         return Ragged.joined([singles, members]), np.vstack(blocks)
+
+    def _trust_in_the_unseen(self, sweep: _Sweep) -> Floats:
+        """A factor for each cause that the log could have shown, but did not.
+
+        Where a kind's causes have all recurred, new ones are most likely absent (Good and Turing).
+        Their mean rate would then swamp a small risk, so the model leaves most of it to intervals.
+        """
+        is_rare = sweep.counts < _RECURRING
+        rare = np.bincount(self._kinds[sweep.causes[is_rare]], minlength=len(Kind))
+        events = np.bincount(self._kinds[sweep.causes], sweep.counts, len(Kind))
+        trust = np.minimum(1.0, rare / _RECURRING + 1 / (1 + events))[self._kinds]
+        trust[sweep.causes] = 1.0
+        trust[self._prior.seen.sizes < 2] = 1.0
+        return np.asarray(trust)
 
     def _shapes(self, sweep: _Sweep) -> tuple[Floats, Floats, Floats]:
         """Each kind's events; each cause's shape in its kind's Dirichlet law; and their sums."""

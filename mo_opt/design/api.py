@@ -11,6 +11,7 @@ from mo_opt._util.workers import checked_executor
 from mo_opt.design.driver import design_on_sample
 from mo_opt.design.evaluate import with_log_uncertainty
 from mo_opt.design.formulation import Formulation
+from mo_opt.design.out_of_reach import explained
 from mo_opt.design.problem import Problem
 from mo_opt.design.replications import replicate
 from mo_opt.design.results import Design
@@ -27,11 +28,14 @@ def design_network(
     model: FailureModel,
     budget: float | None = None,
     *,
-    min_reliability: float | None = None,
+    min_reliability: float | str | None = None,
     terminals: Iterable[Node] | None = None,
-    existing: Iterable[Link] = (),
+    existing: Iterable[Link] | None = None,
     forbidden: Iterable[Link] = (),
     max_degree: int | None = None,
+    sources: Iterable[Node] | None = None,
+    weights: Mapping[Any, float] | None = None,
+    alternatives: Iterable[Iterable[Link]] = (),
     scenarios: int | None = None,
     sampling: str | None = None,
     formulation: str | Formulation | None = None,
@@ -56,11 +60,18 @@ def design_network(
         network: The candidate links and their costs.
         model: How the links fail. A ``Scenarios`` table is used as it is.
         budget: The most that may be spent.
-        min_reliability: In place of a budget: find the cheapest design that reaches this.
+        min_reliability: In place of a budget: find the cheapest design that reaches this. It may
+            be written ``"99.999%"``, or ``"5 minutes a year"`` of downtime.
         terminals: The nodes that must stay connected. Default: all.
-        existing: Links that are kept, and cost nothing.
+        existing: Links that are kept, and cost nothing. Default: the network's own.
         forbidden: Links that may not be built.
         max_degree: The most links at any node.
+        sources: A terminal is served if it reaches any of these nodes. The terminals then default
+            to all the others.
+        weights: ``{node: weight}``, with ``sources``: minimise the expected share that is cut off.
+            Every terminal is still connected. One that is left out weighs nothing.
+        alternatives: Groups of links, of which at most one is built. An existing link in a group
+            stays unless another one replaces it.
         scenarios: How many to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``; ``enumerate``, which takes the likeliest combinations of shocks
             with their true weights and samples the rest; or ``auto``, which enumerates where a
@@ -88,14 +99,24 @@ def design_network(
     """
     with Watch(time_limit, progress) as watch:
         problem = Problem.of(
-            network, model, budget, min_reliability, terminals, existing, forbidden, max_degree
+            network,
+            model,
+            budget,
+            min_reliability,
+            terminals,
+            existing,
+            forbidden,
+            max_degree,
+            sources,
+            weights,
+            alternatives,
         )
         given = checked_start(problem, start)
         executor = checked_executor(executor)
-        if not asks_for_a_sample(model, scenarios, sampling, formulation, replications):
+        if not asks_for_a_sample(problem, scenarios, sampling, formulation, replications):
             settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
             design = design_for_the_truth(problem, given, settings, executor, watch)
-            return with_log_uncertainty(problem, design)
+            return with_log_uncertainty(problem, explained(problem, design, settings, watch))
         settings = Settings.of(solver, solver_options, log, gap, rng)
         sample = Sample.of(scenarios, sampling, formulation)
         count = checks.count(1 if replications is None else replications, "replications")

@@ -54,7 +54,7 @@ def build_model(
         with pyomo_lock():
             pyomo = formulation.build(data)
             _check_variables(pyomo, data, formulation)
-            limit_degrees(pyomo, problem)
+            add_limits(pyomo, problem)
         program = Program.of(pyomo, watch)
     except Stopped:
         pyomo = program = None
@@ -70,11 +70,13 @@ def build_model(
     )
 
 
-def limit_degrees(pyomo: Any, problem: Problem) -> None:
-    from mo_opt.formulations.design_data import add_degree_limit
+def add_limits(pyomo: Any, problem: Problem) -> None:
+    from mo_opt.formulations.design_data import add_alternatives, add_degree_limit
 
     if problem.max_degree is not None:
-        add_degree_limit(pyomo, problem.links_at.tuples(), problem.max_degree)
+        add_degree_limit(pyomo, problem.network._links_at(), problem.max_degree)
+    if problem.alternatives.size:
+        add_alternatives(pyomo, problem.alternatives.tuples(), problem.replacements)
 
 
 def as_amended(model: SampleModel, lazy: Sequence[LazyFamily], watch: Watch) -> SampleModel:

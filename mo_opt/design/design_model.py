@@ -141,11 +141,13 @@ def build_design(
     model: FailureModel,
     budget: float | None = None,
     *,
-    min_reliability: float | None = None,
+    min_reliability: float | str | None = None,
     terminals: Iterable[Node] | None = None,
-    existing: Iterable[Link] = (),
+    existing: Iterable[Link] | None = None,
     forbidden: Iterable[Link] = (),
     max_degree: int | None = None,
+    sources: Iterable[Node] | None = None,
+    alternatives: Iterable[Iterable[Link]] = (),
     scenarios: int = DEFAULT_SCENARIOS,
     sampling: str = "auto",
     formulation: str | Formulation = "strong",
@@ -157,7 +159,17 @@ def build_design(
         A ``DesignModel``, to amend and then ``solve``, ``relax`` or ``write``.
     """
     problem = Problem.of(
-        network, model, budget, min_reliability, terminals, existing, forbidden, max_degree
+        network,
+        model,
+        budget,
+        min_reliability,
+        terminals,
+        existing,
+        forbidden,
+        max_degree,
+        sources,
+        None,
+        alternatives,
     )
     sample = Sample.of(scenarios, sampling, formulation)
     seed = seeds.to_seed(rng)

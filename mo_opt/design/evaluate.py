@@ -16,14 +16,14 @@ from mo_opt.errors import AccuracyWarning
 from mo_opt.evaluation import reliability
 from mo_opt.evaluation.log_interval import with_log_interval
 from mo_opt.evaluation.results import Reliability, exactly
+from mo_opt.evaluation.sites import with_log_interval_of_the_share
 from mo_opt.evaluation.stopping import Stopping
-from mo_opt.evaluation.subject import Subject
 from mo_opt.status import Status
 
 
 def estimate(problem: Problem, built: Bools, seed: int, branch: int = ESTIMATE) -> Reliability:
     """From scenarios of its own, which owe nothing to those that chose the design."""
-    subject = Subject(problem.graph, problem.model._given(built), built)
+    subject = problem.subject(built)
     stopping = Stopping(None, None, Watch())
     return reliability.evaluate(subject, "auto", stopping, seeds.subseed(seed, branch))
 
@@ -79,7 +79,7 @@ def evaluated(
 def certified(design: Design, true_bound: TrueBound | None) -> Design:
     if true_bound is None:
         return design
-    own = design.cost if design.budget is None else design.reliability.unreliability_interval[1]
+    own = design.cost if design.budget is None else design._risk_interval[1]
     kind, bound = true_bound
     gap = 1 - bound / own if own > bound else 0.0
     return replace(design, certificate=Certificate(kind, min(bound, own), gap))
@@ -87,18 +87,23 @@ def certified(design: Design, true_bound: TrueBound | None) -> Design:
 
 def with_log_uncertainty(problem: Problem, design: Design) -> Design:
     """The last step. The certificate stays that for the fitted model."""
+    if design.nearest is not None:
+        unlimited = replace(problem, budget=math.inf, min_reliability=None)
+        return replace(design, nearest=with_log_uncertainty(unlimited, design.nearest))
     if design.message or not problem.model._doubts:
         return design
-    subject = Subject(problem.graph, problem.model, problem.network._built(design.links))
+    subject = problem.subject(problem.network._built(design.links))
     estimate = with_log_interval(design.reliability, subject, problem.network)
-    highest = estimate.unreliability_interval[1]
+    estimate = with_log_interval_of_the_share(estimate, subject, problem.demand, problem.network)
+    design = replace(design, reliability=estimate)
+    highest = design._risk_interval[1]
     if problem.min_reliability is not None and highest > problem.allowed_risk:
         checks.warn(
             "the design reaches the target under the fitted model, but the log is too short to be "
-            f"sure of it: the unreliability may be as high as {highest:.3g}",
+            f"sure of it: the risk may be as high as {highest:.3g}",
             AccuracyWarning,
         )
-    return replace(design, reliability=estimate)
+    return design
 
 
 def no_design(
@@ -125,13 +130,19 @@ def no_design(
 
 def echo(problem: Problem, formulation: str, settings: Settings) -> dict[str, Any]:
     """The fields of a ``Design`` that repeat the question."""
-    nodes = problem.network.nodes
-    terminals = tuple(nodes[i] for i in problem.graph.terminals)
+    demand = problem.demand
     return {
         "budget": problem.budget,
         "min_reliability": problem.min_reliability,
-        "terminals": terminals if len(terminals) < len(nodes) else None,
-        "existing": problem.names(problem.existing),
+        "terminals": demand.named_terminals(problem.network),
+        "sources": demand.named_sources(problem.network),
+        "weights": demand.weights,
+        "alternatives": tuple(
+            tuple(problem.network.links[k] for k in group)
+            for group in problem.alternatives.tuples()
+        ),
+        "max_degree": problem.max_degree,
+        "existing": problem.names(problem.existing | problem.replaceable),
         "forbidden": problem.names(problem.forbidden),
         "formulation": formulation,
         "solver": settings.solver.name,

@@ -43,9 +43,12 @@ def design_frontier(
     budgets: Iterable[float],
     *,
     terminals: Iterable[Node] | None = None,
-    existing: Iterable[Link] = (),
+    existing: Iterable[Link] | None = None,
     forbidden: Iterable[Link] = (),
     max_degree: int | None = None,
+    sources: Iterable[Node] | None = None,
+    weights: Mapping[Any, float] | None = None,
+    alternatives: Iterable[Iterable[Link]] = (),
     scenarios: int | None = None,
     sampling: str | None = None,
     formulation: str | Formulation | None = None,
@@ -77,11 +80,21 @@ def design_frontier(
     with Watch(time_limit, progress) as watch:
         middle = limits[len(limits) // 2]
         problem = Problem.of(
-            network, model, middle, None, terminals, existing, forbidden, max_degree
+            network,
+            model,
+            middle,
+            None,
+            terminals,
+            existing,
+            forbidden,
+            max_degree,
+            sources,
+            weights,
+            alternatives,
         )
         given = checked_start(replace(problem, budget=limits[0]), start)
         executor = checked_executor(executor)
-        is_true = not asks_for_a_sample(model, scenarios, sampling, formulation)
+        is_true = not asks_for_a_sample(problem, scenarios, sampling, formulation)
         settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP * is_true)
         sample = Sample.of(scenarios, sampling, formulation)
         if is_true:
@@ -128,10 +141,7 @@ def _no_worse_than(cheaper: Design, design: Design, gap: float) -> Design:
     """A design within its gap may still be worse than one that was found for less money."""
     if cheaper.message or design.certificate is None:
         return design
-    if (
-        cheaper.reliability.unreliability_interval[1]
-        >= design.reliability.unreliability_interval[1]
-    ):
+    if cheaper._risk_interval[1] >= design._risk_interval[1]:
         return design
     better = replace(
         design,

@@ -1,18 +1,22 @@
 """A design problem, checked and in arrays."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mo_opt._util import checks
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats, Link, Node
+from mo_opt._util.types import Bools, Floats, Ints, Link, Node
+from mo_opt.demand import Demand
+from mo_opt.design.targets import checked_target
 from mo_opt.errors import InputError
+from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel, matched
-from mo_opt.graph.connectivity import Graph, is_connected, relevant_links
+from mo_opt.graph.connectivity import Graph, is_connected, lost_shares, relevant_links
 from mo_opt.graph.trees import cheap_tree
 from mo_opt.network import Network, as_network
 
@@ -21,15 +25,29 @@ _SUM_ROUNDING = 1e-12
 _ONE_ULP = 1e-16
 
 
+class Limits(NamedTuple):
+    """At most ``most[k]`` of the links in ``groups.row(k)`` may be built."""
+
+    groups: Ragged
+    most: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Exactly one of ``budget`` and ``min_reliability`` is set."""
+    """Exactly one of ``budget`` and ``min_reliability`` is set.
+
+    Attributes:
+        existing: The links that are built already, and must stay.
+        replaceable: Those that are built already, and stay unless an alternative is built.
+    """
 
     network: Network
     model: FailureModel
-    graph: Graph
+    demand: Demand
     existing: Bools
+    replaceable: Bools
     forbidden: Bools
+    alternatives: Ragged
     budget: float | None
     min_reliability: float | None
     max_degree: int | None = None
@@ -40,35 +58,99 @@ class Problem:
         network: Network,
         model: FailureModel,
         budget: float | None,
-        min_reliability: float | None,
-        terminals: Iterable[Node] | None,
-        existing: Iterable[Link],
-        forbidden: Iterable[Link],
+        min_reliability: float | str | None = None,
+        terminals: Iterable[Node] | None = None,
+        existing: Iterable[Link] | None = None,
+        forbidden: Iterable[Link] = (),
         max_degree: int | None = None,
+        sources: Iterable[Node] | None = None,
+        weights: Mapping[Any, float] | None = None,
+        alternatives: Iterable[Iterable[Link]] = (),
     ) -> "Problem":
         network = as_network(network)
         model = matched(network, model)
         if (budget is None) == (min_reliability is None):
             raise InputError("give either a budget or a min_reliability, and not both")
+        target = None
         if budget is not None:
             budget = checks.limit(budget, "budget")
         else:
-            min_reliability = checks.number(min_reliability, "min_reliability", high=1.0)
-            checks.positive(min_reliability, "min_reliability")
+            target = checked_target(min_reliability, model.footing)
         network._warn_if_costs_are_unknown()
-        kept = network._index.mask(existing, "existing")
+        present = network._index.mask(
+            network.existing if existing is None else existing, "existing"
+        )
         banned = network._index.mask(forbidden, "forbidden")
-        if (kept & banned).any():
-            both = checks.some(network.links[i] for i in np.flatnonzero(kept & banned))
+        if (present & banned).any():
+            both = checks.some(network._names(present & banned))
             raise InputError(f"link {both} is both existing and forbidden")
-        graph = Graph(len(network.nodes), network._ends, network._terminals(terminals))
+        groups = _checked_alternatives(network, alternatives, present)
+        replaceable = present & groups.as_rows(len(present)).any(axis=0)
+        demand = Demand.of(network, terminals, sources, weights)
         if max_degree is not None:
             max_degree = checks.count(max_degree, "max_degree")
-        return cls(network, model, graph, kept, banned, budget, min_reliability, max_degree)
+        kept = present & ~replaceable
+        return cls(
+            network, model, demand, kept, replaceable, banned, groups, budget, target, max_degree
+        )
+
+    @property
+    def graph(self) -> Graph:
+        return self.demand.graph
+
+    @property
+    def shares(self) -> Floats | None:
+        """With them, a design's risk is the expected share cut off, and else its unreliability."""
+        return self.demand.shares
 
     @cached_property
     def costs(self) -> Floats:
-        return np.where(self.existing, 0.0, self.network.costs)
+        return np.where(self.existing | self.replaceable, 0.0, self.network.costs)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The alternatives, and the links at each node if its degree is limited."""
+        most = np.ones(self.alternatives.size, dtype=np.int64)
+        if self.max_degree is None:
+            return Limits(self.alternatives, most)
+        stars = Ragged.of(self.network._links_at())
+        most = np.append(most, np.full(stars.size, self.max_degree))
+        return Limits(Ragged.joined([self.alternatives, stars]), most)
+
+    @cached_property
+    def replacements(self) -> dict[int, list[int]]:
+        """For each replaceable link, the links that would take its place."""
+        found: dict[int, set[int]] = {}
+        for group in self.alternatives.tuples():
+            for link in group:
+                if self.replaceable[link]:
+                    found.setdefault(link, set()).update(set(group) - {link})
+        return {link: sorted(others) for link, others in found.items()}
+
+    def completed(self, built: Bools) -> Bools:
+        """With the existing links, but for those that it replaces."""
+        whole = built | self.existing
+        for link, others in self.replacements.items():
+            whole[link] |= not built[others].any()
+        return whole
+
+    def pruned(self, built: Bools) -> Bools:
+        """Without the new links that serve no terminal."""
+        lean = self.completed(relevant_links(self.graph, built))
+        return lean if self.keeps_the_limits(lean) else built
+
+    def keeps_the_limits(self, built: Bools) -> bool:
+        groups, most = self.limits
+        return bool((np.bincount(groups.owners, built[groups.items], groups.size) <= most).all())
+
+    def subject(self, built: Bools) -> Subject:
+        return Subject(self.graph, self.model._given(built), built)
+
+    def severity(self, built: Bools, bonds: Ragged) -> Floats:
+        """What the failure of each of a design's bonds counts for."""
+        if self.shares is None:
+            return np.ones(bonds.size)
+        return lost_shares(self.graph, built, bonds, self.shares)
 
     @cached_property
     def cheap_tree(self) -> tuple[Bools | None, float]:
@@ -76,7 +158,7 @@ class Problem:
         if not is_connected(self.graph, ~self.forbidden):
             return None, math.inf
         tree, least_cost = cheap_tree(self.graph, self.costs, ~self.forbidden)
-        return tree | self.existing, least_cost
+        return self.completed(tree), least_cost
 
     @cached_property
     def useful(self) -> Bools:
@@ -85,7 +167,10 @@ class Problem:
 
     @cached_property
     def links_at(self) -> Ragged:
-        return Ragged.of(self.network._links_at())
+        """For each node of the graph."""
+        ends = self.graph.ends
+        sizes = 2 * (ends[:, 0] != ends[:, 1])
+        return Ragged.sized(sizes, ends[sizes > 0].reshape(-1)).transposed(self.graph.n_nodes)
 
     @property
     def allowed_risk(self) -> float:
@@ -97,14 +182,16 @@ class Problem:
         return min((1 - self.min_reliability + _ONE_ULP) * (1 + _SUM_ROUNDING), 1 - 10 * _ONE_ULP)
 
     def allows(self, built: Bools) -> bool:
-        """Whether a design connects the terminals, within the budget and the degree limit."""
-        degrees = np.bincount(self.graph.ends[built].reshape(-1), minlength=1)
-        is_crowded = self.max_degree is not None and degrees.max() > self.max_degree
-        is_affordable = self.cost(built) <= self.spending_limit
-        return is_affordable and not is_crowded and is_connected(self.graph, built)
+        """Whether a design connects the terminals, within the budget and the other limits."""
+        return (
+            self.cost(built) <= self.spending_limit
+            and self.keeps_the_limits(built)
+            and all(built[k] or built[others].any() for k, others in self.replacements.items())
+            and is_connected(self.graph, built)
+        )
 
     def names(self, links: Bools) -> tuple[str, ...]:
-        return tuple(self.network.links[i] for i in np.flatnonzero(links))
+        return self.network._names(links)
 
     @property
     def spending_limit(self) -> float:
@@ -113,3 +200,17 @@ class Problem:
 
     def cost(self, built: Bools) -> float:
         return math.fsum(self.costs[built])
+
+
+def _checked_alternatives(
+    network: Network, alternatives: Iterable[Iterable[Link]], present: Bools
+) -> Ragged:
+    groups = network._groups([*network.alternatives, *checks.items(alternatives, "alternatives")])
+    for group in groups:
+        built = [network.links[link] for link in group if present[link]]
+        if len(built) > 1:
+            raise InputError(
+                f"{checks.some(built)} are alternatives, of which at most one is built, "
+                "but they are all existing"
+            )
+    return Ragged.of(groups)

@@ -2,13 +2,14 @@
 
 import math
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from mo_opt._util import tables
 from mo_opt._util.records import Result, summary
-from mo_opt._util.types import Node
-from mo_opt.evaluation.results import Reliability
+from mo_opt._util.types import Interval, Node
+from mo_opt.evaluation.results import Reliability, with_interval
 from mo_opt.footing import question
 from mo_opt.network import Network, as_network
 from mo_opt.status import Status
@@ -48,12 +49,12 @@ class Design(Result):
     ``formulation`` is ``true_risk``. If a sample was asked for, they speak of that sample.
 
     Attributes:
-        links: Their names, existing ones included. Empty if no design was found.
+        links: Their names, with the existing ones that stay. Empty if no design was found.
         cost: Of the links that do not exist yet.
         status: ``optimal`` means certified within the gap that was asked for; on a sample, proven
             best. ``feasible`` is a design for which less is proven.
         objective: The reliability, or the weighted share of a sample that stays connected; with
-            ``min_reliability``, the cost.
+            weights, the expected share that is served; with ``min_reliability``, the cost.
         bound: No design has a better objective.
         gap: Between the two, relative to the unreliability, or to the cost.
         reliability: An estimate for these links that owes nothing to the scenarios.
@@ -72,6 +73,7 @@ class Design(Result):
         history: (seconds, objective, bound) as the search went on.
         root_bound: What ``bound`` was before the solver first branched; NaN if unknown.
         seed: Repeats the run when passed as ``rng``.
+        nearest: If a target is out of reach: the best design at any cost.
     """
 
     links: tuple[str, ...]
@@ -101,6 +103,25 @@ class Design(Result):
     cuts: int = 0
     history: tuple[tuple[float, float, float], ...] = ()
     root_bound: float = math.nan
+    sources: tuple[Node, ...] | None = None
+    weights: Mapping[Node, float] | None = None
+    alternatives: tuple[tuple[str, ...], ...] = ()
+    max_degree: int | None = None
+    nearest: "Design | None" = None
+
+    @property
+    def unserved(self) -> float | None:
+        """With weights, the expected share that is cut off. The certificate then bounds it."""
+        return 1.0 if self.weights is not None and self.message else self.reliability.unserved
+
+    @property
+    def _risk(self) -> float:
+        """What the design minimises."""
+        return self.reliability.unreliability if self.unserved is None else self.unserved
+
+    @property
+    def _risk_interval(self) -> Interval:
+        return self.reliability.unserved_interval or self.reliability.unreliability_interval
 
     def to_networkx(self, network: Network) -> Any:
         """The chosen links of the network that was designed, as a ``networkx.MultiGraph``."""
@@ -125,7 +146,9 @@ class Design(Result):
         if self.message:
             return f"Design ({self.status}): {self.message}"
         limit = "" if self.budget in (None, math.inf) else f" of a budget of {self.budget:,.10g}"
-        kept = f", {len(self.existing)} of them existing" if self.existing else ""
+        replaced = [name for name in self.existing if name not in self.links]
+        n_kept = len(self.existing) - len(replaced)
+        kept = f", {n_kept} of them existing" if n_kept else ""
         estimate = self.reliability
         method = f"{self.formulation} on {self.solver}"
         is_true = self.formulation == TRUE_PROBLEM
@@ -144,7 +167,14 @@ class Design(Result):
         new = ", ".join(name.replace(" ", "\0") for name in self.links if name not in self.existing)
         lines = textwrap.wrap(new, 80, break_on_hyphens=False, break_long_words=False)
         rows["build"] = ("\n" + " " * 17).join(lines).replace("\0", " ") or "nothing"
+        if replaced:
+            rows["replacing"] = ", ".join(replaced)
         return summary(f"Design ({self.status})", rows)
+
+    def _risk_text(self) -> str:
+        if self.unserved is None:
+            return self.reliability._risk_text()
+        return with_interval(self.unserved, *self._risk_interval)
 
     def _sample_rows(self) -> dict[str, str]:
         places = self._places()
@@ -172,6 +202,10 @@ class Frontier(Result):
     def budgets(self) -> tuple[float, ...]:
         return tuple(design.budget or 0.0 for design in self.designs)
 
+    @property
+    def _has_weights(self) -> bool:
+        return any(design.weights is not None for design in self.designs)
+
     def _columns(self) -> tables.Columns:
         estimates = [design.reliability for design in self.designs]
         return {
@@ -182,16 +216,18 @@ class Frontier(Result):
             "unreliability": [each.unreliability for each in estimates],
             "unreliability_interval_low": [each.unreliability_interval[0] for each in estimates],
             "unreliability_interval_high": [each.unreliability_interval[1] for each in estimates],
+            **({"unserved": [d.unserved for d in self.designs]} if self._has_weights else {}),
             "links": [design.links for design in self.designs],
         }
 
     def __str__(self) -> str:
         lines = [
-            f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  unreliability"
+            f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  "
+            + ("unserved share" if self._has_weights else "unreliability")
         ]
         lines += [
             f"{budget:>12,.8g} {d.cost:>12,.8g} {len(d.links):>6}  {d.status:<11} "
-            + (f"{'-':>7}  -" if d.message else f"{d.gap:>7.2%}  {d.reliability._risk_text()}")
+            + (f"{'-':>7}  -" if d.message else f"{d.gap:>7.2%}  {d._risk_text()}")
             for budget, d in zip(self.budgets, self.designs, strict=True)
         ]
         if self.designs and (footing := self.designs[-1].reliability.footing):

@@ -7,9 +7,9 @@ from typing import Any
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Rng
 from mo_opt.design.formulation import Formulation, resolve
+from mo_opt.design.problem import Problem
 from mo_opt.design.sampling import SAMPLINGS
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.solvers import backend
 from mo_opt.solvers.protocols import Backend
@@ -66,5 +66,13 @@ class Sample:
         return seeds.subseed(seed_of_the_call, _SCENARIOS, self.replication)
 
 
-def asks_for_a_sample(model: FailureModel, *sample_options: object) -> bool:
-    return isinstance(model, Scenarios) or any(option is not None for option in sample_options)
+def asks_for_a_sample(problem: Problem, *sample_options: object) -> bool:
+    is_asked_for = any(option is not None for option in sample_options)
+    if problem.shares is None:
+        return is_asked_for or isinstance(problem.model, Scenarios)
+    if is_asked_for:
+        raise InputError(
+            "weights go with the true problem; leave out scenarios, sampling, formulation "
+            "and replications"
+        )
+    return False

@@ -19,7 +19,6 @@ from mo_opt.design.progress import Progress
 from mo_opt.design.scaling import Scaled, scaled
 from mo_opt.design.settings import Settings
 from mo_opt.errors import AccuracyWarning, DataWarning, SolverError
-from mo_opt.graph.connectivity import relevant_links
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Goal, MipResult, MipTask
 from mo_opt.status import Status
@@ -249,7 +248,7 @@ class _Search:
     def _finish(self, status: Status) -> Outcome:
         best = self.best
         if best.built is not None:
-            best.offer(relevant_links(self.problem.graph, best.built) | self.problem.existing)
+            best.offer(self.problem.pruned(best.built))
         elif status == Status.OPTIMAL:  # the best that the model allows does not even connect
             status = Status.INFEASIBLE
         elif status == Status.FEASIBLE:  # a limit among the solver's options came first

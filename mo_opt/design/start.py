@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mo_opt._util import checks
 from mo_opt._util.types import Bools, Link
 from mo_opt._util.watch import Watch
 from mo_opt.design.build import build_model
@@ -27,7 +28,7 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
     if start is None:
         return None
     links = start.links if isinstance(start, Design) else start
-    built = problem.network._index.mask(links, "start") | problem.existing
+    built = problem.completed(problem.network._index.mask(links, "start"))
     for name in problem.names(built & problem.forbidden):
         raise InputError(f"start holds link {name!r}, which is forbidden")
     if not is_connected(problem.graph, built):
@@ -36,6 +37,9 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
         raise InputError(
             f"start costs {problem.cost(built):.10g}, more than the budget of {problem.budget:.10g}"
         )
+    for group in problem.alternatives.tuples():
+        if len(both := [problem.network.links[k] for k in group if built[k]]) > 1:
+            raise InputError(f"start holds {checks.some(both)}, which are alternatives")
     if not problem.allows(built):
         raise InputError(f"start has a node with more than max_degree = {problem.max_degree} links")
     return built

@@ -8,6 +8,7 @@ import numpy as np
 
 from mo_opt._util.types import Floats
 from mo_opt._util.watch import Watch
+from mo_opt.errors import InputError
 from mo_opt.evaluation import subsets
 from mo_opt.evaluation.reduction import Core
 from mo_opt.evaluation.results import Reliability, exactly
@@ -113,3 +114,10 @@ def _forwards(core: Core, diagram: Iterable[Layer]) -> Iterator[tuple[Layer, Flo
         following, *ends = frontier.push(layer, mass, spared[layer.shock], probability[layer.shock])
         yield layer, mass, ends[0], ends[1]
         mass = following
+
+
+def too_large(reason: TooLarge, memory: float) -> InputError:
+    return InputError(
+        f"the network is too large for method 'exact' within {memory / 1e9:g} GB: {reason}; "
+        "use method 'auto' or 'rare_event'"
+    )

@@ -74,7 +74,7 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
     n_blocks = math.ceil(stopping.most(_DEFAULT_MOST) / size)
     order = built_order(subject.graph, subject.built)
     mean = RunningMean()
-    for failed, weights in weighted_blocks(forcing, shares, n_blocks, seeds.subseed(seed, 3)):
+    for failed, weights, _ in weighted_blocks(forcing, shares, n_blocks, seeds.subseed(seed, 3)):
         lost = disconnected(subject.graph, order, failed)
         if (unexplained := lost & ~holding_any(failed, listed)).any():
             lost &= ~(unexplained & holding_any(failed, others))  # those are in the rest

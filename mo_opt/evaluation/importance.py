@@ -10,10 +10,10 @@ from mo_opt._util.jit import kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Link, Node, Rng
 from mo_opt._util.watch import Watch
+from mo_opt.demand import Demand
 from mo_opt.errors import AccuracyWarning
 from mo_opt.evaluation import exact, tallies
 from mo_opt.evaluation.reduction import Core, reduced
-from mo_opt.evaluation.reliability import too_large
 from mo_opt.evaluation.results import Contribution, Importance
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.evaluation.tallies import Measure, Tally
@@ -33,6 +33,7 @@ def importance(
     model: FailureModel,
     *,
     terminals: Iterable[Node] | None = None,
+    sources: Iterable[Node] | None = None,
     links: Iterable[Link] | None = None,
     method: str = "auto",
     samples: int | None = None,
@@ -46,7 +47,7 @@ def importance(
     shocks, unless ``method`` is ``monte_carlo``.
     """
     network = as_network(network)
-    subject = Subject.of(network, model, terminals, links)
+    subject = Subject.of(network, model, Demand.of(network, terminals, sources), links)
     checks.choice(method, "method", METHODS)
     count = _DEFAULT_SAMPLES if samples is None else checks.count(samples, "samples")
     seed = seeds.to_seed(rng)
@@ -111,7 +112,7 @@ def _tally(
             return Tally.exact(totals), table.members.tuples()
         except TooLarge as reason:
             if method == "exact":
-                raise too_large(reason, exact.DEFAULT_MEMORY) from None
+                raise exact.too_large(reason, exact.DEFAULT_MEMORY) from None
     everything = np.ones(table.n_rows, dtype=np.bool_)
     measure, order = _link_measure(graph, everything), built_order(graph, everything)
 

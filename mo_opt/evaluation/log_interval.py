@@ -22,9 +22,8 @@ from mo_opt.evaluation.results import POSTERIOR, Reliability
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.doubt import Doubt, RateDraws
 from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable
-from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
-from mo_opt.graph.connectivity import built_order, disconnected
+from mo_opt.graph.connectivity import lost_shares
 from mo_opt.network import Network
 
 # A cause that is unlike all in the log may still be there. The upper end allows for one event of
@@ -151,12 +150,7 @@ def _by_counting(
 
 
 def _are_fatal(subject: Subject, members: Ragged) -> Bools:
-    n_links = len(subject.built)
-    alone = ShockTable(n_links, np.ones(members.size), members).rows_of(
-        Ragged.singletons(np.arange(members.size))
-    )
-    order = built_order(subject.graph, subject.built)
-    return bits.unpack(disconnected(subject.graph, order, alone), members.size)
+    return lost_shares(subject.graph, subject.built, members, None) > 0
 
 
 def _likeliest_bonds(subject: Subject, table: ShockTable, members: Ragged, rates: Floats) -> Ragged:

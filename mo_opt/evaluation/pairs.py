@@ -9,9 +9,9 @@ import numpy as np
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bits, Floats, Link, Rng
 from mo_opt._util.watch import Watch
+from mo_opt.demand import Demand
 from mo_opt.evaluation import exact, subsets, tallies
 from mo_opt.evaluation.reduction import reduced
-from mo_opt.evaluation.reliability import too_large
 from mo_opt.evaluation.results import PairReliability
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.evaluation.tallies import Measure, Tally
@@ -42,7 +42,7 @@ def pair_reliability(
     rest.
     """
     network = as_network(network)
-    subject = Subject.of(network, model, None, links)
+    subject = Subject.of(network, model, Demand.of(network, None), links)
     checks.choice(method, "method", METHODS)
     count = tallies.DEFAULT_SAMPLES if samples is None else checks.count(samples, "samples")
     seed = seeds.to_seed(rng)
@@ -74,7 +74,7 @@ def _tally(subject: Subject, method: str, samples: int, seed: int, watch: Watch)
             return Tally.exact(_exact(subject, method == "auto", watch))
         except TooLarge as reason:
             if method == "exact":
-                raise too_large(reason, exact.DEFAULT_MEMORY) from None
+                raise exact.too_large(reason, exact.DEFAULT_MEMORY) from None
     if (tallies.sampling_method(model) if method == "auto" else method) == "monte_carlo":
         return tallies.sampled(model, measure, samples, seed, watch)
     table = subject.shocks(method)

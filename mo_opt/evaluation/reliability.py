@@ -1,7 +1,8 @@
 """The reliability of a network, at one time or over time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +11,19 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
+from mo_opt.demand import ROOT, Demand
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.evaluation import exact, forced_cuts, monte_carlo, rare_event
 from mo_opt.evaluation.log_interval import with_log_interval
 from mo_opt.evaluation.reduction import reduced
 from mo_opt.evaluation.results import Reliability, ReliabilityCurve, exactly
+from mo_opt.evaluation.sites import unserved_share, with_log_interval_of_the_share, with_unserved
 from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
-from mo_opt.graph.connectivity import built_order, disconnected, is_connected
+from mo_opt.graph.connectivity import built_order, components, disconnected, is_connected
 from mo_opt.graph.frontier import TooLarge
 from mo_opt.graph.pieces import describe_pieces
 from mo_opt.network import Network, as_network
@@ -35,7 +38,9 @@ def reliability(
     model: FailureModel,
     *,
     terminals: Iterable[Node] | None = None,
+    sources: Iterable[Node] | None = None,
     links: Iterable[Link] | None = None,
+    weights: Mapping[Any, float] | None = None,
     method: str = "auto",
     samples: int | None = None,
     relative_error: float | None = None,
@@ -51,7 +56,11 @@ def reliability(
         model: How its links fail. One probability stands for independent links. With a
             ``Calibration`` of a log, the interval includes what the log leaves uncertain.
         terminals: The nodes that must stay connected. Default: all.
+        sources: A terminal is served if it reaches any of these nodes. The terminals then default
+            to all the others.
         links: The links that are built. Default: all.
+        weights: ``{node: weight}``, with ``sources``: also give the expected share that is cut
+            off. A terminal that is left out weighs nothing.
         method: ``exact``, ``monte_carlo``, ``rare_event``, or ``auto``, which is exact where that
             takes about a second and samples otherwise.
         samples: How many to draw; with ``relative_error``, the most. With neither, sampling aims
@@ -63,17 +72,20 @@ def reliability(
         rng: A seed or a generator.
     """
     network = as_network(network)
-    subject = Subject.of(network, model, terminals, links)
+    demand = Demand.of(network, terminals, sources, weights)
+    subject = Subject.of(network, model, demand, links)
     checks.choice(method, "method", METHODS)
     memory, seed = checks.positive(max_memory, "max_memory"), seeds.to_seed(rng)
     with Watch(time_limit, progress) as watch:
         stopping = Stopping.of(samples, relative_error, watch)
         result = evaluate(subject, method, stopping, seed, memory)
+        if demand.shares is not None:
+            share = unserved_share(subject, demand.shares, method, stopping, seed)
+            result = with_unserved(result, share)
     _warn_if_doubtful(result, method, stopping)
     if result.reliability == 0:
-        graph = subject.graph
-        pieces = describe_pieces(network.nodes, graph.ends[subject.built], graph.terminals)
-        result = replace(result, message=pieces and f"the network is in {pieces}")
+        result = replace(result, message=_what_keeps_apart(network, demand, subject))
+    result = with_log_interval_of_the_share(result, subject, demand, network)
     return replace(with_log_interval(result, subject, network), footing=subject.model.footing)
 
 
@@ -83,6 +95,7 @@ def reliability_curve(
     times: ArrayLike,
     *,
     terminals: Iterable[Node] | None = None,
+    sources: Iterable[Node] | None = None,
     links: Iterable[Link] | None = None,
     method: str = "auto",
     samples: int | None = None,
@@ -92,7 +105,7 @@ def reliability_curve(
 ) -> ReliabilityCurve:
     """R(t): ``reliability`` with the model's mission time set to each of ``times``."""
     network = as_network(network)
-    subject = Subject.of(network, model, terminals, links)
+    subject = Subject.of(network, model, Demand.of(network, terminals, sources), links)
     checks.choice(method, "method", METHODS)
     grid = checks.within(checks.floats(times, "times").reshape(-1), "times")
     if not len(grid):
@@ -136,7 +149,7 @@ def evaluate(
             return exact.solve(core, allowance, stopping.watch)
         except TooLarge as reason:
             if method == "exact":
-                raise too_large(reason, memory) from None
+                raise exact.too_large(reason, memory) from None
     if method != "rare_event" and _fails_often(subject, stopping, seed):
         return monte_carlo.estimate(subject, stopping, seed)
     return rare_event.estimate(core, stopping, seed)
@@ -159,11 +172,13 @@ def _by_forcing_or_plainly(
     return _without_shocks(subject) or forced_cuts.estimate(subject, stopping, seed)
 
 
-def too_large(reason: TooLarge, memory: float) -> InputError:
-    return InputError(
-        f"the network is too large for method 'exact' within {memory / 1e9:g} GB: {reason}; "
-        "use method 'auto' or 'rare_event'"
-    )
+def _what_keeps_apart(network: Network, demand: Demand, subject: Subject) -> str:
+    if not len(demand.sources):
+        pieces = describe_pieces(network.nodes, network._ends[subject.built], demand.terminals)
+        return pieces and f"the network is in {pieces}"
+    part = components(demand.graph, subject.built)[demand.place]
+    apart = [network.nodes[k] for k in demand.terminals if part[k] != ROOT]
+    return f"no links lead from a source to {checks.some(apart)}" if apart else ""
 
 
 def _without_shocks(subject: Subject) -> Reliability | None:

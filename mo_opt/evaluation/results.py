@@ -11,6 +11,7 @@ from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats, Interval, Node
 
 POSTERIOR = "posterior"
+_SITES_SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +31,8 @@ class Reliability(Result):
         footing: The question that the failure model answers; see ``FailureModel``.
         message: What keeps the terminals apart, if they are so with every link working.
         log_periods: The length of that log; 0 without one.
+        unserved: With weights, the expected share of them that is cut off; else None.
+        unserved_interval: Its 95% interval.
     """
 
     reliability: float
@@ -43,6 +46,8 @@ class Reliability(Result):
     footing: str | None = None
     message: str = ""
     log_periods: int = 0
+    unserved: float | None = None
+    unserved_interval: Interval | None = None
 
     def __str__(self) -> str:
         rows = {
@@ -57,7 +62,8 @@ class Reliability(Result):
         return summary(f"Reliability ({self.method})", rows)
 
     def _time_rows(self) -> dict[str, str]:
-        rows = _question_row(self.footing)
+        rows = _unserved_rows(self.unserved, self.unserved_interval, self.footing)
+        rows |= _question_row(self.footing)
         if self.log_periods:
             rows["interval"] = f"includes what {self.log_periods:,} periods of log leave uncertain"
         if self.footing == footings.UNAVAILABILITY:
@@ -129,13 +135,58 @@ class PairReliability(Result):
         pairs = list(zip(*np.triu_indices(len(self.nodes), 1), strict=True))
         low, high = self.unreliability_interval
         rows = {
-            f"{self.nodes[i]} to {self.nodes[j]}": _with_interval(
+            f"{self.nodes[i]} to {self.nodes[j]}": with_interval(
                 self.unreliability[i, j], low[i, j], high[i, j]
             )
             for i, j in sorted(pairs, key=lambda pair: -self.unreliability[pair])[:5]
         }
         rows |= _question_row(self.footing)
         return summary(f"Unreliability of the weakest of {len(pairs)} pairs ({self.method})", rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SiteReliability(Result):
+    """Each node's chance of reaching no source, in the order of ``nodes``.
+
+    The other fields are those of ``Reliability``.
+    """
+
+    nodes: tuple[Node, ...]
+    sources: tuple[Node, ...]
+    unreliability: Floats
+    unreliability_interval: tuple[Floats, Floats]
+    method: str
+    samples: int = 0
+    seed: int | None = None
+    footing: str | None = None
+    unserved: float | None = None
+    unserved_interval: Interval | None = None
+
+    @property
+    def reliability(self) -> Floats:
+        return 1 - self.unreliability
+
+    def _columns(self) -> Columns:
+        low, high = self.unreliability_interval
+        return {
+            "node": self.nodes,
+            "unreliability": self.unreliability,
+            "unreliability_interval_low": low,
+            "unreliability_interval_high": high,
+        }
+
+    def __str__(self) -> str:
+        low, high = self.unreliability_interval
+        sites = [k for k, node in enumerate(self.nodes) if node not in self.sources]
+        rows = {}
+        for k in sorted(sites, key=lambda k: -self.unreliability[k])[:_SITES_SHOWN]:
+            text = with_interval(self.unreliability[k], low[k], high[k])
+            if self.footing == footings.UNAVAILABILITY:
+                text += f", {footings.downtime_a_year(self.unreliability[k])} a year"
+            rows[f"site {self.nodes[k]}"] = text
+        rows |= _unserved_rows(self.unserved, self.unserved_interval, self.footing)
+        rows |= _question_row(self.footing)
+        return summary(f"Unreliability of the worst of {len(sites)} sites ({self.method})", rows)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -189,7 +240,7 @@ class Contribution(Result):
     name: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.share:6.1%}  {_with_interval(self.reduction, *self.interval)}"
+        return f"{self.share:6.1%}  {with_interval(self.reduction, *self.interval)}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -220,13 +271,24 @@ class Importance(Result):
             links = " + ".join(c.links[:3]) + more
             rows[f"shock {rank}: " + (f"{c.name} ({links})" if c.name else links)] = str(c)
         rows |= _question_row(self.footing)
-        total = _with_interval(self.unreliability, *self.unreliability_interval)
+        total = with_interval(self.unreliability, *self.unreliability_interval)
         return summary(f"Shares of an unreliability of {total}, {self.method}", rows)
+
+
+def _unserved_rows(
+    share: float | None, interval: Interval | None, footing: str | None
+) -> dict[str, str]:
+    if share is None or interval is None:
+        return {}
+    text = f"{with_interval(share, *interval)} of the weight is cut off, on average"
+    if footing == footings.UNAVAILABILITY:
+        text += f": {footings.downtime_a_year(share)} a year"
+    return {"unserved": text}
 
 
 def _question_row(footing: str | None) -> dict[str, str]:
     return {} if footing is None else {"question": footings.question(footing)}
 
 
-def _with_interval(value: float, low: float, high: float) -> str:
+def with_interval(value: float, low: float, high: float) -> str:
     return f"{value:.4g}" + ("" if low == high else f" ({low:.3g} to {high:.3g})")

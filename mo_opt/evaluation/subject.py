@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mo_opt._util.types import Bools, Link, Node
+from mo_opt._util.types import Bools, Link
+from mo_opt.demand import Demand
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, matched
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph.connectivity import Graph
-from mo_opt.network import Network, as_network
+from mo_opt.network import Network
 
 METHODS = ("auto", "exact", "monte_carlo", "rare_event")
 
@@ -24,14 +25,15 @@ class Subject:
         cls,
         network: Network,
         model: FailureModel,
-        terminals: Iterable[Node] | None,
+        demand: Demand,
         links: Iterable[Link] | None,
     ) -> "Subject":
-        network = as_network(network)
+        if links is None:
+            network._warn_if_candidates_are_taken_as_built()
         model = matched(network, model)
         built = network._built(links)
-        graph = Graph(len(network.nodes), network._ends, network._terminals(terminals))
-        return cls(graph, model._given(built), built)
+        is_a_loop = demand.graph.ends[:, 0] == demand.graph.ends[:, 1]
+        return cls(demand.graph, model._given(built), built & ~is_a_loop)
 
     def shocks(self, method: str) -> ShockTable:
         table = self.model._shock_table()

@@ -38,14 +38,14 @@ class Tally(NamedTuple):
 
 
 def weighted(measure: Measure, failed: Bits, weights: Floats) -> Floats:
-    return np.asarray(measure(failed, partial(_row_weights, weights=weights)))
+    return np.asarray(measure(failed, partial(row_weights, weights=weights)))
 
 
 def sampled(model: FailureModel, measure: Measure, samples: int, seed: int, watch: Watch) -> Tally:
     def run(block: Block) -> tuple[Any, int]:
         return measure(block.failed, partial(bits.count_set, scenarios=block.size)), block.size
 
-    hits, count = _total(model._map_blocks(run, samples, seed), watch)
+    hits, count = summed(model._map_blocks(run, samples, seed), watch)
     return Tally(hits / count, *wilson(hits, count), "monte_carlo", count)
 
 
@@ -62,11 +62,11 @@ def stratified(
     """
     likeliest = Likeliest(table, max(1, samples // 2))
 
-    def summed(first: int) -> Floats:
+    def of_listed(first: int) -> Floats:
         rows = np.arange(first, min(first + _BLOCK, len(likeliest.weights)))
         return totals(likeliest.fired.take(rows), likeliest.weights[rows])
 
-    known = np.asarray(sum(thread_map(summed, range(0, len(likeliest.weights), _BLOCK))))
+    known = np.asarray(sum(thread_map(of_listed, range(0, len(likeliest.weights), _BLOCK))))
     if not likeliest.uncovered:
         return Tally(known, known * (1 - 1e-12), known * (1 + 1e-12), "rare_event", 0)
     most = samples - samples // 2
@@ -75,7 +75,7 @@ def stratified(
         size = min(_BLOCK, most - first)
         return totals(likeliest.sample_rest(size, seeds.stream(seed, first)), np.ones(size)), size
 
-    hits, count = _total(thread_map(run, range(0, most, _BLOCK)), watch)
+    hits, count = summed(thread_map(run, range(0, most, _BLOCK)), watch)
     low, high = (known + likeliest.uncovered * share for share in wilson(hits, count))
     value = known + likeliest.uncovered * hits / count
     return Tally(value, low * (1 - 1e-12), high * (1 + 1e-12), "rare_event", count)
@@ -87,7 +87,7 @@ def sampling_method(model: FailureModel) -> str:
     return "rare_event" if table is not None and table.probability.sum() < 1 else "monte_carlo"
 
 
-def _total(blocks: Any, watch: Watch) -> tuple[Any, int]:
+def summed(blocks: Any, watch: Watch) -> tuple[Any, int]:
     hits, count = 0, 0
     for more, size in blocks:
         hits, count = hits + more, count + size
@@ -98,7 +98,7 @@ def _total(blocks: Any, watch: Watch) -> tuple[Any, int]:
 
 
 @kernel
-def _row_weights(rows: Bits, weights: Floats) -> Floats:
+def row_weights(rows: Bits, weights: Floats) -> Floats:
     totals = np.empty(len(rows))
     for row in range(len(rows)):
         totals[row] = bits.weight_of(rows[row], weights)

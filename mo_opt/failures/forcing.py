@@ -1,4 +1,4 @@
-"""Importance sampling for models without shocks: each sample is made to fail a chosen set of links.
+"""Importance sampling: each sample is made to fail a chosen set of links.
 
 A sample comes from a mixture, with a part for each set and a plain part. Its weight is the model's
 density over the whole mixture's, so the weights are unbiased for every event, whichever sets were
@@ -35,11 +35,13 @@ class Forced(NamedTuple):
             that is not to count.
         ratio: From pairs of a sample and a set that fails in it, to that set's density over the
             model's.
+        fired: Under a model of shocks, those of each sample.
     """
 
     failed: Bits
     plain: Floats
     ratio: Callable[[Ints, Ints], Floats]
+    fired: Ragged | None = None
 
     def ratios(self, samples: Ints, sets: Ints) -> Floats:
         """A failure that was all but impossible has an infinite ratio, and so no weight."""
@@ -70,6 +72,7 @@ class Weighted(NamedTuple):
 
     failed: Bits
     weights: Floats
+    fired: Ragged | None = None
 
 
 def block_size(forcing: Forcing) -> int:
@@ -93,7 +96,8 @@ def weighted_blocks(
         samples, sets = failing_pairs(forced.failed, forcing.sets, shares > 0)
         density = np.bincount(samples, shares[sets] * forced.ratios(samples, sets), size)
         is_counted = forced.fails_its_own(forcing.sets, chosen)
-        return Weighted(forced.failed, is_counted / (density + plain_share * forced.plain))
+        weights = is_counted / (density + plain_share * forced.plain)
+        return Weighted(forced.failed, weights, forced.fired)
 
     return thread_map(block, range(n_blocks))
 

@@ -7,6 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from mo_opt._util.jit import kernel
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats
 
 ZERO = np.uint64(0)
@@ -34,6 +35,16 @@ def pack(table: Bools) -> Bits:
     padded = np.zeros((table.shape[1], 64 * words(len(table))), dtype=np.bool_)
     padded[:, : len(table)] = table.T
     return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
+
+
+def of_sets(sets: Ragged, n_rows: int) -> Bits:
+    """Rows x words, with a scenario for each set of rows."""
+    table = np.zeros((n_rows, words(sets.size)), dtype=np.uint64)
+    scenarios = sets.owners
+    np.bitwise_or.at(
+        table, (sets.items, scenarios // 64), ONE << (scenarios % 64).astype(np.uint64)
+    )
+    return table
 
 
 def unpack(bits: Bits, scenarios: int) -> Bools:
@@ -66,3 +77,16 @@ def count_set(bits: Bits, scenarios: int) -> Any:
     if rest:
         total += np.bitwise_count(bits[..., whole] & np.uint64(2**rest - 1))
     return total
+
+
+@kernel
+def column_weights(rows: Bits, weights: Floats) -> Floats:
+    """For each scenario, the total weight of the rows whose bit is set."""
+    totals = np.zeros(64 * rows.shape[1])
+    for row in range(len(rows)):
+        for w in range(rows.shape[1] if weights[row] else 0):
+            word = rows[row, w]
+            while word:
+                totals[64 * w + lowest_bit(word)] += weights[row]
+                word &= word - ONE
+    return totals

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.jit import inlined, kernel
-from mo_opt._util.types import Bits, Bools, Ints
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt.graph import bits
 from mo_opt.graph.bits import ALL, ZERO
 
 # Words swept together: enough for vector instructions, few enough for the first-level cache.
@@ -114,10 +116,24 @@ def built_order(graph: Graph, built: Bools) -> Ints:
     return positions[sweep_order(graph._replace(ends=graph.ends[positions]), graph.terminals[0])]
 
 
+def lost_shares(graph: Graph, built: Bools, sets: Ragged, shares: Floats | None) -> Floats:
+    """For each set of failed links, the nodes' shares that lose the first terminal.
+
+    Without shares: 1 if the terminals are apart, and else 0.
+    """
+    failed = bits.of_sets(sets, len(built))
+    order = built_order(graph, built)
+    if shares is None:
+        return bits.unpack(disconnected(graph, order, failed), sets.size).astype(np.float64)
+    apart = ~reach(graph, order, failed, graph.terminals[0])
+    return bits.column_weights(apart, shares)[: sets.size]
+
+
 def relevant_links(graph: Graph, built: Bools) -> Bools:
     """The built links that lie on a simple path between two terminals. No other link matters."""
+    built = built & (graph.ends[:, 0] != graph.ends[:, 1])
     if len(graph.terminals) == graph.n_nodes:
-        return built.copy()
+        return np.asarray(built)
     import networkx as nx
 
     # With a hub joined to every terminal, those are the links on a cycle through the hub.

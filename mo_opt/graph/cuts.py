@@ -77,6 +77,27 @@ def light_cuts(graph: Graph, capacity: Floats, below: float, most: int) -> list[
 
 
 @kernel
+def light_side(between: Floats, sink: int, source: int, below: float) -> tuple[float, Bools]:
+    """The least cut between two groups, and the side of the sink; if it is under ``below``."""
+    size = len(between)
+    residual = np.empty((size, size))
+    is_inside = np.zeros(size, dtype=np.bool_)
+    for row in range(size):
+        for column in range(size):
+            residual[row, column] = between[row, column]
+    is_source = np.zeros(size, dtype=np.bool_)
+    is_source[source] = True
+    came_from = np.empty(size, dtype=np.int64)
+    queue = np.empty(size, dtype=np.int64)
+    flow = 0.0
+    while flow < below and _search_from(sink, residual, is_source, came_from, queue) >= 0:
+        flow += _augment(residual, came_from, source, sink)
+    for group in range(size):
+        is_inside[group] = came_from[group] >= 0
+    return flow, is_inside
+
+
+@kernel
 def _search_from(
     sink: int, residual: Floats, is_source: Bools, came_from: Ints, queue: Ints
 ) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from mo_opt._util import checks, seeds
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Node
+from mo_opt.demand import Demand
 from mo_opt.errors import InputError
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel, matched
@@ -42,7 +43,7 @@ class NetworkLoss(Loss):
         links: Iterable[Link] | None = None,
     ) -> None:
         network = as_network(network)
-        self._subject = Subject.of(network, model, None, links)
+        self._subject = Subject.of(network, model, Demand.of(network, None), links)
         self.network = network
         self.model = matched(network, model)
         self.links = tuple(network.links[i] for i in np.flatnonzero(self._subject.built))

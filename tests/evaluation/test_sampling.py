@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import mo_opt as mo
+from mo_opt.demand import Demand
 from mo_opt.evaluation import rare_event
 from mo_opt.evaluation.reduction import reduced
 from mo_opt.evaluation.subject import Subject
@@ -47,7 +48,7 @@ def test_intervals_cover_the_exact_value(method, model, samples, monkeypatch):
 @pytest.mark.parametrize("rate", [2.0, 0.1, 1e-7])
 def test_each_rare_event_estimator_is_unbiased(make, rate):
     model, terminals = dependent(rate), [0, 6, 2]
-    subject = Subject.of(CUBE, model, terminals, None)
+    subject = Subject.of(CUBE, model, Demand.of(CUBE, terminals), None)
     core = reduced(subject.graph, subject.shocks("rare_event"), subject.built)
     weights = make(core)(100_000, np.random.default_rng(0))
     exact = oracles.unreliability(CUBE, oracles.failure_law(model.shocks), terminals)

@@ -14,11 +14,10 @@ from mo_opt.design.problem import Problem
 from mo_opt.design.settings import ESTIMATE, SELECTION
 from mo_opt.evaluation.reliability import evaluate
 from mo_opt.evaluation.results import Reliability
+from mo_opt.evaluation.sites import unserved_share
 from mo_opt.evaluation.stopping import Stopping
-from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
-from mo_opt.graph.connectivity import relevant_links
 
 _ROUNDING = 1e-9  # relative, of an exact unreliability
 _FINEST_ERROR = 5e-4
@@ -32,7 +31,7 @@ class Best:
     """``built`` is None until a design meets the budget, or is shown to reach the target.
 
     Attributes:
-        estimate: Its reliability.
+        estimate: Its reliability; with weights, the unserved share stands for the unreliability.
         settled: The value of each design for which it is known; infinite if it misses the target.
         rests_on_samples: Whether one of those was shown to miss it by sampling.
     """
@@ -61,7 +60,7 @@ class Best:
     def consider(self, designs: Iterable[Bools]) -> None:
         problem = self._problem
         for k, offered in enumerate(designs):
-            built = relevant_links(problem.graph, offered) | problem.existing
+            built = problem.pruned(offered)
             if not problem.allows(built):
                 continue
             if k and self.built is not None and self._watch.stopped:
@@ -78,8 +77,10 @@ class Best:
         problem = self._problem
         self.consider([] if start.given is None else [start.given])
         self.consider(annealed)
+        if problem.spending_limit >= problem.cost(problem.useful):
+            self.consider([problem.useful | problem.existing])
         if self.built is None or problem.budget is None:
-            self.consider([start.tree, problem.useful])
+            self.consider([start.tree, problem.useful | problem.existing])
 
     def estimate_of(self, built: Bools) -> Reliability:
         if built.tobytes() not in self._estimates:
@@ -147,7 +148,7 @@ class Best:
         self, built: Bools, branch: int, error: float | None, earlier: Reliability | None = None
     ) -> Reliability:
         problem = self._problem
-        subject = Subject(problem.graph, problem.model._given(built), built)
+        subject = problem.subject(built)
         stopping = Stopping(None, None, Watch())
         method = "sampled" if self._is_too_large else "auto"
         if error is not None and earlier is not None and not self._watch.stopped:
@@ -158,7 +159,11 @@ class Best:
                 stopping, samples=int(most), relative_error=max(error, _FINEST_ERROR)
             )
             method = earlier.method
-        estimate = evaluate(subject, method, stopping, seeds.subseed(self._seed, branch))
+        seed = seeds.subseed(self._seed, branch)
+        if problem.shares is None:
+            estimate = evaluate(subject, method, stopping, seed)
+        else:
+            estimate = unserved_share(subject, problem.shares, method, stopping, seed)
         self._is_too_large |= estimate.method != "exact"
         return estimate
 
@@ -167,4 +172,6 @@ class Best:
         assert shocks is not None
         rng = np.random.default_rng(0)
         found = small_bonds(self._problem.graph, built, MOST_LINKS, _TREES, rng)
-        return float(each_all_fail(Incidence.of(shocks), found).sum())
+        return float(
+            each_all_fail(Incidence.of(shocks), found) @ self._problem.severity(built, found)
+        )

@@ -15,10 +15,13 @@ from mo_opt.design.scaling import scaled_costs
 from mo_opt.design.separation import Families
 from mo_opt.design.true_problem.dodgers import DodgerRows
 from mo_opt.design.true_problem.master import Master
+from mo_opt.design.true_problem.share_master import ShareMaster
 from mo_opt.solvers.program import Rows
 from mo_opt.solvers.protocols import Backend, Goal, MipTask, Separator
 from mo_opt.solvers.separators import AllOf
 from mo_opt.status import Status
+
+AnyMaster = Master | ShareMaster
 
 _SOLVER_TOLERANCE = 2e-6  # relative: a bound is lowered by this, so that rounding cannot lift it
 _POINTS_KEPT = 24
@@ -47,7 +50,7 @@ class _Witness:
 
     fractional = False
 
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: AnyMaster) -> None:
         self.designs: dict[bytes, Bools] = {}
         self.points: deque[Floats] = deque(maxlen=_POINTS_KEPT)
         self._master = master
@@ -71,7 +74,7 @@ class _Witness:
 
 
 def solve(
-    master: Master,
+    master: AnyMaster,
     solver: Backend,
     start: Bools | None,
     excluded: Sequence[Bools],
@@ -109,14 +112,11 @@ def solve(
         return admitted_point(built) if encoding.is_whole(point) and problem.allows(built) else None
 
     met = _Witness(master)
-    rows: list[Separator] = [
-        met,
-        CutRows(encoding, Families(), repair),
-        master.too_likely,
-        master.inheritance,
-    ]
-    dodgers = DodgerRows(master, goal.bound)
-    if problem.budget is not None and master.outages.margin:  # only those searches are long
+    rows: list[Separator] = [met, CutRows(encoding, Families(), repair), *master.separators()]
+    dodgers = None
+    # Only the searches over a sampled table are long enough to gain by it.
+    if isinstance(master, Master) and problem.budget is not None and master.outages.margin:
+        dodgers = DodgerRows(master, goal.bound)
         rows.append(dodgers)
     first = admitted_point(start)
     result = solver.solve_mip(
@@ -142,9 +142,10 @@ def solve(
     if any(bound > program.objective(point) + _CONTRADICTION for point in known):
         bound = root_bound = -math.inf  # a solver is not believed against a known design
     is_exhausted = result.status in (Status.OPTIMAL, Status.INFEASIBLE)
+    least_cut_off = math.inf if dodgers is None else dodgers.least
     return Solved(
-        min(unscaled(bound), dodgers.least),
-        min(unscaled(root_bound), dodgers.least),
+        min(unscaled(bound), least_cut_off),
+        min(unscaled(root_bound), least_cut_off),
         designs,
         list(met.points),
         is_exhausted,

@@ -13,6 +13,7 @@ from mo_opt._util.hashing import keys_of
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
+from mo_opt.demand import ROOT
 from mo_opt.design.problem import Problem
 from mo_opt.design.true_problem.cut_walk import LEAST_RISK, Aim, Choices, Cuts, Memo, State, walk
 from mo_opt.failures.shocks import ShockTable
@@ -30,6 +31,7 @@ _WORTH_LEARNING = 0.02  # of the risk that falls to one node
 _GOOD = 0.5  # a good design has at most this share more risk than the best,
 _GOOD_NODES = 25.0  # and at most that of so many nodes more
 _TREES = 12
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # spreads the bits of a weight over a key
 
 
 class Chain(NamedTuple):
@@ -77,6 +79,10 @@ class _Walker:
         paid = problem.costs[chain.start & (problem.costs > 0)]
         self.link_cost = float(paid.mean() if len(paid) else problem.costs.max() or 1.0)
         self.cut_links = _first_cuts(problem)
+        self.cut_weights = [
+            self._weight_beyond(np.arange(problem.graph.n_nodes) == node)
+            for node in problem.graph.terminals
+        ]
         self.known_cuts = {links.tobytes() for links in self.cut_links}
         self.cuts: Cuts | None = None
         self.seen: list[tuple[float, Bools, Ragged]] = []
@@ -99,7 +105,7 @@ class _Walker:
         )
         best = np.zeros_like(self.current)
         self.risk, self.price = self._walk(aim, self.current, best, steps)
-        if problem.allows(best):
+        if best.any() and problem.allows(best := problem.completed(best)):
             likely = self._learn(best)
             risk = self._risk_of(best)
             self.least_risk = min(self.least_risk, risk)
@@ -120,7 +126,7 @@ class _Walker:
             self.memo = Memo.empty(
                 max(len(self.memo.keys), 1 << (8 * len(self.cut_links)).bit_length())
             )
-        state = State.before(built, self.problem.graph.n_nodes, len(self.cut_links))
+        state = State.before(built, len(self.choices.most), len(self.cut_links))
         landscape = self.choices, self._cuts(), self.memo, self.incidence
         return walk(*landscape, aim, self.price, state, best, steps, self.rng)
 
@@ -134,7 +140,7 @@ class _Walker:
             self._add_cuts(bonds.sides_of(graph, built, np.zeros(0, dtype=np.int64)))
             return Ragged.of([])
         found = bonds.small_bonds(graph, built, self.choices.largest_cut, _TREES, self.rng)
-        chances = each_all_fail(self.incidence, found)
+        chances = each_all_fail(self.incidence, found) * self.problem.severity(built, found)
         risk = float(chances.sum())
         likely = found.where(chances > _WORTH_LEARNING * risk / graph.n_nodes)
         known = keys_of(self._cuts().links.renamed(np.where(built, np.arange(len(built)), -1)))
@@ -148,7 +154,13 @@ class _Walker:
             if links.tobytes() not in self.known_cuts:
                 self.known_cuts.add(links.tobytes())
                 self.cut_links.append(links)
+                self.cut_weights.append(self._weight_beyond(side))
                 self.cuts = None
+
+    def _weight_beyond(self, side: Bools) -> float:
+        """What it counts for if the cut around these nodes fails."""
+        shares = self.problem.shares
+        return 1.0 if shares is None else float(shares[side != side[ROOT]].sum())
 
     def _cuts(self) -> Cuts:
         if self.cuts is None:
@@ -156,12 +168,20 @@ class _Walker:
             sizes = np.fromiter(map(len, self.cut_links), np.int64)
             links = Ragged.sized(sizes, np.concatenate(self.cut_links))
             of_link = links.transposed(n_links)
+            weights = np.array(self.cut_weights)
             number = np.arange(links.size)
             is_near = number < len(self.problem.graph.terminals)
             near, far = (
                 of_link.renamed(np.where(kept, number, -1)) for kept in (is_near, ~is_near)
             )
-            self.cuts = Cuts(links, near, far, len(self.problem.graph.terminals))
+            self.cuts = Cuts(
+                links,
+                near,
+                far,
+                len(self.problem.graph.terminals),
+                weights,
+                weights.view(np.uint64) * _ODD,
+            )
         return self.cuts
 
 
@@ -177,7 +197,8 @@ def _choices(problem: Problem) -> Choices:
         problem.costs,
         np.flatnonzero(is_optional),
         Ragged.of(optional_at),
-        problem.max_degree or len(problem.costs),
+        problem.limits.groups.transposed(len(problem.costs)),
+        problem.limits.most,
         MOST_LINKS,
     )
 

@@ -18,32 +18,42 @@ from mo_opt.failures.together import MOST_LINKS, Incidence, all_fail
 
 _LONGEST_MOVE = 6
 _FREE = -1  # in Memo.users, a slot without a key; as a slot, a cut with too many links to matter
-_CROWDING = 3.0  # typical links, is what a link past the degree limit costs
+_CROWDING = 3.0  # typical links, is what a link past a limit costs
 _WITHIN_SHARE = 0.4  # of the steps should keep to the budget or the target; the price sees to it
 _PRICE_SPEED = 0.02  # its relative change in as many steps as there are links
 _LEAST_PRICE = 1e-4
 _MOST_PRICE = 100.0
+_CHANCE_IF_EMPTY = 10.0  # worse than any design that connects
 LEAST_RISK = 1e-280
 
 
 class Choices(NamedTuple):
-    """``optional_at`` lists each node's links that may be flipped, the cheapest first."""
+    """``optional_at`` lists each node's links that may be flipped, the cheapest first.
+
+    ``limits_of`` lists the limits that each link counts towards, and ``most`` is what each allows.
+    """
 
     ends: Ints
     costs: Floats
     optional: Ints
     optional_at: Ragged
-    max_degree: int
+    limits_of: Ragged
+    most: Ints
     largest_cut: int
 
 
 class Cuts(NamedTuple):
-    """``near`` lists each link's cuts around one node, which come first; ``far`` the others."""
+    """``near`` lists each link's cuts around one node, which come first; ``far`` the others.
+
+    A cut's chance counts ``weight`` times. ``salt`` keeps the keys of unequal weights apart.
+    """
 
     links: Ragged
     near: Ragged
     far: Ragged
     n_near: int
+    weight: Floats
+    salt: Bits
 
 
 class Memo(NamedTuple):
@@ -82,7 +92,7 @@ class State(NamedTuple):
     """A design; the count, key and slot of each cut's built links; and room to work in."""
 
     built: Bools
-    degree: Ints
+    used: Ints
     n_built: Ints
     key: Bits
     slot: Ints
@@ -90,11 +100,11 @@ class State(NamedTuple):
     scratch: Ints
 
     @classmethod
-    def before(cls, built: Bools, n_nodes: int, n_cuts: int) -> "State":
+    def before(cls, built: Bools, n_limits: int, n_cuts: int) -> "State":
         """For ``walk`` to fill in."""
         return cls(
             built,
-            np.zeros(n_nodes, dtype=np.int64),
+            np.zeros(n_limits, dtype=np.int64),
             np.zeros(n_cuts, dtype=np.int64),
             np.zeros(n_cuts, dtype=np.uint64),
             np.full(n_cuts, _FREE),
@@ -121,7 +131,7 @@ def walk(
     Gives the last risk and the last price.
     """
     built = state.built
-    degree = state.degree
+    used = state.used
     move = state.move
     risk, worst_far_cut = _enter(choices, cuts, memo, incidence, aim, state)
     cost = 0.0
@@ -129,7 +139,7 @@ def walk(
     for link in range(len(built)):
         if built[link]:
             cost += choices.costs[link]
-            crowding += _count_degree(choices, degree, link, 1)
+            crowding += _count_towards_limits(choices, used, link, 1)
     least = np.inf
     price_step = _PRICE_SPEED / max(1, len(choices.optional))
     for _ in range(steps):
@@ -153,7 +163,7 @@ def walk(
         for link in links:
             sign = 1 if built[link] else -1
             new_cost += sign * choices.costs[link]
-            new_crowding += _count_degree(choices, degree, link, sign)
+            new_crowding += _count_towards_limits(choices, used, link, sign)
         new_risk += _recount(choices, cuts, cuts.near, memo, incidence, aim, state, links)
         # Most moves fail on the nodes' own cuts, which are few.
         is_promising = (
@@ -168,7 +178,7 @@ def walk(
                 continue
         for link in links:
             built[link] = not built[link]
-            _count_degree(choices, degree, link, 1 if built[link] else -1)
+            _count_towards_limits(choices, used, link, 1 if built[link] else -1)
         _recount(choices, cuts, cuts.near, memo, incidence, aim, state, links)
         if is_promising:
             _recount(choices, cuts, cuts.far, memo, incidence, aim, state, links)
@@ -191,14 +201,14 @@ def _energy(aim: Aim, price: float, risk: float, cost: float, crowding: int) -> 
 
 
 @inlined
-def _count_degree(choices: Choices, degree: Ints, link: int, sign: int) -> int:
-    """Gives the change in the number of link ends past the limit."""
+def _count_towards_limits(choices: Choices, used: Ints, link: int, sign: int) -> int:
+    """Gives the change in the number of links past their limits."""
     change = 0
-    for side in range(2):
-        node = choices.ends[link, side]
-        change -= max(0, degree[node] - choices.max_degree)
-        degree[node] += sign
-        change += max(0, degree[node] - choices.max_degree)
+    for position in range(choices.limits_of.starts[link], choices.limits_of.starts[link + 1]):
+        limit = choices.limits_of.items[position]
+        change -= max(0, used[limit] - choices.most[limit])
+        used[limit] += sign
+        change += max(0, used[limit] - choices.most[limit])
     return change
 
 
@@ -302,7 +312,7 @@ def _look_up(
     """Give a cut its slot, and tell what it adds to the risk. Each empty cut counts by itself."""
     added = 0.0
     if state.n_built[cut] <= choices.largest_cut:
-        key = state.key[cut]
+        key = state.key[cut] + cuts.salt[cut] if state.n_built[cut] else np.uint64(0)
         wrap = len(memo.keys) - 1
         slot = np.int64(key & np.uint64(wrap))
         while memo.users[slot] != _FREE and memo.keys[slot] != key:
@@ -314,7 +324,9 @@ def _look_up(
                     state.scratch[size] = cuts.links.items[position]
                     size += 1
             memo.keys[slot] = key
-            memo.chance[slot] = all_fail(incidence, state.scratch[:size]) if size else 10.0
+            memo.chance[slot] = _CHANCE_IF_EMPTY
+            if size:
+                memo.chance[slot] = cuts.weight[cut] * all_fail(incidence, state.scratch[:size])
             memo.users[slot] = 0
             memo.room[0] -= 1
         state.slot[cut] = slot

@@ -16,6 +16,7 @@ from mo_opt.design.true_problem.master import Master
 from mo_opt.design.true_problem.pool import dodged_sets, first_pool, grown
 from mo_opt.design.true_problem.proof import Proof
 from mo_opt.design.true_problem.risk_model import risk_model
+from mo_opt.design.true_problem.share_master import ShareMaster
 
 
 def design_for_the_truth(
@@ -52,7 +53,11 @@ def design_for_the_truth(
                 outages = risks.source.outages(pool.sets)
 
                 # Build.
-                master = Master(problem, risks, outages, pool, watch)
+                master: bounding.AnyMaster
+                if problem.shares is None:
+                    master = Master(problem, risks, outages, pool, watch)
+                else:
+                    master = ShareMaster(problem, risks, outages, watch)
             except Stopped:
                 break
             best.consider(master.most_promising(pool.designs))

@@ -3,14 +3,14 @@
 import math
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
-from mo_opt.design.build import limit_degrees
+from mo_opt.design.build import add_limits
 from mo_opt.design.encoding import Encoding
 from mo_opt.design.problem import Problem
 from mo_opt.design.scaling import design_data
@@ -24,14 +24,35 @@ from mo_opt.design.true_problem.too_likely import TooLikelyRows
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, disconnected
 from mo_opt.solvers.program import Program
+from mo_opt.solvers.protocols import Separator
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 
 if TYPE_CHECKING:
     from mo_opt.formulations.true_risk import NodeStars
 
 _MOST_GROUPS = 32
-_TRIED = 3
-_ADMITTED = 1e-7
+TRIED = 3
+ADMITTED = 1e-7
+
+
+class Columns(NamedTuple):
+    """Where a program keeps the variables of ``true_risk.py`` other than ``x`` and ``z``."""
+
+    theta: Ints
+    n_built: Ints
+    y: Ints
+    other: Ints
+    other_has: Ints
+
+    @classmethod
+    def of(cls, pyomo: Any, program: Program) -> "Columns":
+        return cls(*(program.columns_of(getattr(pyomo, name)) for name in cls._fields))
+
+    def set_stars(self, point: Floats, stars: list[Stars], built: Bools) -> None:
+        point[self.n_built] = built.sum()
+        values = zip(*(each.values_at(built) for each in stars), strict=True)
+        for columns, each in zip((self.y, self.other, self.other_has), values, strict=False):
+            point[columns] = np.concatenate(each)
 
 
 class Master:
@@ -49,6 +70,7 @@ class Master:
         self.problem = problem
         self.outages = outages
         self.stars = risks.stars
+        self.cutoff = risks.cutoff
         self.factor = SCALE / (risks.cutoff + outages.margin)
         outages = outages.without(risks.charged)
         is_doomed = _doomed(problem, outages)
@@ -64,30 +86,30 @@ class Master:
         scenarios = ScenarioSet(rows, outages.conditions, shares, shares, SCALE, "enumerate")
 
         allowed_risk = self.factor * (risks.cutoff - self.constant)
-        pyomo = self._written(scenarios, heirs, allowed_risk, watch)
+        pyomo = written(
+            problem, scenarios, self.stars, self.factor, heirs.usual_shares, allowed_risk, watch
+        )
         program = Program.of(pyomo, watch)
         self.encoding = encoding = Encoding(problem, scenarios, pyomo, program)
         must_survive = np.delete(encoding.z, 1 + np.arange(light.size))
         self.program = program.with_fixed(must_survive, np.ones(len(must_survive)))
         self.pyomo = pyomo
-        theta = program.columns_of(pyomo.theta)
+        self.n_scenarios = len(encoding.z)
+        self._columns = Columns.of(pyomo, program)
+        theta = self._columns.theta
         self.inheritance = InheritanceRows(heirs, encoding, encoding.z[1:][: light.size], theta)
         self.too_likely = TooLikelyRows(problem, encoding, risks.source, risks.cutoff)
         self._risk = program.rows_from([pyomo.risk >= 0], "risk")
-        self._n_built = program.columns_of(pyomo.n_built)
-        self._star_columns = [
-            program.columns_of(v) for v in (pyomo.y, pyomo.other, pyomo.other_has)
-        ]
+
+    def separators(self) -> list[Separator]:
+        return [self.too_likely, self.inheritance]
 
     def point_of(self, built: Bools) -> Floats | None:
         """None if the model rules the design out."""
         point = self.encoding.point(built, np.zeros(len(self.program.cost)))
         point[self.inheritance.theta] = self.inheritance.least_theta(point)
-        point[self._n_built] = built.sum()
-        values = zip(*(stars.values_at(built) for stars in self.stars), strict=True)
-        for columns, each in zip(self._star_columns, values, strict=False):
-            point[columns] = np.concatenate(each)
-        is_allowed = self.program.admits(point, _ADMITTED) and self.too_likely.accepts(point)
+        self._columns.set_stars(point, self.stars, built)
+        is_allowed = self.program.admits(point, ADMITTED) and self.too_likely.accepts(point)
         return point if is_allowed else None
 
     def risk_of(self, built: Bools) -> float:
@@ -101,9 +123,9 @@ class Master:
         """Annealing ranks designs roughly. This ranks those whose sets are in the pool well."""
         if self.problem.budget is None:
             cheapest_first = sorted(designs, key=self.problem.cost)
-            return list(islice((d for d in cheapest_first if self.point_of(d) is not None), _TRIED))
+            return list(islice((d for d in cheapest_first if self.point_of(d) is not None), TRIED))
         distinct = {built.tobytes(): built for built in designs}
-        return sorted(distinct.values(), key=self._quick_risk)[:_TRIED]
+        return sorted(distinct.values(), key=self._quick_risk)[:TRIED]
 
     def _quick_risk(self, built: Bools) -> float:
         """``risk_of`` on the solver's scale, without the checks."""
@@ -115,42 +137,49 @@ class Master:
         )
         return float(self.inheritance.least_theta(point).sum()) + self.factor * stars
 
-    def _written(self, scenarios: ScenarioSet, heirs: Heirs, allowed: float, watch: Watch) -> Any:
-        from mo_opt.formulations import true_risk
 
-        problem = self.problem
-        with_a_budget = replace(problem, budget=problem.spending_limit, min_reliability=None)
-        data = design_data(with_a_budget, scenarios, watch)
-        if problem.budget is None:
-            data = replace(data, budget=None, allowed_loss=allowed)
-        shares = [
-            {1 + int(s): float(row[s]) for s in np.flatnonzero(row)}
-            for row in usable(heirs.usual_shares)
-        ]
-        nodes = [self._node_stars(stars, scenarios.rows) for stars in self.stars]
-        with pyomo_lock():
-            model = true_risk.build(data, nodes, shares)
-            limit_degrees(model, problem)
-        return model
+def written(
+    problem: Problem,
+    scenarios: ScenarioSet,
+    stars: list[Stars],
+    factor: float,
+    first_shares: Floats,
+    allowed: float,
+    watch: Watch,
+) -> Any:
+    """The Pyomo model. ``first_shares`` is groups x pool sets, and ``allowed`` a scaled risk."""
+    from mo_opt.formulations import true_risk
 
-    def _node_stars(self, stars: Stars, rows: Bools) -> "NodeStars":
-        from mo_opt.formulations.true_risk import NodeStars, OtherStars
+    with_a_budget = replace(problem, budget=problem.spending_limit, min_reliability=None)
+    data = design_data(with_a_budget, scenarios, watch)
+    if problem.budget is None:
+        data = replace(data, budget=None, allowed_loss=allowed)
+    shares = [
+        {1 + int(s): float(row[s]) for s in np.flatnonzero(row)} for row in usable(first_shares)
+    ]
+    nodes = [_node_stars(each, scenarios.rows, factor) for each in stars]
+    with pyomo_lock():
+        model = true_risk.build(data, nodes, shares)
+        add_limits(model, problem)
+    return model
 
-        failed = rows[:, stars.optional] @ (1 << np.arange(len(stars.optional)))
-        # A set with further links gets the same through its dominance rows.
-        n_inside = rows[:, np.append(stars.kept, stars.optional)].sum(axis=1)
-        touching = np.flatnonzero(rows[:, stars.kept].all(axis=1) & (n_inside == rows.sum(axis=1)))
-        inside = {
-            int(s): np.flatnonzero((stars.masks & ~failed[s]) == 0).tolist() for s in touching
-        }
-        kept = set(stars.kept.tolist())
-        return NodeStars(
-            dict(zip(stars.optional.tolist(), stars.weight.tolist(), strict=True)),
-            [[link for link in star if link not in kept] for star in stars.links.tuples()],
-            usable(self.factor * stars.risks).tolist(),
-            [OtherStars(size, weight, self.factor * risk) for size, weight, risk in stars.others],
-            {s: found for s, found in inside.items() if found},
-        )
+
+def _node_stars(stars: Stars, rows: Bools, factor: float) -> "NodeStars":
+    from mo_opt.formulations.true_risk import NodeStars, OtherStars
+
+    failed = rows[:, stars.optional] @ (1 << np.arange(len(stars.optional)))
+    # A set with further links gets the same through its dominance rows.
+    n_inside = rows[:, np.append(stars.kept, stars.optional)].sum(axis=1)
+    touching = np.flatnonzero(rows[:, stars.kept].all(axis=1) & (n_inside == rows.sum(axis=1)))
+    inside = {int(s): np.flatnonzero((stars.masks & ~failed[s]) == 0).tolist() for s in touching}
+    kept = set(stars.kept.tolist())
+    return NodeStars(
+        dict(zip(stars.optional.tolist(), stars.weight.tolist(), strict=True)),
+        [[link for link in star if link not in kept] for star in stars.links.tuples()],
+        usable(factor * stars.risks).tolist(),
+        [OtherStars(size, weight, factor * risk) for size, weight, risk in stars.others],
+        {s: found for s, found in inside.items() if found},
+    )
 
 
 def _doomed(problem: Problem, outages: Outages) -> Bools:

@@ -10,13 +10,15 @@ import numpy as np
 from mo_opt._util.hashing import first_equal, keys_of
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt.demand import ROOT
 from mo_opt.design.problem import Problem
+from mo_opt.failures.scenarios import Scenarios
 from mo_opt.failures.shocks import Conditions
 from mo_opt.failures.together import MOST_LINKS
 from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
-from mo_opt.graph.connectivity import built_order, disconnected
-from mo_opt.graph.containment import holding_any
+from mo_opt.graph.connectivity import built_order, disconnected, reach
+from mo_opt.graph.containment import holding_any, weight_within
 
 ERROR_RATE = 0.05
 _TREES = 48
@@ -46,7 +48,12 @@ class Outages:
         return disconnected(problem.graph, built_order(problem.graph, built), failed)
 
     def loss(self, problem: Problem, built: Bools) -> float:
-        return bits.weight_of(self.lost(problem, built), self.weights)
+        """With weights, each outage counts for the share that it cuts off."""
+        if problem.shares is None:
+            return bits.weight_of(self.lost(problem, built), self.weights)
+        failed = self.conditions.acting(self.failed, built)
+        apart = ~reach(problem.graph, built_order(problem.graph, built), failed, ROOT)
+        return float(bits.column_weights(apart, problem.shares)[: len(self.weights)] @ self.weights)
 
     def rows_at(self, rows: Ints, outages: Ints) -> Bools:
         """Rows x outages: whether the row fails in the outage."""
@@ -79,6 +86,21 @@ class Source(Protocol):
 
     def outages(self, pool: Ragged) -> Outages:
         """A table that gives the failures of the pool's sets their weight."""
+
+
+class GivenOutages:
+    """A ``Source`` for a table of scenarios, which is itself the truth."""
+
+    def __init__(self, model: Scenarios) -> None:
+        self._table = Outages(bits.pack(model.failed), model._probability, Conditions.none())
+
+    def chances(self, sets: Ragged) -> Floats:
+        return weight_within(self._table.failed, self._table.weights, sets)
+
+    estimates = chances
+
+    def outages(self, pool: Ragged) -> Outages:
+        return self._table
 
 
 def likely_bonds(

@@ -81,6 +81,8 @@ def dodged_sets(
 
     They are looked for among the bonds of random roundings.
     """
+    if problem.shares is not None:  # that model looks at every outage, in the pool or not
+        return Ragged.of([]), 0.0
     graph = problem.graph
     rng = np.random.default_rng(pool.sets.size)
     known = np.append(keys_of(pool.sets), keys_of(risks.charged))

@@ -10,16 +10,17 @@ import numpy as np
 from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
-from mo_opt.design.evaluate import echo, no_design
+from mo_opt.design.evaluate import echo, estimate, no_design
 from mo_opt.design.outcome import Obstacle
 from mo_opt.design.problem import Problem
 from mo_opt.design.progress import Progress
 from mo_opt.design.results import TRUE_PROBLEM, Certificate, Design
 from mo_opt.design.settings import Settings
 from mo_opt.design.true_problem.best import Best
-from mo_opt.design.true_problem.bounding import Solved
-from mo_opt.design.true_problem.master import Master
+from mo_opt.design.true_problem.bounding import AnyMaster, Solved
 from mo_opt.design.true_problem.outages import ERROR_RATE, Draw
+from mo_opt.evaluation.results import Reliability
+from mo_opt.evaluation.sites import with_unserved
 from mo_opt.solvers.protocols import Goal
 from mo_opt.status import Status
 
@@ -63,8 +64,8 @@ class Proof:
         self._root_bound = self._bound
         self._is_statistical = False
         self._is_stuck = False
-        self._is_scouting = problem.useful.sum() >= _LINKS_TO_SCOUT
-        self._is_patient = False
+        self._is_scouting = problem.useful.sum() >= _LINKS_TO_SCOUT and problem.shares is None
+        self._is_patient = problem.shares is not None
         self._sharpened: Bools | None = None
         self._last_gain = 1.0
         self._rounds = 0
@@ -98,10 +99,7 @@ class Proof:
             return None
         if not self._best.misses_the_target(everything):
             return None
-        message = (
-            f"no design reaches a reliability of {problem.min_reliability:.15g}; building all "
-            f"links gives an unreliability of {self._best.estimate_of(everything)._risk_text()}"
-        )
+        message = f"no design reaches a reliability of {problem.min_reliability:.15g}"
         return Obstacle(Status.INFEASIBLE, message)
 
     def is_closed(self) -> bool:
@@ -116,7 +114,7 @@ class Proof:
         is_done = self.is_closed() and (self._rounds > 0 or self._bound >= self._best.value)
         return is_done or is_out_of_work or self._is_stuck or self._watch.stopped
 
-    def goal(self, master: Master) -> Goal:
+    def goal(self, master: AnyMaster) -> Goal:
         """Stop at a bound that is enough, or at a design so far below that the pool must grow."""
         self._asked_at = self._watch.elapsed
         work = self._most_work - self._work
@@ -125,6 +123,8 @@ class Proof:
         gap = self._settings.gap
         if not self._settings.solver.is_native:  # it cannot be stopped at a bound
             goal = goal._replace(gap=gap / 4)
+        elif self._problem.shares is not None:  # its model is whole, so a search need not restart
+            goal = goal._replace(gap=gap / 2, constant=master.factor * master.constant)
         if self._best.built is None:
             return goal._replace(value=math.inf)
         if self._rounds:
@@ -140,19 +140,19 @@ class Proof:
     def report(self, bound: float) -> None:
         self._progress.report(self._best.value, max(self._bound, bound))
 
-    def add(self, solved: Solved, master: Master, rests_on_samples: bool) -> bool:
+    def add(self, solved: Solved, master: AnyMaster, rests_on_samples: bool) -> bool:
         """True if that closes the gap."""
         self._solve_time += self._watch.elapsed - self._asked_at
         self._rounds += 1
         self._nodes += solved.nodes
         self._cuts += solved.cuts
-        self._scenarios = len(master.encoding.z)
+        self._scenarios = master.n_scenarios
         self._work += solved.work + _WORK_TO_BUILD * len(master.program.cost)
         self._root_bound = max(self._root_bound, solved.root_bound)
         # The master leaves out the designs past its cutoff, and those that are settled.
         bound = min([solved.bound, *(self._best.settled[d.tobytes()] for d in self.excluded)])
-        if self._problem.budget is not None and master.too_likely.cutoff < 1:
-            bound = min(bound, master.too_likely.cutoff)
+        if self._problem.budget is not None and master.cutoff < 1:
+            bound = min(bound, master.cutoff)
         gap_before = self._open_gap()
         if bound > self._bound:
             self._bound = bound
@@ -208,7 +208,7 @@ class Proof:
             objective,
             shown_bound,
             gap,
-            replace(best.estimate, footing=problem.model.footing),
+            replace(self._reliability(best.built, best.estimate), footing=problem.model.footing),
             self._watch.elapsed,
             certificate=Certificate(
                 "statistical" if self._is_statistical else "rigorous", bound, gap
@@ -226,6 +226,11 @@ class Proof:
         if problem.budget is not None:
             design = replace(design, objective=best.estimate.reliability)
         return design
+
+    def _reliability(self, built: Bools, own: Reliability) -> Reliability:
+        if self._problem.shares is None:
+            return own
+        return with_unserved(estimate(self._problem, built, self._settings.seed), own)
 
     @property
     def _most_work(self) -> float:
@@ -252,6 +257,8 @@ class Proof:
             aim = f"reaches a reliability of {problem.min_reliability:.15g}"
         if problem.max_degree is not None:
             aim += f" with at most {problem.max_degree} links at a node"
+        if problem.alternatives.size:
+            aim += " with at most one link of each group of alternatives"
         if math.isinf(self._bound):
             confidence = ", with 95% confidence" if self._is_statistical else ""
             return Obstacle(Status.INFEASIBLE, f"no design {aim}{confidence}")

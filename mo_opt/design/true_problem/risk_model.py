@@ -1,22 +1,23 @@
 """Choose scenarios: how a failure model's risk is bounded for designs as good as a known one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Ints
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.problem import Problem
-from mo_opt.design.true_problem.outages import Draw, Source
+from mo_opt.design.true_problem.outages import Draw, GivenOutages, Source
 from mo_opt.design.true_problem.sampled_outages import SampledOutages
 from mo_opt.design.true_problem.shock_outages import ShockOutages
 from mo_opt.design.true_problem.star_risk import StarRisk
 from mo_opt.design.true_problem.stars import Stars, stars_of
 from mo_opt.design.true_problem.survey import Surroundings
+from mo_opt.failures.scenarios import Scenarios
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.failures.together import Incidence, each_all_fail
 from mo_opt.graph.bonds import crossing, sides_of, small_bonds
@@ -61,14 +62,24 @@ def risk_model(
     """
     good = around.good
     shocks = problem.model._shock_table()
-    charges_stars = shocks is not None and _suits_stars(problem, shocks, good, cutoff, tolerance)
+    charges_stars = (
+        problem.shares is None
+        and shocks is not None
+        and _suits_stars(problem, shocks, good, cutoff, tolerance)
+    )
     source: Source
-    if shocks is None:
+    if isinstance(problem.model, Scenarios):
+        source = GivenOutages(problem.model)
+    elif shocks is None:
         source = SampledOutages(problem, good, cutoff, tolerance, draws, watch)
     else:
         source = ShockOutages(
             problem, shocks, None if charges_stars else good, cutoff, tolerance, draws
         )
+
+    if problem.shares is not None:
+        weighted = _weighted_stars(problem, problem.shares, shocks, cutoff, watch)
+        return RiskModel(source, weighted, Ragged.joined([s.charged for s in weighted]), cutoff)
 
     def stars_at(node: int) -> Stars | None:
         watch.check()
@@ -85,6 +96,27 @@ def risk_model(
     of_clusters = [stars_of(problem, links, sure, None, cutoff) for links in clusters]
     stars = [each for each in (*found, *of_clusters) if each is not None]
     return RiskModel(source, stars, Ragged.joined([each.charged for each in stars]), cutoff)
+
+
+def _weighted_stars(
+    problem: Problem, shares: Floats, shocks: ShockTable | None, cutoff: float, watch: Watch
+) -> list[Stars]:
+    """Only the listed stars pay, since the excess must know which outages they have paid for."""
+    incidence = None if shocks is None else Incidence.of(shocks)
+    found = []
+    for node in np.flatnonzero(shares).tolist():
+        watch.check()
+        risks = None if incidence is None else partial(_weighted_chances, incidence, shares[node])
+        stars = stars_of(problem, problem.links_at.row(node), risks, risks, cutoff, node)
+        if stars is not None:
+            others = [each._replace(least_risk=0.0) for each in stars.others]
+            charged = stars.links.where(stars.risks > 0)
+            found.append(replace(stars, others=others, charged=charged))
+    return found
+
+
+def _weighted_chances(incidence: Incidence, share: float, sets: Ragged) -> Floats:
+    return share * each_all_fail(incidence, sets)
 
 
 def _clusters(problem: Problem, around: Surroundings, source: Source) -> list[Ints]:

@@ -57,6 +57,10 @@ class SampledOutages:
         self._good = good
         self._risk = risk
         self._allowed = tolerance * risk
+        # With weights, a design that loses so small a share is cut somewhere far more often.
+        self._cut_risk = risk
+        if problem.shares is not None:
+            self._cut_risk = min(1.0, risk * np.count_nonzero(problem.shares))
         self._draws = draws
         self._can_force = problem.model._forcing(Ragged.of([])) is not None
         self._estimates: dict[int, float] = {}
@@ -137,9 +141,8 @@ class SampledOutages:
         shares = self._shares(self.estimates(sets), own.size)
         pilot = table(_PILOT_SAMPLES, shares, draw.seed + 1)
         # In units of the risk, whose square could be too small for a double.
-        squares = Outages(
-            pilot.failed, np.minimum(1.0, pilot.weights / self._risk) ** 2, pilot.conditions
-        )
+        relative = np.minimum(self._cut_risk, pilot.weights) / self._risk
+        squares = Outages(pilot.failed, relative**2, pilot.conditions)
         spread = len(pilot.weights) * squares.loss(self._problem, self._good)
         # A design that just reaches a target has more risk, and so more variance, than a safe one.
         spread = max(spread, 1 / _OWN_SHARE)
@@ -152,7 +155,7 @@ class SampledOutages:
 
     def _shares(self, chances: Floats, n_own: int) -> Floats:
         """The first sets are the good design's own."""
-        relative = chances / self._risk
+        relative = chances / self._cut_risk
         is_light = relative <= _HEAVY
         others = np.where(is_light, np.minimum(relative, 1.0), 0.0)
         shares = (1 - _OWN_SHARE) * others / (others.sum() or 1.0)

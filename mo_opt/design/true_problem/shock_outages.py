@@ -25,6 +25,7 @@ from mo_opt.design.true_problem.outages import (
 from mo_opt.failures.likeliest import Likeliest
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.failures.together import Incidence, covers, each_all_fail
+from mo_opt.graph.containment import weight_within
 
 _SIZES = 2**12, 2**15, 2**18  # of the list of likeliest combinations
 _HOPELESS = 8.0  # times the allowed shortfall: the longest list would not be enough
@@ -98,7 +99,11 @@ class ShockOutages:
                 self._list(size)
             self._add_covers(pool)
             plain = self._listed(False).loss(self._problem, good)
-            credited = self._listed(self._is_rare).loss(self._problem, good)
+            if self._problem.shares is None:
+                credited = self._listed(self._is_rare).loss(self._problem, good)
+            else:
+                plain += self._paid_by_stars_alone(good, self._problem.shares)
+                credited = plain
             self._credits_single_shocks = credited > plain
             uncovered = self._likeliest.uncovered
             if uncovered <= allowed:
@@ -114,6 +119,13 @@ class ShockOutages:
         variance = uncovered / size * left_out
         if confidence_loss(variance) < shortfall / 2:
             self._sampled = self._with_sample(size, variance, next(self._draws))
+
+    def _paid_by_stars_alone(self, good: Bools, shares: Floats) -> float:
+        """With weights, stars pay their exact chances, so the list need not hold those."""
+        stars = self._problem.links_at.renamed(np.where(good, np.arange(len(good)), -1))
+        listed = self._listed(False)
+        beyond = self.chances(stars) - weight_within(listed.failed, listed.weights, stars)
+        return float(shares @ np.maximum(beyond, 0.0))
 
     def _left_out(self, good: Bools, listed_loss: float) -> float:
         """What the list misses of a design's risk. With a target, ``risk`` is not its own."""
@@ -134,7 +146,8 @@ class ShockOutages:
         self._covered_sets = np.append(self._covered_sets, keys_of(sets))
         chances = self.chances(sets)
         order = np.argsort(-chances, kind="stable")
-        order = order[chances[order] <= self._risk]
+        if self._problem.shares is None:  # a good design then loses no set that is likelier
+            order = order[chances[order] <= self._risk]
         least = np.maximum(_LEAST_COVER * chances[order], _NEGLIGIBLE_COVER * self._risk)
         found = covers(self._incidence, sets.take(order), least, room)
         found = found.take(new_among(keys_of(found), keys_of(self._fired)))

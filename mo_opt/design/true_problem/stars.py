@@ -43,6 +43,7 @@ class Stars:
         risks: What each is charged by itself.
         others: The classes of the rest, by size.
         charged: Every star, listed or not, whose failure is paid for.
+        node: The terminal; -1 for the links around a group of nodes.
     """
 
     kept: Ints
@@ -53,6 +54,7 @@ class Stars:
     risks: Floats
     others: list[Others]
     charged: Ragged
+    node: int
 
     def values_at(self, built: Bools) -> tuple[Bools, Bools, Bools]:
         """A design's ``y``, ``other`` and ``other_has``. All are 0 if its star is ruled out."""
@@ -66,7 +68,12 @@ class Stars:
 
 
 def stars_of(
-    problem: Problem, links: Ints, chances: Chances | None, risks: Chances | None, cutoff: float
+    problem: Problem,
+    links: Ints,
+    chances: Chances | None,
+    risks: Chances | None,
+    cutoff: float,
+    node: int = -1,
 ) -> Stars | None:
     """None at a large hub. Without ``risks`` no star is charged, and only small ones are listed.
 
@@ -82,6 +89,9 @@ def stars_of(
 
     negligible = _NEGLIGIBLE * cutoff / len(problem.graph.terminals)
 
+    in_group = problem.alternatives.as_rows(len(problem.costs))[:, optional]
+    rivals = in_group[in_group.sum(axis=1) > 1] @ (1 << np.arange(len(optional)))
+
     def links_of(masks: Ints) -> Ragged:
         has = np.hstack(
             [np.ones((len(masks), len(kept)), np.bool_), _as_rows(masks, len(optional))]
@@ -92,7 +102,9 @@ def stars_of(
     def allowed(masks: Ints) -> Ints:
         members = links_of(masks)
         is_too_likely = chances is not None and chances(members) > cutoff
-        return np.asarray(masks[(members.sizes > 0) & np.logical_not(is_too_likely)])
+        has_alternatives = (np.bitwise_count(masks[:, None] & rivals) > 1).any(axis=1)
+        is_allowed = (members.sizes > 0) & ~has_alternatives & np.logical_not(is_too_likely)
+        return np.asarray(masks[is_allowed])
 
     def weights_of(masks: Ints) -> Floats:
         return np.asarray(_as_rows(masks, len(optional)) @ weight * (1 - _ROUNDING))
@@ -123,7 +135,7 @@ def stars_of(
     masks = np.concatenate(listed)
     each = risks(links_of(masks)) if risks else np.zeros(len(masks))
     paid = links_of(np.concatenate([masks[each > 0], *charged]))
-    return Stars(kept, optional, weight, masks, links_of(masks), each, others, paid)
+    return Stars(kept, optional, weight, masks, links_of(masks), each, others, paid, node)
 
 
 def _as_rows(masks: Ints, width: int) -> Bools:

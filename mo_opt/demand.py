@@ -1,0 +1,92 @@
+"""Who must be served: the terminals, the sources that serve them, and how much each one counts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mo_opt._util import checks
+from mo_opt._util.types import Floats, Ints, Node
+from mo_opt.errors import InputError
+from mo_opt.graph.connectivity import Graph
+from mo_opt.network import Network
+
+ROOT = 0
+"""The node of the graph that stands for all the sources."""
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Reaching any source is reaching one node into which all the sources are merged.
+
+    Attributes:
+        graph: With the sources merged into ``ROOT``. A link between two of them is a loop.
+        place: For each node of the network, its node in the graph.
+        terminals: Positions in the network.
+        sources: Likewise; empty if the terminals need only reach each other.
+        shares: For each node of the graph, its part of the terminals' weight; None without weights.
+        weights: The terminals' weights as they were given.
+    """
+
+    graph: Graph
+    place: Ints
+    terminals: Ints
+    sources: Ints
+    shares: Floats | None = None
+    weights: Mapping[Node, float] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        terminals: Iterable[Node] | None,
+        sources: Iterable[Node] | None = None,
+        weights: Mapping[Any, float] | None = None,
+    ) -> "Demand":
+        n_nodes = len(network.nodes)
+        served = network._terminals(terminals)
+        if sources is None:
+            if weights is not None:
+                raise InputError("weights need sources: say what a site is cut off from")
+            graph = Graph(n_nodes, network._ends, served)
+            return cls(graph, np.arange(n_nodes), served, np.zeros(0, dtype=np.int64))
+        roots = network._terminals(sources, "sources")
+        is_other = ~np.isin(np.arange(n_nodes), roots)
+        if not is_other.any():
+            raise InputError("every node is a source, so there is no site to serve")
+        if terminals is None:
+            served = np.flatnonzero(is_other)
+        place = np.where(is_other, np.cumsum(is_other), ROOT)
+        graph = Graph(
+            1 + int(is_other.sum()), place[network._ends], np.union1d(place[served], ROOT)
+        )
+        if weights is None:
+            return cls(graph, place, served, roots)
+        own = _checked_weights(network, weights)[served]
+        if not own.any():
+            raise InputError("weights are 0 for every terminal; at least one must count")
+        relative = own / own.max()
+        shares = np.bincount(place[served], relative / relative.sum(), graph.n_nodes)
+        shares[ROOT] = 0.0
+        given = {network.nodes[k]: float(w) for k, w in zip(served, own, strict=True)}
+        return cls(graph, place, served, roots, shares.astype(np.float64), given)
+
+    def named_terminals(self, network: Network) -> tuple[Node, ...] | None:
+        """None if they are the default ones."""
+        default = np.setdiff1d(np.arange(len(network.nodes)), self.sources)
+        is_default = np.array_equal(self.terminals, default)
+        return None if is_default else tuple(network.nodes[k] for k in self.terminals)
+
+    def named_sources(self, network: Network) -> tuple[Node, ...] | None:
+        return tuple(network.nodes[k] for k in self.sources) or None
+
+
+def _checked_weights(network: Network, weights: Mapping[Any, float]) -> Floats:
+    """A node that is left out weighs nothing."""
+    if not hasattr(weights, "items"):
+        raise InputError(f"weights must map nodes to numbers, not be {weights!r}")
+    values = np.zeros(len(network.nodes))
+    for node, weight in weights.items():
+        values[network._node(node, "weights")] = checks.number(weight, f"the weight of {node!r}")
+    return values

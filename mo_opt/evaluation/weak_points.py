@@ -1,0 +1,103 @@
+"""The single causes and the cuts that carry most of a network's risk."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mo_opt._util import checks
+from mo_opt._util.hashing import distinct_sets
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Floats, Node
+from mo_opt.demand import Demand
+from mo_opt.evaluation import forced_tally
+from mo_opt.evaluation.subject import Subject
+from mo_opt.failures.forcing import rough_chances
+from mo_opt.failures.scenarios import Scenarios
+from mo_opt.failures.shock_forcing import ShockForcing
+from mo_opt.failures.shocks import ShockTable
+from mo_opt.graph import bits
+from mo_opt.graph.connectivity import components, lost_shares
+from mo_opt.graph.containment import weight_within
+from mo_opt.network import Network
+
+_CUTS_TRIED = 200  # under a model without shocks
+_PLAIN_SAMPLES = 100_000
+_SEED = 0
+
+
+class WeakPoint(NamedTuple):
+    """``risk`` is about its chance; with weights, times the share that it cuts off."""
+
+    name: str | None
+    links: tuple[str, ...]
+    cut_off: tuple[Node, ...]
+    risk: float
+    is_one_cause: bool
+
+    def __str__(self) -> str:
+        if self.name is not None:
+            cause = repr(self.name)
+        elif len(self.links) == 1:
+            cause = f"link {self.links[0]!r}"
+        else:
+            kind = "a common cause of" if self.is_one_cause else "the cut of"
+            cause = f"{kind} {checks.some(self.links, 4)}"
+        return f"{cause}, which cuts off {checks.some(self.cut_off, 3)} (about {self.risk:.2g})"
+
+
+def weak_points(network: Network, demand: Demand, subject: Subject, most: int) -> list[WeakPoint]:
+    """The riskiest first. A cut counts only the ways to fail that are not one of the causes."""
+    graph = subject.graph
+    model = subject.model
+    cuts = forced_tally.bonds_to_force(graph, subject.built, model, _SEED)
+    table = model._shock_table()
+    causes = Ragged.of([])
+    if table is None:
+        cuts, chances = _without_shocks(subject, cuts)
+    else:
+        is_fatal = lost_shares(graph, subject.built, table.members, None) > 0
+        causes = table.members.where(is_fatal)
+        others = ShockForcing(table.take(np.flatnonzero(~is_fatal)), cuts)
+        chances = np.append(table.probability[is_fatal], np.minimum(others.chances, 1.0))
+    sets = Ragged.joined([causes, cuts])
+    risks = chances * lost_shares(graph, subject.built, sets, demand.shares)
+    names = {links: name for name, links in getattr(model, "groups", {}).items()}
+    found = []
+    for k in np.argsort(-risks, kind="stable")[: min(most, np.count_nonzero(risks))].tolist():
+        links = sets.row(k)
+        is_one_cause = k < causes.size
+        found.append(
+            WeakPoint(
+                names.get(tuple(links.tolist())) if is_one_cause else None,
+                tuple(network.links[link] for link in links if subject.built[link]),
+                _cut_off(network, demand, subject, sets.take(np.array([k]))),
+                float(risks[k]),
+                is_one_cause,
+            )
+        )
+    return found
+
+
+def _without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragged, Floats]:
+    model = subject.model
+    singles = Ragged.singletons(np.arange(model.n_links))
+    independent = ShockTable(model.n_links, model.marginals(), singles)
+    guesses = ShockForcing(independent, cuts).chances
+    cuts = distinct_sets(cuts.take(np.argsort(-guesses, kind="stable")[:_CUTS_TRIED]))
+    if isinstance(model, Scenarios):
+        return cuts, weight_within(bits.pack(model.failed), model._probability, cuts)
+    if (forcing := model._forcing(cuts)) is not None:
+        return cuts, rough_chances(forcing, _SEED)
+    failed = bits.pack(model.sample(_PLAIN_SAMPLES, rng=_SEED))
+    return cuts, weight_within(failed, np.full(_PLAIN_SAMPLES, 1 / _PLAIN_SAMPLES), cuts)
+
+
+def _cut_off(network: Network, demand: Demand, subject: Subject, links: Ragged) -> tuple[Node, ...]:
+    """The terminals outside the part with the sources, or else outside the largest part."""
+    working = subject.built & ~links.as_rows(len(subject.built))[0]
+    part = components(demand.graph, working)
+    of_terminals = part[demand.place[demand.terminals]]
+    main = part[demand.graph.terminals[0]]
+    if not len(demand.sources):
+        main = np.bincount(of_terminals).argmax()
+    return tuple(network.nodes[k] for k in demand.terminals[of_terminals != main])
