@@ -10,7 +10,7 @@ import numpy as np
 from mo_opt._util import checks
 from mo_opt._util.records import Result, summary
 from mo_opt._util.tables import Columns
-from mo_opt._util.types import Node
+from mo_opt._util.types import Floats, Node
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.graph.connectivity import Graph
@@ -60,6 +60,7 @@ def standard_failures(network: Network, *, mean_rate: float = MEAN_RATE) -> Mars
     """Rates in proportion to cost; links that share a node share 5% of the smaller rate."""
     network = as_network(network)
     costs = network.costs if network.costs.any() else np.ones(len(network.links))
+    costs = _with_prices_for_existing_links(network, costs)
     total = checks.number(mean_rate, "mean_rate") * costs * len(costs) / (costs.sum() or 1)
     incident = network._links_at()
     pairs = sorted({pair for links in incident for pair in combinations(links, 2)})
@@ -78,6 +79,15 @@ def standard_failures(network: Network, *, mean_rate: float = MEAN_RATE) -> Mars
         (i,): float(rate - used[i]) for i, rate in enumerate(total) if rate - used[i] > 1e-12 * rate
     }
     return MarshallOlkin({**own, **rates}, links=network.links)
+
+
+def _with_prices_for_existing_links(network: Network, costs: Floats) -> Floats:
+    """An existing link with a blank cost is not perfect, but like the others of its length."""
+    is_blank = network._built(network.existing) & (costs == 0)
+    sizes = np.ones(len(costs)) if network.lengths is None else network.lengths
+    if not is_blank.any() or not sizes[~is_blank].any():
+        return costs
+    return np.where(is_blank, sizes * costs.sum() / sizes[~is_blank].sum(), costs)
 
 
 def standard_budget(network: Network, *, share: float = BUDGET_SHARE) -> float:

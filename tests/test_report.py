@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 import mo_opt as mo
+from mo_opt.report.case import Case
+from mo_opt.report.contributions import without_each_new_link
 
 HOSTILE = '<script>alert("x")</script>$\\frac$'
 NET = mo.Network([(HOSTILE, "t")] * 3, costs=[1, 1, 1.5], names=[HOSTILE, "twin", "apart"])
@@ -27,7 +29,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.links += [value for name, value in attributes if name in ("src", "srcset", "href")]
 
     def handle_data(self, data):
         self.text += data
@@ -45,6 +47,67 @@ def test_the_report_is_self_contained_and_tells_the_cost_of_independence(tmp_pat
     assert f"{naive / design.reliability.unreliability:.3g} times the risk" in page.text
     assert "leaves out apart" in page.text and "The bound is rigorous" in page.text
     assert "If this link never failed" in page.text
+
+
+PLAN = mo.Network(
+    [("dc", "a"), ("a", "b"), ("b", "dc"), ("b", "c"), ("dc", "a")],
+    costs=[0, 0, 4000, 1000, 2000],
+    names=["old", "ab", "loop", "spur", "buried"],
+    existing=["old", "ab"],
+    alternatives=[("old", "buried")],
+)
+PLAN_SHOCKS = {0: 0.01, 1: 0.001, 2: 0.001, 3: 1e-4, 4: 1e-4, (1, 2): 2e-5}
+
+
+def plan_report(path, footing, **options):
+    model = mo.MarshallOlkin(PLAN_SHOCKS, PLAN, footing=footing, groups={"Mill duct": (1, 2)})
+    design = mo.design_network(PLAN, model, sources=["dc"], rng=0, **options)
+    mo.write_report(design, PLAN, model, path / "report.html")
+    return Page(path / "report.html").text, model
+
+
+def test_the_report_leads_with_the_decision_and_says_what_each_link_contributes(tmp_path):
+    text, model = plan_report(tmp_path, "unavailability", budget=7000, terminals=["a", "b"])
+
+    def minutes(links):
+        result = mo.reliability(PLAN, model, sources=["dc"], terminals=["a", "b"], links=links)
+        return 525_600 * result.unreliability
+
+    before = f"{minutes(['old', 'ab']) / 1440:.3g} days"
+    after = f"{minutes(['ab', 'loop', 'buried']):.3g} minutes"
+    assert "Build 2 links for 6,000. The time a year in which some site is cut off falls " in text
+    assert f"from {before} to {after}" in text
+    assert f"dc to a, replacing old2,000{minutes(['old', 'ab', 'loop']):.3g} minutes" in text
+    assert "Mill duct ab (a to b) and loop (b to dc)" in text
+    order = ["What to buy", "Worst-served", "Weakest links", "How sure", "1 existing link"]
+    assert [text.index(part) for part in order] == sorted(text.index(part) for part in order)
+
+
+@pytest.mark.parametrize(
+    ("footing", "words"), [("1y", "cut off within 1 year"), (None, "no period")]
+)
+def test_a_chance_is_given_for_the_period_that_the_data_states(tmp_path, footing, words):
+    text, _ = plan_report(tmp_path, footing, budget=7000)
+    assert words in text and "owntime" not in text and "periods" not in text
+    assert "That connects c, which the existing links do not reach" in text
+
+
+def test_a_target_out_of_reach_still_gets_a_report(tmp_path):
+    text, _ = plan_report(tmp_path, "unavailability", min_reliability="5 minutes a year")
+    assert "No design reaches the target of 99.99904871% (5 minutes a year)" in text
+    assert "spur cuts off cabout 52.6 minutes" in text and "Mill duct cuts off b and c" in text
+
+
+def test_many_new_links_share_one_sample_and_agree_with_their_own_evaluations():
+    network = mo.load_instance("grid-5x5").network
+    model = mo.Independent(1e-4, links=network.links)
+    case = Case(mo.design_network(network, model, np.inf, rng=0), network, model)
+    found = without_each_new_link(case)
+    for name in network.links[::7]:
+        rest = [link for link in network.links if link != name]
+        truth = mo.reliability(network, model, links=rest).unreliability
+        assert not found[name].risk.is_exact
+        assert found[name].risk.value == pytest.approx(truth, rel=0.15)
 
 
 def test_there_is_no_report_without_a_design(tmp_path):

@@ -75,3 +75,13 @@ def wrapped(longitude: float) -> float:
 def _on_sphere(points: Floats) -> Floats:
     lon, lat = np.radians(np.moveaxis(points, -1, 0))
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def unwrapped(points: Floats) -> Floats:
+    """Longitudes and latitudes that lie together on a flat map, even across longitude 180."""
+    longitudes = np.sort(points[:, 0] % 360)
+    gaps = np.diff(longitudes, append=longitudes[0] + 360)
+    west = longitudes[(gaps.argmax() + 1) % len(longitudes)]
+    if np.ptp(points[:, 0]) <= 360 - gaps.max() + 1e-9:
+        return points
+    return np.column_stack([west + (points[:, 0] - west) % 360, points[:, 1]])

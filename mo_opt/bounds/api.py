@@ -18,6 +18,7 @@ from mo_opt.bounds.results import ReliabilityBounds
 from mo_opt.bounds.search import MATCHED, Search, Side
 from mo_opt.calibration import least_squares
 from mo_opt.calibration.moments import Limits, Moments, Shocks
+from mo_opt.demand import Demand
 from mo_opt.errors import InputError
 from mo_opt.graph.connectivity import Graph, components, is_connected
 from mo_opt.network import Network, as_network
@@ -38,6 +39,7 @@ def reliability_bounds(
     correlation: ArrayLike,
     *,
     terminals: Iterable[Node] | None = None,
+    sources: Iterable[Node] | None = None,
     links: Iterable[Link] | None = None,
     time_limit: float | None = None,
     solver: Any = "highs",
@@ -52,6 +54,7 @@ def reliability_bounds(
         p: Each link's failure probability.
         correlation: Of the links' failures; NaN where it is unknown.
         terminals: The nodes that must stay connected. Default: all.
+        sources: A terminal is served if it reaches any of these nodes.
         links: The links that are built. Default: all.
         time_limit: Seconds. Like Ctrl-C, it leaves bounds that hold but may be wide. Default:
             none up to 40 links that can fail, and else two minutes.
@@ -73,7 +76,7 @@ def reliability_bounds(
     )
     joint = _joint_probabilities(network._index, marginals, correlation)
     built = network._built(links)
-    graph = Graph(len(network.nodes), network._ends, network._terminals(terminals))
+    graph = Demand.of(network, terminals, sources).graph
     with Watch(time_limit, progress) as watch:
         if is_connected(graph, built & (marginals == 0)):
             return ReliabilityBounds((0.0, 0.0), Status.OPTIMAL, (0.0, 0.0))

@@ -7,7 +7,16 @@ from typing import Annotated, Any
 import typer
 
 from mo_opt._version import __version__
-from mo_opt.cli import benchmark, calibrate, design, instances, loss, reliability, survival
+from mo_opt.cli import (
+    benchmark,
+    calibrate,
+    design,
+    instances,
+    loss,
+    reliability,
+    survival,
+    terminal,
+)
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError, SolverError
 
@@ -52,8 +61,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
 
     def show_warning(message: Any, *_: Any, **__: Any) -> None:
-        tell(f"warning: {message}")
+        terminal.warn(str(message))
 
+    terminal.warnings_shown.clear()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(
             errors="backslashreplace"

@@ -19,6 +19,7 @@ from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError, SolverError
 from mo_opt.io.names import Names
 
+_LONGEST_FILE_NAME = 255
 _MOST_POINTS = 10_000
 
 
@@ -93,8 +94,16 @@ def with_sheet(path: Path) -> tuple[Path, str | None]:
     return (Path(file), sheet) if mark and not path.exists() else (path, None)
 
 
+def is_a_file(name: str) -> bool:
+    if len(Path(name).name.encode()) > _LONGEST_FILE_NAME:  # a list of links
+        return False
+    file, _ = with_sheet(Path(name))
+    return bool(file.suffix) and file.is_file()
+
+
 def keep_apart(read: Iterable[Path | str | None], written: Iterable[Path | None]) -> None:
-    sources = {with_sheet(Path(path))[0].resolve() for path in read if path is not None}
+    named = [Path(path) for path in read if path and len(str(path)) <= _LONGEST_FILE_NAME]
+    sources = {with_sheet(path)[0].resolve() for path in named}
     for path in filter(None, written):
         if path.resolve() in sources and path.exists():
             raise InputError(f"{path} is an input of this command, so it is not overwritten")

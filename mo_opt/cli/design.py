@@ -7,9 +7,12 @@ import typer
 
 import mo_opt as mo
 from mo_opt.cli import options as o
+from mo_opt.cli import terminal
 from mo_opt.cli.options import option
 from mo_opt.cli.terminal import tell
+from mo_opt.errors import InputError
 
+_SECONDS_TO_COMPARE = 60.0  # in a report, with the design for independent links
 _SEARCH = "Search"
 _SAMPLE = "Solve a sample in place of the true problem"
 
@@ -27,13 +30,26 @@ def design(
         option("A spanning tree plus this share of the other links' cost. Default: 0.4."),
     ] = None,
     min_reliability: Annotated[
-        float | None, option("Find the cheapest design that reaches this.")
+        str | None,
+        option(
+            "Find the cheapest design that reaches this: 0.9999, 99.99% or '5 minutes a year'.",
+            metavar="TARGET",
+        ),
+    ] = None,
+    max_downtime: Annotated[
+        str | None, option("The same, in minutes a year unless it has a unit.", metavar="MINUTES")
     ] = None,
     frontier: Annotated[
         str | None, option("Solve several budgets: 900,1200 or LOW:HIGH:COUNT.", metavar="BUDGETS")
     ] = None,
     terminals: o.Terminals = None,
+    sources: o.Sources = None,
+    weights: o.Weights = None,
     existing: o.Existing = None,
+    alternatives: Annotated[
+        list[str] | None,
+        option("Links of which at most one is built. Repeat it for each group.", metavar="LINKS"),
+    ] = None,
     forbidden: Annotated[
         list[str] | None, option("Links that may not be built.", metavar="LINKS")
     ] = None,
@@ -100,25 +116,42 @@ def design(
     from mo_opt.cli.inputs import Inputs
     from mo_opt.cli.outputs import Outputs
 
-    arguments.one_of(
-        budget=budget, budget_share=budget_share, min_reliability=min_reliability, frontier=frontier
-    )
+    aims = {
+        "budget": budget,
+        "budget_share": budget_share,
+        "min_reliability": min_reliability,
+        "max_downtime": max_downtime,
+    }
+    arguments.one_of(**aims, frontier=None if report else frontier)
+    has_an_aim = any(aim is not None for aim in aims.values())
+    if max_downtime is not None:
+        has_a_unit = max_downtime.rstrip()[-1:].isalpha()
+        min_reliability = max_downtime if has_a_unit else f"{max_downtime} minutes"
     arguments.one_of(frontier=frontier, replications=replications not in (None, 1))
-    arguments.one_of(frontier=frontier, report=report, write_model=write_model)
-    arguments.one_of(frontier=frontier, export=export or None, write_model=write_model)
+    arguments.one_of(frontier=None if has_an_aim else frontier, export=export or None)
+    for name, value in {
+        "frontier": frontier,
+        "report": report,
+        "export": export,
+        "weights": weights,
+    }.items():
+        arguments.one_of(write_model=write_model, **{name: value or None})
     outputs, seed, live = (
         Outputs(as_json, output, plot),
         seeds.to_seed(seed),
         arguments.shows_progress(progress),
     )
     inputs = Inputs.of(context.params, progress=live, seed=seed)
-    sources = network, nodes, correlations, *(failures or ())
-    arguments.keep_apart(sources, (output, plot, report, write_model, *(export or ())))
+    read = network, nodes, correlations, weights, *(failures or ())
+    arguments.keep_apart(read, (output, plot, report, write_model, *(export or ())))
     net = inputs.network(network)
     inputs.note_costs(net)
     _check_destinations(net, report, export or [])
     problem: dict[str, Any] = {
         "terminals": arguments.named(terminals, net.nodes, "--terminals"),
+        "sources": arguments.named(sources, net.nodes, "--sources"),
+        "weights": inputs.site_weights(net, bool(sources)),
+        "alternatives": [_group(text, net) for text in alternatives or ()],
         "existing": inputs.existing_links,
         "forbidden": inputs.built_links(forbidden, net, "--forbidden") or (),
         "scenarios": scenarios,
@@ -138,19 +171,31 @@ def design(
         "progress": live,
     }
     inputs.finish()
+    curve = None
     if frontier is not None:
+        budgets = arguments.numbers(frontier, "--frontier")
         if replications is not None:  # one replication, which asks for a sample
             problem["sampling"] = sampling or "auto"
         with arguments.executor(workers, scheduler) as pool:
-            result = mo.design_frontier(
+            curve = mo.design_frontier(net, model, budgets, executor=pool, **problem, **search)
+
+    def write_report(result: "mo.Design | mo.Frontier") -> None:
+        if report is not None:
+            mo.write_report(
+                result,
                 net,
                 model,
-                arguments.numbers(frontier, "--frontier"),
-                executor=pool,
-                **problem,
-                **search,
+                report,
+                frontier=curve,
+                title=f"Network design: {Path(network).stem}",
+                notes=terminal.as_notes(inputs.notes),
+                time_limit=time_limit or _SECONDS_TO_COMPARE,
+                progress=live,
             )
-        outputs.deliver(result, mo.plot_frontier)
+
+    if curve is not None and not has_an_aim:
+        outputs.deliver(curve, mo.plot_frontier)
+        write_report(curve)
         return
     if budget is None and min_reliability is None:
         budget = mo.standard_budget(
@@ -171,28 +216,22 @@ def design(
             net, model, replications=replications, executor=pool, **problem, **search
         )
     outputs.deliver(best, lambda result, ax: mo.plot_design(result, net, ax=ax))
-    if best.message and (report or export):
-        tell("note: Without a design, no report or export is written.")
-        return
-    for path in export or ():
+    if best.message and (export or (report and best.nearest is None)):
+        lacking = "export" if best.nearest else "report or export"
+        tell(f"note: Without a design, no {lacking} is written.")
+    for path in () if best.message else export or ():
         mo.export_design(best, net, path)
-    if report is not None:
-        if max_degree is not None:
-            inputs.notes.append(
-                f"No node has more than {max_degree} links. The design for independent links has "
-                "no such limit."
-            )
-        title = f"Network design: {Path(network).stem}"
-        mo.write_report(
-            best,
-            net,
-            model,
-            report,
-            title=title,
-            notes=inputs.notes,
-            time_limit=time_limit or 60.0,
-            progress=live,
-        )
+    if best.nearest is not None or not best.message:
+        write_report(best)
+
+
+def _group(text: str, network: "mo.Network") -> list[str]:
+    from mo_opt.cli import arguments
+
+    links = arguments.named([text], network.links, "--alternatives") or []
+    if len(set(links)) < 2:
+        raise InputError(f"--alternatives is {text!r}; name two or more links, as A,B")
+    return links
 
 
 def _check_destinations(network: "mo.Network", report: Path | None, exports: list[Path]) -> None:

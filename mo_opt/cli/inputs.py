@@ -11,17 +11,17 @@ import numpy as np
 import mo_opt as mo
 from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.types import Floats
+from mo_opt._util.types import Floats, Node
 from mo_opt.calibration.results import PRIORS
 from mo_opt.cli import arguments
-from mo_opt.cli.own_failures import OwnFile
+from mo_opt.cli.own_failures import OwnFile, has_weights
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, matched
 from mo_opt.instances import recipe
-from mo_opt.io import combining, networks, text
+from mo_opt.io import combining, link_names, networks, site_tables, tabular
 from mo_opt.io.correlations import correlations_in
-from mo_opt.io.evidence import Evidence
+from mo_opt.io.evidence import Evidence, GivenModel
 from mo_opt.io.failure_data import Reader
 from mo_opt.io.log_times import LogOptions
 from mo_opt.io.options import Options
@@ -48,6 +48,7 @@ class Inputs:
     timezone: str | None = None
     skip_unknown: bool = False
     existing: list[str] | None = None
+    weights: str | None = None
     progress: bool = False
     seed: int | None = None
     notes: list[str] = field(default_factory=list)
@@ -71,6 +72,8 @@ class Inputs:
                 raise InputError(f"--column takes ROLE=NAME, such as cost=CAPEX, not {entry!r}")
             file, colon, role = key.rpartition(":")
             chosen[file + colon + role.strip().lower()] = name
+        if self.weights is not None and not arguments.is_a_file(self.weights):
+            chosen["weight"] = self.weights
         options = Options.of(chosen, self.encoding, self.decimal, None)
         options.account.listener = self.note
         return options
@@ -86,7 +89,8 @@ class Inputs:
     def network(self, name: str) -> Network:
         """Also sets ``existing_links``."""
         network = self._network(name)
-        self.existing_links = self.built_links(self.existing, network, "--existing") or []
+        given = self.built_links(self.existing, network, "--existing")
+        self.existing_links = list(network.existing) if given is None else given
         return network
 
     def _network(self, name: str) -> Network:
@@ -141,12 +145,14 @@ class Inputs:
         if self._own is not None and not files and mean_rate is None:
             parts = self._own.evidence(self._reader(network, self.sheet))
             if not parts:
-                self.finish()
                 self._own.refuse_if_failures_were_meant()
+        if correlations is not None:
+            parts = [self._correlated(parts, correlations, network)]
+        if self._own is not None and mean_rate is None:
+            parts += self._site_evidence(self._own, network, parts)
         self.note_unused_failures([part.path for part in parts])
-        if correlations is not None and len(parts) != 1:
-            raise InputError("--correlations goes with one file of failure probabilities")
         if not parts:
+            self.finish()
             return self.at_time(self._default_model(network, mean_rate), mission_time)
         model = combining.combined(
             parts,
@@ -157,8 +163,6 @@ class Inputs:
             existing=self.existing_links,
         )
         model = matched(network, model)
-        if correlations is not None:
-            model = self._correlated(model, correlations, network)
         if len(parts) > 1 or model.footing != parts[0].footing:
             self.note(f"The failure model gives {footings.in_words(model.footing)}.")
         perfect = [name for name, p in zip(network.links, model.marginals(), strict=True) if not p]
@@ -197,13 +201,57 @@ class Inputs:
     def built_links(
         self, values: list[str] | None, network: Network, what: str
     ) -> list[str] | None:
-        """Names; or a file that holds a saved design, or a list of links."""
-        if values and len(values) == 1 and Path(values[0]).suffix and Path(values[0]).is_file():
-            data = text.read_bytes(values[0])
-            if text.structure_of(data) == "json" and b'"$Design"' in data:
-                return list(mo.load(values[0]).links)
-            return networks.link_names(Source.of(values[0]), self.options)
-        return arguments.named(values, network.links, what)
+        """Names, ``all`` or ``none``; or a file that holds a saved design, or a list of links."""
+        only = values[0] if values and len(values) == 1 else ""
+        if only.lower() in ("all", "none") and only not in network.links:
+            return list(network.links) if only.lower() == "all" else []
+        if not arguments.is_a_file(only):
+            return arguments.named(values, network.links, what)
+        file, sheet = arguments.with_sheet(Path(only))
+        source = Source.of(file)
+        if source.structure == "json" and b'"$Design"' in source.data:
+            return list(mo.load(file).links)
+        listed = link_names.read(source, network, self.options, sheet)
+        if isinstance(listed, list):
+            return listed
+        if what == "--existing" and listed.existing:
+            return list(listed.existing)
+        is_the_network = source.is_workbook or (self._own is not None and self._own.is_at(file))
+        if what == "--existing" and is_the_network and set(listed.links) >= set(network.links):
+            raise InputError(
+                f"{only} lists every link, so --existing would leave nothing to choose. Give a "
+                f"list of names, a sheet as {file}#SHEET, or a column 'status' in the list of links"
+            )
+        return list(listed.links)
+
+    def site_weights(self, network: Network, has_sources: bool) -> dict[Node, float] | None:
+        """From a column of the network's own table of sites, or from a file."""
+        if self.weights is not None and arguments.is_a_file(self.weights):
+            file, sheet = arguments.with_sheet(Path(self.weights))
+            needs = "a site, and its weight (or customers, or load)"
+            table = tabular.read_table(file, has_weights, needs, replace(self.options, sheet=sheet))
+            column = site_tables.column_of_sites(table, network) or table.header.matches("node")[0]
+            found = [(table, site_tables.sites_of(table, column, network))]
+        elif self._own is not None and (has_sources or self.weights is not None):
+            found = self._own.site_tables(self.options)
+        else:
+            found = []
+        if self.weights is None:
+            for table, _ in found:
+                name = table.header.names[table.header.matches("weight")[0]]
+                self.note(f'All sites count alike; --weights "{name}" would weigh them.')
+            return None
+        if not found:
+            raise InputError(
+                f"--weights is {self.weights!r}, which is neither a file nor a column of the sites"
+            )
+        table, sites = found[0]
+        weights = site_tables.read_weights(table, sites)
+        name = table.header.names[table.required("weight")]
+        self.note(f"The sites are weighed by {name!r} in {table.path}.")
+        if lacking := [node for node in network.nodes if node not in weights]:
+            self.note(f"{checks.some(lacking)} are not in that table, so they weigh nothing.")
+        return weights
 
     def _reader(self, network: Network | None, sheet: str | None) -> Reader:
         log = LogOptions(
@@ -253,7 +301,21 @@ class Inputs:
         self.note(f"The failure model was calibrated to {self.periods(log, path)}.")
         return fit._as_model
 
-    def _correlated(self, model: FailureModel, path: Path, network: Network) -> FailureModel:
+    def _site_evidence(
+        self, own: OwnFile, network: Network, parts: list[Evidence]
+    ) -> list[Evidence]:
+        known = {part.path for part in parts if getattr(part, "is_per_site", False)}
+        sites = [p for p in own.site_evidence(self._reader(network, None)) if p.path not in known]
+        if sites and not parts:
+            self.note("Only the sites have failure data, so no link fails by itself.")
+        return sites
+
+    def _correlated(self, parts: list[Evidence], path: Path, network: Network) -> Evidence:
+        model = None
+        if len(parts) == 1 and not parts[0].is_observed:
+            footing = self._footing(parts)
+            model = combining.combined(parts, network, footing, self._fitted, keeps_a_lone_log=True)
+            model = matched(network, model)
         if not isinstance(model, mo.Independent):
             raise InputError("--correlations goes with one file of failure probabilities")
         matrix = self.correlations(path, network.links)
@@ -271,7 +333,7 @@ class Inputs:
             f"The failure model was calibrated to the correlations in {path.name}, and matches "
             f"them to within {max(fit.max_correlation_error, 1e-6):.1g}.{prior}"
         )
-        return fit.model
+        return GivenModel(parts[0].path, fit.model)
 
     @staticmethod
     def periods(log: "mo.Scenarios", path: str) -> str:

@@ -43,15 +43,27 @@ Terminals = Annotated[
 BuiltLinks = Annotated[
     list[str] | None,
     option(
-        "The built links, separated by commas; or a saved design's file. Default: all.",
+        "The built links, separated by commas; or a file, such as a saved design. "
+        "Default: the existing ones if any are marked, and else all.",
         metavar="LINKS",
+    ),
+]
+Sources = Annotated[
+    list[str] | None,
+    option("A site is served if it reaches any of these nodes.", metavar="NODES"),
+]
+Weights = Annotated[
+    str | None,
+    option(
+        "With --sources: how much each site counts, as a column of the sites' table, or a file.",
+        metavar="COLUMN|FILE",
     ),
 ]
 Existing = Annotated[
     list[str] | None,
     option(
-        "The links that are built already: names, or a file. They are kept and free in a design, "
-        "and they are the links that an outage log covers.",
+        "The links that are built already: names, a file, or none. They are kept and free in a "
+        "design, and they are what an outage log covers. Default: by a column 'status'.",
         metavar="LINKS",
     ),
 ]

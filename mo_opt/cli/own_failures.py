@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mo_opt._util import checks
+from mo_opt._util.types import Node
 from mo_opt.errors import InputError
-from mo_opt.io import figure_tables, quantities, tabular
+from mo_opt.io import figure_tables, quantities, site_tables, tabular
 from mo_opt.io.draft import Draft
 from mo_opt.io.evidence import Evidence
 from mo_opt.io.failure_data import Reader, describes_failures
@@ -37,7 +38,31 @@ class OwnFile:
         own = (
             [reader.of_links(self.draft, self.network)] if is_wanted and self._has_figures() else []
         )
-        return reader.of_sheets(self._other_sheets(reader.options), own)
+        sheets = [t for t in self._other_sheets(reader.options) if not self._is_of_sites(t)]
+        return reader.of_sheets(sheets, own)
+
+    def site_evidence(self, reader: Reader) -> list[Evidence]:
+        """Data on links does not tell of sites that fail, so this goes with any of it."""
+        if self.draft is None:
+            return []
+        sheets = filter(self._is_of_sites, self._other_sheets(reader.options))
+        return [*reader.of_nodes(self.draft, self.network), *map(reader.of_table, sheets)]
+
+    def site_tables(self, options: Options) -> list[tuple[Table, list[Node]]]:
+        """Those with a column of weights, each with the site of each row."""
+        if self.draft is None:
+            return []
+        table = self.draft.node_table
+        if table is not None and table.header.has("weight"):
+            return [(table, self.draft.nodes[: len(table.rows)])]
+        return [
+            (sheet, site_tables.sites_of(sheet, column, self.network))
+            for sheet in self._sheets(has_weights, options)
+            if (column := site_tables.column_of_sites(sheet, self.network)) is not None
+        ]
+
+    def _is_of_sites(self, table: Table) -> bool:
+        return site_tables.column_of_sites(table, self.network) is not None
 
     def unused(self, used: list[str], options: Options) -> list[str]:
         """A sentence for each table with failure data that is not among the used ones."""
@@ -53,6 +78,11 @@ class OwnFile:
         columns = figure_tables.unused_columns(links)
         if links.path in used or self._has_figures():
             columns = [k for k in columns if figure_tables.is_another_quantity(links.header, k)]
+        nodes = self.draft.node_table
+        if nodes is not None and not site_tables.has_figures(nodes):
+            figure_tables.warn_of_unused(nodes)
+        elif nodes is not None and nodes.path not in used:
+            lines.append(f"The failure data of the sites in {nodes.path} is not used.")
         if columns:
             names = checks.some(links.header.names[k] for k in columns)
             lines.append(f"{names} in {links.path} is not taken as failure data.")
@@ -110,6 +140,10 @@ class OwnFile:
         found = tabular.search(self.source, is_header, options)
         others = [each for each in found.found if each[1].label not in taken]
         return replace(found, found=others).tables()
+
+
+def has_weights(header: Header) -> bool:
+    return site_tables.lists_sites(header) and header.has("weight")
 
 
 def _as_flag(table: Table) -> str:

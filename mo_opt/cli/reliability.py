@@ -21,12 +21,15 @@ def reliability(
         option("Let every link fail independently with this probability.", None, "--p"),
     ] = None,
     terminals: o.Terminals = None,
+    sources: o.Sources = None,
+    weights: o.Weights = None,
     links: o.BuiltLinks = None,
     existing: o.Existing = None,
     method: Annotated[str, option("auto, exact, monte_carlo or rare_event.")] = "auto",
     samples: o.Samples = None,
     relative_error: o.RelativeError = None,
     pairs: Annotated[bool, option("For every pair of nodes.", None, "--pairs")] = False,
+    sites: Annotated[bool, option("With --sources: for every site.", None, "--sites")] = False,
     importance: Annotated[
         bool, option("Rank the links and shocks by their part in the risk.", None, "--importance")
     ] = False,
@@ -69,69 +72,67 @@ def reliability(
     from mo_opt.cli.inputs import Inputs
     from mo_opt.cli.outputs import Outputs
 
-    arguments.one_of(pairs=pairs, importance=importance, times=times, time_limit=time_limit)
-    arguments.one_of(pairs=pairs, importance=importance, relative_error=relative_error)
-    arguments.one_of(bounds=bounds, pairs=pairs, importance=importance, times=times)
-    arguments.one_of(bounds=bounds, samples=samples or relative_error)
-    arguments.one_of(pairs=pairs, terminals=terminals or None)
+    tables = {"pairs": pairs, "sites": sites, "importance": importance}
+    arguments.one_of(**tables, bounds=bounds, times=times)
+    arguments.one_of(**tables, times=times, time_limit=time_limit)
+    arguments.one_of(**tables, bounds=bounds, relative_error=relative_error)
+    arguments.one_of(bounds=bounds, samples=samples)
+    arguments.one_of(pairs=pairs, sites=sites, terminals=terminals or None)
+    arguments.one_of(pairs=pairs, sources=sources or None)
+    arguments.one_of(pairs=pairs, bounds=bounds, times=times, weights=weights)
     arguments.one_of(p=p, failures=failures or correlations, mean_rate=mean_rate)
     if plot is not None and not pairs and times is None:
         raise InputError("--plot goes with --pairs or --times")
-    outputs, seed, live = (
-        Outputs(as_json, output, plot),
-        seeds.to_seed(seed),
-        arguments.shows_progress(progress),
-    )
+    if sites and not sources:
+        raise InputError("--sites goes with --sources")
+    outputs = Outputs(as_json, output, plot)
+    seed = seeds.to_seed(seed)
+    live = arguments.shows_progress(progress)
     inputs = Inputs.of(context.params, progress=live, seed=seed)
-    arguments.keep_apart(
-        (network, nodes, correlations, *(failures or ()), *(links or ())), [output]
-    )
+    read = network, nodes, correlations, weights, *(failures or ()), *(links or ())
+    arguments.keep_apart((*read, *(existing or ())), [output])
+
     net = inputs.network(network)
-    built, kept = (
-        inputs.built_links(links, net, "--links"),
-        arguments.named(terminals, net.nodes, "--terminals"),
-    )
+    built = inputs.built_links(links, net, "--links")
+    if built is None and inputs.existing_links:
+        built = inputs.existing_links
+        if len(built) < len(net.links):
+            inputs.note(
+                f"Only the {len(built)} existing links are built; --links all adds the rest."
+            )
+    served: dict[str, Any] = {
+        "terminals": arguments.named(terminals, net.nodes, "--terminals"),
+        "sources": arguments.named(sources, net.nodes, "--sources"),
+        "links": net.links if built is None else built,
+        "progress": live,
+    }
+    weighed = inputs.site_weights(net, bool(sources))
     if p is None:
-        model = inputs.model(
-            net, failures, None if bounds else correlations, mean_rate, mission_time
-        )
+        own_correlations = None if bounds else correlations
+        model = inputs.model(net, failures, own_correlations, mean_rate, mission_time)
     else:
         inputs.note_unused_failures([])
         model = inputs.at_time(mo.Independent(p, links=net.links, footing=footing), mission_time)
-    if bounds:
-        moments = inputs.moments(net, model, correlations)
-        inputs.finish()
-        found = mo.reliability_bounds(
-            net, *moments, terminals=kept, links=built, time_limit=time_limit, progress=live
-        )
-        outputs.deliver(replace(found, footing=model.footing))
-        return
+    moments = inputs.moments(net, model, correlations) if bounds else None
     inputs.finish()
-    settings: dict[str, Any] = {
-        "links": built,
-        "method": method,
-        "samples": samples,
-        "progress": live,
-        "rng": seed,
-    }
-    if pairs:
-        outputs.deliver(mo.pair_reliability(net, model, **settings), mo.plot_pairs)
+
+    sampling: dict[str, Any] = {"method": method, "samples": samples, "rng": seed}
+    if moments is not None:
+        found = mo.reliability_bounds(net, *moments, time_limit=time_limit, **served)
+        outputs.deliver(replace(found, footing=model.footing))
+    elif pairs:
+        del served["terminals"], served["sources"]
+        outputs.deliver(mo.pair_reliability(net, model, **served, **sampling), mo.plot_pairs)
+    elif sites:
+        del served["terminals"]
+        outputs.deliver(mo.site_reliability(net, model, weights=weighed, **served, **sampling))
     elif importance:
-        outputs.deliver(mo.importance(net, model, terminals=kept, **settings))
+        outputs.deliver(mo.importance(net, model, weights=weighed, **served, **sampling))
     elif times is not None:
         grid = arguments.numbers(times, "--times")
-        curve = mo.reliability_curve(
-            net, model, grid, terminals=kept, relative_error=relative_error, **settings
-        )
+        sampling["relative_error"] = relative_error
+        curve = mo.reliability_curve(net, model, grid, **served, **sampling)
         outputs.deliver(curve, mo.plot_survival)
     else:
-        outputs.deliver(
-            mo.reliability(
-                net,
-                model,
-                terminals=kept,
-                relative_error=relative_error,
-                time_limit=time_limit,
-                **settings,
-            )
-        )
+        sampling |= {"relative_error": relative_error, "time_limit": time_limit}
+        outputs.deliver(mo.reliability(net, model, weights=weighed, **served, **sampling))

@@ -8,18 +8,31 @@ _OPTION = re.compile(
     r"\bthe (columns|encoding|decimal|directed|day_first|footing|timezone|skip_unknown) option\b"
 )
 
+warnings_shown: list[str] = []
+
 
 def tell(message: str) -> None:
     """A note, a warning or an error, with the library's options under their names as flags."""
     from mo_opt._util.checks import printable
 
+    clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # a progress line may be open
+    print(clear + printable(_with_flags(message)), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    warnings_shown.append(message)
+    tell(f"warning: {message}")
+
+
+def as_notes(notes: list[str]) -> list[str]:
+    """For a report: the warnings so far, and then the notes."""
+    return [_with_flags(line) for line in (*(f"Warning: {w}." for w in warnings_shown), *notes)]
+
+
+def _with_flags(message: str) -> str:
     message = message.replace("the sheet option", "--sheet, or --failures FILE#SHEET")
     message = message.replace("the geographic option", "--geographic or --planar")
-    message = _OPTION.sub(
-        lambda found: "--" + found[1].replace("_", "-").removesuffix("s"), message
-    )
-    clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # a progress line may be open
-    print(clear + printable(message), file=sys.stderr)
+    return _OPTION.sub(lambda found: "--" + found[1].replace("_", "-").removesuffix("s"), message)
 
 
 def show(text: str) -> None:

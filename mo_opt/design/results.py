@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,9 @@ from mo_opt.evaluation.results import Reliability, with_interval
 from mo_opt.footing import question
 from mo_opt.network import Network, as_network
 from mo_opt.status import Status
+
+_LIST_WIDTH = 80
+_LIST_INDENT = 17
 
 TRUE_PROBLEM = "true_risk"
 """The ``formulation`` of a design that was chosen on the true problem, and not on a sample."""
@@ -164,11 +167,9 @@ class Design(Result):
             **certificate,
             "runtime": f"{self.runtime:.2f} s ({method}, seed {self.seed})",
         }
-        new = ", ".join(name.replace(" ", "\0") for name in self.links if name not in self.existing)
-        lines = textwrap.wrap(new, 80, break_on_hyphens=False, break_long_words=False)
-        rows["build"] = ("\n" + " " * 17).join(lines).replace("\0", " ") or "nothing"
+        rows["build"] = _wrapped(name for name in self.links if name not in self.existing)
         if replaced:
-            rows["replacing"] = ", ".join(replaced)
+            rows["replacing"] = _wrapped(replaced)
         return summary(f"Design ({self.status})", rows)
 
     def _risk_text(self) -> str:
@@ -235,3 +236,10 @@ class Frontier(Result):
         return "\n".join(
             [f"Cost-reliability frontier ({self.runtime:.2f} s, seed {self.seed})", *lines]
         )
+
+
+def _wrapped(names: Iterable[str]) -> str:
+    """A list in a summary's second column. No line breaks inside a name."""
+    text = ", ".join(name.replace(" ", "\0") for name in names)
+    lines = textwrap.wrap(text, _LIST_WIDTH, break_on_hyphens=False, break_long_words=False)
+    return ("\n" + " " * _LIST_INDENT).join(lines).replace("\0", " ") or "nothing"

@@ -25,7 +25,7 @@ from mo_opt.failures.forcing import (
     rough_chances,
     weighted_blocks,
 )
-from mo_opt.failures.shock_forcing import ShockForcing
+from mo_opt.failures.shock_forcing import MOST_LINKS, ShockForcing
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
@@ -38,7 +38,6 @@ _MOST_SHOCKS = 1000
 _EVEN_SHARE = 0.1  # of the samples, keeps a set in sight whose chance was misjudged
 _SINGLES_SHARE = 0.1  # forces single links, which shows sets that fail as one, listed or not
 _TREES = 200
-_LARGEST_BOND = 32
 _UNSEEN_HITS = 3.0  # the most that are plausible, at 95%, where none was seen
 _CHUNK = 4096
 
@@ -59,15 +58,20 @@ def bonds_to_force(graph: Graph, built: Bools, model: FailureModel, seed: int) -
     """A link that seldom fails is seldom in a likely bond, so half the trees take such first."""
     log_p = np.log(np.maximum(model.marginals(), np.finfo(float).tiny))
     rng = seeds.stream(seed, 0)
-    found = [small_bonds(graph, built, _LARGEST_BOND, _TREES, rng, by) for by in (None, log_p)]
+    found = [small_bonds(graph, built, MOST_LINKS, _TREES, rng, by) for by in (None, log_p)]
+    # The links of one terminal are the likeliest bond in a dense network, where trees can miss it.
+    links_at = Ragged.of(graph.ends.tolist()).transposed(graph.n_nodes).take(graph.terminals)
+    stars = links_at.renamed(np.where(built, np.arange(len(built)), -1))
+    found.append(stars.where(stars.sizes > 0))
     return distinct_sets(Ragged.joined(found))
 
 
-def planned(model: FailureModel, measure: Measure, causes: Ragged, seed: int) -> Plan:
+def planned(model: FailureModel | ShockTable, measure: Measure, causes: Ragged, seed: int) -> Plan:
     """``causes`` are sets of links whose failure brings some of the measure's events about."""
-    table = model._shock_table()
     singles = Ragged.singletons(np.unique(causes.items))
-    if table is not None:
+    if isinstance(model, ShockTable):
+        return _for_shocks(model, measure, causes, singles)
+    if (table := model._shock_table()) is not None:
         return _for_shocks(table, measure, causes, singles)
     log_p = np.log(np.maximum(model.marginals(), np.finfo(float).tiny))
     if_independent = np.exp(np.bincount(causes.owners, log_p[causes.items], causes.size))

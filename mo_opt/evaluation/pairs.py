@@ -10,9 +10,10 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bits, Floats, Link, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
-from mo_opt.evaluation import exact, subsets, tallies
+from mo_opt.evaluation import exact, forced_tally, subsets, tallies
 from mo_opt.evaluation.reduction import reduced
 from mo_opt.evaluation.results import PairReliability
+from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.evaluation.tallies import Measure, Tally
 from mo_opt.failures.base import FailureModel
@@ -75,16 +76,33 @@ def _tally(subject: Subject, method: str, samples: int, seed: int, watch: Watch)
         except TooLarge as reason:
             if method == "exact":
                 raise exact.too_large(reason, exact.DEFAULT_MEMORY) from None
-    if (tallies.sampling_method(model) if method == "auto" else method) == "monte_carlo":
-        return tallies.sampled(model, measure, samples, seed, watch)
-    table = subject.shocks(method)
-    return tallies.stratified(
-        table,
-        lambda fired, w: tallies.weighted(measure, table.rows_of(fired), w),
-        samples,
+    can_force = forced_tally.can_force(model)
+    if method == "rare_event" and not can_force:
+        subject.shocks(method)  # raises
+    table = model._shock_table()
+    chosen = tallies.sampling_method(model) if method == "auto" else method
+    if table is None or chosen == "monte_carlo":
+        first = tallies.sampled(model, measure, samples, seed, watch)
+    else:
+        first = tallies.stratified(
+            table,
+            lambda fired, weights: tallies.weighted(measure, table.rows_of(fired), weights),
+            samples,
+            seed,
+            watch,
+        )
+    is_resolved = first.is_resolved[np.triu_indices(subject.graph.n_nodes, 1)].all()
+    if is_resolved or method == "monte_carlo" or not can_force or watch.stopped:
+        return first
+    bonds = forced_tally.bonds_to_force(subject.graph, subject.built, model, seed)
+    plan = forced_tally.planned(model, measure, bonds, seed)
+    forced = forced_tally.tally(
+        plan,
+        lambda block: tallies.weighted(measure, block.failed, block.weights),
+        Stopping(samples // 4, None, watch),
         seed,
-        watch,
     )
+    return first.improved_by(forced._replace(high=forced.high + plan.left_out))
 
 
 def _apart(graph: Graph, built: Any) -> Measure:

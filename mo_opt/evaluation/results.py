@@ -70,6 +70,8 @@ class Reliability(Result):
             low, high = map(footings.downtime_a_year, self.unreliability_interval)
             band = "" if low == high else f" ({low} to {high})"
             rows["downtime"] = f"{footings.downtime_a_year(self.unreliability)} a year{band}"
+            if self.unserved is not None:
+                rows["downtime"] += " in which some terminal is cut off"
         return rows
 
     def _reliability_text(self) -> str:

@@ -1,6 +1,6 @@
 """The probabilities of many events at once, in one pass over the scenarios."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from mo_opt._util.intervals import wilson
 from mo_opt._util.jit import kernel
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Floats
+from mo_opt._util.types import Bits, Bools, Floats
 from mo_opt._util.watch import Watch
 from mo_opt.failures.base import Block, FailureModel
 from mo_opt.failures.likeliest import Likeliest
@@ -23,6 +23,7 @@ Measure = Callable[[Bits, Callable[[Bits], Any]], Any]
 
 DEFAULT_SAMPLES = 1_000_000
 _BLOCK = 16384
+_RESOLVED = 0.9  # the lower end of an interval over its upper end
 
 
 class Tally(NamedTuple):
@@ -36,6 +37,16 @@ class Tally(NamedTuple):
     def exact(cls, value: Floats) -> "Tally":
         return cls(value, value, value, "exact", 0)
 
+    @property
+    def is_resolved(self) -> Bools:
+        return np.asarray(self.low >= _RESOLVED * self.high)
+
+    def improved_by(self, sharper: "Tally") -> "Tally":
+        """With the other's figures for the events that it saw, and this one did not resolve."""
+        is_taken = ~self.is_resolved & (sharper.value > 0)
+        value, low, high = (np.where(is_taken, sharper[k], self[k]) for k in range(3))
+        return Tally(value, low, high, sharper.method, self.samples + sharper.samples)
+
 
 def weighted(measure: Measure, failed: Bits, weights: Floats) -> Floats:
     return np.asarray(measure(failed, partial(row_weights, weights=weights)))
@@ -45,7 +56,12 @@ def sampled(model: FailureModel, measure: Measure, samples: int, seed: int, watc
     def run(block: Block) -> tuple[Any, int]:
         return measure(block.failed, partial(bits.count_set, scenarios=block.size)), block.size
 
-    hits, count = summed(model._map_blocks(run, samples, seed), watch)
+    return counted(model._map_blocks(run, samples, seed), watch)
+
+
+def counted(blocks: Iterable[tuple[Any, int]], watch: Watch) -> Tally:
+    """From each block's hits and size. A hit may count in part, which only widens the interval."""
+    hits, count = summed(blocks, watch)
     return Tally(hits / count, *wilson(hits, count), "monte_carlo", count)
 
 

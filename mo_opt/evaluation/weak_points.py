@@ -7,11 +7,12 @@ import numpy as np
 from mo_opt._util import checks
 from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Floats, Node
+from mo_opt._util.types import Bools, Floats, Node
 from mo_opt.demand import Demand
 from mo_opt.evaluation import forced_tally
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.forcing import rough_chances
+from mo_opt.failures.marshall_olkin import SITE
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.failures.shock_forcing import ShockForcing
 from mo_opt.failures.shocks import ShockTable
@@ -23,6 +24,7 @@ from mo_opt.network import Network
 _CUTS_TRIED = 200  # under a model without shocks
 _PLAIN_SAMPLES = 100_000
 _SEED = 0
+_ALL_SITES = "the sites' own failure"
 
 
 class WeakPoint(NamedTuple):
@@ -36,7 +38,7 @@ class WeakPoint(NamedTuple):
 
     def __str__(self) -> str:
         if self.name is not None:
-            cause = repr(self.name)
+            cause = self.name if self.name == _ALL_SITES else repr(self.name)
         elif len(self.links) == 1:
             cause = f"link {self.links[0]!r}"
         else:
@@ -63,19 +65,26 @@ def weak_points(network: Network, demand: Demand, subject: Subject, most: int) -
     risks = chances * lost_shares(graph, subject.built, sets, demand.shares)
     names = {links: name for name, links in getattr(model, "groups", {}).items()}
     found = []
+    sites = {f"{SITE} {node}": node for node in network.nodes}
+    of_causes = [names.get(links) for links in causes.tuples()]
+    failing_sites = [k for k, name in enumerate(of_causes) if name in sites]
+    if len(failing_sites) > most:  # each is small, and together they may be all of the risk
+        own = tuple(sites[of_causes[k] or ""] for k in failing_sites)
+        found.append(WeakPoint(_ALL_SITES, (), own, float(risks[failing_sites].sum()), True))
+        risks[failing_sites] = 0.0
     for k in np.argsort(-risks, kind="stable")[: min(most, np.count_nonzero(risks))].tolist():
         links = sets.row(k)
         is_one_cause = k < causes.size
         found.append(
             WeakPoint(
-                names.get(tuple(links.tolist())) if is_one_cause else None,
+                of_causes[k] if is_one_cause else None,
                 tuple(network.links[link] for link in links if subject.built[link]),
-                _cut_off(network, demand, subject, sets.take(np.array([k]))),
+                cut_off(network, demand, subject.built & ~np.isin(np.arange(model.n_links), links)),
                 float(risks[k]),
                 is_one_cause,
             )
         )
-    return found
+    return sorted(found, key=lambda point: -point.risk)[:most]
 
 
 def _without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragged, Floats]:
@@ -92,9 +101,8 @@ def _without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragged, Floats]:
     return cuts, weight_within(failed, np.full(_PLAIN_SAMPLES, 1 / _PLAIN_SAMPLES), cuts)
 
 
-def _cut_off(network: Network, demand: Demand, subject: Subject, links: Ragged) -> tuple[Node, ...]:
+def cut_off(network: Network, demand: Demand, working: Bools) -> tuple[Node, ...]:
     """The terminals outside the part with the sources, or else outside the largest part."""
-    working = subject.built & ~links.as_rows(len(subject.built))[0]
     part = components(demand.graph, working)
     of_terminals = part[demand.place[demand.terminals]]
     main = part[demand.graph.terminals[0]]

@@ -23,6 +23,9 @@ from mo_opt.network import Network, as_network
 
 Shock = tuple[int, ...]
 
+SITE = "site"
+"""With a node's name, that of the group of its links, which fail when the node does."""
+
 
 class MarshallOlkin(FailureModel):
     """A link has failed once any shock that holds it has fired.

@@ -13,18 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import borrowing, inlined, kernel
+from mo_opt._util import sparse_map
+from mo_opt._util.jit import borrowing, kernel
 from mo_opt._util.ragged import Ragged
+from mo_opt._util.sparse_map import SparseMap
 from mo_opt._util.types import Floats, Ints
 from mo_opt.failures.forcing import PLAIN, Forced
 from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable, alias_table
 from mo_opt.graph.bits import lowest_bit
 
-MOST_LINKS = 20
-"""A larger set is not forced, and nor is one that would take more than ``_MOST_STEPS``."""
+MOST_LINKS = 62
+"""A larger set is not forced, and nor is one whose recursion would be too long."""
 
 _MOST_STEPS = 2_000_000
-_UNKNOWN = -1.0
+_MOST_STATES = 30_000
 
 
 class _Shocks(NamedTuple):
@@ -38,33 +40,24 @@ class _Room(NamedTuple):
 
     Attributes:
         mask_of: Each shock's pattern.
-        patterns: Those in use; ``counts[0]`` says how many.
-        weight: Of each pattern.
-        value: For each set of links left, the sum over its covers.
-        visited: The entries of ``value`` that are known; ``counts[1]`` says how many.
+        weights: Of each pattern.
+        sums: For each set of links left, the sum over its covers.
         left: At each depth of the recursion, the links left; ``cursor`` and ``total`` likewise.
     """
 
     mask_of: Ints
-    patterns: Ints
-    weight: Floats
-    value: Floats
-    visited: Ints
-    counts: Ints
+    weights: SparseMap
+    sums: SparseMap
     left: Ints
     cursor: Ints
     total: Floats
 
     @classmethod
-    def of(cls, n_shocks: int, sets: Ragged) -> "_Room":
-        size = 2 ** int(sets.sizes[sets.sizes <= MOST_LINKS].max(initial=0))
+    def of(cls, n_shocks: int) -> "_Room":
         return cls(
             np.zeros(n_shocks, dtype=np.int64),
-            np.empty(size, dtype=np.int64),
-            np.zeros(size),
-            np.full(size, _UNKNOWN),
-            np.empty(size, dtype=np.int64),
-            np.zeros(2, dtype=np.int64),
+            SparseMap.with_room_for(n_shocks),
+            SparseMap.with_room_for(_MOST_STATES),
             np.empty(MOST_LINKS + 1, dtype=np.int64),
             np.empty(MOST_LINKS + 1, dtype=np.int64),
             np.empty(MOST_LINKS + 1),
@@ -87,10 +80,10 @@ class ShockForcing:
         self._hazard = np.minimum(table.hazard, CERTAIN_HAZARD)
         self._slots = alias_table(self._hazard)
         self.chances = np.zeros(sets.size)
-        _sum_covers(self._shocks, sets, _Room.of(table.size, sets), self.chances)
+        _sum_covers(self._shocks, sets, _Room.of(table.size), self.chances)
 
     def draw(self, chosen: Ints, rng: np.random.Generator) -> Forced:
-        room = _Room.of(self._table.size, self.sets)
+        room = _Room.of(self._table.size)
         can_fail = np.append(self.chances > 0, False)
         forced = np.where(can_fail[chosen], chosen, PLAIN)
         covers = np.full((len(chosen), max(1, min(MOST_LINKS, self.sets.sizes.max(initial=0)))), -1)
@@ -152,10 +145,10 @@ def _draw_covers(
         step = 0
         while left:
             link = links[lowest_bit(np.uint64(left))]
-            point = uniform[sample, step] * room.value[left]
+            point = uniform[sample, step] * _sum_for(room, left)
             for position in range(starts[link], starts[link + 1]):
                 shock = items[position]
-                share = shocks.probability[shock] * room.value[left & ~room.mask_of[shock]]
+                share = shocks.probability[shock] * _sum_for(room, left & ~room.mask_of[shock])
                 if share > 0 and point >= 0:
                     covers[sample, step] = shock
                     point -= share
@@ -218,53 +211,52 @@ def _leave(shocks: _Shocks, links: Ints, room: _Room) -> None:
     _clear(room)
 
 
-@inlined
+@borrowing
 def _add_pattern(room: _Room, pattern: int, weight: float) -> None:
     if pattern and weight > 0:
-        if room.weight[pattern] == 0:
-            room.patterns[room.counts[0]] = pattern
-            room.counts[0] += 1
-        room.weight[pattern] += weight
+        sparse_map.add(room.weights, pattern, weight)
 
 
 @borrowing
 def _clear(room: _Room) -> None:
-    for k in range(room.counts[0]):
-        room.weight[room.patterns[k]] = 0.0
-    for k in range(room.counts[1]):
-        room.value[room.visited[k]] = _UNKNOWN
-    room.counts[0] = 0
-    room.counts[1] = 0
+    sparse_map.clear(room.weights)
+    sparse_map.clear(room.sums)
+
+
+@borrowing
+def _sum_for(room: _Room, left: int) -> float:
+    """0 if it is not known."""
+    return float(room.sums.values[sparse_map.slot_of(room.sums, left)]) if left else 1.0
 
 
 @borrowing
 def _recurse(room: _Room, whole: int) -> float:
     """The sum over covers of the product of their patterns' weights; 0 if it is too much work."""
-    room.value[0] = 1.0
     depth = 0
     room.left[0] = whole
     room.cursor[0] = 0
     room.total[0] = 0.0
     for _ in range(_MOST_STEPS):
         left = room.left[depth]
-        if room.cursor[depth] == room.counts[0]:
-            room.value[left] = room.total[depth]
-            room.visited[room.counts[1]] = left
-            room.counts[1] += 1
+        if room.cursor[depth] == room.weights.size[0]:
+            if room.sums.size[0] == _MOST_STATES:
+                break
+            sparse_map.add(room.sums, left, room.total[depth])
             if depth == 0:
                 return float(room.total[0])
             depth -= 1
             continue
-        pattern = room.patterns[room.cursor[depth]]
-        rest = left & ~pattern
-        holds_the_first_link = (pattern & left & -left) != 0
-        if holds_the_first_link and room.value[rest] == _UNKNOWN:
-            depth += 1
-            room.left[depth] = rest
-            room.cursor[depth] = 0
-            room.total[depth] = 0.0
-            continue
-        if holds_the_first_link:
-            room.total[depth] += room.weight[pattern] * room.value[rest]
+        slot = room.weights.used[room.cursor[depth]]
+        pattern = room.weights.keys[slot]
+        first_link = left & -left
+        if pattern & first_link:
+            rest = left & ~pattern
+            if rest and room.sums.keys[sparse_map.slot_of(room.sums, rest)] == 0:
+                depth += 1
+                room.left[depth] = rest
+                room.cursor[depth] = 0
+                room.total[depth] = 0.0
+                continue
+            room.total[depth] += room.weights.values[slot] * _sum_for(room, rest)
         room.cursor[depth] += 1
     return 0.0

@@ -116,17 +116,21 @@ def built_order(graph: Graph, built: Bools) -> Ints:
     return positions[sweep_order(graph._replace(ends=graph.ends[positions]), graph.terminals[0])]
 
 
-def lost_shares(graph: Graph, built: Bools, sets: Ragged, shares: Floats | None) -> Floats:
-    """For each set of failed links, the nodes' shares that lose the first terminal.
+def losses(graph: Graph, order: Ints, failed: Bits, shares: Floats | None) -> Floats:
+    """For each scenario, the nodes' shares that lose the first terminal.
 
     Without shares: 1 if the terminals are apart, and else 0.
     """
-    failed = bits.of_sets(sets, len(built))
-    order = built_order(graph, built)
     if shares is None:
-        return bits.unpack(disconnected(graph, order, failed), sets.size).astype(np.float64)
-    apart = ~reach(graph, order, failed, graph.terminals[0])
-    return bits.column_weights(apart, shares)[: sets.size]
+        apart = disconnected(graph, order, failed)
+        return bits.unpack(apart, 64 * len(apart)).astype(np.float64)
+    return bits.column_weights(~reach(graph, order, failed, graph.terminals[0]), shares)
+
+
+def lost_shares(graph: Graph, built: Bools, sets: Ragged, shares: Floats | None) -> Floats:
+    """``losses`` for each set of failed links."""
+    failed = bits.of_sets(sets, len(built))
+    return losses(graph, built_order(graph, built), failed, shares)[: sets.size]
 
 
 def relevant_links(graph: Graph, built: Bools) -> Bools:

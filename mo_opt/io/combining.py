@@ -152,7 +152,11 @@ def _check_coverage(parts: Sequence[Evidence]) -> None:
 
 def _warn_of_unused_groups(parts: Sequence[Evidence], network: Network | None) -> None:
     lists = [part for part in parts if isinstance(part, Causes) and part.unused_groups]
-    others = [part for part in parts if not (isinstance(part, Causes) and part.is_per_link)]
+    others = [
+        part
+        for part in parts
+        if not (isinstance(part, Causes) and (part.is_per_link or part.is_per_site))
+    ]
     named = {fold(name) for part in others if isinstance(part, Causes) for name in part.names} - {
         ""
     }

@@ -12,7 +12,8 @@ from mo_opt._util.links import default_names
 from mo_opt._util.types import Floats, Node
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.graph.edge_lists import undirected_links, warn_of_one_way_links
-from mo_opt.io import doubts, limits, quantities
+from mo_opt.io import doubts, limits, link_plans, quantities
+from mo_opt.io.link_plans import State
 from mo_opt.io.names import Names, as_text, split_names
 from mo_opt.io.options import Options
 from mo_opt.io.quantities import Lengths
@@ -74,24 +75,31 @@ class Draft:
             ends, links, list(label.values()), node_table, directed, geographic, node_ids=by_id
         )
 
-    def network(self, directed: bool | None, geographic: bool | None) -> Network:
+    def network(
+        self, directed: bool | None, geographic: bool | None, *, with_costs: bool = True
+    ) -> Network:
         """Says what was read in the account, and warns of what looks wrong."""
         path = self.links.path
         if not self.ends:
             raise InputError(f"{path} has no links")
         if len(self.ends) > limits.MOST_LINKS:
             raise limits.too_many_rows(path, limits.MOST_LINKS)
-        rows = self._rows(directed)
+        states = link_plans.states(self.links)
+        rows = self._rows(directed, states)
+        is_existing = np.array([state == State.EXISTING for state in states])
         positions, on_globe = self._positions(geographic)
         given = self._given_lengths()
         lengths = given or self._distances(positions, on_globe)
-        costs = self._costs(lengths)
+        costs = self._costs(lengths) if with_costs else None
+        if costs is not None:  # what is built already needs no price
+            costs = np.where(is_existing & np.isnan(costs), 0.0, costs)
         nodes = list(dict.fromkeys([*self.nodes, *(node for pair in self.ends for node in pair)]))
         of_links = {
             "costs": None if costs is None else self._of_links("cost", costs, rows),
             "lengths": None if given is None else self._of_links("length", given.values, rows),
         }
         names = self._names(rows)
+        alternatives = link_plans.alternatives(self.links, self.link_of_row, names)
         try:
             ends = [self.ends[k] for k in rows]
             network = Network(
@@ -102,6 +110,8 @@ class Draft:
                 positions,
                 nodes,
                 geographic=on_globe,
+                existing=np.flatnonzero(is_existing[rows]).tolist(),
+                alternatives=alternatives,
             )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -113,12 +123,15 @@ class Draft:
         doubts.warn_of_pieces(network, path)
         return network
 
-    def _rows(self, directed: bool | None) -> list[int]:
+    def _rows(self, directed: bool | None, states: list[State]) -> list[int]:
         """The rows that are links."""
         stated = self.directed if directed is None else directed
         flags = stated if isinstance(stated, list) else [stated] * len(self.ends)
         rows, one_way = undirected_links(self.ends, flags)
         path = self.links.path
+        if retired := [self.links.places[k] for k in rows if states[k] == State.RETIRED]:
+            checks.warn(f"{path}: retired links are left out: {checks.some(retired)}", DataWarning)
+            rows = [k for k in rows if states[k] != State.RETIRED]
         if self.has_directions:
             warn_of_one_way_links(path, [self.ends[k] for k in one_way])
         ends = [self.ends[k] for k in rows]
@@ -185,9 +198,10 @@ class Draft:
         for k in np.array(rows, dtype=np.int64)[np.isnan(values[rows])]:
             raise table.error(k, f"{table.header.names[table.candidates(role)[0]]!r} has no value")
         kept = {(self.ends[k], values[k]) for k in rows}
+        kept_ends = {self.ends[k] for k in rows}
         for k in sorted(set(range(len(values))) - set(rows)):
             u, v = self.ends[k]
-            if u != v and not np.isnan(values[k]) and ((v, u), values[k]) not in kept:
+            if (v, u) in kept_ends and not np.isnan(values[k]) and ((v, u), values[k]) not in kept:
                 message = f"the two directions of {u}-{v} differ in {role}; the first one is kept"
                 checks.warn(str(table.error(k, message)), DataWarning)
                 break
@@ -261,6 +275,8 @@ class Draft:
     def _give_account(self, network: Network) -> None:
         account = self.links.header.options.account
         size = f"{len(network.nodes):,} nodes and {len(network.links):,} links"
+        if network.existing:
+            size += f", of which {len(network.existing):,} exist"
         uses = [self.links.describe_uses()]
         table = self.node_table
         if table is not None and table.path == self.links.path and not self.are_positions_drawn:

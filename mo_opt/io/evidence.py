@@ -60,6 +60,7 @@ class Causes(Evidence):
     is_per_link: bool
     names: list[str] = field(default_factory=list)
     unused_groups: list[str] = field(default_factory=list)
+    is_per_site: bool = False
 
     def __post_init__(self) -> None:
         self.is_bare_rate = self.figures.is_bare_rate
@@ -87,7 +88,8 @@ class Causes(Evidence):
 
     def covered(self) -> Bools:
         covered = np.zeros(len(self.links), dtype=np.bool_)
-        covered[[members[0] for members in self.members if len(members) == 1]] = True
+        if not self.is_per_site:
+            covered[[members[0] for members in self.members if len(members) == 1]] = True
         return covered
 
     def way_out(self) -> str:

@@ -20,6 +20,7 @@ from mo_opt.io import (
     outage_log,
     psrlg,
     saving,
+    site_tables,
     state_table,
     tabular,
     text,
@@ -83,7 +84,8 @@ def read_failures(
         sheet: Likewise.
 
     Returns:
-        ``Independent`` from one row a link, and ``MarshallOlkin`` from shocks or risk groups.
+        ``Independent`` from one row a link, and ``MarshallOlkin`` from shocks, risk groups or
+        one row a site. A site that fails takes its links, so its own failure counts against it.
         An outage log or a table of 0 and 1 gives ``Scenarios``, which ``calibrate_log`` takes;
         it is calibrated here only if it must be combined, or brought to another period.
 
@@ -120,7 +122,7 @@ class Reader:
             return [self._of_graph(given)]
         source = Source.of(given)
         if source.structure is not None:
-            return [self._of_structured(source)]
+            return self._of_structured(source)
         found = tabular.search(source, describes_failures, self.options)
         if parts := self.of_sheets(found.tables()):
             return parts
@@ -143,7 +145,24 @@ class Reader:
     def of_table(self, table: Table) -> Evidence:
         if outage_log.is_log(table.header):
             return outage_log.read(table, self.network, self.log, self.skip_unknown)
-        return figure_tables.read(table, self.network, self.skip_unknown)
+        if (column := site_tables.column_of_sites(table, self.network)) is None:
+            return figure_tables.read(table, self.network, self.skip_unknown)
+        assert self.network is not None
+        sites = site_tables.sites_of(table, column, self.network)
+        causes = site_tables.read_failures(table, sites, self.network)
+        figure_tables.warn_of_unused(table)
+        return causes
+
+    def of_nodes(self, draft: Draft, own: Network) -> list[Evidence]:
+        """The figures in a network's own table of nodes, if it has any."""
+        if draft.node_table is None or not site_tables.has_figures(draft.node_table):
+            return []
+        table = replace(draft.node_table, uses={})
+        causes = site_tables.read_failures(
+            table, draft.nodes[: len(table.rows)], self.network or own
+        )
+        figure_tables.warn_of_unused(table)
+        return [causes]
 
     def of_links(self, draft: Draft, own: Network) -> Evidence:
         """The figures in a network's own list of links. ``own`` is the draft's network."""
@@ -169,7 +188,7 @@ class Reader:
             Draft(list(own.ends), table, link_of_row=list(range(len(own.ends)))), own
         )
 
-    def _of_structured(self, source: Source) -> Evidence:
+    def _of_structured(self, source: Source) -> list[Evidence]:
         if source.structure == "xml" and any(
             tag in source.data for tag in (b"PSRLG", b"Failure_State", b"\0")
         ):
@@ -177,19 +196,22 @@ class Reader:
                 text.decode(source.data, source.name, self.options.encoding), source.name
             )
             if psrlg.is_psrlg(root):
-                return psrlg.read(root, source.name, self.network, self.options)
+                return [psrlg.read(root, source.name, self.network, self.options)]
         if source.structure == "json":
             document = text.parse_json(
                 text.decode(source.data, source.name, self.options.encoding), source.name
             )
             if saving.is_saved(document):
-                return self._of_saved(saving.decode(document, source.name), source.name)
+                return [self._of_saved(saving.decode(document, source.name), source.name)]
         # What is odd about the network is for its own reader to say.
         with warnings.catch_warnings(action="ignore", category=MoOptWarning):
             draft = networks.draft_of(source, None, self.options, None)
             assert isinstance(draft, Draft)
             own = draft.network(None, None)
-        return self._of_edges(draft, own)
+        sites = self.of_nodes(draft, own)
+        if sites and not draft.links.header.has_any(*MEASURES):
+            return sites
+        return [self._of_edges(draft, own), *sites]
 
     def _of_edges(self, draft: Draft, own: Network) -> Evidence:
         if not draft.links.header.has_any(*MEASURES):
@@ -211,7 +233,8 @@ class Reader:
 
 
 def describes_failures(header: Header) -> bool:
-    return outage_log.is_log(header) or figure_tables.has_figures(header)
+    has_site_figures = site_tables.lists_sites(header) and header.has_any(*MEASURES)
+    return outage_log.is_log(header) or figure_tables.has_figures(header) or has_site_figures
 
 
 def _check_choices(options: Options, parts: list[Evidence]) -> None:

@@ -15,17 +15,17 @@ from mo_opt.io.names import Names, as_text, fold, one_spelling
 from mo_opt.io.options import Options
 from mo_opt.io.source import Source
 from mo_opt.io.table import Table
-from mo_opt.io.vocabulary import ROLES
+from mo_opt.io.vocabulary import MEASURES, ROLES
 
 _NEEDS = "a source and a target (or from and to, or u and v)"
-_NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y")
+_NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y", "weight")
 _ROWS_LOOKED_AT = 10_000
 
 
 def read(source: Source, nodes: Any, options: Options) -> Draft:
     links = _link_table(source, options.only(set(ROLES) - set(_NODE_ROLES)))
     sources, targets = links.ends()
-    node_table = _node_table(source, nodes, replace(options.only(_NODE_ROLES), sheet=None))
+    node_table = _node_table(source, nodes, _for_nodes(options))
     if node_table is None:
         way_out = "a node table that lists both keeps them apart"
         spelling = one_spelling([*sources, *targets], links.path, way_out)
@@ -40,6 +40,16 @@ def read(source: Source, nodes: Any, options: Options) -> Draft:
         for row, (u, v) in enumerate(zip(sources, targets, strict=True))
     ]
     return Draft(ends, links, known.names, node_table)
+
+
+def _for_nodes(options: Options) -> Options:
+    """A position that names no file is meant for the links' failure data, and not the sites'."""
+    figures = {
+        key: name
+        for key, name in options.only((*MEASURES, "mttr")).columns.items()
+        if ":" in key or not name.startswith("#")
+    }
+    return replace(options, columns={**options.only(_NODE_ROLES).columns, **figures}, sheet=None)
 
 
 def _link_table(source: Source, options: Options) -> Table:

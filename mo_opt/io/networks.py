@@ -1,10 +1,9 @@
 """Reading a network from any of the supported files."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from mo_opt.errors import InputError, MoOptWarning
+from mo_opt.errors import InputError
 from mo_opt.io import geojson, limits, link_list, saving, sndlib, text
 from mo_opt.io.draft import Draft
 from mo_opt.io.options import Options
@@ -12,7 +11,7 @@ from mo_opt.io.source import Source
 from mo_opt.io.text import Readable
 from mo_opt.network import Network
 
-_ROLES = ("source", "target", "link", "cost", "length")
+_ROLES = ("source", "target", "link", "cost", "length", "status", "alternatives")
 _NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y")
 
 
@@ -37,7 +36,8 @@ def read_network(
             a sheet is found by itself.
         columns: Names that are not recognised, by role: ``{"cost": "CAPEX 2027"}``. A column may
             be given by position, ``"#3"``, and with a unit, ``"Length (miles)"``. The roles are
-            source, target, link, cost, length, group, node, label, longitude, latitude, x and y.
+            source, target, link, cost, length, status, alternatives, group, node, label,
+            longitude, latitude, x and y.
         directed: Whether two opposite entries are one link. Default: as the format says.
         geographic: Whether positions are degrees. Default: as the format or the headers say.
         encoding: Of a file that is not Unicode, such as ``cp1250``.
@@ -45,7 +45,8 @@ def read_network(
         sheet: Of a workbook that has several link lists.
 
     Returns:
-        The ``Network``, with its links in the file's order.
+        The ``Network``, with its links in the file's order. A column ``status`` sets its
+        ``existing``, and a column ``alternatives`` or ``replaces`` its ``alternatives``.
 
     Raises:
         InputError: If the file cannot be read, or leaves a doubt that matters.
@@ -57,16 +58,6 @@ def read_network(
     network = found.network(directed, geographic)
     options.check_served(_ROLES + _NODE_ROLES * (found.node_table is not None))
     return network
-
-
-def link_names(source: Source, options: Options) -> list[str]:
-    """Of a file that lists some of a network's links, and so need not be connected."""
-    quiet = Options(
-        options.only(("source", "target", "link")).columns, options.encoding, options.decimal
-    )
-    with warnings.catch_warnings(action="ignore", category=MoOptWarning):
-        found = draft_of(source, None, quiet, None)
-        return list((found if isinstance(found, Network) else found.network(None, None)).links)
 
 
 def draft_of(

@@ -25,6 +25,12 @@ NAMES = {
         "length": "length len km kms distance dist linklength miles",
         "node": "node nodeid id busid bus site siteid name label nodename busname sitename city",
         "label": "label name",
+        "status": "status state linkstatus buildstatus lifecycle existing exists built isexisting",
+        "alternatives": """
+            alternatives alternative alternativegroup alternativeto alternativeof altgroup
+            exclusivegroup replaces upgrades upgradeof
+        """,
+        "weight": "weight customers load demand population users subscribers households",
         "longitude": "longitude lon lng long",
         "latitude": "latitude lat",
         "x": "x",

@@ -16,7 +16,10 @@ def tag(name: str, /, *children: object, **attributes: str) -> Markup:
     inner = "".join(
         child if isinstance(child, Markup) else html.escape(str(child)) for child in children
     )
-    return Markup(f"<{name}{listed}>" + ("" if name in ("img", "meta") else f"{inner}</{name}>"))
+    return Markup(
+        f"<{name}{listed}>"
+        + ("" if name in ("img", "meta", "source", "br") else f"{inner}</{name}>")
+    )
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> Markup:
@@ -33,3 +36,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns:
 
     body = tag("tbody", *(line("td", row) for row in rows))
     return tag("div", tag("table", tag("thead", line("th", header)), body), class_="scroll")
+
+
+def two_lines(main: object, detail: str) -> Markup:
+    """For a cell. A detail under the main text keeps a table narrow."""
+    return tag("span", main, *([" ", tag("small", detail)] if detail else []))

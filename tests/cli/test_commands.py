@@ -40,7 +40,7 @@ def test_from_correlations_to_a_design_and_its_evaluation(cli):
         "design links.csv --failures model.json --budget 2.5 -o d.json --export d.csv --report "
         "r.html --json"
     )
-    assert "c" in design["links"] and "Weakest points" in Path("r.html").read_text()
+    assert "c" in design["links"] and "Weakest links" in Path("r.html").read_text()
     assert cli("design links.csv --failures p.csv --budget 2.5 --json")["links"] == ["a", "b"]
     for links in ("d.json", "d.csv", "a,c"):
         estimate = cli(

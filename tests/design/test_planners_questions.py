@@ -44,7 +44,9 @@ class Question:
         if has_weights:
             weights = dict(zip(sites, rng.choice([0, 1, 3, 40], len(sites), False), strict=True))
             self.options["weights"] = weights
-            self.risks = sum(w * self.by_site[v] for v, w in weights.items()) / sum(weights.values())
+            self.risks = sum(w * self.by_site[v] for v, w in weights.items()) / sum(
+                weights.values()
+            )
         self.allowed = [mask for mask in range(512) if self.allows(mask)]
         self.costs = np.array([self.cost(mask) for mask in range(512)])
 

@@ -47,6 +47,9 @@ def one_of_each():
         mo.calibrate([0.1, 0.2], [[1, 0.3], [0.3, 1]], rng=0),
         mo.calibrate_log([[0, 1], [1, 1], [0, 0], [0, 0]], rng=0),
         mo.reliability_bounds(NET, 0.1, np.eye(len(NET.links))),
+        mo.site_reliability(NET, PLAIN, [3], weights={(1, 2): 2}),
+        mo.design_network(NET, PLAIN, 9, sources=[3], weights={(1, 2): 2}, rng=0),
+        mo.Network([(0, 1)] * 2, existing=[0], alternatives=[(0, 1)]),
         mo.NetworkLoss(NET, PLAIN, {(3, (1, 2)): 5}),
         mo.loss_curve(loss, [0, 3], rng=0),
         mo.loss_risk(loss, 0.9, rng=0),
@@ -56,6 +59,12 @@ def one_of_each():
         mo.survival_bounds(system, lifetimes, [0, 1], samples=99, rng=0),
         mo.run_benchmark(["complete-3"], formulations=["strong"], seeds=[0], scenarios=9),
     ]
+
+
+def test_a_missed_target_is_saved_with_its_nearest_design(tmp_path):
+    missed = mo.design_network(NET, PLAIN, min_reliability=1, rng=0)
+    mo.save(missed, tmp_path / "missed.json")
+    assert missed.nearest.links and mo.load(tmp_path / "missed.json") == missed
 
 
 def test_everything_loads_back_equal_and_every_result_has_a_table(tmp_path):

@@ -99,7 +99,7 @@ class Proof:
             return None
         if not self._best.misses_the_target(everything):
             return None
-        message = f"no design reaches a reliability of {problem.min_reliability:.15g}"
+        message = f"no design reaches a reliability of {problem.min_reliability:.10g}"
         return Obstacle(Status.INFEASIBLE, message)
 
     def is_closed(self) -> bool:
@@ -254,7 +254,7 @@ class Proof:
         problem = self._problem
         aim = "is within the budget"
         if problem.budget is None:
-            aim = f"reaches a reliability of {problem.min_reliability:.15g}"
+            aim = f"reaches a reliability of {problem.min_reliability:.10g}"
         if problem.max_degree is not None:
             aim += f" with at most {problem.max_degree} links at a node"
         if problem.alternatives.size:

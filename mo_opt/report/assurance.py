@@ -1,0 +1,90 @@
+"""How sure a report's figures are: the search, the data, and what was assumed."""
+
+from mo_opt.design.results import TRUE_PROBLEM
+from mo_opt.report.case import Case
+from mo_opt.report.markup import Markup, tag
+from mo_opt.report.wording import Wording, amount, listed
+from mo_opt.status import Status
+
+_ORIGINS = {
+    "monte_carlo": "drawn at random",
+    "enumerate": "the likeliest ones, and a sample of the rest",
+    "given": "as given",
+}
+
+
+def section(case: Case, notes: list[str]) -> list[Markup]:
+    items = [tag("li", line) for line in (*_assumptions(case), *notes)]
+    return [
+        tag("h2", "How sure this is"),
+        tag("p", tag("strong", "The choice of links."), " ", _search(case), _certificate(case)),
+        tag("p", tag("strong", "The figures."), " ", _figures(case)),
+        tag("p", tag("strong", "What was read and assumed.")),
+        tag("ul", *items),
+    ]
+
+
+def _search(case: Case) -> str:
+    design = case.design
+    if design.formulation == TRUE_PROBLEM:
+        is_short = design.status != Status.OPTIMAL
+        return "The search ended before it could prove as much as was asked. " * is_short
+    sample = f"{design.scenarios:,} scenarios ({_ORIGINS[design.sampling]})"
+    if design.status == Status.OPTIMAL:
+        return f"The design is the best on a sample of {sample}. "
+    return f"The search on {sample} ended with a gap of {design.gap:.1%}. "
+
+
+def _certificate(case: Case) -> str:
+    design = case.design
+    certificate = design.certificate
+    if certificate is None:
+        return "Nothing is proven beyond that sample, and a much better design may exist."
+    claim = f"No design that reaches the target costs less than {amount(certificate.bound)}"
+    if design.budget is not None:
+        least = Wording.of(case).figure(certificate.bound)
+        rivals = "design" if case.missed else "design within the budget"
+        claim = f"No {rivals} does better than {least}"
+    trust = "is rigorous" if certificate.kind == "rigorous" else "holds with 95% confidence"
+    return (
+        f"{claim}, so this one is within {certificate.gap:.2%} of the best there is. "
+        f"The bound {trust}, provided that the failure model is right."
+    )
+
+
+def _figures(case: Case) -> str:
+    words = Wording.of(case)
+    risk = case.risk
+    if periods := case.design.reliability.log_periods:
+        return (
+            f"They rest on an outage log of {periods:,} periods, which may not have met every "
+            f"cause. Allowing for that, the {words.measure} is {words.range(risk)}, with 95% "
+            "confidence. The same doubt applies before and after."
+        )
+    how = "were computed exactly from the failure data"
+    if not risk.is_exact:
+        how = "were sampled from the failure data, with ranges of 95% confidence"
+    return (
+        f"They {how}. That data is taken as exact: an error in it, or a common cause that it "
+        "leaves out, is in no range shown here."
+    )
+
+
+def _assumptions(case: Case) -> list[str]:
+    design = case.design
+    words = Wording.of(case)
+    sites = "Every site" if design.terminals is None else f"Each of {listed(design.terminals, 12)}"
+    goal = "the others" if design.sources is None else f"one of {listed(design.sources, 12)}"
+    lines = [
+        f"{sites} must reach {goal}. Capacities and delays are not modelled.",
+        "A site that fails takes its links with it, so its own failure counts against it.",
+    ]
+    if words.footing is None:
+        lines.append("The failure data states no period, so the chances here have none either.")
+    elif not words.is_downtime:
+        lines.append(f"Links that fail{words.when} count as down together: repairs are left out.")
+    if design.max_degree is not None:
+        lines.append(f"No site has more than {design.max_degree} links.")
+    if design.forbidden:
+        lines.append(f"{listed(design.forbidden)} may not be built.")
+    return lines

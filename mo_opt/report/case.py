@@ -1,0 +1,84 @@
+"""What a report is about: a design, with the network and the model that it was chosen under."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from mo_opt._util.types import Bools, Interval
+from mo_opt.demand import Demand
+from mo_opt.design.results import Design
+from mo_opt.evaluation.reliability import reliability
+from mo_opt.evaluation.results import Reliability
+from mo_opt.evaluation.subject import Subject
+from mo_opt.failures.base import FailureModel
+from mo_opt.network import Network
+
+
+class Risk(NamedTuple):
+    """What the design minimises: the unreliability, or with weights the unserved share."""
+
+    value: float
+    interval: Interval
+
+    @classmethod
+    def of(cls, result: Reliability) -> "Risk":
+        if result.unserved is None or result.unserved_interval is None:
+            return cls(result.unreliability, result.unreliability_interval)
+        return cls(result.unserved, result.unserved_interval)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.interval[0] == self.interval[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """If the target was out of reach, ``design`` is the nearest, and ``missed`` the failed call."""
+
+    design: Design
+    network: Network
+    model: FailureModel
+    missed: Design | None = None
+
+    @property
+    def service(self) -> dict[str, Any]:
+        """The options that say who must be served."""
+        design = self.design
+        return {"terminals": design.terminals, "sources": design.sources, "weights": design.weights}
+
+    @cached_property
+    def demand(self) -> Demand:
+        return Demand.of(self.network, **self.service)
+
+    @cached_property
+    def built(self) -> Bools:
+        return self.network._built(self.design.links)
+
+    @cached_property
+    def existing(self) -> Bools:
+        return self.network._built(self.design.existing)
+
+    @cached_property
+    def subject(self) -> Subject:
+        return Subject.of(self.network, self.model, self.demand, self.design.links)
+
+    @property
+    def risk(self) -> Risk:
+        return Risk.of(self.design.reliability)
+
+    def evaluated(self, links: Iterable[str], **options: Any) -> Reliability:
+        seed = self.design.seed
+        return reliability(
+            self.network, self.model, links=links, rng=seed, **self.service, **options
+        )
+
+    def replaced_by(self, link: str) -> list[str]:
+        """The existing links that a new one takes the place of."""
+        gone = set(self.design.existing) - set(self.design.links)
+        groups = [group for group in self.design.alternatives if link in group]
+        return [other for group in groups for other in group if other in gone]
+
+    def ends_of(self, link: str) -> str:
+        first, second = self.network.ends[self.network._index.position(link, "the design")]
+        return f"{first} to {second}"

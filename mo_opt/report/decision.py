@@ -1,0 +1,169 @@
+"""The first part of a report: what to buy, what it costs, and what it changes."""
+
+import math
+
+import numpy as np
+
+from mo_opt.design.results import Frontier
+from mo_opt.evaluation.weak_points import cut_off, weak_points
+from mo_opt.graph.connectivity import is_connected
+from mo_opt.report import pictures
+from mo_opt.report.case import Case, Risk
+from mo_opt.report.contributions import Without, without_each_new_link
+from mo_opt.report.markup import Markup, table, tag, two_lines
+from mo_opt.report.wording import Wording, amount, counted, listed
+
+_MOST_PURCHASES = 25  # in the first table; a longer list goes whole to the end
+_HIGHLIGHTS = 10  # of such a list
+_OBSTACLES = 4
+
+
+class Decision:
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._words = Wording.of(case)
+        self._new = case.network._names(case.built & ~case.existing)
+        self._before = None
+        if case.existing.any() and is_connected(case.demand.graph, case.existing):
+            self._before = Risk.of(case.evaluated(case.design.existing)) if self._new else case.risk
+        self._without = without_each_new_link(case)
+
+    def summary(self) -> list[Markup]:
+        verdict = tag("p", tag("strong", self._advice()), " ", self._effect(), class_="verdict")
+        return [verdict, self._cards(), *self._obstacles()]
+
+    def purchases(self) -> list[Markup]:
+        if not self._new:
+            return []
+        heading = "What to buy" if self._case.missed is None else "What the best design buys"
+        text = "The last column is what leaving that one link out would mean."
+        shown = self._by_merit()
+        if len(shown) > _MOST_PURCHASES:
+            text += f" These {_HIGHLIGHTS} links matter most; all are listed at the end."
+            del shown[_HIGHLIGHTS:]
+        return [tag("h2", heading), tag("p", text), self._table(shown)]
+
+    def appendix(self) -> list[Markup]:
+        case = self._case
+        parts = []
+        if len(self._new) > _MOST_PURCHASES:
+            parts += [tag("h2", "All links to buy"), self._table(list(self._new))]
+        if kept := case.network._names(case.built & case.existing):
+            rows = [(name, case.ends_of(name)) for name in kept]
+            label = tag("summary", f"{counted(len(kept), 'existing link')}, which stay")
+            parts.append(tag("details", label, table(("Link", "Route"), rows, text_columns=2)))
+        return parts
+
+    def _advice(self) -> str:
+        case = self._case
+        purchase = f"{counted(len(self._new), 'link')} for {amount(case.design.cost)}"
+        if case.missed is None:
+            return f"Build {purchase}." if self._new else "Build nothing."
+        best = f"builds {purchase}" if self._new else "builds nothing"
+        return f"No design reaches the target of {self._target()}. The best one {best}."
+
+    def _target(self) -> str:
+        design = self._case.missed or self._case.design
+        assert design.min_reliability is not None
+        text = f"{100 * design.min_reliability:.10g}%"
+        if self._words.is_downtime:
+            text += f" ({self._words.figure(1 - design.min_reliability)} a year)"
+        return text
+
+    def _effect(self) -> str:
+        case = self._case
+        words = self._words
+        after = words.figure(case.risk.value)
+        if self._before is not None and self._new:
+            verb = "falls" if case.risk.value < self._before.value else "goes"
+            return f"The {words.measure} {verb} from {words.figure(self._before.value)} to {after}."
+        text = f"The {words.measure} is {'then ' * bool(self._new)}{after}."
+        if self._before is None and case.existing.any():
+            apart = cut_off(case.network, case.demand, case.existing)
+            text = f"That connects {listed(apart)}, which the existing links do not reach. {text}"
+        return text
+
+    def _cards(self) -> Markup:
+        design = self._case.design
+        limit = "with no limit"
+        if design.min_reliability is not None:
+            limit = f"to reach {self._target()}"
+        elif design.budget is not None and design.budget < math.inf:
+            limit = f"of a budget of {amount(design.budget)}"
+        cards = [_card("Cost", amount(design.cost), counted(len(self._new), "new link"), limit)]
+        if self._before is not None and self._new:
+            cards.append(self._risk_card("Before", self._before))
+        cards.append(self._risk_card("After" if self._new else "Today", self._case.risk))
+        return tag("div", *cards, class_="cards")
+
+    def _risk_card(self, label: str, risk: Risk) -> Markup:
+        words = self._words
+        doubt = "" if risk.is_exact else f"95% sure: {words.range(risk)}"
+        title = f"{label}: {words.heading.lower()}"
+        return _card(title, words.figure(risk.value), words.complement(risk.value), doubt)
+
+    def _obstacles(self) -> list[Markup]:
+        case = self._case
+        if case.missed is None:
+            return []
+        rows = [
+            (
+                two_lines(
+                    point.name or listed(point.links, 4), f"cuts off {listed(point.cut_off, 4)}"
+                ),
+                f"about {self._words.figure(point.risk)}",
+            )
+            for point in weak_points(case.network, case.demand, case.subject, _OBSTACLES)
+        ]
+        text = (
+            "Even the best design has these. To come nearer, make them safer, or add candidate "
+            "routes that avoid them."
+        )
+        header = ("Cause, or links that fail together", self._words.heading)
+        return [tag("h2", "What stands in the way"), tag("p", text), table(header, rows)]
+
+    def _by_merit(self) -> list[str]:
+        def merit(name: str) -> tuple[int, float]:
+            without = self._without[name]
+            return len(without.cut_off), 0.0 if without.risk is None else without.risk.value
+
+        return sorted(self._new, key=merit, reverse=True)
+
+    def _table(self, names: list[str]) -> Markup:
+        case = self._case
+        costs = dict(zip(case.network.links, case.network.costs.tolist(), strict=True))
+        rows = []
+        for name in names:
+            route = case.ends_of(name)
+            if replaced := case.replaced_by(name):
+                route += f", replacing {listed(replaced)}"
+            rows.append((two_lines(name, route), amount(costs[name]), self._loss(name)))
+        return table(("Link", "Cost", f"Without it: {self._words.heading.lower()}"), rows)
+
+    def _loss(self, name: str) -> Markup:
+        without: Without = self._without[name]
+        if without.risk is None:
+            return two_lines("needed", f"to connect {listed(without.cut_off, 2)}")
+        return two_lines(self._words.figure(without.risk.value), self._words.range(without.risk))
+
+
+def frontier_section(case: Case, frontier: Frontier) -> list[Markup]:
+    words = Wording.of(case)
+    rows = []
+    for budget, design in zip(frontier.budgets, frontier.designs, strict=True):
+        if design.message:
+            rows.append((amount(budget), "", "no design"))
+            continue
+        risk = Risk.of(design.reliability)
+        n_new = len(np.setdiff1d(design.links, design.existing))
+        spent = two_lines(amount(design.cost), counted(n_new, "link"))
+        rows.append((amount(budget), spent, two_lines(words.figure(risk.value), words.range(risk))))
+    parts = [tag("h2", "What other budgets buy")]
+    if any(not design.message for design in frontier.designs):
+        parts.append(pictures.of_frontier(frontier, words))
+    return [*parts, table(("Budget", "Spent", words.heading), rows)]
+
+
+def _card(title: str, figure: str, *details: str) -> Markup:
+    lines = [tag("small", detail) for detail in details if detail]
+    return tag("div", tag("small", title), tag("strong", figure), *lines)
