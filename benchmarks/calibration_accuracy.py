@@ -1,11 +1,9 @@
 """Tables I to III of Matus, Barrera, Moreno and Rubino (2019), and their abstract's table.
 
 The error is the geometric mean, over pairs of nodes, of the relative error in unreliability. The
-papers' figures are in brackets. With two arguments, a network's file and a file of its true shocks,
-the script measures calibration from that model's moments instead.
+papers' figures are in brackets.
 """
 
-import sys
 import warnings
 
 import numpy as np
@@ -91,6 +89,13 @@ def seismic_tables():
                 ),
             )
 
+    def all_terminal(name, r):
+        truth = mo.reliability(r.network, r.model, relative_error=0.001, rng=1).unreliability
+        settings = [{"criterion": "match", "max_size": 1}]
+        settings += [{"criterion": criterion} for criterion in (*CRITERIA, "entropy")]
+        fitted = (mo.reliability(r.network, r.calibrated(**each).model, rng=1) for each in settings)
+        return name, truth, *(f"{each.unreliability / truth - 1:+.1%}" for each in fitted)
+
     def default(name, r):
         by_seed = [r.error(r.calibrated(rng=seed).model) for seed in range(3)]
         logs = [
@@ -118,6 +123,11 @@ def seismic_tables():
         "Table III: error in %",
         ("Network", *CRITERIA),
         errors(TABLE_III, [{"criterion": c} for c in CRITERIA]),
+    )
+    table(
+        "Error in all-terminal unreliability",
+        ("Network", "Truth", "independent", *CRITERIA, "entropy"),
+        (all_terminal(*each) for each in references.items()),
     )
     header = ("Network", "From moments", "From 20,000 periods", "Paper's best", "Noise")
     table(
@@ -160,23 +170,7 @@ def disk_table():
     )
 
 
-def own_model(links, shocks):
-    network = mo.read_network(links)
-    reference = Reference(network, mo.read_failures(shocks, network))
-    fits = {
-        "independent": reference.calibrated(criterion="match", max_size=1),
-        "entropy": reference.calibrated(),
-    }
-    rows = (
-        (name, fit.max_correlation_error, reference.error(fit.model)) for name, fit in fits.items()
-    )
-    table("From the true model's moments", ("Model", "Worst correlation error", "Error, %"), rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mo.DataWarning)  # small shocks are meant to miss
-    if len(sys.argv) == 3:
-        own_model(*sys.argv[1:])
-    else:
-        seismic_tables()
-        disk_table()
+    seismic_tables()
+    disk_table()

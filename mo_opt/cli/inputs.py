@@ -90,7 +90,9 @@ class Inputs:
         """Also sets ``existing_links``."""
         network = self._network(name)
         given = self.built_links(self.existing, network, "--existing")
-        self.existing_links = list(network.existing) if given is None else given
+        if given is not None:
+            network.existing = network._names(network._index.mask(given, "--existing"))
+        self.existing_links = list(network.existing)
         return network
 
     def _network(self, name: str) -> Network:

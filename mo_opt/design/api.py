@@ -30,7 +30,7 @@ def design_network(
     *,
     min_reliability: float | str | None = None,
     terminals: Iterable[Node] | None = None,
-    existing: Iterable[Link] | None = None,
+    existing: Iterable[Link] = (),
     forbidden: Iterable[Link] = (),
     max_degree: int | None = None,
     sources: Iterable[Node] | None = None,

@@ -43,7 +43,7 @@ def design_frontier(
     budgets: Iterable[float],
     *,
     terminals: Iterable[Node] | None = None,
-    existing: Iterable[Link] | None = None,
+    existing: Iterable[Link] = (),
     forbidden: Iterable[Link] = (),
     max_degree: int | None = None,
     sources: Iterable[Node] | None = None,

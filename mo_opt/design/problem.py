@@ -60,7 +60,7 @@ class Problem:
         budget: float | None,
         min_reliability: float | str | None = None,
         terminals: Iterable[Node] | None = None,
-        existing: Iterable[Link] | None = None,
+        existing: Iterable[Link] = (),
         forbidden: Iterable[Link] = (),
         max_degree: int | None = None,
         sources: Iterable[Node] | None = None,
@@ -77,9 +77,8 @@ class Problem:
         else:
             target = checked_target(min_reliability, model.footing)
         network._warn_if_costs_are_unknown()
-        present = network._index.mask(
-            network.existing if existing is None else existing, "existing"
-        )
+        kept_links = checks.items(existing, "existing") or network.existing
+        present = network._index.mask(kept_links, "existing")
         banned = network._index.mask(forbidden, "forbidden")
         if (present & banned).any():
             both = checks.some(network._names(present & banned))
