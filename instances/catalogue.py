@@ -16,7 +16,7 @@ _MOST_CLIQUE_NODES = 100  # the recipe has a shock for every two links at a node
 
 def instance_names() -> list[str]:
     """What ``load_instance`` takes, besides ``grid-RxC``, ``complete-N`` and ``delaunay-N``."""
-    return [*seismic.NAMES, rts24.NAME, *_topohub_keys()]
+    return [*seismic.NAMES, rts24.NAME, rts24.PAPERS_NAME, *_topohub_keys()]
 
 
 def load_instance(
@@ -43,13 +43,14 @@ def load_instance(
         rate = recipe.MEAN_RATE if mean_rate is None else mean_rate
         failures = recipe.standard_failures(network, mean_rate=rate)
     budget = recipe.standard_budget(network, share=budget_share)
-    if key == rts24.NAME:
-        return Instance(key, network, failures, budget, None, rts24.systems(), rts24.lifetimes())
+    if key in (rts24.NAME, rts24.PAPERS_NAME):
+        lifetimes = rts24.lifetimes() if key == rts24.NAME else rts24.lifetimes_of_the_paper()
+        return Instance(key, network, failures, budget, None, rts24.systems(), lifetimes)
     return Instance(key, network, failures, budget)
 
 
 def _network(name: str) -> Network:
-    if name == rts24.NAME:
+    if name in (rts24.NAME, rts24.PAPERS_NAME):
         return rts24.network()
     if shape := re.fullmatch(r"grid[-_]?(\d{1,9})(?:x(\d{1,9}))?", name):
         rows, columns = int(shape[1]), int(shape[2] or shape[1])

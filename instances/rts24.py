@@ -5,6 +5,8 @@ system's own, as NREL's RTS-GMLC lists them. The ranges are the paper's Table 3;
 and targets are our choice.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from mo_opt.network import Network
@@ -12,8 +14,10 @@ from mo_opt.survival.copula import Copula
 from mo_opt.survival.lifetimes import Lifetimes
 from mo_opt.survival.marginals import PBox
 from mo_opt.survival.system import System
+from mo_opt.survival.vine import Vine
 
 NAME = "rts24"
+PAPERS_NAME = "rts24-paper"
 
 # From, to, miles. Transformers have no length.
 # fmt: off
@@ -37,6 +41,7 @@ _RATES = {1: (0.8, 1.2), 2: (1.4, 1.5), 3: (1.6, 1.9), 4: (2.0, 2.3), 5: (1.8, 2
 _COMMON_CAUSE_TAU = {2: (0.1, 0.3), 3: (0.2, 0.4), 4: (0.1, 0.3)}
 _TRANSFORMER_TAU = (0.4, 0.8)
 _FED_BY = {3: 24, 9: 11, 10: 12}
+_FED_BY_IN_THE_PAPER = {3: 11, 9: 24, 10: 12}  # the test system has no transformer from 3 to 11
 _TYPES = dict(sorted((bus, kind) for kind, buses in _BUSES_OF_TYPE.items() for bus in buses))
 
 
@@ -70,3 +75,16 @@ def lifetimes() -> Lifetimes:
     coupled = [Copula("gaussian", pair, tau=_TRANSFORMER_TAU) for pair in _FED_BY.items()]
     marginals = {kind: PBox("expon", rate=rates) for kind, rates in _RATES.items()}
     return Lifetimes(marginals, common + coupled, types=_TYPES, depends_on=_FED_BY)
+
+
+def lifetimes_of_the_paper() -> Lifetimes:
+    """One vine. The paper does not say which buses of a type it pairs, so they form a chain."""
+    common = [
+        Copula("clayton", pair, tau=tau)
+        for kind, tau in _COMMON_CAUSE_TAU.items()
+        for pair in pairwise(_BUSES_OF_TYPE[kind])
+    ]
+    fed_by = _FED_BY_IN_THE_PAPER
+    coupled = [Copula("gaussian", pair, tau=_TRANSFORMER_TAU) for pair in fed_by.items()]
+    marginals = {kind: PBox("expon", rate=rates) for kind, rates in _RATES.items()}
+    return Lifetimes(marginals, Vine(common + coupled), types=_TYPES, depends_on=fed_by)

@@ -38,7 +38,9 @@ if TYPE_CHECKING:
     from mo_opt.evaluation.results import Reliability as Reliability
     from mo_opt.evaluation.results import ReliabilityCurve as ReliabilityCurve
     from mo_opt.evaluation.results import SiteReliability as SiteReliability
+    from mo_opt.evaluation.results import TimeToFailure as TimeToFailure
     from mo_opt.evaluation.sites import site_reliability as site_reliability
+    from mo_opt.evaluation.time_to_failure import mean_time_to_failure as mean_time_to_failure
     from mo_opt.failures.base import FailureModel as FailureModel
     from mo_opt.failures.causal import Causal as Causal
     from mo_opt.failures.gaussian import GaussianCopula as GaussianCopula
@@ -121,7 +123,9 @@ _MODULES = {
         "Reliability",
         "ReliabilityCurve",
         "SiteReliability",
+        "TimeToFailure",
     ),
+    "evaluation.time_to_failure": ("mean_time_to_failure",),
     "evaluation.sites": ("site_reliability",),
     "failures.base": ("FailureModel",),
     "failures.causal": ("Causal",),

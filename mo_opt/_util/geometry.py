@@ -36,6 +36,21 @@ def project(points: Floats, centre: Floats) -> Floats:
     return np.stack([radius * np.sin(bearing), radius * np.cos(bearing)], axis=-1)
 
 
+def unproject(points: Floats, centre: Floats) -> tuple[Floats, Floats]:
+    """The inverse of ``project``; and at each point, the plane's square km to a square degree."""
+    angle = np.linalg.norm(points, axis=-1) / EARTH_RADIUS_KM
+    bearing = np.arctan2(points[:, 0], points[:, 1])
+    own_longitude, own_latitude = np.radians(centre)
+    northwards = np.sin(angle) * np.cos(bearing)
+    latitude = np.arcsin(np.sin(own_latitude) * np.cos(angle) + np.cos(own_latitude) * northwards)
+    longitude = own_longitude + np.arctan2(
+        np.sin(angle) * np.sin(bearing),
+        np.cos(own_latitude) * np.cos(angle) - np.sin(own_latitude) * northwards,
+    )
+    on_the_globe = np.radians(EARTH_RADIUS_KM) ** 2 * np.cos(latitude)
+    return np.degrees(np.column_stack([longitude, latitude])), on_the_globe / np.sinc(angle / np.pi)
+
+
 @kernel
 def to_segments(points: Floats, segments: Floats) -> Floats:
     """Points x segments: the distances in the plane."""

@@ -9,6 +9,8 @@ import numpy as np
 from mo_opt._util.types import Floats, Interval
 
 Z95 = 1.959963984540054
+# Above 0.975, since sampling stops when the spread is small, and the blocks are skewed.
+_BLOCK_QUANTILE = 0.99
 
 
 def wilson(hits: Any, trials: Any) -> tuple[Any, Any]:
@@ -73,3 +75,35 @@ class RunningMean:
             plain = wilson(min(1.0, self.mean) * self.count, self.count)
             low, high = min(low, float(plain[0])), max(high, float(plain[1]))
         return min(1.0, low), min(1.0, high)
+
+
+class BlockMeans:
+    """Means of non-negative values over equal blocks. Squares are of ratios: 1e-200 has none."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.mean: Any = 0.0
+        self._unit: Any = 0.0
+        self._squares: Any = 0.0
+
+    def add(self, values: Floats) -> None:
+        unit = np.maximum(np.maximum(self._unit, values), np.finfo(float).tiny)
+        self.count += 1
+        self.mean = self.mean + (values - self.mean) / self.count
+        self._squares = self._squares * (self._unit / unit) ** 2 + (values / unit) ** 2
+        self._unit = unit
+
+    @property
+    def relative_error(self) -> Floats:
+        """0 for an event that was not seen."""
+        mean = np.where(self.mean > 0, self.mean / self._unit, np.inf)
+        excess = np.maximum(0.0, self._squares / self.count / mean**2 - 1)
+        return np.asarray(np.sqrt(excess / max(1, self.count - 1)))
+
+    @property
+    def interval(self) -> tuple[Floats, Floats]:
+        """Symmetric in the logarithm, since the mean of rare weights is skewed to the right."""
+        from scipy.special import stdtrit
+
+        factor = np.exp(stdtrit(max(1, self.count - 1), _BLOCK_QUANTILE) * self.relative_error)
+        return self.mean / factor, self.mean * factor

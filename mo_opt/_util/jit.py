@@ -17,10 +17,19 @@ def _compile(function: F, **options: Any) -> F:
     options.update(nogil=True, error_model="numpy")
     for _ in range(2):
         try:
-            return cast(F, numba.njit(cache=True, **options)(function))
+            return cast(F, _once_for_all_constants(numba.njit(cache=True, **options)(function)))
         except RuntimeError:  # neither the package nor the home folder is writable
             numba.config.CACHE_DIR = _private_folder()
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, _once_for_all_constants(numba.njit(**options)(function)))
+
+
+def _once_for_all_constants(compiled: Any) -> Any:
+    """numba would compile a kernel anew for each constant that another kernel passes to it."""
+    if (template := getattr(compiled, "get_call_template", None)) is not None:
+        compiled.get_call_template = lambda types, named: template(
+            tuple(map(numba.types.unliteral, types)), named
+        )
+    return compiled
 
 
 def _private_folder() -> str:

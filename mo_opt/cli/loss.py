@@ -137,10 +137,8 @@ def _from_files(
         log = inputs.observations(faults, None)
         if not isinstance(log, mo.Scenarios) or log.links is None:
             raise InputError(f"{faults} is neither an outage log nor a table of 0 and 1")
-        losses, members, names = read_basins(basins, list(log.links), inputs.options)
-        fit = mo.fit_loss_model(
-            log.failed, losses, members, factors=factors, names=names, subsystems=log.links
-        )
+        found = read_basins(basins, list(log.links), inputs.options)
+        fit = mo.fit_loss_model(log.failed, factors=factors, subsystems=log.links, **found)
         inputs.note(str(fit))
         return fit.model
     if subsystems is not None or basins.suffix.lower() != ".json":

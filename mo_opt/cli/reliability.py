@@ -25,6 +25,8 @@ def reliability(
     weights: o.Weights = None,
     links: o.BuiltLinks = None,
     existing: o.Existing = None,
+    max_hops: Annotated[int | None, option("The most links on a path that counts.")] = None,
+    paths: Annotated[int, option("How many paths that share no link are needed.")] = 1,
     method: Annotated[str, option("auto, exact, monte_carlo or rare_event.")] = "auto",
     samples: o.Samples = None,
     relative_error: o.RelativeError = None,
@@ -40,6 +42,12 @@ def reliability(
             "allow, whatever the model.",
             None,
             "--bounds",
+        ),
+    ] = False,
+    mttf: Annotated[
+        bool,
+        option(
+            "The mean time to failure, without repairs.", None, "--mttf", "--mean-time-to-failure"
         ),
     ] = False,
     times: Annotated[str | None, option("R(t) at 1,2,5 or LOW:HIGH:COUNT.")] = None,
@@ -73,13 +81,14 @@ def reliability(
     from mo_opt.cli.outputs import Outputs
 
     tables = {"pairs": pairs, "sites": sites, "importance": importance}
-    arguments.one_of(**tables, bounds=bounds, times=times)
-    arguments.one_of(**tables, times=times, time_limit=time_limit)
+    arguments.one_of(**tables, bounds=bounds, times=times, mttf=mttf)
+    arguments.one_of(**tables, bounds=bounds, max_hops=max_hops, paths=paths != 1)
+    arguments.one_of(**tables, times=times, mttf=mttf, time_limit=time_limit)
     arguments.one_of(**tables, bounds=bounds, relative_error=relative_error)
     arguments.one_of(bounds=bounds, samples=samples)
     arguments.one_of(pairs=pairs, sites=sites, terminals=terminals or None)
     arguments.one_of(pairs=pairs, sources=sources or None)
-    arguments.one_of(pairs=pairs, bounds=bounds, times=times, weights=weights)
+    arguments.one_of(pairs=pairs, bounds=bounds, times=times, mttf=mttf, weights=weights)
     arguments.one_of(p=p, failures=failures or correlations, mean_rate=mean_rate)
     if plot is not None and not pairs and times is None:
         raise InputError("--plot goes with --pairs or --times")
@@ -117,6 +126,7 @@ def reliability(
     inputs.finish()
 
     sampling: dict[str, Any] = {"method": method, "samples": samples, "rng": seed}
+    stricter: dict[str, Any] = {"max_hops": max_hops, "paths": paths}
     if moments is not None:
         found = mo.reliability_bounds(net, *moments, time_limit=time_limit, **served)
         outputs.deliver(replace(found, footing=model.footing))
@@ -128,11 +138,17 @@ def reliability(
         outputs.deliver(mo.site_reliability(net, model, weights=weighed, **served, **sampling))
     elif importance:
         outputs.deliver(mo.importance(net, model, weights=weighed, **served, **sampling))
+    elif mttf:
+        arguments.one_of(mttf=mttf, method=method != "auto")
+        sampling = {"samples": samples, "relative_error": relative_error, "rng": seed}
+        outputs.deliver(mo.mean_time_to_failure(net, model, **served, **stricter, **sampling))
     elif times is not None:
         grid = arguments.numbers(times, "--times")
         sampling["relative_error"] = relative_error
-        curve = mo.reliability_curve(net, model, grid, **served, **sampling)
+        curve = mo.reliability_curve(net, model, grid, **served, **stricter, **sampling)
         outputs.deliver(curve, mo.plot_survival)
     else:
         sampling |= {"relative_error": relative_error, "time_limit": time_limit}
-        outputs.deliver(mo.reliability(net, model, weights=weighed, **served, **sampling))
+        outputs.deliver(
+            mo.reliability(net, model, weights=weighed, **served, **stricter, **sampling)
+        )

@@ -64,7 +64,8 @@ def survival(
     settings |= {} if samples is None else {"samples": samples}
     grid = None if times is None else arguments.numbers(times, "--times")
     if signature:
-        outputs.deliver(mo.survival_signature(**chosen._arguments(), method=method, **settings))
+        structure = {k: v for k, v in chosen._arguments().items() if not k.startswith("hazard")}
+        outputs.deliver(mo.survival_signature(**structure, method=method, **settings))
     elif lifetimes._is_precise:
         outputs.deliver(
             mo.survival_function(chosen, lifetimes, grid, method=method, **settings),

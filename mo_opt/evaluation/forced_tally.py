@@ -5,15 +5,18 @@ an event that is a million times rarer than the others is resolved as well as th
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mo_opt._util import seeds
 from mo_opt._util.hashing import distinct_sets
+from mo_opt._util.intervals import Z95, BlockMeans
+from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats
+from mo_opt.evaluation.results import Reliability, estimated
 from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.tallies import Measure, Tally, row_weights
 from mo_opt.failures.base import FailureModel
@@ -23,18 +26,20 @@ from mo_opt.failures.forcing import (
     Weighted,
     block_size,
     rough_chances,
-    weighted_blocks,
+    weighted_block,
 )
-from mo_opt.failures.shock_forcing import MOST_LINKS, ShockForcing
+from mo_opt.failures.shock_forcing import MOST_LINKS, TILTED_SHARE, ShockForcing
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
 from mo_opt.graph.connectivity import Graph
 
-_LEAST_BLOCKS = 12  # the error is read from their spread
+_LARGEST_BLOCK = 8192
+_LEAST_BLOCKS = 16  # the error is read from their spread
 _DEFAULT_MOST = 1_000_000
 _MOST_SETS = 4000
 _MOST_SHOCKS = 1000
+_MOST_WORK = 5e7  # about so many steps, for the chances of the sets
 _EVEN_SHARE = 0.1  # of the samples, keeps a set in sight whose chance was misjudged
 _SINGLES_SHARE = 0.1  # forces single links, which shows sets that fail as one, listed or not
 _TREES = 200
@@ -49,14 +54,19 @@ class Plan(NamedTuple):
     shares: Floats
     left_out: Floats
 
+    def draw(self, size: int, rng: np.random.Generator) -> Weighted:
+        is_tilted = isinstance(self.forcing, ShockForcing)
+        plain_share = TILTED_SHARE if is_tilted else PLAIN_SHARE
+        return weighted_block(self.forcing, self.shares, size, rng, plain_share)
+
 
 def can_force(model: FailureModel) -> bool:
     return model._shock_table() is not None or model._forcing(Ragged.of([])) is not None
 
 
-def bonds_to_force(graph: Graph, built: Bools, model: FailureModel, seed: int) -> Ragged:
+def bonds_to_force(graph: Graph, built: Bools, p: Floats, seed: int) -> Ragged:
     """A link that seldom fails is seldom in a likely bond, so half the trees take such first."""
-    log_p = np.log(np.maximum(model.marginals(), np.finfo(float).tiny))
+    log_p = np.log(np.maximum(p, np.finfo(float).tiny))
     rng = seeds.stream(seed, 0)
     found = [small_bonds(graph, built, MOST_LINKS, _TREES, rng, by) for by in (None, log_p)]
     # The links of one terminal are the likeliest bond in a dense network, where trees can miss it.
@@ -93,6 +103,7 @@ def _for_shocks(table: ShockTable, measure: Measure, causes: Ragged, singles: Ra
     """A shock can be a cause by itself, however many links it takes. It gets a row to force."""
     n_links = table.n_rows
     common = np.flatnonzero(table.members.sizes > 1)
+    causes = _worth_working_out(table, measure, causes)
     candidates = Ragged.joined([causes, table.members.take(common)])
     chances = np.append(ShockForcing(table, causes).chances, table.probability[common])
     claims = _claims(measure, candidates, chances, n_links)
@@ -109,6 +120,25 @@ def _for_shocks(table: ShockTable, measure: Measure, causes: Ragged, singles: Ra
     shares = _shares(claims[is_kept], singles.size) * (forcing.chances > 0)
     left_out = _totals(measure, candidates.where(~is_kept), chances[~is_kept], n_links)
     return Plan(forcing, shares, left_out)
+
+
+def _worth_working_out(table: ShockTable, measure: Measure, causes: Ragged) -> Ragged:
+    """The chance of a large set is dear. Where there are too many, two guesses at it choose."""
+    visits = np.bincount(causes.owners, table.shocks_of.sizes[causes.items], causes.size)
+    work = visits + np.minimum(visits, 2.0**causes.sizes) * 2.0 ** np.minimum(causes.sizes / 2, 14)
+    if work.sum() <= _MOST_WORK:
+        return causes
+    # A link is charged its whole chance; or else an equal part of that of one of its shocks.
+    own = -np.expm1(-table.row_hazard())
+    part = np.zeros(table.n_rows)
+    each = table.probability ** (1 / np.maximum(1, table.members.sizes))
+    np.maximum.at(part, table.members.items, each[table.members.owners])
+    is_kept = np.zeros(causes.size, dtype=np.bool_)
+    for of_link in (own, part):
+        guess = np.multiply.reduceat(of_link[causes.items], causes.starts[:-1])
+        order = np.argsort(-_claims(measure, causes, guess, table.n_rows), kind="stable")
+        is_kept[order[np.cumsum(work[order]) - work[order] <= _MOST_WORK / 2]] = True
+    return causes.where(is_kept)
 
 
 def _largest(values: Floats, most: int) -> Bools:
@@ -156,11 +186,14 @@ def tally(
 
     Sampling ends once the ``decisive`` events, by default all that were seen, are sharp enough.
     """
-    size = block_size(plan.forcing)
-    n_blocks = max(_LEAST_BLOCKS, math.ceil(stopping.most(_DEFAULT_MOST) / size))
-    spread = _Spread()
-    for block in _blocks(plan, n_blocks, seed):
-        spread.add(np.asarray(totals(block)) / size)
+    most = stopping.most(_DEFAULT_MOST)
+    size = min(block_size(plan.forcing), _LARGEST_BLOCK, math.ceil(most / _LEAST_BLOCKS))
+    n_blocks = max(_LEAST_BLOCKS, math.ceil(most / size))
+    spread = BlockMeans()
+    for block in thread_map(
+        lambda k: totals(plan.draw(size, seeds.stream(seed, 2, k))), range(n_blocks)
+    ):
+        spread.add(np.asarray(block) / size)
         error = float(np.max(spread.relative_error[decisive], initial=0.0))
         stopping.watch.show(f"{spread.count * size:,} samples, relative error {error:.2%}")
         is_sharp = spread.count >= _LEAST_BLOCKS and error <= stopping.target
@@ -172,37 +205,16 @@ def tally(
     return Tally(spread.mean, low, np.where(high > 0, high, unseen), "rare_event", samples)
 
 
-def _blocks(plan: Plan, n_blocks: int, seed: int) -> Iterator[Weighted]:
-    return weighted_blocks(plan.forcing, plan.shares, n_blocks, seeds.subseed(seed, 2))
+def of_one_event(
+    plan: Plan, event: Callable[[Bits], Bits], unseen_share: float, stopping: Stopping, seed: int
+) -> Reliability:
+    """``unseen_share`` of its chance may lie with sets that the plan knows nothing of."""
 
+    def total(block: Weighted) -> list[float]:
+        return [bits.weight_of(event(block.failed), block.weights)]
 
-class _Spread:
-    """The mean of each event over the blocks. Squares are of ratios, as 1e-200 has none."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.mean: Any = 0.0
-        self._unit: Any = 0.0
-        self._squares: Any = 0.0
-
-    def add(self, values: Floats) -> None:
-        unit = np.maximum(np.maximum(self._unit, values), np.finfo(float).tiny)
-        self.count += 1
-        self.mean = self.mean + (values - self.mean) / self.count
-        self._squares = self._squares * (self._unit / unit) ** 2 + (values / unit) ** 2
-        self._unit = unit
-
-    @property
-    def relative_error(self) -> Floats:
-        """0 for an event that was not seen."""
-        mean = np.where(self.mean > 0, self.mean / self._unit, np.inf)
-        excess = np.maximum(0.0, self._squares / self.count / mean**2 - 1)
-        return np.asarray(np.sqrt(excess / max(1, self.count - 1)))
-
-    @property
-    def interval(self) -> tuple[Floats, Floats]:
-        """Symmetric in the logarithm, since the mean of rare weights is skewed to the right."""
-        from scipy.special import stdtrit
-
-        factor = np.exp(stdtrit(max(1, self.count - 1), 0.985) * self.relative_error)
-        return self.mean / factor, self.mean * factor
+    found = tally(plan, total, stopping, seed)
+    value, low, high = (float(x[0]) for x in found[:3])
+    error = math.log(high / value) / Z95 if value else math.inf
+    high = high * (1 + unseen_share) + float(plan.left_out[0])
+    return estimated("rare_event", value, (low, high), error, found.samples, seed)

@@ -213,7 +213,7 @@ def _tally(gains: _Gains, method: str, samples: int, seed: int, watch: Watch) ->
         first = tallies.stratified(gains.shocks, gains.of_all, samples, seed, watch)
     if method == "monte_carlo" or first.is_resolved[0] or not forced_tally.can_force(model):
         return first
-    bonds = forced_tally.bonds_to_force(subject.graph, subject.built, model, seed)
+    bonds = forced_tally.bonds_to_force(subject.graph, subject.built, model.marginals(), seed)
     plan = forced_tally.planned(gains.shocks or model, gains.critical_links, bonds, seed)
     stopping = Stopping(samples // 2, None, watch)
     forced = forced_tally.tally(plan, gains.of_block, stopping, seed)

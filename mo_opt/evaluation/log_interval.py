@@ -18,12 +18,13 @@ from mo_opt._util import seeds
 from mo_opt._util.jit import kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Interval, Ints
+from mo_opt.evaluation.critical_sets import critical_sets
 from mo_opt.evaluation.results import POSTERIOR, Reliability
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.doubt import Doubt, RateDraws
 from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable
+from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
-from mo_opt.graph.connectivity import lost_shares
 from mo_opt.network import Network
 
 # A cause that is unlike all in the log may still be there. The upper end allows for one event of
@@ -150,13 +151,17 @@ def _by_counting(
 
 
 def _are_fatal(subject: Subject, members: Ragged) -> Bools:
-    return lost_shares(subject.graph, subject.built, members, None) > 0
+    return bits.unpack(subject.fails(bits.of_sets(members, len(subject.built))), members.size)
 
 
 def _likeliest_bonds(subject: Subject, table: ShockTable, members: Ragged, rates: Floats) -> Ragged:
     rng = seeds.stream(_SEED, 1)
     log_p = np.log(np.maximum(table.row_hazard().clip(max=1), 1e-300))
-    bonds = small_bonds(subject.graph, subject.built, _LARGEST_BOND, _TREES, rng, log_p)
+    if subject.is_strict:
+        bonds = critical_sets(subject.fails, subject.model, subject.built, rng).sets
+        bonds = bonds.where(bonds.sizes <= _LARGEST_BOND)
+    else:
+        bonds = small_bonds(subject.graph, subject.built, _LARGEST_BOND, _TREES, rng, log_p)
     if_independent = np.bincount(bonds.owners, log_p[bonds.items], bonds.size)
     bonds = bonds.take(np.argsort(-if_independent)[:_BONDS_TRIED])
     chances = _bond_chances(bonds, [(members, rates)], table.n_rows)[:, 0]

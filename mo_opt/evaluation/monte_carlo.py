@@ -2,22 +2,29 @@
 
 import math
 
+from mo_opt._util import seeds
 from mo_opt._util.intervals import wilson
 from mo_opt.evaluation.results import Reliability, estimated
 from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import Block
 from mo_opt.graph import bits
-from mo_opt.graph.connectivity import built_order, disconnected
 
-_DEFAULT_LEAST, _DEFAULT_MOST = 1_000_000, 10_000_000
+_DEFAULT_LEAST = 1_000_000
+_DEFAULT_MOST = 10_000_000
+# Plain sampling is some hundred times cheaper a sample, and wins while failures are this common.
+_COMMON = 2e-3
+_PILOT_SAMPLES = 32768
+
+
+def fails_often(subject: Subject, stopping: Stopping, seed: int) -> bool:
+    pilot = Stopping(_PILOT_SAMPLES, None, stopping.watch)
+    return estimate(subject, pilot, seeds.subseed(seed, 2)).unreliability > _COMMON
 
 
 def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
-    order = built_order(subject.graph, subject.built)
-
     def tally(block: Block) -> tuple[int, int]:
-        apart = disconnected(subject.graph, order, block.failed)
+        apart = subject.fails(block.failed)
         return int(bits.count_set(apart, block.size)), block.size
 
     least = _DEFAULT_LEAST if stopping.unspecified else 0

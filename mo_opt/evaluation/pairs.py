@@ -94,7 +94,7 @@ def _tally(subject: Subject, method: str, samples: int, seed: int, watch: Watch)
     is_resolved = first.is_resolved[np.triu_indices(subject.graph.n_nodes, 1)].all()
     if is_resolved or method == "monte_carlo" or not can_force or watch.stopped:
         return first
-    bonds = forced_tally.bonds_to_force(subject.graph, subject.built, model, seed)
+    bonds = forced_tally.bonds_to_force(subject.graph, subject.built, model.marginals(), seed)
     plan = forced_tally.planned(model, measure, bonds, seed)
     forced = forced_tally.tally(
         plan,

@@ -13,7 +13,7 @@ from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT, Demand
 from mo_opt.errors import AccuracyWarning, InputError
-from mo_opt.evaluation import exact, forced_cuts, monte_carlo, rare_event
+from mo_opt.evaluation import exact, forced_cuts, monte_carlo, rare_event, strict
 from mo_opt.evaluation.log_interval import with_log_interval
 from mo_opt.evaluation.reduction import reduced
 from mo_opt.evaluation.results import Reliability, ReliabilityCurve, exactly
@@ -28,10 +28,6 @@ from mo_opt.graph.frontier import TooLarge
 from mo_opt.graph.pieces import describe_pieces
 from mo_opt.network import Network, as_network
 
-# Plain sampling is some hundred times cheaper a sample, and wins while failures are this common.
-_COMMON = 2e-3
-_PILOT_SAMPLES = 32768
-
 
 def reliability(
     network: Network,
@@ -41,6 +37,8 @@ def reliability(
     sources: Iterable[Node] | None = None,
     links: Iterable[Link] | None = None,
     weights: Mapping[Any, float] | None = None,
+    max_hops: int | None = None,
+    paths: int = 1,
     method: str = "auto",
     samples: int | None = None,
     relative_error: float | None = None,
@@ -61,6 +59,9 @@ def reliability(
         links: The links that are built. Default: all.
         weights: ``{node: weight}``, with ``sources``: also give the expected share that is cut
             off. A terminal that is left out weighs nothing.
+        max_hops: Every two terminals must have a path of at most so many links; with ``sources``,
+            every terminal to some source.
+        paths: In the same way, they must have so many paths that share no link.
         method: ``exact``, ``monte_carlo``, ``rare_event``, or ``auto``, which is exact where that
             takes about a second and samples otherwise.
         samples: How many to draw; with ``relative_error``, the most. With neither, sampling aims
@@ -73,7 +74,9 @@ def reliability(
     """
     network = as_network(network)
     demand = Demand.of(network, terminals, sources, weights)
-    subject = Subject.of(network, model, demand, links)
+    subject = Subject.of(network, model, demand, links, max_hops, paths)
+    if subject.is_strict and weights is not None:
+        raise InputError("weights go with plain connections, and not with max_hops or paths")
     checks.choice(method, "method", METHODS)
     memory, seed = checks.positive(max_memory, "max_memory"), seeds.to_seed(rng)
     with Watch(time_limit, progress) as watch:
@@ -97,6 +100,8 @@ def reliability_curve(
     terminals: Iterable[Node] | None = None,
     sources: Iterable[Node] | None = None,
     links: Iterable[Link] | None = None,
+    max_hops: int | None = None,
+    paths: int = 1,
     method: str = "auto",
     samples: int | None = None,
     relative_error: float | None = None,
@@ -105,7 +110,9 @@ def reliability_curve(
 ) -> ReliabilityCurve:
     """R(t): ``reliability`` with the model's mission time set to each of ``times``."""
     network = as_network(network)
-    subject = Subject.of(network, model, Demand.of(network, terminals, sources), links)
+    subject = Subject.of(
+        network, model, Demand.of(network, terminals, sources), links, max_hops, paths
+    )
     checks.choice(method, "method", METHODS)
     grid = checks.within(checks.floats(times, "times").reshape(-1), "times")
     if not len(grid):
@@ -136,6 +143,8 @@ def evaluate(
 
     The method ``sampled`` is ``auto`` for a network that is known to be too large for ``exact``.
     """
+    if subject.is_strict:
+        return strict.evaluate(subject, method, stopping, seed)
     if method == "monte_carlo":
         return monte_carlo.estimate(subject, stopping, seed)
     if method != "rare_event" and (known := _without_shocks(subject)):
@@ -150,14 +159,9 @@ def evaluate(
         except TooLarge as reason:
             if method == "exact":
                 raise exact.too_large(reason, memory) from None
-    if method != "rare_event" and _fails_often(subject, stopping, seed):
+    if method != "rare_event" and monte_carlo.fails_often(subject, stopping, seed):
         return monte_carlo.estimate(subject, stopping, seed)
     return rare_event.estimate(core, stopping, seed)
-
-
-def _fails_often(subject: Subject, stopping: Stopping, seed: int) -> bool:
-    pilot = Stopping(_PILOT_SAMPLES, None, stopping.watch)
-    return monte_carlo.estimate(subject, pilot, seeds.subseed(seed, 2)).unreliability > _COMMON
 
 
 def _by_forcing_or_plainly(
@@ -167,12 +171,17 @@ def _by_forcing_or_plainly(
         if method == "rare_event":
             subject.shocks(method)  # raises
         return monte_carlo.estimate(subject, stopping, seed)
-    if method != "rare_event" and _fails_often(subject, stopping, seed):
+    if method != "rare_event" and monte_carlo.fails_often(subject, stopping, seed):
         return monte_carlo.estimate(subject, stopping, seed)
     return _without_shocks(subject) or forced_cuts.estimate(subject, stopping, seed)
 
 
 def _what_keeps_apart(network: Network, demand: Demand, subject: Subject) -> str:
+    if subject.is_strict and subject.fails_intact and is_connected(subject.graph, subject.built):
+        lack = f"are more than {subject.max_hops} hops apart"
+        if subject.max_hops is None:
+            lack = f"have fewer than {subject.paths} paths that share no link"
+        return f"even with every link working, some terminals {lack}"
     if not len(demand.sources):
         pieces = describe_pieces(network.nodes, network._ends[subject.built], demand.terminals)
         return pieces and f"the network is in {pieces}"

@@ -192,6 +192,36 @@ class SiteReliability(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class TimeToFailure(Result):
+    """The mean time until a network first fails, if nothing is repaired.
+
+    Attributes:
+        mean: Infinite if it may never fail.
+        interval: 95% interval of the mean.
+        method: ``monte_carlo`` or ``exact``; or ``posterior``, as for ``Reliability``.
+        unit: Of the time: a period such as ``"1 year"``, or ``"event"``; None if it is not stated.
+    """
+
+    mean: float
+    interval: Interval
+    method: str
+    unit: str | None = None
+    relative_error: float = 0.0
+    samples: int = 0
+    seed: int | None = None
+
+    def __str__(self) -> str:
+        unit = {None: "that of the model's rates", footings.EVENT: "one disaster"}
+        rows = {
+            "mean": with_interval(self.mean, *self.interval),
+            "unit": unit.get(self.unit, str(self.unit)),
+        }
+        if self.samples:
+            rows["samples"] = f"{self.samples:,} (seed {self.seed})"
+        return summary(f"Time to failure without repairs ({self.method})", rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class ReliabilityCurve(Result):
     """R(t): one estimate for each mission time."""
 

@@ -170,7 +170,7 @@ def _by_any_method(
     if is_plain or (method != "rare_event" and _fails_often(subject, measure, seed)):
         return _plainly(subject, shares, stopping, seed)
     every_node = subject.graph._replace(terminals=np.arange(subject.graph.n_nodes))
-    bonds = forced_tally.bonds_to_force(every_node, subject.built, model, seed)
+    bonds = forced_tally.bonds_to_force(every_node, subject.built, model.marginals(), seed)
     plan = forced_tally.planned(model, measure, bonds, seed)
     tally = forced_tally.tally(
         plan,

@@ -21,6 +21,7 @@ from mo_opt.graph.connectivity import components, lost_shares
 from mo_opt.graph.containment import weight_within
 from mo_opt.network import Network
 
+_SMALLEST_CUTS = 5000
 _CUTS_TRIED = 200  # under a model without shocks
 _PLAIN_SAMPLES = 100_000
 _SEED = 0
@@ -51,7 +52,7 @@ def weak_points(network: Network, demand: Demand, subject: Subject, most: int) -
     """The riskiest first. A cut counts only the ways to fail that are not one of the causes."""
     graph = subject.graph
     model = subject.model
-    cuts = forced_tally.bonds_to_force(graph, subject.built, model, _SEED)
+    cuts = forced_tally.bonds_to_force(graph, subject.built, model.marginals(), _SEED)
     table = model._shock_table()
     causes = Ragged.of([])
     if table is None:
@@ -59,6 +60,7 @@ def weak_points(network: Network, demand: Demand, subject: Subject, most: int) -
     else:
         is_fatal = lost_shares(graph, subject.built, table.members, None) > 0
         causes = table.members.where(is_fatal)
+        cuts = cuts.take(np.argsort(cuts.sizes, kind="stable")[:_SMALLEST_CUTS])
         others = ShockForcing(table.take(np.flatnonzero(~is_fatal)), cuts)
         chances = np.append(table.probability[is_fatal], np.minimum(others.chances, 1.0))
     sets = Ragged.joined([causes, cuts])

@@ -24,6 +24,9 @@ from mo_opt.network import Network, as_network
 
 R = TypeVar("R")
 
+Lives = Callable[[int, np.random.Generator], Floats]
+"""From a number of samples, to samples x links."""
+
 
 class Block(NamedTuple):
     """Sampled scenarios: one row of ``failed`` for each link, and ``size`` bits in a row."""
@@ -105,6 +108,10 @@ class FailureModel(Record, ABC):
     def _forcing(self, sets: Ragged) -> Forcing | None:
         """A sampler that makes these sets of links fail, for a model without a table of shocks."""
         return None
+
+    @abstractmethod
+    def _lives(self) -> Lives:
+        """A sampler of the links' failure times, for a model with no conditions."""
 
     def _at(self, time: float) -> Self:
         raise InputError(f"a {type(self).__name__} model has no mission time to vary")

@@ -13,7 +13,7 @@ from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Links, PerLink
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel
+from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.shocks import Conditions, ShockTable, shock_covariance
 from mo_opt.footing import Footing
 from mo_opt.graph import bits
@@ -158,6 +158,18 @@ class Causal(FailureModel):
             return self
         acting = {pair: extra for pair, extra in self.effects.items() if built[pair[0]]}
         return type(self)(**{**self._arguments(), "effects": acting, "only_if_built": False})
+
+    def _lives(self) -> Lives:
+        def draw(size: int, rng: np.random.Generator) -> Floats:
+            with np.errstate(divide="ignore"):
+                own = rng.standard_exponential((size, self.n_links)) / self.rates
+                lives = own.copy()
+                for (cause, effect), extra in self.effects.items():
+                    caused = own[:, cause] + rng.standard_exponential(size) / extra
+                    lives[:, effect] = np.minimum(lives[:, effect], caused)
+            return lives
+
+        return draw
 
     def _reordered(self, order: Ints) -> Self:
         moved = np.argsort(order).tolist()

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Floats
 from mo_opt.network import Network
@@ -34,3 +36,10 @@ class Doubt:
     draws: Callable[[Network], RateDraws]
     periods: float
     scale: float = 1.0
+
+    def sampler(self, drawn: RateDraws) -> Callable[[np.random.Generator], Floats]:
+        """Gives the rates of ``drawn.members`` in one model that the log allows."""
+        rates = drawn.rates
+        if rates is None:
+            return lambda rng: self.scale * rng.gamma(drawn.times_seen) / self.periods
+        return lambda rng: self.scale * rates[rng.integers(len(rates))]

@@ -82,24 +82,34 @@ def block_size(forcing: Forcing) -> int:
 def weighted_blocks(
     forcing: Forcing, shares: Floats, n_blocks: int, seed: int
 ) -> Iterator[Weighted]:
-    """``shares`` says how often to force each set, up to a common factor."""
-    total = shares.sum()
-    shares = shares / total * (1 - PLAIN_SHARE) if total else shares
-    plain_share = PLAIN_SHARE if total else 1.0
     size = block_size(forcing)
 
     def block(number: int) -> Weighted:
-        rng = seeds.stream(seed, number)
-        counts = rng.multinomial(size, np.append(plain_share, shares))
-        chosen = np.repeat(np.arange(PLAIN, len(shares)), counts)
-        forced = forcing.draw(chosen, rng)
-        samples, sets = failing_pairs(forced.failed, forcing.sets, shares > 0)
-        density = np.bincount(samples, shares[sets] * forced.ratios(samples, sets), size)
-        is_counted = forced.fails_its_own(forcing.sets, chosen)
-        weights = is_counted / (density + plain_share * forced.plain)
-        return Weighted(forced.failed, weights, forced.fired)
+        return weighted_block(forcing, shares, size, seeds.stream(seed, number), PLAIN_SHARE)
 
     return thread_map(block, range(n_blocks))
+
+
+def weighted_block(
+    forcing: Forcing, shares: Floats, size: int, rng: np.random.Generator, plain_share: float
+) -> Weighted:
+    """``shares`` says how often to force each set, up to a common factor."""
+    if shares.any():
+        shares = shares / shares.sum() * (1 - plain_share)
+    else:
+        plain_share = 1.0
+    counts = rng.multinomial(size, np.append(plain_share, shares))
+    chosen = np.repeat(np.arange(PLAIN, len(shares)), counts)
+    forced = forcing.draw(chosen, rng)
+    samples, sets = failing_pairs(forced.failed, forcing.sets, shares > 0)
+    is_drawn = samples < size  # the last word may have room for more
+    samples = samples[is_drawn]
+    sets = sets[is_drawn]
+    density = np.bincount(samples, shares[sets] * forced.ratios(samples, sets), size)
+    is_counted = forced.fails_its_own(forcing.sets, chosen)
+    return Weighted(
+        forced.failed, is_counted / (density + plain_share * forced.plain), forced.fired
+    )
 
 
 def rough_chances(forcing: Forcing, seed: int) -> Floats:

@@ -12,9 +12,10 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints, Links, PerLink
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures import bivariate
-from mo_opt.failures.base import FailureModel
+from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.gaussian_forcing import GaussianForcing
+from mo_opt.failures.shocks import hazard_of
 from mo_opt.footing import Footing
 from mo_opt.graph import bits
 
@@ -80,6 +81,17 @@ class GaussianCopula(FailureModel):
 
     def _forcing(self, sets: Ragged) -> Forcing:
         return GaussianForcing(self.latent, self._root, self._thresholds, sets)
+
+    def _lives(self) -> Lives:
+        """Exponential, with ``p`` at time 1. A high latent variable is an early failure."""
+        from scipy.special import log_ndtr
+
+        def draw(size: int, rng: np.random.Generator) -> Floats:
+            latent = rng.standard_normal((size, self.n_links)) @ self._root
+            with np.errstate(divide="ignore"):
+                return np.asarray(-log_ndtr(latent) / hazard_of(self.p))
+
+        return draw
 
     def _reordered(self, order: Ints) -> Self:
         latent = self.latent[np.ix_(order, order)]

@@ -1,26 +1,32 @@
 """Disasters with a place and a strength. Given the disaster, links fail independently."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from mo_opt._util import checks, geometry
+from mo_opt._util.hashing import first_equal, keys_of
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel
-from mo_opt.failures.forcing import Forcing
+from mo_opt.failures.base import FailureModel, Lives
+from mo_opt.failures.disk_quadrature import Patches
+from mo_opt.failures.forcing import PLAIN_SHARE, Forcing, weighted_block
 from mo_opt.failures.hazard_forcing import HazardForcing
+from mo_opt.failures.shocks import ShockTable
 from mo_opt.footing import EVENT
 from mo_opt.graph import bits
 from mo_opt.network import Network, as_network
 
 Region = tuple[tuple[float, float], tuple[float, float]]
 
-_QUADRATURE_BLOCKS, _QUADRATURE_BLOCK = 32, 2**13
+_QUADRATURE_BLOCKS = 32
+_QUADRATURE_BLOCK = 2**13
+_DISASTERS = 8192  # that stand for all, in one block of lives
+_SMALL_DISK = 0.5  # the share of the region from which it can reach a link
 _BELOW_ONE = 1 - 2.0**-53
 
 
@@ -45,7 +51,9 @@ class _Hazard(FailureModel):
                     f"region must be ((x low, x high), (y low, y high)), not {region!r}"
                 )
             self.region = (
-                checks.interval(sides[0], "region's x"),
+                checks.interval(
+                    _eastwards(sides[0]) if network.geographic else sides[0], "region's x"
+                ),
                 checks.interval(sides[1], "region's y"),
             )
         self._centre = geometry.centre_of(segments) if network.geographic else None
@@ -86,17 +94,22 @@ class _Hazard(FailureModel):
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        """By quasi-Monte Carlo quadrature over the disaster's parameters, on fixed points."""
+        first = np.zeros(self.n_links)
+        second = np.zeros((self.n_links, self.n_links))
+        for p, weights in self._quadrature():
+            reached = np.flatnonzero(p.any(axis=0))
+            first += weights @ p
+            second[np.ix_(reached, reached)] += p[:, reached].T @ (p[:, reached] * weights[:, None])
+        return first, second - np.outer(first, first)
+
+    def _quadrature(self) -> Iterator[tuple[Floats, Floats]]:
+        """In blocks: fixed Sobol points as disasters x links of chances, and their weights."""
         from scipy.stats import qmc
 
         points = qmc.Sobol(2 + self._n_parameters, rng=0)
-        first, second = np.zeros(self.n_links), np.zeros((self.n_links, self.n_links))
+        weights = np.full(_QUADRATURE_BLOCK, 1 / (_QUADRATURE_BLOCKS * _QUADRATURE_BLOCK))
         for _ in range(_QUADRATURE_BLOCKS):
-            p = self._conditional(points.random(_QUADRATURE_BLOCK))
-            first += p.sum(axis=0)
-            second += p.T @ p
-        size = _QUADRATURE_BLOCKS * _QUADRATURE_BLOCK
-        return first / size, second / size - np.outer(first, first) / size**2
+            yield self._conditional(points.random(_QUADRATURE_BLOCK)), weights
 
     def _covariance(self) -> Floats:
         return self._moments[1]
@@ -104,6 +117,21 @@ class _Hazard(FailureModel):
     def _draw(self, size: int, rng: np.random.Generator) -> Bits:
         p = self._conditional(rng.random((size, 2 + self._n_parameters)))
         return bits.pack(rng.random(p.shape) < p)
+
+    def _lives(self) -> Lives:
+        """In disasters. Each call stands on fresh ones, which were forced to do some harm."""
+        forcing = self._forcing(Ragged.singletons(np.arange(self.n_links)))
+
+        def draw(size: int, rng: np.random.Generator) -> Floats:
+            harmful = weighted_block(forcing, np.ones(self.n_links), _DISASTERS, rng, PLAIN_SHARE)
+            sets = Ragged.of_rows(bits.unpack(harmful.failed, _DISASTERS))
+            first = first_equal(keys_of(sets))
+            rates = np.bincount(first, harmful.weights, _DISASTERS) / _DISASTERS
+            return ShockTable(self.n_links, rates[rates > 0], sets.where(rates > 0)).lives(
+                size, rng
+            )
+
+        return draw
 
     def _reordered(self, order: Ints) -> Self:
         return type(self)(**{**self._arguments(), "network": self.network._with_links(order)})
@@ -118,7 +146,8 @@ class Seismic(_Hazard):
     Args:
         network: With positions in kilometres, or geographic ones.
         region: Of the epicentre, ``((x low, x high), (y low, y high))`` in the units of the
-            positions. Default: the box around the network.
+            positions. Longitudes run eastwards, as in ``(170, -170)``. Default: the box around
+            the network.
         magnitude_rate: Of the truncated exponential law of the magnitude.
         magnitudes: The least and the greatest.
         depth: Its range in kilometres; it is uniform.
@@ -190,5 +219,34 @@ class DiskHazard(_Hazard):
         strength = self.strength[0] + uniforms * (self.strength[1] - self.strength[0])
         return np.asarray(strength * np.maximum(0.0, 1 - distance / self.radius))
 
+    def _quadrature(self) -> Iterator[tuple[Floats, Floats]]:
+        patches = Patches(self._segments, self.radius)
+        sides = self._box[:, 1] - self._box[:, 0]
+        middle = self._centres(np.full((1, 2), 0.5))
+        if not sides.all() or patches.area * self._density_at(middle)[0] > _SMALL_DISK:
+            yield from super()._quadrature()
+            return
+        for centres, areas, uniforms in patches.points(self._n_parameters):
+            distances = geometry.to_segments(centres, self._segments)
+            yield self._failure_probability(distances, uniforms), areas * self._density_at(centres)
+
+    def _density_at(self, centres: Floats) -> Floats:
+        """Of the disaster's centre, at points of the plane."""
+        low, high = self._box.T
+        stretch = np.ones(len(centres))
+        if self.region is not None and self._centre is not None:
+            centres, stretch = geometry.unproject(centres, self._centre)
+            centres[:, 0] = geometry.near(centres[:, 0], (low[0] + high[0]) / 2)
+        is_inside = ((low <= centres) & (centres <= high)).all(axis=1)
+        return np.asarray(is_inside / stretch / (high - low).prod())
+
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("network", "radius", "region", "strength")}
+
+
+def _eastwards(longitudes: Any) -> Floats:
+    """A range across longitude 180 ends beyond it."""
+    ends = checks.floats(longitudes, "region's x")
+    if ends.shape == (2,) and ends[0] > 0 > ends[1]:
+        ends[1] += 360
+    return ends

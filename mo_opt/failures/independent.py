@@ -11,7 +11,7 @@ from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints, Links, PerLink
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel
+from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.shocks import ShockTable, hazard_of
 from mo_opt.footing import Footing
 from mo_opt.network import Network, as_network
@@ -70,6 +70,9 @@ class Independent(FailureModel):
 
     def _shock_table(self) -> ShockTable:
         return self._table
+
+    def _lives(self) -> Lives:
+        return self._table.lives
 
     def _reordered(self, order: Ints) -> Self:
         return type(self)(self.p[order], links=self._reordered_links(order), footing=self.footing)

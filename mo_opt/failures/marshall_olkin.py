@@ -16,7 +16,7 @@ from mo_opt._util.links import LinkIndex, is_ends
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Links, PerLink
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel
+from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.shocks import Conditions, ShockTable, hazard_of, shock_covariance
 from mo_opt.footing import Footing
 from mo_opt.network import Network, as_network
@@ -176,6 +176,21 @@ class MarshallOlkin(FailureModel):
         return MarshallOlkin(
             acting, self._index.spec, self.time, footing=self.footing, groups=groups
         )
+
+    def _lives(self) -> Lives:
+        laws = self._laws
+        rates = np.array([law if isinstance(law, float) else 0.0 for law in laws.values()])
+        exponential = ShockTable(self.n_links, rates, self._all_acting.members)
+        others = {shock: law for shock, law in laws.items() if not isinstance(law, float)}
+
+        def draw(size: int, rng: np.random.Generator) -> Floats:
+            lives = exponential.lives(size, rng)
+            for shock, law in others.items():
+                times = (law.ppf if hasattr(law, "ppf") else law.icdf)(rng.random((size, 1)))
+                lives[:, shock] = np.minimum(lives[:, shock], np.maximum(times, 0.0))
+            return lives
+
+        return draw
 
     def _reordered(self, order: Ints) -> Self:
         moved = np.argsort(order).tolist()

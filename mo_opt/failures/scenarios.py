@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.links import LinkIndex
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Links
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel
+from mo_opt.failures.base import FailureModel, Lives
+from mo_opt.failures.shocks import ShockTable
 from mo_opt.footing import Footing
 from mo_opt.graph import bits
 
@@ -63,6 +65,10 @@ class Scenarios(FailureModel):
 
     def _draw(self, size: int, rng: np.random.Generator) -> Bits:
         return bits.pack(self.failed[rng.choice(len(self.failed), size, p=self._probability)])
+
+    def _lives(self) -> Lives:
+        """One scenario follows another. At random times, the mean number of them is the same."""
+        return ShockTable(self.n_links, self._probability, Ragged.of_rows(self.failed)).lives
 
     def _reordered(self, order: Ints) -> Self:
         return type(self)(

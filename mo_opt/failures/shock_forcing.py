@@ -7,8 +7,11 @@ of covers that fired in it, over the sum of all those products (Karp and Luby's 
 
 Covers are too many to list. Both sums are taken by recursion over the links that are left, which
 are kept as the bits of one integer.
+
+The samples that force nothing are tilted, most of them, to show the sets that were not listed.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +21,19 @@ from mo_opt._util.jit import borrowing, kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.sparse_map import SparseMap
 from mo_opt._util.types import Floats, Ints
+from mo_opt.failures import tilting
 from mo_opt.failures.forcing import PLAIN, Forced
-from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable, alias_table
+from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable
 from mo_opt.graph.bits import lowest_bit
 
 MOST_LINKS = 62
 """A larger set is not forced, and nor is one whose recursion would be too long."""
 
+TILTED_SHARE = 0.3
+"""Of the samples, should force nothing."""
+
 _MOST_STEPS = 2_000_000
+_LARGEST_EXPONENT = 700.0
 _MOST_STATES = 30_000
 
 
@@ -77,8 +85,6 @@ class ShockForcing:
         self.n_links = table.n_rows
         self._table = table
         self._shocks = _Shocks(table.members, table.shocks_of, table.probability)
-        self._hazard = np.minimum(table.hazard, CERTAIN_HAZARD)
-        self._slots = alias_table(self._hazard)
         self.chances = np.zeros(sets.size)
         _sum_covers(self._shocks, sets, _Room.of(table.size), self.chances)
 
@@ -89,7 +95,8 @@ class ShockForcing:
         covers = np.full((len(chosen), max(1, min(MOST_LINKS, self.sets.sizes.max(initial=0)))), -1)
         uniform = rng.random(covers.size).reshape(covers.shape)
         _draw_covers(self._shocks, self.sets, forced, room, uniform, covers)
-        fired = self._with_other_shocks(covers, rng)
+        tilt = np.where(chosen == PLAIN, rng.integers(len(self._tilts), size=len(chosen)), 0)
+        fired = self._with_other_shocks(covers, tilt, rng)
 
         def ratio(samples: Ints, sets: Ints) -> Floats:
             counts = np.zeros(len(samples))
@@ -101,20 +108,45 @@ class ShockForcing:
             counts[wanted] = found / self.chances[sets[wanted]]
             return counts
 
-        plain = np.where(forced == chosen, 1.0, np.inf)
+        plain = np.where(forced == chosen, self._tilted_density(fired), np.inf)
         return Forced(self._table.rows_of(fired), plain, ratio, fired)
 
-    def _with_other_shocks(self, covers: Ints, rng: np.random.Generator) -> Ragged:
+    @cached_property
+    def _tilts(self) -> list[Floats]:
+        """The hazards as they are; then raised until about enough fire to fail a likely set."""
+        hazard = np.minimum(self._table.hazard, CERTAIN_HAZARD)
+        usual = (
+            float(self.chances @ self.sets.sizes / self.chances.sum())
+            if self.chances.any()
+            else 1.0
+        )
+        more_hits = usual / 2, usual + 1, 2 * usual + 2
+        tilts = tilting.scaled, tilting.flattened
+        return [hazard, *(tilt(hazard, hits) for tilt in tilts for hits in more_hits)]
+
+    def _with_other_shocks(self, covers: Ints, tilt: Ints, rng: np.random.Generator) -> Ragged:
         """Each sample's cover, and the hits of a Poisson process over all shocks."""
-        size = len(covers)
         n_shocks = max(1, self._table.size)
-        accept, alias = self._slots
-        n_hits = rng.poisson(self._hazard.sum() * size)
-        slots = rng.integers(n_shocks, size=n_hits)
-        hits = np.where(rng.random(n_hits) < accept[slots], slots, alias[slots])
-        samples = np.append(np.nonzero(covers >= 0)[0], rng.integers(size, size=n_hits))
-        keys = np.unique(samples * n_shocks + np.append(covers[covers >= 0], hits))
-        return Ragged.sized(np.bincount(keys // n_shocks, minlength=size), keys % n_shocks)
+        keys = [np.nonzero(covers >= 0)[0] * n_shocks + covers[covers >= 0]]
+        for number, hazard in enumerate(self._tilts):
+            samples = np.flatnonzero(tilt == number)
+            if n_hits := rng.poisson(hazard.sum() * len(samples)):
+                shocks = rng.choice(n_shocks, n_hits, p=hazard / hazard.sum())
+                keys.append(rng.choice(samples, n_hits) * n_shocks + shocks)
+        owners, shocks = np.divmod(np.unique(np.concatenate(keys)), n_shocks)
+        return Ragged.sized(np.bincount(owners, minlength=len(covers)), shocks)
+
+    def _tilted_density(self, fired: Ragged) -> Floats:
+        """Of the even mixture of the tilts, over the model's."""
+        own = self._tilts[0]
+        owners = fired.owners
+        own_log_odds = np.log(np.expm1(own[fired.items]))
+        density = np.zeros(fired.size)
+        for hazard in self._tilts:
+            gain = np.log(np.expm1(hazard[fired.items])) - own_log_odds
+            log_ratio = np.bincount(owners, gain, fired.size) - (hazard - own).sum()
+            density += np.exp(np.minimum(log_ratio, _LARGEST_EXPONENT))
+        return density / len(self._tilts)
 
 
 @kernel

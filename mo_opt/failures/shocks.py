@@ -95,6 +95,12 @@ class ShockTable:
         _scatter(rows, size, rng.poisson(total * size), accept, alias, self.members, rng)
         return rows
 
+    def lives(self, size: int, rng: np.random.Generator) -> Floats:
+        """Samples x rows: when each is first set, if the hazards are rates."""
+        lives = np.full((size, self.n_rows), np.inf)
+        _first_hits(lives, self.hazard, self.members, rng)
+        return lives
+
     def rows_of(self, fired: Ragged) -> Bits:
         """Rows x words, for scenarios given by the shocks that fire in each."""
         rows = np.zeros((self.n_rows, words(len(fired.starts) - 1)), dtype=np.uint64)
@@ -163,6 +169,15 @@ def _scatter(
         bit = ONE << np.uint64(scenario & 63)
         for k in range(starts[shock], starts[shock + 1]):
             rows[items[k], scenario >> 6] |= bit
+
+
+@kernel
+def _first_hits(lives: Floats, rate: Floats, members: Ragged, rng: np.random.Generator) -> None:
+    for sample in range(len(lives)):
+        for shock in range(len(rate)):
+            time = rng.standard_exponential() / rate[shock]
+            for k in range(members.starts[shock], members.starts[shock + 1]):
+                lives[sample, members.items[k]] = min(time, lives[sample, members.items[k]])
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def read_loss_model(
     """
     options = Options.of(columns, encoding, decimal, None)
     model = loss_model_in(basins, subsystems, options)
-    options.check_served(("basin", "loss", "subsystems", "subsystem", "p"))
+    options.check_served(("basin", "loss", "subsystems", "at_least", "subsystem", "p"))
     return model
 
 
@@ -59,9 +60,9 @@ def loss_model_in(basins: Readable, subsystems: Readable, options: Options) -> L
     for column in factors:
         table.use(column, "loading")
     options.account.say(f"Read {table.path}: {len(names):,} subsystems; {table.describe_uses()}.")
-    losses, members, labels = read_basins(basins, names, options)
+    found = read_basins(basins, names, options)
     try:
-        return LossModel(losses, members, p, loadings, names=labels, subsystems=names)
+        return LossModel(p=p, loadings=loadings, subsystems=names, **found)
     except InputError as error:
         raise InputError(f"{table.path} and its basins: {error}") from None
 
@@ -78,9 +79,8 @@ def _probabilities(table: Table) -> Floats:
     return table.within(for_its_period, column, 0.0, 1.0, blank_allowed=False)
 
 
-def read_basins(
-    path: Readable, subsystems: list[str], options: Options
-) -> tuple[list[float], list[list[int]], list[str] | None]:
+def read_basins(path: Readable, subsystems: list[str], options: Options) -> dict[str, Any]:
+    """As arguments of ``LossModel``."""
     table = tabular.read_table(
         path, lambda header: header.has("loss", "subsystems"), "loss and subsystems", options
     )
@@ -90,8 +90,12 @@ def read_basins(
         for row, cell in enumerate(table.texts(table.required("subsystems")))
     ]
     losses = table.numbers(table.required("loss")).tolist()
+    at_least = np.ones(len(losses))
+    if (column := table.column("at_least")) is not None:
+        at_least = np.nan_to_num(table.numbers(column, blank_allowed=True), nan=1.0)
     options.account.say(f"Read {table.path}: {len(losses):,} basins; {table.describe_uses()}.")
-    return losses, members, None if name_column is None else table.texts(name_column)
+    names = None if name_column is None else table.texts(name_column)
+    return {"losses": losses, "basins": members, "at_least": at_least, "names": names}
 
 
 def read_demands(

@@ -1,11 +1,13 @@
 """A system and its lifetimes from a JSON file; docs/formats.md describes it."""
 
+import inspect
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from mo_opt._util import checks
 from mo_opt.errors import InputError
+from mo_opt.failures.hazards import DiskHazard, Seismic
 from mo_opt.io import text
 from mo_opt.io.names import Names, one_spelling
 from mo_opt.io.networks import read_network
@@ -49,7 +51,10 @@ def _object(entry: Any, what: str) -> dict[str, Any]:
 
 def _system(document: Any, folder: Path) -> tuple[System, Lifetimes]:
     fields = _fields(
-        document, "the file", ("network", "sources", "targets", "types"), ("copulas", "depends_on")
+        document,
+        "the file",
+        ("network", "sources", "targets", "types"),
+        ("copulas", "depends_on", "hazard"),
     )
     network = _network(fields["network"], folder)
     nodes, links = Names(network.nodes), Names(network.links)
@@ -112,8 +117,26 @@ def _system(document: Any, folder: Path) -> tuple[System, Lifetimes]:
         },
     )
     return System(
-        network, node_types, sources=sources, targets=targets, link_types=link_types
+        network,
+        node_types,
+        sources=sources,
+        targets=targets,
+        link_types=link_types,
+        **_hazard(fields.get("hazard"), network),
     ), lifetimes
+
+
+def _hazard(entry: Any, network: Network) -> dict[str, Any]:
+    """As arguments of ``System``."""
+    if entry is None:
+        return {}
+    kinds: dict[str, Any] = {"seismic": Seismic, "disk": DiskHazard}
+    kind = checks.choice(_object(entry, "'hazard'").get("kind"), "kind of hazard", kinds)
+    _, *parameters = inspect.signature(kinds[kind]).parameters.values()
+    needed = [each.name for each in parameters if each.default is each.empty]
+    spec = _fields(entry, "'hazard'", ("kind", "rate", *needed), [each.name for each in parameters])
+    own = {name: value for name, value in spec.items() if name not in ("kind", "rate")}
+    return {"hazard": kinds[kind](network, **own), "hazard_rate": spec["rate"]}
 
 
 def _network(entry: Any, folder: Path) -> Network:

@@ -71,6 +71,7 @@ NAMES = {
         "basin": "basin name id",
         "loss": "loss losses value demand",
         "subsystems": "subsystems members",
+        "at_least": "atleast k failuresneeded minfailures",
         "subsystem": "subsystem name id",
     }.items()
 }

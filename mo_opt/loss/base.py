@@ -24,11 +24,15 @@ class Draw(NamedTuple):
 
 
 class Sampler(NamedTuple):
-    """Unbiased for every threshold, and efficient near the one that it was aimed at."""
+    """Unbiased for every threshold, and efficient near the one that it was aimed at.
+
+    ``unseen_share`` of the probability may lie with causes that it all but never draws.
+    """
 
     draw: Callable[[int, np.random.Generator], Draw]
     method: str
     block: int
+    unseen_share: float = 0.0
 
     def map(self, function: Callable[[Draw], R], count: int, seed: int) -> Iterator[R]:
         def run(first: int) -> R:

@@ -6,17 +6,21 @@ import numpy as np
 
 from mo_opt._util.jit import kernel
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats
+from mo_opt._util.types import Bools, Floats, Ints
 
 
 class Latent(NamedTuple):
-    """``own`` is each subsystem's loading on its individual factor."""
+    """``own`` is each subsystem's loading on its individual factor.
+
+    A basin is disrupted when ``at_least`` so many of its ``members`` fail.
+    """
 
     loadings: Floats
     own: Floats
     thresholds: Floats
     members: Ragged
     losses: Floats
+    at_least: Ints
 
     @property
     def n_variables(self) -> int:
@@ -28,15 +32,17 @@ class Latent(NamedTuple):
         return np.asarray(common @ self.loadings.T + individual * self.own > self.thresholds)
 
     def disrupted(self, normals: Floats) -> Bools:
-        return _any_member(self.faults(normals), self.members)
+        return _enough_members(self.faults(normals), self.members, self.at_least)
 
 
 @kernel
-def _any_member(faults: Bools, members: Ragged) -> Bools:
+def _enough_members(faults: Bools, members: Ragged, at_least: Ints) -> Bools:
     starts, items = members
     disrupted = np.zeros((len(faults), len(starts) - 1), dtype=np.bool_)
     for sample in range(len(faults)):
         for basin in range(len(starts) - 1):
+            n_failed = 0
             for k in range(starts[basin], starts[basin + 1]):
-                disrupted[sample, basin] |= faults[sample, items[k]]
+                n_failed += faults[sample, items[k]]
+            disrupted[sample, basin] = n_failed >= at_least[basin]
     return disrupted

@@ -20,7 +20,7 @@ from mo_opt.loss.latent import Latent
 
 
 class LossModel(Loss):
-    """Service basins, each disrupted when any of its subsystems fails.
+    """Service basins, each disrupted when one of its subsystems fails, or ``at_least`` so many.
 
     Subsystem ``j`` fails when ``loadings[j] . Z + alpha[j] * eta[j]`` is among the highest ``p[j]``
     of its values. The common factors ``Z`` and the ``eta`` are independent standard normals.
@@ -31,6 +31,7 @@ class LossModel(Loss):
         p: Each subsystem's failure probability; or one for all.
         loadings: Subsystems x factors; one for each subsystem if there is one factor; or one for
             all. A subsystem's squares sum to 1 at most.
+        at_least: For each basin, or for all: how many of its subsystems must fail to disrupt it.
         names: Of the basins.
         subsystems: Their names.
     """
@@ -42,6 +43,7 @@ class LossModel(Loss):
         p: ArrayLike,
         loadings: ArrayLike,
         *,
+        at_least: ArrayLike = 1,
         names: Iterable[str] | None = None,
         subsystems: Iterable[str] | None = None,
     ) -> None:
@@ -78,6 +80,7 @@ class LossModel(Loss):
                     hint = hint or f"; there are {len(self.p)}, counted from 0"
                     raise InputError(f"unknown subsystem {member!r} in basin {name!r}{hint}")
         self.basins = tuple(tuple(sorted({position[j] for j in group})) for group in groups)
+        self.at_least = self._checked_counts(at_least)
 
     @classmethod
     def toy(cls, rho: float = 0.1) -> "LossModel":
@@ -95,8 +98,8 @@ class LossModel(Loss):
     @cached_property
     def greatest_loss(self) -> float:
         members = self._latent.members
-        at_risk = np.bincount(members.owners, self.p[members.items], len(self.losses)) > 0
-        return float(self.losses[at_risk].sum())
+        can_fail = np.bincount(members.owners, self.p[members.items] > 0, len(self.losses))
+        return float(self.losses[can_fail >= self.at_least].sum())
 
     def latent_correlation(self) -> Floats:
         """Subsystems x subsystems; equation (6)."""
@@ -117,6 +120,16 @@ class LossModel(Loss):
         subsystems, factors = self.loadings.shape
         return f"LossModel({len(self.losses)} basins, {subsystems} subsystems, {factors} factors)"
 
+    def _checked_counts(self, at_least: ArrayLike) -> tuple[int, ...]:
+        counts = _per_item(at_least, "at_least", self.names, np.inf)
+        for name, members, count in zip(self.names, self.basins, counts, strict=True):
+            if count % 1 or not 1 <= count <= max(1, len(members)):
+                raise InputError(
+                    f"at_least is {count:g} for basin {name!r}; it must be a whole number from 1 "
+                    f"to its {len(members)} subsystems"
+                )
+        return tuple(map(int, counts))
+
     def _checked_loadings(self, matrix: Floats) -> Floats:
         size = len(self.p)
         matrix = np.full(size, matrix) if matrix.ndim == 0 else matrix
@@ -136,7 +149,12 @@ class LossModel(Loss):
     def _latent(self) -> Latent:
         own = np.sqrt(np.maximum(0.0, 1 - np.square(self.loadings).sum(axis=1)))
         return Latent(
-            self.loadings.copy(), own, self.thresholds, Ragged.of(self.basins), self.losses.copy()
+            self.loadings.copy(),
+            own,
+            self.thresholds,
+            Ragged.of(self.basins),
+            self.losses.copy(),
+            np.array(self.at_least),
         )
 
     def _sampler(self, threshold: float, method: str, seed: int) -> Sampler:
@@ -147,7 +165,7 @@ class LossModel(Loss):
         return cross_entropy.shifted(self._latent, np.zeros(self._latent.n_variables), method)
 
     def _arguments(self) -> dict[str, Any]:
-        kept = ("losses", "basins", "p", "loadings", "names", "subsystems")
+        kept = ("losses", "basins", "p", "loadings", "at_least", "names", "subsystems")
         return {name: getattr(self, name) for name in kept}
 
 

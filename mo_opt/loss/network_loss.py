@@ -1,27 +1,28 @@
 """The loss of a network: a demand is lost when its two ends are disconnected."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Node
 from mo_opt.demand import Demand
 from mo_opt.errors import InputError
+from mo_opt.evaluation import forced_tally
+from mo_opt.evaluation.critical_sets import critical_sets
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel, matched
-from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable
+from mo_opt.failures.forcing import block_size
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, reach
 from mo_opt.loss.base import Draw, Loss, Sampler, beyond
 from mo_opt.network import Network, as_network
 
-_PILOT = 32768
-_EVEN_SHARE = 0.25
+_COMMON = 0.05  # a chance from which plain samples serve
+_CELLS_A_BLOCK = 4_000_000
+_BLOCK_SIZES = 64, 8192
 
 
 class NetworkLoss(Loss):
@@ -91,45 +92,39 @@ class NetworkLoss(Loss):
     def _sampler(self, threshold: float, method: str, seed: int) -> Sampler:
         if method == "cross_entropy":
             raise InputError("method 'cross_entropy' is for a LossModel; use 'auto'")
-        model, block = self._subject.model, int(np.clip(4e6 // len(self.losses), 64, 32768))
-        table = model._shock_table() if method == "auto" else None
-        if table is not None and 0 < table.hazard[table.hazard <= CERTAIN_HAZARD].sum() < 10:
-            return self._by_count(table, threshold, block, seed)
+        model = self._subject.model
+        block = int(np.clip(_CELLS_A_BLOCK // len(self.losses), *_BLOCK_SIZES))
 
-        def draw(size: int, rng: np.random.Generator) -> Draw:
+        def plainly(size: int, rng: np.random.Generator) -> Draw:
             return Draw(self._disrupted(model._draw(size, rng), size), np.ones(size))
 
-        return Sampler(draw, "monte_carlo", block)
+        if method == "monte_carlo" or not forced_tally.can_force(model):
+            return Sampler(plainly, "monte_carlo", block)
+        pilot = self._totals(plainly(block, seeds.stream(seed, 0)))
+        if (pilot > beyond(threshold)).mean() > _COMMON:
+            return Sampler(plainly, "rare_event", block)
+        return self._forcing_sampler(threshold, block, seed)
 
-    def _by_count(self, table: ShockTable, threshold: float, block: int, seed: int) -> Sampler:
-        """Importance sampling of how many shocks hit; which ones they are does not depend on it."""
-        from scipy.stats import poisson
+    def _forcing_sampler(self, threshold: float, block: int, seed: int) -> Sampler:
+        """Each sample fails one of the smallest sets of links that lose more than the threshold."""
+        subject = self._subject
 
-        certain = table.hazard > CERTAIN_HAZARD
-        hazard = np.where(certain, 0.0, table.hazard)
-        total, always = hazard.sum(), table.members.items[certain[table.members.owners]]
-        counts = np.arange(int(total + 40 * math.sqrt(total)) + 200)
-        true = poisson.pmf(counts, total)
-        true, cumulative = true[true > 0], np.cumsum(hazard)
-        # Most samples have a few more hits than usual, and every count can occur.
-        even = 1 / (4 + total + counts[: len(true)]) ** 3
-        proposal = even = even / even.sum()
+        def exceeds(failed: Bits) -> Bits:
+            totals = self._disrupted(failed, 64 * failed.shape[1]) @ self.losses
+            return np.asarray(bits.pack((totals > beyond(threshold))[:, None])[0])
 
-        def draw_with_counts(size: int, rng: np.random.Generator) -> tuple[Draw, Ints]:
-            hits = rng.choice(len(true), size, p=proposal)
-            shocks = cumulative.searchsorted(rng.random(hits.sum()) * cumulative[-1], side="right")
-            failed = table.rows_of(Ragged.sized(hits, shocks))
-            failed[always] = bits.ALL
-            return Draw(self._disrupted(failed, size), (true / proposal)[hits]), hits
+        def measure(failed: Bits, total: Callable[[Bits], Any]) -> Any:
+            return total(exceeds(failed)[None])
 
-        exceeding = np.zeros(len(true))
-        for step in range(max(1, _PILOT // block)):
-            draw, hits = draw_with_counts(block, seeds.stream(seed, step))
-            exceeding += np.bincount(hits, self._totals(draw) > beyond(threshold), len(true))
-        best = true * np.sqrt(exceeding / even)
-        if best.any():
-            proposal = (1 - _EVEN_SHARE) * best / best.sum() + _EVEN_SHARE * even
-        return Sampler(lambda size, rng: draw_with_counts(size, rng)[0], "rare_event", block)
+        found = critical_sets(exceeds, subject.model, subject.built, seeds.stream(seed, 1))
+        plan = forced_tally.planned(subject.model, measure, found.sets, seed)
+
+        def draw(size: int, rng: np.random.Generator) -> Draw:
+            forced = plan.draw(size, rng)
+            return Draw(self._disrupted(forced.failed, size), forced.weights)
+
+        size = min(block, block_size(plan.forcing))
+        return Sampler(draw, "rare_event", size, found.unseen_share)
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("network", "model", "demands", "links")}

@@ -11,7 +11,7 @@ from mo_opt._util.types import Floats, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.evaluation.stopping import Stopping
-from mo_opt.loss.base import METHODS, Draw, Loss, beyond
+from mo_opt.loss.base import METHODS, Draw, Loss, Sampler, beyond
 from mo_opt.loss.results import LossCurve, LossProbability
 
 _DEFAULT_BLOCKS = 400  # of some milliseconds each
@@ -149,7 +149,7 @@ def _estimates(
         if settled or stopping.watch.stopped:
             break
     return [
-        _known(loss, level) or _result(level, mean, sampler.method, seed)
+        _known(loss, level) or _result(level, mean, sampler, seed)
         for level, mean in zip(levels, means, strict=True)
     ]
 
@@ -161,8 +161,10 @@ def _known(loss: Loss, level: float) -> LossProbability | None:
     return LossProbability(level, value, (value, value), 0.0, 0.0, "exact")
 
 
-def _result(level: float, mean: RunningMean, method: str, seed: int) -> LossProbability:
+def _result(level: float, mean: RunningMean, sampler: Sampler, seed: int) -> LossProbability:
+    method = sampler.method
     low, high = mean.probability_interval if mean.mean else (0.0, 1.0)
+    high = min(1.0, float(high * (1 + sampler.unseen_share)))
     if method == "monte_carlo":
         low, high = map(float, wilson(min(1.0, mean.mean) * mean.count, mean.count))
     value, interval = min(1.0, mean.mean), (low, high)

@@ -72,7 +72,7 @@ def _from_shared_samples(case: Case, names: list[str]) -> list[Risk]:
         return np.array([lost @ block.weights for lost in each])
 
     seed = case.design.seed
-    bonds = forced_tally.bonds_to_force(graph, subject.built, subject.model, seed)
+    bonds = forced_tally.bonds_to_force(graph, subject.built, subject.model.marginals(), seed)
     causes = _with_one_link_less(bonds, np.isin(np.arange(len(subject.built)), links))
     plan = forced_tally.planned(subject.model, is_apart_without_each, causes, seed)
     tally = forced_tally.tally(plan, totals, Stopping(_SAMPLES, None, Watch()), seed)

@@ -55,6 +55,8 @@ def survival_function(
         table = checks.instance(signature, "signature", Signature)
         if (table.types, table.values.shape) != (system._type_names, shape):
             raise InputError("the signature does not have this system's types and counts")
+    if method in ("closed_form", "signature") and system.hazard is not None:
+        raise InputError(f"method {method!r} knows nothing of a hazard; use method 'simulation'")
     if method == "closed_form" and not are_independent(system, lifetimes):
         raise InputError("the closed form needs independent components; use method 'simulation'")
     with Watch(progress=progress) as watch:
@@ -66,9 +68,8 @@ def survival_function(
             return _simulated(system, lifetimes, grid, None, count, seed, watch)
         if unlike := _unlike_types(system, lifetimes, grid):
             checks.warn(
-                f"the components of type {checks.some(unlike)} are not exchangeable, so Algorithm "
-                "1 "
-                "is biased; method 'simulation' is right",
+                f"the components of type {checks.some(unlike)} are not exchangeable, "
+                "so Algorithm 1 is biased; method 'simulation' is right",
                 AccuracyWarning,
             )
         signature = signature or signature_of(system, "auto", seeds.subseed(seed, 0), watch)
@@ -91,7 +92,8 @@ def checked_times(system: System, lifetimes: Lifetimes, times: ArrayLike | None)
 
 def are_independent(system: System, lifetimes: Lifetimes) -> bool:
     among = set(system.components)
-    return all(lifetimes.copula._role(component, among) is None for component in among)
+    roles = (lifetimes.copula._role(component, among) for component in among)
+    return system.hazard is None and all(role is None for role in roles)
 
 
 def failure_probabilities(

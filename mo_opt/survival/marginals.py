@@ -10,14 +10,17 @@ from mo_opt._util.records import Record
 from mo_opt._util.types import Floats
 from mo_opt.errors import InputError
 
-_GRID_POINTS = 1000
+_GRID_POINTS = 300
+_MOST_STEPS = 33
+_STARTS = 2
+_HALVINGS = 16
 SHORTEST, CENTRAL, LONGEST = "shortest", "central", "longest"
 
 
 class PBox(Record):
     """All the distributions of one ``scipy.stats`` family whose parameters lie in given intervals.
 
-    The box is their envelope, taken over a grid of the parameters that includes its corners.
+    The box is their envelope, found on a grid of the parameters, and refined between its points.
 
     Args:
         family: Such as ``scipy.stats.weibull_min``, or its name.
@@ -37,19 +40,48 @@ class PBox(Record):
             key: checks.interval(value if np.ndim(value) else (value, value), key)
             for key, value in parameters.items()
         }
-        varying = sum(low < high for low, high in self.parameters.values())
-        steps = max(2, min(17, int(_GRID_POINTS ** (1 / max(1, varying)))))
+        self._low, self._high = np.array([*self.parameters.values()]).reshape(-1, 2).T
+        # A location or a scale moves every probability one way, so its ends are enough.
+        is_shape = np.array([key not in ("loc", "scale", "rate") for key in self.parameters], bool)
+        self._is_searched = is_shape & (self._low < self._high)
+        n_searched = max(1, int(self._is_searched.sum()))
+        steps = max(3, min(_MOST_STEPS, int(_GRID_POINTS ** (1 / n_searched))))
         axes = [
-            np.linspace(low, high, steps if low < high else 1)
-            for low, high in self.parameters.values()
+            _axis(low, high, steps if is_searched else 2)
+            for low, high, is_searched in zip(self._low, self._high, self._is_searched, strict=True)
         ]
-        self._grid = self._frozen(np.array(list(product(*axes))).T[..., None])
+        self._points = np.array(list(product(*axes)))
+        self._first_step = (self._high - self._low) / (steps - 1) * self._is_searched
+        self._grid = self._frozen(self._points.T[..., None])
         self._middle = self._frozen([(low + high) / 2 for low, high in self.parameters.values()])
         if np.isnan(self._grid.ppf(0.5)).any():
             raise InputError(f"{self!r} holds parameters that {name} does not allow")
 
     def __repr__(self) -> str:
         return f"PBox({self.family!r}, {', '.join(f'{k}={v}' for k, v in self.parameters.items())})"
+
+    def _extreme(self, function: str, arguments: Floats, sign: int) -> Floats:
+        """At each argument, the greatest ``cdf`` or ``ppf`` in the box; with sign -1, the least."""
+        values = sign * np.atleast_2d(getattr(self._grid, function)(arguments))
+        extreme = values.max(axis=0)
+        for start in np.argsort(-values, axis=0)[: _STARTS * self._is_searched.any()]:
+            extreme = np.fmax(
+                extreme, self._climbed(function, arguments, sign, self._points[start])
+            )
+        return np.asarray(sign * extreme)
+
+    def _climbed(self, function: str, arguments: Floats, sign: int, points: Floats) -> Floats:
+        """Each argument's point goes to the best of its neighbours, which come ever nearer."""
+        offsets = [(0.0, -1.0, -0.5, 0.5, 1.0) if s else (0.0,) for s in self._is_searched]
+        moves = np.array(list(product(*offsets)))[:, None] * self._first_step
+        each = np.arange(len(points))
+        for _ in range(_HALVINGS):
+            tried = np.clip(points + moves, self._low, self._high)
+            values = sign * getattr(self._frozen(np.moveaxis(tried, -1, 0)), function)(arguments)
+            best = np.nan_to_num(values, nan=-np.inf).argmax(axis=0)
+            points = tried[best, each]
+            moves = moves / 2
+        return np.asarray(values[best, each])
 
     def _frozen(self, values: Any) -> Any:
         from scipy import stats
@@ -90,8 +122,7 @@ def distribution(marginal: Any, times: Floats, side: str) -> Floats:
         return np.asarray(marginal.cdf(times), dtype=float)
     if side == CENTRAL:
         return np.asarray(marginal._middle.cdf(times))
-    values = np.atleast_2d(marginal._grid.cdf(times))
-    return np.asarray(values.max(axis=0) if side == SHORTEST else values.min(axis=0))
+    return marginal._extreme("cdf", times, 1 if side == SHORTEST else -1)
 
 
 def quantile(marginal: Any, u: Floats, side: str) -> Floats:
@@ -101,5 +132,10 @@ def quantile(marginal: Any, u: Floats, side: str) -> Floats:
         )
     if side == CENTRAL:
         return np.asarray(marginal._middle.ppf(u))
-    values = np.atleast_2d(marginal._grid.ppf(u))
-    return np.asarray(values.min(axis=0) if side == SHORTEST else values.max(axis=0))
+    return marginal._extreme("ppf", u, -1 if side == SHORTEST else 1)
+
+
+def _axis(low: float, high: float, steps: int) -> Floats:
+    """A shape changes most where it is small, so a positive range gets points there too."""
+    even = np.linspace(low, high, steps)
+    return np.unique(np.append(even, np.geomspace(low, high, steps)[1:-1] if low > 0 else []))

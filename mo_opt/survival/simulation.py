@@ -1,7 +1,7 @@
 """Sampled lives of a system's components, counted in steps of a time grid."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ Steps = NDArray[np.int16]
 """For each sample, at how many of the times a component or the system is still alive."""
 
 MOST_TIMES = 2**15 - 1
+_DISASTERS_AT_ONCE = 65_536
 _TILE = 256
 _CACHE_BYTES = 4e8
 
@@ -58,9 +59,31 @@ class Simulator:
 
     def survivors(self, shares: Sequence[float], side: str) -> Ints:
         """At each time, in how many samples the system works."""
-        system, lives = self.system, self.component_lives(shares, side)
-        steps = _system_life(system._graph, self._order, system._members, lives, len(self.times))
+        system = self.system
+        lives = self.component_lives(shares, side)
+        members = system._members
+        if system.hazard is not None:
+            lives = np.vstack([lives, self._lives_under_the_hazard])
+            members = Ragged.joined([members, system._own_links])
+        steps = _system_life(system._graph, self._order, members, lives, len(self.times))
         return self.size - np.cumsum(np.bincount(steps, minlength=len(self.times) + 1))[:-1]
+
+    @cached_property
+    def _lives_under_the_hazard(self) -> Steps:
+        """Links x samples: until the first disaster that takes each."""
+        hazard = self.system.hazard
+        assert hazard is not None and self.system.hazard_rate is not None
+        rng = seeds.stream(self.seed, len(self.groups))
+        horizon = self.times[-1]
+        n_disasters = rng.poisson(self.system.hazard_rate * horizon * self.size)
+        lives = np.full((hazard.n_links, self.size), len(self.times), dtype=np.int16)
+        for first in range(0, n_disasters, _DISASTERS_AT_ONCE):
+            count = min(_DISASTERS_AT_ONCE, n_disasters - first)
+            disasters, links = np.nonzero(hazard.sample(count, rng=rng))
+            samples = rng.integers(self.size, size=count)
+            steps = self.times.searchsorted(rng.uniform(0, horizon, count)).astype(np.int16)
+            np.minimum.at(lives, (links, samples[disasters]), steps[disasters])
+        return lives
 
     def _draw_group(self, k: int, shares: tuple[float, ...], side: str) -> list[tuple[int, Steps]]:
         copula: Dependence = self.groups[k]._at(iter(shares))

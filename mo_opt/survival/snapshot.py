@@ -9,7 +9,7 @@ from mo_opt._util import checks
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel
+from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.shocks import ShockTable, hazard_of, shock_covariance
 from mo_opt.graph import bits
@@ -85,6 +85,21 @@ class Snapshot(FailureModel):
     def _forcing(self, sets: Ragged) -> Forcing:
         chance_of = dict(zip(self._components, self._p.tolist(), strict=True))
         return LifetimeForcing(self.lifetimes.copula, chance_of, self._table, sets)
+
+    def _lives(self) -> Lives:
+        lifetimes = self.lifetimes
+
+        def draw(size: int, rng: np.random.Generator) -> Floats:
+            uniforms = lifetimes._uniforms(size, rng)
+            lives = np.full((size, self.n_links), np.inf)
+            for component, links in zip(
+                self._components, self._table.members.tuples(), strict=True
+            ):
+                own = lifetimes._quantile(component, uniforms[component], CENTRAL, lifetimes.copula)
+                lives[:, links] = np.minimum(lives[:, links], np.maximum(own, 0.0)[:, None])
+            return lives
+
+        return draw
 
     def _reordered(self, order: Ints) -> Self:
         return type(self)(self.lifetimes, self.time, self.network._with_links(order))

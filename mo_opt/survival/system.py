@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Ints, Link, Node
 from mo_opt.errors import InputError
+from mo_opt.failures.base import FailureModel, matched
 from mo_opt.graph.connectivity import Graph, relevant_links
 from mo_opt.network import Network, as_network
 
@@ -26,6 +28,9 @@ class System(Record):
         sources: Nodes; one that is a component has to work to count.
         targets: Likewise.
         link_types: ``{link: type}``.
+        hazard: Which links one disaster takes, such as ``Seismic(network)``. Disasters compete
+            with the lifetimes, and may take links that are no components.
+        hazard_rate: How many disasters come in a unit of time, at random.
     """
 
     def __init__(
@@ -36,8 +41,17 @@ class System(Record):
         sources: Iterable[Node],
         targets: Iterable[Node],
         link_types: Mapping[Link, Hashable] | None = None,
+        hazard: FailureModel | None = None,
+        hazard_rate: float | None = None,
     ) -> None:
         self.network = network = as_network(network)
+        if (hazard is None) != (hazard_rate is None):
+            raise InputError("a hazard and its hazard_rate go together")
+        self.hazard = None if hazard is None else matched(network, hazard)
+        self.hazard_rate = None if hazard is None else checks.number(hazard_rate, "hazard_rate")
+        if self.hazard is not None and self.hazard.footing not in (None, footings.EVENT):
+            meaning = footings.in_words(self.hazard.footing)
+            raise InputError(f"the hazard must be the law of one disaster, but it gives {meaning}")
         link_types = {} if link_types is None else link_types
         for given, what in ((types, "types"), (link_types, "link_types")):
             if not hasattr(given, "items"):
@@ -73,7 +87,9 @@ class System(Record):
         members = Ragged.of([*(incident[i] for i in nodes), *((i,) for i in links)])
         kept = relevant_links(graph, np.ones(len(pairs), dtype=np.bool_))
         self._graph = graph._replace(ends=graph.ends[kept])
-        self._members = members.renamed(np.where(kept, np.cumsum(kept) - 1, -1))
+        position = np.where(kept, np.cumsum(kept) - 1, -1)
+        self._members = members.renamed(position)
+        self._own_links = Ragged.singletons(np.arange(len(network.links))).renamed(position)
 
     def __repr__(self) -> str:
         return f"System({len(self.components)} components of {len(self._type_names)} types)"
@@ -84,7 +100,8 @@ class System(Record):
 
     def _arguments(self) -> dict[str, Any]:
         kept = ("network", "types", "sources", "targets", "link_types")
-        return {name: getattr(self, name) for name in kept}
+        hazard = () if self.hazard is None else ("hazard", "hazard_rate")
+        return {name: getattr(self, name) for name in (*kept, *hazard)}
 
 
 def _sorted(kinds: set[Any]) -> tuple[Hashable, ...]:
