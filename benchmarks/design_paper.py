@@ -5,6 +5,9 @@ gives the probabilities. Correlations are 0.5 at most, as in the paper, and fall
 the median distance from a link to its nearest one. The pair to raise is picked, each time, as the
 two links of the dependent design whose joint failure disconnects it and would gain the most
 probability.
+
+No shock model has these correlations exactly. The best fit stands for the truth, and the table says
+how far it is from them.
 """
 
 import argparse
@@ -74,7 +77,13 @@ def rows(network, budget, replications):
             aware.objective,
             next(truths).reliability,
         )
-        yield f"I{step}", name, len(fit.model.shocks), *(f"{figure:.4f}" for figure in figures)
+        yield (
+            f"I{step}",
+            name,
+            len(fit.model.shocks),
+            fit.max_correlation_error,
+            *(f"{figure:.4f}" for figure in figures),
+        )
         if step < STEPS:
             i, j = pair_to_raise(network, aware, p, correlation, raised)
             correlation[i, j] = correlation[j, i] = greatest_correlation(p)[i, j]
@@ -95,6 +104,7 @@ def main():
         "Step",
         "Raised pair",
         "Shocks",
+        "Worst correlation error",
         "Independent: objective",
         "true",
         "Dependent: objective",
@@ -102,7 +112,7 @@ def main():
     )
     with warnings.catch_warnings(
         action="ignore", category=mo.DataWarning
-    ):  # the fit is the true model
+    ):  # the table shows the misfit
         table(
             "Reliability",
             header,

@@ -9,7 +9,8 @@ import numpy as np
 from mo_opt._util.types import Floats, Interval
 
 Z95 = 1.959963984540054
-# Above 0.975, since sampling stops when the spread is small, and the blocks are skewed.
+# Both are beyond 95%, since weights are skewed, and sampling stops when their spread is small.
+_Z_OF_WEIGHTS = 2.2
 _BLOCK_QUANTILE = 0.99
 
 
@@ -63,7 +64,7 @@ class RunningMean:
         """Symmetric in the logarithm, since the mean of rare weights is skewed to the right."""
         if not self.mean:
             return 0.0, 0.0
-        factor = math.exp(Z95 * self.relative_error)
+        factor = math.exp(_Z_OF_WEIGHTS * self.relative_error)
         return self.mean / factor, self.mean * factor
 
     @property

@@ -43,6 +43,7 @@ _WIDELY_DIFFERENT = 1e5  # the ratio of two shocks' chances
 _MANY_SHOCKS_A_LINK = 50
 _TREES = 24
 _MOST_VISITS = 2e7  # of shocks, for the chances of the cuts
+_RARE = 0.01
 _SUSPICIOUS = 1.1  # the sum of the cuts' chances, over the upper end of an interval
 
 
@@ -61,7 +62,9 @@ def estimate(core: Core, stopping: Stopping, seed: int) -> Reliability:
     choice = _choose_sampler(core, seed)
     if is_even and choice.is_trusted:
         rest = _by_permutations(core, choice, stopping, seed)
-        if chances.sum() > _SUSPICIOUS * rest.unreliability_interval[1]:
+        # Where failures are common, the cuts overlap too much for their sum to say anything.
+        suspected = chances.sum() if rest.unreliability < _RARE else chances.max(initial=0.0)
+        if suspected > _SUSPICIOUS * rest.unreliability_interval[1]:
             rest = _the_safer(rest, _by_forcing(core, stopping, seed))
     else:
         rest = _by_forcing(core, stopping, seed)

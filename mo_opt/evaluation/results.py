@@ -213,7 +213,7 @@ class TimeToFailure(Result):
     def __str__(self) -> str:
         unit = {None: "that of the model's rates", footings.EVENT: "one disaster"}
         rows = {
-            "mean": with_interval(self.mean, *self.interval),
+            "mean": "{:.5g} (95% interval {:.5g} to {:.5g})".format(self.mean, *self.interval),
             "unit": unit.get(self.unit, str(self.unit)),
         }
         if self.samples:

@@ -84,6 +84,7 @@ def mean_time_to_failure(
         n_blocks = math.ceil(stopping.most(_DEFAULT_MOST) / size)
         for mean in _block_means(subject, size, max(2, n_blocks), seed):
             if math.isinf(mean):  # some lives never end
+                _check_that_it_may_last_for_ever(subject)
                 return TimeToFailure(math.inf, (math.inf, math.inf), "exact", unit)
             means.add(np.array(mean))
             error = float(means.relative_error)
@@ -102,6 +103,15 @@ def mean_time_to_failure(
     return TimeToFailure(
         float(means.mean), (low, high), method, unit, error, means.count * size, seed
     )
+
+
+def _check_that_it_may_last_for_ever(subject: Subject) -> None:
+    if subject.model.footing == footings.EVENT and subject.fails_when(
+        subject.model.marginals() > 0
+    ):
+        raise InputError(
+            "the disasters that harm some links are too rare to be drawn; narrow the region"
+        )
 
 
 def _unit(model: FailureModel) -> str | None:

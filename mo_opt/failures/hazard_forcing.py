@@ -75,7 +75,7 @@ def _set_chances(chances: Floats, sets: Ragged) -> Floats:
 def _cells(
     worst_in: Callable[[Floats, Floats], Floats], n_parameters: int, sets: Ragged
 ) -> tuple[Floats, Floats]:
-    """Halve the cells that hold most of the sets' worst chances, along the side that helps most."""
+    """Halve the cells that hold most of the sets' worst chances, along their loosest side."""
     most = int(np.clip(_MOST_ENTRIES / max(1, sets.size), 256, _MOST_CELLS))
     guides = sets.take(
         np.unique(np.linspace(0, sets.size - 1, _GUIDING_SETS * bool(sets.size)).astype(int))
@@ -84,30 +84,43 @@ def _cells(
     def masses(low: Floats, high: Floats) -> Floats:
         return np.asarray(_set_chances(worst_in(low, high), guides) * (high - low).prod(axis=1))
 
+    def variation(low: Floats, high: Floats) -> Floats:
+        boxes = (low, high), (low, low), (high, high)
+        worst, *at_the_ends = (_set_chances(worst_in(*box), guides) for box in boxes)
+        return np.asarray(worst - np.min(at_the_ends, axis=0))
+
     low = np.zeros((1, n_parameters))
     high = np.ones((1, n_parameters))
     mass = masses(low, high)
     for _ in range(_ROUNDS):
         importance = 1 / np.maximum(mass.sum(axis=1), 1e-300)  # every set counts alike
         split = np.argsort(-(importance @ mass), kind="stable")[: most // _ROUNDS]
-        halves = [_halves(low[split], high[split], side) for side in range(n_parameters)]
-        each = np.array([masses(*pair) for pair in halves])
-        left = (importance @ each).reshape(n_parameters, 2, -1).sum(axis=1)
-        # Where no side helps yet, the longest is halved.
-        side = np.tile(np.argmin(left * (1 - 1e-3 * (high - low)[split].T), axis=0), 2)
-        children = np.arange(len(side))
-        corners = np.array(halves)[side, :, children]
-        low = np.vstack([np.delete(low, split, axis=0), corners[:, 0]])
-        high = np.vstack([np.delete(high, split, axis=0), corners[:, 1]])
-        mass = np.hstack([np.delete(mass, split, axis=1), each[side, :, children].T])
+        middle = (low[split] + high[split]) / 2
+        widths = high[split] - low[split]
+        # A side is judged by how far it alone lets the chances vary. Halving may not help at once.
+        ranges = [
+            importance @ variation(middle - reach, middle + reach)
+            for reach in np.eye(n_parameters)[:, None] * widths / 2
+        ]
+        side = np.where(
+            np.any(ranges, axis=0), np.argmax(ranges, axis=0), _longest_in_space(widths)
+        )
+        lows, highs = _halves(low[split], high[split], side)
+        low = np.vstack([np.delete(low, split, axis=0), lows])
+        high = np.vstack([np.delete(high, split, axis=0), highs])
+        mass = np.hstack([np.delete(mass, split, axis=1), masses(lows, highs)])
     return low, high
 
 
-def _halves(low: Floats, high: Floats, side: int) -> tuple[Floats, Floats]:
-    """The lower halves of all the cells, and then the upper ones."""
-    middle = (low[:, side] + high[:, side]) / 2
-    lows = np.vstack([low, low])
-    highs = np.vstack([high, high])
-    highs[: len(low), side] = middle
-    lows[len(low) :, side] = middle
+def _longest_in_space(widths: Floats) -> Ints:
+    """The first two parameters are the disaster's place."""
+    return np.asarray(widths[:, :2].argmax(axis=1))
+
+
+def _halves(low: Floats, high: Floats, side: Ints) -> tuple[Floats, Floats]:
+    """The lower halves of all the cells, each along its side; and then the upper ones."""
+    is_halved = np.arange(low.shape[1]) == side[:, None]
+    middle = (low + high) / 2
+    lows = np.vstack([low, np.where(is_halved, middle, low)])
+    highs = np.vstack([np.where(is_halved, middle, high), high])
     return lows, highs

@@ -21,31 +21,51 @@ _RADII = (1.5, 3.0, 5.0, 8.0)
 _NEGLIGIBLE_MODE = 14.0  # below the best one, in the logarithm
 _SMOOTH = 0.1  # least individual loading while searching, so that the search has a slope
 _BROAD_SHARE = 0.05
+_WIDE_SHARE = 0.15
+_REACH = 4.0  # how far from a mode another is looked for, and the wide normals go
+_SIDE_STARTS = 16
+_DISTINCT_MODES = 0.75  # the least distance between two
 _MOST_PILOTS = 6
 _EFFICIENT = 0.05  # effective samples for each one drawn
 
 
 class _Mixture(NamedTuple):
-    """Unit normals around ``centres``, and a broad one around 0 for whatever they miss."""
+    """Unit normals around ``centres``, with wider ones there and around 0 for what they miss."""
 
     centres: Floats
     shares: Floats
 
     @property
     def spread(self) -> float:
+        """Of the normal around 0."""
         return float(np.sqrt(1 + np.square(self.centres).sum(axis=1).max() / self.centres.shape[1]))
+
+    @property
+    def wide_spread(self) -> float:
+        return float(np.sqrt(1 + _REACH**2 / self.centres.shape[1]))
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((size, self.centres.shape[1]))
-        near = self.centres[rng.choice(len(self.shares), size, p=self.shares)] + noise
+        spread = np.where(rng.random((size, 1)) < _WIDE_SHARE, self.wide_spread, 1.0)
+        near = self.centres[rng.choice(len(self.shares), size, p=self.shares)] + spread * noise
         return np.where(rng.random((size, 1)) < _BROAD_SHARE, self.spread * noise, near)
 
     def log_components(self, factors: Floats) -> Floats:
         """Each component's weighted density over the standard normal's; the broad one last."""
-        near = factors @ self.centres.T - np.square(self.centres).sum(axis=1) / 2
-        broad = np.square(factors).sum(axis=1) * (1 - self.spread**-2) / 2
-        broad += np.log(_BROAD_SHARE) - factors.shape[1] * np.log(self.spread)
-        return np.column_stack([near + np.log((1 - _BROAD_SHARE) * self.shares), broad])
+        n_factors = factors.shape[1]
+        squares = np.square(factors).sum(axis=1)[:, None]
+        from_centres = squares - 2 * factors @ self.centres.T + np.square(self.centres).sum(axis=1)
+
+        def log_normal(squared_distances: Floats, spread: float, share: float) -> Floats:
+            exponent = (squares - squared_distances / spread**2) / 2
+            return np.asarray(exponent + np.log(share) - n_factors * np.log(spread))
+
+        near = np.logaddexp(
+            log_normal(from_centres, 1.0, 1 - _WIDE_SHARE),
+            log_normal(from_centres, self.wide_spread, _WIDE_SHARE),
+        )
+        broad = log_normal(squares, self.spread, _BROAD_SHARE)
+        return np.hstack([near + np.log((1 - _BROAD_SHARE) * self.shares), broad])
 
 
 def sampler(latent: Latent, threshold: float, greatest: float, seed: int) -> Sampler:
@@ -119,9 +139,14 @@ def _modes(
     )
     starts = sorted(thread_map(best_on_ray, list(rays)), key=lambda found: found[0])[:_MOST_STARTS]
     found = sorted(thread_map(descend, [point for _, point in starts]), key=lambda each: each[0])
+    # Subsystems that can stand in for each other give modes that no ray from 0 comes near.
+    sideways = rng.normal(size=(_SIDE_STARTS * (n_factors > 1), n_factors))
+    sideways *= _REACH / np.linalg.norm(sideways, axis=1, keepdims=True)
+    found += thread_map(descend, list(found[0][1] + sideways))
+    found.sort(key=lambda each: each[0])
     modes: list[tuple[float, Floats]] = []
     for value, point in found:
-        is_new = all(np.linalg.norm(point - other) > 0.75 for _, other in modes)
+        is_new = all(np.linalg.norm(point - other) > _DISTINCT_MODES for _, other in modes)
         if is_new and value < found[0][0] + _NEGLIGIBLE_MODE:
             modes.append((value, point))
     mixture = _Mixture(

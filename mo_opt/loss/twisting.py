@@ -26,6 +26,7 @@ _LONGEST_STEP = 30.0  # of theta times the greatest loss
 _SLACK_OF_A_BOUND = 1e-5
 _SLACK_OF_A_SAMPLE = 0.25
 _SATURATED = 1e-4  # a standard deviation, relative to the mean, at which all that can fail does
+_FULL_TWIST = 200.0  # theta times a loss, which makes any failure certain
 _NUDGE = 1e-6  # of a factor, for the slope
 _CHANCE_OF_A_SURVIVOR = 0.25  # that some unit works, however large the twist
 _RATIO_RANGE = 1e10  # beyond which a product goes into its logarithm
@@ -216,11 +217,14 @@ def _theta_for(
     high = math.inf
     slack = _SLACK_OF_A_BOUND if for_bound else _SLACK_OF_A_SAMPLE
     greatest = units.values[-1]
+    smallest = units.values[0] or units.values[min(1, len(units.values) - 1)]
     for _ in range(_MOST_NEWTON_STEPS):
         mean, variance, _ = _twisted_moments(units, given, first, theta, for_bound)
         if (mean - target) ** 2 <= slack**2 * variance or (theta == 0 and mean > target):
             break
-        if mean < target and variance < (_SATURATED * mean) ** 2:
+        # A small and rare loss may not have stirred yet, when all the others are already certain.
+        has_felt_the_twist = theta * smallest > _FULL_TWIST
+        if mean < target and variance < (_SATURATED * mean) ** 2 and has_felt_the_twist:
             break
         if mean < target:
             low = theta
@@ -253,7 +257,7 @@ def _bound(
     return min(0.0, log_mgf - theta * target), theta
 
 
-@borrowing
+@inlined
 def _twisted_chance(units: Units, given: _Given, unit: int) -> float:
     shrink = 1.0
     for entry in range(units.basins.starts[unit], units.basins.starts[unit + 1]):

@@ -155,6 +155,18 @@ class Vine(Dependence):
             known[variable, frozenset()] = value
         return [known[k, frozenset()] for k in range(len(self.components))]
 
+    def _groups(self) -> list[Dependence]:
+        """Pairs that no chain of pairs joins are independent, and are sampled apart."""
+        import networkx as nx
+
+        joined = nx.Graph()
+        for pair in self.pairs:
+            nx.add_path(joined, (*pair.components, *pair.given))
+        parts = list(nx.connected_components(joined))
+        if len(parts) == 1:
+            return [self]
+        return [Vine(pair for pair in self.pairs if pair.components[0] in part) for part in parts]
+
     def _copulas(self) -> Iterator[Copula]:
         return iter(self.pairs)
 

@@ -181,7 +181,7 @@ def test_a_tail_that_plain_samples_miss_is_not_called_zero():
     net = mo.Network([(0, 1)] * 2)
     loss = mo.NetworkLoss(net, mo.GaussianCopula([1e-4] * 2, latent=np.eye(2)), {(0, 1): 1e6})
     with pytest.warns(mo.AccuracyWarning, match="shortfall is uncertain"):
-        risk = mo.loss_risk(loss, 0.999, samples=50_000, rng=0)
+        risk = mo.loss_risk(loss, 0.999, method="monte_carlo", samples=50_000, rng=0)
     assert (
         risk.expected_shortfall_interval[0]
         <= 1e6 * 1e-8 / 1e-3
