@@ -8,7 +8,7 @@ from harness import median_time, run_parts, save_figure, table, timed, with_peak
 from scipy import stats
 
 import mo_opt as mo
-from mo_opt._util.intervals import RunningMean
+from mo_opt.intervals import RunningMean
 from mo_opt.loss import cross_entropy
 
 TOY_CASES = [

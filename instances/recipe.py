@@ -46,9 +46,9 @@ class Instance(Result):
         object.__setattr__(self, "network", as_network(self.network))
 
     def _columns(self) -> Columns:
-        return self.network._columns()
+        return self.network.table_columns()
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return str(self)
 
     def __str__(self) -> str:
@@ -62,7 +62,7 @@ def standard_failures(network: Network, *, mean_rate: float = MEAN_RATE) -> Mars
     costs = network.costs if network.costs.any() else np.ones(len(network.links))
     costs = _with_prices_for_existing_links(network, costs)
     total = checks.number(mean_rate, "mean_rate") * costs * len(costs) / (costs.sum() or 1)
-    incident = network._links_at()
+    incident = network.links_at_nodes()
     pairs = sorted({pair for links in incident for pair in combinations(links, 2)})
     rates = {(i, j): _PAIR_SHARE * float(min(total[i], total[j])) for i, j in pairs}
 
@@ -83,7 +83,7 @@ def standard_failures(network: Network, *, mean_rate: float = MEAN_RATE) -> Mars
 
 def _with_prices_for_existing_links(network: Network, costs: Floats) -> Floats:
     """An existing link with a blank cost is not perfect, but like the others of its length."""
-    is_blank = network._built(network.existing) & (costs == 0)
+    is_blank = network.link_mask(network.existing) & (costs == 0)
     sizes = np.ones(len(costs)) if network.lengths is None else network.lengths
     if not is_blank.any() or not sizes[~is_blank].any():
         return costs
@@ -93,7 +93,7 @@ def _with_prices_for_existing_links(network: Network, costs: Floats) -> Floats:
 def standard_budget(network: Network, *, share: float = BUDGET_SHARE) -> float:
     """The cost of a minimum spanning tree, plus ``share`` of the cost of the other links."""
     network = as_network(network)
-    graph = Graph(len(network.nodes), network._ends, network._terminals(None))
+    graph = Graph(len(network.nodes), network.end_positions, network.terminal_positions(None))
     tree = network.costs[spanning_forest(graph, np.argsort(network.costs, kind="stable"))].sum()
     share = checks.number(share, "budget_share", high=1.0)
     return float(tree + share * (network.costs.sum() - tree))

@@ -45,13 +45,13 @@ class Demand:
         weights: Mapping[Any, float] | None = None,
     ) -> "Demand":
         n_nodes = len(network.nodes)
-        served = network._terminals(terminals)
+        served = network.terminal_positions(terminals)
         if sources is None:
             if weights is not None:
                 raise InputError("weights need sources: say what a site is cut off from")
-            graph = Graph(n_nodes, network._ends, served)
+            graph = Graph(n_nodes, network.end_positions, served)
             return cls(graph, np.arange(n_nodes), served, np.zeros(0, dtype=np.int64))
-        roots = network._terminals(sources, "sources")
+        roots = network.terminal_positions(sources, "sources")
         is_other = ~np.isin(np.arange(n_nodes), roots)
         if not is_other.any():
             raise InputError("every node is a source, so there is no site to serve")
@@ -59,7 +59,7 @@ class Demand:
             served = np.flatnonzero(is_other)
         place = np.where(is_other, np.cumsum(is_other), ROOT)
         graph = Graph(
-            1 + int(is_other.sum()), place[network._ends], np.union1d(place[served], ROOT)
+            1 + int(is_other.sum()), place[network.end_positions], np.union1d(place[served], ROOT)
         )
         if weights is None:
             return cls(graph, place, served, roots)
@@ -88,5 +88,7 @@ def _checked_weights(network: Network, weights: Mapping[Any, float]) -> Floats:
         raise InputError(f"weights must map nodes to numbers, not be {weights!r}")
     values = np.zeros(len(network.nodes))
     for node, weight in weights.items():
-        values[network._node(node, "weights")] = checks.number(weight, f"the weight of {node!r}")
+        values[network.node_position(node, "weights")] = checks.number(
+            weight, f"the weight of {node!r}"
+        )
     return values

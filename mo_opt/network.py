@@ -7,13 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from mo_opt._util import checks, geometry, tables
-from mo_opt._util.links import LinkIndex, default_names
+from mo_opt import geometry
+from mo_opt._util import checks, tables
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bools, Floats, Ints, Link, Node, PerLink
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.graph.edge_lists import Edges
+from mo_opt.links import LinkIndex, default_names
 
 _COST_NAMES = ("weight", "Cost", "costs", "price", "capex", "CAPEX")
 
@@ -67,7 +68,7 @@ class Network(Record):
         existing: Iterable[Link] = (),
         alternatives: Iterable[Iterable[Link]] = (),
     ) -> None:
-        self._origin = Origin()
+        self.origin = Origin()
         if hasattr(ends, "is_directed"):
             graph: Any = ends
             edges = Edges.of(graph)
@@ -79,41 +80,41 @@ class Network(Record):
             nodes = graph.nodes if nodes is None else nodes
             geographic = geographic or graph.graph.get("geographic", False)
             unused = [key for key in _COST_NAMES if costs is None and edges.has(key)]
-            self._origin = Origin(edges, unused)
+            self.origin = Origin(edges, unused)
         self.ends: tuple[tuple[Node, Node], ...] = tuple(map(_pair, checks.items(ends, "ends")))
         self.nodes: tuple[Node, ...] = _nodes(nodes, self.ends)
-        self._node_position = {node: i for i, node in enumerate(self.nodes)}
-        flat = [self._node(node, "ends") for pair in self.ends for node in pair]
+        self._position_of = {node: i for i, node in enumerate(self.nodes)}
+        flat = [self.node_position(node, "ends") for pair in self.ends for node in pair]
         if nodes is not None:
             self.ends = tuple(
                 (self.nodes[u], self.nodes[v]) for u, v in zip(flat[::2], flat[1::2], strict=True)
             )
-        self._ends: Ints = np.array(flat, dtype=np.int64).reshape(-1, 2)
+        self.end_positions: Ints = np.array(flat, dtype=np.int64).reshape(-1, 2)
 
         names = default_names(self.ends) if names is None else checks.items(names, "names")
-        self._index = LinkIndex([str(name) for name in names], self.ends)
-        self.links: tuple[str, ...] = self._index.names or ()
+        self.link_index = LinkIndex([str(name) for name in names], self.ends)
+        self.links: tuple[str, ...] = self.link_index.names or ()
         if len(self.links) != len(self.ends):
             raise InputError(f"there are {len(self.links)} names for {len(self.ends)} links")
 
-        self.existing = self._names(self._index.mask(existing, "existing"))
+        self.existing = self.names_of(self.link_index.mask(existing, "existing"))
         self.alternatives = tuple(
-            tuple(self.links[k] for k in group) for group in self._groups(alternatives)
+            tuple(self.links[k] for k in group) for group in self.checked_groups(alternatives)
         )
 
         self.geographic = bool(geographic)
         self.positions = self._checked_positions(positions)
         self.lengths: Floats | None = None
         if lengths is not None:
-            self.lengths = checks.frozen(self._index.values(lengths, "lengths"))
+            self.lengths = checks.frozen(self.link_index.values(lengths, "lengths"))
         elif self.ends and all(node in self.positions for pair in self.ends for node in pair):
-            segments = self._segments("lengths")
+            segments = self.segments("lengths")
             measured = geometry.distance(segments[:, 0], segments[:, 1], self.geographic)
             self.lengths = checks.frozen(measured)
-        self._lacks_costs = costs is None and self.lengths is None and bool(self.positions)
+        self.lacks_costs = costs is None and self.lengths is None and bool(self.positions)
         if costs is None:
             costs = 1.0 if self.lengths is None else self.lengths
-        self.costs: Floats = checks.frozen(self._index.values(costs, "costs"))
+        self.costs: Floats = checks.frozen(self.link_index.values(costs, "costs"))
 
     @classmethod
     def from_networkx(
@@ -134,7 +135,7 @@ class Network(Record):
 
     def to_frame(self) -> Any:
         """The links with their ends, costs and any lengths, as a pandas data frame."""
-        return tables.data_frame(self._columns())
+        return tables.data_frame(self.table_columns())
 
     def to_networkx(self, links: Iterable[Link] | None = None) -> Any:
         """A ``networkx.MultiGraph`` keyed by link name, of all links or of the given ones."""
@@ -143,7 +144,7 @@ class Network(Record):
         graph = nx.MultiGraph(geographic=self.geographic)
         graph.add_nodes_from(self.nodes)
         nx.set_node_attributes(graph, self.positions, "pos")
-        for i in np.flatnonzero(self._built(links)).tolist():
+        for i in np.flatnonzero(self.link_mask(links)).tolist():
             (u, v), name = self.ends[i], self.links[i]
             graph.add_edge(u, v, name, name=name, cost=float(self.costs[i]), position=i, tail=u)
             if self.lengths is not None:
@@ -153,7 +154,7 @@ class Network(Record):
     def __repr__(self) -> str:
         return f"Network({len(self.nodes)} nodes, {len(self.links)} links)"
 
-    def _columns(self) -> dict[str, Any]:
+    def table_columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = {
             "link": self.links,
             "source": [u for u, _ in self.ends],
@@ -163,35 +164,37 @@ class Network(Record):
         return columns if self.lengths is None else {**columns, "length": self.lengths}
 
     def _repr_html_(self) -> str:
-        return tables.as_html(repr(self), self._columns())
+        return tables.as_html(repr(self), self.table_columns())
 
-    def _attribute(self, key: str) -> list[Any]:
+    def edge_attribute(self, key: str) -> list[Any]:
         """An attribute of the edges of the networkx graph that this was."""
-        if self._origin.edges is None:
+        if self.origin.edges is None:
             raise InputError(
                 f"{key!r} is taken as the name of an attribute, which needs a networkx graph; "
                 "read_failures reads a file"
             )
-        return self._origin.edges.values(key)
+        return self.origin.edges.values(key)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         kept = ("ends", "costs", "lengths", "positions", "nodes", "geographic")
         plans = [name for name in ("existing", "alternatives") if getattr(self, name)]
         return {"names": self.links, **{name: getattr(self, name) for name in (*kept, *plans)}}
 
-    def _names(self, links: Bools) -> tuple[str, ...]:
+    def names_of(self, links: Bools) -> tuple[str, ...]:
         return tuple(self.links[k] for k in np.flatnonzero(links))
 
-    def _groups(self, alternatives: Iterable[Iterable[Link]]) -> list[tuple[int, ...]]:
+    def checked_groups(self, alternatives: Iterable[Iterable[Link]]) -> list[tuple[int, ...]]:
         """As positions, without the groups of one link, which rule nothing out."""
         groups = []
         for group in checks.items(alternatives, "alternatives"):
             if isinstance(group, str) or not isinstance(group, Iterable):
                 raise InputError(f"alternatives must be groups of links, but holds {group!r}")
-            groups.append(tuple(np.flatnonzero(self._index.mask(group, "alternatives")).tolist()))
+            groups.append(
+                tuple(np.flatnonzero(self.link_index.mask(group, "alternatives")).tolist())
+            )
         return [group for group in dict.fromkeys(groups) if len(group) > 1]
 
-    def _warn_if_candidates_are_taken_as_built(self) -> None:
+    def warn_if_candidates_are_taken_as_built(self) -> None:
         if 0 < len(self.existing) < len(self.links):
             checks.warn(
                 f"all {len(self.links)} links are taken as built, though only "
@@ -199,7 +202,7 @@ class Network(Record):
                 DataWarning,
             )
 
-    def _with_links(self, positions: Ints) -> Self:
+    def with_links(self, positions: Ints) -> Self:
         """The same nodes, with these links in this order."""
         return type(self)(
             [self.ends[i] for i in positions],
@@ -211,27 +214,27 @@ class Network(Record):
             geographic=self.geographic,
         )
 
-    def _links_at(self) -> list[tuple[int, ...]]:
+    def links_at_nodes(self) -> list[tuple[int, ...]]:
         """For each node, the positions of its links."""
-        return Ragged.of(self._ends.tolist()).transposed(len(self.nodes)).tuples()
+        return Ragged.of(self.end_positions.tolist()).transposed(len(self.nodes)).tuples()
 
-    def _warn_if_costs_are_unknown(self) -> None:
+    def warn_if_costs_are_unknown(self) -> None:
         """For what relies on costs that were meant to come from incomplete positions."""
-        if self._origin.unused_costs:
-            key = self._origin.unused_costs[0]
+        if self.origin.unused_costs:
+            key = self.origin.unused_costs[0]
             checks.warn(
                 f"the graph has no 'cost', and its {key!r} is not used; "
                 f"if that is the cost, pass Network(graph, costs={key!r})",
                 DataWarning,
             )
-        elif self._lacks_costs:
+        elif self.lacks_costs:
             checks.warn(
                 "every link is taken to cost 1, since lengths need the positions of "
-                f"{checks.some(self._unplaced())}",
+                f"{checks.some(self.unplaced_nodes())}",
                 DataWarning,
             )
 
-    def _unplaced(self) -> list[Node]:
+    def unplaced_nodes(self) -> list[Node]:
         return list(
             {node: None for pair in self.ends for node in pair if node not in self.positions}
         )
@@ -240,9 +243,9 @@ class Network(Record):
     def _by_text(self) -> dict[str, int]:
         return {str(node): i for i, node in enumerate(self.nodes) if isinstance(node, int | str)}
 
-    def _node(self, node: Any, what: str) -> int:
+    def node_position(self, node: Any, what: str) -> int:
         try:
-            return self._node_position[node]
+            return self._position_of[node]
         except (KeyError, TypeError):
             # Files give labels as text, and people ask for them as numbers; or the other way.
             if isinstance(node, int | str | np.integer) and str(node) in self._by_text:
@@ -250,22 +253,22 @@ class Network(Record):
             hint = checks.suggestion(node, self.nodes)
             raise InputError(f"unknown node {node!r} in {what}{hint}") from None
 
-    def _terminals(self, terminals: Iterable[Node] | None, what: str = "terminals") -> Ints:
+    def terminal_positions(self, terminals: Iterable[Node] | None, what: str = "terminals") -> Ints:
         if terminals is None:
             return np.arange(len(self.nodes))
-        found = {self._node(node, what) for node in checks.items(terminals, what)}
+        found = {self.node_position(node, what) for node in checks.items(terminals, what)}
         if not found:
             raise InputError(f"{what} is empty; name at least one node")
         return np.array(sorted(found), dtype=np.int64)
 
-    def _built(self, links: Iterable[Link] | None) -> Bools:
+    def link_mask(self, links: Iterable[Link] | None) -> Bools:
         if links is None:
             return np.ones(len(self.links), dtype=np.bool_)
-        return self._index.mask(links, "links")
+        return self.link_index.mask(links, "links")
 
-    def _segments(self, purpose: str) -> Floats:
+    def segments(self, purpose: str) -> Floats:
         """The positions of each link's ends, as links x 2 x 2."""
-        if lacking := self._unplaced():
+        if lacking := self.unplaced_nodes():
             raise InputError(f"{purpose} needs node positions; none for {checks.some(lacking)}")
         points = [self.positions[node] for pair in self.ends for node in pair]
         return np.array(points, dtype=np.float64).reshape(-1, 2, 2)
@@ -280,7 +283,7 @@ class Network(Record):
             positions = dict(zip(self.nodes, points, strict=True))
         checked = {}
         for node, given in positions.items():
-            node = self.nodes[self._node(node, "positions")]
+            node = self.nodes[self.node_position(node, "positions")]
             point = checks.floats(given, f"the position of {node!r}")
             if point.shape != (2,) or not np.isfinite(point).all():
                 raise InputError(f"the position of {node!r} is {given!r}, not two finite numbers")

@@ -7,12 +7,24 @@ import mo_opt as mo
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    ["_util", "_version", "demand", "errors", "footing", "graph", "network", "status"],
+    [
+        "_util",
+        "_version",
+        "demand",
+        "errors",
+        "footing",
+        "geometry",
+        "graph",
+        "intervals",
+        "links",
+        "network",
+        "status",
+    ],
     ["failures", "formulations"],
     ["evaluation", "solvers"],
     ["bounds", "calibration", "design", "loss", "survival"],
     ["instances", "io"],
-    ["benchmark", "cli", "report", "__main__"],
+    ["benchmark", "cli", "report", "warm_up", "__main__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 
@@ -72,3 +84,28 @@ def test_python_in_the_repository_finds_the_instances_without_an_installation():
     )
     folders = [Path(path).resolve().parent for path in found.stdout.splitlines()]
     assert folders == [ROOT / "formulations", ROOT / "instances"]
+
+
+def underscore_names(path):
+    """Those that a module defines, and those that it reads from other objects or imports."""
+    defined = set()
+    used = set()
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.Attribute):
+            is_own = isinstance(node.ctx, ast.Store) and getattr(node.value, "id", "") == "self"
+            (defined if is_own else used).add(node.attr)
+        elif isinstance(node, ast.ImportFrom):
+            used.update(alias.name for alias in node.names)
+    return defined, {name for name in used if name.startswith("_") and not name.startswith("__")}
+
+
+def test_an_underscore_name_stays_in_its_module():
+    of_named_tuples = {"_replace", "_fields", "_asdict"}
+    for folder in ("mo_opt", "formulations", "instances"):
+        for path in (ROOT / folder).rglob("*.py"):
+            defined, used = underscore_names(path)
+            assert used - defined - of_named_tuples == set(), path

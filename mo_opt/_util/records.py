@@ -26,14 +26,14 @@ def same(first: Any, second: Any) -> bool:
 class Record:
     """An object that its constructor's arguments define: they give equality and the saved form."""
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         assert dataclasses.is_dataclass(self)
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Record) or type(other) is not type(self):
             return NotImplemented
-        return same(self._arguments(), other._arguments())
+        return same(self.arguments(), other.arguments())
 
 
 class Result(Record):
@@ -47,24 +47,24 @@ class Result(Record):
 
     def to_frame(self) -> Any:
         """The result's table as a pandas data frame; one row if it is a single estimate."""
-        return tables.data_frame(self._columns())
+        return tables.data_frame(self.table_columns())
 
-    def _columns(self) -> tables.Columns:
+    def table_columns(self) -> tables.Columns:
         return columns_of([self])
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         """What a notebook shows above the table."""
         return str(self).partition("\n")[0]
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._heading(), self._columns())
+        return tables.as_html(self.heading(), self.table_columns())
 
 
 def columns_of(records: Sequence[Record]) -> dict[str, list[Any]]:
     """A row for each record, of its plain fields. An interval takes two columns."""
     columns: dict[str, list[Any]] = {}
     for record in records:
-        for name, value in record._arguments().items():
+        for name, value in record.arguments().items():
             if name.endswith("interval") and value is not None:
                 cells = {f"{name}_low": value[0], f"{name}_high": value[1]}
             else:

@@ -77,8 +77,8 @@ def _parts(value: Any) -> tuple[Any, ...]:
         return value.__code__, value.__defaults__, value.__kwdefaults__, cells, reached
     if isinstance(value, ModuleType | type):
         return tuple(item for name, item in vars(value).items() if _is_own_member(name))
-    if hasattr(value, "_arguments"):  # one of the library's records
-        return tuple(value._arguments().items())
+    if hasattr(value, "arguments"):  # one of the library's records
+        return tuple(value.arguments().items())
     if dataclasses.is_dataclass(value):
         return tuple(getattr(value, field.name) for field in dataclasses.fields(value))
     if _is_the_users(type(value)):

@@ -98,10 +98,10 @@ class Benchmark(Result):
         return tuple(
             f"{_label(run)} proves {run.bound:.10g} the best there is, but {better.formulation} on "
             f"{better.solver} reaches {better.objective:.10g}"
-            for run, better in self._refuted().values()
+            for run, better in self.refuted().values()
         )
 
-    def _refuted(self) -> dict[int, tuple[BenchmarkRun, BenchmarkRun]]:
+    def refuted(self) -> dict[int, tuple[BenchmarkRun, BenchmarkRun]]:
         """By position: a run, and one that beats its bound."""
         same_problem: dict[tuple[str, int, str], list[int]] = {}
         for position, run in enumerate(self.runs):
@@ -116,8 +116,8 @@ class Benchmark(Result):
                     refuted[first] = run, other
         return refuted
 
-    def _table(self) -> list[list[str]]:
-        refuted = self._refuted()
+    def text_table(self) -> list[list[str]]:
+        refuted = self.refuted()
         groups: dict[tuple[str, str, str], list[int]] = {}
         for position, run in enumerate(self.runs):
             groups.setdefault((run.instance, run.formulation, run.solver), []).append(position)
@@ -132,10 +132,10 @@ class Benchmark(Result):
             table.append([*key, *medians, counts])
         return table
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         return columns_of(self.runs)
 
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         """What was resumed."""
         notes = []
         for positions, verb, reason in (
@@ -154,7 +154,7 @@ class Benchmark(Result):
         return notes
 
     def __str__(self) -> str:
-        table = self._table()
+        table = self.text_table()
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = [
             "  ".join(
@@ -164,7 +164,7 @@ class Benchmark(Result):
             for row in table
         ]
         title = f"Benchmark ({'medians over seeds' if self.complete else 'interrupted'})"
-        return "\n".join([title, *lines, *self.disagreements, *self._notes()])
+        return "\n".join([title, *lines, *self.disagreements, *self.notes()])
 
 
 def _label(run: BenchmarkRun) -> str:

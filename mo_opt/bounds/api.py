@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.parallel import thread_count, thread_map
 from mo_opt._util.types import Bools, Floats, Link, Node, PerLink
 from mo_opt._util.watch import Watch
@@ -21,6 +20,7 @@ from mo_opt.calibration.moments import Limits, Moments, Shocks
 from mo_opt.demand import Demand
 from mo_opt.errors import InputError
 from mo_opt.graph.connectivity import Graph, components, is_connected
+from mo_opt.links import LinkIndex
 from mo_opt.network import Network, as_network
 from mo_opt.solvers import backend
 from mo_opt.solvers.protocols import Backend
@@ -71,11 +71,11 @@ def reliability_bounds(
     """
     network = as_network(network)
     chosen = backend(solver, solver_options, log, linear=True)
-    marginals = network._index.values(
-        network._attribute(p) if isinstance(p, str) else p, "p", high=1.0
+    marginals = network.link_index.values(
+        network.edge_attribute(p) if isinstance(p, str) else p, "p", high=1.0
     )
-    joint = _joint_probabilities(network._index, marginals, correlation)
-    built = network._built(links)
+    joint = _joint_probabilities(network.link_index, marginals, correlation)
+    built = network.link_mask(links)
     graph = Demand.of(network, terminals, sources).graph
     with Watch(time_limit, progress) as watch:
         if is_connected(graph, built & (marginals == 0)):

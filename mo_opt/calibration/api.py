@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from mo_opt import footing as footings
 from mo_opt._util import checks, seeds
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.types import Bools, Link, Links, PerLink, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.calibration.from_log import fit_log
@@ -17,6 +16,7 @@ from mo_opt.calibration.results import Calibration
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.footing import Footing
+from mo_opt.links import LinkIndex
 from mo_opt.network import Network, as_network
 from mo_opt.solvers import backend
 
@@ -79,7 +79,7 @@ def calibrate(
     """
     network = None if network is None else as_network(network)
     if isinstance(p, str):
-        p = as_network(network)._attribute(p)
+        p = as_network(network).edge_attribute(p)
     index, network = _lined_up(LinkIndex.of_moments(p, correlation, links), network)
     marginals = index.values(p, "p", high=1.0)
     correlation = index.correlations(correlation, "correlation", marginals)
@@ -145,7 +145,7 @@ def calibrate_log(
     network = None if network is None else as_network(network)
     table = failed if isinstance(failed, Scenarios) else Scenarios(failed, links=links)
     table, covered = _on_all_links(table, network, observed)
-    index, network = _lined_up(table._index, network)
+    index, network = _lined_up(table.link_index, network)
     table = Scenarios(table.failed, table.weights, links=index.spec, footing=table.footing)
     chosen = backend(solver, solver_options, log, linear=True)
     options = Options(
@@ -173,8 +173,8 @@ def _lined_up(index: LinkIndex, network: Network | None) -> tuple[LinkIndex, Net
             f"the data has {index.size} links, but the network has {len(network.links)}"
         )
     if index.names is None:
-        return network._index, network
-    return index, network._with_links(network._index.positions(index.spec, "the data"))
+        return network.link_index, network
+    return index, network.with_links(network.link_index.positions(index.spec, "the data"))
 
 
 def _on_all_links(
@@ -184,26 +184,26 @@ def _on_all_links(
     listed = None if observed is None else checks.items(observed, "observed")
     covered = np.ones(table.n_links, dtype=np.bool_)
     if network is not None and table.n_links < len(network.links):
-        own = listed if table.links is None else table._index.spec
+        own = listed if table.links is None else table.link_index.spec
         if own is None or len(own) != table.n_links:
             raise InputError(
                 f"the log has {table.n_links} of the network's {len(network.links)} links; "
                 "say which, in order, with observed"
             )
-        positions = network._index.positions(own, "the log")
+        positions = network.link_index.positions(own, "the log")
         failed = np.zeros((len(table.failed), len(network.links)), dtype=np.bool_)
         failed[:, positions] = table.failed
         covered = np.isin(np.arange(len(network.links)), positions)
         table = Scenarios(failed, table.weights, links=network, footing=table.footing)
     if listed is None:
         return table, covered
-    index = table._index if network is None else network._index
+    index = table.link_index if network is None else network.link_index
     covered = index.mask(listed, "observed")
     if network is not None and table.links is not None:
-        covered = covered[index.positions(table._index.spec, "the log")]
+        covered = covered[index.positions(table.link_index.spec, "the log")]
     unexpected = table.failed.any(axis=0) & ~covered
     if unexpected.any():
-        names = checks.some(table._index.label(k) for k in np.flatnonzero(unexpected))
+        names = checks.some(table.link_index.label(k) for k in np.flatnonzero(unexpected))
         checks.warn(f"{names} failed in the log, so it is taken as observed too", DataWarning)
     if not (covered | unexpected).any():
         raise InputError("observed is empty; the log must cover at least one link")

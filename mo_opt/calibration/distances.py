@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mo_opt._util import checks, geometry
+from mo_opt import geometry
+from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.network import Network, as_network
 
@@ -20,7 +21,7 @@ def link_distances(network: Network, *, metric: str = "auto") -> Floats:
     if checks.choice(metric, "metric", ("auto", "great_circle", "planar", "hops")) == "hops":
         return _hops(network)
     geographic = network.geographic if metric == "auto" else metric == "great_circle"
-    segments = network._segments("a distance between links, other than 'hops',")
+    segments = network.segments("a distance between links, other than 'hops',")
     if geographic:
         checks.within(segments[..., 1], "latitude", low=-90.0, high=90.0)
     middle = geometry.midpoint(segments[:, 0], segments[:, 1], geographic)
@@ -31,7 +32,7 @@ def _hops(network: Network) -> Floats:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import shortest_path
 
-    n, (tails, heads) = len(network.nodes), network._ends.T
+    n, (tails, heads) = len(network.nodes), network.end_positions.T
     adjacency = coo_array((np.ones(len(tails)), (tails, heads)), shape=(n, n)).tocsr()
     between_nodes = shortest_path(adjacency, directed=False, unweighted=True)
     to_nodes = np.minimum(between_nodes[tails], between_nodes[heads])

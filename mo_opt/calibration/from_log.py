@@ -32,7 +32,7 @@ def fit_log(
             raise InputError("observed goes with a log, but these weights are probabilities")
         return match(_as_seen(table), options, watch, seed)
     for link in np.flatnonzero(table.marginals() == 1):
-        raise InputError(f"link {table._index.label(link)!r} always fails; p must be below 1")
+        raise InputError(f"link {table.link_index.label(link)!r} always fails; p must be below 1")
     neighbours = Neighbours(options.network, observed)
     if history.are_failures_common:
         fit = _completed(match(_as_seen(table), options, watch, seed), history, neighbours)
@@ -43,13 +43,13 @@ def fit_log(
 
 def _as_seen(table: Scenarios) -> Data:
     p = table.marginals()
-    correlation = table._index.correlations(table.correlation(), "correlation", p)
+    correlation = table.link_index.correlations(table.correlation(), "correlation", p)
     eventful = table.failed.any(axis=1) & (table.weights > 0)
-    counts = table._probability[eventful] * len(table.failed)
+    counts = table.probabilities[eventful] * len(table.failed)
     seen = unique_sets(table.failed[eventful][:, p > 0], counts) if eventful.any() else None
     # Links that happen never to fail together show a small negative correlation in any log.
     noise = min(0.1, 3 / np.sqrt(len(table.failed)))
-    return Data(table._index, p, correlation, table.footing, seen, noise)
+    return Data(table.link_index, p, correlation, table.footing, seen, noise)
 
 
 def _by_posterior(
@@ -62,9 +62,9 @@ def _by_posterior(
 ) -> Calibration:
     """The posterior mean gives the moments, and is the prior of the entropy criterion."""
     posterior = Posterior(history, neighbours, seeds.stream(seed, 2), watch)
-    model = MarshallOlkin(posterior.mean(), table._index.spec, footing=table.footing)
+    model = MarshallOlkin(posterior.mean(), table.link_index.spec, footing=table.footing)
     p = model.marginals()
-    correlation = table._index.correlations(model.correlation(), "correlation", p)
+    correlation = table.link_index.correlations(model.correlation(), "correlation", p)
     if options.takes_any_model:
         status = Status.OPTIMAL if posterior.is_complete else watch.stop_status
         exact = dict.fromkeys(
@@ -82,12 +82,12 @@ def _by_posterior(
             prior="log",
             **exact,  # type: ignore[arg-type]
         )
-    shocks = model._all_acting
+    shocks = model.all_acting
     counts = _SURE * shocks.hazard / shocks.hazard.sum()
     seen = Shocks(shocks.members.as_rows(model.n_links), counts)
     noise = min(0.1, 3 / np.sqrt(history.periods))
     return match(
-        Data(table._index, p, correlation, table.footing, seen, noise), options, watch, seed
+        Data(table.link_index, p, correlation, table.footing, seen, noise), options, watch, seed
     )
 
 
@@ -100,8 +100,8 @@ def _completed(fit: Calibration, history: History, neighbours: Neighbours) -> Ca
     for links, rate in fit.model.shocks.items():
         extended = neighbours.extended(links)
         shocks[extended] = shocks.get(extended, 0.0) + rate
-    spec = fit.model._index.spec
-    so_far = MarshallOlkin(shocks, spec)._all_acting.row_hazard()
+    spec = fit.model.link_index.spec
+    so_far = MarshallOlkin(shocks, spec).all_acting.row_hazard()
     expected = so_far[history.observed].mean() * neighbours.lengths
     own = np.maximum(expected - so_far, _LEAST_OWN_SHARE * expected)
     own[history.observed] = _JEFFREYS / history.periods

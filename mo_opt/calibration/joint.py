@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util import checks
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.types import Floats
 from mo_opt.calibration.moments import Shocks
 from mo_opt.errors import InputError
+from mo_opt.links import LinkIndex
 
 _MOST_LINKS = 10
 

@@ -37,15 +37,17 @@ class LogDraws:
         history = self._history
         positions = np.arange(history.n_links)
         if self._fitted.links is not None:
-            positions = network._index.positions(self._fitted._index.spec, "the calibration")
-        neighbours = Neighbours(network._with_links(positions), history.observed)
+            positions = network.link_index.positions(
+                self._fitted.link_index.spec, "the calibration"
+            )
+        neighbours = Neighbours(network.with_links(positions), history.observed)
         seen = Ragged.of([neighbours.extended(links) for links in history.sets.tuples()])
         members = seen
         rates = None
         if not history.are_failures_common:
             rng = seeds.stream(self._seed, 2)
             members, rates = Posterior(history, neighbours, rng, Watch()).draws()
-        fitted = self._fitted._all_acting
+        fitted = self._fitted.all_acting
         return RateDraws(
             members.renamed(positions),
             rates,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mo_opt._util import checks, geometry
-from mo_opt._util.links import LinkIndex
+from mo_opt import geometry
+from mo_opt._util import checks
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Watch
@@ -20,6 +20,7 @@ from mo_opt.calibration.results import Calibration
 from mo_opt.calibration.stages import CRITERIA, WEIGHTS, Solution, Stages
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.marshall_olkin import MarshallOlkin
+from mo_opt.links import LinkIndex
 from mo_opt.network import Network
 from mo_opt.solvers.protocols import Backend
 from mo_opt.status import Status
@@ -92,9 +93,9 @@ class Options:
     def segments(self, failing: Bools) -> Floats | None:
         """The links that ever fail, on a plane, if there is a map."""
         network = self.network
-        if network is None or network._unplaced():
+        if network is None or network.unplaced_nodes():
             return None
-        return geometry.flattened(network._segments("a map")[failing], network.geographic)
+        return geometry.flattened(network.segments("a map")[failing], network.geographic)
 
     def _distances(self, index: LinkIndex) -> Floats:
         if self.distances is not None:
@@ -128,7 +129,7 @@ def match(data: Data, options: Options, watch: Watch, seed: int) -> Calibration:
         model,
         solution.status,
         options.name,
-        float(np.triu(np.abs(gamma - model._all_acting.shared_hazard()), 1).sum()),
+        float(np.triu(np.abs(gamma - model.all_acting.shared_hazard()), 1).sum()),
         solution.objective,
         solution.bound,
         float(errors.max()),

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from mo_opt._util import geometry
+from mo_opt import geometry
 from mo_opt._util.types import Bools, Floats
 from mo_opt.network import Network
 
@@ -26,7 +26,7 @@ class Neighbours:
 
     def __init__(self, network: Network | None, observed: Bools) -> None:
         self.observed = observed
-        self.stars = [] if network is None else [s for s in network._links_at() if len(s) > 1]
+        self.stars = [] if network is None else [s for s in network.links_at_nodes() if len(s) > 1]
         self.adjacent = sorted({pair for star in self.stars for pair in combinations(star, 2)})
         self.nearby = sorted(_nearest_pairs(network, self.adjacent))
         self.of: list[set[int]] = [set() for _ in observed]
@@ -82,9 +82,9 @@ class Neighbours:
 def _nearest_pairs(
     network: Network | None, adjacent: list[tuple[int, int]]
 ) -> set[tuple[int, int]]:
-    if network is None or network._unplaced() or not network.links:
+    if network is None or network.unplaced_nodes() or not network.links:
         return set()
-    segments = geometry.flattened(network._segments("a map"), network.geographic)
+    segments = geometry.flattened(network.segments("a map"), network.geographic)
     # From the middle of one link to the nearest point of the other, whichever way is shorter.
     distances = geometry.to_segments(segments.mean(axis=1), segments)
     distances = np.minimum(distances, distances.T)

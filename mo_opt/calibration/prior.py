@@ -6,7 +6,7 @@ proportions alone and not on the unit of time.
 
 import numpy as np
 
-from mo_opt._util import geometry
+from mo_opt import geometry
 from mo_opt._util.jit import kernel
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.calibration.moments import Limits, Moments, Shocks, unique_sets

@@ -69,12 +69,12 @@ class Calibration(Result):
     history: Mapping[str, Any] | None = None
 
     @cached_property
-    def _as_model(self) -> MarshallOlkin:
+    def as_model(self) -> MarshallOlkin:
         """The model, with what its log leaves uncertain."""
         if self.history is None:
             return self.model
         draws = LogDraws(self.history, self.model, self.seed)
-        return self.model._with_doubts((Doubt(draws, self.history["periods"]),))
+        return self.model.with_doubts((Doubt(draws, self.history["periods"]),))
 
     def _log_rows(self) -> dict[str, str]:
         if self.history is None:
@@ -87,18 +87,18 @@ class Calibration(Result):
         }
         for label, (links, source) in notes.items():
             if links.any():
-                names = checks.some(self.model._index.label(k) for k in np.flatnonzero(links))
+                names = checks.some(self.model.link_index.label(k) for k in np.flatnonzero(links))
                 rows[label] = f"{names}: they get the rates that {source}"
         return rows
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         shocks = sorted(self.model.shocks.items(), key=lambda shock: -shock[1])
         return {
-            "links": [self.model._label(links) for links, _ in shocks],
+            "links": [self.model.labels_of(links) for links, _ in shocks],
             "rate": [rate for _, rate in shocks],
         }
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return str(self)
 
     def __str__(self) -> str:

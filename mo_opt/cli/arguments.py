@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,7 @@ import numpy as np
 
 import mo_opt as mo
 from mo_opt._util import checks
-from mo_opt._util.jit import on_first_compilation
 from mo_opt._util.watch import prepare_worker
-from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError, SolverError
 from mo_opt.io.names import Names
 
@@ -120,12 +118,7 @@ def one_of(**flags: Any) -> None:
 
 
 def shows_progress(wanted: bool | None) -> bool:
-    live = sys.stderr.isatty() if wanted is None else wanted
-    if live:
-        on_first_compilation(
-            lambda: tell("note: Compiling on first use; later runs start at once.")
-        )
-    return live
+    return sys.stderr.isatty() if wanted is None else wanted
 
 
 @contextmanager
@@ -140,17 +133,24 @@ def executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | 
         with client:
             yield client.get_executor(pure=False)
     elif workers is not None:
-        pool = ProcessPoolExecutor(
-            checks.count(workers, "--workers"), get_context("spawn"), prepare_worker
-        )
-        try:
+        with _process_pool(checks.count(workers, "--workers")) as pool:
             yield pool
-        except BrokenExecutor:
-            raise SolverError("a worker process died, perhaps for lack of memory") from None
-        finally:
-            if pool._pending_work_items:  # tasks that still run are no longer wanted
-                for process in list((pool._processes or {}).values()):
-                    process.terminate()
-            pool.shutdown(cancel_futures=True)
     else:
         yield None
+
+
+@contextmanager
+def _process_pool(workers: int) -> Iterator[Executor]:
+    other_children = set(active_children())
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), prepare_worker)
+    try:
+        yield pool
+    except BaseException as error:
+        # Tasks that still run are no longer wanted, and shutting down would wait for them.
+        for worker in set(active_children()) - other_children:
+            worker.terminate()
+        if isinstance(error, BrokenExecutor):
+            raise SolverError("a worker process died, perhaps for lack of memory") from None
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)

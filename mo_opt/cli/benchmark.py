@@ -92,8 +92,8 @@ def benchmark(
             progress=arguments.shows_progress(progress),
         )
     if not as_json:
-        terminal.show_table(result._table(), figures=FIGURE_COLUMNS)
-    for note in result._notes():
+        terminal.show_table(result.text_table(), figures=FIGURE_COLUMNS)
+    for note in result.notes():
         terminal.tell(f"note: {note}")
     if not result.complete:
         terminal.tell(

@@ -91,7 +91,7 @@ class Inputs:
         network = self._network(name)
         given = self.built_links(self.existing, network, "--existing")
         if given is not None:
-            network.existing = network._names(network._index.mask(given, "--existing"))
+            network.existing = network.names_of(network.link_index.mask(given, "--existing"))
         self.existing_links = list(network.existing)
         return network
 
@@ -114,7 +114,7 @@ class Inputs:
         return correlations_in(file, links, replace(self.options, sheet=sheet))
 
     def note_costs(self, network: Network) -> None:
-        if self.instance is not None or network._lacks_costs:
+        if self.instance is not None or network.lacks_costs:
             return
         if network.lengths is not None and (network.costs == network.lengths).all():
             self.note("Each link costs its length. --column cost=NAME takes a column instead.")
@@ -188,7 +188,7 @@ class Inputs:
         if isinstance(model, mo.Independent):
             self.note("No --correlations were given, so the bounds allow for any.")
             return p, np.where(np.eye(len(p)), 1.0, np.nan)
-        if model._doubts:
+        if model.doubts:
             self.note("The bounds take the log's estimates as exact.")
         return p, model.correlation()
 
@@ -198,7 +198,7 @@ class Inputs:
 
     @staticmethod
     def at_time(model: FailureModel, time: float | None) -> FailureModel:
-        return model if time is None else model._at(checks.number(time, "--mission-time"))
+        return model if time is None else model.at_time(checks.number(time, "--mission-time"))
 
     def built_links(
         self, values: list[str] | None, network: Network, what: str
@@ -301,7 +301,7 @@ class Inputs:
             log, network=network, observed=self.observed(log), progress=self.progress, rng=self.seed
         )
         self.note(f"The failure model was calibrated to {self.periods(log, path)}.")
-        return fit._as_model
+        return fit.as_model
 
     def _site_evidence(
         self, own: OwnFile, network: Network, parts: list[Evidence]
@@ -359,7 +359,7 @@ class Inputs:
                 f"The failure model of {name} is the synthetic {kind} one, not measured data."
             )
             return model
-        network._warn_if_costs_are_unknown()
+        network.warn_if_costs_are_unknown()
         self.note(
             "No failure data was given (--failures), so the synthetic standard recipe is used."
         )

@@ -57,7 +57,7 @@ def plain(value: Any) -> Any:
             for name, member in vars(type(value)).items()
             if isinstance(member, property) and name[0] != "_"
         ]
-        return plain(value._arguments() | {name: getattr(value, name) for name in derived})
+        return plain(value.arguments() | {name: getattr(value, name) for name in derived})
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):

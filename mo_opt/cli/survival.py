@@ -64,9 +64,9 @@ def survival(
     settings |= {} if samples is None else {"samples": samples}
     grid = None if times is None else arguments.numbers(times, "--times")
     if signature:
-        structure = {k: v for k, v in chosen._arguments().items() if not k.startswith("hazard")}
+        structure = {k: v for k, v in chosen.arguments().items() if not k.startswith("hazard")}
         outputs.deliver(mo.survival_signature(**structure, method=method, **settings))
-    elif lifetimes._is_precise:
+    elif lifetimes.is_precise:
         outputs.deliver(
             mo.survival_function(chosen, lifetimes, grid, method=method, **settings),
             mo.plot_survival,

@@ -74,7 +74,7 @@ def add_limits(pyomo: Any, problem: Problem) -> None:
     from mo_opt.formulations.design_data import add_alternatives, add_degree_limit
 
     if problem.max_degree is not None:
-        add_degree_limit(pyomo, problem.network._links_at(), problem.max_degree)
+        add_degree_limit(pyomo, problem.network.links_at_nodes(), problem.max_degree)
     if problem.alternatives.size:
         add_alternatives(pyomo, problem.alternatives.tuples(), problem.replacements)
 

@@ -48,12 +48,14 @@ class DesignModel:
 
     def x(self, link: Link) -> Any:
         """The variable of a link, given by name or by position."""
-        return self.model.x[self._problem.network._index.position(link, "x")]
+        return self.model.x[self._problem.network.link_index.position(link, "x")]
 
     def degree(self, node: Node) -> Any:
         """The number of built links at a node, as a Pyomo expression."""
         network = self._problem.network
-        links = np.flatnonzero((network._ends == network._node(node, "degree")).any(axis=1))
+        links = np.flatnonzero(
+            (network.end_positions == network.node_position(node, "degree")).any(axis=1)
+        )
         return sum(self.model.x[link] for link in links.tolist())
 
     def add_lazy(self, rows: LazyFamily) -> None:

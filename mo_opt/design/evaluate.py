@@ -79,7 +79,7 @@ def evaluated(
 def certified(design: Design, true_bound: TrueBound | None) -> Design:
     if true_bound is None:
         return design
-    own = design.cost if design.budget is None else design._risk_interval[1]
+    own = design.cost if design.budget is None else design.risk_interval()[1]
     kind, bound = true_bound
     gap = 1 - bound / own if own > bound else 0.0
     return replace(design, certificate=Certificate(kind, min(bound, own), gap))
@@ -90,13 +90,13 @@ def with_log_uncertainty(problem: Problem, design: Design) -> Design:
     if design.nearest is not None:
         unlimited = replace(problem, budget=math.inf, min_reliability=None)
         return replace(design, nearest=with_log_uncertainty(unlimited, design.nearest))
-    if design.message or not problem.model._doubts:
+    if design.message or not problem.model.doubts:
         return design
-    subject = problem.subject(problem.network._built(design.links))
+    subject = problem.subject(problem.network.link_mask(design.links))
     estimate = with_log_interval(design.reliability, subject, problem.network)
     estimate = with_log_interval_of_the_share(estimate, subject, problem.demand, problem.network)
     design = replace(design, reliability=estimate)
-    highest = design._risk_interval[1]
+    highest = design.risk_interval()[1]
     if problem.min_reliability is not None and highest > problem.allowed_risk:
         checks.warn(
             "the design reaches the target under the fitted model, but the log is too short to be "

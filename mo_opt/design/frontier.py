@@ -141,7 +141,7 @@ def _no_worse_than(cheaper: Design, design: Design, gap: float) -> Design:
     """A design within its gap may still be worse than one that was found for less money."""
     if cheaper.message or design.certificate is None:
         return design
-    if cheaper._risk_interval[1] >= design._risk_interval[1]:
+    if cheaper.risk_interval()[1] >= design.risk_interval()[1]:
         return design
     better = replace(
         design,

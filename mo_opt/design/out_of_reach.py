@@ -24,10 +24,10 @@ def explained(problem: Problem, design: Design, settings: Settings, watch: Watch
     nearest = design_for_the_truth(at_any_cost, None, settings, None, watch)
     if nearest.message:
         return design
-    subject = problem.subject(problem.network._built(nearest.links))
+    subject = problem.subject(problem.network.link_mask(nearest.links))
     found = weak_points(problem.network, problem.demand, subject, _OBSTACLES)
     found = [each for each in found if each.risk >= _LEAST_SHARE * found[0].risk]
-    risk = nearest._risk
+    risk = nearest.risk()
     measure = "an unreliability" if problem.shares is None else "an unserved share"
     how_near = f"{measure} of {risk:.4g}, where {problem.allowed_risk:.4g} is allowed"
     if problem.model.footing == UNAVAILABILITY:

@@ -76,12 +76,12 @@ class Problem:
             budget = checks.limit(budget, "budget")
         else:
             target = checked_target(min_reliability, model.footing)
-        network._warn_if_costs_are_unknown()
+        network.warn_if_costs_are_unknown()
         kept_links = checks.items(existing, "existing") or network.existing
-        present = network._index.mask(kept_links, "existing")
-        banned = network._index.mask(forbidden, "forbidden")
+        present = network.link_index.mask(kept_links, "existing")
+        banned = network.link_index.mask(forbidden, "forbidden")
         if (present & banned).any():
-            both = checks.some(network._names(present & banned))
+            both = checks.some(network.names_of(present & banned))
             raise InputError(f"link {both} is both existing and forbidden")
         groups = _checked_alternatives(network, alternatives, present)
         replaceable = present & groups.as_rows(len(present)).any(axis=0)
@@ -112,7 +112,7 @@ class Problem:
         most = np.ones(self.alternatives.size, dtype=np.int64)
         if self.max_degree is None:
             return Limits(self.alternatives, most)
-        stars = Ragged.of(self.network._links_at())
+        stars = Ragged.of(self.network.links_at_nodes())
         most = np.append(most, np.full(stars.size, self.max_degree))
         return Limits(Ragged.joined([self.alternatives, stars]), most)
 
@@ -143,7 +143,7 @@ class Problem:
         return bool((np.bincount(groups.owners, built[groups.items], groups.size) <= most).all())
 
     def subject(self, built: Bools) -> Subject:
-        return Subject(self.graph, self.model._given(built), built)
+        return Subject(self.graph, self.model.given_links(built), built)
 
     def severity(self, built: Bools, bonds: Ragged) -> Floats:
         """What the failure of each of a design's bonds counts for."""
@@ -190,7 +190,7 @@ class Problem:
         )
 
     def names(self, links: Bools) -> tuple[str, ...]:
-        return self.network._names(links)
+        return self.network.names_of(links)
 
     @property
     def spending_limit(self) -> float:
@@ -204,7 +204,9 @@ class Problem:
 def _checked_alternatives(
     network: Network, alternatives: Iterable[Iterable[Link]], present: Bools
 ) -> Ragged:
-    groups = network._groups([*network.alternatives, *checks.items(alternatives, "alternatives")])
+    groups = network.checked_groups(
+        [*network.alternatives, *checks.items(alternatives, "alternatives")]
+    )
     for group in groups:
         built = [network.links[link] for link in group if present[link]]
         if len(built) > 1:

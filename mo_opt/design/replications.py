@@ -44,7 +44,7 @@ def replicate(
 
     best = min(designs, key=_rank)
     if count > 1 and not best.message:
-        built = problem.network._built(best.links)
+        built = problem.network.link_mask(best.links)
         best = replace(best, reliability=estimate(problem, built, settings.seed))
         best = certified(best, _true_bound(designs, sample.size))
         if len(designs) < count:

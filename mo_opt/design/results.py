@@ -117,13 +117,11 @@ class Design(Result):
         """With weights, the expected share that is cut off. The certificate then bounds it."""
         return 1.0 if self.weights is not None and self.message else self.reliability.unserved
 
-    @property
-    def _risk(self) -> float:
+    def risk(self) -> float:
         """What the design minimises."""
         return self.reliability.unreliability if self.unserved is None else self.unserved
 
-    @property
-    def _risk_interval(self) -> Interval:
+    def risk_interval(self) -> Interval:
         return self.reliability.unserved_interval or self.reliability.unreliability_interval
 
     def to_networkx(self, network: Network) -> Any:
@@ -135,14 +133,14 @@ class Design(Result):
         if network is None:
             return super().to_frame()
         network = as_network(network)
-        chosen = network._with_links(network._index.positions(self.links, "the design"))
-        return tables.data_frame({**chosen._columns(), **self._columns()})
+        chosen = network.with_links(network.link_index.positions(self.links, "the design"))
+        return tables.data_frame({**chosen.table_columns(), **self.table_columns()})
 
-    def _columns(self) -> tables.Columns:
+    def table_columns(self) -> tables.Columns:
         existing = set(self.existing)
         return {"link": self.links, "existing": [name in existing for name in self.links]}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return str(self).partition("\n  build ")[0]
 
     def __str__(self) -> str:
@@ -161,9 +159,9 @@ class Design(Result):
             "links": f"{len(self.links)}{kept}",
             "cost": f"{self.cost:,.10g}{limit}",
             **({} if is_true else self._sample_rows()),
-            "reliability": estimate._reliability_text(),
-            "unreliability": f"{estimate._risk_text()}, {estimate.method}",
-            **estimate._time_rows(),
+            "reliability": estimate.reliability_text(),
+            "unreliability": f"{estimate.risk_text()}, {estimate.method}",
+            **estimate.time_rows(),
             **certificate,
             "runtime": f"{self.runtime:.2f} s ({method}, seed {self.seed})",
         }
@@ -172,10 +170,10 @@ class Design(Result):
             rows["replacing"] = _wrapped(replaced)
         return summary(f"Design ({self.status})", rows)
 
-    def _risk_text(self) -> str:
+    def risk_text(self) -> str:
         if self.unserved is None:
-            return self.reliability._risk_text()
-        return with_interval(self.unserved, *self._risk_interval)
+            return self.reliability.risk_text()
+        return with_interval(self.unserved, *self.risk_interval())
 
     def _sample_rows(self) -> dict[str, str]:
         places = self._places()
@@ -203,11 +201,10 @@ class Frontier(Result):
     def budgets(self) -> tuple[float, ...]:
         return tuple(design.budget or 0.0 for design in self.designs)
 
-    @property
-    def _has_weights(self) -> bool:
+    def has_weights(self) -> bool:
         return any(design.weights is not None for design in self.designs)
 
-    def _columns(self) -> tables.Columns:
+    def table_columns(self) -> tables.Columns:
         estimates = [design.reliability for design in self.designs]
         return {
             "budget": self.budgets,
@@ -217,18 +214,18 @@ class Frontier(Result):
             "unreliability": [each.unreliability for each in estimates],
             "unreliability_interval_low": [each.unreliability_interval[0] for each in estimates],
             "unreliability_interval_high": [each.unreliability_interval[1] for each in estimates],
-            **({"unserved": [d.unserved for d in self.designs]} if self._has_weights else {}),
+            **({"unserved": [d.unserved for d in self.designs]} if self.has_weights() else {}),
             "links": [design.links for design in self.designs],
         }
 
     def __str__(self) -> str:
         lines = [
             f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  "
-            + ("unserved share" if self._has_weights else "unreliability")
+            + ("unserved share" if self.has_weights() else "unreliability")
         ]
         lines += [
             f"{budget:>12,.8g} {d.cost:>12,.8g} {len(d.links):>6}  {d.status:<11} "
-            + (f"{'-':>7}  -" if d.message else f"{d.gap:>7.2%}  {d._risk_text()}")
+            + (f"{'-':>7}  -" if d.message else f"{d.gap:>7.2%}  {d.risk_text()}")
             for budget, d in zip(self.budgets, self.designs, strict=True)
         ]
         if self.designs and (footing := self.designs[-1].reliability.footing):

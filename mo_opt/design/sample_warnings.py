@@ -40,7 +40,7 @@ def _doubt(problem: Problem, design: Design, size: int) -> str | None:
     return (
         "the sample holds too few failures to tell designs apart: this one loses "
         f"{on_the_sample:.3g} of it, and its true unreliability is "
-        f"{design.reliability._risk_text()}"
+        f"{design.reliability.risk_text()}"
     )
 
 
@@ -52,7 +52,7 @@ def _doubt_of_a_target(problem: Problem, design: Design) -> str | None:
             return None
         return (
             f"the design reaches {target} on the scenarios, but an independent estimate gives "
-            f"an unreliability of {design.reliability._risk_text()}"
+            f"an unreliability of {design.reliability.risk_text()}"
         )
     if design.status != Status.INFEASIBLE or "on the scenarios" not in design.message:
         return None
@@ -61,5 +61,5 @@ def _doubt_of_a_target(problem: Problem, design: Design) -> str | None:
         return None
     return (
         f"the sample calls {target} out of reach, but all links together have an unreliability of "
-        f"{everything._risk_text()}"
+        f"{everything.risk_text()}"
     )

@@ -33,15 +33,15 @@ def draw(problem: Problem, size: int, sampling: str, seed: int) -> ScenarioSet:
     """``sampling`` is ``monte_carlo`` or ``enumerate``; a table of scenarios is used as it is."""
     started, model = time.perf_counter(), problem.model
     if isinstance(model, Scenarios):
-        weights = model._counts
+        weights = model.scaled_weights
         drawn = ScenarioSet(
             model.failed, Conditions.none(), weights, weights, weights.sum(), "given"
         )
     elif sampling == "monte_carlo":
-        blocks = model._map_blocks(lambda block: bits.unpack(*block), size, seed)
+        blocks = model.map_blocks(lambda block: bits.unpack(*block), size, seed)
         rows, weights = np.concatenate(list(blocks)), np.ones(size)
-        drawn = ScenarioSet(rows, model._conditions(), weights, 0 * weights, size, sampling, 1.0)
-    elif (table := model._shock_table()) is not None:
+        drawn = ScenarioSet(rows, model.conditions(), weights, 0 * weights, size, sampling, 1.0)
+    elif (table := model.shock_table()) is not None:
         drawn = _enumerated(problem, table, size, seed)
     else:
         raise InputError(
@@ -55,7 +55,7 @@ def method_for(problem: Problem, sampling: str, size: int, watch: Watch) -> str:
     """What ``auto`` stands for depends on the problem alone, not on the seed."""
     if sampling != "auto":
         return sampling
-    table = problem.model._shock_table()
+    table = problem.model.shock_table()
     if table is None or (uncovered := Likeliest(table, size).uncovered) > _LITTLE_LEFT:
         return "monte_carlo"
     if not uncovered:
@@ -77,7 +77,7 @@ def _enumerated(problem: Problem, table: ShockTable, size: int, seed: int) -> Sc
         parts = [bits.unpack(table.rows_of(f), len(f.sizes)) for f in (likeliest.fired, rest)]
         sampled = np.full(len(parts[1]), likeliest.uncovered / max(1, n_sampled))
         weights, certain = (np.append(likeliest.weights, w) for w in (sampled, 0 * sampled))
-        conditions = problem.model._conditions()
+        conditions = problem.model.conditions()
         rows, uncovered = np.concatenate(parts), likeliest.uncovered
         return ScenarioSet(rows, conditions, weights, certain, 1.0, "enumerate", uncovered)
 

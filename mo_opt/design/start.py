@@ -28,7 +28,7 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
     if start is None:
         return None
     links = start.links if isinstance(start, Design) else start
-    built = problem.completed(problem.network._index.mask(links, "start"))
+    built = problem.completed(problem.network.link_index.mask(links, "start"))
     for name in problem.names(built & problem.forbidden):
         raise InputError(f"start holds link {name!r}, which is forbidden")
     if not is_connected(problem.graph, built):

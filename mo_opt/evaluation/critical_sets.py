@@ -46,7 +46,7 @@ def critical_sets(
     event: Event, model: FailureModel, built: Bools, rng: np.random.Generator
 ) -> Found:
     """The event must not hold while nothing has failed."""
-    table = model._shock_table()
+    table = model.shock_table()
     if table is None:
         singles = Ragged.singletons(np.arange(model.n_links))
         table = ShockTable(model.n_links, hazard_of(model.marginals()), singles)

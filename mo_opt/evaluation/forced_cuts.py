@@ -11,7 +11,6 @@ import numpy as np
 
 from mo_opt._util import checks, seeds
 from mo_opt._util.hashing import distinct_sets
-from mo_opt._util.intervals import Z95, RunningMean, wilson
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats
 from mo_opt.errors import AccuracyWarning
@@ -29,6 +28,7 @@ from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
 from mo_opt.graph.connectivity import built_order, disconnected
 from mo_opt.graph.containment import count_held, holding_any, weight_within
+from mo_opt.intervals import Z95, RunningMean, wilson
 
 _DEFAULT_MOST = 2_000_000
 _LEAST_SAMPLES = 30_000
@@ -117,7 +117,7 @@ def _result(mean: RunningMean, rest: float, rest_error: float, seed: int) -> Rel
 
 
 def _forcing(subject: Subject, sets: Ragged) -> Forcing:
-    forcing = subject.model._forcing(sets)
+    forcing = subject.model.forcing(sets)
     assert forcing is not None
     return forcing
 

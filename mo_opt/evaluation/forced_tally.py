@@ -12,7 +12,6 @@ import numpy as np
 
 from mo_opt._util import seeds
 from mo_opt._util.hashing import distinct_sets
-from mo_opt._util.intervals import Z95, BlockMeans
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats
@@ -33,6 +32,7 @@ from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
 from mo_opt.graph.connectivity import Graph
+from mo_opt.intervals import Z95, BlockMeans
 
 _LARGEST_BLOCK = 8192
 _LEAST_BLOCKS = 16  # the error is read from their spread
@@ -61,7 +61,7 @@ class Plan(NamedTuple):
 
 
 def can_force(model: FailureModel) -> bool:
-    return model._shock_table() is not None or model._forcing(Ragged.of([])) is not None
+    return model.shock_table() is not None or model.forcing(Ragged.of([])) is not None
 
 
 def bonds_to_force(graph: Graph, built: Bools, p: Floats, seed: int) -> Ragged:
@@ -81,7 +81,7 @@ def planned(model: FailureModel | ShockTable, measure: Measure, causes: Ragged, 
     singles = Ragged.singletons(np.unique(causes.items))
     if isinstance(model, ShockTable):
         return _for_shocks(model, measure, causes, singles)
-    if (table := model._shock_table()) is not None:
+    if (table := model.shock_table()) is not None:
         return _for_shocks(table, measure, causes, singles)
     log_p = np.log(np.maximum(model.marginals(), np.finfo(float).tiny))
     if_independent = np.exp(np.bincount(causes.owners, log_p[causes.items], causes.size))
@@ -91,7 +91,7 @@ def planned(model: FailureModel | ShockTable, measure: Measure, causes: Ragged, 
     by_least = _claims(measure, causes, if_as_one / 2.0**causes.sizes, n_links)
     is_kept = _largest(by_product, _MOST_SETS // 4) | _largest(by_least, _MOST_SETS // 8)
     kept = causes.where(is_kept)
-    forcing = model._forcing(Ragged.joined([kept, singles]))
+    forcing = model.forcing(Ragged.joined([kept, singles]))
     assert forcing is not None
     chances = rough_chances(forcing, seeds.subseed(seed, 1))[: kept.size]
     shares = _shares(_claims(measure, kept, chances, n_links), singles.size)

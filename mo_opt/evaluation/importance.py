@@ -75,7 +75,7 @@ def importance(
     checks.choice(method, "method", METHODS)
     count = _DEFAULT_SAMPLES if samples is None else checks.count(samples, "samples")
     seed = seeds.to_seed(rng)
-    table = subject.model._shock_table()
+    table = subject.model.shock_table()
     ranked = None if table is None or method == "monte_carlo" else _on_built_links(subject, table)
     with Watch(progress=progress) as watch:
         tally = _tally(_Gains(subject, demand.shares, ranked), method, count, seed, watch)
@@ -194,7 +194,7 @@ def _tally(gains: _Gains, method: str, samples: int, seed: int, watch: Watch) ->
     subject = gains.subject
     model = subject.model
     if method in ("auto", "exact") and isinstance(model, Scenarios):
-        return Tally.exact(gains.of_links(bits.pack(model.failed), model._probability))
+        return Tally.exact(gains.of_links(bits.pack(model.failed), model.probabilities))
     if method == "exact" or (method == "auto" and gains.shocks is not None):
         try:
             return Tally.exact(_exact(gains, method == "auto", watch))
@@ -208,7 +208,7 @@ def _tally(gains: _Gains, method: str, samples: int, seed: int, watch: Watch) ->
         return gains.of_links(block.failed, np.ones(block.size)), block.size
 
     if gains.shocks is None:
-        first = tallies.counted(model._map_blocks(of_plain, samples, seed), watch)
+        first = tallies.counted(model.map_blocks(of_plain, samples, seed), watch)
     else:
         first = tallies.stratified(gains.shocks, gains.of_all, samples, seed, watch)
     if method == "monte_carlo" or first.is_resolved[0] or not forced_tally.can_force(model):

@@ -42,10 +42,10 @@ _SEED = 0
 
 def with_log_interval(result: Reliability, subject: Subject, network: Network) -> Reliability:
     """As it is, unless the model was fitted to a log."""
-    doubts = subject.model._doubts
+    doubts = subject.model.doubts
     if not doubts or not result.reliability or len(subject.graph.terminals) < 2:
         return result
-    table = subject.model._shock_table()
+    table = subject.model.shock_table()
     assert table is not None
     drawn = [doubt.draws(network) for doubt in doubts]
     ends = [_hazard(value) for value in result.unreliability_interval]

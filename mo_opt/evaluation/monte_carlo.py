@@ -3,12 +3,12 @@
 import math
 
 from mo_opt._util import seeds
-from mo_opt._util.intervals import wilson
 from mo_opt.evaluation.results import Reliability, estimated
 from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import Block
 from mo_opt.graph import bits
+from mo_opt.intervals import wilson
 
 _DEFAULT_LEAST = 1_000_000
 _DEFAULT_MOST = 10_000_000
@@ -29,7 +29,7 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
 
     least = _DEFAULT_LEAST if stopping.unspecified else 0
     failures, count, error = 0, 0, math.inf
-    for apart, size in subject.model._map_blocks(tally, stopping.most(_DEFAULT_MOST), seed):
+    for apart, size in subject.model.map_blocks(tally, stopping.most(_DEFAULT_MOST), seed):
         failures, count = failures + apart, count + size
         error = math.sqrt((1 - failures / count) / failures) if failures else math.inf
         stopping.report("monte_carlo", count, failures / count, error)

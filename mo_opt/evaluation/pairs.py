@@ -69,8 +69,8 @@ def pair_reliability(
 def _tally(subject: Subject, method: str, samples: int, seed: int, watch: Watch) -> Tally:
     model, measure = subject.model, _apart(subject.graph, subject.built)
     if method in ("auto", "exact") and isinstance(model, Scenarios):
-        return Tally.exact(tallies.weighted(measure, bits.pack(model.failed), model._probability))
-    if method == "exact" or (method == "auto" and model._shock_table() is not None):
+        return Tally.exact(tallies.weighted(measure, bits.pack(model.failed), model.probabilities))
+    if method == "exact" or (method == "auto" and model.shock_table() is not None):
         try:
             return Tally.exact(_exact(subject, method == "auto", watch))
         except TooLarge as reason:
@@ -79,7 +79,7 @@ def _tally(subject: Subject, method: str, samples: int, seed: int, watch: Watch)
     can_force = forced_tally.can_force(model)
     if method == "rare_event" and not can_force:
         subject.shocks(method)  # raises
-    table = model._shock_table()
+    table = model.shock_table()
     chosen = tallies.sampling_method(model) if method == "auto" else method
     if table is None or chosen == "monte_carlo":
         first = tallies.sampled(model, measure, samples, seed, watch)

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.intervals import RunningMean
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats
@@ -28,6 +27,7 @@ from mo_opt.failures.shocks import alias_table
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
 from mo_opt.graph.connectivity import disconnected, sweep_order
+from mo_opt.intervals import RunningMean
 
 Sampler = Callable[[int, np.random.Generator], Floats]
 

@@ -124,7 +124,7 @@ def reliability_curve(
             if watch.interrupted:
                 raise KeyboardInterrupt
             watch.show(f"time {len(estimates) + 1} of {len(grid)}")
-            then = replace(subject, model=subject.model._at(time))
+            then = replace(subject, model=subject.model.at_time(time))
             estimate = evaluate(then, method, stopping, seed)
             estimate = with_log_interval(estimate, then, network)
             estimates.append(replace(estimate, footing=then.model.footing))
@@ -149,7 +149,7 @@ def evaluate(
         return monte_carlo.estimate(subject, stopping, seed)
     if method != "rare_event" and (known := _without_shocks(subject)):
         return known
-    if method != "exact" and subject.model._shock_table() is None:
+    if method != "exact" and subject.model.shock_table() is None:
         return _by_forcing_or_plainly(subject, method, stopping, seed)
     core = reduced(subject.graph, subject.shocks(method), subject.built)
     if method in ("auto", "exact") or (method == "sampled" and core.solved):
@@ -167,7 +167,7 @@ def evaluate(
 def _by_forcing_or_plainly(
     subject: Subject, method: str, stopping: Stopping, seed: int
 ) -> Reliability:
-    if subject.model._forcing(Ragged.of([])) is None:
+    if subject.model.forcing(Ragged.of([])) is None:
         if method == "rare_event":
             subject.shocks(method)  # raises
         return monte_carlo.estimate(subject, stopping, seed)
@@ -183,7 +183,9 @@ def _what_keeps_apart(network: Network, demand: Demand, subject: Subject) -> str
             lack = f"have fewer than {subject.paths} paths that share no link"
         return f"even with every link working, some terminals {lack}"
     if not len(demand.sources):
-        pieces = describe_pieces(network.nodes, network._ends[subject.built], demand.terminals)
+        pieces = describe_pieces(
+            network.nodes, network.end_positions[subject.built], demand.terminals
+        )
         return pieces and f"the network is in {pieces}"
     part = components(demand.graph, subject.built)[demand.place]
     apart = [network.nodes[k] for k in demand.terminals if part[k] != ROOT]
@@ -200,7 +202,7 @@ def _without_shocks(subject: Subject) -> Reliability | None:
     if not isinstance(model, Scenarios):
         return None
     apart = disconnected(graph, built_order(graph, subject.built), bits.pack(model.failed))
-    return exactly(*(bits.weight_of(side, model._probability) for side in (apart, ~apart)))
+    return exactly(*(bits.weight_of(side, model.probabilities) for side in (apart, ~apart)))
 
 
 def _warn_if_doubtful(result: Reliability, method: str, stopping: Stopping) -> None:

@@ -52,16 +52,16 @@ class Reliability(Result):
     def __str__(self) -> str:
         rows = {
             **({"cause": self.message} if self.message else {}),
-            "reliability": self._reliability_text(),
-            "unreliability": self._risk_text(),
-            **self._time_rows(),
+            "reliability": self.reliability_text(),
+            "unreliability": self.risk_text(),
+            **self.time_rows(),
         }
         if self.samples:
             error = "unknown" if math.isinf(self.relative_error) else f"{self.relative_error:.2%}"
             rows["samples"] = f"{self.samples:,} (relative error {error}, seed {self.seed})"
         return summary(f"Reliability ({self.method})", rows)
 
-    def _time_rows(self) -> dict[str, str]:
+    def time_rows(self) -> dict[str, str]:
         rows = _unserved_rows(self.unserved, self.unserved_interval, self.footing)
         rows |= _question_row(self.footing)
         if self.log_periods:
@@ -74,13 +74,13 @@ class Reliability(Result):
                 rows["downtime"] += " in which some terminal is cut off"
         return rows
 
-    def _reliability_text(self) -> str:
+    def reliability_text(self) -> str:
         if 0 < self.unreliability < 1e-12:
             return f"1 - {self.unreliability:.4g}"
         digits = 3 - math.floor(math.log10(self.unreliability or 1))
         return f"{self.reliability:.{max(6, digits)}g}"
 
-    def _risk_text(self) -> str:
+    def risk_text(self) -> str:
         if self.method == "exact":
             return f"{self.unreliability:.6g}"
         low, high = self.unreliability_interval
@@ -120,7 +120,7 @@ class PairReliability(Result):
     def reliability(self) -> Floats:
         return 1 - self.unreliability
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         first, second = np.triu_indices(len(self.nodes), 1)
         weakest_first = np.argsort(-self.unreliability[first, second], kind="stable")
         pairs = first[weakest_first], second[weakest_first]
@@ -168,7 +168,7 @@ class SiteReliability(Result):
     def reliability(self) -> Floats:
         return 1 - self.unreliability
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         low, high = self.unreliability_interval
         return {
             "node": self.nodes,
@@ -241,12 +241,12 @@ class ReliabilityCurve(Result):
         low, high = np.array([estimate.interval for estimate in self.estimates]).T
         return low, high
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         return {"time": self.times, **columns_of(self.estimates)}
 
     def __str__(self) -> str:
         rows = {
-            f"t = {time:g}": f"{estimate._risk_text()}, {estimate.method}"
+            f"t = {time:g}": f"{estimate.risk_text()}, {estimate.method}"
             + (f", within {estimate.footing}" if estimate.footing else "")
             for time, estimate in zip(self.times, self.estimates, strict=True)
         }
@@ -288,7 +288,7 @@ class Importance(Result):
     seed: int | None = None
     footing: str | None = None
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         entries = self.links + self.shocks
         return {
             "kind": ["link"] * len(self.links) + ["shock"] * len(self.shocks),

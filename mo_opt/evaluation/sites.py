@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.intervals import Z95, wilson
 from mo_opt._util.types import Bits, Floats, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT, Demand
@@ -24,6 +23,7 @@ from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, components, reach
 from mo_opt.graph.frontier import TooLarge
+from mo_opt.intervals import Z95, wilson
 from mo_opt.network import Network, as_network
 
 _QUICK_SITES_TIMES_SHOCKS = 30_000
@@ -115,7 +115,7 @@ def with_log_interval_of_the_share(
     result: Reliability, subject: Subject, demand: Demand, network: Network
 ) -> Reliability:
     """As it is, unless it has a share and the model was fitted to a log."""
-    if result.unserved_interval is None or not subject.model._doubts:
+    if result.unserved_interval is None or not subject.model.doubts:
         return result
     stopping = Stopping(None, None, Watch())
     tally = site_tally(subject, demand.shares, "auto", stopping, result.seed or 0)
@@ -157,8 +157,8 @@ def _by_any_method(
 
     if method in ("auto", "exact") and isinstance(model, Scenarios):
         failed = bits.pack(model.failed)
-        return Tally.exact(with_share(tallies.weighted(measure, failed, model._probability)))
-    if method == "exact" or (method == "auto" and model._shock_table() is not None):
+        return Tally.exact(with_share(tallies.weighted(measure, failed, model.probabilities)))
+    if method == "exact" or (method == "auto" and model.shock_table() is not None):
         try:
             return Tally.exact(with_share(_exact(subject, method == "auto", stopping.watch)))
         except TooLarge as reason:
@@ -206,7 +206,7 @@ def _plainly(subject: Subject, shares: Floats, stopping: Stopping, seed: int) ->
         lost = bits.column_weights(apart, shares)[: block.size]
         return np.append(bits.count_set(apart, block.size), [lost.sum(), lost @ lost]), block.size
 
-    blocks = subject.model._map_blocks(run, stopping.samples or _PLAIN_SAMPLES, seed)
+    blocks = subject.model.map_blocks(run, stopping.samples or _PLAIN_SAMPLES, seed)
     sums, count = tallies.summed(blocks, stopping.watch)
     # As if the share were lost in whole units, each of the size that gives its variance.
     unit = sums[-1] / sums[-2] if sums[-2] else 1.0
@@ -240,7 +240,7 @@ def with_log_intervals(
     tally: Tally, subject: Subject, shares: Floats | None, network: Network
 ) -> Tally:
     """The sites' doubts have the same causes, so for the share their ends are added up."""
-    if not subject.model._doubts:
+    if not subject.model.doubts:
         return tally
     low = tally.low.copy()
     high = tally.high.copy()

@@ -32,8 +32,8 @@ def evaluate(subject: Subject, method: str, stopping: Stopping, seed: int) -> Re
         return exactly(0.0, 1.0)
     if method in ("auto", "exact") and isinstance(model, Scenarios):
         fails = subject.fails(bits.pack(model.failed))
-        return exactly(*(bits.weight_of(side, model._probability) for side in (fails, ~fails)))
-    if method == "exact" or (method == "auto" and model._shock_table() is not None):
+        return exactly(*(bits.weight_of(side, model.probabilities) for side in (fails, ~fails)))
+    if method == "exact" or (method == "auto" and model.shock_table() is not None):
         most = _MOST_SIZE if method == "exact" else _QUICK_SIZE
         if (result := _by_enumeration(subject, subject.shocks(method), most)) is not None:
             return result

@@ -42,9 +42,9 @@ class Subject:
         paths: int = 1,
     ) -> "Subject":
         if links is None:
-            network._warn_if_candidates_are_taken_as_built()
+            network.warn_if_candidates_are_taken_as_built()
         model = matched(network, model)
-        built = network._built(links)
+        built = network.link_mask(links)
         is_a_loop = demand.graph.ends[:, 0] == demand.graph.ends[:, 1]
         hops = None if max_hops is None else checks.count(max_hops, "max_hops")
         count = checks.count(paths, "paths")
@@ -52,7 +52,7 @@ class Subject:
             raise InputError("give max_hops or paths, and not both")
         if hops is not None and hops >= demand.graph.n_nodes - 1:  # no path is longer
             hops = None
-        acting = model._given(built)
+        acting = model.given_links(built)
         return cls(demand.graph, acting, built & ~is_a_loop, hops, count, bool(len(demand.sources)))
 
     @property
@@ -89,7 +89,7 @@ class Subject:
         return ends.transposed(self.graph.n_nodes)
 
     def shocks(self, method: str) -> ShockTable:
-        table = self.model._shock_table()
+        table = self.model.shock_table()
         if table is None:
             raise InputError(
                 f"method {method!r} needs a model of independent shocks, which this "

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mo_opt._util import seeds
-from mo_opt._util.intervals import wilson
 from mo_opt._util.jit import kernel
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
@@ -17,6 +16,7 @@ from mo_opt.failures.base import Block, FailureModel
 from mo_opt.failures.likeliest import Likeliest
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
+from mo_opt.intervals import wilson
 
 Measure = Callable[[Bits, Callable[[Bits], Any]], Any]
 """Takes scenarios, and a function that totals each row of event bits; gives all events' totals."""
@@ -56,7 +56,7 @@ def sampled(model: FailureModel, measure: Measure, samples: int, seed: int, watc
     def run(block: Block) -> tuple[Any, int]:
         return measure(block.failed, partial(bits.count_set, scenarios=block.size)), block.size
 
-    return counted(model._map_blocks(run, samples, seed), watch)
+    return counted(model.map_blocks(run, samples, seed), watch)
 
 
 def counted(blocks: Iterable[tuple[Any, int]], watch: Watch) -> Tally:
@@ -99,7 +99,7 @@ def stratified(
 
 def sampling_method(model: FailureModel) -> str:
     """Enumeration pays while most scenarios hold a few shocks at most."""
-    table = model._shock_table()
+    table = model.shock_table()
     return "rare_event" if table is not None and table.probability.sum() < 1 else "monte_carlo"
 
 

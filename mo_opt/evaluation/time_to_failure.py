@@ -7,7 +7,6 @@ import numpy as np
 
 from mo_opt import footing as footings
 from mo_opt._util import seeds
-from mo_opt._util.intervals import BlockMeans
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Floats, Interval, Link, Node, Rng
@@ -20,6 +19,7 @@ from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
+from mo_opt.intervals import BlockMeans
 from mo_opt.network import Network, as_network
 
 _BLOCK = 2048
@@ -95,7 +95,7 @@ def mean_time_to_failure(
     stopping.warn_if_missed(error, means.count * size)
     low, high = map(float, means.interval)
     method = "monte_carlo"
-    if subject.model._doubts:
+    if subject.model.doubts:
         least, most = _allowed_by_the_log(subject, network, seed)
         low = min(low, least)
         high = max(high, most)
@@ -126,7 +126,7 @@ def _unit(model: FailureModel) -> str | None:
 
 
 def _block_means(subject: Subject, size: int, n_blocks: int, seed: int) -> Iterator[float]:
-    draw = subject.model._lives()
+    draw = subject.model.life_sampler()
 
     def block(number: int) -> float:
         return float(_system_lives(subject, draw(size, seeds.stream(seed, number))).mean())
@@ -152,12 +152,12 @@ def _system_lives(subject: Subject, lives: Floats) -> Floats:
 def _allowed_by_the_log(subject: Subject, network: Network, seed: int) -> Interval:
     """The central 95% of the means of models that the logs allow."""
     model = subject.model
-    table = model._shock_table()
+    table = model.shock_table()
     assert table is not None
     rest = dict(zip(table.members.tuples(), table.hazard.tolist(), strict=True))
     members = []
     draws: list[Callable[[np.random.Generator], Floats]] = []
-    for doubt in model._doubts:
+    for doubt in model.doubts:
         drawn = doubt.draws(network)
         for links, rate in zip(drawn.fitted_members.tuples(), drawn.fitted_rates, strict=True):
             shock = tuple(sorted(links))

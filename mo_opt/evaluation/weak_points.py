@@ -53,7 +53,7 @@ def weak_points(network: Network, demand: Demand, subject: Subject, most: int) -
     graph = subject.graph
     model = subject.model
     cuts = forced_tally.bonds_to_force(graph, subject.built, model.marginals(), _SEED)
-    table = model._shock_table()
+    table = model.shock_table()
     causes = Ragged.of([])
     if table is None:
         cuts, chances = _without_shocks(subject, cuts)
@@ -96,8 +96,8 @@ def _without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragged, Floats]:
     guesses = ShockForcing(independent, cuts).chances
     cuts = distinct_sets(cuts.take(np.argsort(-guesses, kind="stable")[:_CUTS_TRIED]))
     if isinstance(model, Scenarios):
-        return cuts, weight_within(bits.pack(model.failed), model._probability, cuts)
-    if (forcing := model._forcing(cuts)) is not None:
+        return cuts, weight_within(bits.pack(model.failed), model.probabilities, cuts)
+    if (forcing := model.forcing(cuts)) is not None:
         return cuts, rough_chances(forcing, _SEED)
     failed = bits.pack(model.sample(_PLAIN_SAMPLES, rng=_SEED))
     return cuts, weight_within(failed, np.full(_PLAIN_SAMPLES, 1 / _PLAIN_SAMPLES), cuts)

@@ -10,7 +10,6 @@ import numpy as np
 
 from mo_opt import footing as footings
 from mo_opt._util import checks, seeds
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
@@ -20,6 +19,7 @@ from mo_opt.failures.doubt import Doubt
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.shocks import Conditions, ShockTable
 from mo_opt.graph import bits
+from mo_opt.links import LinkIndex
 from mo_opt.network import Network, as_network
 
 R = TypeVar("R")
@@ -44,25 +44,25 @@ class FailureModel(Record, ABC):
             does it fail in one disaster? None if that is not stated.
     """
 
-    _index: LinkIndex
+    link_index: LinkIndex
     footing: str | None = None
-    _doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     """Of the logs that it was fitted to. They are neither compared nor saved."""
 
     @property
     def n_links(self) -> int:
-        return self._index.size
+        return self.link_index.size
 
     @property
     def links(self) -> tuple[str, ...] | None:
         """The links' names, if they have any."""
-        return self._index.names
+        return self.link_index.names
 
     def sample(self, n: int, *, rng: Rng = None) -> Bools:
         """``n`` x links, ``True`` where the link failed, with every link built."""
         n = checks.count(n, "n", low=0)
-        everything = self._given(np.ones(self.n_links, dtype=np.bool_))
-        tables = everything._map_blocks(lambda block: bits.unpack(*block), n, seeds.to_seed(rng))
+        everything = self.given_links(np.ones(self.n_links, dtype=np.bool_))
+        tables = everything.map_blocks(lambda block: bits.unpack(*block), n, seeds.to_seed(rng))
         return np.concatenate([np.zeros((0, self.n_links), dtype=np.bool_), *tables])
 
     @abstractmethod
@@ -74,7 +74,7 @@ class FailureModel(Record, ABC):
         p = self.marginals()
         deviation = np.sqrt(p * (1 - p))
         deviation[deviation == 0] = np.nan
-        matrix = self._covariance() / deviation[:, None] / deviation[None, :]
+        matrix = self.covariance() / deviation[:, None] / deviation[None, :]
         np.fill_diagonal(matrix, deviation / deviation)
         return np.asarray(np.clip(matrix, -1.0, 1.0))
 
@@ -82,55 +82,55 @@ class FailureModel(Record, ABC):
         return f"{type(self).__name__}({self.n_links} links)"
 
     @abstractmethod
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         """Of the failure indicators. The diagonal is not read."""
 
     @abstractmethod
-    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
+    def draw(self, size: int, rng: np.random.Generator) -> Bits:
         """A row for each link, then a row for each event of ``_conditions``."""
 
     @abstractmethod
-    def _reordered(self, order: Ints) -> Self:
+    def reordered(self, order: Ints) -> Self:
         """The same model, with link ``order[i]`` at position ``i``."""
 
-    def _conditions(self) -> Conditions:
+    def conditions(self) -> Conditions:
         """The events that act only if certain links are built."""
         return Conditions.none()
 
-    def _given(self, built: Bools) -> "FailureModel":
+    def given_links(self, built: Bools) -> "FailureModel":
         """The model that acts on a design. It has no conditions left."""
         return self
 
-    def _shock_table(self) -> ShockTable | None:
+    def shock_table(self) -> ShockTable | None:
         """The model as independent shocks, if it can be written so."""
         return None
 
-    def _forcing(self, sets: Ragged) -> Forcing | None:
+    def forcing(self, sets: Ragged) -> Forcing | None:
         """A sampler that makes these sets of links fail, for a model without a table of shocks."""
         return None
 
     @abstractmethod
-    def _lives(self) -> Lives:
+    def life_sampler(self) -> Lives:
         """A sampler of the links' failure times, for a model with no conditions."""
 
-    def _at(self, time: float) -> Self:
+    def at_time(self, time: float) -> Self:
         raise InputError(f"a {type(self).__name__} model has no mission time to vary")
 
-    def _for_network(self, network: Network) -> "FailureModel":
+    def for_network(self, network: Network) -> "FailureModel":
         """The model itself, unless it needs a network to know its links."""
         return self
 
-    def _with_footing(self, footing: str | None) -> Self:
+    def with_footing(self, footing: str | None) -> Self:
         model = copy.copy(self)
         model.footing = footing
         return model
 
-    def _with_doubts(self, doubts: tuple[Doubt, ...]) -> Self:
+    def with_doubts(self, doubts: tuple[Doubt, ...]) -> Self:
         model = copy.copy(self)
-        model._doubts = doubts
+        model.doubts = doubts
         return model
 
-    def _footing_at(self, time: float, own_time: float) -> str | None:
+    def footing_at(self, time: float, own_time: float) -> str | None:
         """The footing once the mission time goes from ``own_time`` to ``time``."""
         if self.footing is None:
             return None
@@ -142,16 +142,16 @@ class FailureModel(Record, ABC):
             )
         return footings.of_hours(length * time / own_time) if own_time else None
 
-    def _reordered_links(self, order: Ints) -> Any:
+    def reordered_links(self, order: Ints) -> Any:
         return self.n_links if self.links is None else [self.links[i] for i in order]
 
-    def _map_blocks(self, function: Callable[[Block], R], n: int, seed: int) -> Iterator[R]:
+    def map_blocks(self, function: Callable[[Block], R], n: int, seed: int) -> Iterator[R]:
         """Apply ``function`` to ``n`` scenarios, a block at a time, on all cores."""
         size = 64 * max(1, min(512, 2**16 // max(1, self.n_links)))
 
         def run(first: int) -> R:
             count = min(size, n - first)
-            return function(Block(self._draw(count, seeds.stream(seed, first // size)), count))
+            return function(Block(self.draw(count, seeds.stream(seed, first // size)), count))
 
         return thread_map(run, range(0, n, size))
 
@@ -162,7 +162,7 @@ def matched(network: Network, model: Any) -> FailureModel:
     A probability, or the name of an attribute that holds one, stands for independent links.
     """
     network = as_network(network)
-    model = getattr(model, "_as_model", model)  # of a calibration
+    model = getattr(model, "as_model", model)  # of a calibration
     if isinstance(model, str | numbers.Real) and not isinstance(model, bool):
         from mo_opt.failures.independent import Independent  # a subclass of FailureModel
 
@@ -171,18 +171,18 @@ def matched(network: Network, model: Any) -> FailureModel:
         raise InputError(
             f"the model must be a failure model such as Independent(p), not {type(model).__name__}"
         )
-    known = model._for_network(network)
+    known = model.for_network(network)
     if known.n_links != len(network.links):
         raise InputError(
             f"the failure model has {known.n_links} links, but the network has {len(network.links)}"
         )
-    if known.links is None or (known.links == network.links and not known._index.is_by_ends):
+    if known.links is None or (known.links == network.links and not known.link_index.is_by_ends):
         return known
-    positions = network._index.positions(known._index.spec, "the failure model")
+    positions = network.link_index.positions(known.link_index.spec, "the failure model")
     if len(set(positions.tolist())) < len(positions):
         twice = network.links[int(np.bincount(positions).argmax())]
         raise InputError(f"the failure model gives link {twice!r} twice")
-    in_order = known._reordered(np.argsort(positions))
-    in_order._index = network._index
-    in_order._doubts = known._doubts
+    in_order = known.reordered(np.argsort(positions))
+    in_order.link_index = network.link_index
+    in_order.doubts = known.doubts
     return in_order

@@ -9,7 +9,6 @@ import numpy as np
 
 from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Links, PerLink
 from mo_opt.errors import InputError
@@ -17,6 +16,7 @@ from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.shocks import Conditions, ShockTable, shock_covariance
 from mo_opt.footing import Footing
 from mo_opt.graph import bits
+from mo_opt.links import LinkIndex
 
 # A cause with k effects becomes 2**k shocks.
 _MOST_EFFECTS_AS_SHOCKS = 8
@@ -49,8 +49,8 @@ class Causal(FailureModel):
         footing: Footing = None,
     ) -> None:
         self.footing = footings.checked(footing)
-        self._index = LinkIndex.of(rates, "rates", links)
-        self.rates: Floats = checks.frozen(self._index.values(rates, "rates"))
+        self.link_index = LinkIndex.of(rates, "rates", links)
+        self.rates: Floats = checks.frozen(self.link_index.values(rates, "rates"))
         self.time = checks.number(time, "time")
         if not isinstance(only_if_built, bool | np.bool_):
             raise InputError(f"only_if_built must be True or False, not {only_if_built!r}")
@@ -59,7 +59,7 @@ class Causal(FailureModel):
             raise InputError(f"effects must map (cause, effect) to a rate, not be {effects!r}")
         self.effects: dict[tuple[int, int], float] = {}
         for pair, extra in effects.items():
-            both = self._index.positions(pair, "effects").tolist()
+            both = self.link_index.positions(pair, "effects").tolist()
             if len(both) != 2 or both[0] == both[1]:
                 raise InputError(f"{pair!r} in effects is not a pair of two different links")
             key = both[0], both[1]
@@ -72,7 +72,7 @@ class Causal(FailureModel):
     def marginals(self) -> Floats:
         return -np.expm1(-np.diag(self._shared_hazard))
 
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         return shock_covariance(self._shared_hazard)
 
     def _spread_hazard(self, cause: int, *extras: float) -> Decimal:
@@ -101,9 +101,9 @@ class Causal(FailureModel):
     def _row(self, event: int, effect: int) -> int:
         return self.n_links + event if self.only_if_built else effect
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
+    def draw(self, size: int, rng: np.random.Generator) -> Bits:
         own = rng.standard_exponential((self.n_links, size))
-        failed = np.zeros((self.n_links + self._conditions().size, size), dtype=np.bool_)
+        failed = np.zeros((self.n_links + self.conditions().size, size), dtype=np.bool_)
         failed[: self.n_links] = own < (self.rates * self.time)[:, None]
         for event, ((cause, effect), extra) in enumerate(self.effects.items()):
             hit = np.flatnonzero(own[cause] < self.rates[cause] * self.time)
@@ -112,11 +112,11 @@ class Causal(FailureModel):
             failed[self._row(event, effect), hit[spreads]] = True
         return bits.pack(failed.T)
 
-    def _conditions(self) -> Conditions:
+    def conditions(self) -> Conditions:
         pairs = list(self.effects) if self.only_if_built else []
         return Conditions(Ragged.of([p[:1] for p in pairs]), Ragged.of([p[1:] for p in pairs]))
 
-    def _shock_table(self) -> ShockTable | None:
+    def shock_table(self) -> ShockTable | None:
         return self._as_shocks
 
     @cached_property
@@ -134,7 +134,7 @@ class Causal(FailureModel):
                 hit = [row[cause, effect] for k, effect in enumerate(extras) if subset >> k & 1]
                 members.append(sorted([cause, *hit]))
                 hazards.append(hazard)
-        n_rows = self.n_links + self._conditions().size
+        n_rows = self.n_links + self.conditions().size
         return ShockTable(n_rows, np.array(hazards, dtype=float), Ragged.of(members))
 
     def _subset_hazards(self, cause: int, extras: list[float]) -> list[float]:
@@ -153,13 +153,13 @@ class Causal(FailureModel):
             noise = own.scaleb(30 - _DIGITS)
             return [float(hazard) if abs(hazard) > noise else 0.0 for hazard in inside]
 
-    def _given(self, built: Bools) -> FailureModel:
+    def given_links(self, built: Bools) -> FailureModel:
         if not self.only_if_built:
             return self
         acting = {pair: extra for pair, extra in self.effects.items() if built[pair[0]]}
-        return type(self)(**{**self._arguments(), "effects": acting, "only_if_built": False})
+        return type(self)(**{**self.arguments(), "effects": acting, "only_if_built": False})
 
-    def _lives(self) -> Lives:
+    def life_sampler(self) -> Lives:
         def draw(size: int, rng: np.random.Generator) -> Floats:
             with np.errstate(divide="ignore"):
                 own = rng.standard_exponential((size, self.n_links)) / self.rates
@@ -171,10 +171,10 @@ class Causal(FailureModel):
 
         return draw
 
-    def _reordered(self, order: Ints) -> Self:
+    def reordered(self, order: Ints) -> Self:
         moved = np.argsort(order).tolist()
         effects = {(moved[c], moved[e]): extra for (c, e), extra in self.effects.items()}
-        links = self._reordered_links(order)
+        links = self.reordered_links(order)
         return type(self)(
             self.rates[order],
             effects,
@@ -184,10 +184,10 @@ class Causal(FailureModel):
             footing=self.footing,
         )
 
-    def _at(self, time: float) -> Self:
-        footing = self._footing_at(time, self.time)
-        return type(self)(**{**self._arguments(), "time": time, "footing": footing})
+    def at_time(self, time: float) -> Self:
+        footing = self.footing_at(time, self.time)
+        return type(self)(**{**self.arguments(), "time": time, "footing": footing})
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         kept = ("rates", "effects", "only_if_built", "time", "footing")
-        return {"links": self._index.spec, **{name: getattr(self, name) for name in kept}}
+        return {"links": self.link_index.spec, **{name: getattr(self, name) for name in kept}}

@@ -55,7 +55,7 @@ class Forced(NamedTuple):
 
 
 class Forcing(Protocol):
-    """What a failure model's ``_forcing(sets)`` gives."""
+    """What a failure model's ``forcing(sets)`` gives."""
 
     @property
     def sets(self) -> Ragged: ...

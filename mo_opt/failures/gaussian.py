@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints, Links, PerLink
 from mo_opt.errors import DataWarning, InputError
@@ -18,6 +17,7 @@ from mo_opt.failures.gaussian_forcing import GaussianForcing
 from mo_opt.failures.shocks import hazard_of
 from mo_opt.footing import Footing
 from mo_opt.graph import bits
+from mo_opt.links import LinkIndex
 
 
 class GaussianCopula(FailureModel):
@@ -44,16 +44,18 @@ class GaussianCopula(FailureModel):
         self.footing = footings.checked(footing)
         if (correlation is None) == (latent is None):
             raise InputError("give either correlation or latent, and not both")
-        self._index = LinkIndex.of_moments(p, latent if correlation is None else correlation, links)
-        self.p: Floats = checks.frozen(self._index.values(p, "p", high=1.0))
+        self.link_index = LinkIndex.of_moments(
+            p, latent if correlation is None else correlation, links
+        )
+        self.p: Floats = checks.frozen(self.link_index.values(p, "p", high=1.0))
         if latent is None:
-            wanted = self._index.correlations(correlation, "correlation", self.p)
+            wanted = self.link_index.correlations(correlation, "correlation", self.p)
             matrix = bivariate.latent_for(self.p, wanted)
         else:
-            matrix = self._index.correlations(latent, "latent", np.full(self.n_links, 0.5))
+            matrix = self.link_index.correlations(latent, "latent", np.full(self.n_links, 0.5))
         repaired = np.linalg.eigvalsh(matrix)[0] < -1e-9
         if repaired:
-            matrix = self._index.correlations(
+            matrix = self.link_index.correlations(
                 bivariate.nearest_correlation(matrix), "latent", self.p
             )
         self.latent: Floats = checks.frozen(matrix)
@@ -73,16 +75,16 @@ class GaussianCopula(FailureModel):
     def marginals(self) -> Floats:
         return self.p.copy()
 
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         return bivariate.failure_covariance(self.p, self.latent)
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
+    def draw(self, size: int, rng: np.random.Generator) -> Bits:
         return bits.pack(rng.standard_normal((size, self.n_links)) @ self._root > self._thresholds)
 
-    def _forcing(self, sets: Ragged) -> Forcing:
+    def forcing(self, sets: Ragged) -> Forcing:
         return GaussianForcing(self.latent, self._root, self._thresholds, sets)
 
-    def _lives(self) -> Lives:
+    def life_sampler(self) -> Lives:
         """Exponential, with ``p`` at time 1. A high latent variable is an early failure."""
         from scipy.special import log_ndtr
 
@@ -93,16 +95,16 @@ class GaussianCopula(FailureModel):
 
         return draw
 
-    def _reordered(self, order: Ints) -> Self:
+    def reordered(self, order: Ints) -> Self:
         latent = self.latent[np.ix_(order, order)]
         return type(self)(
-            self.p[order], latent=latent, links=self._reordered_links(order), footing=self.footing
+            self.p[order], latent=latent, links=self.reordered_links(order), footing=self.footing
         )
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {
             "p": self.p,
             "latent": self.latent,
-            "links": self._index.spec,
+            "links": self.link_index.spec,
             "footing": self.footing,
         }

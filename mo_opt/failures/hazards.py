@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from mo_opt._util import checks, geometry
+from mo_opt import geometry
+from mo_opt._util import checks
 from mo_opt._util.hashing import first_equal, keys_of
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints
@@ -40,8 +41,8 @@ class _Hazard(FailureModel):
         self, network: Network, region: Sequence[Sequence[float]] | None, margin: float
     ) -> None:
         self.network = network = as_network(network)
-        self._index = network._index
-        segments = network._segments(f"a {type(self).__name__} model")
+        self.link_index = network.link_index
+        segments = network.segments(f"a {type(self).__name__} model")
         if not len(segments):
             raise InputError("the network has no links")
         self.region: Region | None = None
@@ -89,7 +90,7 @@ class _Hazard(FailureModel):
         nearest = np.maximum(0.0, geometry.to_segments(middle, self._segments) - reach[:, None])
         return self._failure_probability(nearest, np.minimum(high[:, 2:], _BELOW_ONE))
 
-    def _forcing(self, sets: Ragged) -> Forcing:
+    def forcing(self, sets: Ragged) -> Forcing:
         return HazardForcing(self._conditional, self._worst_in, 2 + self._n_parameters, sets)
 
     @cached_property
@@ -111,16 +112,16 @@ class _Hazard(FailureModel):
         for _ in range(_QUADRATURE_BLOCKS):
             yield self._conditional(points.random(_QUADRATURE_BLOCK)), weights
 
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         return self._moments[1]
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
+    def draw(self, size: int, rng: np.random.Generator) -> Bits:
         p = self._conditional(rng.random((size, 2 + self._n_parameters)))
         return bits.pack(rng.random(p.shape) < p)
 
-    def _lives(self) -> Lives:
+    def life_sampler(self) -> Lives:
         """In disasters. Each call stands on fresh ones, which were forced to do some harm."""
-        forcing = self._forcing(Ragged.singletons(np.arange(self.n_links)))
+        forcing = self.forcing(Ragged.singletons(np.arange(self.n_links)))
 
         def draw(size: int, rng: np.random.Generator) -> Floats:
             harmful = weighted_block(forcing, np.ones(self.n_links), _DISASTERS, rng, PLAIN_SHARE)
@@ -133,8 +134,8 @@ class _Hazard(FailureModel):
 
         return draw
 
-    def _reordered(self, order: Ints) -> Self:
-        return type(self)(**{**self._arguments(), "network": self.network._with_links(order)})
+    def reordered(self, order: Ints) -> Self:
+        return type(self)(**{**self.arguments(), "network": self.network.with_links(order)})
 
 
 class Seismic(_Hazard):
@@ -185,7 +186,7 @@ class Seismic(_Hazard):
         stress = np.exp(np.minimum(self.exponent * log_acceleration, 600.0))
         return np.asarray(-np.expm1(-np.log(self.base) * stress))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         kept = ("network", "region", "magnitude_rate", "magnitudes", "depth", "base", "exponent")
         return {name: getattr(self, name) for name in kept}
 
@@ -240,7 +241,7 @@ class DiskHazard(_Hazard):
         is_inside = ((low <= centres) & (centres <= high)).all(axis=1)
         return np.asarray(is_inside / stretch / (high - low).prod())
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("network", "radius", "region", "strength")}
 
 

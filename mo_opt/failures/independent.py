@@ -7,13 +7,13 @@ import numpy as np
 
 from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints, Links, PerLink
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.shocks import ShockTable, hazard_of
 from mo_opt.footing import Footing
+from mo_opt.links import LinkIndex
 from mo_opt.network import Network, as_network
 
 
@@ -36,16 +36,16 @@ class Independent(FailureModel):
             self._for_any_network = p if isinstance(p, str) else checks.number(p, "p", high=1.0)
             return
         if isinstance(p, str):
-            p = as_network(links)._attribute(p)
-        self._index = LinkIndex.of(p, "p", links)
-        self.p: Floats = checks.frozen(self._index.values(p, "p", high=1.0))
+            p = as_network(links).edge_attribute(p)
+        self.link_index = LinkIndex.of(p, "p", links)
+        self.p: Floats = checks.frozen(self.link_index.values(p, "p", high=1.0))
         singles = Ragged(np.arange(self.n_links + 1), np.arange(self.n_links))
         self._table = ShockTable(self.n_links, hazard_of(self.p), singles)
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            if name in ("p", "_index", "_table") and "_for_any_network" in vars(self):
+            if name in ("p", "link_index", "_table") and "_for_any_network" in vars(self):
                 raise InputError(f"{self!r} has no links until it meets a network; pass links=")
             raise AttributeError(f"'Independent' object has no attribute {name!r}")
 
@@ -54,7 +54,7 @@ class Independent(FailureModel):
             return super().__repr__()
         return f"Independent({self._for_any_network!r})"
 
-    def _for_network(self, network: Network) -> FailureModel:
+    def for_network(self, network: Network) -> FailureModel:
         if self._for_any_network is None:
             return self
         return Independent(self._for_any_network, links=network, footing=self.footing)
@@ -62,26 +62,26 @@ class Independent(FailureModel):
     def marginals(self) -> Floats:
         return self.p.copy()
 
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         return np.zeros((self.n_links, self.n_links))
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
+    def draw(self, size: int, rng: np.random.Generator) -> Bits:
         return self._table.draw(size, rng)
 
-    def _shock_table(self) -> ShockTable:
+    def shock_table(self) -> ShockTable:
         return self._table
 
-    def _lives(self) -> Lives:
+    def life_sampler(self) -> Lives:
         return self._table.lives
 
-    def _reordered(self, order: Ints) -> Self:
-        return type(self)(self.p[order], links=self._reordered_links(order), footing=self.footing)
+    def reordered(self, order: Ints) -> Self:
+        return type(self)(self.p[order], links=self.reordered_links(order), footing=self.footing)
 
-    def _at(self, time: float) -> Self:
+    def at_time(self, time: float) -> Self:
         p = -np.expm1(-self._table.hazard * time) if time else 0.0
-        return type(self)(p, links=self._index.spec, footing=self._footing_at(time, 1.0))
+        return type(self)(p, links=self.link_index.spec, footing=self.footing_at(time, 1.0))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         if self._for_any_network is not None:
             return {"p": self._for_any_network, "footing": self.footing}
-        return {"p": self.p, "links": self._index.spec, "footing": self.footing}
+        return {"p": self.p, "links": self.link_index.spec, "footing": self.footing}

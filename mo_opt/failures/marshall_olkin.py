@@ -12,13 +12,13 @@ import numpy as np
 
 from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.links import LinkIndex, is_ends
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Links, PerLink
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.shocks import Conditions, ShockTable, hazard_of, shock_covariance
 from mo_opt.footing import Footing
+from mo_opt.links import LinkIndex, is_ends
 from mo_opt.network import Network, as_network
 
 Shock = tuple[int, ...]
@@ -55,22 +55,22 @@ class MarshallOlkin(FailureModel):
         self.footing = footings.checked(footing)
         if not hasattr(shocks, "items"):
             raise InputError(f"shocks must map sets of links to rates, not be {shocks!r}")
-        self._index = LinkIndex(_implied_links(shocks) if links is None else links)
+        self.link_index = LinkIndex(_implied_links(shocks) if links is None else links)
         self.time = checks.number(time, "time")
         self._laws: dict[Shock, Any] = {}
         for members, law in shocks.items():
-            self._add(self._index.group(members, "shocks"), law)
+            self._add(self.link_index.group(members, "shocks"), law)
         if isinstance(only_if_built, bool):
             only_if_built = list(self._laws) if only_if_built else []
         listed = checks.items(only_if_built, "only_if_built")
-        conditional = {self._index.group(members, "only_if_built") for members in listed}
+        conditional = {self.link_index.group(members, "only_if_built") for members in listed}
         for shock in conditional - self._laws.keys():
-            raise InputError(f"only_if_built lists {self._label(shock)}, which is not a shock")
+            raise InputError(f"only_if_built lists {self.labels_of(shock)}, which is not a shock")
         self.only_if_built: tuple[Shock, ...] = tuple(sorted(conditional))
         if not isinstance(groups, Mapping | None):
             raise InputError(f"groups must map names to links, not be {groups!r}")
         self.groups: dict[str, Shock] = {
-            str(name): self._index.group(members, "groups")
+            str(name): self.link_index.group(members, "groups")
             for name, members in (groups or {}).items()
         }
         for name, shock in self.groups.items():
@@ -96,14 +96,14 @@ class MarshallOlkin(FailureModel):
         """
         network = as_network(network)
         if isinstance(link_p, str):
-            link_p = network._attribute(link_p)
+            link_p = network.edge_attribute(link_p)
         if not isinstance(node_p, Mapping):
             node_p = dict.fromkeys(network.nodes, checks.number(node_p, "node_p", high=1.0))
-        own = hazard_of(network._index.values(link_p, "link_p", high=1.0))
+        own = hazard_of(network.link_index.values(link_p, "link_p", high=1.0))
         shocks: dict[Shock, float] = {(i,): rate for i, rate in enumerate(own.tolist()) if rate}
-        incident = network._links_at()
+        incident = network.links_at_nodes()
         for node, p in node_p.items():
-            members = incident[network._node(node, "node_p")]
+            members = incident[network.node_position(node, "node_p")]
             if checks.number(p, f"node_p[{node!r}]", high=1.0) and members:
                 shocks[members] = shocks.get(members, 0.0) + float(hazard_of(np.asarray(float(p))))
         return cls(shocks, links=network.links, footing=footing)
@@ -114,7 +114,7 @@ class MarshallOlkin(FailureModel):
         return MappingProxyType(self._laws)
 
     def marginals(self) -> Floats:
-        return -np.expm1(-self._all_acting.row_hazard())
+        return -np.expm1(-self.all_acting.row_hazard())
 
     def __repr__(self) -> str:
         return f"MarshallOlkin({self.n_links} links, {len(self._laws)} shocks, time {self.time:g})"
@@ -127,21 +127,23 @@ class MarshallOlkin(FailureModel):
         elif isinstance(law, float) and isinstance(self._laws[shock], float):
             self._laws[shock] += law
         else:
-            raise InputError(f"shock {self._label(shock)} is given twice; only rates can add up")
+            raise InputError(f"shock {self.labels_of(shock)} is given twice; only rates can add up")
 
     def _checked_law(self, shock: Shock, law: Any) -> Any:
-        what = f"the rate of shock {self._label(shock)}"
+        what = f"the rate of shock {self.labels_of(shock)}"
         if not _is_distribution(law):
             return checks.number(law, what)
         if math.isnan(_hazard(law, self.time)):
-            raise InputError(f"the distribution of shock {self._label(shock)} has bad parameters")
+            raise InputError(
+                f"the distribution of shock {self.labels_of(shock)} has bad parameters"
+            )
         return law
 
-    def _label(self, shock: Shock) -> tuple[Link, ...]:
-        return tuple(map(self._index.label, shock))
+    def labels_of(self, shock: Shock) -> tuple[Link, ...]:
+        return tuple(map(self.link_index.label, shock))
 
     @cached_property
-    def _all_acting(self) -> ShockTable:
+    def all_acting(self) -> ShockTable:
         hazard = np.array([_hazard(law, self.time) for law in self._laws.values()], dtype=float)
         return ShockTable(self.n_links, hazard, Ragged.of(list(self._laws)))
 
@@ -149,38 +151,38 @@ class MarshallOlkin(FailureModel):
     def _table(self) -> ShockTable:
         """A conditional shock sets the row of its own event in place of its links' rows."""
         if not self.only_if_built:
-            return self._all_acting
+            return self.all_acting
         row = {shock: (self.n_links + k,) for k, shock in enumerate(self.only_if_built)}
         members = Ragged.of([row.get(shock, shock) for shock in self._laws])
-        return ShockTable(self.n_links + len(row), self._all_acting.hazard, members)
+        return ShockTable(self.n_links + len(row), self.all_acting.hazard, members)
 
-    def _covariance(self) -> Floats:
-        return shock_covariance(self._all_acting.shared_hazard())
+    def covariance(self) -> Floats:
+        return shock_covariance(self.all_acting.shared_hazard())
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
+    def draw(self, size: int, rng: np.random.Generator) -> Bits:
         return self._table.draw(size, rng)
 
-    def _shock_table(self) -> ShockTable:
+    def shock_table(self) -> ShockTable:
         return self._table
 
-    def _conditions(self) -> Conditions:
+    def conditions(self) -> Conditions:
         members = Ragged.of(self.only_if_built)
         return Conditions(members, members)
 
-    def _given(self, built: Bools) -> FailureModel:
+    def given_links(self, built: Bools) -> FailureModel:
         if not self.only_if_built:
             return self
         idle = {shock for shock in self.only_if_built if not built[list(shock)].all()}
         acting = {shock: law for shock, law in self._laws.items() if shock not in idle}
         groups = {name: shock for name, shock in self.groups.items() if shock not in idle}
         return MarshallOlkin(
-            acting, self._index.spec, self.time, footing=self.footing, groups=groups
+            acting, self.link_index.spec, self.time, footing=self.footing, groups=groups
         )
 
-    def _lives(self) -> Lives:
+    def life_sampler(self) -> Lives:
         laws = self._laws
         rates = np.array([law if isinstance(law, float) else 0.0 for law in laws.values()])
-        exponential = ShockTable(self.n_links, rates, self._all_acting.members)
+        exponential = ShockTable(self.n_links, rates, self.all_acting.members)
         others = {shock: law for shock, law in laws.items() if not isinstance(law, float)}
 
         def draw(size: int, rng: np.random.Generator) -> Floats:
@@ -192,28 +194,28 @@ class MarshallOlkin(FailureModel):
 
         return draw
 
-    def _reordered(self, order: Ints) -> Self:
+    def reordered(self, order: Ints) -> Self:
         moved = np.argsort(order).tolist()
         shocks = {tuple(moved[i] for i in shock): law for shock, law in self._laws.items()}
         conditional = [[moved[i] for i in shock] for shock in self.only_if_built]
         groups = {name: [moved[i] for i in shock] for name, shock in self.groups.items()}
-        links = self._reordered_links(order)
+        links = self.reordered_links(order)
         return type(self)(
             shocks, links, self.time, conditional, footing=self.footing, groups=groups
         )
 
-    def _at(self, time: float) -> Self:
-        footing = self._footing_at(time, self.time)
-        later = type(self)(**{**self._arguments(), "time": time, "footing": footing})
-        later._doubts = tuple(
-            replace(doubt, scale=doubt.scale * time / self.time) for doubt in self._doubts if time
+    def at_time(self, time: float) -> Self:
+        footing = self.footing_at(time, self.time)
+        later = type(self)(**{**self.arguments(), "time": time, "footing": footing})
+        later.doubts = tuple(
+            replace(doubt, scale=doubt.scale * time / self.time) for doubt in self.doubts if time
         )
         return later
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {
             "shocks": self._laws,
-            "links": self._index.spec,
+            "links": self.link_index.spec,
             "time": self.time,
             "only_if_built": self.only_if_built,
             "footing": self.footing,

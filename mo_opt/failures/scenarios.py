@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Links
 from mo_opt.errors import InputError
@@ -16,6 +15,7 @@ from mo_opt.failures.base import FailureModel, Lives
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.footing import Footing
 from mo_opt.graph import bits
+from mo_opt.links import LinkIndex
 
 
 class Scenarios(FailureModel):
@@ -39,7 +39,7 @@ class Scenarios(FailureModel):
         self.footing = footings.checked(footing)
         self.failed: Bools = checks.frozen(checks.boolean_table(failed, "failed"))
         size, width = self.failed.shape
-        self._index = LinkIndex.of_columns(failed, width, links)
+        self.link_index = LinkIndex.of_columns(failed, width, links)
         given = np.ones(size) if weights is None else checks.floats(weights, "weights")
         if given.shape != (size,):
             raise InputError(f"weights has shape {given.shape}, but there are {size} scenarios")
@@ -48,40 +48,40 @@ class Scenarios(FailureModel):
         self.weights: Floats = checks.frozen(given)
         # A power of two keeps their sum in range, and loses no digit.
         exponent = math.frexp(given.max())[1]
-        self._counts = np.ldexp(given, -exponent) if abs(exponent) > 30 else given
-        self._probability = self._counts / self._counts.sum()
+        self.scaled_weights = np.ldexp(given, -exponent) if abs(exponent) > 30 else given
+        self.probabilities = self.scaled_weights / self.scaled_weights.sum()
 
     def marginals(self) -> Floats:
         # A link that always fails must come out as 1 exactly, whatever the rounding.
-        failing, working = self._probability @ self.failed, self._probability @ ~self.failed
+        failing, working = self.probabilities @ self.failed, self.probabilities @ ~self.failed
         return np.asarray(failing / (failing + working))
 
     def __repr__(self) -> str:
         return f"Scenarios({len(self.failed)} scenarios, {self.n_links} links)"
 
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         centred = self.failed - self.marginals()
-        return np.asarray(centred.T @ (centred * self._probability[:, None]))
+        return np.asarray(centred.T @ (centred * self.probabilities[:, None]))
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
-        return bits.pack(self.failed[rng.choice(len(self.failed), size, p=self._probability)])
+    def draw(self, size: int, rng: np.random.Generator) -> Bits:
+        return bits.pack(self.failed[rng.choice(len(self.failed), size, p=self.probabilities)])
 
-    def _lives(self) -> Lives:
+    def life_sampler(self) -> Lives:
         """One scenario follows another. At random times, the mean number of them is the same."""
-        return ShockTable(self.n_links, self._probability, Ragged.of_rows(self.failed)).lives
+        return ShockTable(self.n_links, self.probabilities, Ragged.of_rows(self.failed)).lives
 
-    def _reordered(self, order: Ints) -> Self:
+    def reordered(self, order: Ints) -> Self:
         return type(self)(
             self.failed[:, order],
             self.weights,
-            links=self._reordered_links(order),
+            links=self.reordered_links(order),
             footing=self.footing,
         )
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {
             "failed": self.failed,
             "weights": self.weights,
-            "links": self._index.spec,
+            "links": self.link_index.spec,
             "footing": self.footing,
         }

@@ -126,12 +126,12 @@ def _fitted(
     kept = np.flatnonzero(in_order.failed.any(axis=0) | ~left_out)
     if len(kept) in (0, len(network.links)):
         return calibrate(in_order, network, path)
-    part = network._with_links(kept)
+    part = network.with_links(kept)
     own = Scenarios(in_order.failed[:, kept], log.weights, links=part.links, footing=log.footing)
     model = calibrate(own, part, path)
     assert isinstance(model, MarshallOlkin)
     shocks = {tuple(kept[list(links)].tolist()): rate for links, rate in model.shocks.items()}
-    return MarshallOlkin(shocks, network.links, footing=model.footing)._with_doubts(model._doubts)
+    return MarshallOlkin(shocks, network.links, footing=model.footing).with_doubts(model.doubts)
 
 
 def _check_coverage(parts: Sequence[Evidence]) -> None:
@@ -162,7 +162,7 @@ def _warn_of_unused_groups(parts: Sequence[Evidence], network: Network | None) -
     }
     listed = [name for part in lists for name in part.unused_groups]
     if named and network is not None:
-        listed += network._origin.groups
+        listed += network.origin.groups
     # Unnamed shocks, or a log, may well stand for the groups.
     if others and not any(fold(name) in named for name in listed):
         return
@@ -182,8 +182,8 @@ def _added(models: list[FailureModel], network: Network, footing: str | None) ->
     shocks: dict[tuple[int, ...], float] = {}
     groups: list[tuple[str, tuple[int, ...]]] = []
     for model in models:
-        table = model._shock_table()
-        if table is None or model._conditions().size:
+        table = model.shock_table()
+        if table is None or model.conditions().size:
             raise InputError(
                 f"{model!r} is not made of shocks, so it cannot be combined with other data"
             )
@@ -194,4 +194,4 @@ def _added(models: list[FailureModel], network: Network, footing: str | None) ->
     together = MarshallOlkin(shocks, network.links, footing=footing, groups=named)
     if all(isinstance(model, Independent) for model in models):
         return Independent(together.marginals(), links=network.links, footing=footing)
-    return together._with_doubts(tuple(doubt for model in models for doubt in model._doubts))
+    return together.with_doubts(tuple(doubt for model in models for doubt in model.doubts))

@@ -18,7 +18,7 @@ _LONG_WORD = re.compile(r"[^\W\d_]{4,}")
 
 
 def warn_of_pieces(network: Network, path: str) -> None:
-    if pieces := describe_pieces(network.nodes, network._ends):
+    if pieces := describe_pieces(network.nodes, network.end_positions):
         checks.warn(f"{path}: the network is in {pieces}", DataWarning)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mo_opt._util import checks, geometry
-from mo_opt._util.links import default_names
+from mo_opt import geometry
+from mo_opt._util import checks
 from mo_opt._util.types import Floats, Node
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.graph.edge_lists import undirected_links, warn_of_one_way_links
@@ -19,6 +19,7 @@ from mo_opt.io.options import Options
 from mo_opt.io.quantities import Lengths
 from mo_opt.io.table import Table, is_blank
 from mo_opt.io.text import clean
+from mo_opt.links import default_names
 from mo_opt.network import Network, Origin
 
 
@@ -116,7 +117,7 @@ class Draft:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         doubt = "" if lengths is None else lengths.doubt
-        network._origin = Origin(node_ids=self.node_ids, groups=self._groups(), length_doubt=doubt)
+        network.origin = Origin(node_ids=self.node_ids, groups=self._groups(), length_doubt=doubt)
         self._give_account(network)
         if not self.nodes:
             doubts.warn_of_slips(network, path)

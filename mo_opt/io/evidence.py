@@ -122,9 +122,9 @@ class GivenModel(Evidence):
 def rescaled(model: FailureModel, footing: str | None) -> FailureModel | None:
     """On another period, if the model has a mission time to vary."""
     own, wanted = footings.hours(model.footing), footings.hours(footing)
-    if own is None or wanted is None or type(model)._at is FailureModel._at:
+    if own is None or wanted is None or type(model).at_time is FailureModel.at_time:
         return None
-    return model._at(getattr(model, "time", 1.0) * wanted / own)._with_footing(footing)
+    return model.at_time(getattr(model, "time", 1.0) * wanted / own).with_footing(footing)
 
 
 def named_groups(groups: list[tuple[str, tuple[int, ...]]]) -> dict[str, tuple[int, ...]]:
@@ -143,5 +143,5 @@ def declared(evidence: Evidence, footing: str | None) -> Evidence:
     if isinstance(evidence, Causes):
         return replace(evidence, figures=replace(evidence.figures, footing=footing))
     if isinstance(evidence, GivenModel):
-        return replace(evidence, given=evidence.given._with_footing(footing))
+        return replace(evidence, given=evidence.given.with_footing(footing))
     return evidence

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mo_opt._util import checks, files, geometry
+from mo_opt import geometry
+from mo_opt._util import checks, files
 from mo_opt.design.results import Design
 from mo_opt.errors import InputError
 from mo_opt.io.text import File
@@ -22,7 +23,7 @@ def export_design(design: Design, network: Network, path: File) -> None:
     """Write the chosen links as ``.csv``, ``.graphml`` or ``.geojson``, by the file's name."""
     checks.instance(design, "design", Design)
     network = as_network(network)
-    chosen = network._with_links(network._index.positions(design.links, "the design"))
+    chosen = network.with_links(network.link_index.positions(design.links, "the design"))
     suffix = check_export(chosen, path)
     records = [
         {"link": name, "source": str(u), "target": str(v), "cost": float(chosen.costs[k])}
@@ -42,7 +43,7 @@ def check_export(network: Network, path: File) -> str:
     """The format, if these links can be written to this file."""
     suffix = checks.choice(Path(path).suffix.lower(), "export format", FORMATS)
     files.check_writable(path)
-    if suffix == ".geojson" and len(network._segments("GeoJSON")) and not network.geographic:
+    if suffix == ".geojson" and len(network.segments("GeoJSON")) and not network.geographic:
         raise InputError(
             "GeoJSON needs longitudes and latitudes, but the network's positions are planar"
         )
@@ -77,7 +78,7 @@ def _graphml(network: Network, records: list[dict[str, Any]]) -> str:
 
 
 def _geojson(network: Network, records: list[dict[str, Any]]) -> str:
-    segments = network._segments("GeoJSON").tolist()
+    segments = network.segments("GeoJSON").tolist()
 
     def feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
         return {

@@ -182,8 +182,8 @@ class Reader:
     def _of_graph(self, graph: Any) -> Evidence:
         with warnings.catch_warnings(action="ignore", category=MoOptWarning):
             own = as_network(graph)
-        assert own._origin.edges is not None
-        table = Table.of_records("the graph", own._origin.edges.attributes, "edge", self.options)
+        assert own.origin.edges is not None
+        table = Table.of_records("the graph", own.origin.edges.attributes, "edge", self.options)
         return self._of_edges(
             Draft(list(own.ends), table, link_of_row=list(range(len(own.ends)))), own
         )
@@ -223,7 +223,7 @@ class Reader:
 
     def _of_saved(self, saved: Any, path: str) -> Evidence:
         # A calibration or an instance holds a model.
-        model = getattr(saved, "_as_model", getattr(saved, "failures", saved))
+        model = getattr(saved, "as_model", getattr(saved, "failures", saved))
         if not isinstance(model, FailureModel):
             raise InputError(f"{path} holds a {type(saved).__name__}, which is not a failure model")
         self.options.account.say(
@@ -248,4 +248,4 @@ def _check_choices(options: Options, parts: list[Evidence]) -> None:
 def _calibrated(log: Scenarios, network: Network | None, path: str) -> FailureModel:
     from mo_opt.calibration.api import calibrate_log
 
-    return calibrate_log(log, network=network, rng=0)._as_model
+    return calibrate_log(log, network=network, rng=0).as_model

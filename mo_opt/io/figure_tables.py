@@ -113,7 +113,7 @@ def _lengths_of_links(
     own = quantities.own_lengths(table)
     if own is not None or network is None or network.lengths is None:
         return own
-    return Lengths(network.lengths[list(positions)], network._origin.length_doubt)
+    return Lengths(network.lengths[list(positions)], network.origin.length_doubt)
 
 
 def _of_shocks(table: Table, network: Network | None, skip_unknown: bool) -> Causes:
@@ -158,7 +158,7 @@ def _of_memberships(
 
 def _of_known_groups(table: Table, network: Network, column: int) -> Causes:
     """One row a group, whose links the network's own list gives."""
-    known = Names(network._origin.groups)
+    known = Names(network.origin.groups)
     labels = table.texts(table.use(column, "group"))
     first_row: dict[str, int] = {}
     members = {}
@@ -168,7 +168,7 @@ def _of_known_groups(table: Table, network: Network, column: int) -> Causes:
                 row, f"group {label!r} is also on {table.places[first_row[fold(label)]]}"
             )
         found = known.find(label)
-        members[row] = [] if found is None else list(network._origin.groups[known.names[found]])
+        members[row] = [] if found is None else list(network.origin.groups[known.names[found]])
     if idle := [labels[row] for row, links in members.items() if not links]:
         checks.warn(f"{table.path}: no link is in group {checks.some(idle)}", DataWarning)
     return _groups(table, network.links, members, labels, _figures_of_groups(table))
@@ -203,7 +203,7 @@ def _groups_by_row(table: Table, column: int) -> list[list[str]]:
 def _column_of_known_groups(table: Table, network: Network | None) -> int | None:
     """The column that names the network's risk groups, if no other one names links."""
     header = table.header
-    groups = Names(network._origin.groups if network is not None else ())
+    groups = Names(network.origin.groups if network is not None else ())
     links = Names(network.links if network is not None else ())
 
     def holds(column: int, known: Names) -> bool:

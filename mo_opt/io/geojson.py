@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mo_opt._util import checks, geometry
+from mo_opt import geometry
+from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.io import lines, text

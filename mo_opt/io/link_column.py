@@ -3,11 +3,11 @@
 from collections import Counter
 
 from mo_opt._util import checks
-from mo_opt._util.links import default_names
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.io.header import Header
 from mo_opt.io.names import Names, split_names
 from mo_opt.io.table import Table
+from mo_opt.links import default_names
 from mo_opt.network import Network
 
 # In a log these are more often the ticket's than the link's.
@@ -165,7 +165,7 @@ def _own_names(table: Table, once_each: bool) -> list[str]:
 def _by_ends(table: Table, network: Network, once_each: bool, skip_unknown: bool) -> list[int]:
     nodes = Names(network.nodes)
     between: dict[frozenset[int | None], list[int]] = {}
-    for link, pair in enumerate(network._ends.tolist()):
+    for link, pair in enumerate(network.end_positions.tolist()):
         between.setdefault(frozenset(pair), []).append(link)
     positions = []
     skipped: dict[str, None] = {}

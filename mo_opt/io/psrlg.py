@@ -9,7 +9,6 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from mo_opt._util import checks
-from mo_opt._util.links import default_names
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.failures.scenarios import Scenarios
@@ -18,6 +17,7 @@ from mo_opt.io import limits
 from mo_opt.io.evidence import GivenModel
 from mo_opt.io.names import Names
 from mo_opt.io.options import Options
+from mo_opt.links import default_names
 from mo_opt.network import Network
 
 _ENTRIES = ("PSRLG", "Failure_State")
@@ -133,7 +133,7 @@ def _links(
     nodes = Names(network.nodes)
 
     def node(key: str, label: str | None) -> str:
-        for name in (label, network._origin.node_ids.get(key), key):
+        for name in (label, network.origin.node_ids.get(key), key):
             if name is not None and (found := nodes.find(str(name))) is not None:
                 return str(network.nodes[found])
         raise InputError(f"{path}: {nodes.unknown(label or key, 'node')}")
@@ -143,7 +143,7 @@ def _links(
         between.setdefault(frozenset(map(node, edge.ids, edge.labels)), []).append(edge)
     link_of: dict[_Edge, int] = {}
     for pair, written in between.items():
-        links = network._index._between.get(pair, [])
+        links = network.link_index.between.get(pair, [])
         positions = sorted({edge.position for edge in written})
         if set(positions) <= set(links):
             links = positions

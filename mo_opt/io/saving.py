@@ -104,7 +104,7 @@ def _encoded(value: Any) -> Any:
     if isinstance(value, Record) and getattr(mo_opt, type(value).__name__, None) is type(value):
         return {
             f"${type(value).__name__}": {
-                key: _encoded(item) for key, item in value._arguments().items()
+                key: _encoded(item) for key, item in value.arguments().items()
             }
         }
     if hasattr(value, "dist") and type(value.dist) is type(_family(value.dist.name)):

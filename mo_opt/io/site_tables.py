@@ -42,7 +42,7 @@ def column_of_sites(table: Table, network: Network | None) -> int | None:
 
     nodes = Names(network.nodes)
     column = max(header.matches("node"), key=lambda k: known_in(k, nodes))
-    others = Names([*network.links, *network._origin.groups])
+    others = Names([*network.links, *network.origin.groups])
     is_of_others = any(known_in(k, others) for k in (*of_links, *header.matches("group")))
     is_plainly_of_nodes = column not in of_links and all(
         header.keys[k].key in ("id", "name") for k in of_links
@@ -64,8 +64,8 @@ def sites_of(table: Table, column: int, network: Network) -> list[Node]:
 def read_failures(table: Table, sites: Sequence[Node], network: Network) -> Causes:
     """A site that fails takes all its links."""
     read = figures.read(table, lambda: quantities.own_lengths(table))
-    links_at = network._links_at()
-    members = [links_at[network._node(site, table.path)] for site in sites]
+    links_at = network.links_at_nodes()
+    members = [links_at[network.node_position(site, table.path)] for site in sites]
     rows = [row for row, links in enumerate(members) if links and read.p[row] > 0]
     if blank := [site for site, p in zip(sites, read.p, strict=True) if np.isnan(p)]:
         table.header.options.account.say(

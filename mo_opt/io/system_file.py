@@ -161,4 +161,4 @@ def _marginal(entry: Any, kind: str) -> Any:
             f"the lifetime of type {kind!r} has a parameter that no distribution takes"
         )
     box = PBox(str(parameters.pop("distribution")).strip().lower(), **parameters)
-    return box if any(low < high for low, high in box.parameters.values()) else box._middle
+    return box if any(low < high for low, high in box.parameters.values()) else box.middle

@@ -54,9 +54,9 @@ class Loss(Record, ABC):
         """No outcome costs more."""
 
     @abstractmethod
-    def _sampler(self, threshold: float, method: str, seed: int) -> Sampler: ...
+    def sampler(self, threshold: float, method: str, seed: int) -> Sampler: ...
 
-    def _totals(self, draw: Draw) -> Floats:
+    def totals(self, draw: Draw) -> Floats:
         return np.asarray(np.einsum("ij,j->i", draw.disrupted, self.losses))
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.types import Floats
 from mo_opt.errors import InputError
 from mo_opt.failures import bivariate
+from mo_opt.links import LinkIndex
 
 
 def fault_correlation(p: ArrayLike, latent: ArrayLike) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks
-from mo_opt._util.intervals import Z95
 from mo_opt._util.records import Result, summary
 from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats
 from mo_opt.errors import AccuracyWarning, InputError
+from mo_opt.intervals import Z95
 from mo_opt.loss import pooling
 from mo_opt.loss.likelihood import Likelihood
 from mo_opt.loss.model import LossModel
@@ -44,7 +44,7 @@ class LossFit(Result):
         margin = Z95 * self.standard_errors
         return (self.model.loadings - margin).clip(-1), (self.model.loadings + margin).clip(max=1)
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         columns: dict[str, Any] = {"subsystem": self.model.subsystems, "p": self.model.p}
         for factor in range(self.model.loadings.shape[1]):
             columns[f"loading_{factor + 1}"] = self.model.loadings[:, factor]
@@ -124,7 +124,7 @@ def fit_loss_model(
             "the likelihood fit did not converge; try fewer factors, or groups", AccuracyWarning
         )
     loadings = slopes / np.sqrt(1 + np.square(slopes).sum(axis=1, keepdims=True))
-    model = LossModel(**{**unloaded._arguments(), "loadings": loadings[group]})
+    model = LossModel(**{**unloaded.arguments(), "loadings": loadings[group]})
     value = likelihood.with_gradient(slopes)[0]
     return LossFit(model, _standard_errors(pooled)[group], value, len(log), converged)
 

@@ -157,14 +157,14 @@ class LossModel(Loss):
             np.array(self.at_least),
         )
 
-    def _sampler(self, threshold: float, method: str, seed: int) -> Sampler:
+    def sampler(self, threshold: float, method: str, seed: int) -> Sampler:
         if method == "auto":
             return tuned.sampler(self._latent, threshold, self.greatest_loss, seed)
         if method == "cross_entropy":
             return cross_entropy.sampler(self._latent, threshold, seed)
         return cross_entropy.shifted(self._latent, np.zeros(self._latent.n_variables), method)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         kept = ("losses", "basins", "p", "loadings", "at_least", "names", "subsystems")
         return {name: getattr(self, name) for name in kept}
 

@@ -56,14 +56,14 @@ class NetworkLoss(Loss):
                 raise InputError(f"{pair!r} in demands is not a pair of nodes")
             self.demands[ends[0], ends[1]] = checks.number(value, f"demands[{pair!r}]")
         self._pairs: Ints = np.array(
-            [[network._node(n, "demands") for n in p] for p in self.demands]
+            [[network.node_position(n, "demands") for n in p] for p in self.demands]
         )
         self.losses: Floats = checks.frozen(np.array(list(self.demands.values())))
         self.names = tuple(f"{u} to {v}" for u, v in self.demands)
 
     @cached_property
     def greatest_loss(self) -> float:
-        table = self._subject.model._shock_table()
+        table = self._subject.model.shock_table()
         can_fail = (
             np.ones(self.model.n_links, np.bool_) if table is None else table.row_hazard() > 0
         )
@@ -89,18 +89,18 @@ class NetworkLoss(Loss):
             ]
         return bits.unpack(apart, size)
 
-    def _sampler(self, threshold: float, method: str, seed: int) -> Sampler:
+    def sampler(self, threshold: float, method: str, seed: int) -> Sampler:
         if method == "cross_entropy":
             raise InputError("method 'cross_entropy' is for a LossModel; use 'auto'")
         model = self._subject.model
         block = int(np.clip(_CELLS_A_BLOCK // len(self.losses), *_BLOCK_SIZES))
 
         def plainly(size: int, rng: np.random.Generator) -> Draw:
-            return Draw(self._disrupted(model._draw(size, rng), size), np.ones(size))
+            return Draw(self._disrupted(model.draw(size, rng), size), np.ones(size))
 
         if method == "monte_carlo" or not forced_tally.can_force(model):
             return Sampler(plainly, "monte_carlo", block)
-        pilot = self._totals(plainly(block, seeds.stream(seed, 0)))
+        pilot = self.totals(plainly(block, seeds.stream(seed, 0)))
         if (pilot > beyond(threshold)).mean() > _COMMON:
             return Sampler(plainly, "rare_event", block)
         return self._forcing_sampler(threshold, block, seed)
@@ -126,5 +126,5 @@ class NetworkLoss(Loss):
         size = min(block, block_size(plan.forcing))
         return Sampler(draw, "rare_event", size, found.unseen_share)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("network", "model", "demands", "links")}

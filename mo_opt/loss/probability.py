@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.intervals import RunningMean, wilson
 from mo_opt._util.types import Floats, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.evaluation.stopping import Stopping
+from mo_opt.intervals import RunningMean, wilson
 from mo_opt.loss.base import METHODS, Draw, Loss, Sampler, beyond
 from mo_opt.loss.results import LossCurve, LossProbability
 
@@ -126,11 +126,11 @@ def _estimates(
     """At all the levels, from samples that are aimed at the first."""
     if known := _known(loss, levels[0]):
         return [known]
-    sampler = loss._sampler(levels[0], method, seeds.subseed(branch, 0))
+    sampler = loss.sampler(levels[0], method, seeds.subseed(branch, 0))
     most, means = stopping.most(_DEFAULT_BLOCKS * sampler.block), [RunningMean() for _ in levels]
 
     def weigh(draw: Draw) -> list[Floats]:
-        totals = loss._totals(draw)
+        totals = loss.totals(draw)
         return [draw.weights * (totals > beyond(level)) for level in levels]
 
     # Plain samples cannot be aimed anew, so they go on for the highest level.

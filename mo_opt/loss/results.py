@@ -69,7 +69,7 @@ class LossCurve(Result):
         low, high = np.array([estimate.interval for estimate in self.estimates]).T
         return low, high
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         return columns_of(self.estimates)
 
     def __str__(self) -> str:
@@ -101,7 +101,7 @@ class LossRisk(Result):
     samples: int
     seed: int
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         low, high = self.shares_interval
         return {
             "basin": self.basins,
@@ -110,7 +110,7 @@ class LossRisk(Result):
             "interval_high": high,
         }
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return str(self).partition("\n  share of ")[0]
 
     def __str__(self) -> str:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.intervals import Z95, RunningMean, wilson
 from mo_opt._util.types import Floats, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
+from mo_opt.intervals import Z95, RunningMean, wilson
 from mo_opt.loss.base import Draw, Loss, Sampler, beyond
 from mo_opt.loss.probability import check_loss, warn_if_untrusted
 from mo_opt.loss.results import LossRisk
@@ -29,7 +29,7 @@ class _Tail(NamedTuple):
 
     @classmethod
     def of(cls, loss: Loss, sampler: Sampler, count: int, seed: int) -> "_Tail":
-        parts = list(sampler.map(lambda draw: (loss._totals(draw), draw.weights), count, seed))
+        parts = list(sampler.map(lambda draw: (loss.totals(draw), draw.weights), count, seed))
         totals, weights = (np.concatenate(side) for side in zip(*parts, strict=True))
         order = np.argsort(-totals, kind="stable")
         totals, weights = np.append(totals[order], 0.0), np.append(weights[order], 0.0)
@@ -116,9 +116,9 @@ def loss_risk(
 def _aimed(loss: Loss, tail: float, method: str, seed: int, watch: Watch) -> Sampler:
     """A sampler aimed just under the value at risk, which pilot runs close in on."""
     if not loss.greatest_loss or method == "monte_carlo":
-        return loss._sampler(0.0, "monte_carlo", seed)
+        return loss.sampler(0.0, "monte_carlo", seed)
     low, high, aim = 0.0, loss.greatest_loss, 0.0
-    best = sampler = loss._sampler(aim, method, seeds.subseed(seed, 0))
+    best = sampler = loss.sampler(aim, method, seeds.subseed(seed, 0))
     for step in range(_MOST_AIMS if sampler.method != "monte_carlo" else 0):
         watch.show(f"the value at risk lies between {low:.6g} and {high:.6g}")
         pilot = _Tail.of(loss, sampler, max(_PILOT, sampler.block), seeds.subseed(seed, 2, step))
@@ -136,7 +136,7 @@ def _aimed(loss: Loss, tail: float, method: str, seed: int, watch: Watch) -> Sam
         ):
             break
         aim = float(below[0]) if len(below) and below[0] < high else (low + high) / 2
-        sampler = loss._sampler(aim, method, seeds.subseed(seed, 3, step))
+        sampler = loss.sampler(aim, method, seeds.subseed(seed, 3, step))
     return best
 
 
@@ -146,7 +146,7 @@ def _shares(
     """A ratio of two means, and its standard error by the delta method."""
 
     def sums(draw: Draw) -> Floats:
-        totals = loss._totals(draw)
+        totals = loss.totals(draw)
         inside = beyond(totals) >= value
         parts = draw.disrupted[inside] * loss.losses * draw.weights[inside, None]
         whole = parts.sum(axis=1)

@@ -53,11 +53,11 @@ class Case:
 
     @cached_property
     def built(self) -> Bools:
-        return self.network._built(self.design.links)
+        return self.network.link_mask(self.design.links)
 
     @cached_property
     def existing(self) -> Bools:
-        return self.network._built(self.design.existing)
+        return self.network.link_mask(self.design.existing)
 
     @cached_property
     def subject(self) -> Subject:
@@ -80,5 +80,5 @@ class Case:
         return [other for group in groups for other in group if other in gone]
 
     def ends_of(self, link: str) -> str:
-        first, second = self.network.ends[self.network._index.position(link, "the design")]
+        first, second = self.network.ends[self.network.link_index.position(link, "the design")]
         return f"{first} to {second}"

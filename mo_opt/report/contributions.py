@@ -34,8 +34,8 @@ def without_each_new_link(case: Case) -> dict[str, Without]:
     network = case.network
     found = {}
     spare = {}
-    for name in network._names(case.built & ~case.existing):
-        rest = (case.built & ~network._built([name])) | network._built(case.replaced_by(name))
+    for name in network.names_of(case.built & ~case.existing):
+        rest = (case.built & ~network.link_mask([name])) | network.link_mask(case.replaced_by(name))
         if is_connected(case.demand.graph, rest):
             spare[name] = rest
         else:
@@ -45,7 +45,7 @@ def without_each_new_link(case: Case) -> dict[str, Without]:
         risks = _from_shared_samples(case, together)
         found |= {name: Without((), risk) for name, risk in zip(together, risks, strict=True)}
     for name in spare.keys() - found.keys():
-        result = case.evaluated(network._names(spare[name]), relative_error=_RELATIVE_ERROR)
+        result = case.evaluated(network.names_of(spare[name]), relative_error=_RELATIVE_ERROR)
         found[name] = Without((), Risk.of(result))
     return found
 
@@ -53,7 +53,7 @@ def without_each_new_link(case: Case) -> dict[str, Without]:
 def _from_shared_samples(case: Case, names: list[str]) -> list[Risk]:
     subject = case.subject
     graph = subject.graph
-    links = case.network._index.positions(names, "the design")
+    links = case.network.link_index.positions(names, "the design")
     order = built_order(graph, subject.built)
     orders = [order[order != link] for link in links]
 

@@ -24,8 +24,8 @@ def plot_frontier(frontier: Frontier, *, ax: Any = None) -> Any:
     if not designs:
         raise InputError("no budget of the frontier has a design")
     ax, designs = style.axes(ax), sorted(designs, key=lambda design: design.cost)
-    cost, risk = np.array([(d.cost, d._risk) for d in designs]).T
-    low, high = np.array([d._risk_interval for d in designs]).T
+    cost, risk = np.array([(d.cost, d.risk()) for d in designs]).T
+    low, high = np.array([d.risk_interval() for d in designs]).T
     ax.step(cost, risk, where="post", color=style.BLUE, linewidth=1.2)
     ax.errorbar(cost, risk, [risk - low, high - risk], fmt="o", color=style.BLUE, markersize=5)
     unproven = np.array([d.status != Status.OPTIMAL for d in designs])
@@ -40,7 +40,7 @@ def plot_frontier(frontier: Frontier, *, ax: Any = None) -> Any:
             label="not proven optimal",
         )
     ax.set_yscale("log" if risk.max() > 10 * risk.min() > 0 else "linear")
-    return style.finish(ax, "Cost", "Unserved share" if frontier._has_weights else "Unreliability")
+    return style.finish(ax, "Cost", "Unserved share" if frontier.has_weights() else "Unreliability")
 
 
 def plot_convergence(design: Design, *, ax: Any = None) -> Any:
@@ -119,7 +119,7 @@ def plot_survival(
 def plot_profiles(benchmark: Benchmark, *, ax: Any = None) -> Any:
     """Dolan and Moré's performance profiles. A run that proved nothing never counts as solved."""
     times: dict[str, dict[tuple[str, int], float]] = {}
-    refuted = checks.instance(benchmark, "benchmark", Benchmark)._refuted()
+    refuted = checks.instance(benchmark, "benchmark", Benchmark).refuted()
     for position, run in enumerate(benchmark.runs):
         proven = run.status in (Status.OPTIMAL, Status.INFEASIBLE) and position not in refuted
         own = times.setdefault(f"{run.formulation} on {run.solver}", {})

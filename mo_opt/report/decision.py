@@ -22,7 +22,7 @@ class Decision:
     def __init__(self, case: Case) -> None:
         self._case = case
         self._words = Wording.of(case)
-        self._new = case.network._names(case.built & ~case.existing)
+        self._new = case.network.names_of(case.built & ~case.existing)
         self._before = None
         if case.existing.any() and is_connected(case.demand.graph, case.existing):
             self._before = Risk.of(case.evaluated(case.design.existing)) if self._new else case.risk
@@ -48,7 +48,7 @@ class Decision:
         parts = []
         if len(self._new) > _MOST_PURCHASES:
             parts += [tag("h2", "All links to buy"), self._table(list(self._new))]
-        if kept := case.network._names(case.built & case.existing):
+        if kept := case.network.names_of(case.built & case.existing):
             rows = [(name, case.ends_of(name)) for name in kept]
             label = tag("summary", f"{counted(len(kept), 'existing link')}, which stay")
             parts.append(tag("details", label, table(("Link", "Route"), rows, text_columns=2)))

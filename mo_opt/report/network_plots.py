@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mo_opt._util import checks, geometry
+import mo_opt.geometry as geometry
+from mo_opt._util import checks
 from mo_opt._util.types import Floats, Node
 from mo_opt.design.results import Design
 from mo_opt.evaluation.results import PairReliability
@@ -56,13 +57,13 @@ def draw_design(ax: Any, design: Design, network: Network, marks: Marks) -> None
     from matplotlib.collections import LineCollection
 
     points = node_points(network)
-    built = network._built(design.links)
-    existing = network._built(design.existing)
+    built = network.link_mask(design.links)
+    existing = network.link_mask(design.existing)
     curves = _curves(network, points)
     width = ax.figure.get_figwidth()
     has_room = len(points) <= _LABELS_AN_INCH * width
     thinness = 1.0 if has_room else max(0.35, np.sqrt(_LABELS_AN_INCH * width / len(points)))
-    grouped = network._built([link for links in marks.groups.values() for link in links])
+    grouped = network.link_mask([link for links in marks.groups.values() for link in links])
     for label, links, colour, thickness, dashes in (
         ("risk group", grouped, style.PALE_ORANGE, 7.0 / thinness, "-"),
         ("not built", ~built, style.GREY, 0.9, "--"),
@@ -81,7 +82,7 @@ def draw_design(ax: Any, design: Design, network: Network, marks: Marks) -> None
         ("worst served", marks.sites, "v", style.RED),
     ):
         if nodes:
-            marked = points[network._terminals(nodes)]
+            marked = points[network.terminal_positions(nodes)]
             ax.scatter(*marked.T, s=46, marker=marker, color=colour, zorder=4, label=label)
     on_globe = network.geographic and is_placed(network)
     stretch = 1 / max(0.2, np.cos(np.radians(points[:, 1].mean()))) if on_globe else 1
@@ -122,7 +123,7 @@ def _badges(ax: Any, network: Network, curves: Floats, marks: Marks) -> list[Any
     taken = np.zeros((0, 2))
     badges: list[Any] = []
     for label, links, colour in labels:
-        places = curves[network._built(links)][:, along].reshape(-1, 2)
+        places = curves[network.link_mask(links)][:, along].reshape(-1, 2)
         pixels = ax.transData.transform(places)
         room = np.linalg.norm(pixels[:, None] - taken, axis=2).min(axis=1, initial=_BADGE_PIXELS)
         best = int(room.argmax())
@@ -171,7 +172,7 @@ def node_points(network: Network) -> Floats:
 
 def _curves(network: Network, points: Floats) -> Floats:
     """Links x points x 2. Parallel links bow out to either side, so that each can be seen."""
-    pairs, earlier = np.sort(network._ends, axis=1), dict[tuple[int, ...], int]()
+    pairs, earlier = np.sort(network.end_positions, axis=1), dict[tuple[int, ...], int]()
     bows = np.zeros(len(pairs))
     for link, pair in enumerate(map(tuple, pairs.tolist())):
         rank = earlier[pair] = earlier.get(pair, -1) + 1
@@ -201,7 +202,7 @@ def _label_nodes(
     for node in labelled:
         label = ax.annotate(
             style.literal(node),
-            points[network._node(node, "the design")],
+            points[network.node_position(node, "the design")],
             (0, 0),
             textcoords="offset points",
             fontsize=7.5,

@@ -110,7 +110,9 @@ class Weaknesses:
     def _hub(self) -> Node:
         network = self._case.network
         terminals = self._case.demand.terminals
-        degrees = np.bincount(network._ends[self._case.built].ravel(), minlength=len(network.nodes))
+        degrees = np.bincount(
+            network.end_positions[self._case.built].ravel(), minlength=len(network.nodes)
+        )
         return network.nodes[int(terminals[degrees[terminals].argmax()])]
 
     def _worst_sites(self) -> list[tuple[Node, Risk]]:

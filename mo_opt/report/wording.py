@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mo_opt import footing as footings
+import mo_opt.footing as footings
 from mo_opt.report.case import Case, Risk
 
 _LEAST_PERCENT = 1e-4  # of a chance; a smaller one is easier to read as odds

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.intervals import wilson
 from mo_opt._util.types import Floats, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import InputError
 from mo_opt.graph.frontier import TooLarge
+from mo_opt.intervals import wilson
 from mo_opt.survival.function import (
     are_independent,
     checked_times,

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.links import LinkIndex
 from mo_opt._util.records import Record
 from mo_opt._util.types import Floats, Rng
 from mo_opt.errors import InputError
 from mo_opt.failures.bivariate import square_root
+from mo_opt.links import LinkIndex
 from mo_opt.survival import families, frailty
 from mo_opt.survival.pair_copulas import pair_copula
 from mo_opt.survival.system import Component
@@ -27,34 +27,34 @@ class Dependence(Record, ABC):
 
     def sample(self, n: int, *, rng: Rng = None) -> Floats:
         """``n`` x components."""
-        if self._n_intervals:
+        if self.n_intervals:
             raise InputError("a copula with an interval cannot be sampled; use survival_bounds")
-        return np.array(self._draw(checks.count(n, "n"), seeds.stream(seeds.to_seed(rng)))).T
+        return np.array(self.draw(checks.count(n, "n"), seeds.stream(seeds.to_seed(rng)))).T
 
     @abstractmethod
-    def _draw(self, size: int, rng: np.random.Generator) -> list[Floats]: ...
+    def draw(self, size: int, rng: np.random.Generator) -> list[Floats]: ...
 
     @abstractmethod
-    def _copulas(self) -> Iterator["Copula"]:
+    def copulas(self) -> Iterator["Copula"]:
         """Every copula inside, each before the ones that it holds."""
 
     @abstractmethod
-    def _at(self, shares: Iterator[float]) -> Self:
+    def at_shares(self, shares: Iterator[float]) -> Self:
         """With each interval, in the order of ``_copulas``, fixed at a share of its width."""
 
     @abstractmethod
-    def _tau_between(self, first: Component, second: Component) -> float | None:
+    def tau_between(self, first: Component, second: Component) -> float | None:
         """Kendall's tau of two components, if it is a parameter."""
 
     @abstractmethod
-    def _role(self, component: Component, among: set[Component]) -> object:
+    def role(self, component: Component, among: set[Component]) -> object:
         """Components with the same role are exchangeable; None is that of an independent one."""
 
     @property
-    def _n_intervals(self) -> int:
-        return sum(isinstance(copula.tau, tuple) for copula in self._copulas())
+    def n_intervals(self) -> int:
+        return sum(isinstance(copula.tau, tuple) for copula in self.copulas())
 
-    def _groups(self) -> list["Dependence"]:
+    def independent_groups(self) -> list["Dependence"]:
         """Parts that are independent of each other."""
         return [self]
 
@@ -135,7 +135,10 @@ class Copula(Dependence):
 
     def _check_range(self) -> None:
         lowest = self.parameter[0] if isinstance(self.parameter, tuple) else self.parameter
-        if self.family == "gaussian" and np.linalg.eigvalsh(self._correlations(lowest))[0] < -1e-9:
+        if (
+            self.family == "gaussian"
+            and np.linalg.eigvalsh(self.latent_correlations(lowest))[0] < -1e-9
+        ):
             raise InputError(
                 f"no Gaussian copula of {len(self.members)} components has this {self._stated}: "
                 "its "
@@ -168,30 +171,28 @@ class Copula(Dependence):
                 f"outer tau {np.max(self.tau):g}"
             )
 
-    def _correlations(self, parameter: Any) -> Floats:
+    def latent_correlations(self, parameter: Any) -> Floats:
         return np.where(np.eye(len(self.members)), 1.0, parameter)
 
     @property
-    def _is_independent(self) -> bool:
+    def is_independent(self) -> bool:
         return isinstance(self.tau, float) and abs(self.tau) < 1e-12
 
-    def _draw(self, size: int, rng: np.random.Generator) -> list[Floats]:
+    def draw(self, size: int, rng: np.random.Generator) -> list[Floats]:
         if self.given:
             raise InputError(f"{self!r} is conditional, which only a Vine can hold")
-        if self._is_independent:
+        if self.is_independent:
             return [
                 column
                 for member in self.members
                 for column in (
-                    member._draw(size, rng)
-                    if isinstance(member, Dependence)
-                    else [rng.random(size)]
+                    member.draw(size, rng) if isinstance(member, Dependence) else [rng.random(size)]
                 )
             ]
         if self.family == "gaussian":
             from scipy.special import ndtr
 
-            root = square_root(self._correlations(self.parameter))
+            root = square_root(self.latent_correlations(self.parameter))
             return list(ndtr(root @ rng.standard_normal((len(root), size))))
         theta = self.parameter
         if self.tau > 0 or self.family == "frank":
@@ -211,41 +212,38 @@ class Copula(Dependence):
                 columns.append(frailty.uniforms(self.family, theta, shared, rng))
         return columns
 
-    def _copulas(self) -> Iterator["Copula"]:
+    def copulas(self) -> Iterator["Copula"]:
         yield self
         for child in self._children:
-            yield from child._copulas()
+            yield from child.copulas()
 
-    def _at(self, shares: Iterator[float]) -> Self:
-        arguments = self._arguments()
+    def at_shares(self, shares: Iterator[float]) -> Self:
+        arguments = self.arguments()
         if isinstance(self.tau, tuple):
             low, high = arguments[self._stated]
             arguments[self._stated] = min(high, low + next(shares) * (high - low))
         arguments["members"] = [
-            m._at(shares) if isinstance(m, Dependence) else m for m in self.members
+            m.at_shares(shares) if isinstance(m, Dependence) else m for m in self.members
         ]
         return type(self)(**arguments)
 
-    def _tau_between(self, first: Component, second: Component) -> float | None:
+    def tau_between(self, first: Component, second: Component) -> float | None:
         for child in self._children:
             if {first, second} <= {*child.components}:
-                return child._tau_between(first, second)
+                return child.tau_between(first, second)
         if self.family == "independence" or not {first, second} <= {*self.components}:
             return None
         if isinstance(self.tau, np.ndarray):
             return float(self.tau[self.members.index(first), self.members.index(second)])
         return float(np.min(self.tau))
 
-    def _role(self, component: Component, among: set[Component]) -> object:
+    def role(self, component: Component, among: set[Component]) -> object:
         for child in self._children:
-            if (
-                component in child.components
-                and (role := child._role(component, among)) is not None
-            ):
+            if component in child.components and (role := child.role(component, among)) is not None:
                 return role
         if (
             component not in self.components
-            or self._is_independent
+            or self.is_independent
             or len(among & {*self.components}) < 2
         ):
             return None
@@ -255,12 +253,12 @@ class Copula(Dependence):
                 return id(self), component
         return id(self)
 
-    def _groups(self) -> list[Dependence]:
-        if not self._is_independent:
+    def independent_groups(self) -> list[Dependence]:
+        if not self.is_independent:
             return [self]
-        return [group for child in self._children for group in child._groups()]
+        return [group for child in self._children for group in child.independent_groups()]
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         stated = {self._stated: getattr(self, self._stated)}
         return {"family": self.family, "members": self.members, **stated, "given": self.given}
 

@@ -35,7 +35,9 @@ class LifetimeForcing:
         self.n_links = table.n_rows
         self._table = table
         position = {component: k for k, component in enumerate(chance_of)}
-        groups = [group for group in copula._groups() if position.keys() & {*group.components}]
+        groups = [
+            group for group in copula.independent_groups() if position.keys() & {*group.components}
+        ]
         number = {c: k for k, group in enumerate(groups) for c in group.components}
         alone = [component for component in chance_of if component not in number]
 

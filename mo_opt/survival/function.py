@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.intervals import wilson
 from mo_opt._util.types import Floats, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.evaluation.exact import DEFAULT_MEMORY
 from mo_opt.graph import frontier
 from mo_opt.graph.frontier import TooLarge
+from mo_opt.intervals import wilson
 from mo_opt.survival import simulation
 from mo_opt.survival.lifetimes import Lifetimes
 from mo_opt.survival.marginals import CENTRAL, quantile
@@ -47,13 +47,13 @@ def survival_function(
         rng: A seed or a generator.
     """
     grid = checked_times(system, lifetimes, times)
-    lifetimes._check_precise()
+    lifetimes.check_precise()
     checks.choice(method, "method", ("auto", "closed_form", "signature", "simulation"))
     count, seed = checks.count(samples, "samples"), seeds.to_seed(rng)
     if signature is not None:
-        shape = tuple(n + 1 for n in system._counts)
+        shape = tuple(n + 1 for n in system.type_counts)
         table = checks.instance(signature, "signature", Signature)
-        if (table.types, table.values.shape) != (system._type_names, shape):
+        if (table.types, table.values.shape) != (system.type_names, shape):
             raise InputError("the signature does not have this system's types and counts")
     if method in ("closed_form", "signature") and system.hazard is not None:
         raise InputError(f"method {method!r} knows nothing of a hazard; use method 'simulation'")
@@ -78,7 +78,7 @@ def survival_function(
 
 def checked_times(system: System, lifetimes: Lifetimes, times: ArrayLike | None) -> Floats:
     checks.instance(system, "system", System)
-    checks.instance(lifetimes, "lifetimes", Lifetimes)._check_known(system.components)
+    checks.instance(lifetimes, "lifetimes", Lifetimes).check_known(system.components)
     if times is None:
         laws = [lifetimes.marginals[c] for c in system.components or lifetimes.components]
         return np.linspace(
@@ -92,7 +92,7 @@ def checked_times(system: System, lifetimes: Lifetimes, times: ArrayLike | None)
 
 def are_independent(system: System, lifetimes: Lifetimes) -> bool:
     among = set(system.components)
-    roles = (lifetimes.copula._role(component, among) for component in among)
+    roles = (lifetimes.copula.role(component, among) for component in among)
     return system.hazard is None and all(role is None for role in roles)
 
 
@@ -100,7 +100,7 @@ def failure_probabilities(
     system: System, lifetimes: Lifetimes, times: Floats, side: str = CENTRAL
 ) -> Floats:
     """Components x times."""
-    rows = [lifetimes._distribution(c, times, side, lifetimes.copula) for c in system.components]
+    rows = [lifetimes.failed_by(c, times, side, lifetimes.copula) for c in system.components]
     return np.array(rows).reshape(len(rows), len(times))
 
 
@@ -147,8 +147,8 @@ def _closed_form(
     def weighted(table: Floats) -> Floats:
         """Equation (14), with a binomial count of each type."""
         result = np.broadcast_to(table, (len(times), *table.shape))
-        for kind, n in enumerate(system._counts):
-            p = failed[np.argmax(system._type_of == kind)]
+        for kind, n in enumerate(system.type_counts):
+            p = failed[np.argmax(system.type_of == kind)]
             result = np.einsum(
                 "tl...,tl->t...", result, binom.pmf(np.arange(n + 1), n, 1 - p[:, None])
             )
@@ -168,9 +168,9 @@ def _unlike_types(system: System, lifetimes: Lifetimes, times: Floats) -> list[o
         set(system.components),
         [],
     )
-    for kind, name in enumerate(system._type_names):
-        members = np.flatnonzero(system._type_of == kind)
-        roles = {lifetimes.copula._role(system.components[k], among) for k in members}
+    for kind, name in enumerate(system.type_names):
+        members = np.flatnonzero(system.type_of == kind)
+        roles = {lifetimes.copula.role(system.components[k], among) for k in members}
         if len(roles) > 1 or not np.allclose(
             failed[members], failed[members[0]], rtol=1e-9, atol=0
         ):
@@ -198,7 +198,7 @@ def _simulated(
         if signature is None:
             sums += simulator.survivors((), CENTRAL)
         for row, table in enumerate(map(np.ascontiguousarray, tables)):
-            strides = np.array(table.strides, dtype=np.int64)[system._type_of] // table.itemsize
+            strides = np.array(table.strides, dtype=np.int64)[system.type_of] // table.itemsize
             lives = simulator.component_lives((), CENTRAL)
             sums[row] += simulation.signature_sums(table.reshape(-1), strides, lives, len(times))
         drawn += size

@@ -35,7 +35,7 @@ InnerFrailty = Callable[[Copula, Copula, Floats], Floats]
 def group_forcing(group: Dependence | None, p: Floats, sets: Ragged) -> Forcing:
     """``p`` and the members of ``sets`` follow the group's components; None is independence."""
     if isinstance(group, Copula) and group.family == "gaussian":
-        latent = group._correlations(group.parameter)
+        latent = group.latent_correlations(group.parameter)
         return GaussianForcing(latent, bivariate.square_root(latent), bivariate.thresholds(p), sets)
     if isinstance(group, Copula) and group.family in frailty.WITH_A_LOW_TAIL and group.tau > 0:
         return _TiltedFrailty(group, p, sets)
@@ -162,7 +162,7 @@ class _InTurn:
         group = self.group
         if isinstance(group, Vine):
             tail_share = 1 / (1 + len(self.p))
-            group._draw_steered(self.p, lambda k, chance: steering.uniform(k, chance, tail_share))
+            group.draw_steered(self.p, lambda k, chance: steering.uniform(k, chance, tail_share))
         elif isinstance(group, Copula) and group.tau < 0 and group.family != "frank":
             first = steering.uniform(0, self.p[0], tail_share=0.5)
             pair = pair_copula(group.family, group.parameter)

@@ -55,9 +55,9 @@ class Lifetimes(Record):
             copula = Copula("independence", groups)
         self.copula: Dependence = copula
         self.depends_on = dict(depends_on or {})
-        self._check_known((*copula.components, *self.depends_on, *self.depends_on.values()))
+        self.check_known((*copula.components, *self.depends_on, *self.depends_on.values()))
         for component, cause in self.depends_on.items():
-            tau = copula._tau_between(component, cause) if component != cause else None
+            tau = copula.tau_between(component, cause) if component != cause else None
             if tau is None or tau < 0:
                 raise InputError(
                     f"{component!r} depends on {cause!r}, so a copula must join the two directly, "
@@ -66,10 +66,10 @@ class Lifetimes(Record):
 
     def sample(self, n: int, *, rng: Rng = None) -> Floats:
         """Failure times, ``n`` x components."""
-        self._check_precise()
-        uniforms = self._uniforms(checks.count(n, "n"), seeds.stream(seeds.to_seed(rng)))
+        self.check_precise()
+        uniforms = self.uniforms(checks.count(n, "n"), seeds.stream(seeds.to_seed(rng)))
         return np.column_stack(
-            [self._quantile(c, uniforms[c], CENTRAL, self.copula) for c in self.components]
+            [self.life_at(c, uniforms[c], CENTRAL, self.copula) for c in self.components]
         )
 
     def at(self, time: float, network: Network) -> "Snapshot":
@@ -83,37 +83,37 @@ class Lifetimes(Record):
 
     def __repr__(self) -> str:
         return (
-            f"Lifetimes({len(self.components)} components, {len(self.copula._groups())} "
+            f"Lifetimes({len(self.components)} components, {len(self.copula.independent_groups())} "
             "dependent groups)"
         )
 
     @property
-    def _is_precise(self) -> bool:
+    def is_precise(self) -> bool:
         boxes = any(isinstance(marginal, PBox) for marginal in self.marginals.values())
-        return not boxes and not self.copula._n_intervals
+        return not boxes and not self.copula.n_intervals
 
-    def _check_precise(self) -> None:
-        if not self._is_precise:
+    def check_precise(self) -> None:
+        if not self.is_precise:
             raise InputError("these lifetimes hold intervals; use survival_bounds")
 
-    def _check_known(self, components: Iterable[Component]) -> None:
+    def check_known(self, components: Iterable[Component]) -> None:
         for component in components:
             if component not in self.marginals:
                 hint = checks.suggestion(component, self.components)
                 raise InputError(f"unknown component {component!r}: it has no lifetime{hint}")
 
-    def _uniforms(self, size: int, rng: np.random.Generator) -> dict[Component, Floats]:
-        drawn = dict(zip(self.copula.components, self.copula._draw(size, rng), strict=True))
+    def uniforms(self, size: int, rng: np.random.Generator) -> dict[Component, Floats]:
+        drawn = dict(zip(self.copula.components, self.copula.draw(size, rng), strict=True))
         return {c: drawn[c] if c in drawn else rng.random(size) for c in self.components}
 
-    def _quantile(self, component: Component, u: Floats, side: str, copula: Dependence) -> Floats:
+    def life_at(self, component: Component, u: Floats, side: str, copula: Dependence) -> Floats:
         """``copula`` is the precise one, or any part of it that holds the component."""
         own = quantile(self.marginals[component], u, side)
         cause = self.depends_on.get(component, component)
-        tau = copula._tau_between(component, cause) if cause != component else None
+        tau = copula.tau_between(component, cause) if cause != component else None
         return own if not tau else (1 - tau) * own + tau * quantile(self.marginals[cause], u, side)
 
-    def _distribution(
+    def failed_by(
         self, component: Component, times: Floats, side: str, copula: Dependence
     ) -> Floats:
         """The component has failed by a time if its uniform is at most this."""
@@ -124,9 +124,9 @@ class Lifetimes(Record):
         low, high = np.minimum(own, other), np.maximum(own, other)
         for _ in range(40):
             middle = (low + high) / 2
-            failed = self._quantile(component, middle, side, copula) <= times
+            failed = self.life_at(component, middle, side, copula) <= times
             low, high = np.where(failed, middle, low), np.where(failed, high, middle)
         return np.asarray((low + high) / 2)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"marginals": self.marginals, "copula": self.copula, "depends_on": self.depends_on}

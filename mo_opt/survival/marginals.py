@@ -53,7 +53,7 @@ class PBox(Record):
         self._points = np.array(list(product(*axes)))
         self._first_step = (self._high - self._low) / (steps - 1) * self._is_searched
         self._grid = self._frozen(self._points.T[..., None])
-        self._middle = self._frozen([(low + high) / 2 for low, high in self.parameters.values()])
+        self.middle = self._frozen([(low + high) / 2 for low, high in self.parameters.values()])
         if np.isnan(self._grid.ppf(0.5)).any():
             raise InputError(f"{self!r} holds parameters that {name} does not allow")
 
@@ -99,7 +99,7 @@ class PBox(Record):
                 f"not {', '.join(self.parameters) or 'nothing'}"
             ) from None
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"family": self.family, **self.parameters}
 
 
@@ -121,7 +121,7 @@ def distribution(marginal: Any, times: Floats, side: str) -> Floats:
     if not isinstance(marginal, PBox):
         return np.asarray(marginal.cdf(times), dtype=float)
     if side == CENTRAL:
-        return np.asarray(marginal._middle.cdf(times))
+        return np.asarray(marginal.middle.cdf(times))
     return marginal._extreme("cdf", times, 1 if side == SHORTEST else -1)
 
 
@@ -131,7 +131,7 @@ def quantile(marginal: Any, u: Floats, side: str) -> Floats:
             (marginal.ppf if hasattr(marginal, "ppf") else marginal.icdf)(u), dtype=float
         )
     if side == CENTRAL:
-        return np.asarray(marginal._middle.ppf(u))
+        return np.asarray(marginal.middle.ppf(u))
     return marginal._extreme("ppf", u, -1 if side == SHORTEST else 1)
 
 

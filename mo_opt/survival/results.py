@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mo_opt._util.intervals import wilson
 from mo_opt._util.records import Result, summary
 from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats
+from mo_opt.intervals import wilson
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +38,7 @@ class Signature(Result):
             wilson(self.values * self.samples, self.samples) if self.samples else (self.values,) * 2
         )
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         working = np.indices(self.values.shape)
         low, high = self.interval
         return {
@@ -81,7 +81,7 @@ class Survival(Result):
     samples: int = 0
     seed: int | None = None
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         low, high = self.interval
         return {
             "time": self.times,
@@ -120,7 +120,7 @@ class SurvivalBounds(Result):
     samples: int = 0
     seed: int | None = None
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         low, high = self.interval
         curves = {"lower": self.lower, "central": self.central, "upper": self.upper}
         return {"time": self.times, **curves, "interval_low": low, "interval_high": high}

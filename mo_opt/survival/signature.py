@@ -72,10 +72,10 @@ def signature_of(
     samples: int = _DEFAULT_SAMPLES,
     memory: float = DEFAULT_MEMORY,
 ) -> Signature:
-    entries = math.prod(count + 1 for count in system._counts)
-    if entries * _BYTES_PER_ENTRY > memory or len(system._counts) > 32:
+    entries = math.prod(count + 1 for count in system.type_counts)
+    if entries * _BYTES_PER_ENTRY > memory or len(system.type_counts) > 32:
         raise InputError(
-            f"the signature of {len(system._counts)} types has 10^{math.log10(entries):.1f} "
+            f"the signature of {len(system.type_counts)} types has 10^{math.log10(entries):.1f} "
             "entries, too "
             f"many for {memory / 1e9:g} GB; merge some types, or call survival_function, whose "
             "default method needs no signature"
@@ -84,7 +84,7 @@ def signature_of(
         try:
             work = _QUICK_ENTRIES / entries if method == "auto" else math.inf
             states = memory / (frontier.BYTES_PER_STATE + 16 * entries)
-            return Signature(system._type_names, _exact(system, states, work, watch), "exact")
+            return Signature(system.type_names, _exact(system, states, work, watch), "exact")
         except TooLarge as reason:
             if method == "exact":
                 raise InputError(
@@ -97,15 +97,15 @@ def signature_of(
 
 def diagram(system: System, most_states: float, most_work: float) -> Iterator[Layer]:
     """The components are its shocks. It is empty if no source can ever reach a target."""
-    if len(system._graph.ends):
-        yield from frontier.layers(system._graph, system._members, most_states, most_work)
+    if len(system.graph.ends):
+        yield from frontier.layers(system.graph, system.links_of_components, most_states, most_work)
 
 
 def _exact(system: System, most_states: float, most_work: float, watch: Watch) -> Floats:
     """Each state carries a table: how many ways lead to it with so many working of each type."""
     if len(system.components) > _MOST_EXACT_COMPONENTS:
         raise TooLarge(f"it has more than {_MOST_EXACT_COMPONENTS} components")
-    working = np.zeros((1,) * len(system._counts))
+    working = np.zeros((1,) * len(system.type_counts))
     ways, undecided = np.ones((1, *working.shape)), set(range(len(system.components)))
     for layer in diagram(system, most_states, most_work):
         if watch.interrupted:
@@ -116,14 +116,14 @@ def _exact(system: System, most_states: float, most_work: float, watch: Watch) -
             ways = ways[: layer.next_size]
             continue
         undecided.remove(layer.shock)
-        axis = int(system._type_of[layer.shock])
+        axis = int(system.type_of[layer.shock])
         folded = ways.reshape(len(ways), math.prod(working.shape[:axis]), working.shape[axis], -1)
         working = _either_way(working, axis)
         following = _push_tables(layer, folded).reshape(-1, *working.shape)
         ways, working = following[:-1], working + following[frontier.CONNECTED]
     for component in undecided:
-        working = _either_way(working, int(system._type_of[component]))
-    choices = [np.array([float(math.comb(n, k)) for k in range(n + 1)]) for n in system._counts]
+        working = _either_way(working, int(system.type_of[component]))
+    choices = [np.array([float(math.comb(n, k)) for k in range(n + 1)]) for n in system.type_counts]
     return np.asarray(np.minimum(1.0, working / reduce(np.multiply.outer, choices, np.ones(()))))
 
 
@@ -152,9 +152,9 @@ def _push_tables(layer: Layer, ways: Floats) -> Floats:
 def _sampled(system: System, samples: int, seed: int, watch: Watch) -> Signature:
     """Each sample orders the components of each type, which gives a state for every entry."""
     graph, counts, type_of = (
-        system._graph,
-        np.array(system._counts, dtype=np.int64),
-        system._type_of,
+        system.graph,
+        np.array(system.type_counts, dtype=np.int64),
+        system.type_of,
     )
     order = sweep_order(graph, graph.terminals[0])
 
@@ -169,7 +169,7 @@ def _sampled(system: System, samples: int, seed: int, watch: Watch) -> Signature
                 rows[component] = bits.pack(ranks[:, column, None] >= np.arange(count + 1))
         starts = np.cumsum([0, *map(len, rows)])
         table = _count_apart(
-            graph, order, system._members, type_of, counts, np.vstack(rows), starts, size
+            graph, order, system.links_of_components, type_of, counts, np.vstack(rows), starts, size
         )
         return table, size
 
@@ -180,7 +180,7 @@ def _sampled(system: System, samples: int, seed: int, watch: Watch) -> Signature
         if watch.stopped:
             break
     values = np.asarray(1 - apart / drawn).reshape(tuple(counts + 1))
-    return Signature(system._type_names, values, "monte_carlo", drawn, seed)
+    return Signature(system.type_names, values, "monte_carlo", drawn, seed)
 
 
 @kernel

@@ -38,13 +38,15 @@ class Simulator:
             seed,
         )
         self._row = {component: k for k, component in enumerate(system.components)}
-        self.groups = [g for g in lifetimes.copula._groups() if self._row.keys() & {*g.components}]
+        self.groups = [
+            g for g in lifetimes.copula.independent_groups() if self._row.keys() & {*g.components}
+        ]
         grouped = {component for group in self.groups for component in group.components}
         self.groups.append(
             Copula("independence", [c for c in system.components if c not in grouped])
         )
-        self.n_intervals = sum(group._n_intervals for group in self.groups)
-        self._order = sweep_order(system._graph, system._graph.terminals[0])
+        self.n_intervals = sum(group.n_intervals for group in self.groups)
+        self._order = sweep_order(system.graph, system.graph.terminals[0])
         entries = max(len(self.groups), int(_CACHE_BYTES / (2 * size * max(1, len(self._row)))))
         self._group_lives = lru_cache(entries)(self._draw_group)
 
@@ -52,7 +54,7 @@ class Simulator:
         """Components x samples, with the intervals fixed at these shares of their widths."""
         lives, rest = np.empty((len(self._row), self.size), dtype=np.int16), iter(shares)
         for k, group in enumerate(self.groups):
-            own = tuple(next(rest) for _ in range(group._n_intervals))
+            own = tuple(next(rest) for _ in range(group.n_intervals))
             for row, steps in self._group_lives(k, own, side):
                 lives[row] = steps
         return lives
@@ -61,11 +63,11 @@ class Simulator:
         """At each time, in how many samples the system works."""
         system = self.system
         lives = self.component_lives(shares, side)
-        members = system._members
+        members = system.links_of_components
         if system.hazard is not None:
             lives = np.vstack([lives, self._lives_under_the_hazard])
-            members = Ragged.joined([members, system._own_links])
-        steps = _system_life(system._graph, self._order, members, lives, len(self.times))
+            members = Ragged.joined([members, system.own_links])
+        steps = _system_life(system.graph, self._order, members, lives, len(self.times))
         return self.size - np.cumsum(np.bincount(steps, minlength=len(self.times) + 1))[:-1]
 
     @cached_property
@@ -86,10 +88,10 @@ class Simulator:
         return lives
 
     def _draw_group(self, k: int, shares: tuple[float, ...], side: str) -> list[tuple[int, Steps]]:
-        copula: Dependence = self.groups[k]._at(iter(shares))
-        columns = copula._draw(self.size, seeds.stream(self.seed, k))
+        copula: Dependence = self.groups[k].at_shares(iter(shares))
+        columns = copula.draw(self.size, seeds.stream(self.seed, k))
         return [
-            (self._row[c], _steps(self.lifetimes._distribution(c, self.times, side, copula), u))
+            (self._row[c], _steps(self.lifetimes.failed_by(c, self.times, side, copula), u))
             for c, u in zip(copula.components, columns, strict=True)
             if c in self._row
         ]

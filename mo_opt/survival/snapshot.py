@@ -31,9 +31,9 @@ class Snapshot(FailureModel):
     def __init__(self, lifetimes: Lifetimes, time: float, network: Network) -> None:
         self.lifetimes, self.time = lifetimes, checks.number(time, "time")
         self.network = network = as_network(network)
-        lifetimes._check_precise()
-        self._index = network._index
-        incident = network._links_at()
+        lifetimes.check_precise()
+        self.link_index = network.link_index
+        incident = network.links_at_nodes()
         nodes = dict(zip(network.nodes, incident, strict=True))
         links: dict[Any, tuple[int, ...]] = {name: (k,) for k, name in enumerate(network.links)}
         self._components = [c for c in lifetimes.components if c in nodes or c in links]
@@ -46,11 +46,11 @@ class Snapshot(FailureModel):
             raise InputError(f"component {name!r} is both a node and a link; rename one of them")
         times, copula = np.array([self.time]), lifetimes.copula
         self._p = np.array(
-            [lifetimes._distribution(c, times, CENTRAL, copula)[0] for c in self._components]
+            [lifetimes.failed_by(c, times, CENTRAL, copula)[0] for c in self._components]
         )
         members = Ragged.of([nodes[c] if c in nodes else links[c] for c in self._components])
         self._table = ShockTable(self.n_links, hazard_of(self._p), members)
-        self._is_dependent = any(copula._role(c, {*self._components}) for c in self._components)
+        self._is_dependent = any(copula.role(c, {*self._components}) for c in self._components)
 
     def marginals(self) -> Floats:
         one_cause_each = np.bincount(self._table.members.items).max(initial=0) <= 1
@@ -65,47 +65,47 @@ class Snapshot(FailureModel):
                 [bits.count_set(row & block.failed, block.size) for row in block.failed]
             )
 
-        return np.asarray(sum(self._map_blocks(products, _MOMENT_SAMPLES, 0)) / _MOMENT_SAMPLES)
+        return np.asarray(sum(self.map_blocks(products, _MOMENT_SAMPLES, 0)) / _MOMENT_SAMPLES)
 
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         if not self._is_dependent:
             return shock_covariance(self._table.shared_hazard())
         return self._joint - np.outer(np.diag(self._joint), np.diag(self._joint))
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Bits:
-        uniforms = self.lifetimes._uniforms(size, rng)
+    def draw(self, size: int, rng: np.random.Generator) -> Bits:
+        uniforms = self.lifetimes.uniforms(size, rng)
         ended = bits.pack(np.column_stack([uniforms[c] for c in self._components]) < self._p)
         failed, members = np.zeros((self.n_links, ended.shape[1]), np.uint64), self._table.members
         np.bitwise_or.at(failed, members.items, ended[members.owners])
         return failed
 
-    def _shock_table(self) -> ShockTable | None:
+    def shock_table(self) -> ShockTable | None:
         return None if self._is_dependent else self._table
 
-    def _forcing(self, sets: Ragged) -> Forcing:
+    def forcing(self, sets: Ragged) -> Forcing:
         chance_of = dict(zip(self._components, self._p.tolist(), strict=True))
         return LifetimeForcing(self.lifetimes.copula, chance_of, self._table, sets)
 
-    def _lives(self) -> Lives:
+    def life_sampler(self) -> Lives:
         lifetimes = self.lifetimes
 
         def draw(size: int, rng: np.random.Generator) -> Floats:
-            uniforms = lifetimes._uniforms(size, rng)
+            uniforms = lifetimes.uniforms(size, rng)
             lives = np.full((size, self.n_links), np.inf)
             for component, links in zip(
                 self._components, self._table.members.tuples(), strict=True
             ):
-                own = lifetimes._quantile(component, uniforms[component], CENTRAL, lifetimes.copula)
+                own = lifetimes.life_at(component, uniforms[component], CENTRAL, lifetimes.copula)
                 lives[:, links] = np.minimum(lives[:, links], np.maximum(own, 0.0)[:, None])
             return lives
 
         return draw
 
-    def _reordered(self, order: Ints) -> Self:
-        return type(self)(self.lifetimes, self.time, self.network._with_links(order))
+    def reordered(self, order: Ints) -> Self:
+        return type(self)(self.lifetimes, self.time, self.network.with_links(order))
 
-    def _at(self, time: float) -> Self:
+    def at_time(self, time: float) -> Self:
         return type(self)(self.lifetimes, time, self.network)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"lifetimes": self.lifetimes, "time": self.time, "network": self.network}

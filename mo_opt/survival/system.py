@@ -56,9 +56,10 @@ class System(Record):
         for given, what in ((types, "types"), (link_types, "link_types")):
             if not hasattr(given, "items"):
                 raise InputError(f"{what} must map each component to its type, not be {given!r}")
-        nodes = {network._node(node, "types"): kind for node, kind in types.items()}
+        nodes = {network.node_position(node, "types"): kind for node, kind in types.items()}
         links = {
-            network._index.position(link, "link_types"): kind for link, kind in link_types.items()
+            network.link_index.position(link, "link_types"): kind
+            for link, kind in link_types.items()
         }
         self.types = {network.nodes[i]: kind for i, kind in nodes.items()}
         self.link_types = {network.links[i]: kind for i, kind in links.items()}
@@ -66,12 +67,12 @@ class System(Record):
             raise InputError(f"{name!r} is both a node and a link; rename one of them")
         self.components: tuple[Component, ...] = (*self.types, *self.link_types)
         kinds = [*nodes.values(), *links.values()]
-        self._type_names = _sorted(set(kinds))
-        self._type_of: Ints = np.array(
-            [self._type_names.index(kind) for kind in kinds], dtype=np.int64
+        self.type_names = _sorted(set(kinds))
+        self.type_of: Ints = np.array(
+            [self.type_names.index(kind) for kind in kinds], dtype=np.int64
         )
         starts, ends = (
-            network._terminals(checks.items(side, what), what)
+            network.terminal_positions(checks.items(side, what), what)
             for side, what in ((sources, "sources"), (targets, "targets"))
         )
         self.sources, self.targets = (
@@ -81,24 +82,28 @@ class System(Record):
         # Two new terminals, joined to the sources and to the targets, make it a two-terminal
         # problem.
         n = len(network.nodes)
-        pairs = [*network._ends.tolist(), *([n, s] for s in starts), *([n + 1, t] for t in ends)]
+        pairs = [
+            *network.end_positions.tolist(),
+            *([n, s] for s in starts),
+            *([n + 1, t] for t in ends),
+        ]
         graph = Graph(n + 2, np.array(pairs, dtype=np.int64), np.array([n, n + 1]))
         incident = Ragged.of(pairs).transposed(n + 2).tuples()
         members = Ragged.of([*(incident[i] for i in nodes), *((i,) for i in links)])
         kept = relevant_links(graph, np.ones(len(pairs), dtype=np.bool_))
-        self._graph = graph._replace(ends=graph.ends[kept])
+        self.graph = graph._replace(ends=graph.ends[kept])
         position = np.where(kept, np.cumsum(kept) - 1, -1)
-        self._members = members.renamed(position)
-        self._own_links = Ragged.singletons(np.arange(len(network.links))).renamed(position)
+        self.links_of_components = members.renamed(position)
+        self.own_links = Ragged.singletons(np.arange(len(network.links))).renamed(position)
 
     def __repr__(self) -> str:
-        return f"System({len(self.components)} components of {len(self._type_names)} types)"
+        return f"System({len(self.components)} components of {len(self.type_names)} types)"
 
     @property
-    def _counts(self) -> tuple[int, ...]:
-        return tuple(np.bincount(self._type_of, minlength=len(self._type_names)).tolist())
+    def type_counts(self) -> tuple[int, ...]:
+        return tuple(np.bincount(self.type_of, minlength=len(self.type_names)).tolist())
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         kept = ("network", "types", "sources", "targets", "link_types")
         hazard = () if self.hazard is None else ("hazard", "hazard_rate")
         return {name: getattr(self, name) for name in (*kept, *hazard)}

@@ -111,10 +111,10 @@ class Vine(Dependence):
     def __repr__(self) -> str:
         return f"Vine({list(self.pairs)})"
 
-    def _draw(self, size: int, rng: np.random.Generator) -> list[Floats]:
-        return self._draw_steered(None, lambda *_: rng.random(size))
+    def draw(self, size: int, rng: np.random.Generator) -> list[Floats]:
+        return self.draw_steered(None, lambda *_: rng.random(size))
 
-    def _draw_steered(
+    def draw_steered(
         self, levels: Floats | None, uniform: Callable[[int, Floats], Floats]
     ) -> list[Floats]:
         """The inverse Rosenblatt transform. Independent pairs cost nothing.
@@ -125,7 +125,7 @@ class Vine(Dependence):
         copulas = {
             edge: pair_copula(pair.family, pair.parameter)
             for edge, pair in self._stated.items()
-            if not pair._is_independent
+            if not pair.is_independent
         }
         known: dict[tuple[int, Group], Floats] = {}
 
@@ -155,7 +155,7 @@ class Vine(Dependence):
             known[variable, frozenset()] = value
         return [known[k, frozenset()] for k in range(len(self.components))]
 
-    def _groups(self) -> list[Dependence]:
+    def independent_groups(self) -> list[Dependence]:
         """Pairs that no chain of pairs joins are independent, and are sampled apart."""
         import networkx as nx
 
@@ -167,28 +167,28 @@ class Vine(Dependence):
             return [self]
         return [Vine(pair for pair in self.pairs if pair.components[0] in part) for part in parts]
 
-    def _copulas(self) -> Iterator[Copula]:
+    def copulas(self) -> Iterator[Copula]:
         return iter(self.pairs)
 
-    def _at(self, shares: Iterator[float]) -> Self:
-        return type(self)([pair._at(shares) for pair in self.pairs])
+    def at_shares(self, shares: Iterator[float]) -> Self:
+        return type(self)([pair.at_shares(shares) for pair in self.pairs])
 
-    def _tau_between(self, first: Component, second: Component) -> float | None:
+    def tau_between(self, first: Component, second: Component) -> float | None:
         direct = [p for p in self.pairs if {*p.components} == {first, second} and not p.given]
-        return direct[0]._tau_between(first, second) if direct else None
+        return direct[0].tau_between(first, second) if direct else None
 
-    def _role(self, component: Component, among: set[Component]) -> object:
+    def role(self, component: Component, among: set[Component]) -> object:
         tied = {
             c
             for pair in self.pairs
-            if not pair._is_independent
+            if not pair.is_independent
             for c in (*pair.components, *pair.given)
         }
         if component not in tied or len(tied & among) < 2:
             return None
         return id(self) if len(tied) == 2 else (id(self), component)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"pairs": self.pairs}
 
 

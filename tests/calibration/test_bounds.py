@@ -122,7 +122,7 @@ def test_the_pricing_kernel_and_its_integer_program_find_the_best_state(seed):
     is_apart = oracles.is_apart(network)[::-1][1:]
     bonus = 3.0 * (-1) ** seed
     best = (np.einsum("si,si->s", states @ prices, states) + bonus * is_apart).max()
-    graph = Graph(5, network._ends, np.arange(5))
+    graph = Graph(5, network.end_positions, np.arange(5))
     gain = StateGain(prices + np.triu(prices, 1).T, bonus, 0.0, graph)
     solver = backend("scip", None, False, linear=True)
     assert pricing.by_enumeration(gain, Watch()).most_gain == pytest.approx(best)

@@ -26,7 +26,7 @@ class Question:
         self.network = mo.Network(ring + chords + ring[1:3], costs=rng.integers(1, 9, 9).tolist())
         shocks = {(link,): scale * rng.uniform(0.1, 1) for link in range(9)}
         shocks[tuple(sorted(rng.choice(9, 2, replace=False).tolist()))] = scale**1.5
-        shocks[self.network._links_at()[seed % 5]] = scale**2  # a site that fails
+        shocks[self.network.links_at_nodes()[seed % 5]] = scale**2  # a site that fails
         self.model = mo.MarshallOlkin(shocks, 9)
         sources = [0, 3][: 1 + seed % 2]
         sites = [node for node in range(5) if node not in sources]

@@ -43,7 +43,7 @@ def test_the_chance_that_a_set_fails_keeps_its_digits(rate):
     problem, law = case(2, rate)
     sets = Ragged.of([oracles.links_of(mask) for mask in MASKS[1:-1]])
     expected = [law[(MASKS & mask) == mask].sum() for mask in MASKS[1:-1]]
-    found = each_all_fail(Incidence.of(problem.model._shock_table()), sets)
+    found = each_all_fail(Incidence.of(problem.model.shock_table()), sets)
     assert found == pytest.approx(expected, rel=1e-10, abs=0)
 
 
@@ -71,7 +71,7 @@ def test_the_stars_of_a_design_pay_no_more_than_the_chance_that_a_node_is_cut_of
     for node, links in enumerate(problem.links_at.tuples()):
         stars = designs & sum(1 << link for link in links)
         is_cut_off |= (stars[:, None] & ~MASKS) == 0
-        risks = StarRisk(problem, problem.model._shock_table(), node)
+        risks = StarRisk(problem, problem.model.shock_table(), node)
         paid += risks(Ragged.of([oracles.links_of(star) for star in stars]))
     truth = is_cut_off @ law
     assert (paid <= truth * (1 + 1e-9)).all()
@@ -80,7 +80,7 @@ def test_the_stars_of_a_design_pay_no_more_than_the_chance_that_a_node_is_cut_of
 
 def test_a_star_pays_nearly_all_its_chance_where_failures_are_rare():
     problem = Problem.of(NET, mo.Independent(1e-4, links=N), 14, None, None, (), ())
-    risks = StarRisk(problem, problem.model._shock_table(), 3)
+    risks = StarRisk(problem, problem.model.shock_table(), 3)
     assert risks(Ragged.of([(2, 4), (2, 4, 7)])) == pytest.approx([1e-8, 1e-12], rel=1e-3)
 
 

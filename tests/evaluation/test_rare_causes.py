@@ -51,7 +51,7 @@ def test_intervals_hold_where_rates_differ_widely(measure):
 def test_forced_samples_weigh_every_set_of_failures_rightly(scale):
     shocks = oracles.random_shocks(np.random.default_rng(1), 4, scale, extra=4, largest=4)
     shocks |= {(link,): scale for link in range(4)}
-    table = mo.MarshallOlkin(shocks, 4)._shock_table()
+    table = mo.MarshallOlkin(shocks, 4).shock_table()
     forcing = ShockForcing(table, Ragged.of([(0, 1, 2), (1, 3), (0, 1, 2, 3)]))
     block = weighted_block(forcing, np.ones(3), 200_000, np.random.default_rng(0), 0.3)
     states = bits.unpack(block.failed, 200_000) @ (1 << np.arange(4))
@@ -61,7 +61,7 @@ def test_forced_samples_weigh_every_set_of_failures_rightly(scale):
 
 def test_negligible_shocks_do_not_hide_the_cut_that_carries_the_risk():
     network = mo.load_instance("grid-4x4").network
-    shocks = {(link,): 1e-6 for link in range(24)} | {network._links_at()[1][:2]: 1e-10}
+    shocks = {(link,): 1e-6 for link in range(24)} | {network.links_at_nodes()[1][:2]: 1e-10}
     truth = mo.reliability(network, mo.MarshallOlkin(shocks, 24), terminals=[1, 10], method="exact")
     rng = np.random.default_rng(0)
     for _ in range(3000):

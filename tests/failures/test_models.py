@@ -108,7 +108,7 @@ def test_likeliest_combinations_and_their_remainder_make_up_the_law(size):
         (3,): math.inf,
         (1, 4): 0.2,
     }
-    table = mo.MarshallOlkin(shocks)._shock_table()
+    table = mo.MarshallOlkin(shocks).shock_table()
     likeliest = Likeliest(table, size)
     assert likeliest.weights.sum() + likeliest.uncovered == pytest.approx(1, abs=1e-14)
     assert (np.diff(likeliest.weights) <= 1e-15).all()

@@ -45,7 +45,7 @@ class Best:
         self._seed = seed
         self._watch = watch
         self._estimates: dict[bytes, Reliability] = {}
-        self._shocks = problem.model._shock_table()
+        self._shocks = problem.model.shock_table()
         self._is_too_large = False
 
     @property
@@ -168,7 +168,7 @@ class Best:
         return estimate
 
     def _bond_sum(self, built: Bools) -> float:
-        shocks = self._problem.model._given(built)._shock_table()
+        shocks = self._problem.model.given_links(built).shock_table()
         assert shocks is not None
         rng = np.random.default_rng(0)
         found = small_bonds(self._problem.graph, built, MOST_LINKS, _TREES, rng)

@@ -92,7 +92,7 @@ class GivenOutages:
     """A ``Source`` for a table of scenarios, which is itself the truth."""
 
     def __init__(self, model: Scenarios) -> None:
-        self._table = Outages(bits.pack(model.failed), model._probability, Conditions.none())
+        self._table = Outages(bits.pack(model.failed), model.probabilities, Conditions.none())
 
     def chances(self, sets: Ragged) -> Floats:
         return weight_within(self._table.failed, self._table.weights, sets)

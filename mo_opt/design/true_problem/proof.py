@@ -95,7 +95,7 @@ class Proof:
         """Where no link can do harm, no design is more reliable than all links together."""
         problem = self._problem
         everything = problem.useful | problem.existing
-        if problem.budget is not None or problem.model._conditions().size:
+        if problem.budget is not None or problem.model.conditions().size:
             return None
         if not self._best.misses_the_target(everything):
             return None

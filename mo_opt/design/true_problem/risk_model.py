@@ -61,7 +61,7 @@ def risk_model(
         Stopped: If the watch runs out.
     """
     good = around.good
-    shocks = problem.model._shock_table()
+    shocks = problem.model.shock_table()
     charges_stars = (
         problem.shares is None
         and shocks is not None
@@ -144,7 +144,7 @@ def _suits_stars(
     problem: Problem, shocks: ShockTable, good: Bools, risk: float, tolerance: float
 ) -> bool:
     """Whether most of a good design's risk is one terminal cut off, and seldom two at once."""
-    is_plain = not problem.model._conditions().size and (shocks.probability < 0.5).all()
+    is_plain = not problem.model.conditions().size and (shocks.probability < 0.5).all()
     if not is_plain or shocks.shocks_of.sizes.max() > _MOST_SHOCKS_A_LINK:
         return False
     terminals = problem.graph.terminals

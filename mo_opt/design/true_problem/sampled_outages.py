@@ -62,7 +62,7 @@ class SampledOutages:
         if problem.shares is not None:
             self._cut_risk = min(1.0, risk * np.count_nonzero(problem.shares))
         self._draws = draws
-        self._can_force = problem.model._forcing(Ragged.of([])) is not None
+        self._can_force = problem.model.forcing(Ragged.of([])) is not None
         self._estimates: dict[int, float] = {}
         self._forced = np.zeros(0, dtype=np.uint64)
         self._table: Outages | None = None
@@ -105,7 +105,7 @@ class SampledOutages:
         return drawn
 
     def _forcing(self, sets: Ragged) -> Forcing:
-        forcing = self._model._forcing(sets)
+        forcing = self._model.forcing(sets)
         assert forcing is not None
         return forcing
 
@@ -118,12 +118,12 @@ class SampledOutages:
         draw = next(self._draws)
         size = 64 * (self._size_for(self._risk) // 64)
         failed = np.hstack(
-            self._all(self._model._map_blocks(lambda block: block.failed, size, draw.seed))
+            self._all(self._model.map_blocks(lambda block: block.failed, size, draw.seed))
         )
         weights, margin = with_confidence(
             np.full(size, 1 / size), self._risk / size, draw.error_rate
         )
-        return Outages(failed, weights, self._model._conditions(), margin)
+        return Outages(failed, weights, self._model.conditions(), margin)
 
     def _forced_table(self, pool: Ragged) -> Outages:
         draw = next(self._draws)
@@ -136,7 +136,7 @@ class SampledOutages:
             n_blocks = math.ceil(size / block)
             parts: list[Weighted] = self._all(weighted_blocks(forcing, shares, n_blocks, seed))
             failed, weights = joined([(part.failed, part.weights) for part in parts])
-            return Outages(failed, weights / (n_blocks * block), self._model._conditions())
+            return Outages(failed, weights / (n_blocks * block), self._model.conditions())
 
         shares = self._shares(self.estimates(sets), own.size)
         pilot = table(_PILOT_SAMPLES, shares, draw.seed + 1)

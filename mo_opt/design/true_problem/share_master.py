@@ -36,7 +36,7 @@ class ShareMaster:
         self.factor = SCALE / (risks.cutoff + outages.margin)
         self.constant = -outages.margin
         self.stars = risks.stars
-        if problem.model._shock_table() is None:
+        if problem.model.shock_table() is None:
             self.stars = [_paying_as_sampled(problem, each, outages) for each in risks.stars]
         grouped = GroupedOutages.of(outages, self.factor)
         self.n_scenarios = grouped.n_groups

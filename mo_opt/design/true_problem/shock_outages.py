@@ -87,9 +87,7 @@ class ShockOutages:
 
     def _listed(self, with_credit: bool) -> Outages:
         weights = self._with_credit() if with_credit else self._weights
-        return Outages(
-            self._shocks.rows_of(self._fired), weights, self._problem.model._conditions()
-        )
+        return Outages(self._shocks.rows_of(self._fired), weights, self._problem.model.conditions())
 
     def _adapt(self, pool: Ragged, good: Bools) -> None:
         """List more combinations while that promises enough; else sample, if that does better."""
@@ -134,7 +132,7 @@ class ShockOutages:
             return min(uncovered, max(0.0, self._risk - listed_loss))
         rest = self._shocks.rows_of(self._likeliest.sample_rest(_BLOCK, seeds.stream(0)))
         sample = Outages(
-            rest, np.full(_BLOCK, uncovered / _BLOCK), self._problem.model._conditions()
+            rest, np.full(_BLOCK, uncovered / _BLOCK), self._problem.model.conditions()
         )
         return sample.loss(self._problem, good)
 
@@ -188,4 +186,4 @@ class ShockOutages:
 
         certain = self._shocks.rows_of(self._fired), self._weights
         failed, weights = joined([certain, *thread_map(block, range(n_blocks))])
-        return Outages(failed, weights, self._problem.model._conditions(), margin)
+        return Outages(failed, weights, self._problem.model.conditions(), margin)

@@ -168,7 +168,7 @@ def _best_of(found: list[Annealed]) -> list[Bools]:
 def _stand_in(problem: Problem) -> ShockTable:
     """The shocks that annealing works with: the heaviest, and for the rest independent links."""
     n_links = len(problem.costs)
-    table = problem.model._given(~problem.forbidden)._shock_table()
+    table = problem.model.given_links(~problem.forbidden).shock_table()
     total = hazard_of(problem.model.marginals())
     if table is None:
         return ShockTable(n_links, total, Ragged.singletons(np.arange(n_links)))
@@ -185,15 +185,15 @@ def _stand_in(problem: Problem) -> ShockTable:
 
 def _is_faithful(problem: Problem) -> bool:
     """Whether a sum over cuts is near the risk. A large shock would count in many of them."""
-    table = problem.model._shock_table()
-    if table is None or problem.model._conditions().size:
+    table = problem.model.shock_table()
+    if table is None or problem.model.conditions().size:
         return False
     failures = table.probability * table.members.sizes
     return bool(failures @ table.members.sizes <= _LARGE_SHOCK * failures.sum())
 
 
 def _on_a_sample(problem: Problem, start: Start, seed: int, watch: Watch) -> list[Bools]:
-    method = "monte_carlo" if problem.model._shock_table() is None else "enumerate"
+    method = "monte_carlo" if problem.model.shock_table() is None else "enumerate"
     scenarios = sampling.draw(problem, _SAMPLE_SIZE, method, seed).merged(problem)
     built = Annealer(problem, scenarios, seeds.stream(seed, 1), watch).search(start.tree)
     return [] if built is None else [built]

@@ -175,7 +175,7 @@ class LinkIndex:
         return np.clip(matrix, -1.0, 1.0)
 
     @cached_property
-    def _between(self) -> dict[frozenset[str], list[int]]:
+    def between(self) -> dict[frozenset[str], list[int]]:
         """Nodes go by their text, since files give labels as text and people ask by number."""
         between: dict[frozenset[str], list[int]] = {}
         for position, link in enumerate(self.ends):
@@ -190,7 +190,7 @@ class LinkIndex:
             )
         if self.is_by_ends and link in self._as_given:
             return self._as_given[link]
-        parallel = self._between.get(frozenset(map(str, link[:2])), [])
+        parallel = self.between.get(frozenset(map(str, link[:2])), [])
         if not parallel:
             raise InputError(f"{what}: there is no link between {link[0]!r} and {link[1]!r}")
         if len(link) == 3:
@@ -214,7 +214,7 @@ class LinkIndex:
             isinstance(end, int | np.integer) or (isinstance(end, str) and end in self._positions)
             for end in ends
         )
-        return not are_links and frozenset(map(str, ends)) in self._between
+        return not are_links and frozenset(map(str, ends)) in self.between
 
     def _arrangement(self, keys: list[Any], what: str) -> Ints:
         """For each link, where its key stands in ``keys``."""
