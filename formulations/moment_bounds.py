@@ -1,14 +1,29 @@
 """The least or the greatest chance of disconnection over all laws with given moments.
 
 A state is a set of failed links, and a moment is the probability that one link fails, or that two
-do. With w the probabilities of the states:
+do. With w the probabilities of the states, and sign 1 for the least or -1 for the greatest::
 
     minimise    sign * (sum of w[S] over the states S that disconnect)
     subject to  sum of w[S] over the states that hold moment k = target[k]
                 sum of w[S] <= 1                  (the state with no failure takes the rest)
 
 Targets span many orders of magnitude. So each row is divided by its target, and each w by the
-most that it can be: the least target among its moments.
+state's size. That is the most that w can be: the least target among the state's moments.
+
+Example:
+    Two parallel links fail with the probabilities 0.1 and 0.2. How often can both be down?
+
+    >>> import numpy as np
+    >>> import pyomo.environ as pyo
+    >>> from mo_opt.formulations import moment_bounds
+    >>> holds = np.array([[1, 0], [0, 1], [1, 1]])  # the states: link 0, link 1, and both
+    >>> sizes = np.array([0.1, 0.2, 0.1])
+    >>> shares = holds * sizes[:, None] / [0.1, 0.2]
+    >>> costs = -sizes * [0, 0, 1]  # only the last state disconnects
+    >>> model = moment_bounds.master(shares, sizes, costs, penalty=100.0)
+    >>> _ = pyo.SolverFactory("highs").solve(model)
+    >>> round(-model.objective(), 6)
+    0.1
 """
 
 from typing import Any
@@ -24,13 +39,24 @@ def master(
     costs: NDArray[np.float64],
     penalty: float,
 ) -> Any:
-    """Column generation adds further states to the rows ``moment`` and ``total``.
+    """Write the linear program over the given states. Column generation adds further ones.
 
     Args:
-        shares: States x moments: the state's size over the target, where it holds the moment.
+        shares: States x moments: the state's size over the target if it holds the moment, else 0.
         sizes: The most probability that each state can have.
-        costs: Of each state at its full size.
-        penalty: For missing a target by all of it. It keeps the program feasible.
+        costs: The cost of each state at its full size.
+        penalty: The cost of missing a target by 100%. The slack keeps the program feasible.
+
+    Returns:
+        A Pyomo model with these components.
+
+        * ``weight[s]``: the probability of state s, as a share of its size.
+        * ``moment[k]``: moment k is met, but for the shares ``shortfall[k]`` and ``excess[k]``.
+        * ``total``: the probabilities sum to at most 1.
+        * ``objective``: minimise the states' costs, plus the penalty on the slack.
+
+    Raises:
+        IndexError: If ``costs`` is shorter than ``sizes``.
     """
     states = range(len(sizes))
     moments = range(shares.shape[1])
@@ -40,9 +66,8 @@ def master(
     model.weight = pyo.Var(states, domain=pyo.NonNegativeReals)
 
     def moment_row(m: Any, k: int) -> Any:
-        reached = sum(
-            float(shares[s, k]) * m.weight[s] for s in np.flatnonzero(shares[:, k]).tolist()
-        )
+        holders = np.flatnonzero(shares[:, k]).tolist()
+        reached = sum(float(shares[s, k]) * m.weight[s] for s in holders)
         return reached + m.shortfall[k] - m.excess[k] == 1
 
     model.moment = pyo.Constraint(moments, rule=moment_row)
@@ -60,9 +85,28 @@ def pricing(
     terminals: list[int],
     disconnected: bool,
 ) -> Any:
-    """The state of the highest price among those that disconnect, or among those that do not.
+    """Write the integer program for the state of the highest price, in one of two classes.
 
-    ``prices`` has the links on its diagonal and the pairs off it. ``x[i]``: link i has failed.
+    A state's price is the sum of the prices of its failed links and of their pairs.
+
+    Args:
+        prices: Links x links, with the links on the diagonal and the pairs above it.
+        n_nodes: The nodes are ``0 .. n_nodes - 1``.
+        ends: The two nodes of each link.
+        terminals: The nodes to keep connected.
+        disconnected: Whether to search the states that disconnect the terminals, or the others.
+
+    Returns:
+        A Pyomo model with these components.
+
+        * ``x[i]``: link i has failed. By the row ``some_fail``, at least one has.
+        * ``both[i, j]``: both have, by ``needs_first``, ``needs_second`` and ``two_suffice``.
+        * If ``disconnected``, a cut: ``far[node]``, with ``root_is_near``, ``one_is_far``, ``cut``.
+        * Otherwise, a ``flow`` to every terminal, with ``capacity`` and ``balance``.
+        * ``objective``: minimise minus the price.
+
+    Raises:
+        IndexError: If ``prices`` has fewer rows or columns than there are links.
     """
     links = range(len(ends))
     pairs = [(i, j) for i in links for j in links if i < j and prices[i, j]]
@@ -75,12 +119,24 @@ def pricing(
         pairs, rule=lambda m, i, j: m.x[i] + m.x[j] <= 1 + m.both[i, j]
     )
     model.some_fail = pyo.Constraint(expr=sum(model.x.values()) >= 1)
-    arcs = [(i, u, v) for i, pair in enumerate(ends) for u, v in (pair, pair[::-1]) if u != v]
-    (_add_a_cut if disconnected else _add_a_flow)(model, n_nodes, arcs, terminals)
+    arcs = _arcs(ends)
+    if disconnected:
+        _add_a_cut(model, n_nodes, arcs, terminals)
+    else:
+        _add_a_flow(model, arcs, terminals)
     value = sum(float(prices[i, i]) * model.x[i] for i in links)
     value += sum(float(prices[pair]) * model.both[pair] for pair in pairs)
     model.objective = pyo.Objective(expr=-value)
     return model
+
+
+def _arcs(ends: list[tuple[int, int]]) -> list[tuple[int, int, int]]:
+    """``(link, tail, head)`` for both directions of each link that is not a loop."""
+    arcs = []
+    for link, (u, v) in enumerate(ends):
+        if u != v:
+            arcs += [(link, u, v), (link, v, u)]
+    return arcs
 
 
 def _add_a_cut(
@@ -93,9 +149,7 @@ def _add_a_cut(
     model.cut = pyo.Constraint(arcs, rule=lambda m, i, u, v: m.far[u] - m.far[v] <= m.x[i])
 
 
-def _add_a_flow(
-    model: Any, n_nodes: int, arcs: list[tuple[int, int, int]], terminals: list[int]
-) -> None:
+def _add_a_flow(model: Any, arcs: list[tuple[int, int, int]], terminals: list[int]) -> None:
     """The first terminal sends one unit to each other one, along working links."""
     most = len(terminals) - 1
     model.flow = pyo.Var(arcs, domain=pyo.NonNegativeReals)
@@ -105,8 +159,8 @@ def _add_a_flow(
     reached = sorted({v for _, _, v in arcs} - {terminals[0]})
 
     def balance(m: Any, node: int) -> Any:
-        arriving = sum(m.flow[arc] for arc in arcs if arc[2] == node)
-        leaving = sum(m.flow[arc] for arc in arcs if arc[1] == node)
+        arriving = sum(m.flow[i, u, v] for i, u, v in arcs if v == node)
+        leaving = sum(m.flow[i, u, v] for i, u, v in arcs if u == node)
         return arriving - leaving == int(node in terminals)
 
     model.balance = pyo.Constraint(reached, rule=balance)

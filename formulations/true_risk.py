@@ -1,14 +1,37 @@
 """A lower bound on every design's true unreliability, which the default method minimises.
 
-The risk has two parts, which count disjoint events.
+The risk has two parts, which count disjoint events. ``docs/true-problem.md`` derives them.
 
-Stars. ``y[v, k]`` says that terminal v has exactly the links of its star k, and pays the chance
-that they all fail. Where there are too many to list, the rest form classes.
+**Stars.** A star is a set of links that a terminal may have. ``y[v, k]`` says that terminal v has
+exactly the links of its star k. The star's risk, from the chance that they all fail, then counts.
+Where there are too many stars to list, the rest form classes.
 
-Inheritance. Only a pool of small failure sets have a ``z``; they are the data's scenarios. Each of
-millions of outages is lost if a pool set inside it is. ``theta[g]`` is the weight lost in group g.
+**Inheritance.** There may be millions of outages, but only a pool of small failure sets have a
+``z``; they are the data's scenarios. An outage disconnects the design if a pool set inside it does.
+The outages form groups, and ``theta[g]`` is the weight of those in group g that disconnect.
 
 All the families of ``lazy_rows.py`` hold here too.
+
+Example:
+    Two parallel links, of which the budget allows one. The dearer has the safer star.
+
+    >>> import numpy as np
+    >>> from mo_opt.formulations.design_data import DesignData
+    >>> data = DesignData(
+    ...     n_nodes=2, ends=np.array([[0, 1], [0, 1]]), terminals=np.array([0, 1]),
+    ...     costs=np.array([1.0, 2.0]), existing=np.zeros(2, bool), forbidden=np.zeros(2, bool),
+    ...     failed=np.array([[False, False], [True, False]]), weights=np.array([0.9, 0.1]),
+    ...     covers=[], budget=2.0, allowed_loss=None,
+    ... )
+    >>> import pyomo.environ as pyo
+    >>> from mo_opt.formulations import true_risk
+    >>> node = true_risk.NodeStars(
+    ...     weight={0: 1.0, 1: 1.0}, stars=[[0], [1]], risk=[0.1, 0.02], others=[], inside={1: [0]}
+    ... )
+    >>> model = true_risk.build(data, nodes=[node], shares=[{1: 0.05}])
+    >>> _ = pyo.SolverFactory("highs").solve(model)
+    >>> [round(model.x[e].value) for e in model.links], round(model.risk(), 6)
+    ([0, 1], 0.02)
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -20,11 +43,19 @@ import pyomo.core as pyo
 
 from .design_data import DesignData, add_exposed_states, design_variables
 
-_ROUNDING = 1e-9  # relative, of a sum of costs
+_ROUNDING = 1e-9  # relative: rounding in a sum of costs must not put a design over the budget
 
 
 class OtherStars(NamedTuple):
-    """Stars that are too many to list: none has fewer links, less weight, or less risk."""
+    """A class of stars that are too many to list, described by three lower bounds.
+
+    The constructor takes the attributes in this order. It raises no error of its own.
+
+    Attributes:
+        size: No star of the class has fewer links.
+        weight: None has a smaller sum of ``NodeStars.weight`` over its links.
+        risk: None has less risk. The model counts this much for any of them.
+    """
 
     size: int
     weight: float
@@ -35,12 +66,16 @@ class OtherStars(NamedTuple):
 class NodeStars:
     """The sets of links that one terminal may have. One that no good design has is left out.
 
+    The constructor takes the attributes in this order. It raises no error of its own.
+
     Attributes:
-        weight: Of each of its links that is not built already.
+        weight: ``{link: weight}`` for the terminal's links that are not built already. Only the
+            classes in ``others`` use the values.
         stars: Sets of those links.
-        risk: Of each star.
-        others: Classes that hold all the rest.
-        inside: For each scenario s, the stars that fail whole in s, existing links included.
+        risk: The risk that each star counts for.
+        others: The classes that hold all the stars which are not listed.
+        inside: For a scenario s, the positions of the stars whose links all fail in s, the
+            terminal's existing links included.
     """
 
     weight: Mapping[int, float]
@@ -53,7 +88,33 @@ class NodeStars:
 def build(
     data: DesignData, nodes: Sequence[NodeStars], shares: Sequence[Mapping[int, float]]
 ) -> Any:
-    """``shares`` has one ``inheritance`` row for each group to start with."""
+    """Write the model, without its lazy rows.
+
+    Args:
+        data: The design problem. Its scenarios are the pool sets, and nothing fails in scenario 0.
+            The values of its weights are not used.
+        nodes: The stars of each terminal. The index ``v`` is a position in this sequence.
+        shares: For each group of outages, the ``share`` of its first ``inheritance`` row.
+
+    Returns:
+        The Pyomo model of ``design_variables`` and ``add_exposed_states``, with these components.
+
+        * ``connected``: the terminals are connected when nothing fails.
+        * ``theta[g]``, with one row ``inheritance[g]`` for each group.
+        * ``y[v, k]``: terminal v has its star k.
+        * ``other[v, j]``: it has a star of its class j. ``other_has[v, j, e]``: with link e.
+        * ``one_star``: each terminal has one star. ``star_links``: that star agrees with ``x``.
+        * ``other_star``: a star of a class has at least the class's size and weight.
+        * ``cut_off``: a scenario is disconnected if a chosen star fails in it.
+        * ``n_built``, with the row ``count``: the number of built links.
+        * ``risk``: the expression ``star_risk``, plus the sum of ``theta``.
+        * ``objective``: minimise the risk, under the row ``budget``. If ``data.allowed_loss`` is
+          given, minimise the cost instead, while the row ``target`` limits the risk.
+
+    Raises:
+        TypeError: If a link has a cost, but ``data`` has neither a budget nor an allowed loss.
+        Exception: Whatever ``data.paced`` raises to end the building.
+    """
     model = design_variables(data, "true_risk")
     model.connected = pyo.Constraint(expr=model.z[0] >= 1)
     add_exposed_states(model, data)
@@ -81,19 +142,45 @@ def build(
 
 
 def inheritance(model: Any, g: int, share: Mapping[int, float]) -> Any:
-    """Lazy. Give each outage of a group to any one pool set inside it; ``share[s]`` is what s gets.
+    """A lazy row: an outage disconnects the design if a pool set inside it does.
 
-    The row is tight where each outage goes to its set with the least z.
+    Assign each outage of the group to any one pool set inside it. Every assignment gives a valid
+    row. The row is tight where each outage goes to its set with the least ``z``.
+
+    Args:
+        model: The model of ``build``.
+        g: The group of outages.
+        share: ``{s: the total weight of the outages that are assigned to pool set s}``.
+
+    Returns:
+        The inequality that ``theta[g]`` is at least the sum of ``share[s] * (1 - z[s])``.
+
+    Raises:
+        KeyError: If the group or a pool set is not in the model.
     """
     return model.theta[g] >= pyo.quicksum(w * (1 - model.z[s]) for s, w in share.items())
 
 
 def too_likely(model: Any, cut: Collection[int], failing: Collection[int]) -> Any:
-    """Lazy. A cut needs more than links that fail together too often for a good design."""
+    """A lazy row: a good design does not rely on links that fail together too often.
+
+    Args:
+        model: A model with ``x``.
+        cut: The links of a cut that separates the terminals.
+        failing: Links that all fail together more often than the best known design disconnects.
+
+    Returns:
+        The inequality that some link of the cut outside ``failing`` is built. It is plain False if
+        the cut has no such link.
+
+    Raises:
+        KeyError: If a link is not in the model.
+    """
     return sum(model.x[e] for e in cut if e not in failing) >= 1
 
 
 def _most_links(data: DesignData) -> int:
+    """The most links that a design within the budget can have."""
     cheapest_first = np.cumsum(np.sort(data.costs[~data.forbidden]))
     limit = np.inf if data.budget is None else data.budget * (1 + _ROUNDING)
     return int((cheapest_first <= limit).sum())
@@ -108,31 +195,36 @@ def _add_stars(model: Any, data: DesignData, nodes: Sequence[NodeStars]) -> None
     model.other_has = pyo.Var(
         [(v, j, e) for v, j in classes for e in nodes[v].weight], domain=pyo.UnitInterval
     )
-    model.star_risk = pyo.Expression(
-        expr=pyo.quicksum(nodes[v].risk[k] * model.y[v, k] for v, k in stars if nodes[v].risk[k])
-        + pyo.quicksum(nodes[v].others[j].risk * model.other[v, j] for v, j in classes)
-    )
+    of_listed = pyo.quicksum(nodes[v].risk[k] * model.y[v, k] for v, k in stars if nodes[v].risk[k])
+    of_classes = pyo.quicksum(nodes[v].others[j].risk * model.other[v, j] for v, j in classes)
+    model.star_risk = pyo.Expression(expr=of_listed + of_classes)
     model.one_star = pyo.ConstraintList()
     model.star_links = pyo.ConstraintList()
     model.other_star = pyo.ConstraintList()
     model.cut_off = pyo.ConstraintList()
     for v, node in enumerate(nodes):
-        chosen = [model.y[v, k] for k in range(len(node.stars))]
-        having: dict[int, list[Any]] = {e: [] for e in node.weight}
-        for y, star in data.paced(zip(chosen, node.stars, strict=True)):
-            for e in star:
-                having[e].append(y)
-        for j, least in enumerate(node.others):
-            other = model.other[v, j]
-            has = {e: model.other_has[v, j, e] for e in node.weight}
-            chosen.append(other)
-            for e in has:
-                having[e].append(has[e])
-                model.other_star.add(has[e] <= other)
-            model.other_star.add(sum(has.values()) >= least.size * other)
-            model.other_star.add(sum(node.weight[e] * has[e] for e in has) >= least.weight * other)
-        model.one_star.add(pyo.quicksum(chosen, start=0 * model.z[0]) == 1)
-        for e, variables in having.items():
-            model.star_links.add(pyo.quicksum(variables) == model.x[e])
-        for s, inside in node.inside.items():
-            model.cut_off.add(model.z[s] + pyo.quicksum(model.y[v, k] for k in inside) <= 1)
+        _add_star_rows(model, data, v, node)
+
+
+def _add_star_rows(model: Any, data: DesignData, v: int, node: NodeStars) -> None:
+    """The rows of one terminal."""
+    choices = [model.y[v, k] for k in range(len(node.stars))]
+    choices_with_link: dict[int, list[Any]] = {e: [] for e in node.weight}
+    for y, star in data.paced(zip(choices, node.stars, strict=True)):
+        for e in star:
+            choices_with_link[e].append(y)
+    for j, least in enumerate(node.others):
+        other = model.other[v, j]
+        has = {e: model.other_has[v, j, e] for e in node.weight}
+        choices.append(other)
+        for e in has:
+            choices_with_link[e].append(has[e])
+            model.other_star.add(has[e] <= other)
+        model.other_star.add(sum(has.values()) >= least.size * other)
+        model.other_star.add(sum(node.weight[e] * has[e] for e in has) >= least.weight * other)
+    # The term 0 * z keeps a variable in the row, as Pyomo needs, if the terminal has no star.
+    model.one_star.add(pyo.quicksum(choices, start=0 * model.z[0]) == 1)
+    for e, variables in choices_with_link.items():
+        model.star_links.add(pyo.quicksum(variables) == model.x[e])
+    for s, inside in node.inside.items():
+        model.cut_off.add(model.z[s] + pyo.quicksum(model.y[v, k] for k in inside) <= 1)
