@@ -1,4 +1,4 @@
-"""The common causes that could explain a log, and those that it may just not have met."""
+"""The common causes that could explain a log, and those that it may have missed by chance."""
 
 import math
 from collections import Counter
@@ -13,12 +13,16 @@ from mo_opt.calibration.neighbours import Neighbours
 
 Links = tuple[int, ...]
 
-_LINKS_FOR_ALL_PAIRS = 64
-_LARGEST_TAKEN_APART = 16  # of the sets in a log, for all of whose pairs a cause is tried
-_LARGEST_WITH_A_STRAY = 8  # of which one link may have failed by chance
-_PARTNERS = 4  # periods, whose overlap with a period is tried as a cause
-_MOST_SHARED = 30  # causes from other periods, for one period
-_ROWS_AT_ONCE = 512
+_LINKS_FOR_ALL_PAIRS = 64  # without a network, every pair is a cause up to this many links
+_LARGEST_SPLIT_INTO_PAIRS = 16  # every pair of a failed set up to this size is tried as a cause
+_LARGEST_WITH_A_COINCIDENCE = 8  # a failed set up to this size is also tried less one link
+_LARGEST_SAMPLED_CLUSTER = 16
+_OVERLAPS_PER_PERIOD = 4  # a period's largest overlaps with others are tried as causes
+_MOST_SHARED = 30  # the causes that one period takes from other periods
+_ROWS_AT_ONCE = 512  # limits the memory of a matrix product
+
+_SIZE_NORMALISER = 2.5  # about 1 / sum(1 / size**2) over the sizes from 3 on
+_LEAST_CHANCE = 1e-280  # keeps its logarithm finite
 
 
 class Kind(IntEnum):
@@ -33,13 +37,14 @@ class Kind(IntEnum):
 
 
 class Causes:
-    """A growing list of causes.
+    """A growing list of causes. The lists below have an entry for each.
 
     Attributes:
-        members: All the links that each takes.
+        members: All the links that the cause fails.
         seen: Those of them that the log covers.
-        chance: That a new event of its kind is this one, for all that the map says.
-        unseen_share: Its part of the events of its kind that are unlike any in the log.
+        kinds: The cause's kind.
+        chance: The prior probability that an event of its kind is of this cause.
+        unseen_share: Its share of the future events of its kind that repeat none in the log.
         is_listed: For each kind, whether all its causes are here, and not only a sample.
     """
 
@@ -52,61 +57,65 @@ class Causes:
         self.unseen_share: list[float] = []
         self.is_listed = np.zeros(len(Kind), dtype=np.bool_)
         self._by_seen: dict[Links, list[int]] = {}
+        self._n_links = len(neighbours.observed)
         self._n_observed = int(neighbours.observed.sum())
         self._mean_neighbours = max(1.0, float(np.mean([len(each) for each in neighbours.of])))
+
         self._add_all(Kind.ADJACENT_PAIR, neighbours.adjacent)
         self._add_all(Kind.NEARBY_PAIR, neighbours.nearby)
-        self._add_all(
-            Kind.NODE, [star for star in dict.fromkeys(neighbours.stars) if len(star) > 2]
-        )
-        n = len(neighbours.observed)
-        if not neighbours.stars and n <= _LINKS_FOR_ALL_PAIRS:
-            self._add_all(Kind.OTHER_PAIR, list(combinations(range(n), 2)))
+        distinct_stars = dict.fromkeys(neighbours.stars)
+        self._add_all(Kind.NODE, [star for star in distinct_stars if len(star) > 2])
+        if not neighbours.stars and self._n_links <= _LINKS_FOR_ALL_PAIRS:
+            self._add_all(Kind.OTHER_PAIR, list(combinations(range(self._n_links), 2)))
         self._add_samples(rng)
 
     def of(self, links: Links) -> list[int]:
-        """The causes that would show as exactly these links."""
+        """The causes that would show as exactly these links. One is added if there is none."""
         found = self._by_seen.get(links, [])
-        if any(self.kinds[k] != Kind.NODE for k in found) or (found and len(links) > 2):
-            return found
         if len(links) == 2:
-            kind = Kind.OTHER_PAIR
-        else:
-            kind = Kind.CLUSTER if len(self.neighbours.clusters(links)) == 1 else Kind.OTHER_SET
-        members = links if len(links) == 2 else self.neighbours.extended(links)
-        self._add(kind, members, self._chance_of(kind, len(links)), 0.0)
+            # A node of which the log covers two links is no substitute for their pair.
+            if all(self.kinds[k] == Kind.NODE for k in found):
+                self._add_unlisted(Kind.OTHER_PAIR, links, links)
+        elif not found:
+            is_cluster = len(self.neighbours.clusters(links)) == 1
+            kind = Kind.CLUSTER if is_cluster else Kind.OTHER_SET
+            self._add_unlisted(kind, links, self.neighbours.extended(links))
         return self._by_seen[links]
 
     def within(self, periods: list[Links]) -> Ragged:
         """For each set of failed links, the causes that may have acted."""
-        own = [set(self._suggested_by(failed)) for failed in periods]
-        times = Counter(links for sets in own for links in sets if len(links) > 2)
-        times.update(
-            links for links in _overlaps(periods, len(self.neighbours.of)) for _ in range(2)
-        )
-        times.update(
-            seen
-            for seen, kind in zip(self.seen, self.kinds, strict=True)
-            if kind == Kind.NODE
-            for _ in range(2)
-        )
-        shared = [links for links, count in times.most_common() if count > 1 and len(links) > 1]
-        for sets, inside in zip(
-            own, _inside(shared, periods, len(self.neighbours.of)), strict=True
-        ):
+        candidates = [set(self._suggested_by(failed)) for failed in periods]
+        shared = self._shared_sets(periods, candidates)
+        for sets, inside in zip(candidates, _inside(shared, periods, self._n_links), strict=True):
             sets.update(shared[k] for k in inside[:_MOST_SHARED])
-        return Ragged.of([[k for links in sorted(sets) for k in self.of(links)] for sets in own])
+        causes = []
+        for sets in candidates:
+            causes.append([cause for links in sorted(sets) for cause in self.of(links)])
+        return Ragged.of(causes)
+
+    def _shared_sets(self, periods: list[Links], candidates: list[set[Links]]) -> list[Links]:
+        """The sets that are tried in every period that holds them, the most often suggested first.
+
+        A set needs two votes. A period that suggests it gives one; an overlap or a node gets both.
+        """
+        votes = Counter(links for sets in candidates for links in sets if len(links) > 2)
+        for links in _overlaps(periods, self._n_links):
+            votes[links] += 2
+        for links, kind in zip(self.seen, self.kinds, strict=True):
+            if kind == Kind.NODE:
+                votes[links] += 2
+        return [links for links, count in votes.most_common() if count >= 2 and len(links) > 1]
 
     def _suggested_by(self, failed: Links) -> Iterator[Links]:
-        is_small = len(failed) <= _LARGEST_TAKEN_APART
-        near = self.neighbours.of
-        yield from (
-            pair for pair in combinations(failed, 2) if is_small or pair[1] in near[pair[0]]
-        )
+        """Pairs of the failed links; all of them; their clusters; and those sets less one link."""
+        is_small = len(failed) <= _LARGEST_SPLIT_INTO_PAIRS
+        for first, second in combinations(failed, 2):
+            if is_small or second in self.neighbours.of[first]:
+                yield first, second
         for links in (failed, *self.neighbours.clusters(failed)):
             if len(links) > 2:
                 yield links
-            if 3 < len(links) <= _LARGEST_WITH_A_STRAY:
+            if 3 < len(links) <= _LARGEST_WITH_A_COINCIDENCE:
                 yield from combinations(links, len(links) - 1)
 
     def _add(self, kind: Kind, members: Links, chance: float, unseen_share: float) -> None:
@@ -118,45 +127,58 @@ class Causes:
         self.chance.append(chance)
         self.unseen_share.append(unseen_share)
 
+    def _add_unlisted(self, kind: Kind, seen: Links, members: Links) -> None:
+        self._add(kind, members, self._chance_of(kind, len(seen)), unseen_share=0.0)
+
     def _add_all(self, kind: Kind, sets: list[Links] | list[tuple[int, int]]) -> None:
-        """Those that the log cannot show get the same share as those that it can."""
-        n_visible = sum(len(self.neighbours.seen_part(links)) > 1 for links in sets)
+        """List a whole kind. A cause that the log cannot show gets the share of one that it can."""
         self.is_listed[kind] = True
-        for links in sets if n_visible else ():
-            self._add(kind, links, 1 / n_visible, 1 / n_visible)
+        n_visible = sum(len(self.neighbours.seen_part(links)) > 1 for links in sets)
+        if not n_visible:
+            return
+        for links in sets:
+            self._add(kind, links, chance=1 / n_visible, unseen_share=1 / n_visible)
 
     def _add_samples(self, rng: np.random.Generator) -> None:
-        """Of the kinds that have too many causes to list."""
+        """Let random causes stand for each kind that has too many to list."""
+        causes = [k for links in self._random_sets(rng) if len(links) > 1 for k in self.of(links)]
+        causes = [k for k in causes if not self.is_listed[self.kinds[k]]]
+        n_of_kind = Counter(self.kinds[k] for k in causes)
+        for k in causes:
+            self.unseen_share[k] += 1 / n_of_kind[self.kinds[k]]
+
+    def _random_sets(self, rng: np.random.Generator) -> list[Links]:
+        """Scattered sets, pairs and clusters: as many of each as there are observed links."""
         n = self._n_observed
         observed = np.flatnonzero(self.neighbours.observed)
         sizes = np.arange(3, n + 1)
-        sizes = rng.choice(sizes, n, p=1 / sizes**2 / (1 / sizes**2).sum()) if n > 2 else sizes
-        samples = [
-            tuple(sorted(rng.choice(observed, size, replace=False).tolist()))
-            for size in [*sizes, *[2] * n * (n > 1)]
-        ]
-        samples += [
-            self.neighbours.grown(min(int(size), 2 * _LARGEST_WITH_A_STRAY), rng) for size in sizes
-        ]
-        causes = [k for links in samples if len(links) > 1 for k in self.of(links)]
-        causes = [k for k in causes if not self.is_listed[self.kinds[k]]]
-        of_kind = Counter(self.kinds[k] for k in causes)
-        for k in causes:
-            self.unseen_share[k] += 1 / of_kind[self.kinds[k]]
+        if n > 2:
+            weights = 1 / sizes**2
+            sizes = rng.choice(sizes, n, p=weights / weights.sum())
+        pair_sizes = [2] * n if n > 1 else []
+        sets = []
+        for size in [*sizes, *pair_sizes]:
+            sets.append(tuple(sorted(rng.choice(observed, size, replace=False).tolist())))
+        for size in sizes:
+            sets.append(
+                self.neighbours.random_cluster(min(int(size), _LARGEST_SAMPLED_CLUSTER), rng)
+            )
+        return sets
 
     def _chance_of(self, kind: Kind, size: int) -> float:
         """Larger sets are rarer by the square of their size, and all of one size are alike."""
         n = self._n_observed
-        log_count = math.lgamma(n + 1) - math.lgamma(size + 1) - math.lgamma(n - size + 1)
+        log_n_sets = math.lgamma(n + 1) - math.lgamma(size + 1) - math.lgamma(n - size + 1)
         if kind == Kind.CLUSTER:
-            log_count = min(
-                log_count, math.log(n / 2) + (size - 1) * math.log(self._mean_neighbours)
-            )
-        of_this_size = 1.0 if size == 2 else 2.5 / size**2
-        return max(of_this_size * math.exp(-log_count), 1e-280)
+            # Roughly: a cluster starts at any link, and grows by one neighbour at a time.
+            log_n_clusters = math.log(n / 2) + (size - 1) * math.log(self._mean_neighbours)
+            log_n_sets = min(log_n_sets, log_n_clusters)
+        chance_of_size = 1.0 if size == 2 else _SIZE_NORMALISER / size**2
+        return max(chance_of_size * math.exp(-log_n_sets), _LEAST_CHANCE)
 
 
 def _incidence(sets: list[Links], n_links: int) -> "np.typing.NDArray[np.float32]":
+    """Sets x links, as floats: a matrix product then counts the links that two sets share."""
     return Ragged.of(sets).as_rows(n_links).astype(np.float32)
 
 
@@ -170,13 +192,14 @@ def _overlaps(periods: list[Links], n_links: int) -> set[Links]:
         for row, sizes in enumerate(shared, first):
             sizes[row] = 0
             partners = np.flatnonzero(sizes > 2)
-            for other in partners[np.argsort(-sizes[partners], kind="stable")[:_PARTNERS]]:
+            largest_first = partners[np.argsort(-sizes[partners], kind="stable")]
+            for other in largest_first[:_OVERLAPS_PER_PERIOD]:
                 found.add(tuple(sorted(set(large[row]).intersection(large[other]))))
     return found
 
 
 def _inside(sets: list[Links], periods: list[Links], n_links: int) -> Iterator[list[int]]:
-    """For each period, the positions of the sets that failed whole in it."""
+    """For each period, the positions of the sets whose links all failed in it."""
     held = _incidence(sets, n_links)
     for first in range(0, len(periods), _ROWS_AT_ONCE):
         shared = _incidence(periods[first : first + _ROWS_AT_ONCE], n_links) @ held.T

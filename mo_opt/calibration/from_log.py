@@ -1,4 +1,4 @@
-"""From a log to a calibration, with the links that it never saw fail, or does not cover."""
+"""From a log to a calibration, with rates for links that never failed or are not covered."""
 
 from dataclasses import replace
 
@@ -7,48 +7,61 @@ import numpy as np
 from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
+from mo_opt.calibration.fleet import JEFFREYS
 from mo_opt.calibration.history import History
-from mo_opt.calibration.matching import Data, Options, match
+from mo_opt.calibration.inputs import Data, Options, refuse_certain_failure
+from mo_opt.calibration.matching import match
 from mo_opt.calibration.moments import Shocks, unique_sets
 from mo_opt.calibration.neighbours import Neighbours
-from mo_opt.calibration.posterior import Posterior
+from mo_opt.calibration.posterior import POSTERIOR_STREAM, Posterior
 from mo_opt.calibration.results import Calibration
 from mo_opt.errors import InputError
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.status import Status
 
-_JEFFREYS = 0.5  # failures, for a link that has had none
-_LEAST_OWN_SHARE = 0.1  # of the fleet's rate, for a link without a history
-_SURE = 1e6  # events: the estimate is itself the prior
+_LEAST_OWN_SHARE = 0.1  # an unobserved link fails by itself at this share of its rate, or more
+_POSTERIOR_EVENTS = 1e6  # the posterior mean counts for so many events that it alone is the prior
+_NOISE_STANDARD_ERRORS = 3
+_MOST_NOISE = 0.1
 
 
 def fit_log(
     table: Scenarios, observed: Bools, options: Options, watch: Watch, seed: int
 ) -> Calibration:
+    """Fit the posterior mean if failures are rare, and else the log's own moments."""
     history = History.of(table, observed)
     if history is None:
         if not observed.all():
             raise InputError("observed goes with a log, but these weights are probabilities")
-        return match(_as_seen(table), options, watch, seed)
-    for link in np.flatnonzero(table.marginals() == 1):
-        raise InputError(f"link {table.link_index.label(link)!r} always fails; p must be below 1")
+        return match(_empirical_moments(table), options, watch, seed)
+    refuse_certain_failure(table.link_index, table.marginals())
     neighbours = Neighbours(options.network, observed)
     if history.are_failures_common:
-        fit = _completed(match(_as_seen(table), options, watch, seed), history, neighbours)
+        fit = match(_empirical_moments(table), options, watch, seed)
+        fit = _with_unfailed_links(fit, history, neighbours)
     else:
         fit = _by_posterior(table, history, neighbours, options, watch, seed)
     return replace(fit, history=history.saved())
 
 
-def _as_seen(table: Scenarios) -> Data:
+def _correlation_noise(periods: float) -> float:
+    """The error in a correlation that sampling explains, and that needs no warning.
+
+    Links that happen never to fail together show a small negative correlation in any log.
+    """
+    return float(min(_MOST_NOISE, _NOISE_STANDARD_ERRORS / np.sqrt(periods)))
+
+
+def _empirical_moments(table: Scenarios) -> Data:
     p = table.marginals()
     correlation = table.link_index.correlations(table.correlation(), "correlation", p)
-    eventful = table.failed.any(axis=1) & (table.weights > 0)
-    counts = table.probabilities[eventful] * len(table.failed)
-    seen = unique_sets(table.failed[eventful][:, p > 0], counts) if eventful.any() else None
-    # Links that happen never to fail together show a small negative correlation in any log.
-    noise = min(0.1, 3 / np.sqrt(len(table.failed)))
+    has_failures = table.failed.any(axis=1) & (table.weights > 0)
+    seen = None
+    if has_failures.any():
+        counts = table.probabilities[has_failures] * len(table.failed)
+        seen = unique_sets(table.failed[has_failures][:, p > 0], counts)
+    noise = _correlation_noise(len(table.failed))
     return Data(table.link_index, p, correlation, table.footing, seen, noise)
 
 
@@ -61,56 +74,58 @@ def _by_posterior(
     seed: int,
 ) -> Calibration:
     """The posterior mean gives the moments, and is the prior of the entropy criterion."""
-    posterior = Posterior(history, neighbours, seeds.stream(seed, 2), watch)
+    posterior = Posterior(history, neighbours, seeds.stream(seed, POSTERIOR_STREAM), watch)
     model = MarshallOlkin(posterior.mean(), table.link_index.spec, footing=table.footing)
     p = model.marginals()
     correlation = table.link_index.correlations(model.correlation(), "correlation", p)
     if options.takes_any_model:
-        status = Status.OPTIMAL if posterior.is_complete else watch.stop_status
-        exact = dict.fromkeys(
-            ("misfit", "objective", "bound", "max_correlation_error", "max_marginal_error"), 0.0
-        )
         return Calibration(
-            model,
-            status,
-            "entropy",
+            model=model,
+            status=Status.OPTIMAL if posterior.is_complete else watch.stop_status,
+            criterion="entropy",
+            misfit=0.0,
+            objective=0.0,
+            bound=0.0,
+            max_correlation_error=0.0,
+            max_marginal_error=0.0,
             p=p,
             correlation=correlation,
             rounds=0,
             runtime=watch.elapsed,
             seed=seed,
             prior="log",
-            **exact,  # type: ignore[arg-type]
         )
     shocks = model.all_acting
-    counts = _SURE * shocks.hazard / shocks.hazard.sum()
+    counts = _POSTERIOR_EVENTS * shocks.hazard / shocks.hazard.sum()
     seen = Shocks(shocks.members.as_rows(model.n_links), counts)
-    noise = min(0.1, 3 / np.sqrt(history.periods))
-    return match(
-        Data(table.link_index, p, correlation, table.footing, seen, noise), options, watch, seed
-    )
+    noise = _correlation_noise(history.periods)
+    data = Data(table.link_index, p, correlation, table.footing, seen, noise)
+    return match(data, options, watch, seed)
 
 
-def _completed(fit: Calibration, history: History, neighbours: Neighbours) -> Calibration:
-    """With rates for the links that a log of common failures says nothing of."""
-    is_silent = history.failures == 0
-    if not is_silent.any():
+def _with_unfailed_links(fit: Calibration, history: History, neighbours: Neighbours) -> Calibration:
+    """Give rates to the links with no failure in the log, which matching leaves perfect."""
+    is_unfailed = history.failures == 0
+    if not is_unfailed.any():
         return fit
     shocks: dict[tuple[int, ...], float] = {}
     for links, rate in fit.model.shocks.items():
         extended = neighbours.extended(links)
         shocks[extended] = shocks.get(extended, 0.0) + rate
+
+    # An unobserved link's own shock brings it up to the average rate for its length.
     spec = fit.model.link_index.spec
-    so_far = MarshallOlkin(shocks, spec).all_acting.row_hazard()
-    expected = so_far[history.observed].mean() * neighbours.lengths
-    own = np.maximum(expected - so_far, _LEAST_OWN_SHARE * expected)
-    own[history.observed] = _JEFFREYS / history.periods
-    shocks |= {(link,): float(own[link]) for link in np.flatnonzero(is_silent).tolist()}
+    rates_so_far = MarshallOlkin(shocks, spec).all_acting.row_hazard()
+    expected = rates_so_far[history.observed].mean() * neighbours.lengths
+    own = np.maximum(expected - rates_so_far, _LEAST_OWN_SHARE * expected)
+    own[history.observed] = JEFFREYS / history.periods
+    shocks |= {(link,): float(own[link]) for link in np.flatnonzero(is_unfailed).tolist()}
+
     model = MarshallOlkin(shocks, spec, footing=fit.model.footing)
-    is_estimated = is_silent[:, None] | is_silent
+    has_an_unfailed_link = is_unfailed[:, None] | is_unfailed
     return replace(
         fit,
         model=model,
-        p=np.where(is_silent, model.marginals(), fit.p),
-        correlation=np.where(is_estimated, model.correlation(), fit.correlation),
+        p=np.where(is_unfailed, model.marginals(), fit.p),
+        correlation=np.where(has_an_unfailed_link, model.correlation(), fit.correlation),
     )

@@ -12,18 +12,22 @@ from mo_opt.calibration.moments import unique_sets
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.footing import EVENT, UNAVAILABILITY
 
-# Where the usual failure is of a link that fails this often, causes overlap too much to tell apart.
+# If the average failure is of a link that fails this often, causes are too mixed to tell apart.
 _COMMON = 0.04
-_ENOUGH_FAILURES = 100
+_ENOUGH_FAILURES = 100  # to judge that by
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Set ``k`` is all that failed in ``counts[k]`` of the ``periods``.
+    """The distinct sets of failed links in a log.
 
     Attributes:
-        spells: In how many rows of the log each set stands. For durations it differs from counts.
-        observed: The links that the log covers.
+        sets: Each is all that failed in some period.
+        counts: In how many periods each set failed.
+        spells: The same, with each row of the log rounded up to whole periods. It differs from
+            ``counts`` only where the rows have durations.
+        periods: The log's length.
+        observed: For each link, whether the log covers it.
     """
 
     sets: Ragged
@@ -34,7 +38,7 @@ class History:
 
     @classmethod
     def of(cls, table: Scenarios, observed: Bools) -> "History | None":
-        """None if the weights are probabilities: the table is then a law, and no sample of one."""
+        """The table's history. None if its weights are probabilities, so that it is no sample."""
         counts = _counts(table)
         if counts is None:
             return None
@@ -48,12 +52,14 @@ class History:
 
     @classmethod
     def restored(cls, saved: Mapping[str, Any]) -> "History":
+        """The inverse of ``saved``."""
         spells = np.asarray(saved["spells"]).astype(np.int64)
         return cls(
             Ragged.of(saved["sets"]), saved["counts"], spells, saved["periods"], saved["observed"]
         )
 
     def saved(self) -> dict[str, Any]:
+        """The fields as plain values, which a ``Calibration`` keeps and saves."""
         return {**vars(self), "sets": tuple(self.sets.tuples()), "periods": float(self.periods)}
 
     @property
@@ -62,21 +68,22 @@ class History:
 
     @property
     def failures(self) -> Floats:
-        """Of each link."""
+        """In how many periods each link failed."""
         weights = self.counts[self.sets.owners]
         return np.bincount(self.sets.items, weights, self.n_links).astype(np.float64)
 
     @property
     def are_failures_common(self) -> bool:
+        """Whether causes overlap too much to tell apart."""
         failures = self.failures
         total = failures.sum()
-        return bool(
-            total >= _ENOUGH_FAILURES and failures @ failures > _COMMON * self.periods * total
-        )
+        if total < _ENOUGH_FAILURES:
+            return False
+        return bool(failures @ failures > _COMMON * self.periods * total)
 
 
 def _counts(table: Scenarios) -> Floats | None:
-    """How many independent periods each row is worth."""
+    """How many independent periods each row is worth. None if the weights are probabilities."""
     weights = table.weights
     if (weights == weights[0]).all():
         return np.ones(len(weights))
@@ -88,10 +95,15 @@ def _counts(table: Scenarios) -> Floats | None:
 
 
 def _usual_duration(table: Scenarios) -> float:
-    """Of the outage that a random moment of downtime lies in: a period with the right noise."""
+    """The mean duration of the outage that a random moment of downtime lies in.
+
+    With periods of this length, counts have about the sampling noise of the continuous log.
+    """
     clock = np.append(0.0, np.cumsum(table.weights))
     changes = np.diff(table.failed.T.astype(np.int8), prepend=0, append=0)
-    durations = clock[np.nonzero(changes < 0)[1]] - clock[np.nonzero(changes > 0)[1]]
-    return float(
-        durations @ durations / durations.sum() if durations.any() else table.weights.mean()
-    )
+    _, starts = np.nonzero(changes > 0)
+    _, ends = np.nonzero(changes < 0)
+    durations = clock[ends] - clock[starts]
+    if not durations.any():
+        return float(table.weights.mean())
+    return float(durations @ durations / durations.sum())

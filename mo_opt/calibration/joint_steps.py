@@ -18,9 +18,10 @@ CLOSE = 1e-4
 
 _MOST_STEPS = 60
 _HALVINGS = 20
-_LINKS_FOR_ALL_SETS = 12
-_HEAVIEST = 600  # shocks, whose near relatives a step may use on more links
-_LEAST_PROGRESS = 1e-3
+_LEAST_PROGRESS = 1e-3  # the share of the misses that a step must remove
+_LINKS_FOR_ALL_SETS = 12  # up to this many links, a step may use any set
+_HEAVIEST = 600  # on more links, it may use sets that differ little from so many shocks
+_HIGHEST_RATES = 4 * _HEAVIEST  # so many further shocks may change in a step
 
 
 def chances(shocks: Shocks, targets: Targets) -> Floats:
@@ -29,7 +30,7 @@ def chances(shocks: Shocks, targets: Targets) -> Floats:
 
 
 def misses(shocks: Shocks, targets: Targets) -> Floats:
-    """Relative to each target; for one of 0, to the chance that its rarest link fails."""
+    """For each group, the error of that probability, relative to the target."""
     wanted = np.array(list(targets.values()))
     return np.asarray(np.abs(chances(shocks, targets) - wanted) / _units(shocks, targets))
 
@@ -37,24 +38,32 @@ def misses(shocks: Shocks, targets: Targets) -> Floats:
 def corrected(
     shocks: Shocks, targets: Targets, limits: Limits, solver: Backend, watch: Watch
 ) -> Shocks:
-    """With the same links' and pairs' rates, and as near the targets as the steps come."""
+    """Shocks with the same rates for links and pairs, as near the targets as the steps come."""
     for _ in range(_MOST_STEPS):
         missed = misses(shocks, targets)
         watch.show(f"joint targets: missed by up to {missed.max():.2%}")
         if missed.max() < CLOSE or watch.stopped:
             break
-        sets, rates = _with_relatives(shocks, targets, limits)
-        step = _step(Shocks(sets, rates), targets, solver, watch)
-        trials = (Shocks(sets, np.maximum(0.0, rates + step / 2**k)) for k in range(_HALVINGS))
-        enough = (1 - _LEAST_PROGRESS) * missed.sum()
-        better = next((trial for trial in trials if misses(trial, targets).sum() < enough), None)
+        candidates = _with_candidates(shocks, targets, limits)
+        step = _step(candidates, targets, solver, watch)
+        better = _line_search(candidates, step, targets, (1 - _LEAST_PROGRESS) * missed.sum())
         if better is None:
             break
         shocks = better.positive()
     return shocks
 
 
+def _line_search(shocks: Shocks, step: Floats, targets: Targets, goal: float) -> Shocks | None:
+    """Halve the step until the misses sum to less than the goal. None if they never do."""
+    for halvings in range(_HALVINGS):
+        trial = Shocks(shocks.sets, np.maximum(0.0, shocks.rates + step / 2**halvings))
+        if misses(trial, targets).sum() < goal:
+            return trial
+    return None
+
+
 def _units(shocks: Shocks, targets: Targets) -> Floats:
+    """What each miss is relative to: the target, or if that is 0, the rarest link's rate."""
     totals = shocks.rates @ shocks.sets
     return np.array([value or totals[list(group)].min() for group, value in targets.items()])
 
@@ -65,43 +74,53 @@ def _patterns(sets: Bools, group: tuple[int, ...]) -> np.ndarray:
 
 
 def _law(shocks: Shocks, group: tuple[int, ...]) -> Floats:
-    """The probability of each pattern of the group's failures. No term is ever subtracted."""
+    """The probability of each pattern of the group's failures. In the last, all links fail.
+
+    The shocks are applied one pattern at a time. All terms are positive, so no digits cancel.
+    """
     states = np.arange(2 ** len(group))
     law = (states == 0).astype(np.float64)
     rates = np.bincount(_patterns(shocks.sets, group), shocks.rates, len(states))
     for pattern in np.flatnonzero(rates):
-        fired = np.bincount(states | pattern, law, len(states))
-        law = law * np.exp(-rates[pattern]) - fired * np.expm1(-rates[pattern])
+        law_if_fired = np.bincount(states | pattern, law, len(states))
+        fires = -np.expm1(-rates[pattern])
+        law = law * np.exp(-rates[pattern]) + law_if_fired * fires
     return np.asarray(law)
 
 
 def _slopes(shocks: Shocks, group: tuple[int, ...]) -> Floats:
-    """More of a shock helps wherever exactly its links are lacking."""
+    """For each shock, the derivative by its rate of the probability that the whole group fails.
+
+    That is the probability that some links still work, and that the shock holds them all.
+    """
     law = _law(shocks, group)
     states = np.arange(len(law))
-    completes = (states[:, None] | states[:-1]) == states[-1]
-    return np.asarray((completes @ law[:-1])[_patterns(shocks.sets, group)])
+    all_failed = states[-1]
+    completes = (states[:, None] | states[:-1]) == all_failed
+    by_pattern = completes @ law[:-1]
+    return np.asarray(by_pattern[_patterns(shocks.sets, group)])
 
 
-def _with_relatives(shocks: Shocks, targets: Targets, limits: Limits) -> Shocks:
+def _with_candidates(shocks: Shocks, targets: Targets, limits: Limits) -> Shocks:
     """The shocks, and at rate 0 the other sets that a step may use."""
     n = shocks.sets.shape[1]
     if n <= _LINKS_FOR_ALL_SETS:
         others = [_subsets(tuple(range(n)), n)]
     else:
-        flips = np.eye(n, dtype=np.bool_)
-        others = [flips, *(_subsets(group, n) for group in targets)]
+        singles = np.eye(n, dtype=np.bool_)
+        others = [singles, *(_subsets(group, n) for group in targets)]
         heavy = shocks.sets[_heaviest(shocks, targets)]
         for group in targets:
-            inside = flips[list(group)].any(axis=0)
-            others += [heavy ^ flips[link] for link in group] + [heavy | inside, heavy & ~inside]
+            in_group = singles[list(group)].any(axis=0)
+            others += [heavy ^ singles[link] for link in group]  # with one link flipped
+            others += [heavy | in_group, heavy & ~in_group]
     sets = np.vstack(others)
     sets = sets[limits.allow(sets)]
     return unique_sets(np.vstack([shocks.sets, sets]), np.append(shocks.rates, np.zeros(len(sets))))
 
 
 def _heaviest(shocks: Shocks, targets: Targets) -> np.ndarray:
-    """Of those that hold a link of some group, by their share of the rarest such link."""
+    """The shocks with the greatest share in the total rate of some link of a group."""
     links = sorted({link for group in targets for link in group})
     held = shocks.sets[:, links]
     shares = shocks.rates * (held / (shocks.rates @ held)).max(axis=1)
@@ -110,38 +129,50 @@ def _heaviest(shocks: Shocks, targets: Targets) -> np.ndarray:
 
 
 def _subsets(links: tuple[int, ...], n: int) -> Bools:
+    """Every subset of the links, as a row of n."""
     sets = np.zeros((2 ** len(links), n), dtype=np.bool_)
     sets[:, links] = (np.arange(len(sets))[:, None] >> np.arange(len(links))) & 1
     return sets
 
 
+def _may_move(shocks: Shocks, targets: Targets) -> Bools:
+    """A fit may have many thousand light shocks, which stay as they are."""
+    may_move = (shocks.rates == 0) | (shocks.sets.sum(axis=1) <= 2)
+    may_move[_heaviest(shocks, targets)] = True
+    may_move[np.argsort(-shocks.rates)[:_HIGHEST_RATES]] = True
+    return np.asarray(may_move)
+
+
 def _step(shocks: Shocks, targets: Targets, solver: Backend, watch: Watch) -> Floats:
+    """The change of each rate, from ``formulations/joint_step.py``. It is 0 if the watch stops."""
     from mo_opt.formulations import joint_step
 
     sets, rates = shocks
     first, second = np.triu_indices(sets.shape[1])
-    moments = (sets.T @ (sets * rates[:, None]))[first, second]
-    # A fit may have many thousand light shocks, which stay as they are.
-    may_move = rates == 0
-    may_move[_heaviest(shocks, targets)] = True
-    may_move[np.argsort(-rates)[: 4 * _HEAVIEST]] = True
-    may_move[sets.sum(axis=1) <= 2] = True
-    moving = np.flatnonzero(may_move)
+    moments = shocks.shared()[first, second]
+    moving = np.flatnonzero(_may_move(shocks, targets))
     held = sets[moving][:, first] & sets[moving][:, second]
+    # A shock's size is the largest rate that it can have: the least moment that it holds.
     sizes = np.where(held, moments, np.inf).min(axis=1)
-    moving, held, sizes = moving[sizes > 0], held[sizes > 0], sizes[sizes > 0]
+    has_room = sizes > 0
+    moving = moving[has_room]
+    held = held[has_room]
+    sizes = sizes[has_room]
+
     units = _units(shocks, targets)
     slopes = np.column_stack([_slopes(shocks, group) for group in targets])[moving]
+    lacking = np.array(list(targets.values())) - chances(shocks, targets)
     model = joint_step.build(
-        held * sizes[:, None] / np.where(moments > 0, moments, 1.0),
-        slopes * sizes[:, None] / units,
-        (np.array(list(targets.values())) - chances(shocks, targets)) / units,
-        rates[moving] / sizes,
+        shares=held * sizes[:, None] / np.where(moments > 0, moments, 1.0),
+        slopes=slopes * sizes[:, None] / units,
+        wanted=lacking / units,
+        present=rates[moving] / sizes,
     )
     program = Program.of(model)
     result = solver.open_lp(program).solve(watch)
     step = np.zeros(len(rates))
     if result is not None:
-        rise, fall = (result.point[program.columns_of(each)] for each in (model.rise, model.fall))
+        rise = result.point[program.columns_of(model.rise)]
+        fall = result.point[program.columns_of(model.fall)]
         step[moving] = sizes * (rise - fall)
     return step

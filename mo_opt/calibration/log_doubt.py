@@ -10,14 +10,17 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.watch import Watch
 from mo_opt.calibration.history import History
 from mo_opt.calibration.neighbours import Neighbours
-from mo_opt.calibration.posterior import Posterior
+from mo_opt.calibration.posterior import POSTERIOR_STREAM, Posterior
 from mo_opt.failures.doubt import RateDraws
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.network import Network
 
 
 class LogDraws:
-    """The chain is run with that network's map, whether or not the calibration had one."""
+    """Draws the models from the posterior when called with a network, and keeps the last result.
+
+    The Markov chain uses that network's map, whether or not the calibration had one.
+    """
 
     def __init__(self, history: Mapping[str, Any], fitted: MarshallOlkin, seed: int) -> None:
         self._history = History.restored(history)
@@ -35,17 +38,17 @@ class LogDraws:
 
     def _draws(self, network: Network) -> RateDraws:
         history = self._history
-        positions = np.arange(history.n_links)
-        if self._fitted.links is not None:
-            positions = network.link_index.positions(
-                self._fitted.link_index.spec, "the calibration"
-            )
+        if self._fitted.links is None:
+            positions = np.arange(history.n_links)
+        else:
+            names = self._fitted.link_index.spec
+            positions = network.link_index.positions(names, "the calibration")
         neighbours = Neighbours(network.with_links(positions), history.observed)
         seen = Ragged.of([neighbours.extended(links) for links in history.sets.tuples()])
         members = seen
         rates = None
         if not history.are_failures_common:
-            rng = seeds.stream(self._seed, 2)
+            rng = seeds.stream(self._seed, POSTERIOR_STREAM)
             members, rates = Posterior(history, neighbours, rng, Watch()).draws()
         fitted = self._fitted.all_acting
         return RateDraws(

@@ -9,24 +9,27 @@ from mo_opt import geometry
 from mo_opt._util.types import Bools, Floats
 from mo_opt.network import Network
 
-_NEAREST = 3  # links that count as nearby, beyond those that share a node
-_SURROUNDED = 0.6  # the share of its neighbours with which a link without a history fails
-_SHORTEST = 0.05  # of the mean length: no link is safe for being short
+_NEAREST = 3  # how many links count as nearby, beyond those that share a node
+_SURROUNDED = 0.6  # an unobserved link is taken to fail when this share of its neighbours does
+_SHORTEST = 0.05  # the least relative length, so that no link is perfect for being short
 
 
 class Neighbours:
-    """Without a network, no link is near any other.
+    """Which links are near each other. Without a network, none is near any other.
 
     Attributes:
+        observed: For each link, whether the log covers it.
+        stars: The links of each node that has several.
         adjacent: The pairs that share a node.
         nearby: Other pairs that lie close on the map.
-        stars: The links of each node that has several.
+        of: For each link, the links that are adjacent or nearby.
         lengths: Relative to the mean of the observed links; 1 where they are unknown.
     """
 
     def __init__(self, network: Network | None, observed: Bools) -> None:
         self.observed = observed
-        self.stars = [] if network is None else [s for s in network.links_at_nodes() if len(s) > 1]
+        links_at_nodes = [] if network is None else network.links_at_nodes()
+        self.stars = [links for links in links_at_nodes if len(links) > 1]
         self.adjacent = sorted({pair for star in self.stars for pair in combinations(star, 2)})
         self.nearby = sorted(_nearest_pairs(network, self.adjacent))
         self.of: list[set[int]] = [set() for _ in observed]
@@ -40,32 +43,34 @@ class Neighbours:
                 self._stars_of[link].append(star)
 
     def seen_part(self, links: Iterable[int]) -> tuple[int, ...]:
+        """Those of the links that the log covers."""
         return tuple(link for link in links if self.observed[link])
 
     def clusters(self, links: Collection[int]) -> list[tuple[int, ...]]:
-        """The links in groups, within which each is near another."""
+        """The links, split into the groups that chains of neighbours connect."""
         left = set(links)
         found = []
         while left:
             cluster = [left.pop()]
-            for link in cluster:
+            for link in cluster:  # the list grows as the search goes on
                 joined = self.of[link] & left
                 left -= joined
                 cluster += joined
             found.append(tuple(sorted(cluster)))
         return found
 
-    def grown(self, size: int, rng: np.random.Generator) -> tuple[int, ...]:
+    def random_cluster(self, size: int, rng: np.random.Generator) -> tuple[int, ...]:
         """A random cluster of at most this many observed links."""
         cluster = {int(rng.choice(np.flatnonzero(self.observed)))}
         for _ in range(size - 1):
-            beside = self.seen_part(sorted(set().union(*(self.of[k] for k in cluster)) - cluster))
+            around = {other for link in cluster for other in self.of[link]}
+            beside = self.seen_part(sorted(around - cluster))
             if beside:
                 cluster.add(beside[int(rng.random() * len(beside))])
         return tuple(sorted(cluster))
 
     def extended(self, links: tuple[int, ...]) -> tuple[int, ...]:
-        """With the links without a history that such a failure would have taken too."""
+        """The failed links, and the unobserved ones that such a failure would have hit too."""
         if self.observed.all() or len(links) < 2:
             return links
         failed = set(links)
@@ -73,6 +78,7 @@ class Neighbours:
         return tuple(sorted(failed | {k for k in beside if self._is_surrounded(k, failed)}))
 
     def _is_surrounded(self, link: int, failed: set[int]) -> bool:
+        """Whether all observed links at one of its ends failed, or most of its neighbours."""
         around = self.seen_part(self.of[link])
         ends = [self.seen_part(star) for star in self._stars_of[link]]
         loses_an_end = any(len(end) > 1 and failed.issuperset(end) for end in ends)
@@ -82,6 +88,7 @@ class Neighbours:
 def _nearest_pairs(
     network: Network | None, adjacent: list[tuple[int, int]]
 ) -> set[tuple[int, int]]:
+    """Each link with the nearest ones on the map that share no node with it."""
     if network is None or network.unplaced_nodes() or not network.links:
         return set()
     segments = geometry.flattened(network.segments("a map"), network.geographic)

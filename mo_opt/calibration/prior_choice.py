@@ -6,14 +6,20 @@ a sharp edge, a shared site or a duct takes whole groups at once, which that cop
 
 import numpy as np
 
+from mo_opt._util.types import Bools, Floats
 from mo_opt.calibration.moments import Moments, Shocks
 
-_SPARSE = 0.5  # the share of the pairs that never fail together
-_NESTED = 0.9995  # all of a link's failures, but for rounding: a soft edge never nests fully
-_STRONG = 0.1  # the share of the usual link's failures that its closest partner has, too
-_EQUAL = 0.02  # the relative difference between rates that one shock would explain
+_SPARSE = 0.5  # the share of the pairs that never fail together in sparse moments
+# A link is nested if another shares all its failures, but for rounding. A soft edge never nests.
+_NESTED = 0.9995
+_MOSTLY_NESTED = 0.5  # the share of nested links in nested moments
+_STRONG = 0.1  # dependence is strong if the median link shares this much with its closest partner
+_EQUAL = 0.02  # shared rates within this relative difference may come from one shock
 _LIKE_DISKS = 0.55  # the share of the common failures that the disks may misplace
+
 _SCALING_STEPS = 300
+_LARGEST_LOG_FACTOR = 5  # for one link in one step of the scaling
+_TINY = 1e-300  # keeps the quotient finite for a link that no set holds
 
 
 def suggests_groups(moments: Moments) -> bool:
@@ -28,19 +34,24 @@ def suggests_groups(moments: Moments) -> bool:
         return False
     if np.median(closest[closest > 0]) >= _STRONG:
         return True
-    triangles = 0
-    equal = 0
+    return _has_mostly_equal_triangles(shared)
+
+
+def _has_mostly_equal_triangles(shared: Floats) -> bool:
+    """Whether most triples of links that all depend on each other share three equal rates."""
+    n_triangles = 0
+    n_equal = 0
     for link, row in enumerate(shared):
         partners = link + np.flatnonzero(row[link:])
-        sides = np.array(
-            np.broadcast_arrays(
-                row[partners, None], row[partners], shared[np.ix_(partners, partners)]
-            )
-        )
-        is_closed = sides[2] > 0
-        triangles += int(is_closed.sum())
-        equal += int((is_closed & (np.ptp(sides, axis=0) <= _EQUAL * sides[2])).sum())
-    return 2 * equal > triangles
+        # The three sides of the triangle of this link with every two of its later partners.
+        to_first = row[partners, None]
+        to_second = row[partners]
+        between = shared[np.ix_(partners, partners)]
+        spread = np.ptp(np.broadcast_arrays(to_first, to_second, between), axis=0)
+        is_triangle = between > 0
+        n_triangles += int(is_triangle.sum())
+        n_equal += int((is_triangle & (spread <= _EQUAL * between)).sum())
+    return 2 * n_equal > n_triangles
 
 
 def is_sparse_or_nested(moments: Moments) -> bool:
@@ -49,10 +60,11 @@ def is_sparse_or_nested(moments: Moments) -> bool:
     pairs = shared[np.triu_indices(moments.n, 1)]
     np.fill_diagonal(shared, 0.0)
     is_nested = shared.max(axis=1) >= _NESTED * moments.totals
-    return bool((pairs == 0).mean() >= _SPARSE or is_nested.mean() >= 0.5)
+    return bool((pairs == 0).mean() >= _SPARSE or is_nested.mean() >= _MOSTLY_NESTED)
 
 
 def looks_like_disks(fit: Shocks, disks: Shocks) -> bool:
+    """Whether the fit stayed close to the prior of disks that it started from."""
     return misplaced_share(fit, disks) < _LIKE_DISKS
 
 
@@ -68,14 +80,22 @@ def misplaced_share(fit: Shocks, disks: Shocks) -> float:
     fitted = np.array([rate_of.get(row.tobytes(), 0.0) for row in sets])
     if not fitted.any():
         return 1.0
+    scaled = _scaled_by_link(sets, disks.rates[common], fitted)
+    # A shock counts once for each link that it fails.
+    fit_sizes = fit.sets.sum(axis=1)
+    all_common = fit.rates @ np.where(fit_sizes > 1, fit_sizes, 0)
+    in_both = np.minimum(fitted, scaled) @ sets.sum(axis=1)
+    return float(1 - in_both / all_common)
+
+
+def _scaled_by_link(sets: Bools, rates: Floats, fitted: Floats) -> Floats:
+    """Iterative scaling: a factor for each link brings its total rate near that in ``fitted``."""
     held = sets.astype(np.float64)
     sizes = held.sum(axis=1)
-    wanted = np.maximum(fitted @ held, 1e-300)
-    scaled = disks.rates[common]
+    wanted = np.maximum(fitted @ held, _TINY)
     for _ in range(_SCALING_STEPS):
-        scaled = scaled * fitted.sum() / scaled.sum()
-        factors = np.log(wanted / np.maximum(scaled @ held, 1e-300)).clip(-5, 5)
-        scaled = scaled * np.exp(held @ factors / sizes)
-    fit_sizes = fit.sets.sum(axis=1)
-    all_common = fit.rates @ (fit_sizes * (fit_sizes > 1))
-    return float(1 - np.minimum(fitted, scaled) @ sizes / all_common)
+        rates = rates * fitted.sum() / rates.sum()
+        log_factors = np.log(wanted / np.maximum(rates @ held, _TINY))
+        log_factors = log_factors.clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
+        rates = rates * np.exp(held @ log_factors / sizes)
+    return rates

@@ -9,7 +9,7 @@ from mo_opt._util import seeds
 from mo_opt._util.types import Floats
 from mo_opt._util.watch import Watch
 from mo_opt.calibration import entropy, least_squares, prior, prior_choice
-from mo_opt.calibration.column_generation import Fit, Generator
+from mo_opt.calibration.column_generation import ColumnGeneration, Fit
 from mo_opt.calibration.moments import Moments, Shocks
 from mo_opt.calibration.own_weight import OwnWeight
 from mo_opt.calibration.pricing import Weight
@@ -24,15 +24,26 @@ WEIGHTS = {
 }
 CRITERIA = ("entropy", "match", *WEIGHTS)
 
-_FLOOR_SHARE = 1e-3
+_FIRST_STAGE_SHARE = 0.7  # of the time
+
+# The prior of the entropy criterion is a mixture.
+_FLOOR_SHARE = 1e-3  # the weight of the single links and the pairs
 _GAUSSIAN_SHARE = 1e-4  # beside another prior, so that what that one lacks can still be matched
 _PSEUDO_EVENTS = 20  # what the Gaussian prior counts for, beside the events of a log
-_FIRST_STAGE_SHARE = 0.7  # of the time
-_ROUNDS_FOR_A_PRIOR = 40
+_ROUNDS_FOR_A_PRIOR = 40  # of column generation: the prior "groups" needs no proof
+
+# The random streams under the seed.
+_SEARCH_STREAM = 0
+_PRIOR_STREAM = 1
+
+
+def objective_sign(criterion: str) -> int:
+    """-1 for a criterion that maximises, and so has its weights negated; else 1."""
+    return -1 if criterion.startswith("max_") else 1
 
 
 class Solution(NamedTuple):
-    """In the units of the scaled moments. ``prior`` names that of the entropy criterion."""
+    """Shocks, with the criterion's value and bound. ``prior`` names the entropy criterion's."""
 
     shocks: Shocks
     status: Status
@@ -47,7 +58,8 @@ class Stages:
     """One calibration, on scaled moments.
 
     Attributes:
-        weight: That of model (5), if the criterion is linear.
+        weight: The weight of model (5), if the criterion is linear.
+        by_mip: Whether each new shock comes from the paper's integer program.
         seen: The failure sets of a log, with their counts.
         segments: The links on a plane, if there is a map.
     """
@@ -63,79 +75,92 @@ class Stages:
     watch: Watch
 
     def solve(self) -> Solution:
-        moments = self.moments
-        rng = seeds.stream(self.seed, 0)
-        generator = Generator(moments, self.solver, self.by_mip, rng, self.watch)
+        """Run both stages. The result is in the units of the scaled moments."""
+        rng = seeds.stream(self.seed, _SEARCH_STREAM)
+        search = ColumnGeneration(self.moments, self.solver, self.by_mip, rng, self.watch)
         if self.criterion == "match":
-            fit = self._best_fit(generator)
-            misfit = moments.misfit(fit.shocks)
-            bound = moments.unreachable + min(misfit, fit.bound)
-            return Solution(fit.shocks, fit.status, moments.unreachable + misfit, bound, fit.rounds)
+            return self._any_best_fit(search)
         first_stage = self.watch.part(_FIRST_STAGE_SHARE * self.watch.remaining)
-        fit = self._best_fit(replace(generator, watch=first_stage))
+        fit = self._best_fit(replace(search, watch=first_stage))
         if self.weight is None:
-            chosen = self._by_entropy(fit, generator)
+            chosen = self._by_entropy(fit, search)
         else:
-            best = generator.best_weighted(self.weight, fit)
-            value = float(self.weight.of(moments, best.shocks.sets) @ best.shocks.rates)
-            sign = -1 if self.criterion.startswith("max_") else 1
-            bound = sign * min(value, best.bound)
-            chosen = Solution(best.shocks, best.status, sign * value, bound, best.rounds)
+            chosen = self._by_weight(self.weight, fit, search)
         if fit.status != Status.OPTIMAL and chosen.status in (Status.OPTIMAL, Status.FEASIBLE):
             chosen = chosen._replace(status=fit.status)
         return chosen._replace(rounds=fit.rounds + chosen.rounds)
 
-    def _best_fit(self, generator: Generator) -> Fit:
+    def _best_fit(self, search: ColumnGeneration) -> Fit:
+        """The first stage: least squares, and model (3) if that finds no exact match."""
         moments = self.moments
         start = moments.singles()
         if not self.by_mip:
-            nearest = least_squares.fit(moments, generator.rng, generator.watch)
+            nearest = least_squares.fit(moments, search.rng, search.watch)
             start = moments.with_exact_marginals(nearest)
-        fit = Fit(start, Status.OPTIMAL, 0.0, np.zeros(len(moments.targets)))
+        no_prices = np.zeros(len(moments.targets))
+        fit = Fit(start, Status.OPTIMAL, bound=0.0, prices=no_prices)
         if not moments.matched_by(start):
-            fit = generator.best_fit(start)
+            fit = search.best_fit(start)
         if moments.matched_by(fit.shocks):
-            kept = moments.matching_limits.allow(fit.shocks.sets)
-            shocks = Shocks(fit.shocks.sets[kept], fit.shocks.rates[kept])
-            return fit._replace(shocks=shocks, status=Status.OPTIMAL, prices=0 * fit.prices)
+            shocks = fit.shocks.where(moments.matching_limits.allow(fit.shocks.sets))
+            return fit._replace(shocks=shocks, status=Status.OPTIMAL, prices=no_prices)
         return fit
 
-    def _by_entropy(self, fit: Fit, generator: Generator) -> Solution:
-        """With the first prior that the data supports: a log's, the map's, or groups."""
+    def _any_best_fit(self, search: ColumnGeneration) -> Solution:
+        """The first stage alone, with the misfit as its objective."""
         moments = self.moments
-        rng = seeds.stream(self.seed, 1)
+        fit = self._best_fit(search)
+        misfit = moments.misfit(fit.shocks)
+        bound = moments.unreachable + min(misfit, fit.bound)
+        return Solution(fit.shocks, fit.status, moments.unreachable + misfit, bound, fit.rounds)
+
+    def _by_weight(
+        self, weight: Weight | OwnWeight, fit: Fit, search: ColumnGeneration
+    ) -> Solution:
+        """The second stage for a linear criterion: model (5)."""
+        best = search.best_weighted(weight, fit)
+        value = float(weight.of(self.moments, best.shocks.sets) @ best.shocks.rates)
+        sign = objective_sign(self.criterion)
+        bound = sign * min(value, best.bound)
+        return Solution(best.shocks, best.status, sign * value, bound, best.rounds)
+
+    def _by_entropy(self, fit: Fit, search: ColumnGeneration) -> Solution:
+        """The second stage with the first prior that suits: log, regions, groups or Gaussian."""
+        moments = self.moments
+        rng = seeds.stream(self.seed, _PRIOR_STREAM)
         limits = moments.limits if fit.prices.any() else moments.matching_limits
         gaussian = prior.gaussian_sets(moments, limits, rng)
         floor = prior.floor_sets(moments, limits)
 
-        def closest(name: str, sets: Shocks, share: float, gaussian_share: float) -> Solution:
-            parts = [(gaussian, gaussian_share), (sets, share), (floor, _FLOOR_SHARE)]
-            mixed = Shocks(
-                np.vstack([part.sets for part, _ in parts]),
-                np.concatenate([weight * part.rates for part, weight in parts]),
-            )
-            tilted = entropy.closest(moments, mixed, fit, rng, self.watch)
-            return Solution(*tilted, 0, name if tilted.status == Status.OPTIMAL else None)
+        def closest(
+            name: str, main: Shocks, share: float = 1.0, gaussian_share: float = _GAUSSIAN_SHARE
+        ) -> Solution:
+            mixed = _mixture((gaussian, gaussian_share), (main, share), (floor, _FLOOR_SHARE))
+            shocks, status, objective, bound = entropy.closest(moments, mixed, fit, rng, self.watch)
+            used_prior = name if status == Status.OPTIMAL else None
+            return Solution(shocks, status, objective, bound, rounds=0, prior=used_prior)
 
         if self.seen is not None:
-            sets, counts = prior.on_the_scale(self.seen, moments)
+            seen = prior.on_the_scale(self.seen, moments)
             events = self.seen.rates.sum()
-            trust = events / (events + _PSEUDO_EVENTS)
-            allowed = limits.allow(sets)
-            return closest("log", Shocks(sets[allowed], counts[allowed]), trust, 1 - trust)
+            share = events / (events + _PSEUDO_EVENTS)
+            allowed = seen.where(limits.allow(seen.sets))
+            return closest("log", allowed, share, gaussian_share=1 - share)
         has_groups = prior_choice.suggests_groups(moments)
         if has_groups and self.segments is not None:
             disks = prior.disk_sets(self.segments, moments, rng)
-            allowed = limits.allow(disks.sets)
-            on_the_map = closest(
-                "regions", Shocks(disks.sets[allowed], disks.rates[allowed]), 1.0, _GAUSSIAN_SHARE
-            )
+            on_the_map = closest("regions", disks.where(limits.allow(disks.sets)))
             if self.watch.stopped or prior_choice.looks_like_disks(on_the_map.shocks, disks):
                 return on_the_map
         if has_groups and prior_choice.is_sparse_or_nested(moments):
-            hurried = replace(generator, by_mip=False, most_rounds=_ROUNDS_FOR_A_PRIOR)
-            largest = hurried.best_weighted(WEIGHTS["max_lambda"], fit)
-            return closest("groups", largest.shocks, 1.0, _GAUSSIAN_SHARE)._replace(
-                rounds=largest.rounds
-            )
-        return closest("gaussian", Shocks(floor.sets[:0], floor.rates[:0]), 0.0, 1.0)
+            short_search = replace(search, by_mip=False, most_rounds=_ROUNDS_FOR_A_PRIOR)
+            groups = short_search.best_weighted(WEIGHTS["max_lambda"], fit)
+            return closest("groups", groups.shocks)._replace(rounds=groups.rounds)
+        return closest("gaussian", Shocks.empty(moments.n), gaussian_share=1.0)
+
+
+def _mixture(*parts: tuple[Shocks, float]) -> Shocks:
+    """All the parts' shocks, each at its rate times its part's weight."""
+    sets = np.vstack([shocks.sets for shocks, _ in parts])
+    rates = np.concatenate([weight * shocks.rates for shocks, weight in parts])
+    return Shocks(sets, rates)

@@ -16,18 +16,24 @@ from mo_opt.calibration.pricing import Pricer, Weight
 
 CRITERIA = ["entropy", "match", "lasso", "max_lambda", "diameter", "max_diameter"]
 CROSS = mo.load_instance("cross").failures
-quiet = pytest.mark.filterwarnings("ignore::mo_opt.DataWarning")
+ignore_misfit_warnings = pytest.mark.filterwarnings("ignore::mo_opt.DataWarning")
 
 
 def case(seed, n, noise=0.0, scale=0.03):
+    """Probabilities, correlations and distances. With noise, no model may match them."""
     rng = np.random.default_rng(seed)
-    shocks = {(i,): scale / 9 for i in range(n)} | oracles.random_shocks(
-        rng, n, scale, extra=12, largest=n
-    )
-    model, points = mo.MarshallOlkin(shocks, n), rng.random((n, 2))
+    shocks = {(i,): scale / 9 for i in range(n)}
+    shocks |= oracles.random_shocks(rng, n, scale, extra=12, largest=n)
+    model = mo.MarshallOlkin(shocks, n)
+    points = rng.random((n, 2))
     jitter = np.triu(rng.normal(0, noise, (n, n)), 1)
     correlation = np.clip(model.correlation() + jitter + jitter.T, -1, 1)
     return model.marginals(), correlation, np.linalg.norm(points[:, None] - points, axis=-1)
+
+
+def nonempty_sets(n):
+    """Every set of links but the empty one, as rows."""
+    return np.array([[(k >> i) & 1 for i in range(n)] for k in range(1, 2**n)], dtype=bool)
 
 
 def all_subsets_lp(
@@ -35,30 +41,34 @@ def all_subsets_lp(
 ):
     """The least misfit, and the criterion's best value at that misfit."""
     n = len(p)
-    diameter = {
-        s: distances[np.ix_(s, s)].max() for k in range(1, n + 1) for s in combinations(range(n), k)
-    }
-    sets = [s for s in diameter if len(s) <= max_size and diameter[s] <= max_diameter]
-    rows = [(i,) for i in range(n)] + list(combinations(range(n), 2))
-    odds = np.sqrt(p / (1 - p))
-    gamma = [
-        np.log1p(correlation[r] * odds[r[0]] * odds[r[1]]) if r[1:] else -np.log1p(-p[r])
-        for r in rows
-    ]
-    slack = np.eye(len(rows))[:, 0 if soft else n :]
-    matrix = np.hstack([[[{*row} <= {*s} for s in sets] for row in rows], slack, -slack])
-    in_misfit = np.arange(matrix.shape[1]) >= len(sets)
-    misfit = linprog(in_misfit, A_eq=matrix, b_eq=100 * np.array(gamma)).fun
+    every_set = [s for size in range(1, n + 1) for s in combinations(range(n), size)]
+    diameter = {s: distances[np.ix_(s, s)].max() for s in every_set}
+    sets = [s for s in every_set if len(s) <= max_size and diameter[s] <= max_diameter]
+
+    pairs = list(combinations(range(n), 2))
+    rows = [(i,) for i in range(n)] + pairs
+    root_odds = np.sqrt(p / (1 - p))
+    of_pairs = [np.log1p(correlation[i, j] * root_odds[i] * root_odds[j]) for i, j in pairs]
+    scale = 100  # lifts the rates above the solver's tolerances
+    targets = scale * np.append(-np.log1p(-p), of_pairs)
+
+    holds = [[set(row) <= set(s) for s in sets] for row in rows]
+    first_soft_row = 0 if soft else n
+    slack = np.eye(len(rows))[:, first_soft_row:]
+    matrix = np.hstack([holds, slack, -slack])
+    is_slack = np.arange(matrix.shape[1]) >= len(sets)
+    misfit = linprog(is_slack, A_eq=matrix, b_eq=targets).fun
     if criterion in ("entropy", "match"):
-        return misfit / 100, misfit / 100
+        return misfit / scale, misfit / scale
+
     sign = -1 if criterion.startswith("max") else 1
     weights = np.zeros(matrix.shape[1])
     weights[: len(sets)] = [diameter[s] if "diameter" in criterion else 1 for s in sets]
-    best = linprog(sign * weights, [in_misfit], [misfit + 1e-9], matrix, 100 * np.array(gamma)).fun
-    return misfit / 100, sign * best / 100
+    best = linprog(sign * weights, A_ub=[is_slack], b_ub=[misfit + 1e-9], A_eq=matrix, b_eq=targets)
+    return misfit / scale, sign * best.fun / scale
 
 
-def check(p, correlation, distances, criterion, limits, **options):
+def assert_equals_the_lp(p, correlation, distances, criterion, limits, **options):
     misfit, objective = all_subsets_lp(p, correlation, distances, criterion, **limits)
     result = mo.calibrate(
         p, correlation, criterion=criterion, distances=distances, rng=0, **limits, **options
@@ -74,58 +84,55 @@ def check(p, correlation, distances, criterion, limits, **options):
         assert distances[np.ix_(shock, shock)].max() <= limits.get("max_diameter", np.inf)
 
 
-@quiet
+@ignore_misfit_warnings
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize(
     "limits", [{}, {"max_size": 1}, {"max_size": 3}, {"max_diameter": 0.6}], ids=str
 )
 @pytest.mark.parametrize(("n", "noise"), [(2, 0.0), (6, 0.3), (8, 0.0), (10, 0.1)])
-def test_against_the_lp_over_all_subsets(n, noise, limits, criterion, solver):
-    check(*case(n, n, noise), criterion, limits, solver=solver)
+def test_every_criterion_equals_the_lp_over_all_subsets(n, noise, limits, criterion, solver):
+    assert_equals_the_lp(*case(n, n, noise), criterion, limits, solver=solver)
 
 
-@quiet
+@ignore_misfit_warnings
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize(
     ("noise", "limits"), [(0.0, {}), (0.2, {"max_size": 4, "max_diameter": 0.7})], ids=str
 )
-def test_the_papers_pricing_agrees(noise, limits, criterion, solver):
-    check(*case(1, 5, noise), criterion, limits, solver=solver, pricing="mip")
+def test_the_papers_pricing_equals_the_lp_over_all_subsets(noise, limits, criterion, solver):
+    assert_equals_the_lp(*case(1, 5, noise), criterion, limits, solver=solver, pricing="mip")
 
 
-@quiet
+@ignore_misfit_warnings
 @pytest.mark.parametrize(("max_size", "seed"), [(10, 0), *product([13, 15], range(9))])
 def test_entropy_converges_where_the_best_fits_have_no_interior(max_size, seed):
-    hazard = CROSS
-    fits = [
-        mo.calibrate(
-            hazard.marginals(), hazard.correlation(), max_size=max_size, criterion=c, rng=seed
-        )
-        for c in ("entropy", "match")
-    ]
-    assert (fits[0].status, fits[0].misfit) == ("optimal", pytest.approx(fits[1].misfit))
+    p = CROSS.marginals()
+    correlation = CROSS.correlation()
+    by_entropy = mo.calibrate(p, correlation, max_size=max_size, criterion="entropy", rng=seed)
+    any_match = mo.calibrate(p, correlation, max_size=max_size, criterion="match", rng=seed)
+    assert by_entropy.status == "optimal"
+    assert by_entropy.misfit == pytest.approx(any_match.misfit)
 
 
-@quiet
-def test_marginals_with_slack():
+@ignore_misfit_warnings
+def test_slack_marginals_trade_their_own_error_for_a_smaller_misfit():
     p, correlation, distances = case(2, 6, 0.5)
     result = mo.calibrate(p, correlation, criterion="match", slack_marginals=True, rng=0)
-    assert result.objective == pytest.approx(
-        all_subsets_lp(p, correlation, distances, "match", soft=True)[0]
-    )
+    least_misfit, _ = all_subsets_lp(p, correlation, distances, "match", soft=True)
+    assert result.objective == pytest.approx(least_misfit)
     assert result.max_marginal_error > 1e-4
     assert result.misfit < mo.calibrate(p, correlation, criterion="match", rng=0).misfit
 
 
 def small_moments(rng, n=7, larger=0):
+    """Moments with random limits and this many triples; and every set that the limits allow."""
     sets = np.array([rng.permutation(n) < 3 for _ in range(larger)], dtype=bool).reshape(-1, n)
     compatible = np.triu(rng.random((n, n)) < 0.9, 1)
     limits = Limits(compatible | compatible.T | np.eye(n, dtype=bool), int(rng.integers(2, n + 1)))
-    every = np.array([[k >> i & 1 for i in range(n)] for k in range(1, 2**n)], dtype=bool)
-    moments = Moments.of(
-        np.ones((n, n)), Shocks(sets, np.ones(larger)), False, limits, case(0, n)[2]
-    )
+    _, _, distances = case(0, n)
+    moments = Moments.of(np.ones((n, n)), Shocks(sets, np.ones(larger)), False, limits, distances)
+    every = nonempty_sets(n)
     return moments, every[limits.allow(every)]
 
 
@@ -134,23 +141,23 @@ def test_exact_pricing_finds_the_best_set(seed):
     rng = np.random.default_rng(seed)
     moments, every = small_moments(rng, larger=seed % 3)
     weight = [Weight(), Weight(1.0), Weight(-1.0), Weight(0.0, 3.0), Weight(0.0, -3.0)][seed % 5]
-    pricer, prices = (
-        Pricer(moments, moments.limits, weight, rng),
-        rng.normal(0.2, 1, len(moments.targets)),
-    )
+    pricer = Pricer(moments, moments.limits, weight, rng)
+    prices = rng.normal(0.2, 1, len(moments.targets))
     gains = moments.held(every) @ prices - weight.of(moments, every)
     assert pricer.exact(prices, Watch()).most_gain == pytest.approx(max(1e-8, gains.max()))
     assert (pricer.heuristic(prices, every, 40, above=-np.inf)[0] == every[gains.argmax()]).all()
 
 
-@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # of the reference
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # from scipy's minimize
 def test_the_entropy_fit_is_the_closest_to_its_prior():
     rng = np.random.default_rng(0)
-    every = np.array([[k >> i & 1 for i in range(4)] for k in range(1, 16)], dtype=bool)
-    truth, prior = rng.random(15) / 8, rng.random(15) / 8
-    limits, none = Limits(np.ones((4, 4), dtype=bool), 4), Shocks(every[:0], np.zeros(0))
-    moments = Moments.of(every.T @ (every * truth[:, None]), none, False, limits, np.zeros((4, 4)))
-    fit = Fit(Shocks(every, truth), mo.Status.OPTIMAL, 0.0, np.zeros(10))
+    every = nonempty_sets(4)
+    truth = rng.random(15) / 8
+    prior = rng.random(15) / 8
+    gamma = every.T @ (every * truth[:, None])
+    limits = Limits(np.ones((4, 4), dtype=bool), max_size=4)
+    moments = Moments.of(gamma, Shocks.empty(4), False, limits, np.zeros((4, 4)))
+    fit = Fit(Shocks(every, truth), mo.Status.OPTIMAL, bound=0.0, prices=np.zeros(10))
     result = entropy.closest(moments, Shocks(every, prior), fit, rng, Watch())
     prior = prior + entropy._FIT_SHARE * truth
     match = {"type": "eq", "fun": lambda x: x @ moments.held(every) - moments.targets}
@@ -165,15 +172,16 @@ def test_the_entropy_fit_is_the_closest_to_its_prior():
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
-def test_scale_changes_only_the_scale(criterion):
-    usual, tiny = (
-        mo.calibrate(p, correlation, criterion=criterion, distances=distances, rng=0)
-        for p, correlation, distances in (case(4, 7, scale=0.03), case(4, 7, scale=0.03e-7))
-    )
+def test_tiny_rates_give_the_same_shocks_scaled_down(criterion):
+    def fitted(scale):
+        p, correlation, distances = case(4, 7, scale=scale)
+        return mo.calibrate(p, correlation, criterion=criterion, distances=distances, rng=0)
+
+    usual = fitted(0.03)
+    tiny = fitted(0.03e-7)
     assert tiny.status == "optimal" and tiny.max_correlation_error < 1e-7
-    assert {shock: 1e7 * rate for shock, rate in tiny.model.shocks.items()} == pytest.approx(
-        dict(usual.model.shocks), rel=1e-5
-    )
+    scaled_up = {shock: 1e7 * rate for shock, rate in tiny.model.shocks.items()}
+    assert scaled_up == pytest.approx(dict(usual.model.shocks), rel=1e-5)
 
 
 @pytest.mark.parametrize("criterion", ["entropy", "match", "lasso"])
@@ -182,6 +190,7 @@ def test_infeasible_correlations_give_the_best_fit_and_name_the_worst_pairs(crit
     matrix = np.array(
         [[1, 0.9, -0.05, np.nan], [0.9, 1, 0, np.nan], [-0.05, 0, 1, np.nan], [np.nan] * 4]
     )
+    # In reverse order, so that the links must be matched by name.
     correlation = pd.DataFrame(matrix, p.index, p.index).iloc[::-1, ::-1]
     with pytest.warns(mo.DataWarning, match="links 'a' and 'b' have .* for 0.9; links 'a' and 'c'"):
         result = mo.calibrate(p, correlation, criterion=criterion, rng=0)
@@ -199,7 +208,7 @@ def test_correlations_on_their_bound_are_matched(criterion):
     assert large == pytest.approx(dict(model.shocks), abs=1e-8)
 
 
-def test_links_that_never_fail():
+def test_links_that_never_fail_get_no_shocks():
     assert mo.calibrate([0, 0], np.full((2, 2), np.nan)).model.shocks == {}
 
 
@@ -210,7 +219,8 @@ def test_joint_targets_are_met(group, criterion):
     shocks[group] = 0.02
 
     def together(shocks):
-        return sum(p for failed, p in oracles.failure_law(shocks).items() if {*group} <= failed)
+        law = oracles.failure_law(shocks)
+        return sum(p for failed, p in law.items() if set(group) <= failed)
 
     model = mo.MarshallOlkin(shocks, 5)
     result = mo.calibrate(
@@ -224,7 +234,7 @@ def test_joint_targets_are_met(group, criterion):
     assert together(result.model.shocks) == pytest.approx(together(shocks), rel=1e-4)
 
 
-@quiet
+@ignore_misfit_warnings
 def test_a_log_tells_apart_models_with_the_same_pairs():
     net = mo.Network([(0, 1)] * 3)
     for shocks in (
@@ -238,17 +248,18 @@ def test_a_log_tells_apart_models_with_the_same_pairs():
 
 
 def test_the_default_beats_the_papers_best_on_the_cross():
-    instance, pairs = mo.load_instance("cross"), np.triu_indices(12, 1)
+    instance = mo.load_instance("cross")
     hazard = instance.failures
     model = mo.calibrate(hazard.marginals(), hazard.correlation(), rng=0).model
-    true, fitted = (
-        mo.pair_reliability(instance.network, m, rng=0).unreliability[pairs]
-        for m in (hazard, model)
-    )
-    assert np.exp(np.log(np.abs(fitted / true - 1)).mean()) < 0.0405
+    pairs = np.triu_indices(12, 1)
+    true = mo.pair_reliability(instance.network, hazard, rng=0).unreliability[pairs]
+    fitted = mo.pair_reliability(instance.network, model, rng=0).unreliability[pairs]
+    relative_errors = np.abs(fitted / true - 1)
+    geometric_mean = np.exp(np.log(relative_errors).mean())
+    assert geometric_mean < 0.0405
 
 
-@quiet
+@ignore_misfit_warnings
 @pytest.mark.parametrize("criterion", ["entropy", "match", "lasso"])
 def test_a_time_limit_leaves_a_usable_model_and_a_valid_bound(criterion):
     p, correlation, distances = case(3, 8, 0.2)
@@ -256,14 +267,15 @@ def test_a_time_limit_leaves_a_usable_model_and_a_valid_bound(criterion):
     assert result.status == "time_limit"
     assert result.model.marginals() == pytest.approx(p)
     if criterion != "entropy":
-        assert result.bound <= all_subsets_lp(p, correlation, distances, criterion)[1]
+        _, optimum = all_subsets_lp(p, correlation, distances, criterion)
+        assert result.bound <= optimum
 
 
 def test_ctrl_c_leaves_a_usable_model(monkeypatch):
     original = Pricer.heuristic
 
     def interrupted(self, *arguments, **options):
-        if self.weight.constant:
+        if self.weight.constant:  # only the second stage has a weight
             signal.raise_signal(signal.SIGINT)
         return original(self, *arguments, **options)
 
@@ -275,14 +287,11 @@ def test_ctrl_c_leaves_a_usable_model(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert result.status == "interrupted" and result.max_correlation_error < 1e-6
-    assert (
-        result.objective
-        <= all_subsets_lp(p, correlation, distances, "max_lambda")[1] + 1e-9
-        <= result.bound
-    )
+    _, optimum = all_subsets_lp(p, correlation, distances, "max_lambda")
+    assert result.objective <= optimum + 1e-9 <= result.bound
 
 
-def test_link_distances():
+def test_link_distances_are_between_midpoints_or_in_hops():
     net = mo.Network([(0, 1), (1, 2), (2, 3)], positions=[(0, 0), (2, 0), (4, 0), (6, 0)])
     assert mo.link_distances(net)[0].tolist() == [0, 2, 4]
     assert mo.link_distances(net, metric="hops")[0].tolist() == [0, 1, 2]
@@ -306,5 +315,6 @@ def test_link_distances():
     ],
 )
 def test_bad_input_is_named(options, message):
+    good = {"p": [0.1, 0.2], "correlation": np.eye(2)}
     with pytest.raises(mo.InputError, match=message):
-        mo.calibrate(**{"p": [0.1, 0.2], "correlation": np.eye(2), **options})
+        mo.calibrate(**(good | options))

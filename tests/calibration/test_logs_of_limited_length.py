@@ -10,8 +10,9 @@ TRIANGLE = mo.Network([("a", "b"), ("b", "c"), ("c", "a")], lengths=[100, 100, 3
 
 
 def daily_model(rng, has_ducts):
+    """Rates for a day on 18 links. A duct is a common cause of three links."""
     shocks = {(link,): 10 ** rng.uniform(-3, -2) for link in range(18)}
-    for _ in range(6 * has_ducts):
+    for _ in range(6 if has_ducts else 0):
         shocks[tuple(rng.choice(18, 3, replace=False).tolist())] = 1e-3
     return mo.MarshallOlkin(shocks, 18)
 
@@ -19,7 +20,7 @@ def daily_model(rng, has_ducts):
 @pytest.mark.parametrize(("has_ducts", "days"), [(False, 365), (True, 1500)])
 def test_intervals_hold_the_truth_and_are_tighter_than_counting_days(has_ducts, days):
     holds = []
-    widths = []
+    relative_widths = []
     for seed in range(12):
         truth = daily_model(np.random.default_rng(seed), has_ducts)
         log = truth.sample(days, rng=seed)
@@ -27,17 +28,19 @@ def test_intervals_hold_the_truth_and_are_tighter_than_counting_days(has_ducts, 
         result = mo.reliability(NET, fit, method="rare_event", samples=5000, rng=0)
         low, high = result.unreliability_interval
         holds.append(0 < low <= mo.reliability(NET, truth).unreliability <= high)
-        apart = round(days * mo.reliability(NET, mo.Scenarios(log)).unreliability)
-        widths.append((high - low) / np.ptp(binomtest(apart, days).proportion_ci()))
+        days_apart = round(days * mo.reliability(NET, mo.Scenarios(log)).unreliability)
+        width_by_counting = np.ptp(binomtest(days_apart, days).proportion_ci())
+        relative_widths.append((high - low) / width_by_counting)
         assert (result.method, result.log_periods) == ("posterior", days)
-    assert sum(holds) >= 10 and np.median(widths) < 1
+    assert sum(holds) >= 10 and np.median(relative_widths) < 1
 
 
 def test_a_log_with_no_failure_makes_no_link_perfect():
     fit = mo.calibrate_log(np.zeros((365, 3), dtype=bool), network=TRIANGLE, rng=0)
     assert (fit.model.marginals() > 1e-5).all() and "never failed" in str(fit)
     low, high = mo.reliability(TRIANGLE, fit).unreliability_interval
-    assert 0 < low < 1e-4 < 2 / 365 < high < 3.69 / 365
+    assert 0 < low < 1e-4
+    assert 2 / 365 < high < 3.69 / 365  # the 97.5% limit of a Poisson mean, after no event
 
 
 def test_chance_coincidences_do_not_become_common_causes():
@@ -61,14 +64,16 @@ def test_a_link_without_a_history_gets_the_fleets_rate_for_its_length():
 def test_a_design_with_a_third_of_the_links_hidden_is_near_the_one_that_knows_them():
     budget = mo.standard_budget(NET)
 
-    def true_risk(model):
+    def design_and_true_risk(model):
         design = mo.design_network(NET, model, budget, gap=0.2, rng=0)
         return design, mo.reliability(NET, POLSKA.failures, links=design.links).unreliability
 
     observed = np.flatnonzero(np.arange(18) % 3)
     log = POLSKA.failures.sample(3000, rng=0)[:, observed]
-    design, risk = true_risk(mo.calibrate_log(log, network=NET, observed=observed, rng=0))
-    assert risk < 1.25 * true_risk(POLSKA.failures)[1]
+    fit = mo.calibrate_log(log, network=NET, observed=observed, rng=0)
+    design, risk = design_and_true_risk(fit)
+    _, risk_if_known = design_and_true_risk(POLSKA.failures)
+    assert risk < 1.25 * risk_if_known
     low, high = design.reliability.unreliability_interval
     assert low < risk < high and "3,000 periods of log" in str(design)
 
@@ -79,7 +84,7 @@ def test_a_target_that_the_log_cannot_confirm_gets_a_warning():
         mo.design_network(TRIANGLE, fit, min_reliability=0.995, rng=0)
 
 
-def test_more_links_than_moments_can_be_matched_for():
+def test_a_log_of_rare_failures_may_have_more_links_than_matching_allows():
     network = mo.load_instance("delaunay-60").network
     log = mo.standard_failures(network, mean_rate=1e-3).sample(400, rng=0)
     fit = mo.calibrate_log(log, network=network, rng=0)

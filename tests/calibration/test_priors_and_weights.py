@@ -11,7 +11,7 @@ POLSKA = mo.load_instance("polska").network
 
 
 def squares(network, seed, side):
-    """Square regions with a sharp edge: like the prior's disks in nothing else."""
+    """A hazard of random squares. Only their sharp edge is like the prior's disks."""
     rng = np.random.default_rng(seed)
     ends = np.array([[network.positions[node] for node in pair] for pair in network.ends])
     routes = np.linspace(ends[:, 0], ends[:, 1], 30)
@@ -19,7 +19,8 @@ def squares(network, seed, side):
     shocks = {}
     for centre in low + (high - low) * rng.beta(2, 2, (2000, 2)):
         is_cut = (np.abs(routes - centre).max(axis=2) < side * rng.random()).any(axis=0)
-        if links := tuple(np.flatnonzero(is_cut).tolist()):
+        links = tuple(np.flatnonzero(is_cut).tolist())
+        if links:
             shocks[links] = shocks.get(links, 0.0) + 1e-5
     return mo.MarshallOlkin(shocks, len(ends))
 
@@ -62,14 +63,16 @@ def test_the_command_gives_the_map_to_the_calibration(cli, tmp_path):
 def test_any_weight_gives_the_optimum_of_the_lp_over_all_subsets(seed, solver):
     rng = np.random.default_rng(seed)
     shocks = {(link,): 0.01 for link in range(6)}
-    truth = mo.MarshallOlkin(shocks | oracles.random_shocks(rng, 6, 0.03, 12, 6), 6)
+    truth = mo.MarshallOlkin(shocks | oracles.random_shocks(rng, 6, 0.03, extra=12, largest=6), 6)
     sets = [links for size in range(1, 7) for links in combinations(range(6), size)]
     weights = dict(zip(sets, rng.normal(0, 50, len(sets)), strict=True))
-    holds = np.array([[{*row} <= {*links} for links in sets] for row in sets if len(row) < 3])
+    moments = [links for links in sets if len(links) <= 2]
+    holds = np.array([[set(moment) <= set(links) for links in sets] for moment in moments])
     rates = np.array([truth.shocks.get(links, 0.0) for links in sets])
     best = linprog(list(weights.values()), A_eq=holds, b_eq=holds @ rates).fun
     fit = fitted(truth, weight=weights.__getitem__, solver=solver)
-    assert (fit.status, fit.objective) == ("optimal", pytest.approx(best, rel=1e-5))
+    assert fit.status == "optimal"
+    assert fit.objective == pytest.approx(best, rel=1e-5)
     assert sum(weights[s] * rate for s, rate in fit.model.shocks.items()) == pytest.approx(best)
 
 
@@ -88,14 +91,17 @@ def test_a_bad_weight_or_network_is_named(options, message):
 
 
 def together(model, group):
-    return sum(p for failed, p in oracles.failure_law(model.shocks).items() if {*group} <= failed)
+    """The probability that all links of the group fail."""
+    law = oracles.failure_law(model.shocks)
+    return sum(p for failed, p in law.items() if set(group) <= failed)
 
 
 @pytest.mark.parametrize("scale", [0.1, 1e-4])
 @pytest.mark.parametrize("seed", range(6))
 def test_a_joint_target_that_some_model_has_is_met(seed, scale):
     rng = np.random.default_rng(seed)
-    shocks = {(link,): scale for link in range(6)} | oracles.random_shocks(rng, 6, scale, 8, 4)
+    shocks = {(link,): scale for link in range(6)}
+    shocks |= oracles.random_shocks(rng, 6, scale, extra=8, largest=4)
     truth = mo.MarshallOlkin(shocks, 6)
     group = tuple(range(3 + seed % 4))
     fit = fitted(truth, joint={group: together(truth, group)})

@@ -12,7 +12,7 @@ import mo_opt as mo
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.watch import Watch
 from mo_opt.calibration import entropy, least_squares
-from mo_opt.calibration.column_generation import Generator
+from mo_opt.calibration.column_generation import ColumnGeneration
 from mo_opt.calibration.moments import Limits, Moments, Shocks, shared_rates
 from mo_opt.formulations import entropy as entropy_program
 from mo_opt.formulations import least_squares as least_squares_program
@@ -23,14 +23,13 @@ EVERY_SET = np.array(list(product([False, True], repeat=N)))[1:]
 
 
 def moments_of(seed, max_size):
-    """With a small ``max_size`` no model matches them."""
+    """The moments of a random model. With a small ``max_size``, no model matches them."""
     rng = np.random.default_rng(seed)
     shocks = {tuple(np.flatnonzero(row)): 0.02 * rng.random() for row in EVERY_SET}
     model = mo.MarshallOlkin(shocks, N)
     gamma = shared_rates(model.marginals(), model.correlation())
-    no_larger = Shocks(np.zeros((0, N), dtype=bool), np.zeros(0))
     limits = Limits(np.ones((N, N), dtype=bool), max_size)
-    return Moments.of(gamma / gamma.max(), no_larger, False, limits, np.zeros((N, N)))
+    return Moments.of(gamma / gamma.max(), Shocks.empty(N), False, limits, np.zeros((N, N)))
 
 
 def solved(model):
@@ -50,9 +49,8 @@ def test_least_squares_reaches_the_optimum_of_its_program(seed, max_size):
     columns = Ragged.of_rows(moments.held(sets)).tuples()
     optimum = solved(least_squares_program.build(moments.targets, columns, weights))
     fit = least_squares.fit(moments, np.random.default_rng(0), Watch())
-    assert weights @ (moments.targets - moments.fitted(*fit)) ** 2 == pytest.approx(
-        optimum, abs=2e-5
-    )
+    residual = moments.targets - moments.fitted(*fit)
+    assert weights @ residual**2 == pytest.approx(optimum, abs=2e-5)
     assert (optimum > 1e-3) == (max_size == 2)
 
 
@@ -64,7 +62,8 @@ def test_the_entropy_fit_reaches_the_optimum_of_its_program(seed, max_size, monk
     moments = moments_of(seed, max_size)
     sets = EVERY_SET[moments.limits.allow(EVERY_SET)]
     prior = Shocks(sets, rng.uniform(0.01, 0.3, len(sets)))
-    fit = Generator(moments, backend("highs"), False, rng, Watch()).best_fit(moments.singles())
+    search = ColumnGeneration(moments, backend("highs"), by_mip=False, rng=rng, watch=Watch())
+    fit = search.best_fit(moments.singles())
     if moments.matched_by(fit.shocks):
         fit = fit._replace(prices=0 * fit.prices)
     ours = entropy.closest(moments, prior, fit, rng, Watch())
@@ -87,7 +86,8 @@ def test_entropy_converges_on_noisy_moments_of_any_scale(seed):
     n = int(rng.integers(5, 11))
     sets = oracles.random_shocks(rng, n, extra=12, largest=n) | {(i,): 0 for i in range(n)}
     model = mo.MarshallOlkin({links: 10 ** rng.uniform(-5, -1) for links in sets}, n)
-    noise = np.triu(rng.normal(0, 0.05, (n, n)), 1) * (seed % 2)
+    is_noisy = seed % 2
+    noise = np.triu(rng.normal(0, 0.05, (n, n)), 1) * is_noisy
     correlation = np.clip(model.correlation() + noise + noise.T, -1, 1)
     fit = mo.calibrate(model.marginals(), correlation, max_size=int(rng.integers(2, n)), rng=seed)
     assert fit.status == "optimal"
