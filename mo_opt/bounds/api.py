@@ -14,7 +14,7 @@ from mo_opt._util.types import Bools, Floats, Link, Node, PerLink
 from mo_opt._util.watch import Watch
 from mo_opt.bounds.problem import MomentProblem
 from mo_opt.bounds.results import ReliabilityBounds
-from mo_opt.bounds.search import MATCHED, Search, Side
+from mo_opt.bounds.search import ANY_LAW, GREATEST, LEAST, MATCHED, Search, Side
 from mo_opt.calibration import least_squares
 from mo_opt.calibration.moments import Limits, Moments, Shocks
 from mo_opt.demand import Demand
@@ -26,11 +26,20 @@ from mo_opt.solvers import backend
 from mo_opt.solvers.protocols import Backend
 from mo_opt.status import Status
 
+# Beyond so many links a proof may be out of reach, so the search has a default time limit.
 _PROVABLE_LINKS = 40
-_DEFAULT_SECONDS = 120.0  # beyond them
-_MOST_LINKS = 100  # for a linear program; it has a row for each pair
-_ROUNDING = 1e-9  # relative, of a moment
-_SEED = 0  # the answer does not depend on it, only the path
+_DEFAULT_SECONDS = 120.0
+_MOST_LINKS = 100  # for the linear program, which has a row for each pair
+_START_SHARE = 0.25  # of the time, for finding the first states
+_ROUNDING = 1e-9  # a pair's probability below this share of its independent value is 0
+_MOMENTS_NAMED = 3  # in an error message
+
+# The answer does not depend on the seed; only the path to it does.
+_SEED = 0
+_STREAMS = {ANY_LAW: 0, GREATEST: 1, LEAST: 3}
+_START_STREAM = 4
+
+_NONE_ATTAINED = (math.nan, math.nan)
 
 
 def reliability_bounds(
@@ -47,19 +56,21 @@ def reliability_bounds(
     log: bool = False,
     progress: bool = False,
 ) -> ReliabilityBounds:
-    """How much the choice among all laws with these probabilities and correlations can matter.
+    """The least and the greatest unreliability that failure probabilities and correlations allow.
+
+    The bounds hold for every joint law of the failures with these moments, shock model or not.
 
     Args:
         network: The network.
-        p: Each link's failure probability.
-        correlation: Of the links' failures; NaN where it is unknown.
+        p: Each link's failure probability, or the name of the attribute that holds it.
+        correlation: Links x links: the correlations of the links' failures; NaN where unknown.
         terminals: The nodes that must stay connected. Default: all.
         sources: A terminal is served if it reaches any of these nodes.
         links: The links that are built. Default: all.
         time_limit: Seconds. Like Ctrl-C, it leaves bounds that hold but may be wide. Default:
             none up to 40 links that can fail, and else two minutes.
         solver: ``highs``, ``scip``, or any other Pyomo solver that gives duals.
-        solver_options: Under the solver's own names.
+        solver_options: Options under the solver's own names.
         log: Show the solver's own log on standard error.
         progress: Show a progress line on standard error.
 
@@ -67,94 +78,127 @@ def reliability_bounds(
         ``ReliabilityBounds``, with the ``unreliability_interval`` and a ``status``.
 
     Raises:
-        InputError: If no law has these moments.
+        InputError: If an argument cannot be used, or no law has these moments.
+        SolverError: If the solver fails.
+
+    Example:
+        Three parallel links, whose failures are uncorrelated but need not be independent.
+
+        >>> import numpy as np
+        >>> parallel = mo.Network([("s", "t")] * 3)
+        >>> bounds = mo.reliability_bounds(parallel, 0.1, np.eye(3))
+        >>> [round(end, 6) for end in bounds.unreliability_interval]
+        [0.0, 0.01]
     """
     network = as_network(network)
-    chosen = backend(solver, solver_options, log, linear=True)
-    marginals = network.link_index.values(
-        network.edge_attribute(p) if isinstance(p, str) else p, "p", high=1.0
-    )
+    lp_solver = backend(solver, solver_options, log, linear=True)
+    if isinstance(p, str):
+        p = network.edge_attribute(p)
+    marginals = network.link_index.values(p, "p", high=1.0)
     joint = _joint_probabilities(network.link_index, marginals, correlation)
     built = network.link_mask(links)
     graph = Demand.of(network, terminals, sources).graph
     with Watch(time_limit, progress) as watch:
         if is_connected(graph, built & (marginals == 0)):
-            return ReliabilityBounds((0.0, 0.0), Status.OPTIMAL, (0.0, 0.0))
+            return _exactly(0.0)
         if not is_connected(graph, built & (marginals < 1)):
-            return ReliabilityBounds((1.0, 1.0), Status.OPTIMAL, (1.0, 1.0))
+            return _exactly(1.0)
         uncertain = (marginals > 0) & (marginals < 1)
-        # A link that is not built still constrains the law of the others, but at a price.
+        # A link that is not built still constrains the law of the others. In a large problem it
+        # costs too much time, and leaving it out can only widen the bounds.
         kept = uncertain if uncertain.sum() <= _PROVABLE_LINKS else uncertain & built
         problem = MomentProblem(joint[np.ix_(kept, kept)], _graph_of(graph, built, marginals, kept))
-        is_open_ended = time_limit is None and problem.n > _PROVABLE_LINKS
-        limited = watch.part(_DEFAULT_SECONDS) if is_open_ended else watch
-        bounds = _solve(problem, [network.links[k] for k in np.flatnonzero(kept)], chosen, limited)
-    status = bounds.status
-    if status != Status.OPTIMAL and (watch.stopped or time_limit is not None):
-        status = watch.stop_status
+        names = [network.links[k] for k in np.flatnonzero(kept)]
+        needs_a_limit = time_limit is None and problem.n > _PROVABLE_LINKS
+        limited = watch.part(_DEFAULT_SECONDS) if needs_a_limit else watch
+        bounds = _solve(problem, names, lp_solver, limited)
+    # A step has only a share of the time, so it can run out before the whole limit does.
+    was_cut_short = watch.stopped or time_limit is not None
+    if bounds.status != Status.OPTIMAL and was_cut_short:
+        bounds = replace(bounds, status=watch.stop_status)
     elif kept.sum() < uncertain.sum():
-        return replace(
-            bounds, status=Status.FEASIBLE, attained_interval=(math.nan,) * 2, runtime=watch.elapsed
-        )
-    return replace(bounds, status=status, runtime=watch.elapsed)
+        bounds = replace(bounds, status=Status.FEASIBLE, attained_interval=_NONE_ATTAINED)
+    return replace(bounds, runtime=watch.elapsed)
+
+
+def _exactly(unreliability: float) -> ReliabilityBounds:
+    """The result where every law has the same unreliability."""
+    interval = (unreliability, unreliability)
+    return ReliabilityBounds(interval, Status.OPTIMAL, interval)
 
 
 def _solve(
     problem: MomentProblem, names: Sequence[str], solver: Backend, watch: Watch
 ) -> ReliabilityBounds:
-    low, high = problem.plain_bounds()
-    plain = ReliabilityBounds((low, high), Status.FEASIBLE, (math.nan, math.nan))
-    if problem.n > _MOST_LINKS or not high:
-        return plain if high else ReliabilityBounds((0.0, 0.0), Status.OPTIMAL, (0.0, 0.0))
-    start = _first_states(problem, watch.part(watch.remaining / 4))
-    law = Search(problem, 0, solver, seeds.stream(_SEED, 0), watch).run(start, 1.0, 0.0)
+    """Start from simple inequalities, find any law, and from it search for both ends."""
+    low, high = problem.simple_bounds()
+    if not high:
+        return _exactly(0.0)
+    simple = ReliabilityBounds((low, high), Status.FEASIBLE, _NONE_ATTAINED)
+    if problem.n > _MOST_LINKS:
+        return simple
+
+    def search(sign: int, watch: Watch) -> Search:
+        return Search(problem, sign, solver, seeds.stream(_SEED, _STREAMS[sign]), watch)
+
+    start = _first_states(problem, watch.part(_START_SHARE * watch.remaining))
+    law = search(ANY_LAW, watch).run(start, scale=1.0, bound=0.0)
     if not math.isfinite(law.attained):
         if law.is_proven:
             raise _no_law(problem, law, names)
-        return replace(plain, rounds=law.rounds)
-    side_by_side = solver.is_native and thread_count() > 1
+        return replace(simple, rounds=law.rounds)
+
+    in_parallel = solver.is_native and thread_count() > 1
 
     def side(sign: int) -> Side:
-        share = 1 if side_by_side or sign < 0 else 0.5
-        search = Search(
-            problem,
-            sign,
-            solver,
-            seeds.stream(_SEED, 2 + sign),
-            watch.part(share * watch.remaining),
-        )
-        return search.run(law.states, high, low if sign > 0 else -high)
+        # In turn, the first side leaves half of the time to the second.
+        share = 0.5 if sign == LEAST and not in_parallel else 1.0
+        bound = low if sign == LEAST else -high
+        return search(sign, watch.part(share * watch.remaining)).run(law.states, high, bound)
 
-    least, greatest = (thread_map if side_by_side else map)(side, (1, -1))
-    attained = [abs(each.attained) for each in (least, greatest) if math.isfinite(each.attained)]
+    signs = (LEAST, GREATEST)
+    least, greatest = thread_map(side, signs) if in_parallel else map(side, signs)
+    return _from_sides(least, greatest, law.rounds)
+
+
+def _from_sides(least: Side, greatest: Side, earlier_rounds: int) -> ReliabilityBounds:
+    attained = [abs(side.attained) for side in (least, greatest) if math.isfinite(side.attained)]
+    # Rounding must not leave a law that was found outside the bounds.
+    low = min([least.bound, *attained])
+    high = min(1.0, max([-greatest.bound, *attained]))
     return ReliabilityBounds(
-        (min([least.bound, *attained]), min(1.0, max([-greatest.bound, *attained]))),
-        Status.OPTIMAL if least.is_proven and greatest.is_proven else Status.FEASIBLE,
-        (min(attained, default=math.nan), max(attained, default=math.nan)),
-        law.rounds + least.rounds + greatest.rounds,
+        unreliability_interval=(low, high),
+        status=Status.OPTIMAL if least.is_proven and greatest.is_proven else Status.FEASIBLE,
+        attained_interval=(min(attained), max(attained)) if attained else _NONE_ATTAINED,
+        rounds=earlier_rounds + least.rounds + greatest.rounds,
     )
 
 
 def _joint_probabilities(index: LinkIndex, p: Floats, correlation: ArrayLike) -> Floats:
+    """Links x links: the probability that both fail, NaN if unknown; and p on the diagonal."""
     matrix = index.matrix(correlation, "correlation", blank_allowed=True)
     is_unknown = np.isnan(matrix)
     filled = np.where(is_unknown, np.eye(len(p)), matrix)
     checked = LinkIndex(index.spec).correlations(filled, "correlation", p)
     deviation = np.sqrt(p * (1 - p))
+    deviations = np.outer(deviation, deviation)
     independent = np.outer(p, p)
-    joint = independent + checked * np.outer(deviation, deviation)
+    joint = independent + checked * deviations
     np.fill_diagonal(joint, p)
+
+    # Frechet's bounds for each pair.
     least = np.maximum(0.0, p[:, None] + p - 1)
     most = np.minimum.outer(p, p)
     is_beyond = (joint < least - MATCHED * independent) | (joint > most * (1 + MATCHED))
-    for i, j in np.argwhere(is_beyond & ~is_unknown):
-        ends = (
-            (bound[i, j] - independent[i, j]) / (deviation[i] * deviation[j])
-            for bound in (least, most)
-        )
+    impossible = np.argwhere(is_beyond & ~is_unknown)
+    if len(impossible):
+        i, j = impossible[0]
+        lowest = (least[i, j] - independent[i, j]) / deviations[i, j]
+        highest = (most[i, j] - independent[i, j]) / deviations[i, j]
+        pair = f"links {index.label(i)!r} and {index.label(j)!r}"
         raise InputError(
-            f"no law has these moments: with their probabilities, links {index.label(i)!r} and "
-            f"{index.label(j)!r} can have a correlation from {next(ends):.4g} to {next(ends):.4g}, "
+            "no law has these moments: with their probabilities, "
+            f"{pair} can have a correlation from {lowest:.4g} to {highest:.4g}, "
             f"not {checked[i, j]:.4g}"
         )
     joint = np.where(joint < _ROUNDING * independent, 0.0, np.clip(joint, least, most))
@@ -163,30 +207,37 @@ def _joint_probabilities(index: LinkIndex, p: Floats, correlation: ArrayLike) ->
 
 
 def _graph_of(graph: Graph, built: Bools, p: Floats, kept: Bools) -> Graph:
-    """On the kept links, with the ends of the perfect ones merged."""
+    """The graph of the kept links. Perfect links are contracted, and unbuilt ones become loops."""
     merged = components(graph, built & (p == 0))
     ends = np.where(built[:, None], merged[graph.ends], 0)[kept]
     return Graph(graph.n_nodes, np.ascontiguousarray(ends), np.unique(merged[graph.terminals]))
 
 
 def _first_states(problem: MomentProblem, watch: Watch) -> Bools:
-    """States that meet the moments, or nearly: calibration's equations are the same ones."""
+    """States that meet the moments, or nearly. Calibration solves the same equations for rates."""
     n = problem.n
     p = np.diag(problem.joint)
     joint = np.where(np.isnan(problem.joint), np.outer(p, p), problem.joint)
-    no_larger = Shocks(np.zeros((0, n), dtype=np.bool_), np.zeros(0))
-    limits = Limits(np.ones((n, n), dtype=np.bool_), n)
-    moments = Moments.of(joint / p.max(), no_larger, False, limits, np.zeros((n, n)))
-    return least_squares.fit(moments, seeds.stream(_SEED, 4), watch).sets
+    moments = Moments.of(
+        gamma=joint / p.max(),
+        larger=Shocks.empty(n),
+        soft_marginals=False,
+        limits=Limits(np.ones((n, n), dtype=np.bool_), max_size=n),
+        distances=np.zeros((n, n)),
+    )
+    return least_squares.fit(moments, seeds.stream(_SEED, _START_STREAM), watch).sets
 
 
 def _no_law(problem: MomentProblem, nearest: Side, names: Sequence[str]) -> InputError:
-    worst = [k for k in np.argsort(-nearest.missed)[:3] if nearest.missed[k] > MATCHED]
-    listed = "; ".join(
-        checks.some(dict.fromkeys(names[links[k]] for links in problem.rows)) for k in worst
-    )
+    """The error that names the moments which the nearest law misses most."""
+    first, second = problem.rows
+    worst = []
+    for k in np.argsort(-nearest.missed)[:_MOMENTS_NAMED]:
+        if nearest.missed[k] > MATCHED:
+            links = dict.fromkeys([names[first[k]], names[second[k]]])  # one link is named once
+            worst.append(checks.some(links))
     return InputError(
         "no law has all these probabilities and correlations together; "
-        f"the nearest that was found misses those of {listed}. "
+        f"the nearest that was found misses those of {'; '.join(worst)}. "
         "A correlation that is in doubt can be left out, as NaN"
     )

@@ -15,13 +15,19 @@ from mo_opt.solvers.protocols import Backend, MipTask
 from mo_opt.status import Status
 
 MOST_ENUMERATED = 44
-"""Links. Beyond them an integer program takes over, which at least gives a bound."""
+"""The most links for enumeration. Beyond them, an integer program at least gives a bound."""
 
-_LINKS_A_TASK = 28
-_LEAST_FIXED = 5
-_STATES_KEPT = 256
+# The enumeration is split into tasks, each of which fixes the first links in its own way.
+_LINKS_PER_TASK = 28  # left free; the clock is read only between tasks
+_LEAST_FIXED = 5  # so that there are tasks for all threads
+_STATES_KEPT = 256  # by all tasks together
+
 _MIP_SCALE = 1e4  # lifts small gains above the solvers' tolerances
-_MIP_NOISE = 1e-9
+_MIP_NOISE = 1e-9  # a smaller gain is the solver's rounding
+
+_LEAST_WALK_STEPS = 8
+_RANDOM_START_EVERY = 4  # walks
+_WALK_BATCHES = 4  # fixed, so that the result does not depend on the number of threads
 
 
 class Found(NamedTuple):
@@ -32,66 +38,82 @@ class Found(NamedTuple):
 
 
 def heuristic(gain: StateGain, known: Bools, walks: int, rng: np.random.Generator) -> Bools:
-    """The ends of tabu walks: most from known states, and the rest from random ones."""
-    n = len(gain.prices)
+    """The best state of each tabu walk. Most walks start from known states, the rest at random."""
+    steps = max(_LEAST_WALK_STEPS, len(gain.prices) // 2)
     states = known[rng.integers(len(known), size=walks)]
-    at_random = states[::4]
-    at_random[:] = rng.random(at_random.shape) < rng.random((len(at_random), 1))
-    parts = list(zip(np.array_split(states, 4), rng.spawn(4), strict=True))
+    random_starts = states[::_RANDOM_START_EVERY]  # a view
+    draws = rng.random(random_starts.shape)
+    densities = rng.random((len(random_starts), 1))
+    random_starts[:] = draws < densities
+    batches = np.array_split(states, _WALK_BATCHES)
+    rngs = rng.spawn(_WALK_BATCHES)
 
-    def walk(part: tuple[Bools, np.random.Generator]) -> None:
-        state_search.tabu_search(gain, part[0], max(8, n // 2), part[1])
+    def search(batch: int) -> Bools:
+        state_search.tabu_search(gain, batches[batch], steps, rngs[batch])
+        return batches[batch]
 
-    list(thread_map(walk, parts))
-    return np.asarray(states)
+    return np.vstack(list(thread_map(search, range(_WALK_BATCHES))))
 
 
 def exact(gain: StateGain, solver: Backend, watch: Watch) -> Found:
+    """The states of highest gain, by the method that suits the number of links."""
     if len(gain.prices) <= MOST_ENUMERATED:
         return by_enumeration(gain, watch)
     return by_mip(gain, solver, watch)
 
 
 def by_enumeration(gain: StateGain, watch: Watch) -> Found:
+    """Search all states, on threads. If the watch stops, the bound is infinite."""
     n = len(gain.prices)
     order = _search_order(gain)
     padded = _padded(gain, order)
     size = len(padded.prices)
     tables = _tables(padded.prices)
-    n_fixed = min(size - BLOCK_LINKS, max(_LEAST_FIXED, size - _LINKS_A_TASK))
+    n_fixed = min(size - BLOCK_LINKS, max(_LEAST_FIXED, size - _LINKS_PER_TASK))
+    n_tasks = 2**n_fixed
 
     def search(prefix: int) -> tuple[Ints, Floats]:
-        masks = np.zeros(max(2, _STATES_KEPT >> n_fixed), dtype=np.int64)
+        masks = np.zeros(max(2, _STATES_KEPT // n_tasks), dtype=np.int64)
         gains = np.zeros(len(masks))
         if watch.stopped:
             return masks, gains + math.inf
         state_search.best_states(padded, tables, prefix, n_fixed, masks, gains)
         return masks, gains
 
-    masks, gains = map(np.concatenate, zip(*thread_map(search, range(2**n_fixed)), strict=True))
+    results = list(thread_map(search, range(n_tasks)))
+    masks = np.concatenate([masks for masks, _ in results])
+    gains = np.concatenate([gains for _, gains in results])
     states = np.zeros((np.count_nonzero(masks), n), dtype=np.bool_)
-    states[:, order] = (masks[masks > 0, None] >> np.arange(n)) & 1
+    states[:, order] = _bits_of(masks[masks > 0], n)
     return Found(states, float(gains.max()))
 
 
 def by_mip(gain: StateGain, solver: Backend, watch: Watch) -> Found:
+    """Solve one integer program for the states that disconnect, and one for the others."""
     from mo_opt.formulations import moment_bounds
 
     graph = gain.graph
     ends = [(u, v) for u, v in graph.ends.tolist()]
     states = [np.zeros((0, len(ends)), dtype=np.bool_)]
     most_gain = 0.0
-    for turns_left, bonus in ((2, gain.if_apart), (1, gain.if_joined)):
+    for disconnected in (True, False):
         model = moment_bounds.pricing(
-            _MIP_SCALE * gain.prices, graph.n_nodes, ends, graph.terminals.tolist(), turns_left == 2
+            _MIP_SCALE * gain.prices, graph.n_nodes, ends, graph.terminals.tolist(), disconnected
         )
         program = Program.of(model)
-        result = solver.solve_mip(MipTask(program, watch.part(watch.remaining / turns_left)))
+        time_share = 0.5 if disconnected else 1.0  # the first leaves half to the second
+        result = solver.solve_mip(MipTask(program, watch.part(time_share * watch.remaining)))
         if result.point is not None:
             states.append(result.point[None, program.columns_of(model.x)] > 0.5)
         if result.status != Status.INFEASIBLE:
+            bonus = gain.if_apart if disconnected else gain.if_joined
             most_gain = max(most_gain, bonus - result.bound / _MIP_SCALE)
     return Found(np.vstack(states), 0.0 if most_gain < _MIP_NOISE else most_gain)
+
+
+def _bits_of(masks: Ints, n_bits: int) -> Ints:
+    """A row of 0 and 1 for each mask, the lowest bit first."""
+    return (masks[:, None] >> np.arange(n_bits)) & 1
 
 
 def _search_order(gain: StateGain) -> Ints:
@@ -100,12 +122,11 @@ def _search_order(gain: StateGain) -> Ints:
 
 
 def _padded(gain: StateGain, order: Ints) -> StateGain:
-    """With at least a block of links. Those that are added join nothing, and never pay."""
+    """The links in this order, filled up to a block with loops that no good state holds."""
     n = len(order)
     size = max(n, BLOCK_LINKS)
-    prices = np.diag(
-        np.full(size, -np.abs(gain.prices).sum() - abs(gain.if_apart) - abs(gain.if_joined) - 1)
-    )
+    prohibitive = np.abs(gain.prices).sum() + abs(gain.if_apart) + abs(gain.if_joined) + 1
+    prices = np.diag(np.full(size, -prohibitive))
     prices[:n, :n] = gain.prices[np.ix_(order, order)]
     ends = np.zeros((size, 2), dtype=np.int64)
     ends[:n] = gain.graph.ends[order]
@@ -114,9 +135,10 @@ def _padded(gain: StateGain, order: Ints) -> StateGain:
 
 def _tables(prices: Floats) -> Tables:
     pairs = prices - np.diag(np.diag(prices))
-    states = (np.arange(2**BLOCK_LINKS)[:, None] >> np.arange(BLOCK_LINKS)) & 1
-    inner = np.triu(pairs[-BLOCK_LINKS:, -BLOCK_LINKS:])
-    values = np.einsum("si,si->s", states @ inner, states)
+    states = _bits_of(np.arange(2**BLOCK_LINKS), BLOCK_LINKS)
+    pairs_in_block = np.triu(pairs[-BLOCK_LINKS:, -BLOCK_LINKS:])
+    values = np.einsum("si,si->s", states @ pairs_in_block, states)
     block = np.ascontiguousarray(values.reshape(2**WORD_LINKS, -1).T)
-    hope = np.cumsum(np.maximum(pairs, 0)[::-1], axis=0)[::-1] / 2
-    return Tables(block, block.max(axis=1), np.ascontiguousarray(hope))
+    # Sums from each row to the last. Each link of a pair gets half of its price.
+    most_from_pairs = np.cumsum(np.maximum(pairs, 0)[::-1], axis=0)[::-1] / 2
+    return Tables(block, block.max(axis=1), np.ascontiguousarray(most_from_pairs))

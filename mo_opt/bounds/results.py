@@ -1,5 +1,6 @@
 """What ``reliability_bounds`` returns."""
 
+import math
 from dataclasses import dataclass
 
 from mo_opt import footing as footings
@@ -10,17 +11,32 @@ from mo_opt.status import Status
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReliabilityBounds(Result):
-    """What probabilities and correlations alone say of the unreliability.
+    """The range of unreliability that given moments allow, from ``reliability_bounds``.
 
     Attributes:
         unreliability_interval: Every law with these moments has its unreliability in here.
+        interval: The same bounds for the reliability.
         status: ``optimal`` means that laws attain both ends. Otherwise the ends still hold, but
             may be wider than they need be.
-        attained_interval: The least and the greatest that the laws which were found have; NaN if
-            none was found.
-        rounds: Solves of a linear master.
+        attained_interval: The least and the greatest unreliability among the laws that were found;
+            NaN if none was found.
+        rounds: How often a linear master problem was solved.
         runtime: Seconds.
         footing: The question that the probabilities answer, if it is known.
+
+    Methods:
+        to_frame: The fields as a pandas data frame of one row.
+
+    Example:
+        Two links in series, whose correlation is unknown.
+
+        >>> series = mo.Network([("a", "b"), ("b", "c")])
+        >>> unknown = float("nan")
+        >>> bounds = mo.reliability_bounds(series, [0.1, 0.2], [[1, unknown], [unknown, 1]])
+        >>> print(bounds.status)
+        optimal
+        >>> [round(end, 6) for end in bounds.interval]
+        [0.7, 0.8]
     """
 
     unreliability_interval: Interval
@@ -33,13 +49,14 @@ class ReliabilityBounds(Result):
     @property
     def interval(self) -> Interval:
         """The same bounds for the reliability."""
-        return 1 - self.unreliability_interval[1], 1 - self.unreliability_interval[0]
+        low, high = self.unreliability_interval
+        return 1 - high, 1 - low
 
     def __str__(self) -> str:
         rows = {"unreliability": "{:.5g} to {:.5g}".format(*self.unreliability_interval)}
         if self.status != Status.OPTIMAL:
             low, high = self.attained_interval
-            found = f"{low:.5g} to {high:.5g}" if low == low else "none was found"
+            found = "none was found" if math.isnan(low) else f"{low:.5g} to {high:.5g}"
             rows["laws found"] = f"{found}; the bounds hold, but may be wider than they need be"
         if self.footing is not None:
             rows["question"] = footings.question(self.footing)

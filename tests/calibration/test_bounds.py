@@ -13,7 +13,13 @@ from mo_opt.solvers import backend
 RING = mo.Network([(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)])
 
 
+def nonempty_states(n):
+    """Every set of failed links but the empty one, as rows of 0 and 1."""
+    return (np.arange(1, 2**n)[:, None] >> np.arange(n)) & 1
+
+
 def random_case(seed, scale):
+    """A small network, its terminals, and a shock model with rates of about this scale."""
     rng = np.random.default_rng(seed)
     network = oracles.random_network(rng, nodes=(3, 6), links=(6, 11))
     n = len(network.links)
@@ -23,9 +29,12 @@ def random_case(seed, scale):
 
 
 def lp_over_all_states(network, terminals, p, correlation, built=None):
-    """With each row divided by its target, and each state by the most that it can weigh."""
+    """The least and the greatest unreliability, by a linear program with every state in it.
+
+    Each row is divided by its target, and each state by the most probability that it can have.
+    """
     n = len(p)
-    states = (np.arange(1, 2**n)[:, None] >> np.arange(n)) & 1
+    states = nonempty_states(n)
     deviation = np.sqrt(p * (1 - p))
     joint = np.outer(p, p) + correlation * np.outer(deviation, deviation)
     first, second = np.nonzero(np.triu(~np.isnan(joint)))
@@ -40,11 +49,12 @@ def lp_over_all_states(network, terminals, p, correlation, built=None):
     risks = sizes * is_apart
 
     def solved(costs):
-        found = linprog(costs, [sizes], [1], rows, np.ones(len(rows)))
+        found = linprog(costs, A_ub=[sizes], b_ub=[1], A_eq=rows, b_eq=np.ones(len(rows)))
         return risks @ found.x
 
     ends = []
     for sign in (1, -1):
+        # The first solve gives the unit in which the second is accurate.
         rough = solved(sign * risks / (risks.max() or 1))
         ends.append(solved(sign * np.minimum(risks / rough, 1e9)) if rough > 0 else 0.0)
     return ends
@@ -55,7 +65,8 @@ def lp_over_all_states(network, terminals, p, correlation, built=None):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bounds_equal_the_lp_over_all_states(seed, solver, scale):
     network, terminals, model = random_case(seed, scale)
-    p, correlation = model.marginals(), model.correlation()
+    p = model.marginals()
+    correlation = model.correlation()
     found = mo.reliability_bounds(network, p, correlation, terminals=terminals, solver=solver)
     truth = mo.reliability(network, model, terminals=terminals).unreliability
     low, high = found.unreliability_interval
@@ -67,7 +78,7 @@ def test_the_bounds_equal_the_lp_over_all_states(seed, solver, scale):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_unknown_correlations_and_unbuilt_links(seed, solver):
+def test_the_bounds_equal_the_lp_with_unknown_correlations_and_unbuilt_links(seed, solver):
     rng = np.random.default_rng(seed)
     model = mo.MarshallOlkin(oracles.random_shocks(rng, 5) | {tuple(range(5)): 0.01}, 5)
     unknown = np.triu(rng.random((5, 5)) < 0.4, 1)
@@ -83,9 +94,10 @@ def test_with_no_correlations_they_are_frechets_bounds():
     series = mo.Network([(0, 1), (1, 2), (2, 3)])
     parallel = mo.Network([(0, 1)] * 3)
     p = [0.1, 0.2, 0.3]
-    found = [mo.reliability_bounds(each, p, unknown) for each in (series, parallel)]
-    assert found[0].unreliability_interval == pytest.approx((0.3, 0.6))
-    assert found[1].unreliability_interval == pytest.approx((0.0, 0.1), abs=1e-9)
+    in_series = mo.reliability_bounds(series, p, unknown)
+    in_parallel = mo.reliability_bounds(parallel, p, unknown)
+    assert in_series.unreliability_interval == pytest.approx((0.3, 0.6))
+    assert in_parallel.unreliability_interval == pytest.approx((0.0, 0.1), abs=1e-9)
 
 
 def test_the_bounds_on_the_cross_are_those_of_a_separate_implementation():
@@ -118,13 +130,14 @@ def test_the_pricing_kernel_and_its_integer_program_find_the_best_state(seed):
     network = mo.Network([*RING.ends, *RING.ends, (1, 3), (3, 4), (4, 0)])
     n = len(network.links)
     prices = np.triu(rng.normal(0, 1, (n, n)))
-    states = (np.arange(1, 2**n)[:, None] >> np.arange(n)) & 1
+    states = nonempty_states(n)
+    # The oracle numbers the states by their working links, which is the reverse order.
     is_apart = oracles.is_apart(network)[::-1][1:]
-    bonus = 3.0 * (-1) ** seed
+    bonus = -3.0 if seed % 2 else 3.0
     best = (np.einsum("si,si->s", states @ prices, states) + bonus * is_apart).max()
     graph = Graph(5, network.end_positions, np.arange(5))
-    gain = StateGain(prices + np.triu(prices, 1).T, bonus, 0.0, graph)
-    solver = backend("scip", None, False, linear=True)
+    gain = StateGain(prices + np.triu(prices, 1).T, if_apart=bonus, if_joined=0.0, graph=graph)
+    solver = backend("scip", linear=True)
     assert pricing.by_enumeration(gain, Watch()).most_gain == pytest.approx(best)
     assert pricing.by_mip(gain, solver, Watch()).most_gain == pytest.approx(best)
 
