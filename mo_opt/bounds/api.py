@@ -113,11 +113,14 @@ def reliability_bounds(
         limited = watch.part(_DEFAULT_SECONDS) if needs_a_limit else watch
         bounds = _solve(problem, names, lp_solver, limited)
     # A step has only a share of the time, so it can run out before the whole limit does.
-    was_cut_short = watch.stopped or time_limit is not None
-    if bounds.status != Status.OPTIMAL and was_cut_short:
-        bounds = replace(bounds, status=watch.stop_status)
-    elif kept.sum() < uncertain.sum():
+    has_limit = watch.stopped or time_limit is not None
+    was_searched = problem.n <= _MOST_LINKS
+    was_cut_short = bounds.status != Status.OPTIMAL and was_searched and has_limit
+    if kept.sum() < uncertain.sum():
+        # The laws that were found ignore the moments of the links that were left out.
         bounds = replace(bounds, status=Status.FEASIBLE, attained_interval=_NONE_ATTAINED)
+    if was_cut_short:
+        bounds = replace(bounds, status=watch.stop_status)
     return replace(bounds, runtime=watch.elapsed)
 
 

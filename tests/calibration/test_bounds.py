@@ -5,7 +5,8 @@ from scipy.optimize import linprog
 
 import mo_opt as mo
 from mo_opt._util.watch import Watch
-from mo_opt.bounds import pricing
+from mo_opt.bounds import api, pricing
+from mo_opt.bounds.search import Search
 from mo_opt.bounds.state_search import StateGain
 from mo_opt.graph.connectivity import Graph
 from mo_opt.solvers import backend
@@ -114,6 +115,26 @@ def test_a_time_limit_leaves_valid_bounds():
     early = mo.reliability_bounds(network, *moments, terminals=terminals, time_limit=0)
     assert early.status == "time_limit" and "may be wider" in str(early)
     assert early.unreliability_interval[0] <= low < high <= early.unreliability_interval[1]
+
+
+def test_a_time_limit_is_not_blamed_where_there_are_too_many_links_to_search():
+    parallel = mo.Network([(0, 1)] * 101)
+    found = mo.reliability_bounds(parallel, 0.1, np.eye(101), time_limit=1000)
+    assert found.status == "feasible"
+
+
+def test_a_stopped_search_that_left_links_out_claims_no_attained_value(monkeypatch):
+    """Its laws need not have the moments of the unbuilt links."""
+    run = Search.run
+
+    def without_a_proof(self, *arguments, **options):
+        return run(self, *arguments, **options)._replace(is_proven=False)
+
+    monkeypatch.setattr(Search, "run", without_a_proof)
+    monkeypatch.setattr(api, "_PROVABLE_LINKS", 4)
+    found = mo.reliability_bounds(RING, 0.1, np.eye(5), links=range(4), time_limit=1000)
+    assert found.status == "time_limit"
+    assert np.isnan(found.attained_interval).all()
 
 
 def test_moments_that_no_law_has_are_refused():
