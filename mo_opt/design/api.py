@@ -72,7 +72,7 @@ def design_network(
             Every terminal is still connected. One that is left out weighs nothing.
         alternatives: Groups of links, of which at most one is built. An existing link in a group
             stays unless another one replaces it.
-        scenarios: How many to optimise on. Default for a sample: 3,000.
+        scenarios: How many scenarios to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``; ``enumerate``, which takes the likeliest combinations of shocks
             with their true weights and samples the rest; or ``auto``, which enumerates where a
             plain sample would hold too few failures.
@@ -81,11 +81,12 @@ def design_network(
             object from ``pyomo.environ.SolverFactory``.
         gap: Stop at this relative gap. Default: 1%, or 0 on a sample.
         start: The links of a known design, or a ``Design``. The answer is no worse.
-        solver_options: Under the solver's own names.
+        solver_options: Options for the solver, under its own names.
         log: Show the solver's own log on standard error.
         replications: Solve this many samples, keep the best design, and bound the true optimum.
-        executor: Where replications, or the first annealing runs, go. Default: here.
-        time_limit: Seconds to build and solve. Like Ctrl-C, it returns the best design so far.
+        executor: Runs the replications, or the first annealing runs. Default: this process.
+        time_limit: Seconds to build and solve. At the limit, as after Ctrl-C, the best design so
+            far is returned.
         progress: Show the incumbent, the bound and the gap on standard error.
         rng: A seed or a generator.
 
@@ -96,6 +97,24 @@ def design_network(
     Raises:
         InputError: If an argument cannot be used.
         SolverError: If the solver fails.
+
+    Warns:
+        AccuracyWarning: If a sample says too little of the design, if the solver rules out a design
+            that is known to work, or if a failure log is too short to be sure of a target.
+        DataWarning: If the network's costs are in doubt, if ``start`` is passed over, or if a
+            downtime is asked of a model that does not say that it gives unavailabilities.
+
+    Example:
+        >>> ends = [("A", "B"), ("B", "C"), ("C", "A"), ("A", "B")]
+        >>> network = mo.Network(ends, costs=[1, 1, 1, 2], names=["AB", "BC", "CA", "spare"])
+        >>> model = mo.Independent(0.1, links=4)
+        >>> design = mo.design_network(network, model, budget=3, rng=0)
+        >>> design.links, design.status.value
+        (('AB', 'BC', 'CA'), 'optimal')
+        >>> round(design.reliability.reliability, 3)
+        0.972
+        >>> mo.design_network(network, model, min_reliability="98%", rng=0).cost
+        5.0
     """
     with Watch(time_limit, progress) as watch:
         problem = Problem.of(
@@ -116,7 +135,9 @@ def design_network(
         if not asks_for_a_sample(problem, scenarios, sampling, formulation, replications):
             settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
             design = design_for_the_truth(problem, given, settings, executor, watch)
-            return with_log_uncertainty(problem, explained(problem, design, settings, watch))
+            design = explained(problem, design, settings, watch)
+            return with_log_uncertainty(problem, design)
+
         settings = Settings.of(solver, solver_options, log, gap, rng)
         sample = Sample.of(scenarios, sampling, formulation)
         count = checks.count(1 if replications is None else replications, "replications")

@@ -20,7 +20,7 @@ from mo_opt.solvers.separators import LazyFamily
 if TYPE_CHECKING:
     from mo_opt.formulations.design_data import DesignData
 
-_SAME_COEFFICIENT = 1e-9  # relative
+_SAME_COEFFICIENT = 1e-9  # relative: scaling an objective may round its coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,9 @@ class SampleModel:
     Attributes:
         program: The Pyomo model as arrays; None if the time ran out before it was whole.
         lazy: The user's own families of rows.
-        is_stock: Nobody has added to it, so it allows every design that the problem allows.
+        is_unamended: Whether it is a built-in formulation to which the user has added nothing.
+            It then allows every design that the problem allows.
+        build_time: Seconds to draw the scenarios and to build the model.
     """
 
     scenarios: ScenarioSet
@@ -39,13 +41,14 @@ class SampleModel:
     pyomo: Any
     program: Program | None
     lazy: Sequence[LazyFamily]
-    is_stock: bool
+    is_unamended: bool
     build_time: float
 
 
 def build_model(
     problem: Problem, scenarios: ScenarioSet, formulation: Formulation, watch: Watch
 ) -> SampleModel:
+    """Write the formulation for these scenarios, with the problem's limits, and read it back."""
     started = time.perf_counter()
     if formulation.merge:
         scenarios = scenarios.merged(problem)
@@ -57,20 +60,28 @@ def build_model(
             add_limits(pyomo, problem)
         program = Program.of(pyomo, watch)
     except Stopped:
-        pyomo = program = None
+        pyomo = None
+        program = None
     if program is not None and not _has_the_usual_objective(pyomo, program, data):
         raise InputError(
-            f"formulation {formulation.name!r} has an objective of its own. A design's objective "
-            "is the one of base_model, or a multiple of it; state other aims as constraints"
+            f"formulation {formulation.name!r} has an objective of its own. "
+            "A design's objective is the one of base_model, or a multiple of it; "
+            "state other aims as constraints"
         )
-    seconds = scenarios.draw_time + time.perf_counter() - started
-    is_stock = is_built_in(formulation)
     return SampleModel(
-        scenarios, formulation, data, pyomo, program, formulation.lazy, is_stock, seconds
+        scenarios=scenarios,
+        formulation=formulation,
+        data=data,
+        pyomo=pyomo,
+        program=program,
+        lazy=formulation.lazy,
+        is_unamended=is_built_in(formulation),
+        build_time=scenarios.draw_time + time.perf_counter() - started,
     )
 
 
 def add_limits(pyomo: Any, problem: Problem) -> None:
+    """Add the rows for the problem's degree limit and its alternatives, if it has any."""
     from mo_opt.formulations.design_data import add_alternatives, add_degree_limit
 
     if problem.max_degree is not None:
@@ -85,11 +96,11 @@ def as_amended(model: SampleModel, lazy: Sequence[LazyFamily], watch: Watch) -> 
     try:
         program = Program.of(model.pyomo, watch)
     except Stopped:
-        return replace(model, program=None, is_stock=False)
+        return replace(model, program=None, is_unamended=False)
     if not _has_the_usual_objective(model.pyomo, program, model.data):
         raise InputError("the objective was changed; only constraints and variables may be")
-    is_stock = model.is_stock and not lazy and program.has_the_limits_of(model.program)
-    return replace(model, program=program, lazy=(*model.lazy, *lazy), is_stock=is_stock)
+    is_unamended = model.is_unamended and not lazy and program.has_the_limits_of(model.program)
+    return replace(model, program=program, lazy=(*model.lazy, *lazy), is_unamended=is_unamended)
 
 
 def _check_variables(pyomo: Any, data: "DesignData", formulation: Formulation) -> None:
@@ -100,13 +111,16 @@ def _check_variables(pyomo: Any, data: "DesignData", formulation: Formulation) -
             raise InputError(f"the model must have a variable {name} with {size} entries")
     if data.covers and formulation.cuts != "none" and not hasattr(pyomo, "u"):
         raise InputError(
-            f"formulation {formulation.name!r} has no variable u, which failures that depend "
-            "on the design need; call add_exposed_states in it"
+            f"formulation {formulation.name!r} has no variable u, "
+            "which failures that depend on the design need; call add_exposed_states in it"
         )
 
 
 def _has_the_usual_objective(pyomo: Any, program: Program, data: "DesignData") -> bool:
-    """Up to a positive factor and a constant, so that scaling it anew changes no answer."""
+    """Whether it is that of ``base_model``, up to a positive factor and a constant.
+
+    The solve step puts its own scaled objective in its place, which must change no answer.
+    """
     usual = np.zeros(len(program.cost))
     if data.allowed_loss is None:
         usual[program.columns_of(pyomo.z)] = -data.weights

@@ -36,6 +36,24 @@ class DesignModel:
     Attributes:
         model: The Pyomo model. ``model.x[position]`` is 1 where a link is built. Add linear
             constraints and variables of your own, or fix variables; leave the objective as it is.
+
+    Methods:
+        x: The variable of a link.
+        degree: The number of built links at a node, as a Pyomo expression.
+        add_lazy: Add a family of rows that are too many to write down.
+        solve: Solve the model as it now stands.
+        relax: The bound of the linear relaxation.
+        write: Export the model to an LP or MPS file.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> network = mo.Network([("A", "B"), ("B", "C"), ("C", "A")])
+        >>> problem = mo.build_design(network, mo.Independent([0.1, 0.2, 0.3]), budget=2, rng=0)
+        >>> problem.solve().links
+        ('A-B', 'B-C')
+        >>> problem.model.one_at_b = pyo.Constraint(expr=problem.degree("B") <= 1)
+        >>> problem.solve().links
+        ('A-B', 'C-A')
     """
 
     def __init__(self, problem: Problem, built: SampleModel, sample: Sample, seed: int) -> None:
@@ -47,15 +65,34 @@ class DesignModel:
         self._lazy: list[LazyFamily] = []
 
     def x(self, link: Link) -> Any:
-        """The variable of a link, given by name or by position."""
+        """The variable of a link.
+
+        Args:
+            link: Its name, its position or its two ends.
+
+        Returns:
+            The binary Pyomo variable that is 1 where the link is built.
+
+        Raises:
+            InputError: If the network has no such link.
+        """
         return self.model.x[self._problem.network.link_index.position(link, "x")]
 
     def degree(self, node: Node) -> Any:
-        """The number of built links at a node, as a Pyomo expression."""
+        """The number of built links at a node.
+
+        Args:
+            node: A node of the network.
+
+        Returns:
+            A Pyomo expression: the sum of the variables of the node's links.
+
+        Raises:
+            InputError: If the network has no such node.
+        """
         network = self._problem.network
-        links = np.flatnonzero(
-            (network.end_positions == network.node_position(node, "degree")).any(axis=1)
-        )
+        position = network.node_position(node, "degree")
+        links = np.flatnonzero((network.end_positions == position).any(axis=1))
         return sum(self.model.x[link] for link in links.tolist())
 
     def add_lazy(self, rows: LazyFamily) -> None:
@@ -66,6 +103,9 @@ class DesignModel:
                 linear inequalities that those values violate; others are passed over. Each must
                 hold for every design that you allow. Under ``strong``, and in ``relax``, the
                 values may be fractional.
+
+        Raises:
+            InputError: If ``rows`` is not a function.
         """
         self._lazy.append(checked_family(rows))
 
@@ -82,17 +122,35 @@ class DesignModel:
     ) -> Design:
         """Solve the model as it now stands, with the lazy rows in force.
 
-        The options are those of ``design_network``.
+        Args:
+            solver: ``scip``, ``highs``, the name of any other installed Pyomo solver, or a
+                configured object from ``pyomo.environ.SolverFactory``.
+            gap: Stop at this relative gap. Default: 0.
+            start: The links of a known design, or a ``Design``.
+            solver_options: Options for the solver, under its own names.
+            log: Show the solver's own log on standard error.
+            time_limit: Seconds, after which the best design so far is returned.
+            progress: Show the incumbent, the bound and the gap on standard error.
+
+        Returns:
+            The best ``Design`` on the scenarios that meets all rows.
 
         Raises:
-            InputError: If the objective was changed, or a row is not linear.
+            InputError: If an argument cannot be used, the objective was changed, or a row is not
+                linear.
+            SolverError: If the solver fails.
+
+        Warns:
+            AccuracyWarning: As for ``design_network``.
+            DataWarning: If ``start`` breaks a row or misses the target, and so is not used.
         """
         problem = self._problem
         with Watch(time_limit, progress) as watch:
             settings = Settings.of(solver, solver_options, log, gap, self._seed)
             seed = self._sample.seed(settings.seed)
             model = as_amended(self._built, self._lazy, watch)
-            first = find_start(problem, checked_start(problem, start), settings, watch)
+            given = checked_start(problem, start)
+            first = find_start(problem, given, settings, watch)
             if isinstance(first, Obstacle):
                 return no_design(problem, first, model.formulation.name, settings, watch)
             outcome = solve(problem, model, first, settings, seed, watch)
@@ -110,32 +168,53 @@ class DesignModel:
     ) -> float:
         """The bound of the linear relaxation, once no lazy row is found to be violated.
 
+        Args:
+            solver: As for ``solve``.
+            solver_options: Options for the solver, under its own names.
+            log: Show the solver's own log on standard error.
+
         Returns:
-            A value on the scale of ``Design.bound``: a share of the scenarios, or with
+            A value on the scale of ``Design.bound``, which is a share of the scenarios, or with
             ``min_reliability`` a cost. If even the relaxation has no solution, 0 or infinity.
+
+        Raises:
+            InputError: If an argument cannot be used, the objective was changed, or a row is not
+                linear.
+            SolverError: If the solver fails.
         """
-        settings = Settings.of(solver, solver_options, log, None, self._seed)
+        settings = Settings.of(solver, solver_options, log, gap=None, rng=self._seed)
         model = as_amended(self._built, self._lazy, Watch())
         bound = relaxation_bound(self._problem, model, settings)
-        return model.scenarios.in_user_terms(self._problem, bound, bound)[1]
+        return model.scenarios.in_user_terms(self._problem, bound, bound).bound
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Export to an ``.lp`` or ``.mps`` file. Only ``flow`` is complete without lazy rows."""
+        """Export the model. Only ``flow`` is complete without lazy rows.
+
+        Args:
+            path: A file name that ends in ``.lp`` or ``.mps``.
+
+        Raises:
+            InputError: If the name ends otherwise, or the file cannot be written.
+
+        Warns:
+            MoOptWarning: If the model has lazy rows, which the file lacks.
+        """
         import pyomo.environ  # noqa: F401 (registers the writers)
 
-        kind = checks.choice(Path(path).suffix.lower(), "model format", (".lp", ".mps"))
+        suffix = checks.choice(Path(path).suffix.lower(), "model format", (".lp", ".mps"))
         formulation = self._built.formulation
         if formulation.cuts != "none":
             checks.warn(
-                f"the file lacks the lazy cuts of {formulation.name!r}, so its optimum need not "
-                "be a connected design; formulation 'flow' exports whole",
+                f"the file lacks the lazy cuts of {formulation.name!r}, "
+                "so its optimum need not be a connected design; "
+                "formulation 'flow' exports whole",
                 MoOptWarning,
             )
         if self._lazy or formulation.lazy:
             checks.warn("the file lacks your own lazy rows", MoOptWarning)
         with replacing(path) as temporary, pyomo_lock():
             options = {"symbolic_solver_labels": True}
-            self.model.write(str(temporary), format=kind[1:], io_options=options)
+            self.model.write(str(temporary), format=suffix[1:], io_options=options)
 
 
 def build_design(
@@ -157,8 +236,35 @@ def build_design(
 ) -> DesignModel:
     """The model that ``design_network`` solves on a sample, given the same arguments.
 
+    Args:
+        network: The candidate links and their costs.
+        model: How the links fail. A ``Scenarios`` table is used as it is.
+        budget: The most that may be spent.
+        min_reliability: In place of a budget: ask for the cheapest design that reaches this.
+        terminals: The nodes that must stay connected. Default: all.
+        existing: Links that are kept, and cost nothing. Default: the network's own.
+        forbidden: Links that may not be built.
+        max_degree: The most links at any node.
+        sources: A terminal is served if it reaches any of these nodes. The terminals then default
+            to all the others.
+        alternatives: Groups of links, of which at most one is built.
+        scenarios: How many scenarios to optimise on.
+        sampling: ``monte_carlo``, ``enumerate`` or ``auto``, as for ``design_network``.
+        formulation: ``strong``, ``compact``, ``paper``, ``flow``, or a ``Formulation``.
+        rng: A seed or a generator.
+
     Returns:
         A ``DesignModel``, to amend and then ``solve``, ``relax`` or ``write``.
+
+    Raises:
+        InputError: If an argument cannot be used.
+
+    Example:
+        >>> network = mo.Network([("A", "B"), ("B", "C"), ("C", "A")])
+        >>> problem = mo.build_design(network, mo.Independent([0.1, 0.2, 0.3]), budget=2, rng=0)
+        >>> problem.x("C-A").fix(1)
+        >>> problem.solve().links
+        ('A-B', 'C-A')
     """
     problem = Problem.of(
         network,
@@ -170,8 +276,8 @@ def build_design(
         forbidden,
         max_degree,
         sources,
-        None,
-        alternatives,
+        weights=None,
+        alternatives=alternatives,
     )
     sample = Sample.of(scenarios, sampling, formulation)
     seed = seeds.to_seed(rng)

@@ -22,7 +22,11 @@ def design_on_sample(
     watch: Watch,
     branch: int = ESTIMATE,
 ) -> Design:
-    """``given`` is the caller's start, and ``branch`` the seed's branch for the estimate."""
+    """Draw one sample, and find the best design on it.
+
+    ``given`` is the caller's start. ``branch`` is the branch of the seed from which the design's
+    reliability is estimated.
+    """
     start = find_start(problem, given, settings, watch)
     if isinstance(start, Obstacle):
         return no_design(problem, start, sample.formulation.name, settings, watch)

@@ -8,9 +8,10 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.build import SampleModel
-from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
+from mo_opt.design.outcome import History, Obstacle, Outcome, TrueBound
 from mo_opt.design.problem import Problem
 from mo_opt.design.results import Certificate, Design
+from mo_opt.design.scenarios import ScenarioSet
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.errors import AccuracyWarning
 from mo_opt.evaluation import reliability
@@ -22,7 +23,7 @@ from mo_opt.status import Status
 
 
 def estimate(problem: Problem, built: Bools, seed: int, branch: int = ESTIMATE) -> Reliability:
-    """From scenarios of its own, which owe nothing to those that chose the design."""
+    """A design's reliability, from draws that are independent of those that chose it."""
     subject = problem.subject(built)
     stopping = Stopping(None, None, Watch())
     return reliability.evaluate(subject, "auto", stopping, seeds.subseed(seed, branch))
@@ -37,6 +38,7 @@ def evaluated(
     watch: Watch,
     branch: int = ESTIMATE,
 ) -> Design:
+    """The result of a solved sample, with the design's true reliability and its certificate."""
     scenarios = model.scenarios
     search: dict[str, Any] = {
         "sampling": scenarios.sampling,
@@ -48,59 +50,70 @@ def evaluated(
     }
     if outcome.built is None:
         obstacle = Obstacle(outcome.status, _why_no_design(problem, model, outcome))
-        return replace(
-            no_design(problem, obstacle, model.formulation.name, settings, watch), **search
-        )
+        empty = no_design(problem, obstacle, model.formulation.name, settings, watch)
+        return replace(empty, **search)
+
     watch.show("estimating the reliability of the design")
     truth = estimate(problem, outcome.built, settings.seed, branch)
     objective, bound, gap = scenarios.in_user_terms(problem, outcome.value, outcome.bound)
-    history = tuple(
-        (seconds, *scenarios.in_user_terms(problem, value, proven)[:2])
-        for seconds, value, proven in outcome.history
-        if math.isfinite(value)
-    )
     design = Design(
-        problem.names(outcome.built),
-        problem.cost(outcome.built),
-        outcome.status,
-        objective,
-        bound,
-        gap,
-        replace(truth, footing=problem.model.footing),
-        watch.elapsed,
-        history=history,
-        root_bound=scenarios.in_user_terms(problem, outcome.value, outcome.root_bound)[1],
+        links=problem.names(outcome.built),
+        cost=problem.cost(outcome.built),
+        status=outcome.status,
+        objective=objective,
+        bound=bound,
+        gap=gap,
+        reliability=replace(truth, footing=problem.model.footing),
+        runtime=watch.elapsed,
+        history=_history_in_user_terms(problem, scenarios, outcome.history),
+        root_bound=scenarios.in_user_terms(problem, outcome.value, outcome.root_bound).bound,
         **search,
         **echo(problem, model.formulation.name, settings),
     )
     return certified(design, true_bound)
 
 
+def _history_in_user_terms(problem: Problem, scenarios: ScenarioSet, history: History) -> History:
+    """The part of a search's history in which it had a design."""
+    entries = []
+    for seconds, value, bound in history:
+        if math.isfinite(value):
+            shown = scenarios.in_user_terms(problem, value, bound)
+            entries.append((seconds, shown.objective, shown.bound))
+    return tuple(entries)
+
+
 def certified(design: Design, true_bound: TrueBound | None) -> Design:
+    """The design with a certificate, if there is a bound on the true problem."""
     if true_bound is None:
         return design
-    own = design.cost if design.budget is None else design.risk_interval()[1]
+    _, highest_risk = design.risk_interval()
+    achieved = design.cost if design.budget is None else highest_risk
     kind, bound = true_bound
-    gap = 1 - bound / own if own > bound else 0.0
-    return replace(design, certificate=Certificate(kind, min(bound, own), gap))
+    gap = 1 - bound / achieved if achieved > bound else 0.0
+    return replace(design, certificate=Certificate(kind, min(bound, achieved), gap))
 
 
 def with_log_uncertainty(problem: Problem, design: Design) -> Design:
-    """The last step. The certificate stays that for the fitted model."""
+    """Widen the design's intervals by what a failure log leaves uncertain, if the model is a fit.
+
+    This is the last step of a call. The certificate stays the one for the fitted model.
+    """
     if design.nearest is not None:
-        unlimited = replace(problem, budget=math.inf, min_reliability=None)
-        return replace(design, nearest=with_log_uncertainty(unlimited, design.nearest))
+        nearest = with_log_uncertainty(problem.at_any_cost(), design.nearest)
+        return replace(design, nearest=nearest)
     if design.message or not problem.model.doubts:
         return design
     subject = problem.subject(problem.network.link_mask(design.links))
-    estimate = with_log_interval(design.reliability, subject, problem.network)
-    estimate = with_log_interval_of_the_share(estimate, subject, problem.demand, problem.network)
-    design = replace(design, reliability=estimate)
-    highest = design.risk_interval()[1]
-    if problem.min_reliability is not None and highest > problem.allowed_risk:
+    widened = with_log_interval(design.reliability, subject, problem.network)
+    widened = with_log_interval_of_the_share(widened, subject, problem.demand, problem.network)
+    design = replace(design, reliability=widened)
+    _, highest_risk = design.risk_interval()
+    if problem.min_reliability is not None and highest_risk > problem.allowed_risk:
         checks.warn(
-            "the design reaches the target under the fitted model, but the log is too short to be "
-            f"sure of it: the risk may be as high as {highest:.3g}",
+            "the design reaches the target under the fitted model, "
+            "but the log is too short to be sure of it: "
+            f"the risk may be as high as {highest_risk:.3g}",
             AccuracyWarning,
         )
     return design
@@ -109,6 +122,7 @@ def with_log_uncertainty(problem: Problem, design: Design) -> Design:
 def no_design(
     problem: Problem, obstacle: Obstacle, formulation: str, settings: Settings, watch: Watch
 ) -> Design:
+    """The result without links, which says why there are none."""
     has_budget = problem.budget is not None
     worst = 0.0 if has_budget else math.inf
     best = 1.0 if has_budget else 0.0
@@ -131,16 +145,15 @@ def no_design(
 def echo(problem: Problem, formulation: str, settings: Settings) -> dict[str, Any]:
     """The fields of a ``Design`` that repeat the question."""
     demand = problem.demand
+    link_names = problem.network.links
+    groups = [tuple(link_names[link] for link in group) for group in problem.alternatives.tuples()]
     return {
         "budget": problem.budget,
         "min_reliability": problem.min_reliability,
         "terminals": demand.named_terminals(problem.network),
         "sources": demand.named_sources(problem.network),
         "weights": demand.weights,
-        "alternatives": tuple(
-            tuple(problem.network.links[k] for k in group)
-            for group in problem.alternatives.tuples()
-        ),
+        "alternatives": tuple(groups),
         "max_degree": problem.max_degree,
         "existing": problem.names(problem.existing | problem.replaceable),
         "forbidden": problem.names(problem.forbidden),
@@ -156,7 +169,8 @@ def _why_no_design(problem: Problem, model: SampleModel, outcome: Outcome) -> st
     if problem.min_reliability is None:
         return "no design within the budget meets the model's other constraints"
     scenarios = model.scenarios
-    best = 1 - scenarios.unreliability(scenarios.loss(problem, ~problem.forbidden))
+    least_loss = scenarios.loss(problem, ~problem.forbidden)
+    best = 1 - scenarios.unreliability(least_loss)
     return (
         f"no design reaches a reliability of {problem.min_reliability:.15g} on the scenarios; "
         f"building all links gives {best:.12g}"

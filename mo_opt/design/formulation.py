@@ -17,22 +17,48 @@ _BUILT_IN = {
     "paper": ("integer", False),
     "flow": ("none", True),
 }
+_BUILT_IN_MODULES = [f"mo_opt.formulations.{name}" for name in _BUILT_IN]
 
 
 @dataclass(frozen=True)
 class Formulation:
     """A way to write the design problem down.
 
-    Attributes:
+    Args:
         name: What results call it.
-        build: From ``DesignData`` to a Pyomo model that starts from ``base_model``. An objective
-            other than that one, or a multiple of it plus a constant, is refused.
+        build: A function from ``DesignData`` to a Pyomo model that starts from ``base_model``. An
+            objective other than that one, or a multiple of it plus a constant, is refused.
         cuts: Where K-cuts are added: at ``integer`` points; at ``fractional`` points too, with the
             other rows of ``strong`` and its heuristic; or ``none`` for a model that is complete.
         merge: Whether equal scenarios become one. ``fractional`` cuts need that.
         lazy: Families of rows of your own, as for ``DesignModel.add_lazy``.
         without: The built-in families to leave out at fractional points: any of ``k_cut``,
             ``partition``, ``bridge`` and ``dominance``. K-cuts at integer points always stay.
+
+    Attributes:
+        name: What results call it.
+        build: The function that writes the Pyomo model.
+        cuts: ``integer``, ``fractional`` or ``none``.
+        merge: Whether equal scenarios become one.
+        lazy: The families of your own, as a tuple.
+        without: The families that are left out, as a sorted tuple.
+
+    Raises:
+        InputError: If ``build`` or a lazy family is not a function, a choice is unknown, or the
+            options do not go together.
+
+    Example:
+        >>> from mo_opt.formulations import compact
+        >>> def without_link_0(data):
+        ...     model = compact.build(data)
+        ...     model.x[0].fix(0)
+        ...     return model
+        >>> mine = mo.Formulation("mine", without_link_0)
+        >>> network = mo.Network([("A", "B"), ("B", "C"), ("C", "A")])
+        >>> model = mo.Independent(0.1, links=3)
+        >>> design = mo.design_network(network, model, budget=2, formulation=mine, rng=0)
+        >>> design.formulation, design.links
+        ('mine', ('B-C', 'C-A'))
     """
 
     name: str
@@ -58,6 +84,7 @@ class Formulation:
 
 
 def checked_family(rows: Any) -> LazyFamily:
+    """A user's family of lazy rows, which must be a function."""
     if not callable(rows):
         raise InputError(f"lazy rows must be a function of the Pyomo model, not {rows!r}")
     family: LazyFamily = rows
@@ -71,16 +98,17 @@ def families_of(formulation: Formulation) -> Families:
 
 def is_built_in(formulation: Formulation) -> bool:
     """Whether it is known to allow every design that the problem allows."""
-    home = getattr(formulation.build, "__module__", None)
-    return not formulation.lazy and home in [f"mo_opt.formulations.{name}" for name in _BUILT_IN]
+    module = getattr(formulation.build, "__module__", None)
+    return not formulation.lazy and module in _BUILT_IN_MODULES
 
 
 def resolve(formulation: str | Formulation) -> Formulation:
-    """A name such as ``strong-without-bridge-partition`` leaves those families out."""
+    """The formulation of a name. ``strong-without-bridge-partition`` leaves those families out."""
     if isinstance(formulation, Formulation):
         return formulation
     base, _, left_out = str(formulation).partition("-without-")
     checks.choice(base if left_out else formulation, "formulation", _BUILT_IN)
     build = import_module(f"mo_opt.formulations.{base}").build
     without = left_out.split("-") if left_out else ()
-    return Formulation(formulation, build, *_BUILT_IN[base], without=without)
+    cuts, merge = _BUILT_IN[base]
+    return Formulation(formulation, build, cuts, merge, without=without)

@@ -1,7 +1,7 @@
 """The trade-off between cost and reliability over a range of budgets."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -32,9 +32,12 @@ from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
 from mo_opt.status import Status
 
-# Each run of so many budgets is dealt out to two chains, which then take about equally long. The
+# A chain is a list of falling budgets that are solved in turn, each helped by the one before. Each
+# block of so many budgets is dealt out to two chains, which then take about equally long. The
 # number is fixed, so that results do not depend on the workers.
-_BLOCK = 12
+_BUDGETS_A_BLOCK = 12
+
+_ChainSolver = Callable[[list[float], Watch], list[Design]]
 
 
 def design_frontier(
@@ -64,21 +67,60 @@ def design_frontier(
 ) -> Frontier:
     """The best design for each budget.
 
-    The options are those of ``design_network``; ``time_limit`` is for the whole frontier, and
-    ``start`` serves the budgets that can pay for it. Without an executor the budgets are solved on
-    this machine's threads. On a sample they share their scenarios, and each solve starts from the
-    design, the cuts and the branching history of a larger budget.
+    As with ``design_network``, it solves the true problem unless a sample is asked for. On a sample
+    the budgets share their scenarios, and each solve starts from the design, the cuts and the
+    branching history of a larger budget.
+
+    Args:
+        network: The candidate links and their costs.
+        model: How the links fail. A ``Scenarios`` table is used as it is.
+        budgets: In any order. One that is repeated counts once.
+        terminals: The nodes that must stay connected. Default: all.
+        existing: Links that are kept, and cost nothing. Default: the network's own.
+        forbidden: Links that may not be built.
+        max_degree: The most links at any node.
+        sources: A terminal is served if it reaches any of these nodes. The terminals then default
+            to all the others.
+        weights: ``{node: weight}``, with ``sources``: minimise the expected share that is cut off.
+        alternatives: Groups of links, of which at most one is built.
+        scenarios: How many scenarios to optimise on. Default for a sample: 3,000.
+        sampling: ``monte_carlo``, ``enumerate`` or ``auto``, as for ``design_network``.
+        formulation: ``strong``, ``compact``, ``paper``, ``flow``, or a ``Formulation``.
+        solver: ``scip``, ``highs``, the name of any other installed Pyomo solver, or a configured
+            object from ``pyomo.environ.SolverFactory``.
+        gap: Stop each solve at this relative gap. Default: 1%, or 0 on a sample.
+        start: The links of a known design, or a ``Design``. It serves the budgets that can pay
+            for it.
+        solver_options: Options for the solver, under its own names.
+        log: Show the solver's own log on standard error.
+        executor: Runs the solves. Default: this machine's threads.
+        time_limit: Seconds for the whole frontier.
+        progress: Show the incumbent, the bound and the gap on standard error.
+        rng: A seed or a generator.
 
     Returns:
-        A ``Frontier``, with the smallest budget first.
+        A ``Frontier``, with the smallest budget first. A budget that cannot connect the terminals
+        has a design without links.
+
+    Raises:
+        InputError: If ``budgets`` is empty, or another argument cannot be used.
+        SolverError: If the solver fails.
+
+    Warns:
+        AccuracyWarning: If a sample says too little of a design, or if the solver rules out a
+            design that is known to work.
+
+    Example:
+        >>> network = mo.Network([("A", "B"), ("B", "C"), ("C", "A")])
+        >>> model = mo.Independent([0.1, 0.2, 0.3])
+        >>> frontier = mo.design_frontier(network, model, [1, 2, 3], rng=0)
+        >>> [design.links for design in frontier.designs]
+        [(), ('A-B', 'B-C'), ('A-B', 'B-C', 'C-A')]
     """
-    limits = sorted({checks.number(b, "a budget") for b in checks.items(budgets, "budgets")})[::-1]
-    if not limits:
-        raise InputError("budgets is empty")
-    blocks = [limits[first : first + _BLOCK] for first in range(0, len(limits), _BLOCK)]
-    chains = [block[side::2] for block in blocks for side in range(min(2, len(block)))]
+    falling_budgets = _checked_budgets(budgets)
     with Watch(time_limit, progress) as watch:
-        middle = limits[len(limits) // 2]
+        # The way of sampling is chosen once, for the middle budget.
+        middle = falling_budgets[len(falling_budgets) // 2]
         problem = Problem.of(
             network,
             model,
@@ -92,29 +134,21 @@ def design_frontier(
             weights,
             alternatives,
         )
-        given = checked_start(replace(problem, budget=limits[0]), start)
+        given = checked_start(replace(problem, budget=falling_budgets[0]), start)
         executor = checked_executor(executor)
-        is_true = not asks_for_a_sample(problem, scenarios, sampling, formulation)
-        settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP * is_true)
+        is_true_problem = not asks_for_a_sample(problem, scenarios, sampling, formulation)
+        default_gap = DEFAULT_GAP if is_true_problem else 0.0
+        settings = Settings.of(solver, solver_options, log, gap, rng, default_gap)
         sample = Sample.of(scenarios, sampling, formulation)
-        if is_true:
-            run = partial(_chain_for_the_truth, problem, given, settings)
+        if is_true_problem:
+            solve_chain = partial(_chain_for_the_truth, problem, given, settings)
         else:
             method = method_for(problem, sample.sampling, sample.size, watch)
             shared = draw(problem, sample.size, method, sample.seed(settings.seed))
-            run = partial(_chain_on_sample, problem, given, sample, shared, settings)
+            solve_chain = partial(_chain_on_sample, problem, given, sample, shared, settings)
         threads = thread_count() if settings.solver.is_native and not log else 1
-
-        def here(index: int) -> list[Design]:
-            turns_left = math.ceil((len(chains) - index) / threads)
-            return run(chains[index], watch.part(watch.remaining / turns_left))
-
-        done = {} if executor is None else dict(completed(run, chains, executor, watch))
-        # After Ctrl-C, the chains that workers did not reach still get a design for each budget.
-        rest = [index for index in range(len(chains)) if index not in done]
-        done.update(zip(rest, (thread_map if threads > 1 else map)(here, rest), strict=True))
-    designs = sorted((d for chain in done.values() for d in chain), key=lambda d: d.budget or 0.0)
-    if is_true:
+        designs = _solve_chains(solve_chain, _chains(falling_budgets), executor, threads, watch)
+    if is_true_problem:
         designs = list(accumulate(designs, partial(_no_worse_than, gap=settings.gap)))
     else:
         warn_of_a_weak_sample(problem, designs, sample.size)
@@ -122,10 +156,52 @@ def design_frontier(
     return Frontier(tuple(designs), watch.elapsed, settings.seed)
 
 
+def _checked_budgets(budgets: Iterable[float]) -> list[float]:
+    """The distinct budgets, the largest first."""
+    distinct = {checks.number(budget, "a budget") for budget in checks.items(budgets, "budgets")}
+    if not distinct:
+        raise InputError("budgets is empty")
+    return sorted(distinct, reverse=True)
+
+
+def _chains(falling_budgets: list[float]) -> list[list[float]]:
+    chains = []
+    for first in range(0, len(falling_budgets), _BUDGETS_A_BLOCK):
+        block = falling_budgets[first : first + _BUDGETS_A_BLOCK]
+        chains.append(block[0::2])
+        if len(block) > 1:
+            chains.append(block[1::2])
+    return chains
+
+
+def _solve_chains(
+    solve_chain: _ChainSolver,
+    chains: list[list[float]],
+    executor: Executor | None,
+    threads: int,
+    watch: Watch,
+) -> list[Design]:
+    """The designs of all chains, the smallest budget first."""
+
+    def solve_in_this_process(index: int) -> list[Design]:
+        turns_left = math.ceil((len(chains) - index) / threads)
+        return solve_chain(chains[index], watch.part(watch.remaining / turns_left))
+
+    solved: dict[int, list[Design]] = {}
+    if executor is not None:
+        solved.update(completed(solve_chain, chains, executor, watch))
+    # After Ctrl-C, the chains that workers did not reach still get a design for each budget.
+    rest = [index for index in range(len(chains)) if index not in solved]
+    mapping = thread_map if threads > 1 else map
+    solved.update(zip(rest, mapping(solve_in_this_process, rest), strict=True))
+    designs = [design for chain in solved.values() for design in chain]
+    return sorted(designs, key=lambda design: design.budget or 0.0)
+
+
 def _chain_for_the_truth(
     base: Problem, given: Bools | None, settings: Settings, budgets: list[float], whole_watch: Watch
 ) -> list[Design]:
-    """For falling budgets."""
+    """Solve the true problem for each of some falling budgets."""
     designs: list[Design] = []
     for budget in budgets:
         watch = whole_watch.part(whole_watch.remaining / (len(budgets) - len(designs)))
@@ -138,7 +214,10 @@ def _chain_for_the_truth(
 
 
 def _no_worse_than(cheaper: Design, design: Design, gap: float) -> Design:
-    """A design within its gap may still be worse than one that was found for less money."""
+    """Give a design the links of a smaller budget's design, if those are better.
+
+    That can happen, since each is only known to be within its gap.
+    """
     if cheaper.message or design.certificate is None:
         return design
     if cheaper.risk_interval()[1] >= design.risk_interval()[1]:
@@ -188,5 +267,8 @@ def _chain_on_sample(
 
 
 def _still_holds(design: Design, smaller_budget: float) -> bool:
-    """Optimal with more to spend, and still affordable. Its certificate then holds too."""
+    """Whether it was optimal with more to spend, and is still affordable.
+
+    It is then optimal for the smaller budget, and its certificate holds too.
+    """
     return design.status == Status.OPTIMAL and design.cost <= smaller_budget

@@ -9,9 +9,15 @@ from mo_opt.design.problem import Problem
 
 
 class Incumbent:
-    """``point`` is the design in the model's variables. In a stock model it may be unknown.
+    """The best design that the model allows, among those that were offered.
 
-    Without a ``loaded`` model, only a stock model's designs can be accepted.
+    Without a ``loaded`` model the user's rows cannot be checked, so designs are then accepted only
+    if the model is unamended.
+
+    Attributes:
+        built: The design, or None so far.
+        value: Its loss or its cost.
+        point: The design in the model's variables. In an unamended model it may be unknown.
     """
 
     def __init__(self, problem: Problem, model: SampleModel, loaded: Loaded | None) -> None:
@@ -33,7 +39,7 @@ class Incumbent:
         return loss if cost <= problem.spending_limit else math.inf
 
     def offer(self, built: Bools | None, solver_point: Floats | None = None) -> bool:
-        """Keep a design if it is no worse, and the model allows it."""
+        """Keep a design if it is no worse and the model allows it. Returns whether it was kept."""
         if built is None or not self._problem.allows(built):
             return False
         value = self.value_of(built)
@@ -45,7 +51,7 @@ class Incumbent:
             point = self._loaded.point_of(built, near, self._loaded.program)
         if point is None:
             point = solver_point
-        if point is None and not self._model.is_stock:
+        if point is None and not self._model.is_unamended:
             return False
         self.built = built
         self.value = value

@@ -16,6 +16,12 @@ from mo_opt.solvers.separators import PyomoRows, all_of
 
 
 class Loaded:
+    """A model whose building has finished.
+
+    Attributes:
+        own_rows: The user's lazy rows, if there are any.
+    """
+
     def __init__(self, problem: Problem, model: SampleModel) -> None:
         assert model.program is not None
         self.formulation = model.formulation
@@ -28,7 +34,7 @@ class Loaded:
     def separator(
         self, repair: Callable[[Floats], Floats | None] = lambda point: None, thorough: bool = False
     ) -> Separator | None:
-        """The built-in rows and the user's."""
+        """The built-in lazy rows and the user's, as one. The arguments are those of ``CutRows``."""
         cuts = self.formulation.cuts
         families = families_of(self.formulation) if cuts == "fractional" else None
         built_in = None if cuts == "none" else CutRows(self.encoding, families, repair, thorough)

@@ -1,6 +1,5 @@
 """A target that no design reaches: how near the best one comes, and what stands in its way."""
 
-import math
 from dataclasses import replace
 
 from mo_opt._util.watch import Watch
@@ -12,31 +11,39 @@ from mo_opt.evaluation.weak_points import weak_points
 from mo_opt.footing import UNAVAILABILITY, downtime_a_year
 from mo_opt.status import Status
 
-_OBSTACLES = 3
+_MOST_OBSTACLES = 3  # that a message names
 _LEAST_SHARE = 0.05  # of the largest obstacle's risk, for another to be named
 
 
 def explained(problem: Problem, design: Design, settings: Settings, watch: Watch) -> Design:
-    """As it is, unless it says that a target is out of reach."""
+    """Where a target is out of reach, add the best design at any cost, and what limits it."""
     if design.status != Status.INFEASIBLE or problem.min_reliability is None:
         return design
-    at_any_cost = replace(problem, budget=math.inf, min_reliability=None)
-    nearest = design_for_the_truth(at_any_cost, None, settings, None, watch)
+    nearest = design_for_the_truth(problem.at_any_cost(), None, settings, None, watch)
     if nearest.message:
         return design
-    subject = problem.subject(problem.network.link_mask(nearest.links))
-    found = weak_points(problem.network, problem.demand, subject, _OBSTACLES)
-    found = [each for each in found if each.risk >= _LEAST_SHARE * found[0].risk]
-    risk = nearest.risk()
-    measure = "an unreliability" if problem.shares is None else "an unserved share"
-    how_near = f"{measure} of {risk:.4g}, where {problem.allowed_risk:.4g} is allowed"
-    if problem.model.footing == UNAVAILABILITY:
-        allowed = downtime_a_year(problem.allowed_risk)
-        how_near += f" ({downtime_a_year(risk)} a year, for {allowed})"
     sentences = [
         design.message,
-        f"The best design, at a cost of {nearest.cost:,.10g}, has {how_near}",
+        f"The best design, at a cost of {nearest.cost:,.10g}, has {_how_near(problem, nearest)}",
     ]
-    if found:
-        sentences.append(f"In the way: {'; '.join(map(str, found))}")
+    obstacles = _obstacles(problem, nearest)
+    if obstacles:
+        sentences.append(f"In the way: {'; '.join(obstacles)}")
     return replace(design, message=". ".join(sentences), nearest=nearest, runtime=watch.elapsed)
+
+
+def _how_near(problem: Problem, nearest: Design) -> str:
+    """The design's risk beside the one that is allowed."""
+    risk = nearest.risk()
+    measure = "an unreliability" if problem.shares is None else "an unserved share"
+    text = f"{measure} of {risk:.4g}, where {problem.allowed_risk:.4g} is allowed"
+    if problem.model.footing == UNAVAILABILITY:
+        text += f" ({downtime_a_year(risk)} a year, for {downtime_a_year(problem.allowed_risk)})"
+    return text
+
+
+def _obstacles(problem: Problem, nearest: Design) -> list[str]:
+    """The design's main weak points, in words."""
+    subject = problem.subject(problem.network.link_mask(nearest.links))
+    found = weak_points(problem.network, problem.demand, subject, _MOST_OBSTACLES)
+    return [str(point) for point in found if point.risk >= _LEAST_SHARE * found[0].risk]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mo_opt._util.types import Bools
-from mo_opt.solvers.protocols import Experience
+from mo_opt.solvers.protocols import WarmStart
 from mo_opt.status import Status
 
 History = tuple[tuple[float, float, float], ...]
@@ -28,7 +28,10 @@ class Start(NamedTuple):
 
 
 class TrueBound(NamedTuple):
-    """On the least true unreliability, or on the least cost that truly reaches a target."""
+    """A lower bound on the true unreliability, or on the cost of truly reaching a target.
+
+    ``kind`` is as in ``Certificate``.
+    """
 
     kind: str
     value: float
@@ -36,7 +39,11 @@ class TrueBound(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """``value`` and the bounds are the weight lost among the model's scenarios, or the cost."""
+    """What the solve step found.
+
+    ``value`` and the bounds are the loss, which is the weight of the model's scenarios in which the
+    design is disconnected. With a target they are the cost.
+    """
 
     status: Status
     built: Bools | None = None
@@ -46,6 +53,6 @@ class Outcome:
     nodes: int = 0
     cuts: int = 0
     history: History = ()
-    experience: Experience | None = None
+    warm_start: WarmStart | None = None
     build_time: float = 0.0
     solve_time: float = 0.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,8 +21,9 @@ from mo_opt.graph.trees import cheap_tree
 from mo_opt.network import Network, as_network
 
 COST_ROUNDING = 1e-12  # relative, of a sum of costs
-_SUM_ROUNDING = 1e-12
-_ONE_ULP = 1e-16
+_SUM_ROUNDING = 1e-12  # relative, of a sum of probabilities
+_ONE_ULP = 1e-16  # about the spacing of floats just below 1
+_HIGHEST_RISK = 1 - 10 * _ONE_ULP  # no target allows a design that always fails
 
 
 class Limits(NamedTuple):
@@ -34,11 +35,14 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Exactly one of ``budget`` and ``min_reliability`` is set.
+    """What is asked for. Exactly one of ``budget`` and ``min_reliability`` is set.
+
+    A design is a mask over the network's links, usually called ``built``.
 
     Attributes:
         existing: The links that are built already, and must stay.
         replaceable: Those that are built already, and stay unless an alternative is built.
+        alternatives: Groups of links, of which at most one is built.
     """
 
     network: Network
@@ -67,6 +71,7 @@ class Problem:
         weights: Mapping[Any, float] | None = None,
         alternatives: Iterable[Iterable[Link]] = (),
     ) -> "Problem":
+        """Check the arguments of a design call, and convert them."""
         network = as_network(network)
         model = matched(network, model)
         if (budget is None) == (min_reliability is None):
@@ -88,10 +93,22 @@ class Problem:
         demand = Demand.of(network, terminals, sources, weights)
         if max_degree is not None:
             max_degree = checks.count(max_degree, "max_degree")
-        kept = present & ~replaceable
         return cls(
-            network, model, demand, kept, replaceable, banned, groups, budget, target, max_degree
+            network=network,
+            model=model,
+            demand=demand,
+            existing=present & ~replaceable,
+            replaceable=replaceable,
+            forbidden=banned,
+            alternatives=groups,
+            budget=budget,
+            min_reliability=target,
+            max_degree=max_degree,
         )
+
+    def at_any_cost(self) -> "Problem":
+        """The same problem without a budget or a target."""
+        return replace(self, budget=math.inf, min_reliability=None)
 
     @property
     def graph(self) -> Graph:
@@ -99,11 +116,15 @@ class Problem:
 
     @property
     def shares(self) -> Floats | None:
-        """With them, a design's risk is the expected share cut off, and else its unreliability."""
+        """The terminals' shares of the weight, if weights were given.
+
+        With them, a design's risk is the expected share cut off, and else its unreliability.
+        """
         return self.demand.shares
 
     @cached_property
     def costs(self) -> Floats:
+        """What each link adds to a design's cost: nothing, if it is built already."""
         return np.where(self.existing | self.replaceable, 0.0, self.network.costs)
 
     @cached_property
@@ -112,9 +133,9 @@ class Problem:
         most = np.ones(self.alternatives.size, dtype=np.int64)
         if self.max_degree is None:
             return Limits(self.alternatives, most)
-        stars = Ragged.of(self.network.links_at_nodes())
-        most = np.append(most, np.full(stars.size, self.max_degree))
-        return Limits(Ragged.joined([self.alternatives, stars]), most)
+        at_nodes = Ragged.of(self.network.links_at_nodes())
+        most = np.append(most, np.full(at_nodes.size, self.max_degree))
+        return Limits(Ragged.joined([self.alternatives, at_nodes]), most)
 
     @cached_property
     def replacements(self) -> dict[int, list[int]]:
@@ -127,26 +148,29 @@ class Problem:
         return {link: sorted(others) for link, others in found.items()}
 
     def completed(self, built: Bools) -> Bools:
-        """With the existing links, but for those that it replaces."""
+        """The design with the existing links added, except those that it replaces."""
         whole = built | self.existing
         for link, others in self.replacements.items():
             whole[link] |= not built[others].any()
         return whole
 
     def pruned(self, built: Bools) -> Bools:
-        """Without the new links that serve no terminal."""
+        """The design without the new links that serve no terminal, if the limits allow that."""
         lean = self.completed(relevant_links(self.graph, built))
         return lean if self.keeps_the_limits(lean) else built
 
     def keeps_the_limits(self, built: Bools) -> bool:
+        """Whether a design respects the alternatives and the degree limit."""
         groups, most = self.limits
-        return bool((np.bincount(groups.owners, built[groups.items], groups.size) <= most).all())
+        n_built = np.bincount(groups.owners, built[groups.items], groups.size)
+        return bool((n_built <= most).all())
 
     def subject(self, built: Bools) -> Subject:
+        """A design in the form that the estimators of reliability take."""
         return Subject(self.graph, self.model.given_links(built), built)
 
     def severity(self, built: Bools, bonds: Ragged) -> Floats:
-        """What the failure of each of a design's bonds counts for."""
+        """What the failure of each minimal cut of a design counts for: 1, or the share cut off."""
         if self.shares is None:
             return np.ones(bonds.size)
         return lost_shares(self.graph, built, bonds, self.shares)
@@ -166,10 +190,11 @@ class Problem:
 
     @cached_property
     def links_at(self) -> Ragged:
-        """For each node of the graph."""
+        """The links at each node of the graph, without loops."""
         ends = self.graph.ends
-        sizes = 2 * (ends[:, 0] != ends[:, 1])
-        return Ragged.sized(sizes, ends[sizes > 0].reshape(-1)).transposed(self.graph.n_nodes)
+        is_loop = ends[:, 0] == ends[:, 1]
+        nodes_of_links = Ragged.sized(np.where(is_loop, 0, 2), ends[~is_loop].reshape(-1))
+        return nodes_of_links.transposed(self.graph.n_nodes)
 
     @property
     def allowed_risk(self) -> float:
@@ -177,19 +202,24 @@ class Problem:
         assert self.min_reliability is not None
         if self.min_reliability == 1:
             return 0.0
-        # 1 - 0.9 is just under 0.1 in floating point.
-        return min((1 - self.min_reliability + _ONE_ULP) * (1 + _SUM_ROUNDING), 1 - 10 * _ONE_ULP)
+        # Leave room for rounding: 1 - 0.9 is just under 0.1 in floating point.
+        risk = (1 - self.min_reliability + _ONE_ULP) * (1 + _SUM_ROUNDING)
+        return min(risk, _HIGHEST_RISK)
 
     def allows(self, built: Bools) -> bool:
         """Whether a design connects the terminals, within the budget and the other limits."""
         return (
             self.cost(built) <= self.spending_limit
             and self.keeps_the_limits(built)
-            and all(built[k] or built[others].any() for k, others in self.replacements.items())
+            and self._replaces_what_it_drops(built)
             and is_connected(self.graph, built)
         )
 
+    def _replaces_what_it_drops(self, built: Bools) -> bool:
+        return all(built[link] or built[others].any() for link, others in self.replacements.items())
+
     def names(self, links: Bools) -> tuple[str, ...]:
+        """The names of the links in a mask."""
         return self.network.names_of(links)
 
     @property
@@ -198,15 +228,16 @@ class Problem:
         return math.inf if self.budget is None else self.budget * (1 + COST_ROUNDING)
 
     def cost(self, built: Bools) -> float:
+        """What a design's new links cost."""
         return math.fsum(self.costs[built])
 
 
 def _checked_alternatives(
     network: Network, alternatives: Iterable[Iterable[Link]], present: Bools
 ) -> Ragged:
-    groups = network.checked_groups(
-        [*network.alternatives, *checks.items(alternatives, "alternatives")]
-    )
+    """The network's own groups and the caller's. No group may hold two existing links."""
+    listed = [*network.alternatives, *checks.items(alternatives, "alternatives")]
+    groups = network.checked_groups(listed)
     for group in groups:
         built = [network.links[link] for link in group if present[link]]
         if len(built) > 1:

@@ -28,7 +28,11 @@ def replicate(
     executor: Executor | None,
     watch: Watch,
 ) -> Design:
-    """Designs are chosen among on fresh scenarios, which the final estimate then does not use."""
+    """Solve ``count`` samples, and return the best of their designs.
+
+    They are compared on fresh scenarios. The winner is then estimated on yet others, since the
+    estimate by which it won is biased in its favour.
+    """
     method = sampling.method_for(problem, sample.sampling, sample.size, watch)
     samples = [replace(sample, sampling=method, replication=k) for k in range(count)]
     branch = SELECTION if count > 1 else ESTIMATE
@@ -38,7 +42,9 @@ def replicate(
     if executor is not None:
         done.update(completed(partial(_on_a_worker, run), samples, executor, watch))
     for k in range(count):
-        if k not in done and not (done and watch.interrupted):
+        if done and watch.interrupted:  # after Ctrl-C, one design is enough
+            break
+        if k not in done:
             done[k] = run(samples[k], watch=watch.part(watch.remaining / (count - k)))
     designs = [done[k] for k in sorted(done)]
 
@@ -57,14 +63,17 @@ def _on_a_worker(run: "partial[Design]", sample: Sample, watch: Watch) -> Design
 
 
 def _rank(design: Design) -> tuple[float, float, bool]:
+    """Smaller is better: first the risk, then the cost, then whether optimality is proven."""
     if design.message:
         return math.inf, math.inf, True
-    # Among designs that reach a target, the cost decides.
-    risk = max(design.reliability.unreliability, 1 - (design.min_reliability or 1.0))
+    # Designs that reach a target tie in risk, so that their cost decides.
+    allowed_risk = 0.0 if design.min_reliability is None else 1 - design.min_reliability
+    risk = max(design.reliability.unreliability, allowed_risk)
     return risk, design.cost, design.status != Status.OPTIMAL
 
 
 def _true_bound(designs: list[Design], size: int) -> TrueBound | None:
+    """A rigorous bound if a sample gave one, and else a statistical one from all samples."""
     for design in designs:
         if design.certificate is not None:
             return TrueBound(design.certificate.kind, design.certificate.bound)

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +14,11 @@ from mo_opt.footing import question
 from mo_opt.network import Network, as_network
 from mo_opt.status import Status
 
+# A summary's lists of links, in characters.
 _LIST_WIDTH = 80
-_LIST_INDENT = 17
+_LIST_INDENT = 17  # where the second column begins
+
+_MOST_DECIMALS = 16  # a float near 1 has no more
 
 TRUE_PROBLEM = "true_risk"
 """The ``formulation`` of a design that was chosen on the true problem, and not on a sample."""
@@ -32,6 +35,14 @@ class Certificate(Result):
             design that truly reaches it costs less.
         gap: How far the bound is below the design's own unreliability or cost, as a share of it.
             Where the unreliability was sampled, the upper end of its interval is used.
+
+    Example:
+        >>> network = mo.Network([("A", "B"), ("B", "C"), ("C", "A")])
+        >>> design = mo.design_network(network, mo.Independent([0.1, 0.2, 0.3]), budget=2, rng=0)
+        >>> design.certificate.kind, design.certificate.gap <= 0.01
+        ('rigorous', True)
+        >>> round(design.certificate.bound, 2)
+        0.28
     """
 
     kind: str
@@ -52,31 +63,59 @@ class Design(Result):
     ``formulation`` is ``true_risk``. If a sample was asked for, they speak of that sample.
 
     Attributes:
-        links: Their names, with the existing ones that stay. Empty if no design was found.
-        cost: Of the links that do not exist yet.
+        links: The names of the links to build, and of the existing ones that stay. Empty if no
+            design was found.
+        cost: The cost of the links that do not exist yet.
         status: ``optimal`` means certified within the gap that was asked for; on a sample, proven
             best. ``feasible`` is a design for which less is proven.
         objective: The reliability, or the weighted share of a sample that stays connected; with
             weights, the expected share that is served; with ``min_reliability``, the cost.
         bound: No design has a better objective.
-        gap: Between the two, relative to the unreliability, or to the cost.
-        reliability: An estimate for these links that owes nothing to the scenarios.
-        runtime: Seconds for the whole call.
-        certificate: A bound on the true problem. A sample has one by enumeration or replications.
+        gap: The distance between the two, relative to the unreliability, or to the cost.
+        reliability: A ``Reliability`` of these links, which is independent of the scenarios that
+            chose them.
+        unserved: With weights, the expected share that is cut off, which the certificate then
+            bounds. Otherwise None.
+        certificate: A ``Certificate``, which bounds the true problem, or None. A sample has one by
+            enumeration or replications.
+        message: Why there is no design, if there is none. Otherwise empty.
+        least_budget: The least budget that connects the terminals, or a lower bound on it, if the
+            given one does not. Infinite if none does.
+        nearest: The best design at any cost, if a target is out of reach on the true problem.
+        budget: The budget that was given, or None.
+        min_reliability: The target that was given, as a probability, or None.
+        terminals: The nodes that must stay connected, or None for the default ones.
+        sources: The nodes that serve the terminals, or None.
+        weights: The terminals' weights as they were given, or None.
+        existing: The names of the links that were built already, whether they stay or not.
+        forbidden: The names of the links that could not be chosen.
+        alternatives: The groups of links of which at most one is built, by name.
+        max_degree: The most links that a node may have, or None.
+        formulation: The name of the formulation that was solved.
+        solver: The name of the solver.
+        seed: Repeats the run when passed as ``rng``.
         sampling: ``enumerate`` for true weights, ``monte_carlo`` where the bound rests on samples,
             or ``given`` for a table of scenarios.
-        scenarios: How many had a variable in the model.
-        least_budget: If the budget cannot connect the terminals: the least that could, or a lower
-            bound on it; infinite if none could.
-        message: Why there is no design, if there is none.
+        scenarios: How many scenarios had a variable in the model.
+        runtime: Seconds for the whole call.
         build_time: Seconds to draw the scenarios and build the model.
         solve_time: Seconds in the heuristic and the solver.
-        nodes: Of the search tree.
-        cuts: Lazy rows that were added.
-        history: (seconds, objective, bound) as the search went on.
+        nodes: How many nodes the search tree had.
+        cuts: How many lazy rows were added.
+        history: ``(seconds, objective, bound)`` as the search went on.
         root_bound: What ``bound`` was before the solver first branched; NaN if unknown.
-        seed: Repeats the run when passed as ``rng``.
-        nearest: If a target is out of reach: the best design at any cost.
+
+    Methods:
+        to_networkx: The chosen links as a networkx graph.
+        to_frame: The chosen links as a pandas data frame.
+
+    Example:
+        >>> network = mo.Network([("A", "B"), ("B", "C"), ("C", "A")], costs=[2, 3, 4])
+        >>> design = mo.design_network(network, mo.Independent([0.1, 0.2, 0.3]), budget=7, rng=0)
+        >>> design.links, design.cost, round(design.objective, 2)
+        (('A-B', 'B-C'), 5.0, 0.72)
+        >>> design.to_networkx(network).number_of_edges()
+        2
     """
 
     links: tuple[str, ...]
@@ -115,21 +154,44 @@ class Design(Result):
     @property
     def unserved(self) -> float | None:
         """With weights, the expected share that is cut off. The certificate then bounds it."""
-        return 1.0 if self.weights is not None and self.message else self.reliability.unserved
+        if self.weights is not None and self.message:  # without a design, nobody is served
+            return 1.0
+        return self.reliability.unserved
 
     def risk(self) -> float:
-        """What the design minimises."""
+        """What the design minimises: with weights the unserved share, else the unreliability."""
         return self.reliability.unreliability if self.unserved is None else self.unserved
 
     def risk_interval(self) -> Interval:
+        """The interval around ``risk``."""
         return self.reliability.unserved_interval or self.reliability.unreliability_interval
 
     def to_networkx(self, network: Network) -> Any:
-        """The chosen links of the network that was designed, as a ``networkx.MultiGraph``."""
+        """The chosen links as a graph.
+
+        Args:
+            network: The network that was designed.
+
+        Returns:
+            A ``networkx.MultiGraph`` with all nodes, whose edges are keyed by link name.
+
+        Raises:
+            InputError: If the network lacks one of the links.
+        """
         return as_network(network).to_networkx(self.links)
 
     def to_frame(self, network: Network | None = None) -> Any:
-        """The chosen links as a pandas data frame; with the network, their ends and costs too."""
+        """The chosen links as a table. It needs the ``pandas`` extra.
+
+        Args:
+            network: The network that was designed, to add the links' ends and costs.
+
+        Returns:
+            A pandas data frame with a row for each link, which says whether it is an existing one.
+
+        Raises:
+            InputError: If pandas is missing, or the network lacks one of the links.
+        """
         if network is None:
             return super().to_frame()
         network = as_network(network)
@@ -141,57 +203,89 @@ class Design(Result):
         return {"link": self.links, "existing": [name in existing for name in self.links]}
 
     def heading(self) -> str:
+        """The summary without its list of links, which a notebook shows as a table."""
         return str(self).partition("\n  build ")[0]
 
     def __str__(self) -> str:
         if self.message:
             return f"Design ({self.status}): {self.message}"
-        limit = "" if self.budget in (None, math.inf) else f" of a budget of {self.budget:,.10g}"
-        replaced = [name for name in self.existing if name not in self.links]
-        n_kept = len(self.existing) - len(replaced)
-        kept = f", {n_kept} of them existing" if n_kept else ""
         estimate = self.reliability
+        is_true_problem = self.formulation == TRUE_PROBLEM
+        replaced = [name for name in self.existing if name not in self.links]
+
+        rows = {}
+        if self.certificate and is_true_problem:
+            rows["certificate"] = str(self.certificate)
+        rows["links"] = self._links_text(n_kept=len(self.existing) - len(replaced))
+        rows["cost"] = self._cost_text()
+        if not is_true_problem:
+            rows |= self._sample_rows()
+        rows["reliability"] = estimate.reliability_text()
+        rows["unreliability"] = f"{estimate.risk_text()}, {estimate.method}"
+        rows |= estimate.time_rows()
+        if self.certificate and not is_true_problem:
+            rows["certificate"] = str(self.certificate)
         method = f"{self.formulation} on {self.solver}"
-        is_true = self.formulation == TRUE_PROBLEM
-        certificate = {"certificate": str(self.certificate)} if self.certificate else {}
-        rows = {
-            **(certificate if is_true else {}),
-            "links": f"{len(self.links)}{kept}",
-            "cost": f"{self.cost:,.10g}{limit}",
-            **({} if is_true else self._sample_rows()),
-            "reliability": estimate.reliability_text(),
-            "unreliability": f"{estimate.risk_text()}, {estimate.method}",
-            **estimate.time_rows(),
-            **certificate,
-            "runtime": f"{self.runtime:.2f} s ({method}, seed {self.seed})",
-        }
+        rows["runtime"] = f"{self.runtime:.2f} s ({method}, seed {self.seed})"
         rows["build"] = _wrapped(name for name in self.links if name not in self.existing)
         if replaced:
             rows["replacing"] = _wrapped(replaced)
         return summary(f"Design ({self.status})", rows)
 
     def risk_text(self) -> str:
+        """The risk and its interval, for a summary."""
         if self.unserved is None:
             return self.reliability.risk_text()
         return with_interval(self.unserved, *self.risk_interval())
 
+    def _links_text(self, n_kept: int) -> str:
+        kept = f", {n_kept} of them existing" if n_kept else ""
+        return f"{len(self.links)}{kept}"
+
+    def _cost_text(self) -> str:
+        if self.budget in (None, math.inf):
+            return f"{self.cost:,.10g}"
+        return f"{self.cost:,.10g} of a budget of {self.budget:,.10g}"
+
     def _sample_rows(self) -> dict[str, str]:
-        places = self._places()
-        gap = f"{self.gap:.2%}" + (" of the unreliability" if self.gap and self.budget else "")
+        spec = self._objective_format()
+        gap = f"{self.gap:.2%}"
+        if self.gap and self.budget:
+            gap += " of the unreliability"
         return {
-            "objective": f"{self.objective:{places}} (bound {self.bound:{places}}, gap {gap})",
+            "objective": f"{self.objective:{spec}} (bound {self.bound:{spec}}, gap {gap})",
             "scenarios": f"{self.scenarios:,} ({self.sampling}); the status holds for these",
         }
 
-    def _places(self) -> str:
+    def _objective_format(self) -> str:
+        """A reliability gets enough decimals to show four digits of the unreliability."""
         if self.budget is None or self.objective >= 1:
             return ",.10g"
-        return f".{min(16, 3 - math.floor(math.log10(1 - self.objective)))}f"
+        decimals = 3 - math.floor(math.log10(1 - self.objective))
+        return f".{min(_MOST_DECIMALS, decimals)}f"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier(Result):
-    """The best design for each of a range of budgets, the smallest budget first."""
+    """The best design for each of a range of budgets, the smallest budget first.
+
+    Attributes:
+        designs: A ``Design`` for each budget.
+        budgets: The budgets, in the same order.
+        runtime: Seconds for the whole call.
+        seed: Repeats the run when passed as ``rng``.
+
+    Methods:
+        to_frame: A pandas data frame with a row for each budget.
+
+    Example:
+        >>> network = mo.Network([("A", "B"), ("B", "C"), ("C", "A")])
+        >>> frontier = mo.design_frontier(network, mo.Independent(0.1, links=3), [3, 2], rng=0)
+        >>> frontier.budgets
+        (2.0, 3.0)
+        >>> [round(design.objective, 3) for design in frontier.designs]
+        [0.81, 0.972]
+    """
 
     designs: tuple[Design, ...]
     runtime: float
@@ -202,11 +296,12 @@ class Frontier(Result):
         return tuple(design.budget or 0.0 for design in self.designs)
 
     def has_weights(self) -> bool:
+        """Whether the designs minimise an unserved share, and not the unreliability."""
         return any(design.weights is not None for design in self.designs)
 
     def table_columns(self) -> tables.Columns:
         estimates = [design.reliability for design in self.designs]
-        return {
+        columns: dict[str, Sequence[Any]] = {
             "budget": self.budgets,
             "cost": [design.cost for design in self.designs],
             "status": [design.status.value for design in self.designs],
@@ -214,29 +309,38 @@ class Frontier(Result):
             "unreliability": [each.unreliability for each in estimates],
             "unreliability_interval_low": [each.unreliability_interval[0] for each in estimates],
             "unreliability_interval_high": [each.unreliability_interval[1] for each in estimates],
-            **({"unserved": [d.unserved for d in self.designs]} if self.has_weights() else {}),
-            "links": [design.links for design in self.designs],
         }
+        if self.has_weights():
+            columns["unserved"] = [design.unserved for design in self.designs]
+        columns["links"] = [design.links for design in self.designs]
+        return columns
 
     def __str__(self) -> str:
+        measure = "unserved share" if self.has_weights() else "unreliability"
         lines = [
-            f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  "
-            + ("unserved share" if self.has_weights() else "unreliability")
+            f"Cost-reliability frontier ({self.runtime:.2f} s, seed {self.seed})",
+            f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  {measure}",
         ]
-        lines += [
-            f"{budget:>12,.8g} {d.cost:>12,.8g} {len(d.links):>6}  {d.status:<11} "
-            + (f"{'-':>7}  -" if d.message else f"{d.gap:>7.2%}  {d.risk_text()}")
-            for budget, d in zip(self.budgets, self.designs, strict=True)
-        ]
-        if self.designs and (footing := self.designs[-1].reliability.footing):
+        for budget, design in zip(self.budgets, self.designs, strict=True):
+            lines.append(_frontier_line(budget, design))
+        footing = self.designs[-1].reliability.footing if self.designs else None
+        if footing:
             lines.append(f"The question: {question(footing)}")
-        return "\n".join(
-            [f"Cost-reliability frontier ({self.runtime:.2f} s, seed {self.seed})", *lines]
-        )
+        return "\n".join(lines)
+
+
+def _frontier_line(budget: float, design: Design) -> str:
+    gap = "-" if design.message else f"{design.gap:.2%}"
+    risk = "-" if design.message else design.risk_text()
+    spending = f"{budget:>12,.8g} {design.cost:>12,.8g} {len(design.links):>6}"
+    return f"{spending}  {design.status:<11} {gap:>7}  {risk}"
 
 
 def _wrapped(names: Iterable[str]) -> str:
-    """A list in a summary's second column. No line breaks inside a name."""
-    text = ", ".join(name.replace(" ", "\0") for name in names)
+    """A list in a summary's second column."""
+    # Spaces inside a name are hidden while wrapping, so that no line breaks there.
+    hidden_space = "\0"
+    text = ", ".join(name.replace(" ", hidden_space) for name in names)
     lines = textwrap.wrap(text, _LIST_WIDTH, break_on_hyphens=False, break_long_words=False)
-    return ("\n" + " " * _LIST_INDENT).join(lines).replace("\0", " ") or "nothing"
+    line_break = "\n" + " " * _LIST_INDENT
+    return line_break.join(lines).replace(hidden_space, " ") or "nothing"

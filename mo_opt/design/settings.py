@@ -17,12 +17,16 @@ from mo_opt.solvers.protocols import Backend
 DEFAULT_SCENARIOS = 3000
 DEFAULT_GAP = 0.01  # on the true problem; a sample is solved to the end
 
-# The branches of a call's seed.
-_SCENARIOS, SELECTION, ESTIMATE = range(3)
+# The independent branches of a call's seed.
+_SCENARIOS = 0  # for the scenarios that are optimised on
+SELECTION = 1  # for choosing among designs
+ESTIMATE = 2  # for the reliability that is reported
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
+    """The solver, the relative gap at which it may stop, and the seed of the call."""
+
     solver: Backend
     gap: float
     seed: int
@@ -37,6 +41,7 @@ class Settings:
         rng: Rng,
         default_gap: float = 0.0,
     ) -> "Settings":
+        """Check the options of a design call, and convert them."""
         if gap is not None and checks.number(gap, "gap") >= 1:
             raise InputError(f"gap is {gap}; it is a share below 1, so 1% is 0.01")
         chosen = backend(solver, solver_options, log)
@@ -56,6 +61,7 @@ class Sample:
     def of(
         cls, scenarios: int | None, sampling: str | None, formulation: str | Formulation | None
     ) -> "Sample":
+        """Check the options of a sample. None stands for the default."""
         return cls(
             checks.count(DEFAULT_SCENARIOS if scenarios is None else scenarios, "scenarios"),
             checks.choice("auto" if sampling is None else sampling, "sampling", SAMPLINGS),
@@ -63,16 +69,21 @@ class Sample:
         )
 
     def seed(self, seed_of_the_call: int) -> int:
+        """The seed from which this sample's scenarios are drawn."""
         return seeds.subseed(seed_of_the_call, _SCENARIOS, self.replication)
 
 
 def asks_for_a_sample(problem: Problem, *sample_options: object) -> bool:
+    """Whether a call is for a sample: it names a sample option, or gives a table of scenarios.
+
+    Weights always mean the true problem, so a sample option beside them raises ``InputError``.
+    """
     is_asked_for = any(option is not None for option in sample_options)
     if problem.shares is None:
         return is_asked_for or isinstance(problem.model, Scenarios)
     if is_asked_for:
         raise InputError(
-            "weights go with the true problem; leave out scenarios, sampling, formulation "
-            "and replications"
+            "weights go with the true problem; "
+            "leave out scenarios, sampling, formulation and replications"
         )
     return False

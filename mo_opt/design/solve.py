@@ -23,7 +23,7 @@ from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Goal, MipResult, MipTask
 from mo_opt.status import Status
 
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 30  # calls of the solver, before its answers are given up on
 # Differences on the scaled objective, which is a whole number or about 1,000.
 _CLEAR_DIFFERENCE = 0.5
 _SOLVER_TOLERANCE = 1e-4
@@ -39,7 +39,11 @@ def solve(
     watch: Watch,
     earlier: Outcome | None = None,
 ) -> Outcome:
-    """``earlier`` solved the same scenarios with other weights or another budget."""
+    """The best design that the model allows, or the best that is found in time.
+
+    ``earlier`` is the outcome on the same scenarios with other weights or another budget. The
+    search starts from its design, its cuts and its branching history.
+    """
     started = watch.elapsed
     if model.scenarios.allowed_loss(problem) < 0:
         outcome = Outcome(Status.INFEASIBLE, bound=math.inf, root_bound=math.inf)
@@ -62,12 +66,13 @@ def relaxation_bound(problem: Problem, model: SampleModel, settings: Settings) -
 
 
 def _first_designs(problem: Problem, start: Start) -> list[Bools | None]:
+    """The designs that are known before any search. All links serve a target, if any do."""
     everything = ~problem.forbidden if problem.budget is None else None
     return [start.tree, everything, start.given]
 
 
 def _unsolved(problem: Problem, model: SampleModel, start: Start, watch: Watch) -> Outcome:
-    """The time ran out before the model was whole."""
+    """The best known design, where the time ran out before the model was built."""
     best = Incumbent(problem, model, None)
     for built in _first_designs(problem, start):
         best.offer(built)
@@ -76,6 +81,17 @@ def _unsolved(problem: Problem, model: SampleModel, start: Start, watch: Watch) 
 
 
 class _Search:
+    """Calls the solver until an answer passes the checks outside it.
+
+    A further round is needed if the objective must be scaled anew, if a design passed only by the
+    solver's tolerances, or if the solver rules out a design that is known to work.
+
+    Attributes:
+        so_far: The bounds and counts of the rounds so far.
+        excluded: The designs that passed only by tolerances, which later rounds cut off.
+        is_loosened: Whether the budget or the target is widened a little for the solver.
+    """
+
     def __init__(
         self, problem: Problem, model: SampleModel, settings: Settings, seed: int, watch: Watch
     ) -> None:
@@ -94,20 +110,21 @@ class _Search:
         self.is_loosened = False
 
     def run(self, start: Start, earlier: Outcome | None) -> Outcome:
-        self._seed_incumbent(start, earlier)
+        self._find_first_incumbent(start, earlier)
         if earlier is not None and not self.model.lazy:  # the user's rows may hold for one budget
-            self.so_far = replace(self.so_far, experience=earlier.experience)
+            self.so_far = replace(self.so_far, warm_start=earlier.warm_start)
         for _ in range(_MOST_ROUNDS):
             self.progress.report(self.best.value, self.so_far.bound)
             if self.best.value == 0:
                 return self._finish(Status.OPTIMAL)
             if self.watch.stopped:
                 return self._finish(self.watch.stop_status)
-            if (status := self._round(start)) is not None:
+            status = self._round(start)
+            if status is not None:
                 return self._finish(status)
         raise SolverError("the solver keeps returning designs that fail the check outside it")
 
-    def _seed_incumbent(self, start: Start, earlier: Outcome | None) -> None:
+    def _find_first_incumbent(self, start: Start, earlier: Outcome | None) -> None:
         for built in _first_designs(self.problem, start):
             self.best.offer(built)
         if start.given is not None:
@@ -120,15 +137,19 @@ class _Search:
             self.best.offer(self.annealer.search(start.tree))
 
     def _take_the_callers_start(self, given: Bools) -> None:
+        """Find the start's point in the model, unless it is not needed. Warn if it has none."""
         value = self.best.value_of(given)
-        is_beaten = value > self.best.value or (
-            value == self.best.value and self.best.point is not None
-        )
         if math.isinf(value):
             checks.warn(
                 "start misses min_reliability on the scenarios, so it is not used", DataWarning
             )
-        elif not is_beaten and not self._complete(given) and not self.watch.stopped:
+            return
+        is_beaten = value > self.best.value
+        is_matched = value == self.best.value and self.best.point is not None
+        if is_beaten or is_matched:
+            return
+        is_kept = self._complete(given)
+        if not is_kept and not self.watch.stopped:
             checks.warn("start breaks a row of the model, so it is not used", DataWarning)
 
     def _complete(self, built: Bools) -> bool:
@@ -138,9 +159,8 @@ class _Search:
         program = program.with_fixed(encoding.x, built.astype(np.float64))
         if (program.lower > program.upper).any():
             return False
-        result = self.settings.solver.solve_mip(
-            MipTask(program, self.watch, self.loaded.separator())
-        )
+        task = MipTask(program, self.watch, self.loaded.separator())
+        result = self.settings.solver.solve_mip(task)
         return self.best.offer(built, result.point)
 
     def _round(self, start: Start) -> Status | None:
@@ -151,12 +171,12 @@ class _Search:
             self.so_far,
             nodes=self.so_far.nodes + result.nodes,
             cuts=self.so_far.cuts + result.cuts,
-            experience=result.experience,
+            warm_start=result.warm_start,
         )
         if result.status == Status.INFEASIBLE and self.best.built is None:
-            self._complete(
-                start.tree if self.problem.budget is not None else ~self.problem.forbidden
-            )
+            # Test the claim on the design that is likeliest to be feasible.
+            has_budget = self.problem.budget is not None
+            self._complete(start.tree if has_budget else ~self.problem.forbidden)
         is_as_claimed = result.point is None or self._take(result.point, scale)
         if self._is_contradicted(result, scale):
             return self._doubt_the_solver()
@@ -169,39 +189,42 @@ class _Search:
         if result.point is not None and not is_as_claimed:  # it passed only by tolerances
             self.excluded.append(self.loaded.encoding.design(result.point))
             return None
-        if not scale.resolves(self.best.value):
+        if not scale.resolves(self.best.value):  # the incumbent is now too small for this scale
             return None
         is_above_bound = self.best.value * scale.factor > result.bound + _CLEAR_DIFFERENCE
         if self.best.built is not None and is_above_bound:
-            return Status.FEASIBLE  # at best the model's optimum does not connect, and is a bound
+            # The solver stopped early, or its optimum does not connect and is only a bound.
+            return Status.FEASIBLE
         return result.status
 
     def _task(self, scale: Scaled) -> MipTask:
-        encoding = self.loaded.encoding
-        program = scale.program.with_rows(*map(encoding.other_than, self.excluded))
+        has_budget = self.problem.budget is not None
+        exclusions = [self.loaded.encoding.other_than(built) for built in self.excluded]
+        program = scale.program.with_rows(*exclusions)
         if self.is_loosened:
-            limit = getattr(
-                self.model.pyomo, "target" if self.problem.budget is None else "budget", {}
-            )
+            limit = getattr(self.model.pyomo, "budget" if has_budget else "target", {})
             program = program.loosened(program.rows_of(limit), _LOOSENING)
-        point = self.best.point
-        lost_anyway = 0.0 if self.problem.budget is None else self.model.scenarios.doomed[0]
+        start = self.best.point
+        if start is not None and not program.admits(start):
+            start = None
+        always_lost = self.model.scenarios.always_lost if has_budget else 0.0
 
         def report(best: float, bound: float) -> None:
             self.progress.report(min(best / scale.factor, self.best.value), bound / scale.factor)
 
         return MipTask(
-            program,
-            self.watch,
-            self.loaded.separator(partial(self._repair, program)),
-            point if point is not None and program.admits(point) else None,
-            self.so_far.experience,
-            scale.whole,
-            report,
-            Goal(self.settings.gap, lost_anyway * scale.factor),
+            program=program,
+            watch=self.watch,
+            separator=self.loaded.separator(repair=partial(self._repair, program)),
+            start=start,
+            warm_start=self.so_far.warm_start,
+            whole_objective=scale.whole,
+            report=report,
+            goal=Goal(gap=self.settings.gap, constant=always_lost * scale.factor),
         )
 
     def _repair(self, program: Program, point: Floats) -> Floats | None:
+        """A feasible point near this one: by annealing if it is fractional, else by rounding."""
         encoding = self.loaded.encoding
         built: Bools | None = encoding.design(point)
         if self.annealer and not encoding.is_whole(point):
@@ -213,9 +236,8 @@ class _Search:
         built = self.loaded.encoding.design(point)
         self.best.offer(built, point)
         tolerance = _CLEAR_DIFFERENCE if scale.whole else _SOLVER_TOLERANCE
-        return (
-            self.best.value_of(built) * scale.factor <= scale.program.objective(point) + tolerance
-        )
+        claimed = scale.program.objective(point)
+        return self.best.value_of(built) * scale.factor <= claimed + tolerance
 
     def _is_contradicted(self, result: MipResult, scale: Scaled) -> bool:
         """Whether a design that the model allows is better than the solver says any can be."""
@@ -226,13 +248,16 @@ class _Search:
         return bound > self.best.value * scale.factor + _CLEAR_DIFFERENCE
 
     def _doubt_the_solver(self) -> Status | None:
-        """Costs that differ by less than its tolerance mislead a solver, so it gets more room."""
+        """Ask again with a wider budget or target; the second time, claim no proof.
+
+        Costs that differ by less than its tolerance can mislead a solver.
+        """
         if not self.is_loosened:
             self.is_loosened = True
             return None
         checks.warn(
-            f"solver {self.settings.solver.name!r} rules out a design that is known to work, so "
-            "nothing is proven; try another solver, and check any rows of your own",
+            f"solver {self.settings.solver.name!r} rules out a design that is known to work, "
+            "so nothing is proven; try another solver, and check any rows of your own",
             AccuracyWarning,
         )
         self.so_far = replace(self.so_far, bound=0.0, root_bound=0.0)

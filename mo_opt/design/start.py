@@ -24,13 +24,14 @@ from mo_opt.status import Status
 
 
 def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bools | None:
-    """The caller's own design, with the existing links."""
+    """The caller's own design with the existing links. One that is not allowed is an error."""
     if start is None:
         return None
     links = start.links if isinstance(start, Design) else start
     built = problem.completed(problem.network.link_index.mask(links, "start"))
-    for name in problem.names(built & problem.forbidden):
-        raise InputError(f"start holds link {name!r}, which is forbidden")
+    forbidden = problem.names(built & problem.forbidden)
+    if forbidden:
+        raise InputError(f"start holds link {forbidden[0]!r}, which is forbidden")
     if not is_connected(problem.graph, built):
         raise InputError("start does not connect the terminals")
     if problem.cost(built) > problem.spending_limit:
@@ -38,8 +39,9 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
             f"start costs {problem.cost(built):.10g}, more than the budget of {problem.budget:.10g}"
         )
     for group in problem.alternatives.tuples():
-        if len(both := [problem.network.links[k] for k in group if built[k]]) > 1:
-            raise InputError(f"start holds {checks.some(both)}, which are alternatives")
+        chosen = [problem.network.links[link] for link in group if built[link]]
+        if len(chosen) > 1:
+            raise InputError(f"start holds {checks.some(chosen)}, which are alternatives")
     if not problem.allows(built):
         raise InputError(f"start has a node with more than max_degree = {problem.max_degree} links")
     return built
@@ -48,6 +50,7 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
 def find_start(
     problem: Problem, given: Bools | None, settings: Settings, watch: Watch
 ) -> Start | Obstacle:
+    """A design that connects the terminals within the budget, or why none was found."""
     tree, least_cost = problem.cheap_tree
     if tree is None:
         message = "the links that may be built do not connect the terminals, whatever the budget"
@@ -57,7 +60,7 @@ def find_start(
         given = None
     if given is not None and problem.cost(tree) > limit:
         tree = given
-    if least_cost <= limit < problem.cost(tree):  # the heuristic and its bound leave it open
+    if least_cost <= limit < problem.cost(tree):  # only an exact search can tell
         cheapest = _steiner_tree(problem, tree, settings, watch)
         tree = tree if cheapest.built is None else cheapest.built
         least_cost = max(least_cost, cheapest.bound)
@@ -76,6 +79,13 @@ def _steiner_tree(problem: Problem, tree: Bools, settings: Settings, watch: Watc
     """The cheapest design that survives the one scenario in which nothing fails."""
     cheapest = replace(problem, budget=None, min_reliability=1.0, max_degree=None)
     intact = np.zeros((1, len(problem.costs)), dtype=np.bool_)
-    scenarios = ScenarioSet(intact, Conditions.none(), np.ones(1), np.ones(1), 1.0, "given")
+    scenarios = ScenarioSet(
+        intact,
+        Conditions.none(),
+        weights=np.ones(1),
+        certain=np.ones(1),
+        total=1.0,
+        sampling="given",
+    )
     model = build_model(cheapest, scenarios, resolve("strong"), watch)
-    return solve(cheapest, model, Start(tree), replace(settings, gap=0.0), 0, watch)
+    return solve(cheapest, model, Start(tree), replace(settings, gap=0.0), seed=0, watch=watch)

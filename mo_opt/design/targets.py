@@ -10,12 +10,16 @@ from mo_opt._util import checks
 from mo_opt.errors import DataWarning, InputError
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
-_SHARE = re.compile(rf"{_NUMBER} ?(%|percent)?")
-_DOWNTIME = re.compile(rf"{_NUMBER} ?([a-z]+)(?: of downtime)?(?: ?(?:/|a |per |each ) ?([a-z]+))?")
+_SHARE = re.compile(rf"{_NUMBER} ?(%|percent)?")  # 0.9999, or 99.99%
+_DOWNTIME = re.compile(
+    rf"{_NUMBER} ?([a-z]+)"  # 5 minutes
+    r"(?: of downtime)?"
+    r"(?: ?(?:/|a |per |each ) ?([a-z]+))?"  # a year
+)
 
 
 def checked_target(target: Any, footing: str | None) -> float:
-    """From a probability, ``"99.999%"`` or ``"5 minutes a year"``."""
+    """A target as a probability, from a number, ``"99.999%"`` or ``"5 minutes a year"``."""
     if isinstance(target, str):
         target = _of_text(target, footing)
     if isinstance(target, numbers.Real) and 1 < float(target) <= 100:
@@ -27,16 +31,19 @@ def checked_target(target: Any, footing: str | None) -> float:
 
 def _of_text(given: str, footing: str | None) -> float:
     text = " ".join(given.lower().split())
-    if share := _SHARE.fullmatch(text):
-        return float(Decimal(share[1]) / (100 if share[2] else 1))
+    share = _SHARE.fullmatch(text)
+    if share:
+        number, percent_sign = share.groups()
+        # Decimal division makes "99.9%" exactly the float 0.999.
+        return float(Decimal(number) / (100 if percent_sign else 1))
     downtime = _DOWNTIME.fullmatch(text)
-    if downtime is None or not {downtime[2], downtime[3] or "year"} <= footings.HOURS_IN.keys():
-        raise InputError(
-            f"min_reliability is {given!r}; write 0.9999, '99.99%' or '5 minutes a year'"
-        )
-    _check_that_downtime_applies(footing)
-    hours = float(downtime[1]) * footings.HOURS_IN[downtime[2]]
-    return 1 - hours / footings.HOURS_IN[downtime[3] or "year"]
+    if downtime:
+        number, unit, period = downtime.groups(default="year")
+        if unit in footings.HOURS_IN and period in footings.HOURS_IN:
+            _check_that_downtime_applies(footing)
+            hours = float(number) * footings.HOURS_IN[unit]
+            return 1 - hours / footings.HOURS_IN[period]
+    raise InputError(f"min_reliability is {given!r}; write 0.9999, '99.99%' or '5 minutes a year'")
 
 
 def _check_that_downtime_applies(footing: str | None) -> None:

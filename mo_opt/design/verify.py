@@ -17,6 +17,7 @@ from mo_opt.design.solve import solve
 from mo_opt.solvers.program import Rows
 
 _WORTH_SOLVING_AGAIN = 1e-3  # the sampled weight, as a share of the bound
+_CONFIDENCE = 0.95  # of a statistical bound, one-sided
 
 
 def rigorous_bound(
@@ -28,7 +29,7 @@ def rigorous_bound(
     seed: int,
     watch: Watch,
 ) -> TrueBound | None:
-    """From the scenarios that carry their true probabilities, if there are any."""
+    """A bound from the scenarios that carry their true probabilities, if there are any."""
     scenarios = model.scenarios
     if scenarios.sampling == "monte_carlo" or outcome.built is None:
         return None
@@ -39,23 +40,31 @@ def rigorous_bound(
     bound = max(0.0, outcome.bound - sampled) if has_budget else 0.0
     if not scenarios.uncovered:
         bound = outcome.bound
-    elif not has_budget or sampled > _WORTH_SOLVING_AGAIN * (outcome.bound + certain.doomed[0]):
+    elif not has_budget or sampled > _WORTH_SOLVING_AGAIN * (outcome.bound + certain.always_lost):
         on_certain = _with_target(problem, replace(model, scenarios=certain))
         quiet = watch.part(quiet=True)
-        again = solve(problem, on_certain, Start(start.tree), settings, seed, quiet, outcome)
+        again = solve(
+            problem, on_certain, Start(start.tree), settings, seed, quiet, earlier=outcome
+        )
         bound = max(bound, again.bound)
     return TrueBound("rigorous", certain.unreliability(bound) if has_budget else bound)
 
 
 def statistical_bound(sample_bounds: Sequence[float], size: int) -> TrueBound:
-    """On average, a sample's least unreliability is no more than the true one."""
+    """A confidence bound from the least unreliabilities of samples of ``size`` scenarios.
+
+    On average, a sample's least unreliability is no more than the true one.
+    """
     from scipy.special import stdtrit
 
     bounds = np.array(sample_bounds)
+    mean = bounds.mean()
     # A few counts can agree by chance, so their spread is never taken to be below a binomial's.
-    deviation = max(bounds.std(ddof=1), math.sqrt(bounds.mean() * (1 - bounds.mean()) / size))
-    margin = stdtrit(len(bounds) - 1, 0.95) * deviation / math.sqrt(len(bounds))
-    return TrueBound("statistical", max(0.0, float(bounds.mean() - margin)))
+    binomial_deviation = math.sqrt(mean * (1 - mean) / size)
+    deviation = max(bounds.std(ddof=1), binomial_deviation)
+    student_quantile = stdtrit(len(bounds) - 1, _CONFIDENCE)
+    margin = student_quantile * deviation / math.sqrt(len(bounds))
+    return TrueBound("statistical", max(0.0, float(mean - margin)))
 
 
 def _with_target(problem: Problem, model: SampleModel) -> SampleModel:

@@ -21,7 +21,7 @@ def backend(
     Raises:
         InputError: If the solver is not installed, or does not take one of the options.
     """
-    if not isinstance(options, Mapping | None) or not all(map(_is_text, options or ())):
+    if options is not None and not _maps_names(options):
         raise InputError(f"solver_options must map option names to values, not be {options!r}")
     if not isinstance(log, bool):
         raise InputError(f"log must be True or False, not {log!r}")
@@ -41,5 +41,5 @@ def backend(
     return Generic.checked(solver, options, log)
 
 
-def _is_text(name: object) -> bool:
-    return isinstance(name, str)
+def _maps_names(options: object) -> bool:
+    return isinstance(options, Mapping) and all(isinstance(name, str) for name in options)

@@ -24,19 +24,34 @@ class Dialect(NamedTuple):
 
 
 _DIALECTS = (
-    Dialect("gurobi", "MIPGap", "TimeLimit", takes_start=True, bounds_when_stopped=True),
     Dialect(
-        "cplex", "mip_tolerances_mipgap", "timelimit", takes_start=True, bounds_when_stopped=True
+        "gurobi", gap="MIPGap", time_limit="TimeLimit", takes_start=True, bounds_when_stopped=True
     ),
-    Dialect("xpress", "miprelstop", "timelimit", {"miprelcutoff": 0.0}, bounds_when_stopped=True),
-    Dialect("highs", "mip_rel_gap", exact={"presolve": "off"}, bounds_when_stopped=True),
-    Dialect("scip", "limits/gap"),
-    Dialect("cbc", "ratioGap"),
-    Dialect("glpk", "mipgap"),
+    Dialect(
+        "cplex",
+        gap="mip_tolerances_mipgap",
+        time_limit="timelimit",
+        takes_start=True,
+        bounds_when_stopped=True,
+    ),
+    Dialect(
+        "xpress",
+        gap="miprelstop",
+        time_limit="timelimit",
+        exact={"miprelcutoff": 0.0},
+        bounds_when_stopped=True,
+    ),
+    Dialect("highs", gap="mip_rel_gap", exact={"presolve": "off"}, bounds_when_stopped=True),
+    Dialect("scip", gap="limits/gap"),
+    Dialect("cbc", gap="ratioGap"),
+    Dialect("glpk", gap="mipgap"),
 )
 
 
 def dialect_of(plug_in: Any) -> Dialect:
-    """By the classes of the plug-in, which has the solver's name in one of them."""
-    lineage = " ".join(kind.__name__ for kind in type(plug_in).__mro__).lower()
-    return next((dialect for dialect in _DIALECTS if dialect.name in lineage), Dialect())
+    """Recognise a solver by the name of its plug-in's class, or of a base class."""
+    class_names = " ".join(kind.__name__ for kind in type(plug_in).__mro__).lower()
+    for dialect in _DIALECTS:
+        if dialect.name in class_names:
+            return dialect
+    return Dialect()

@@ -21,41 +21,50 @@ from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.protocols import ColumnLp, LpResult, MipResult, MipTask
 from mo_opt.status import Status
 
-_Model = highspy.HighsModelStatus
+_ModelStatus = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX = 4
-_OWN_LIMITS = (
-    _Model.kTimeLimit,
-    _Model.kInterrupt,
-    _Model.kIterationLimit,
-    _Model.kSolutionLimit,
-    _Model.kObjectiveTarget,
+_LIMITS = (
+    _ModelStatus.kTimeLimit,
+    _ModelStatus.kInterrupt,
+    _ModelStatus.kIterationLimit,
+    _ModelStatus.kSolutionLimit,
+    _ModelStatus.kObjectiveTarget,
 )
-_ENDINGS = {
-    _Model.kOptimal: Status.OPTIMAL,
-    _Model.kModelEmpty: Status.OPTIMAL,
-    _Model.kInfeasible: Status.INFEASIBLE,
-    _Model.kUnboundedOrInfeasible: Status.INFEASIBLE,
-    **dict.fromkeys(_OWN_LIMITS, Status.FEASIBLE),
+_STATUS_OF = {
+    _ModelStatus.kOptimal: Status.OPTIMAL,
+    _ModelStatus.kModelEmpty: Status.OPTIMAL,
+    _ModelStatus.kInfeasible: Status.INFEASIBLE,
+    _ModelStatus.kUnboundedOrInfeasible: Status.INFEASIBLE,
+    **dict.fromkeys(_LIMITS, Status.FEASIBLE),
 }
 # A warm basis can turn out singular, and costs of very different sizes can leave the simplex
 # method undecided. These are then tried in turn, each from scratch.
-_SECOND_TRIES: tuple[dict[str, Any], ...] = (
+_RETRY_OPTIONS: tuple[dict[str, Any], ...] = (
     {},
     {"simplex_strategy": _PRIMAL_SIMPLEX},
     {"presolve": "on"},
     {"solver": "ipm"},
 )
-_PROVEN_GAP = 1e-5  # absolute, on an objective that is scaled to about 1,000
+
+# Absolute gaps, on an objective that is a whole number or is scaled to about 1,000.
+_GAP_IF_WHOLE = 0.9  # a whole objective cannot improve by less than 1
+_GAP_OTHERWISE = 1e-7
+_GAP_ROUNDING = 1e-5  # a reported gap may exceed those by this much, and still be a proof
+
+_SMALLEST_COEFFICIENT = 1e-12  # HiGHS drops smaller ones; its default would drop small rates
+_COLUMN_LP_TOLERANCE = 1e-9  # tighter than the default, since the duals price new columns
 
 _CLOCK_MARGIN = 0.01  # seconds, so that the watch runs out before HiGHS does
 
 _ITERATIONS_A_NODE = 50  # a guess, since a running search reports only its nodes
 
-_scheduler = threading.local()
+_scheduler = threading.local()  # for which process and thread count HiGHS's pool was made
 
 
 @dataclass(frozen=True)
 class Highs:
+    """The ``Backend`` for HiGHS."""
+
     options: Mapping[str, Any]
     log: bool
     name: ClassVar[str] = "highs"
@@ -63,6 +72,7 @@ class Highs:
 
     @classmethod
     def checked(cls, options: Mapping[str, Any], log: bool) -> Self:
+        """Raises ``InputError`` if HiGHS refuses an option."""
         check_options(options)
         return cls(options, log)
 
@@ -74,7 +84,7 @@ class Highs:
 
 
 def check_options(options: Mapping[str, Any]) -> None:
-    """HiGHS itself would pass over a bad option in silence."""
+    """Raise ``InputError`` for a bad option, which HiGHS itself would pass over in silence."""
     trial = highspy.Highs()
     trial.silent()
     for name, value in options.items():
@@ -96,12 +106,16 @@ def prepare_threads(threads: Any) -> None:
     """
     wanted = os.getpid(), threads
     if getattr(_scheduler, "made_for", None) != wanted:
-        reset = getattr(highspy.Highs, "resetThreadScheduler", None)  # its name since 1.16
-        (reset or highspy.Highs.resetGlobalScheduler)(False)
+        if hasattr(highspy.Highs, "resetThreadScheduler"):  # its name since 1.16
+            highspy.Highs.resetThreadScheduler(False)
+        else:
+            highspy.Highs.resetGlobalScheduler(False)
         _scheduler.made_for = wanted
 
 
 class _Loaded:
+    """A program loaded into HiGHS, to be changed and solved many times."""
+
     def __init__(self, solver: Highs, program: Program, watch: Watch) -> None:
         self.options = solver.options
         self.program = program
@@ -109,28 +123,30 @@ class _Loaded:
         self.highs = highspy.Highs()
         self.error: BaseException | None = None
         self.iterations = 0.0
-        self.set(log_to_console=False, output_flag=solver.log or "log_file" in solver.options)
-        self.set(small_matrix_value=1e-12)
+        self.set_defaults(
+            log_to_console=False, output_flag=solver.log or "log_file" in solver.options
+        )
+        self.set_defaults(small_matrix_value=_SMALLEST_COEFFICIENT)
         for name, value in solver.options.items():
             self.check(self.highs.setOptionValue(name, value), f"take the option {name}")
         if solver.log:
             self.highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
-        self._add_columns(
-            program.cost, program.lower, program.upper, Ragged.of([()] * len(program.cost))
-        )
+        no_entries = Ragged.of([()] * len(program.cost))
+        self._add_columns(program.cost, program.lower, program.upper, no_entries)
         self.highs.changeObjectiveOffset(program.offset)
         self.add_rows(program.rows)
         # Python only sees Ctrl-C while Python code runs, which these callbacks ensure.
         self.highs.cbSimplexInterrupt.subscribe(self.guarded(self.poll))
         self.highs.cbIpmInterrupt.subscribe(self.guarded(self.poll))
 
-    def set(self, **options: Any) -> None:
-        """The user's own options stand."""
+    def set_defaults(self, **options: Any) -> None:
+        """Set options, except those that the user has set."""
         for name, value in options.items():
             if name not in self.options:
                 self.check(self.highs.setOptionValue(name, value), f"take the option {name}")
 
     def check(self, status: Any, action: str) -> None:
+        """Raise ``SolverError`` if a call of HiGHS returned an error."""
         if status == highspy.HighsStatus.kError:
             raise SolverError(f"HiGHS could not {action}")
 
@@ -163,27 +179,29 @@ class _Loaded:
         return call
 
     def poll(self, event: Any, is_done: bool = False) -> None:
+        """Tell HiGHS, from inside a callback, whether to stop."""
         event.interrupt(is_done or self.watch.stopped or self.error is not None)
 
     def run(self, integer: bool = False) -> Status:
+        """Solve the model as it stands, by other methods too if HiGHS ends undecided."""
         ending = self._run_once(integer)
-        for options in _SECOND_TRIES:
-            if ending in _ENDINGS:
+        for options in _RETRY_OPTIONS:
+            if ending in _STATUS_OF:
                 break
             usual = {name: self.highs.getOptionValue(name)[1] for name in options}
             self.highs.clearSolver()
-            self.set(**options)
+            self.set_defaults(**options)
             ending = self._run_once(integer)
-            self.set(**usual)
-        if ending not in _ENDINGS:
+            self.set_defaults(**usual)
+        if ending not in _STATUS_OF:
             raise SolverError(f"HiGHS ended with status {self.highs.modelStatusToString(ending)!r}")
-        if ending in _OWN_LIMITS and self.watch.stopped:
+        if ending in _LIMITS and self.watch.stopped:
             return self.watch.stop_status
-        return _ENDINGS[ending]
+        return _STATUS_OF[ending]
 
     def _run_once(self, integer: bool) -> Any:
         prepare_threads(self.options.get("threads"))
-        # The limit counts all runs of an LP, but each MIP run by itself.
+        # HiGHS's time limit covers all runs of an LP together, but each MIP run by itself.
         spent = 0.0 if integer else self.highs.getRunTime()
         seconds = min(self.watch.remaining, float(self.options.get("time_limit", math.inf)))
         self.highs.setOptionValue("time_limit", spent + seconds + _CLOCK_MARGIN)
@@ -195,21 +213,24 @@ class _Loaded:
         return self.highs.getModelStatus()
 
     def point(self) -> Floats:
+        """The values of the last solution."""
         return np.array(self.highs.getSolution().col_value)
 
 
 class _Relaxation(_Loaded):
-    warm = True
+    """The cut loop's ``Relaxation``."""
+
+    keeps_its_basis = True
 
     def __init__(self, solver: Highs, task: MipTask) -> None:
         super().__init__(solver, task.program, task.watch)
-        self.absolute_gap = 0.9 if task.whole_objective else 1e-7
-        self.set(mip_rel_gap=0.0, mip_abs_gap=self.absolute_gap)
+        self.absolute_gap = _GAP_IF_WHOLE if task.whole_objective else _GAP_OTHERWISE
+        self.set_defaults(mip_rel_gap=0.0, mip_abs_gap=self.absolute_gap)
         if not task.whole_objective:  # presolve has cut off optima that small costs decide
-            self.set(presolve="off")
+            self.set_defaults(presolve="off")
         if task.separator and task.separator.fractional and task.start is not None:
             # The caller's own start is near optimal, so only the proof is left to do.
-            self.set(
+            self.set_defaults(
                 mip_heuristic_effort=0.0,
                 mip_heuristic_run_rins=False,
                 mip_heuristic_run_rens=False,
@@ -227,55 +248,76 @@ class _Relaxation(_Loaded):
         values = np.array(list(fixed.values()), dtype=float)
         self.highs.changeColsBounds(len(columns), columns, values, values)
         result = MipResult(self.run(), self.point(), self.highs.getObjectiveValue())
-        lower, upper = self.program.lower[columns], self.program.upper[columns]
+        lower = self.program.lower[columns]
+        upper = self.program.upper[columns]
         self.highs.changeColsBounds(len(columns), columns, lower, upper)
         return result
 
     def solve_integer(
-        self, start: Floats | None, found: Callable[[Floats], None], bound: Callable[[float], bool]
+        self,
+        start: Floats | None,
+        on_point: Callable[[Floats], object],
+        on_bound: Callable[[float], bool],
     ) -> MipResult:
         highs = self.highs
-        whole = np.flatnonzero(self.program.integer).astype(np.int32)
-        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-        if len(whole):
-            # HiGHS would complete the last solution in a smaller search, and report its bound.
+        integers = np.flatnonzero(self.program.integer).astype(np.int32)
+        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+        is_mip = len(integers) > 0
+        if is_mip:
+            # Otherwise HiGHS completes the last solution in a smaller search, and reports the
+            # bound of that search.
             highs.clearSolver()
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        self._subscribe(on_point, on_bound)
+        return self._mip_result(self.run(integer=is_mip))
 
+    def _subscribe(
+        self, on_point: Callable[[Floats], object], on_bound: Callable[[float], bool]
+    ) -> None:
+        """Put the callbacks of the next search in place of the last one's."""
         before = self.iterations
 
-        def progress(event: Any) -> None:
+        def on_progress(event: Any) -> None:
             self.iterations = before + _ITERATIONS_A_NODE * max(0, event.data_out.mip_node_count)
-            self.poll(event, bound(event.data_out.mip_dual_bound))
+            is_done = on_bound(event.data_out.mip_dual_bound)
+            self.poll(event, is_done)
 
-        highs.cbMipInterrupt.clear()
-        highs.cbMipSolution.clear()
-        highs.cbMipInterrupt.subscribe(self.guarded(progress))
-        highs.cbMipSolution.subscribe(
-            self.guarded(lambda e: found(np.array(e.data_out.mip_solution)))
-        )
-        status = self.run(integer=len(whole) > 0)
-        info = highs.getInfo()
+        def on_solution(event: Any) -> None:
+            on_point(np.array(event.data_out.mip_solution))
+
+        self.highs.cbMipInterrupt.clear()
+        self.highs.cbMipSolution.clear()
+        self.highs.cbMipInterrupt.subscribe(self.guarded(on_progress))
+        self.highs.cbMipSolution.subscribe(self.guarded(on_solution))
+
+    def _mip_result(self, status: Status) -> MipResult:
+        """What the last search found, with no more claimed than its bound shows."""
+        info = self.highs.getInfo()
         has_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         has_searched = info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
-        proven = info.mip_dual_bound if has_searched else -math.inf
+        bound = info.mip_dual_bound if has_searched else -math.inf
         if status == Status.OPTIMAL:
-            gap = info.objective_function_value - proven if has_searched else 0.0
-            if gap > self.absolute_gap + _PROVEN_GAP:  # a gap among the user's options
+            gap = info.objective_function_value - bound if has_searched else 0.0
+            if gap > self.absolute_gap + _GAP_ROUNDING:  # the user's options allowed a wider gap
                 status = Status.FEASIBLE
             else:
-                proven = info.objective_function_value
+                bound = info.objective_function_value
         point = self.point() if has_point else None
-        return MipResult(status, point, proven, max(0, info.mip_node_count))
+        return MipResult(status, point, bound, nodes=max(0, info.mip_node_count))
 
 
 class _ColumnLp(_Loaded):
+    """A ``ColumnLp`` that keeps its basis from one solve to the next."""
+
     def __init__(self, solver: Highs, program: Program) -> None:
         super().__init__(solver, program, Watch())
         # New columns leave the basis primal feasible.
-        self.set(simplex_strategy=_PRIMAL_SIMPLEX, presolve="off")
-        self.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+        self.set_defaults(simplex_strategy=_PRIMAL_SIMPLEX, presolve="off")
+        self.set_defaults(
+            primal_feasibility_tolerance=_COLUMN_LP_TOLERANCE,
+            dual_feasibility_tolerance=_COLUMN_LP_TOLERANCE,
+        )
 
     def add_columns(self, cost: Floats, rows: Ragged, values: Floats | None = None) -> None:
         self._add_columns(cost, np.zeros(len(cost)), np.full(len(cost), np.inf), rows, values)

@@ -34,13 +34,14 @@ _LIMITS = (
     Ending.resourceInterrupt,
     Ending.userInterrupt,
 )
+# How solvers say, in their logs, that they do not take an option.
 _COMPLAINT = re.compile(r"no match for|unknown|invalid|unrecogni[sz]ed|illegal", re.IGNORECASE)
 _CLOCK_SLACK = 1.0  # seconds by which a solver may stop ahead of its limit
 
 
 @dataclass(frozen=True)
 class PlugIn:
-    """``solver`` is a name for Pyomo's ``SolverFactory``, or an object that it gave."""
+    """A solver with its options. ``solver`` is a name for ``SolverFactory``, or its object."""
 
     solver: Any
     options: Mapping[str, Any]
@@ -48,51 +49,65 @@ class PlugIn:
 
     @classmethod
     def checked(cls, solver: Any, options: Mapping[str, Any], log: bool) -> Self:
+        """Raises ``InputError`` if the solver is missing, or refuses an option."""
         plug_in = cls(solver, options, log)
         with _quietly():
             if isinstance(solver, str) and solver not in pyo.SolverFactory:
                 raise _unusable(solver, "is not known to Pyomo")
-            made = plug_in._made()
-            if not all(hasattr(made, part) for part in ("solve", "options", "available")):
+            solver_object = plug_in._solver_object()
+            if not all(hasattr(solver_object, part) for part in ("solve", "options", "available")):
                 raise InputError(
                     "solver must be a name, or an object from pyomo.environ.SolverFactory, "
                     f"not {solver!r}"
                 )
-            if not made.available(exception_flag=False):
+            if not solver_object.available(exception_flag=False):
                 raise _unusable(plug_in.name, "is not installed")
-            if dialect_of(made).name == "highs":
-                highs.check_options({**_own_options(made), **options})
+            if dialect_of(solver_object).name == "highs":
+                highs.check_options({**_configured_options(solver_object), **options})
         for name, value in options.items():
-            replace(plug_in, options={name: value}, log=True)._try_option(name, value)
+            with_one_option = replace(plug_in, options={name: value}, log=True)
+            with_one_option._try_option(name, value)
         return plug_in
 
     @property
     def name(self) -> str:
         if isinstance(self.solver, str):
             return self.solver
-        own = getattr(self.solver, "name", None)
-        return own if isinstance(own, str) else dialect_of(self.solver).name or "pyomo"
+        own_name = getattr(self.solver, "name", None)
+        if isinstance(own_name, str):
+            return own_name
+        return dialect_of(self.solver).name or "pyomo"
 
     def solve(
         self, model: Any, watch: Watch, gap: float = 0.0, has_start: bool = False
     ) -> tuple[Status, float]:
-        """Load the solution into the model, if there is one. Gives the status and the bound."""
+        """Solve a model, and load the solution into it if there is one.
+
+        Returns:
+            The status and the solver's bound.
+        """
         with _quietly():
-            if watch.stopped:  # perhaps while another thread had its turn
+            if watch.stopped:  # perhaps while this thread waited for the lock
                 return watch.stop_status, -math.inf
-            made = self._made()
-            dialect = dialect_of(made)
+            solver_object = self._solver_object()
+            dialect = dialect_of(solver_object)
             try:
                 with redirect_stdout(sys.stderr) if self.log else nullcontext():
-                    results = self._call(made, model, watch.remaining, gap, has_start)
-                ending = results.solver.termination_condition
-                if ending in _INFEASIBLE:
+                    results = self._call(solver_object, model, watch.remaining, gap, has_start)
+                if results.solver.termination_condition in _INFEASIBLE:
                     return Status.INFEASIBLE, math.inf
-                _load(model, results)
-            except Exception as error:  # every plug-in has its own
+                _load_solution(model, results)
+            except Exception as error:  # each plug-in has its own exception classes
                 if watch.stopped:  # a solver in a child process dies of the same Ctrl-C
                     return watch.stop_status, -math.inf
                 raise SolverError(f"solver {self.name!r} failed: {error}") from error
+        return self._status_and_bound(results, dialect, watch)
+
+    def _status_and_bound(
+        self, results: Any, dialect: Dialect, watch: Watch
+    ) -> tuple[Status, float]:
+        """How a solve ended that did not find the model infeasible."""
+        ending = results.solver.termination_condition
         bound = results.problem.lower_bound
         if not isinstance(bound, int | float) or not math.isfinite(bound):
             bound = -math.inf
@@ -105,27 +120,30 @@ class PlugIn:
             return Status.FEASIBLE, bound
         raise SolverError(f"solver {self.name!r} ended with {ending}")
 
-    def _made(self) -> Any:
+    def _solver_object(self) -> Any:
         return pyo.SolverFactory(self.solver) if isinstance(self.solver, str) else self.solver
 
-    def _call(self, made: Any, model: Any, seconds: float, gap: float, has_start: bool) -> Any:
-        dialect = dialect_of(made)
-        options = with_defaults({**_own_options(made), **self.options}, dialect, gap, seconds)
+    def _call(
+        self, solver_object: Any, model: Any, seconds: float, gap: float, has_start: bool
+    ) -> Any:
+        dialect = dialect_of(solver_object)
+        chosen = {**_configured_options(solver_object), **self.options}
+        options = with_defaults(chosen, dialect, gap, seconds)
         arguments: dict[str, Any] = {"load_solutions": False, "tee": self.log}
         if math.isfinite(seconds):
             arguments["timelimit"] = math.ceil(seconds)
-        is_capable = getattr(made, "warm_start_capable", lambda: False)
-        if has_start and dialect.takes_start and is_capable():
+        can_warm_start = getattr(solver_object, "warm_start_capable", lambda: False)
+        if has_start and dialect.takes_start and can_warm_start():
             arguments["warmstart"] = True
         if dialect.name == "highs":
             highs.prepare_threads(options.get("threads"))
-        with _using(made, options):
-            if hasattr(made, "has_instance"):  # a persistent plug-in of the older kind
-                made.set_instance(model)
-            return made.solve(model, **arguments)
+        with _with_options(solver_object, options):
+            if hasattr(solver_object, "has_instance"):  # a persistent plug-in of the older kind
+                solver_object.set_instance(model)
+            return solver_object.solve(model, **arguments)
 
     def _try_option(self, name: str, value: Any) -> None:
-        """Solvers differ in whether a bad option raises, prints or passes, so a model is solved."""
+        """Solve a tiny model, since solvers differ in whether a bad option raises or prints."""
         model = pyo.ConcreteModel()
         model.x = pyo.Var(domain=pyo.Binary)
         model.objective = pyo.Objective(expr=model.x)
@@ -133,10 +151,10 @@ class PlugIn:
         printed = io.StringIO()
         try:
             with _quietly(), output_to(printed):
-                self._call(self._made(), model, math.inf, 0.0, False)
+                self._call(self._solver_object(), model, seconds=math.inf, gap=0.0, has_start=False)
             lines = printed.getvalue().splitlines()
             complaints = [line for line in lines if _COMPLAINT.search(line)]
-        except Exception as error:  # every plug-in has its own
+        except Exception as error:  # each plug-in has its own exception classes
             complaints = [str(error)]
         if complaints:
             raise InputError(
@@ -151,47 +169,56 @@ def _unusable(name: str, fault: str) -> InputError:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
+    """Hold Pyomo's lock, and keep its warnings from the user."""
     with pyomo_lock(), LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         yield
 
 
-def _own_options(made: Any) -> dict[str, Any]:
-    return {name: value for name, value in made.options.items() if value is not None}
+def _configured_options(solver_object: Any) -> dict[str, Any]:
+    return {name: value for name, value in solver_object.options.items() if value is not None}
 
 
 def with_defaults(
     chosen: dict[str, Any], dialect: Dialect, gap: float, seconds: float
 ) -> dict[str, Any]:
-    """The user's choices stand, except that the shorter of two time limits holds."""
-    spelling = {name.lower(): name for name in chosen}
-    defaults = {**dialect.exact, **({dialect.gap: gap} if dialect.gap else {})}
-    options = {name: value for name, value in defaults.items() if name.lower() not in spelling}
+    """The user's options, with the library's where the user has set none.
+
+    Names are matched whatever their case. Of two time limits, the shorter one holds.
+    """
+    users_spelling = {name.lower(): name for name in chosen}
+    defaults = dict(dialect.exact)
+    if dialect.gap:
+        defaults[dialect.gap] = gap
+    options = {
+        name: value for name, value in defaults.items() if name.lower() not in users_spelling
+    }
     options.update(chosen)
     if dialect.time_limit and math.isfinite(seconds):
-        name = spelling.get(dialect.time_limit.lower(), dialect.time_limit)
+        name = users_spelling.get(dialect.time_limit.lower(), dialect.time_limit)
         options[name] = min(seconds, float(options.get(name, math.inf)))
     return options
 
 
 @contextmanager
-def _using(made: Any, options: Mapping[str, Any]) -> Iterator[None]:
-    """The object may be the caller's, so its options are put back."""
-    before = dict(made.options.items())
+def _with_options(solver_object: Any, options: Mapping[str, Any]) -> Iterator[None]:
+    """Set options for one solve, and put the old ones back: the object may be the caller's."""
+    before = dict(solver_object.options.items())
     try:
         for name, value in options.items():
-            made.options[name] = value
+            solver_object.options[name] = value
         yield
     finally:
         for name in options:
             if name in before:
-                made.options[name] = before[name]
-            elif name in made.options:
-                del made.options[name]
+                solver_object.options[name] = before[name]
+            elif name in solver_object.options:
+                del solver_object.options[name]
 
 
-def _load(model: Any, results: Any) -> None:
+def _load_solution(model: Any, results: Any) -> None:
     for variable in model.component_data_objects(pyo.Var):
         variable.set_value(None)  # a start must not pass for the solver's answer
     if len(results.solution):
-        results.solver.status = pyo.SolverStatus.ok  # else Pyomo refuses what a limit left
+        # Pyomo would refuse to load the solution of a search that a limit ended.
+        results.solver.status = pyo.SolverStatus.ok
         model.solutions.load_from(results)

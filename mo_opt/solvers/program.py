@@ -13,6 +13,10 @@ from mo_opt._util.watch import Watch
 from mo_opt.errors import InputError
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 
+INTEGRALITY_TOLERANCE = 1e-5  # a solver's value this near a whole number stands for that number
+_BINDING_SLACK = 1e-6  # a row with less slack holds with equality, as far as a solver can tell
+_ROUNDING = 1e-9  # relative; what summing a row's terms may be off by
+
 
 class Rows(NamedTuple):
     """Sparse rows, each ``lower <= row . x <= upper``."""
@@ -24,22 +28,31 @@ class Rows(NamedTuple):
 
     @classmethod
     def at_least(cls, columns: Ragged, values: Floats, lower: Floats) -> "Rows":
+        """Rows of the form ``row . x >= lower``."""
         return cls(columns, values, lower, np.full(len(lower), np.inf))
 
     @classmethod
     def stack(cls, parts: Sequence["Rows"]) -> "Rows":
+        """The rows of all parts, in order. There may be no part."""
+
         def joined(arrays: list[Any], dtype: Any = np.float64) -> Any:
             return np.concatenate([np.zeros(0, dtype), *arrays])
 
         sizes = joined([part.columns.sizes for part in parts], np.int64)
-        columns = Ragged.sized(sizes, joined([part.columns.items for part in parts], np.int64))
-        return cls(columns, *(joined([part[k] for part in parts]) for k in (1, 2, 3)))
+        items = joined([part.columns.items for part in parts], np.int64)
+        return cls(
+            columns=Ragged.sized(sizes, items),
+            values=joined([part.values for part in parts]),
+            lower=joined([part.lower for part in parts]),
+            upper=joined([part.upper for part in parts]),
+        )
 
     @property
     def size(self) -> int:
         return len(self.lower)
 
     def take(self, rows: Ints) -> "Rows":
+        """The rows at these positions, in this order."""
         entries = Ragged(self.columns.starts, np.arange(len(self.values))).take(rows)
         columns = Ragged(entries.starts, self.columns.items[entries.items])
         return Rows(columns, self.values[entries.items], self.lower[rows], self.upper[rows])
@@ -56,15 +69,23 @@ class Rows(NamedTuple):
         )
 
     def activity(self, point: Floats) -> Floats:
+        """The value of each row at a point."""
         terms = self.values * point[self.columns.items]
         return np.bincount(self.columns.owners, terms, self.size).astype(np.float64)
 
+    def binding_at(self, point: Floats) -> Bools:
+        """Which rows have no slack above their lower side."""
+        return self.activity(point) - self.lower < _BINDING_SLACK
+
     def each(self) -> Iterator[tuple[list[int], list[float], float, float]]:
+        """Each row as ``(columns, values, lower, upper)``, in Python's own types."""
         starts = self.columns.starts.tolist()
         columns = self.columns.items.tolist()
         values = self.values.tolist()
-        for k, sides in enumerate(zip(self.lower.tolist(), self.upper.tolist(), strict=True)):
-            yield columns[starts[k] : starts[k + 1]], values[starts[k] : starts[k + 1]], *sides
+        sides = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
+        for row, (lower, upper) in enumerate(sides):
+            entries = slice(starts[row], starts[row + 1])
+            yield columns[entries], values[entries], lower, upper
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +102,12 @@ class Program:
     integer: Bools
     rows: Rows
     variables: list[Any]
-    _column: dict[int, int]
-    _row: dict[int, int]
+    _column: dict[int, int]  # by the id of a Pyomo variable
+    _row: dict[int, int]  # by the id of a Pyomo constraint
 
     @classmethod
     def of(cls, model: Any, watch: Watch | None = None) -> "Program":
-        """Raises ``Stopped`` if the watch runs out while a large model is read."""
+        """Read a linear Pyomo model. Raises ``Stopped`` if the watch runs out on a large one."""
         import pyomo.core as pyo
 
         with pyomo_lock():
@@ -98,8 +119,7 @@ class Program:
             constraints = list(model.component_data_objects(pyo.Constraint, active=True))
             named = ((row, row) for row in (watch or Watch()).paced(constraints))
             rows = _rows(named, column)
-        bounds = [(v.value,) * 2 if v.fixed else _finite_or_infinite(*v.bounds) for v in variables]
-        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
+        lower, upper = _as_two_arrays([_bounds(variable) for variable in variables])
         integer = np.array([variable.is_integer() for variable in variables], dtype=np.bool_)
         row = {id(constraint): k for k, constraint in enumerate(constraints)}
         return cls(cost, offset, lower, upper, integer, rows, variables, column, row)
@@ -109,19 +129,21 @@ class Program:
         return np.array([self._column[id(v)] for v in variable.values()], dtype=np.int64)
 
     def rows_of(self, constraint: Any) -> Ints:
-        """The rows of a Pyomo constraint, as far as they are active."""
+        """The positions of a Pyomo constraint's active rows."""
         found = [self._row[id(row)] for row in constraint.values() if id(row) in self._row]
         return np.array(found, dtype=np.int64)
 
     def rows_from(self, inequalities: Iterable[Any], name: str) -> Rows:
         """Pyomo inequalities over this program's variables. Errors call each one ``name``."""
-        return _rows(((_as_constraint(each, name), name) for each in inequalities), self._column)
+        named = ((_as_constraint(inequality, name), name) for inequality in inequalities)
+        return _rows(named, self._column)
 
     def with_rows(self, *more: Rows) -> "Program":
+        """With further rows after its own."""
         return replace(self, rows=Rows.stack([self.rows, *more]))
 
     def with_row(self, position: Ints, row: Rows) -> "Program":
-        """With one row in place of the one at ``position``, if there is one."""
+        """With ``row`` in place of another. ``position`` holds one position, or none."""
         order = np.arange(self.rows.size)
         order[position] = self.rows.size
         return replace(self, rows=Rows.stack([self.rows, row]).take(order))
@@ -135,10 +157,14 @@ class Program:
         return replace(self, rows=self.rows._replace(lower=lower, upper=upper))
 
     def has_the_limits_of(self, other: "Program") -> bool:
-        """Whether the two allow the same points, as far as their arrays show."""
-        return same(*((p.lower, p.upper, p.integer, p.rows) for p in (self, other)))
+        """Whether the two have the same bounds, integer columns and rows."""
+        return same(
+            (self.lower, self.upper, self.integer, self.rows),
+            (other.lower, other.upper, other.integer, other.rows),
+        )
 
     def with_fixed(self, columns: Ints, values: Floats) -> "Program":
+        """With some columns fixed. A value outside a column's bounds makes them cross."""
         lower = self.lower.copy()
         upper = self.upper.copy()
         lower[columns] = np.maximum(lower[columns], values)
@@ -146,24 +172,26 @@ class Program:
         return replace(self, lower=lower, upper=upper)
 
     def relaxed(self) -> "Program":
+        """The linear relaxation."""
         return replace(self, integer=np.zeros_like(self.integer))
 
     def objective(self, point: Floats) -> float:
         return float(self.cost @ point) + self.offset
 
-    def admits(self, point: Floats, tolerance: float = 1e-9) -> bool:
-        """Whether a point with whole values where they must be meets all bounds and rows."""
+    def admits(self, point: Floats, tolerance: float = _ROUNDING) -> bool:
+        """Whether a point meets all bounds and rows. Integrality is not checked."""
 
         def within(values: Floats, lower: Floats, upper: Floats) -> bool:
             slack = tolerance * np.maximum(1.0, np.abs(values))
             return bool(((values >= lower - slack) & (values <= upper + slack)).all())
 
-        return within(point, self.lower, self.upper) and within(
-            self.rows.activity(point), self.rows.lower, self.rows.upper
-        )
+        if not within(point, self.lower, self.upper):
+            return False
+        return within(self.rows.activity(point), self.rows.lower, self.rows.upper)
 
 
 def _objective(model: Any, column: dict[int, int]) -> tuple[Floats, float]:
+    """The costs and the offset of the model's objective, as one to minimise."""
     import pyomo.core as pyo
 
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -181,8 +209,10 @@ def _as_constraint(inequality: Any, name: str) -> Any:
     from pyomo.core.expr.relational_expr import RelationalExpression
 
     if not isinstance(inequality, RelationalExpression | tuple):
-        hint = ", so write it with the variables, not their values" * isinstance(inequality, bool)
-        raise InputError(f"{name} is {inequality}; it must be a Pyomo inequality{hint}")
+        message = f"{name} is {inequality}; it must be a Pyomo inequality"
+        if isinstance(inequality, bool):
+            message += ", so write it with the variables, not their values"
+        raise InputError(message)
     try:
         constraint = pyo.Constraint(expr=inequality)
         constraint.construct()
@@ -195,24 +225,38 @@ def _rows(constraints: Iterable[tuple[Any, Any]], column: dict[int, int]) -> Row
     """Each constraint comes with what an error should call it."""
     indices: list[list[int]] = []
     values: list[float] = []
-    sides: list[list[float]] = []
+    sides: list[tuple[float, float]] = []
     for constraint, name in constraints:
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         used, coefficients, constant = _linear(body, name, column)
         indices.append(used)
         values += coefficients
-        sides.append([side - constant for side in _finite_or_infinite(low, high)])
-    lower, upper = np.array(sides, dtype=float).reshape(-1, 2).T.copy()
+        low, high = _none_as_infinite(low, high)
+        sides.append((low - constant, high - constant))
+    lower, upper = _as_two_arrays(sides)
     return Rows(Ragged.of(indices), np.array(values, dtype=float), lower, upper)
 
 
-def _finite_or_infinite(low: float | None, high: float | None) -> tuple[float, float]:
-    return -np.inf if low is None else low, np.inf if high is None else high
+def _bounds(variable: Any) -> tuple[float, float]:
+    if variable.fixed:
+        return variable.value, variable.value
+    return _none_as_infinite(*variable.bounds)
+
+
+def _none_as_infinite(low: float | None, high: float | None) -> tuple[float, float]:
+    return (-np.inf if low is None else low), (np.inf if high is None else high)
+
+
+def _as_two_arrays(pairs: list[tuple[float, float]]) -> tuple[Floats, Floats]:
+    """The lower ends and the upper ends, each contiguous in memory."""
+    lower, upper = np.array(pairs, dtype=float).reshape(-1, 2).T.copy()
+    return lower, upper
 
 
 def _linear(
     expression: Any, name: Any, column: dict[int, int]
 ) -> tuple[list[int], list[float], float]:
+    """The columns, the coefficients and the constant of a linear expression."""
     from pyomo.repn.standard_repn import generate_standard_repn
 
     terms = generate_standard_repn(expression, quadratic=False)

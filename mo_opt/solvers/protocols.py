@@ -33,11 +33,13 @@ class Separator(Protocol):
         """A point near this one that meets the program and all the rows, if one is found."""
 
 
-class Experience(NamedTuple):
-    """What a search leaves for one of a similar program with the same columns and lazy rows.
+class WarmStart(NamedTuple):
+    """What a search leaves for that of a similar program, with the same columns and lazy rows.
 
-    ``cuts`` held its root bound. ``pseudocosts`` has, for each integer column, what branching down
-    and up did to the bound.
+    Attributes:
+        cuts: The lazy rows that were binding at the root.
+        pseudocosts: ``(column, down, up)`` for each integer column: how much branching in each
+            direction raised the bound.
     """
 
     cuts: Rows
@@ -45,16 +47,16 @@ class Experience(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """When a search may end short of a proof.
-
-    Work is as ``work.py`` counts it.
+    """When a search may end short of a proof. Work is as ``work.py`` counts it.
 
     Attributes:
-        gap: Relative to the objective plus ``constant``.
-        bound: A bound that is high enough, once ``least_work`` is done.
-        value: A value that is low enough, likewise.
-        root_only: Whether to end before the first branching, likewise.
-        most_work: At which the search ends anyway.
+        gap: End at this gap, relative to the objective plus ``constant``.
+        constant: A part of the true objective that the program leaves out.
+        bound: End once the bound is this high.
+        value: End once a point's objective is this low.
+        root_only: End before the first branching.
+        least_work: ``bound``, ``value`` and ``root_only`` count only after this much work.
+        most_work: End after this much work, whatever has been reached.
     """
 
     gap: float = 0.0
@@ -67,10 +69,11 @@ class Goal(NamedTuple):
 
     @property
     def is_a_proof(self) -> bool:
-        """Whether nothing less will do."""
+        """Whether the search must go on until it has proven the optimum."""
         return self._replace(constant=0.0) == Goal()
 
     def is_met(self, best: float, bound: float, work: float, is_past_root: bool) -> bool:
+        """Whether a search may end, given its best objective, its bound and its work."""
         if work >= self.most_work:
             return True
         is_low_enough = math.isfinite(best) and best <= self.value
@@ -84,23 +87,34 @@ class Goal(NamedTuple):
 
 @dataclass(frozen=True)
 class MipTask:
-    """``report`` hears of the best value and the bound as they move."""
+    """A mixed-integer program, and how to search it.
+
+    Attributes:
+        separator: The lazy rows, if there are any.
+        start: A point that meets the program and the lazy rows.
+        whole_objective: Whether the optimum is known to be a whole number.
+        report: Is called with the best objective and the bound as they move.
+    """
 
     program: Program
     watch: Watch
     separator: Separator | None = None
     start: Floats | None = None
-    experience: Experience | None = None
+    warm_start: WarmStart | None = None
     whole_objective: bool = False
     report: Callable[[float, float], None] = lambda best, bound: None
     goal: Goal = field(default_factory=Goal)
 
 
 class MipResult(NamedTuple):
-    """``point`` is the best one found, if any. ``root_bound`` held before any branching.
+    """How a search ended.
 
-    The status is ``FEASIBLE`` if the search met its goal, or a limit among the solver's options.
-    ``INFEASIBLE`` with a point is a solver that has contradicted itself.
+    Attributes:
+        status: ``FEASIBLE`` if the search met its goal, or a limit among the solver's options.
+            ``INFEASIBLE`` together with a point means that the solver has contradicted itself.
+        point: The best one that was found, if any.
+        cuts: How many lazy rows were added.
+        root_bound: The bound before any branching.
     """
 
     status: Status
@@ -108,13 +122,13 @@ class MipResult(NamedTuple):
     bound: float
     nodes: int = 0
     cuts: int = 0
-    experience: Experience | None = None
+    warm_start: WarmStart | None = None
     root_bound: float = -math.inf
     work: float = 0.0
 
 
 class LpResult(NamedTuple):
-    """Reduced costs are ``cost - duals . column``."""
+    """An optimum, with a dual value for each row. Reduced costs are ``cost - duals . column``."""
 
     objective: float
     point: Floats
@@ -125,7 +139,7 @@ class ColumnLp(Protocol):
     """A linear program that takes new columns, and keeps its basis where the solver can."""
 
     def add_columns(self, cost: Floats, rows: Ragged, values: Floats | None = None) -> None:
-        """Variables from 0 upwards, with these coefficients in their rows; by default 1."""
+        """Add non-negative variables. Column ``k`` has entries in ``rows.row(k)``, by default 1."""
 
     def remove_columns(self, columns: Ints) -> None:
         """Drop some of the added columns; the later ones move up."""
@@ -144,6 +158,8 @@ class Backend(Protocol):
     def is_native(self) -> bool:
         """Only a native back end gains from threads: Pyomo's plug-ins take turns."""
 
-    def solve_mip(self, task: MipTask) -> MipResult: ...
+    def solve_mip(self, task: MipTask) -> MipResult:
+        """Search until the optimum is proven, the goal is met or the watch stops."""
 
-    def open_lp(self, program: Program) -> ColumnLp: ...
+    def open_lp(self, program: Program) -> ColumnLp:
+        """Load a linear program for column generation."""

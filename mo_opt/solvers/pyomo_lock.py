@@ -10,6 +10,7 @@ _lock = threading.RLock()
 
 @contextmanager
 def pyomo_lock() -> Iterator[None]:
+    """Hold the lock. A thread that holds it may take it again."""
     with _lock:
         yield
 

@@ -19,7 +19,7 @@ SAFE_WITH_LAZY_ROWS = {"misc/usesymmetry": 0, "constraints/components/maxpreroun
 
 
 def checked(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options in the types that SCIP keeps them in."""
+    """The options in the types that SCIP keeps them in. A bad one raises ``InputError``."""
     if not options:
         return {}
     trial = pyscipopt.Model()
@@ -29,18 +29,22 @@ def checked(options: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"SCIP has no option {name!r}{checks.suggestion(name, known)}")
         if value != SAFE_WITH_LAZY_ROWS.get(name, value):
             raise InputError(f"SCIP's option {name!r} stays 0: it can cut off the best design")
-        try:
-            with output_to(io.StringIO()):  # SCIP prints its own complaint
-                trial.setParam(name, value)
-            is_taken = trial.getParam(name) == value
-        except (ValueError, TypeError, OverflowError):
-            is_taken = False
-        if not is_taken:
+        if not _try_to_set(trial, name, value):
             raise InputError(
                 f"SCIP does not take {value!r} for its option {name!r}, "
                 f"whose default is {known[name]!r}"
             )
     return {name: trial.getParam(name) for name in options}
+
+
+def _try_to_set(model: Any, name: str, value: Any) -> bool:
+    """Set an option, and tell whether SCIP took the value unchanged."""
+    try:
+        with output_to(io.StringIO()):  # SCIP prints its own complaint
+            model.setParam(name, value)
+        return bool(model.getParam(name) == value)
+    except (ValueError, TypeError, OverflowError):
+        return False
 
 
 class ScipLog:
@@ -57,6 +61,7 @@ class ScipLog:
             self._file = self._cleanup.enter_context(path.open(encoding="utf-8"))
 
     def relay(self) -> None:
+        """Print what SCIP has logged since the last call."""
         if self._file is not None:
             print(self._file.read(), end="", file=sys.stderr, flush=True)
 

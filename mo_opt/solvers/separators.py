@@ -8,7 +8,7 @@ import numpy as np
 
 from mo_opt._util.types import Floats, Ints
 from mo_opt.errors import InputError
-from mo_opt.solvers.program import Program, Rows
+from mo_opt.solvers.program import INTEGRALITY_TOLERANCE, Program, Rows
 from mo_opt.solvers.protocols import Separator
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 
@@ -16,13 +16,12 @@ LazyFamily = Callable[[Any], Iterable[Any] | None]
 """Reads the values of a Pyomo model's variables, and yields inequalities that they violate."""
 
 # Above the solvers' feasibility tolerance, so that a row in the model is never found again.
-_VIOLATED = 2e-6
-_NEARLY_WHOLE = 1e-5
+_LEAST_VIOLATION = 2e-6
 
 
 @dataclass(frozen=True, eq=False)
 class PyomoRows:
-    """Lazy rows from functions of a Pyomo model. ``program`` is that model, as it was loaded."""
+    """A ``Separator`` from functions of a Pyomo model. ``program`` is that model as loaded."""
 
     model: Any
     program: Program
@@ -38,25 +37,28 @@ class PyomoRows:
         return not self.cuts(point).size
 
     def cuts(self, point: Floats) -> Rows:
-        # A family should see 1, not 0.9999999.
-        is_whole = self.program.integer & (np.abs(point - point.round()) < _NEARLY_WHOLE)
-        shown = np.where(is_whole, point.round(), point)
         with pyomo_lock():
-            for variable, value in zip(self.program.variables, shown.tolist(), strict=True):
-                if not variable.fixed:
-                    variable.set_value(value, skip_validation=True)
+            self._set_variables(point)
             rows = Rows.stack([self._rows_of(family) for family in self.families])
         rows = _scaled_up(rows.one_sided())
-        margin = _VIOLATED * np.maximum(1.0, np.abs(rows.lower))
+        margin = _LEAST_VIOLATION * np.maximum(1.0, np.abs(rows.lower))
         return rows.take(np.flatnonzero(rows.activity(point) < rows.lower - margin))
 
     def repair(self, point: Floats) -> Floats | None:
         return None
 
+    def _set_variables(self, point: Floats) -> None:
+        """Integer variables are rounded where they can be: a family should see 1, not 0.9999999."""
+        is_whole = self.program.integer & (np.abs(point - point.round()) < INTEGRALITY_TOLERANCE)
+        values = np.where(is_whole, point.round(), point)
+        for variable, value in zip(self.program.variables, values.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
     def _rows_of(self, family: LazyFamily) -> Rows:
         name = f"a lazy row of {getattr(family, '__name__', family)}"
         found = family(self.model)
-        if hasattr(found, "is_expression_type"):  # one inequality, returned in place of yielded
+        if hasattr(found, "is_expression_type"):  # the family returned a single inequality
             found = [found]
         if not isinstance(found, Iterable | None):
             raise InputError(f"{name} is {found!r}; yield inequalities such as model.x[0] <= 0")
@@ -64,7 +66,7 @@ class PyomoRows:
 
 
 def _scaled_up(rows: Rows) -> Rows:
-    """A row with only small coefficients would hide inside the solvers' tolerances."""
+    """Raise each row's largest coefficient to 1, or it could hide in a solver's tolerance."""
     largest = np.zeros(rows.size)
     np.maximum.at(largest, rows.columns.owners, np.abs(rows.values))
     divisor = np.where((largest > 0) & (largest < 1), largest, 1.0)
@@ -103,6 +105,7 @@ class AllOf:
 
 
 def all_of(*parts: Separator | None) -> Separator | None:
+    """One separator for those that are not None, or None if there is none."""
     present = [part for part in parts if part is not None]
     if len(present) > 1:
         return AllOf(present)

@@ -5,12 +5,24 @@ The same search always gives the same count. One unit is of the order of a secon
 
 from mo_opt.solvers.program import Program
 
+# What one simplex iteration costs.
+_ITERATION_PER_ROW = 6e-8
+_ITERATION_PER_COLUMN = 1e-8
+_ITERATION_PER_NONZERO = 1e-9
+# What one round of separation costs.
+_SEPARATION_OVERHEAD = 1e-3
+_SEPARATION_PER_COLUMN = 2e-6
+
 
 def iteration_work(program: Program, n_rows: int) -> float:
-    """Of one simplex iteration, with the rows that the relaxation now has."""
-    return 6e-8 * n_rows + 1e-8 * len(program.cost) + 1e-9 * len(program.rows.values)
+    """The work of one simplex iteration, when the relaxation has ``n_rows`` rows."""
+    return (
+        _ITERATION_PER_ROW * n_rows
+        + _ITERATION_PER_COLUMN * len(program.cost)
+        + _ITERATION_PER_NONZERO * len(program.rows.values)
+    )
 
 
 def separation_work(program: Program) -> float:
-    """Of reading a point, and finding and adding the rows that it violates."""
-    return 1e-3 + 2e-6 * len(program.cost)
+    """The work of reading a point, and of finding and adding the rows that it violates."""
+    return _SEPARATION_OVERHEAD + _SEPARATION_PER_COLUMN * len(program.cost)
