@@ -1,3 +1,5 @@
+"""Building a model, changing it, and solving or exporting it."""
+
 from collections import Counter
 
 import highspy
@@ -11,10 +13,12 @@ from mo_opt.formulations.design_data import base_model
 
 NET = mo.load_instance("complete-5").network
 FAILED = np.random.default_rng(0).random((30, 10)) < 0.2
-TABLE, LAW = mo.Scenarios(FAILED), oracles.table_law(FAILED, np.ones(30))
+TABLE = mo.Scenarios(FAILED)
+LAW = oracles.table_law(FAILED, np.ones(30))
 
 
 def best(allowed, budget=1200):
+    """The highest reliability among all affordable designs that ``allowed`` accepts."""
     designs = [
         built for built, cost in oracles.all_designs(NET) if cost <= budget and allowed(built)
     ]
@@ -39,7 +43,7 @@ def test_a_degree_limit_is_kept(formulation, solver):
     assert not hurried.links or highest_degree(oracles.positions(NET, hurried)) <= 2
 
 
-def test_own_variables_and_fixed_links(solver):
+def test_own_variables_and_fixed_links_are_respected(solver):
     problem = mo.build_design(NET, TABLE, 1200)
     model = problem.model
     model.pairs = pyo.Var(domain=pyo.NonNegativeIntegers)
@@ -51,7 +55,7 @@ def test_own_variables_and_fixed_links(solver):
 
 
 @pytest.mark.parametrize("formulation", ["strong", "compact"])
-def test_constraints_that_leave_no_design(formulation, solver):
+def test_constraints_that_leave_no_design_make_it_infeasible(formulation, solver):
     problem = mo.build_design(NET, TABLE, 1200, formulation=formulation)
     problem.model.isolate = pyo.Constraint(expr=problem.degree(0) == 0)
     design = problem.solve(solver=solver)
@@ -82,10 +86,8 @@ def test_the_exported_flow_model_has_the_same_optimum(tmp_path, suffix):
         mo.build_design(NET, TABLE, 1200).write(path)
 
 
-def test_a_formulation_of_ones_own():
+def test_the_base_model_alone_is_a_formulation_that_finds_the_optimum():
     mine = mo.Formulation("mine", lambda data: base_model(data, "mine"))
     design = mo.design_network(NET, TABLE, 1200, formulation=mine)
-    assert (design.formulation, design.objective) == (
-        "mine",
-        pytest.approx(best(lambda built: True)),
-    )
+    assert design.formulation == "mine"
+    assert design.objective == pytest.approx(best(lambda built: True))

@@ -1,6 +1,6 @@
 """The kernels' rows against the Pyomo ones, and lazy rows of the user's own."""
 
-from itertools import chain, combinations, product
+from itertools import chain, combinations, permutations, product
 
 import numpy as np
 import oracles
@@ -27,9 +27,10 @@ def small_model(seed, formulation="strong"):
     rng = np.random.default_rng(seed)
     net = mo.Network([(0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (0, 3)], costs=rng.integers(1, 5, 6))
     shocks = {(link,): 0.25 for link in range(6)} | {(0, 4): 0.7}
-    failures = mo.MarshallOlkin(shocks, 6, only_if_built=[(0, 4)] * (seed % 3 == 0))
+    conditional = [(0, 4)] if seed % 3 == 0 else []
+    failures = mo.MarshallOlkin(shocks, 6, only_if_built=conditional)
     terminals = [0, 1, 3] if seed % 2 else None
-    problem = Problem.of(net, failures, 0.7 * net.costs.sum(), None, terminals, (), ())
+    problem = Problem.of(net, failures, 0.7 * net.costs.sum(), terminals=terminals)
     scenarios = draw(problem, 6, "monte_carlo", seed)
     return problem, build_model(problem, scenarios, resolve(formulation), Watch())
 
@@ -47,34 +48,48 @@ def labellings(data, n_parts):
             yield labels
 
 
+def every_k_cut(model):
+    for s in range(len(model.scenarios.rows)):
+        for side in labellings(model.data, 2):
+            yield lazy_rows.k_cut(model.pyomo, model.data, s, side)
+
+
+def every_partition(model):
+    for s, failed in enumerate(model.scenarios.rows):
+        may_fail = [link for link in range(6) if failed[link] or (s, link) in model.pyomo.states]
+        for n_parts in (3, 4):
+            for part, excused in product(labellings(model.data, n_parts), subsets(may_fail)):
+                yield lazy_rows.partition(model.pyomo, model.data, s, part, excused)
+
+
+def every_bridge(model):
+    single_failures = [
+        (failed.argmax(), s)
+        for s, failed in enumerate(model.scenarios.rows)
+        if failed.sum() == failed[:6].sum() == 1
+    ]
+    for side, chosen in product(labellings(model.data, 2), subsets(single_failures)):
+        yield lazy_rows.bridge(model.pyomo, model.data, side, dict(chosen))
+
+
+def every_dominance(model):
+    rows = model.scenarios.rows
+    for s, t in permutations(range(len(rows)), 2):
+        if (rows[s] <= rows[t]).all():
+            yield lazy_rows.dominance(model.pyomo, s, t)
+
+
+MEMBERS_OF = {
+    "k_cut": every_k_cut,
+    "partition": every_partition,
+    "bridge": every_bridge,
+    "dominance": every_dominance,
+}
+
+
 def every_row(family, model):
     """All members of a family, from the Pyomo functions."""
-    m, data, rows = model.pyomo, model.data, model.scenarios.rows
-    scenarios = range(len(rows))
-    if family == "k_cut":
-        found = [
-            lazy_rows.k_cut(m, data, s, side) for s in scenarios for side in labellings(data, 2)
-        ]
-    elif family == "partition":
-        found = [
-            lazy_rows.partition(m, data, s, part, excused)
-            for s, k in product(scenarios, (3, 4))
-            for part in labellings(data, k)
-            for excused in subsets(e for e in range(6) if rows[s, e] or (s, e) in m.states)
-        ]
-    elif family == "bridge":
-        alone = [
-            (rows[s].argmax(), s) for s in scenarios if rows[s].sum() == rows[s, :6].sum() == 1
-        ]
-        found = [
-            lazy_rows.bridge(m, data, side, dict(chosen))
-            for side in labellings(data, 2)
-            for chosen in subsets(alone)
-        ]
-    else:
-        pairs = [(s, t) for s, t in product(scenarios, repeat=2) if (rows[s] <= rows[t]).all()]
-        found = [lazy_rows.dominance(m, s, t) for s, t in pairs if s != t]
-    return model.program.rows_from(found, family).one_sided()
+    return model.program.rows_from(MEMBERS_OF[family](model), family).one_sided()
 
 
 def dense(rows, width):
@@ -86,6 +101,7 @@ def dense(rows, width):
 
 
 def random_points(loaded, rng, count):
+    """Fractional points in which scenario 0 is connected, and u is at most x."""
     encoding = loaded.encoding
     for _ in range(count):
         point = rng.random(len(loaded.program.cost)) ** rng.choice([0.3, 1])
@@ -158,10 +174,11 @@ def no_triangle(model):
 
 
 def has_triangle(built):
-    return any({*links} <= {*built} for links in TRIANGLES)
+    return any(set(links) <= set(built) for links in TRIANGLES)
 
 
 def best(allowed, budget=1200):
+    """The highest reliability among all affordable designs that ``allowed`` accepts."""
     designs = [b for b, cost in oracles.all_designs(NET) if cost <= budget and allowed(b)]
     return 1 - min(oracles.unreliability(NET, LAW, built=built) for built in designs)
 
@@ -241,7 +258,7 @@ def test_relax_equals_the_lp_with_every_k_cut_written_out(seed, solver):
     bounds = np.column_stack([program.lower, program.upper])
     connected = -linprog(program.cost, -rows[:, :-1], -rows[:, -1], bounds=bounds).fun
     lost = model.scenarios.weights.sum() - connected
-    amendable = mo.DesignModel(problem, model, None, 0)
+    amendable = mo.DesignModel(problem, model, sample=None, seed=0)
     assert amendable.relax(solver=solver) == pytest.approx(1 - model.scenarios.unreliability(lost))
 
 
@@ -249,10 +266,10 @@ def test_each_family_can_be_left_out_and_the_optimum_stays():
     polska = mo.load_instance("polska", budget_share=0.2)
     names = ["strong", *(f"strong-without-{name}" for name in Families._fields)]
     names += ["strong-without-partition-bridge-dominance", "compact"]
+    options = {"scenarios": 150, "sampling": "monte_carlo", "rng": 0}
     problems = [
         mo.build_design(polska.network, polska.failures, polska.budget, formulation=name, **options)
         for name in names
-        for options in [{"scenarios": 150, "sampling": "monte_carlo", "rng": 0}]
     ]
     designs = [problem.solve() for problem in problems]
     bounds = [problem.relax() for problem in problems]
@@ -276,8 +293,12 @@ def test_an_objective_of_a_formulation_is_never_replaced_in_silence(objective):
     def build(data):
         model = compact.build(data)
         connected = model.objective.expr
-        expressions = {"cost": -sum(model.x.values()), "reversed": -connected}
-        model.objective.set_value(expressions.get(objective, 3 * connected - 7))
+        expressions = {
+            "cost": -sum(model.x.values()),
+            "reversed": -connected,
+            "equivalent": 3 * connected - 7,
+        }
+        model.objective.set_value(expressions[objective])
         return model
 
     def solve():

@@ -1,7 +1,10 @@
+"""Design calls as a whole: limits, interruptions, certificates, frontiers and bad input."""
+
 import math
 import signal
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 
 import numpy as np
 import oracles
@@ -24,11 +27,9 @@ def test_the_same_seed_gives_the_same_design(polska):
     again = mo.design_network(
         polska.network, polska.failures, polska.budget, scenarios=300, rng=first.seed
     )
-    assert (again.links, again.objective, again.nodes) == (
-        first.links,
-        first.objective,
-        first.nodes,
-    )
+    assert again.links == first.links
+    assert again.objective == first.objective
+    assert again.nodes == first.nodes
 
 
 def test_nothing_is_printed_unless_asked(bridge, capfd, solver):
@@ -46,9 +47,10 @@ def test_a_small_budget_states_the_least_one(bridge):
     assert mo.design_network(bridge, MODEL, 99, forbidden=[0, 1]).least_budget == math.inf
 
 
-def test_a_budget_that_only_a_steiner_tree_meets():
+def test_a_budget_that_only_a_steiner_tree_meets_gets_that_tree():
     ends = [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]
-    net, model = mo.Network(ends, costs=[5, 5, 5, 3, 3, 3]), mo.Independent([0.1] * 6)
+    net = mo.Network(ends, costs=[5, 5, 5, 3, 3, 3])
+    model = mo.Independent([0.1] * 6)
     assert mo.design_network(net, model, 9, terminals=[0, 1, 2]).links == ("0-3", "1-3", "2-3")
     assert mo.design_network(net, model, 8.5, terminals=[0, 1, 2]).least_budget == 9
 
@@ -63,9 +65,15 @@ def test_links_that_serve_no_terminal_are_not_bought():
 @pytest.mark.parametrize("separations", [0, 2])
 def test_a_time_limit_returns_a_design_and_a_bound(separations, formulation, solver, monkeypatch):
     """The clock stands still, and then jumps past the limit."""
-    now = [0.0 if separations else 2e6]
-    monkeypatch.setattr(Watch, "elapsed", property(lambda _: now[0]))
-    during_a_separation(monkeypatch, lambda: now.insert(0, 2e6), separations)
+    time_limit = 1e6
+    now = 0.0 if separations else 2 * time_limit
+
+    def pass_the_limit():
+        nonlocal now
+        now = 2 * time_limit
+
+    monkeypatch.setattr(Watch, "elapsed", property(lambda _: now))
+    during_a_separation(monkeypatch, pass_the_limit, separations)
     instance = mo.load_instance("grid-5x5")
     design = mo.design_network(
         instance.network,
@@ -74,7 +82,7 @@ def test_a_time_limit_returns_a_design_and_a_bound(separations, formulation, sol
         scenarios=300,
         formulation=formulation,
         solver=solver,
-        time_limit=1e6,
+        time_limit=time_limit,
         rng=0,
     )
     assert design.status == "time_limit"
@@ -84,11 +92,12 @@ def test_a_time_limit_returns_a_design_and_a_bound(separations, formulation, sol
 
 
 def during_a_separation(monkeypatch, action, number=3):
-    original, calls = CutRows.cuts, []
+    """Call ``action`` when the solver asks for cuts for the ``number``-th time."""
+    original = CutRows.cuts
+    calls = count(1)
 
     def cuts(self, point):
-        calls.append(1)
-        if len(calls) == number:
+        if next(calls) == number:
             action()
         return original(self, point)
 
@@ -137,11 +146,13 @@ def test_a_wrong_answer_from_the_solver_is_never_called_optimal(polska, monkeypa
 
 
 def small_problem(scale):
+    """A network, a model with rates of about ``scale``, and every design's risk and cost."""
     rng = np.random.default_rng(3)
     net = mo.load_instance("complete-5").network
     model = mo.MarshallOlkin(oracles.random_shocks(rng, 10, scale, extra=8, largest=2), 10)
     designs = [
-        (mo.reliability(net, model, links=b).unreliability, c) for b, c in oracles.all_designs(net)
+        (mo.reliability(net, model, links=built).unreliability, cost)
+        for built, cost in oracles.all_designs(net)
     ]
     return net, model, designs
 
@@ -202,7 +213,8 @@ def test_the_frontier_equals_separate_solves(polska, solver):
 
 
 def test_an_executor_gives_the_serial_results(polska):
-    problem, options = (polska.network, polska.failures), {"scenarios": 100, "rng": 1}
+    problem = polska.network, polska.failures
+    options = {"scenarios": 100, "rng": 1}
     budgets = np.linspace(0.5, 1, 10) * polska.network.costs.sum()
 
     def run(executor):

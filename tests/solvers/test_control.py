@@ -2,7 +2,6 @@
 
 import math
 import signal
-from dataclasses import replace
 
 import numpy as np
 import oracles
@@ -12,14 +11,17 @@ import pytest
 import mo_opt as mo
 from mo_opt._util.watch import Watch
 from mo_opt.formulations import paper
-from mo_opt.solvers import dialects, plug_in
+from mo_opt.solvers import backend, dialects, plug_in
 from mo_opt.solvers.generic import Generic
-from mo_opt.solvers.protocols import MipResult
+from mo_opt.solvers.program import Program
+from mo_opt.solvers.protocols import MipResult, MipTask
 
 POLSKA = mo.load_instance("polska")
 PROBLEM = POLSKA.network, POLSKA.failures, POLSKA.budget
 SAMPLE = {"scenarios": 200, "sampling": "monte_carlo", "rng": 0}
+# Three links' failure probabilities, and their correlations.
 MOMENTS = [0.1, 0.2, 0.15], [[1, 0.3, 0.2], [0.3, 1, 0.1], [0.2, 0.1, 1]]
+ROUNDING = 1e-9
 GAP_OPTION = {"scip": "limits/gap", "highs": "mip_rel_gap", "appsi_highs": "mip_rel_gap"}
 
 
@@ -31,7 +33,8 @@ def optimum():
 @pytest.mark.parametrize("formulation", ["strong", "compact"])
 def test_a_search_stops_within_its_gap_and_claims_no_more(formulation, solver, optimum):
     design = mo.design_network(*PROBLEM, **SAMPLE, formulation=formulation, solver=solver, gap=0.6)
-    assert design.objective <= optimum.objective <= design.bound + 1e-9 <= design.root_bound + 2e-9
+    assert design.objective <= optimum.objective <= design.bound + ROUNDING
+    assert design.bound <= design.root_bound + ROUNDING
     assert design.gap <= 0.6
     assert design.status == ("feasible" if design.gap else "optimal")
 
@@ -47,7 +50,7 @@ def test_a_gap_among_the_solver_options_is_not_taken_for_a_proof(solver, optimum
     design = mo.design_network(
         *PROBLEM, **SAMPLE, formulation="compact", solver=solver, solver_options=options
     )
-    assert design.bound >= optimum.objective - 1e-9
+    assert design.bound >= optimum.objective - ROUNDING
     assert design.status == ("feasible" if design.gap else "optimal")
     assert options == {GAP_OPTION[solver]: 5.0}
 
@@ -148,7 +151,8 @@ def test_a_configured_solver_object_is_used_and_left_as_it_was(name, optimum, tm
     ],
 )
 def test_commercial_solvers_get_their_own_time_limit_and_no_gap(plug_in_class, expected):
-    dialect = dialects.dialect_of(type(plug_in_class, (), {})())
+    stand_in = type(plug_in_class, (), {})  # a solver is recognised by the name of its class
+    dialect = dialects.dialect_of(stand_in())
     assert plug_in.with_defaults({}, dialect, 0.0, 2.5) == expected
     own = {dialect.time_limit.upper(): 1.0, dialect.gap.upper(): 0.1}
     merged = plug_in.with_defaults(own, dialect, 0.0, 2.5)
@@ -176,8 +180,12 @@ def test_a_solver_is_not_believed_against_a_known_design(lie, formulation, bridg
 
 def test_a_solver_that_errs_once_is_asked_again_with_more_room(bridge, monkeypatch):
     honest = Generic.solve_mip
-    answers = [MipResult(mo.Status.INFEASIBLE, None, math.inf)]
-    monkeypatch.setattr(Generic, "solve_mip", lambda *a: answers.pop() if answers else honest(*a))
+    wrong_answers = [MipResult(mo.Status.INFEASIBLE, None, math.inf)]
+
+    def wrong_at_first(self, task):
+        return wrong_answers.pop() if wrong_answers else honest(self, task)
+
+    monkeypatch.setattr(Generic, "solve_mip", wrong_at_first)
     model = mo.Independent([0.1, 0.2, 0.05, 0.3, 0.1])
     design = mo.design_network(bridge, model, 8, formulation="compact", solver="appsi_highs")
     assert (design.status, design.links) == ("optimal", mo.design_network(bridge, model, 8).links)
@@ -191,9 +199,8 @@ def test_highs_solves_rates_that_leave_its_dual_simplex_undecided():
         sets = oracles.random_shocks(rng, 9, extra=5, largest=4)
         model = mo.MarshallOlkin({links: 10 ** rng.uniform(-9, -2) for links in sets}, links=9)
         options = {"sampling": "enumerate", "scenarios": 300, "rng": seed}
-        scip, highs = (
-            mo.design_network(net, model, 3.6, solver=s, **options) for s in ("scip", "highs")
-        )
+        scip = mo.design_network(net, model, 3.6, solver="scip", **options)
+        highs = mo.design_network(net, model, 3.6, solver="highs", **options)
         assert highs.status == "optimal"
         assert 1 - highs.objective == pytest.approx(1 - scip.objective, rel=1e-5, abs=1e-15)
 
@@ -206,7 +213,9 @@ def test_the_time_limit_ends_the_building_of_a_large_model(formulation, monkeypa
     assert oracles.connected(POLSKA.network, oracles.positions(POLSKA.network, design))
 
 
-def test_a_half_built_model_of_ones_own_vouches_for_no_design():
+def test_ctrl_c_while_building_a_users_formulation_gives_no_design():
+    """Its rows are unknown, so no design can be checked against them."""
+
     def build(data):
         signal.raise_signal(signal.SIGINT)
         return paper.build(data)
@@ -220,11 +229,7 @@ def test_a_half_built_model_of_ones_own_vouches_for_no_design():
 
 
 def test_a_solver_that_is_stopped_at_once_reports_no_proof(solver):
-    from mo_opt.solvers import backend
-    from mo_opt.solvers.program import Program
-    from mo_opt.solvers.protocols import MipTask
-
     amendable = mo.build_design(*PROBLEM, **SAMPLE, formulation="flow")
-    task = MipTask(Program.of(amendable.model), Watch())
-    result = backend(solver).solve_mip(replace(task, watch=Watch(0)))
+    task = MipTask(Program.of(amendable.model), Watch(time_limit=0))
+    result = backend(solver).solve_mip(task)
     assert result.status == "time_limit" and result.bound == -math.inf

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from multiprocessing import get_context
 
 import pytest
@@ -49,6 +50,7 @@ def test_highs_runs_in_a_pool_that_was_forked_after_it_used_threads():
 
 @contextmanager
 def executor_of(kind, folder):
+    """An executor with two workers: threads, processes or a local Dask cluster."""
     if kind == "threads":
         with ThreadPoolExecutor(2) as pool:
             yield pool
@@ -66,7 +68,7 @@ def executor_of(kind, folder):
 
 @contextmanager
 def ctrl_c_once(marker):
-    """Sent to this process alone, as soon as the file exists."""
+    """Send Ctrl-C to this process alone, as soon as the file ``marker`` exists."""
 
     def send():
         while not marker.exists():
@@ -103,12 +105,13 @@ def stall(marker, model):
 """
 
 
-@pytest.mark.filterwarnings("default")  # of Dask's own sockets
+# Dask warns of its own sockets. "default" overrides the suite's filter for small samples too.
+@pytest.mark.filterwarnings("default", "ignore:the sample holds too few failures")
 @pytest.mark.parametrize("kind", ["threads", "processes", "dask"])
 def test_ctrl_c_stops_the_workers_and_keeps_their_best_design(kind, tmp_path, monkeypatch):
     (tmp_path / f"stalling_{kind}.py").write_text(STALLING)
     monkeypatch.syspath_prepend(tmp_path)
-    stalling = __import__(f"stalling_{kind}")
+    stalling = import_module(f"stalling_{kind}")
     marker = tmp_path / "stalled"
     slow = mo.Formulation(
         "slow", stalling.build, "fractional", lazy=[partial(stalling.stall, marker)]
