@@ -51,7 +51,8 @@ def replicate(
     best = min(designs, key=_rank)
     if count > 1 and not best.message:
         built = problem.network.link_mask(best.links)
-        best = replace(best, reliability=estimate(problem, built, settings.seed))
+        truth = estimate(problem, built, settings.seed)
+        best = replace(best, reliability=replace(truth, footing=problem.model.footing))
         best = certified(best, _true_bound(designs, sample.size))
         if len(designs) < count:
             best = replace(best, status=Status.INTERRUPTED)

@@ -254,3 +254,11 @@ def test_an_executor_gives_the_serial_results(polska):
 def test_bad_input_is_named(bridge, options, message):
     with pytest.raises(mo.InputError, match=message):
         mo.design_network(bridge, **{"model": MODEL, "budget": 8, **options})
+
+
+@pytest.mark.parametrize("replications", [1, 2])
+def test_a_replicated_design_says_which_question_it_answers(bridge, replications):
+    model = mo.Independent(0.1, links=5, footing="unavailability")
+    design = mo.design_network(bridge, model, 8, replications=replications, rng=0)
+    assert design.reliability.footing == "unavailability"
+    assert "downtime" in str(design)
