@@ -17,6 +17,7 @@ from mo_opt.cli import (
     survival,
     terminal,
 )
+from mo_opt.cli.groups import flattened
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError, SolverError
 
@@ -35,7 +36,7 @@ for _command in (
     benchmark.benchmark,
     instances.instances,
 ):
-    app.command()(_command)
+    app.command()(flattened(_command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -65,9 +66,8 @@ def main(arguments: list[str] | None = None) -> None:
 
     terminal.warnings_shown.clear()
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # names may not fit the terminal's encoding
+        # Names may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         warnings.simplefilter("default", UserWarning)

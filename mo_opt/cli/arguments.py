@@ -14,32 +14,43 @@ import numpy as np
 import mo_opt as mo
 from mo_opt._util import checks
 from mo_opt._util.watch import prepare_worker
+from mo_opt.cli.options import Parallel
 from mo_opt.errors import InputError, SolverError
 from mo_opt.io.names import Names
 
-_LONGEST_FILE_NAME = 255
+_LONGEST_FILE_NAME = 255  # a longer text is a list of links, and looking it up as a file raises
 _MOST_POINTS = 10_000
+_SECONDS_TO_CONNECT = 10
 
 
 def words(values: Iterable[str] | None) -> list[str]:
-    return [word.strip() for value in values or () for word in value.split(",") if word.strip()]
-
-
-def named(values: list[str] | None, known: Iterable[Any], what: str) -> list[Any] | None:
-    """Each value is one name, which may hold a comma, or several. None if there are no values."""
-    names, found = Names(known), []
+    """The entries of values that may each hold several, separated by commas."""
+    found = []
     for value in values or ():
-        for word in [value] if names.find(value) is not None else words([value]):
-            if (position := names.find(word)) is None:
-                raise InputError(
-                    f"unknown name {word!r} in {what}{checks.suggestion(word, names.names)}"
-                )
+        found += [word.strip() for word in value.split(",") if word.strip()]
+    return found
+
+
+def named(values: list[str] | None, known: Iterable[Any], flag: str) -> list[Any] | None:
+    """Each value is one name, which may hold a comma, or several. None if there are no values."""
+    if not values:
+        return None
+    names = Names(known)
+    found = []
+    for value in values:
+        is_one_name = names.find(value) is not None
+        entries = [value] if is_one_name else words([value])
+        for entry in entries:
+            position = names.find(entry)
+            if position is None:
+                suggestion = checks.suggestion(entry, names.names)
+                raise InputError(f"unknown name {entry!r} in {flag}{suggestion}")
             found.append(names.names[position])
-    return found if values else None
+    return found
 
 
-def numbers(text: str, what: str) -> list[float]:
-    """``1,2,5``, or ``low:high:count``."""
+def numbers(text: str, flag: str) -> list[float]:
+    """From ``1,2,5``, or from ``low:high:count``."""
     try:
         if ":" not in text:
             return [float(word) for word in words([text])]
@@ -49,9 +60,21 @@ def numbers(text: str, what: str) -> list[float]:
         return [float(value) for value in np.linspace(float(low), float(high), int(count))]
     except ValueError:
         raise InputError(
-            f"{what} is {text!r}; write numbers like 1,2,5, or LOW:HIGH:COUNT for up to "
-            f"{_MOST_POINTS:,}"
+            f"{flag} is {text!r}; write numbers like 1,2,5, "
+            f"or LOW:HIGH:COUNT for up to {_MOST_POINTS:,}"
         ) from None
+
+
+def columns(entries: Iterable[str] | None) -> dict[str, str]:
+    """From ``ROLE=NAME`` or ``FILE:ROLE=NAME``. The role may be in any letter case."""
+    chosen = {}
+    for entry in entries or ():
+        key, equals, name = entry.partition("=")
+        if not equals:
+            raise InputError(f"--column takes ROLE=NAME, such as cost=CAPEX, not {entry!r}")
+        file, colon, role = key.rpartition(":")
+        chosen[file + colon + role.strip().lower()] = name
+    return chosen
 
 
 def solver_options(pairs: Iterable[str] | None) -> dict[str, Any]:
@@ -87,27 +110,33 @@ def formulation(name: str) -> "str | mo.Formulation":
 
 
 def with_sheet(path: Path) -> tuple[Path, str | None]:
-    """``plan.xlsx#Outages`` is a sheet of a workbook."""
+    """The file and the sheet in ``plan.xlsx#Outages``. Without a sheet, that part is None."""
     file, mark, sheet = str(path).rpartition("#")
     return (Path(file), sheet) if mark and not path.exists() else (path, None)
 
 
 def is_a_file(name: str) -> bool:
-    if len(Path(name).name.encode()) > _LONGEST_FILE_NAME:  # a list of links
+    """Whether a value is a file that exists, and not the name of a link or a column."""
+    if len(Path(name).name.encode()) > _LONGEST_FILE_NAME:
         return False
     file, _ = with_sheet(Path(name))
     return bool(file.suffix) and file.is_file()
 
 
-def keep_apart(read: Iterable[Path | str | None], written: Iterable[Path | None]) -> None:
-    named = [Path(path) for path in read if path and len(str(path)) <= _LONGEST_FILE_NAME]
-    sources = {with_sheet(path)[0].resolve() for path in named}
-    for path in filter(None, written):
-        if path.resolve() in sources and path.exists():
+def refuse_to_overwrite(read: Iterable[Path | str | None], written: Iterable[Path | None]) -> None:
+    """Raise if a file that is to be written is among those that are read."""
+    sources = set()
+    for name in read:
+        if name and len(str(name)) <= _LONGEST_FILE_NAME:
+            file, _ = with_sheet(Path(name))
+            sources.add(file.resolve())
+    for path in written:
+        if path is not None and path.resolve() in sources and path.exists():
             raise InputError(f"{path} is an input of this command, so it is not overwritten")
 
 
 def one_of(**flags: Any) -> None:
+    """Raise if several of these flags are given. None and False stand for a flag that is not."""
     given = [
         f"--{name.replace('_', '-')}"
         for name, value in flags.items()
@@ -117,26 +146,26 @@ def one_of(**flags: Any) -> None:
         raise InputError(f"{' and '.join(given)} cannot be used together")
 
 
-def shows_progress(wanted: bool | None) -> bool:
-    return sys.stderr.isatty() if wanted is None else wanted
-
-
 @contextmanager
-def executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
-    one_of(workers=workers, scheduler=scheduler)
-    if scheduler is not None:
-        distributed = checks.optional("distributed", "dask", "--scheduler")
-        try:
-            client = distributed.Client(scheduler, timeout=10)
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        with client:
+def executor(parallel: Parallel) -> Iterator[Executor | None]:
+    """A Dask cluster's executor, a pool of local processes, or None to run in this process."""
+    one_of(workers=parallel.workers, scheduler=parallel.scheduler)
+    if parallel.scheduler is not None:
+        with _dask_client(parallel.scheduler) as client:
             yield client.get_executor(pure=False)
-    elif workers is not None:
-        with _process_pool(checks.count(workers, "--workers")) as pool:
+    elif parallel.workers is not None:
+        with _process_pool(checks.count(parallel.workers, "--workers")) as pool:
             yield pool
     else:
         yield None
+
+
+def _dask_client(address: str) -> Any:
+    distributed = checks.optional("distributed", "dask", "--scheduler")
+    try:
+        return distributed.Client(address, timeout=_SECONDS_TO_CONNECT)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
 @contextmanager

@@ -20,71 +20,87 @@ from mo_opt.network import Network
 
 @dataclass(frozen=True)
 class OwnFile:
-    """``draft`` is None if the file is a saved one."""
+    """The file that a network was read from.
+
+    Attributes:
+        source: Its content.
+        draft: The tables that were read from it. None if it holds a saved object.
+        network: The network that they describe.
+    """
 
     source: Source
     draft: Draft | None
     network: Network
 
     def is_at(self, path: Path) -> bool:
+        """Whether the path leads to this file."""
         return path.resolve() == Path(self.source.name).resolve()
 
     def evidence(self, reader: Reader) -> list[Evidence]:
-        """In the list of links, and in a workbook's other sheets."""
+        """The failure data of links: in the list of links, and in a workbook's other sheets."""
         if self.draft is None:
-            return reader.read(self.source) if b'"$Instance"' in self.source.data else []
+            is_an_instance = b'"$Instance"' in self.source.data
+            return reader.read(self.source) if is_an_instance else []
         sheet = reader.options.sheet
-        is_wanted = sheet is None or self.draft.links.path.endswith(f", sheet {sheet!r}")
-        own = (
-            [reader.of_links(self.draft, self.network)] if is_wanted and self._has_figures() else []
-        )
-        sheets = [t for t in self._other_sheets(reader.options) if not self._is_of_sites(t)]
-        return reader.of_sheets(sheets, own)
+        reads_the_links = sheet is None or self.draft.links.path.endswith(f", sheet {sheet!r}")
+        of_links = []
+        if reads_the_links and self._links_have_figures():
+            of_links.append(reader.of_links(self.draft, self.network))
+        sheets = self._failure_sheets(reader.options)
+        sheets = [table for table in sheets if not self._is_of_sites(table)]
+        return reader.of_sheets(sheets, of_links)
 
     def site_evidence(self, reader: Reader) -> list[Evidence]:
-        """Data on links does not tell of sites that fail, so this goes with any of it."""
+        """The failure data of sites. It adds to any data on links, which does not cover sites."""
         if self.draft is None:
             return []
-        sheets = filter(self._is_of_sites, self._other_sheets(reader.options))
-        return [*reader.of_nodes(self.draft, self.network), *map(reader.of_table, sheets)]
+        sheets = self._failure_sheets(reader.options)
+        of_nodes = reader.of_nodes(self.draft, self.network)
+        of_sheets = [reader.of_table(table) for table in sheets if self._is_of_sites(table)]
+        return [*of_nodes, *of_sheets]
 
     def site_tables(self, options: Options) -> list[tuple[Table, list[Node]]]:
-        """Those with a column of weights, each with the site of each row."""
+        """The tables of sites that have a column of weights, each with the site of each row."""
         if self.draft is None:
             return []
         table = self.draft.node_table
         if table is not None and table.header.has("weight"):
             return [(table, self.draft.nodes[: len(table.rows)])]
-        return [
-            (sheet, site_tables.sites_of(sheet, column, self.network))
-            for sheet in self._sheets(has_weights, options)
-            if (column := site_tables.column_of_sites(sheet, self.network)) is not None
-        ]
-
-    def _is_of_sites(self, table: Table) -> bool:
-        return site_tables.column_of_sites(table, self.network) is not None
+        found = []
+        for sheet in self._sheets(has_weights, options):
+            column = site_tables.column_of_sites(sheet, self.network)
+            if column is not None:
+                found.append((sheet, site_tables.sites_of(sheet, column, self.network)))
+        return found
 
     def unused(self, used: list[str], options: Options) -> list[str]:
         """A sentence for each table with failure data that is not among the used ones."""
         if self.draft is None:
             return []
         links = self.draft.links
-        tables = [links] * self._has_figures() + self._other_sheets(options)
+        tables = [links] if self._links_have_figures() else []
+        tables += self._failure_sheets(options)
         lines = [
             f"The failure data in {table.path} is not used; --failures {_as_flag(table)} adds it."
             for table in tables
             if table.path not in used
         ]
-        columns = figure_tables.unused_columns(links)
-        if links.path in used or self._has_figures():
-            columns = [k for k in columns if figure_tables.is_another_quantity(links.header, k)]
+
         nodes = self.draft.node_table
         if nodes is not None and not site_tables.has_figures(nodes):
             figure_tables.warn_of_unused(nodes)
         elif nodes is not None and nodes.path not in used:
             lines.append(f"The failure data of the sites in {nodes.path} is not used.")
+
+        columns = figure_tables.unused_columns(links)
+        if links.path in used or self._links_have_figures():
+            columns = [
+                column
+                for column in columns
+                if figure_tables.is_another_quantity(links.header, column)
+            ]
         if columns:
-            names = checks.some(links.header.names[k] for k in columns)
+            names = _column_names(links, columns)
             lines.append(f"{names} in {links.path} is not taken as failure data.")
         return lines
 
@@ -93,31 +109,33 @@ class OwnFile:
         if self.draft is None:
             return
         for table in (self.draft.links, *self._sheets_that_look_like_failures()):
-            header = table.header
-            unused = figure_tables.unused_columns(table)
-            meant = [k for k in unused if not figure_tables.is_another_quantity(header, k)]
-            if not meant:
-                continue
-            repairs = [
-                k for k in meant if header.keys[k].key == "duration" or k in header.named_as("mttr")
+            columns = [
+                column
+                for column in figure_tables.unused_columns(table)
+                if not figure_tables.is_another_quantity(table.header, column)
             ]
-            choices = [("rate", k) for k in meant if k not in repairs][:1] + [
-                ("mttr", k) for k in repairs
-            ][:1]
-            flags = " ".join(f"--column {quantities.advice(table, role, k)}" for role, k in choices)
-            raise InputError(
-                f"{table.path}: {checks.some(header.names[k] for k in meant)} may be failure data, "
-                f"but is not understood. Give the role and the true unit, as in {flags}; the roles "
-                f"are {', '.join(MEASURES)} and mttr. For synthetic data, give --mean-rate 0.03"
-            )
+            if columns:
+                raise InputError(
+                    f"{table.path}: {_column_names(table, columns)} may be failure data, "
+                    "but is not understood. "
+                    f"Give the role and the true unit, as in {_suggested_flags(table, columns)}; "
+                    f"the roles are {', '.join(MEASURES)} and mttr. "
+                    "For synthetic data, give --mean-rate 0.03"
+                )
 
-    def _has_figures(self) -> bool:
+    def _is_of_sites(self, table: Table) -> bool:
+        return site_tables.column_of_sites(table, self.network) is not None
+
+    def _links_have_figures(self) -> bool:
+        """Whether the list of links has a column of failure data that is not empty."""
         assert self.draft is not None
         links = self.draft.links
-        return any(not links.is_empty(k) for role in MEASURES for k in links.header.matches(role))
+        columns = (column for role in MEASURES for column in links.header.matches(role))
+        return any(not links.is_empty(column) for column in columns)
 
-    def _other_sheets(self, options: Options) -> list[Table]:
-        """Another list of links is a variant of the network, and not data about this one."""
+    def _failure_sheets(self, options: Options) -> list[Table]:
+        """The workbook's other sheets with failure data."""
+        # A sheet with ends and costs is a variant of the network, and not data about this one.
         return [
             table
             for table in self._sheets(describes_failures, options)
@@ -126,7 +144,8 @@ class OwnFile:
 
     def _sheets_that_look_like_failures(self) -> list[Table]:
         def is_header(header: Header) -> bool:
-            return sum(map(bool, header.names)) > 1 and bool(header.looking_like("failures"))
+            n_named = sum(1 for name in header.names if name)
+            return n_named > 1 and bool(header.looking_like("failures"))
 
         try:
             return self._sheets(is_header, Options())
@@ -134,18 +153,41 @@ class OwnFile:
             return []
 
     def _sheets(self, is_header: tabular.IsHeader, options: Options) -> list[Table]:
+        """The workbook's sheets with such a header, other than those of the links and nodes."""
         if self.draft is None or not self.source.is_workbook:
             return []
         taken = {table.path for table in (self.draft.links, self.draft.node_table) if table}
-        found = tabular.search(self.source, is_header, options)
-        others = [each for each in found.found if each[1].label not in taken]
-        return replace(found, found=others).tables()
+        search = tabular.search(self.source, is_header, options)
+        others = [(header, grid) for header, grid in search.found if grid.label not in taken]
+        return replace(search, found=others).tables()
 
 
 def has_weights(header: Header) -> bool:
+    """Whether the header is that of a table of sites and their weights."""
     return site_tables.lists_sites(header) and header.has("weight")
 
 
+def _column_names(table: Table, columns: list[int]) -> str:
+    return checks.some(table.header.names[column] for column in columns)
+
+
+def _suggested_flags(table: Table, columns: list[int]) -> str:
+    """Flags that take the first likely rate and the first likely repair time of these columns."""
+    header = table.header
+    repair_times = [
+        column
+        for column in columns
+        if header.keys[column].key == "duration" or column in header.named_as("mttr")
+    ]
+    rates = [column for column in columns if column not in repair_times]
+    flags = []
+    for role, candidates in (("rate", rates), ("mttr", repair_times)):
+        if candidates:
+            flags.append(f"--column {quantities.advice(table, role, candidates[0])}")
+    return " ".join(flags)
+
+
 def _as_flag(table: Table) -> str:
-    file, _, sheet = table.path.partition(", sheet ")
-    return f'"{file}#{sheet[1:-1]}"' if sheet else file
+    """The value of ``--failures`` that reads this table."""
+    file, _, quoted_sheet = table.path.partition(", sheet ")
+    return f'"{file}#{quoted_sheet[1:-1]}"' if quoted_sheet else file

@@ -7,71 +7,107 @@ import typer
 
 import mo_opt as mo
 from mo_opt.cli import options as o
+from mo_opt.cli.groups import option_group
 from mo_opt.cli.options import option
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError
 
 
-def survival(
+@option_group
+class Subject:
+    """The system: a file, or a part of an instance."""
+
     system: Annotated[
         str, typer.Argument(help="A system's JSON file, or the instance rts24.", metavar="[SYSTEM]")
-    ] = "rts24",
+    ] = "rts24"
     part: Annotated[
         str | None, option("Which of an instance's systems: 138kV (the default) or 230kV.")
-    ] = None,
+    ] = None
+
+
+@option_group
+class Question:
+    """What to compute, and how."""
+
     times: Annotated[
         str | None, option("1,2,5 or LOW:HIGH:COUNT. Default: a typical component's life.")
-    ] = None,
+    ] = None
     method: Annotated[
         str,
         option(
-            "auto, closed_form, signature or simulation; with --signature: auto, exact or "
-            "monte_carlo."
+            "auto, closed_form, signature or simulation; "
+            "with --signature: auto, exact or monte_carlo."
         ),
-    ] = "auto",
-    samples: o.Samples = None,
+    ] = "auto"
+    samples: o.Samples = None
     signature: Annotated[
         bool, option("Give the survival signature instead.", None, "--signature")
-    ] = False,
-    output: o.Output = None,
-    plot: o.Plot = None,
-    as_json: o.Json = False,
-    progress: o.Progress = None,
+    ] = False
+
+
+def survival(
+    subject: Subject,
+    question: Question,
+    results: o.Results,
     seed: o.Seed = None,
     encoding: o.Encoding = None,
 ) -> None:
     """A system's survival over time; with bounds, where its parameters are intervals."""
-    from mo_opt._util import checks
     from mo_opt.cli import arguments
     from mo_opt.cli.outputs import Outputs
 
-    arguments.one_of(signature=signature, plot=plot)
-    arguments.keep_apart([system], [output])
-    outputs = Outputs(as_json, output, plot)
-    if Path(system).suffix or Path(system).is_file():
-        if part is not None:
-            raise InputError("--part goes with an instance; a file holds one system")
-        chosen, lifetimes = mo.read_system(system, encoding=encoding)
-        size = f"{len(chosen.network.nodes):,} nodes and {len(chosen.network.links):,} links"
-        tell(f"note: Read {system}: {size}; {len(lifetimes.marginals):,} components can fail.")
+    arguments.one_of(signature=question.signature, plot=results.plot)
+    arguments.refuse_to_overwrite([subject.system], [results.output])
+    outputs = Outputs(results)
+
+    path = Path(subject.system)
+    if path.suffix or path.is_file():
+        system, lifetimes = _from_file(subject, encoding)
     else:
-        instance = mo.load_instance(system)
-        if instance.systems is None or instance.lifetimes is None:
-            raise InputError(f"instance {system!r} has no lifetimes; use rts24, or a system's file")
-        name = checks.choice(part or next(iter(instance.systems)), "part", instance.systems)
-        chosen, lifetimes = instance.systems[name], instance.lifetimes
-    settings: dict[str, Any] = {"progress": arguments.shows_progress(progress), "rng": seed}
-    settings |= {} if samples is None else {"samples": samples}
-    grid = None if times is None else arguments.numbers(times, "--times")
-    if signature:
-        structure = {k: v for k, v in chosen.arguments().items() if not k.startswith("hazard")}
-        outputs.deliver(mo.survival_signature(**structure, method=method, **settings))
+        system, lifetimes = _from_instance(subject)
+
+    keywords: dict[str, Any] = {"progress": outputs.progress, "rng": seed}
+    if question.samples is not None:
+        keywords["samples"] = question.samples
+    times = None if question.times is None else arguments.numbers(question.times, "--times")
+
+    if question.signature:
+        signature = mo.survival_signature(**_structure(system), method=question.method, **keywords)
+        outputs.deliver(signature)
     elif lifetimes.is_precise:
-        outputs.deliver(
-            mo.survival_function(chosen, lifetimes, grid, method=method, **settings),
-            mo.plot_survival,
-        )
-    elif method != "auto":
+        curve = mo.survival_function(system, lifetimes, times, method=question.method, **keywords)
+        outputs.deliver(curve, mo.plot_survival)
+    elif question.method != "auto":
         raise InputError("bounds over intervals choose their own method; leave --method out")
     else:
-        outputs.deliver(mo.survival_bounds(chosen, lifetimes, grid, **settings), mo.plot_survival)
+        bounds = mo.survival_bounds(system, lifetimes, times, **keywords)
+        outputs.deliver(bounds, mo.plot_survival)
+
+
+def _from_file(subject: Subject, encoding: str | None) -> "tuple[mo.System, mo.Lifetimes]":
+    if subject.part is not None:
+        raise InputError("--part goes with an instance; a file holds one system")
+    system, lifetimes = mo.read_system(subject.system, encoding=encoding)
+    size = f"{len(system.network.nodes):,} nodes and {len(system.network.links):,} links"
+    tell(f"note: Read {subject.system}: {size}; {len(lifetimes.marginals):,} components can fail.")
+    return system, lifetimes
+
+
+def _from_instance(subject: Subject) -> "tuple[mo.System, mo.Lifetimes]":
+    from mo_opt._util import checks
+
+    instance = mo.load_instance(subject.system)
+    if instance.systems is None or instance.lifetimes is None:
+        raise InputError(
+            f"instance {subject.system!r} has no lifetimes; use rts24, or a system's file"
+        )
+    first_part = next(iter(instance.systems))
+    part = checks.choice(subject.part or first_part, "part", instance.systems)
+    return instance.systems[part], instance.lifetimes
+
+
+def _structure(system: "mo.System") -> dict[str, Any]:
+    """The system's arguments without its hazards, on which the signature does not depend."""
+    return {
+        name: value for name, value in system.arguments().items() if not name.startswith("hazard")
+    }

@@ -19,15 +19,18 @@ SITES = "site,customers,availability\ndc,,\na,10,0.999\nb,30,\n"
 
 @pytest.fixture
 def plan(cli):
+    """Runs a command line beside the plan, which is in CSV files and in a workbook."""
     Path("links.csv").write_text(LINKS)
     Path("sites.csv").write_text(SITES)
+    links = pd.read_csv("links.csv")
+    sheets = {
+        "L": links[["link", "from", "to", "unavailability"]],
+        "Sites": pd.read_csv("sites.csv"),
+        "Built": links[["link"]][:2],
+    }
     with pd.ExcelWriter("plan.xlsx") as workbook:
-        links = pd.read_csv("links.csv")
-        links[["link", "from", "to", "unavailability"]].to_excel(
-            workbook, sheet_name="L", index=False
-        )
-        pd.read_csv("sites.csv").to_excel(workbook, sheet_name="Sites", index=False)
-        links[["link"]][:2].to_excel(workbook, sheet_name="Built", index=False)
+        for name, frame in sheets.items():
+            frame.to_excel(workbook, sheet_name=name, index=False)
     return cli
 
 
@@ -65,17 +68,17 @@ def test_odd_statuses_are_named_and_never_taken_as_existing(tmp_path):
 
 def test_an_exported_design_is_read_back_with_all_its_links_built(plan):
     design = plan("design links.csv --budget 40 --export out.csv --json")
-    assert plan("reliability out.csv --p 0.01 --json")["unreliability"] == pytest.approx(
-        design["reliability"]["unreliability"]
-    )
+    read_back = plan("reliability out.csv --p 0.01 --json")
+    assert read_back["unreliability"] == pytest.approx(design["reliability"]["unreliability"])
 
 
 @pytest.mark.parametrize("network", ["links.csv --nodes sites.csv", "plan.xlsx --existing old,ab"])
 def test_sites_fail_and_weigh_by_columns_of_their_table(plan, network):
     found = plan(f"reliability {network} --sources dc --weights customers --sites --json")
-    a, b = 1 - 0.99 * 0.999, 1 - 0.99**2 * 0.999
-    assert found["unreliability"] == pytest.approx([0, a, b])
-    assert found["unserved"] == pytest.approx((10 * a + 30 * b) / 40)
+    risk_of_a = 1 - 0.99 * 0.999
+    risk_of_b = 1 - 0.99**2 * 0.999
+    assert found["unreliability"] == pytest.approx([0, risk_of_a, risk_of_b])
+    assert found["unserved"] == pytest.approx((10 * risk_of_a + 30 * risk_of_b) / 40)
     assert "its own failure counts against it" in plan.err
     plan(f"reliability {network} --sources dc")
     assert '--weights "customers" would weigh them' in plan.err

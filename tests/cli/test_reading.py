@@ -37,9 +37,8 @@ def test_synthetic_data_never_stands_in_and_the_advice_works(cli):
     write(branch=BRANCHES)
     cli("reliability branch.csv", status=2)
     flags = " ".join(re.findall(r'--column "[^"]*"', cli.err))
-    assert cli(f"reliability branch.csv {flags} --json")["unreliability"] == pytest.approx(
-        7.26713e-7
-    )
+    as_advised = cli(f"reliability branch.csv {flags} --json")
+    assert as_advised["unreliability"] == pytest.approx(7.26713e-7)
     cli("reliability branch.csv --mean-rate 0.03")
     assert "synthetic" in cli.err and "'Perm OutRate', 'Duration'" in cli.err
 
@@ -85,9 +84,8 @@ def test_a_workbook_gives_its_links_figures_and_its_ducts(cli):
             sheet.append(row)
     book.save("plan.xlsx")
     ranking = cli("reliability plan.xlsx --importance --json")
-    assert (
-        ranking["unreliability"] == pytest.approx(0.505) and ranking["shocks"][0]["name"] == "River"
-    )
+    assert ranking["unreliability"] == pytest.approx(0.505)
+    assert ranking["shocks"][0]["name"] == "River"
     assert "not used" not in cli.err
     cli("design plan.xlsx --budget 2 --report report.html")
     assert "River" in Path("report.html").read_text()
