@@ -1,4 +1,8 @@
+"""The HTML report and the plots."""
+
+import ast
 from html.parser import HTMLParser
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -7,9 +11,11 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 import mo_opt as mo
+from mo_opt import report
 from mo_opt.report.case import Case
 from mo_opt.report.contributions import without_each_new_link
 
+# A name that neither the page nor matplotlib may take for markup.
 HOSTILE = '<script>alert("x")</script>$\\frac$'
 NET = mo.Network([(HOSTILE, "t")] * 3, costs=[1, 1, 1.5], names=[HOSTILE, "twin", "apart"])
 DUCT = mo.MarshallOlkin({0: 0.01, 1: 0.01, 2: 0.05, (0, 1): 0.02})
@@ -22,9 +28,13 @@ def close_figures():
 
 
 class Page(HTMLParser):
+    """The tags, the addresses and the text of an HTML file."""
+
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags = set()
+        self.links = []
+        self.text = ""
         self.feed(path.read_text())
 
     def handle_starttag(self, tag, attributes):
@@ -37,9 +47,8 @@ class Page(HTMLParser):
 
 def test_the_report_is_self_contained_and_tells_the_cost_of_independence(tmp_path):
     design = mo.design_network(NET, DUCT, 2.5, rng=0)
-    mo.write_report(
-        design, NET, DUCT, path := tmp_path / "report.html", title=HOSTILE, notes=[HOSTILE]
-    )
+    path = tmp_path / "report.html"
+    mo.write_report(design, NET, DUCT, path, title=HOSTILE, notes=[HOSTILE])
     page = Page(path)
     assert "script" not in page.tags and HOSTILE in page.text
     assert page.links and all(link.startswith("data:image/svg+xml") for link in page.links)
@@ -56,10 +65,13 @@ PLAN = mo.Network(
     existing=["old", "ab"],
     alternatives=[("old", "buried")],
 )
+MINUTES_A_DAY = 1440
+MINUTES_A_YEAR = 365 * MINUTES_A_DAY
 PLAN_SHOCKS = {0: 0.01, 1: 0.001, 2: 0.001, 3: 1e-4, 4: 1e-4, (1, 2): 2e-5}
 
 
 def plan_report(path, footing, **options):
+    """The text of a report on the plan, and the failure model."""
     model = mo.MarshallOlkin(PLAN_SHOCKS, PLAN, footing=footing, groups={"Mill duct": (1, 2)})
     design = mo.design_network(PLAN, model, sources=["dc"], rng=0, **options)
     mo.write_report(design, PLAN, model, path / "report.html")
@@ -71,16 +83,17 @@ def test_the_report_leads_with_the_decision_and_says_what_each_link_contributes(
 
     def minutes(links):
         result = mo.reliability(PLAN, model, sources=["dc"], terminals=["a", "b"], links=links)
-        return 525_600 * result.unreliability
+        return MINUTES_A_YEAR * result.unreliability
 
-    before = f"{minutes(['old', 'ab']) / 1440:.3g} days"
+    before = f"{minutes(['old', 'ab']) / MINUTES_A_DAY:.3g} days"
     after = f"{minutes(['ab', 'loop', 'buried']):.3g} minutes"
     assert "Build 2 links for 6,000. The time a year in which some site is cut off falls " in text
     assert f"from {before} to {after}" in text
     assert f"dc to a, replacing old2,000{minutes(['old', 'ab', 'loop']):.3g} minutes" in text
     assert "Mill duct ab (a to b) and loop (b to dc)" in text
     order = ["What to buy", "Worst-served", "Weakest links", "How sure", "1 existing link"]
-    assert [text.index(part) for part in order] == sorted(text.index(part) for part in order)
+    positions = [text.index(part) for part in order]
+    assert positions == sorted(positions)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +101,7 @@ def test_the_report_leads_with_the_decision_and_says_what_each_link_contributes(
 )
 def test_a_chance_is_given_for_the_period_that_the_data_states(tmp_path, footing, words):
     text, _ = plan_report(tmp_path, footing, budget=7000)
-    assert words in text and "owntime" not in text and "periods" not in text
+    assert words in text and "downtime" not in text.lower() and "periods" not in text
     assert "That connects c, which the existing links do not reach" in text
 
 
@@ -115,7 +128,17 @@ def test_there_is_no_report_without_a_design(tmp_path):
         mo.write_report(mo.design_network(NET, DUCT, 0.5), NET, DUCT, tmp_path / "report.html")
 
 
+def test_the_report_imports_from_the_defining_modules_and_not_from_the_top_of_the_package():
+    for path in Path(report.__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                assert "mo_opt" not in [alias.name for alias in node.names], path
+            elif isinstance(node, ast.ImportFrom):
+                assert node.module != "mo_opt", path
+
+
 def drawn(ax):
+    """The axes, once it is shown that they can be drawn."""
     assert isinstance(ax, Axes)
     ax.figure.draw_without_rendering()
     return ax
@@ -123,13 +146,11 @@ def drawn(ax):
 
 def test_design_plots_show_the_results():
     design = mo.design_network(NET, DUCT, 2.5, existing=["twin"], rng=0)
-    lines = {
-        c.get_label(): len(c.get_paths()) for c in drawn(mo.plot_design(design, NET)).collections
-    }
-    assert (lines["built"], lines["existing"]) == (2, 1)
-    assert drawn(mo.plot_convergence(design)).lines[0].get_ydata()[-1] == pytest.approx(
-        1 - design.objective
-    )
+    collections = drawn(mo.plot_design(design, NET)).collections
+    n_lines = {each.get_label(): len(each.get_paths()) for each in collections}
+    assert (n_lines["built"], n_lines["existing"]) == (2, 1)
+    best_so_far = drawn(mo.plot_convergence(design)).lines[0].get_ydata()
+    assert best_so_far[-1] == pytest.approx(1 - design.objective)
     frontier = mo.design_frontier(NET, DUCT, [0.5, 1, 2.5, 3.5], rng=0)
     assert drawn(mo.plot_frontier(frontier)).lines[0].get_xdata().tolist() == [1, 2.5, 3.5]
     pairs = mo.pair_reliability(NET, DUCT)
@@ -143,18 +164,30 @@ def test_curve_plots_show_the_results():
     curve = mo.loss_curve(mo.LossModel.toy(), [10, 30, 100], rng=0)
     assert drawn(mo.plot_loss(curve)).lines[0].get_xdata().tolist() == [10, 30]
     system = mo.System(NET, {"t": 0}, sources=[HOSTILE], targets=["t"])
-    ax = mo.plot_survival(
-        mo.survival_function(system, mo.Lifetimes({"t": stats.expon()}), [0, 1]), label=HOSTILE
-    )
+    precise = mo.survival_function(system, mo.Lifetimes({"t": stats.expon()}), [0, 1])
+    ax = mo.plot_survival(precise, label=HOSTILE)
     bounds = mo.survival_bounds(system, mo.Lifetimes({"t": mo.PBox("expon", rate=(2, 4))}), [0, 1])
     ends = [line.get_ydata()[-1] for line in drawn(mo.plot_survival(bounds, ax=ax)).lines]
     assert ends == pytest.approx(np.exp([-1, -3, -4, -2]))
 
 
-def test_profiles_count_only_proofs():
+def test_profiles_count_only_proven_runs_as_solved():
     def run(formulation, seed, seconds, status):
         return mo.BenchmarkRun(
-            "net", formulation, "scip", seed, mo.Status(status), 0, seconds, 0, 0, 0, 1, 1, 1, ""
+            instance="net",
+            formulation=formulation,
+            solver="scip",
+            seed=seed,
+            status=mo.Status(status),
+            build_time=0,
+            solve_time=seconds,
+            nodes=0,
+            cuts=0,
+            gap=0,
+            objective=1,
+            bound=1,
+            scenarios=1,
+            setup="",
         )
 
     runs = (

@@ -6,6 +6,7 @@ from mo_opt.report.markup import Markup, tag
 from mo_opt.report.wording import Wording, amount, listed
 from mo_opt.status import Status
 
+_MOST_SITES_LISTED = 12
 _ORIGINS = {
     "monte_carlo": "drawn at random",
     "enumerate": "the likeliest ones, and a sample of the rest",
@@ -14,6 +15,7 @@ _ORIGINS = {
 
 
 def section(case: Case, notes: list[str]) -> list[Markup]:
+    """The section "How sure this is", which ends with the notes."""
     items = [tag("li", line) for line in (*_assumptions(case), *notes)]
     return [
         tag("h2", "How sure this is"),
@@ -27,8 +29,9 @@ def section(case: Case, notes: list[str]) -> list[Markup]:
 def _search(case: Case) -> str:
     design = case.design
     if design.formulation == TRUE_PROBLEM:
-        is_short = design.status != Status.OPTIMAL
-        return "The search ended before it could prove as much as was asked. " * is_short
+        if design.status == Status.OPTIMAL:
+            return ""
+        return "The search ended before it could prove as much as was asked. "
     sample = f"{design.scenarios:,} scenarios ({_ORIGINS[design.sampling]})"
     if design.status == Status.OPTIMAL:
         return f"The design is the best on a sample of {sample}. "
@@ -40,8 +43,9 @@ def _certificate(case: Case) -> str:
     certificate = design.certificate
     if certificate is None:
         return "Nothing is proven beyond that sample, and a much better design may exist."
-    claim = f"No design that reaches the target costs less than {amount(certificate.bound)}"
-    if design.budget is not None:
+    if design.budget is None:
+        claim = f"No design that reaches the target costs less than {amount(certificate.bound)}"
+    else:
         least = Wording.of(case).figure(certificate.bound)
         rivals = "design" if case.missed else "design within the budget"
         claim = f"No {rivals} does better than {least}"
@@ -55,26 +59,33 @@ def _certificate(case: Case) -> str:
 def _figures(case: Case) -> str:
     words = Wording.of(case)
     risk = case.risk
-    if periods := case.design.reliability.log_periods:
+    periods = case.design.reliability.log_periods
+    if periods:
         return (
-            f"They rest on an outage log of {periods:,} periods, which may not have met every "
-            f"cause. Allowing for that, the {words.measure} is {words.range(risk)}, with 95% "
-            "confidence. The same doubt applies before and after."
+            f"They rest on an outage log of {periods:,} periods, "
+            "which may not have met every cause. "
+            f"Allowing for that, the {words.measure} is {words.range(risk)}, with 95% confidence. "
+            "The same doubt applies before and after."
         )
-    how = "were computed exactly from the failure data"
-    if not risk.is_exact:
+    if risk.is_exact:
+        how = "were computed exactly from the failure data"
+    else:
         how = "were sampled from the failure data, with ranges of 95% confidence"
     return (
-        f"They {how}. That data is taken as exact: an error in it, or a common cause that it "
-        "leaves out, is in no range shown here."
+        f"They {how}. That data is taken as exact: "
+        "an error in it, or a common cause that it leaves out, is in no range shown here."
     )
 
 
 def _assumptions(case: Case) -> list[str]:
     design = case.design
     words = Wording.of(case)
-    sites = "Every site" if design.terminals is None else f"Each of {listed(design.terminals, 12)}"
-    goal = "the others" if design.sources is None else f"one of {listed(design.sources, 12)}"
+    sites = "Every site"
+    if design.terminals is not None:
+        sites = f"Each of {listed(design.terminals, _MOST_SITES_LISTED)}"
+    goal = "the others"
+    if design.sources is not None:
+        goal = f"one of {listed(design.sources, _MOST_SITES_LISTED)}"
     lines = [
         f"{sites} must reach {goal}. Capacities and delays are not modelled.",
         "A site that fails takes its links with it, so its own failure counts against it.",

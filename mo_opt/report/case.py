@@ -23,18 +23,27 @@ class Risk(NamedTuple):
 
     @classmethod
     def of(cls, result: Reliability) -> "Risk":
+        """The risk in the result of an evaluation."""
         if result.unserved is None or result.unserved_interval is None:
             return cls(result.unreliability, result.unreliability_interval)
         return cls(result.unserved, result.unserved_interval)
 
     @property
     def is_exact(self) -> bool:
+        """Whether the interval is a single point."""
         return self.interval[0] == self.interval[1]
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """If the target was out of reach, ``design`` is the nearest, and ``missed`` the failed call."""
+    """The design that a report describes.
+
+    Attributes:
+        design: The chosen design. If a target was out of reach, the one that comes nearest.
+        network: The network that it was chosen from.
+        model: The failure model that it was chosen under.
+        missed: If a target was out of reach, the result of the call that asked for it.
+    """
 
     design: Design
     network: Network
@@ -49,25 +58,36 @@ class Case:
 
     @cached_property
     def demand(self) -> Demand:
+        """Who must be served, in the form that the kernels take."""
         return Demand.of(self.network, **self.service)
 
     @cached_property
     def built(self) -> Bools:
+        """For each link, whether the design has it."""
         return self.network.link_mask(self.design.links)
 
     @cached_property
     def existing(self) -> Bools:
+        """For each link, whether it was there before the design."""
         return self.network.link_mask(self.design.existing)
 
     @cached_property
+    def new_links(self) -> tuple[str, ...]:
+        """The names of the links to buy."""
+        return self.network.names_of(self.built & ~self.existing)
+
+    @cached_property
     def subject(self) -> Subject:
+        """The design, in the form that the estimators take."""
         return Subject.of(self.network, self.model, self.demand, self.design.links)
 
     @property
     def risk(self) -> Risk:
+        """The design's own risk."""
         return Risk.of(self.design.reliability)
 
     def evaluated(self, links: Iterable[str], **options: Any) -> Reliability:
+        """The reliability of other links, under the same model, demand and seed."""
         seed = self.design.seed
         return reliability(
             self.network, self.model, links=links, rng=seed, **self.service, **options
@@ -75,10 +95,14 @@ class Case:
 
     def replaced_by(self, link: str) -> list[str]:
         """The existing links that a new one takes the place of."""
-        gone = set(self.design.existing) - set(self.design.links)
-        groups = [group for group in self.design.alternatives if link in group]
-        return [other for group in groups for other in group if other in gone]
+        removed = set(self.design.existing) - set(self.design.links)
+        replaced = []
+        for group in self.design.alternatives:
+            if link in group:
+                replaced += [other for other in group if other in removed]
+        return replaced
 
     def ends_of(self, link: str) -> str:
+        """Such as ``Bern to Basel``."""
         first, second = self.network.ends[self.network.link_index.position(link, "the design")]
         return f"{first} to {second}"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util import checks
+from mo_opt._util.types import Floats
 from mo_opt.benchmark.results import Benchmark
 from mo_opt.calibration.results import Calibration
 from mo_opt.design.results import Design, Frontier
@@ -15,56 +16,125 @@ from mo_opt.report import style
 from mo_opt.status import Status
 from mo_opt.survival.results import Survival, SurvivalBounds
 
-_DASHES = ("-", "--", "-.", ":")
+_LONGEST_CURVE_LABEL = 60
+_LONGEST_METHOD_LABEL = 40
+_LEAST_SECONDS = 1e-3  # a faster run counts as this, so that no time is divided by zero
+_PROFILE_MARGIN = 1.5  # the axis ends at this multiple of the largest ratio
+_MOST_WITH_MINOR_LABELS = 100  # a longer axis has room only for the powers of ten
 
 
 def plot_frontier(frontier: Frontier, *, ax: Any = None) -> Any:
-    """Each design's unreliability, with its interval, against its cost."""
-    designs = [d for d in checks.instance(frontier, "frontier", Frontier).designs if not d.message]
+    """Draw each design's unreliability, with its interval, against its cost.
+
+    With weights, it draws the unserved share. A design that is not proven optimal has a hollow dot.
+
+    Args:
+        frontier: A result of ``design_frontier``.
+        ax: The matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If ``frontier`` is not a ``Frontier``, or none of its budgets has a design.
+
+    Example:
+        >>> ring = mo.Network([("a", "b"), ("b", "c"), ("c", "a")])
+        >>> ax = mo.plot_frontier(mo.design_frontier(ring, 0.01, [2, 3], rng=0))
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('Cost', 'Unreliability')
+    """
+    checks.instance(frontier, "frontier", Frontier)
+    designs = [design for design in frontier.designs if not design.message]
     if not designs:
         raise InputError("no budget of the frontier has a design")
-    ax, designs = style.axes(ax), sorted(designs, key=lambda design: design.cost)
-    cost, risk = np.array([(d.cost, d.risk()) for d in designs]).T
-    low, high = np.array([d.risk_interval() for d in designs]).T
+    designs.sort(key=lambda design: design.cost)
+    cost = np.array([design.cost for design in designs])
+    risk = np.array([design.risk() for design in designs])
+    low, high = np.array([design.risk_interval() for design in designs]).T
+    unproven = np.array([design.status != Status.OPTIMAL for design in designs])
+
+    ax = style.axes(ax)
     ax.step(cost, risk, where="post", color=style.BLUE, linewidth=1.2)
     ax.errorbar(cost, risk, [risk - low, high - risk], fmt="o", color=style.BLUE, markersize=5)
-    unproven = np.array([d.status != Status.OPTIMAL for d in designs])
     if unproven.any():
         ax.plot(
             cost[unproven],
             risk[unproven],
             "o",
             color=style.BLUE,
-            mfc="white",
+            markerfacecolor="white",
             zorder=3,
             label="not proven optimal",
         )
-    ax.set_yscale("log" if risk.max() > 10 * risk.min() > 0 else "linear")
+    ax.set_yscale("log" if style.needs_log_scale(risk.min(), risk.max()) else "linear")
     return style.finish(ax, "Cost", "Unserved share" if frontier.has_weights() else "Unreliability")
 
 
 def plot_convergence(design: Design, *, ax: Any = None) -> Any:
-    """The incumbent and the bound over the time of the search."""
-    if not checks.instance(design, "design", Design).history:
+    """Draw the best design so far and the lower bound, over the time of the search.
+
+    Args:
+        design: A result of ``design_network``.
+        ax: The matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If ``design`` is not a ``Design``, or its ``history`` is empty.
+
+    Example:
+        >>> ring = mo.Network([("a", "b"), ("b", "c"), ("c", "a")])
+        >>> ax = mo.plot_convergence(mo.design_network(ring, 0.01, budget=2, rng=0))
+        >>> [line.get_label() for line in ax.lines]
+        ['best design', 'lower bound']
+    """
+    checks.instance(design, "design", Design)
+    if not design.history:
         raise InputError("the design has no search to show")
-    ax, (seconds, best, bound) = style.axes(ax), np.array(design.history).T
-    if design.budget is not None:
-        best, bound = 1 - best, 1 - bound
+    seconds, best, bound = np.array(design.history).T
+    if design.budget is None:
+        y_label = "Cost"
+    else:  # the history holds reliabilities
+        y_label = "Unreliability on the scenarios"
+        best = 1 - best
+        bound = 1 - bound
+
+    ax = style.axes(ax)
     ax.step(seconds, best, where="post", color=style.BLUE, label="best design")
     ax.step(seconds, bound, where="post", color=style.RED, linestyle="--", label="lower bound")
     ax.fill_between(seconds, bound, best, step="post", color=style.BLUE, alpha=0.08, linewidth=0)
     ax.set_xlim(left=0)
-    return style.finish(
-        ax, "Seconds", "Cost" if design.budget is None else "Unreliability on the scenarios"
-    )
+    return style.finish(ax, "Seconds", y_label)
 
 
 def plot_calibration(calibration: Calibration, *, ax: Any = None) -> Any:
-    """Fitted against given correlations, one point for each pair of links."""
+    """Draw the fitted against the given correlations, with one point for each pair of links.
+
+    Args:
+        calibration: A result of ``calibrate`` or ``calibrate_log``.
+        ax: The matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If ``calibration`` is not a ``Calibration``.
+
+    Example:
+        >>> fit = mo.calibrate([0.1, 0.1], [[1, 0.3], [0.3, 1]], rng=0)
+        >>> mo.plot_calibration(fit).get_ylabel()
+        'Fitted correlation'
+    """
     checks.instance(calibration, "calibration", Calibration)
-    ax, pairs = style.axes(ax, (4.8, 4.6)), np.triu_indices(len(calibration.p), 1)
-    given, fitted = calibration.correlation[pairs], calibration.model.correlation()[pairs]
+    pairs = np.triu_indices(len(calibration.p), 1)
+    given = calibration.correlation[pairs]
+    fitted = calibration.model.correlation()[pairs]
+    # The axes grow to hold the point that defines the diagonal, so it lies among the data.
     middle = float(given.mean()) if len(given) else 0.0
+
+    ax = style.axes(ax, (4.8, 4.6))
     ax.axline(
         (middle, middle), slope=1, color=style.GREY, linewidth=1, label="exact match", zorder=1
     )
@@ -76,13 +146,34 @@ def plot_calibration(calibration: Calibration, *, ax: Any = None) -> Any:
 
 
 def plot_loss(curve: LossCurve, *, ax: Any = None, label: str | None = None) -> Any:
-    """The exceedance curve with its 95% band. Calls on the same axes add curves."""
-    seen = checks.instance(curve, "curve", LossCurve).probability > 0
-    ax, (low, high) = style.axes(ax), curve.interval
+    """Draw the exceedance curve with its 95% band. Calls on the same axes add curves.
+
+    The scale is logarithmic, so thresholds with a probability of zero are left out.
+
+    Args:
+        curve: A result of ``loss_curve``.
+        ax: The matplotlib axes to draw on. Default: those of a new figure.
+        label: The curve's name in the legend.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If ``curve`` is not a ``LossCurve``.
+
+    Example:
+        >>> curve = mo.loss_curve(mo.LossModel.toy(), [10, 30], rng=0)
+        >>> mo.plot_loss(curve, label="toy example").get_yscale()
+        'log'
+    """
+    checks.instance(curve, "curve", LossCurve)
+    shown = curve.probability > 0
+    low, high = curve.interval
+    ax = style.axes(ax)
     _line_with_band(
-        ax, curve.thresholds[seen], curve.probability[seen], low[seen], high[seen], label
+        ax, curve.thresholds[shown], curve.probability[shown], low[shown], high[shown], label
     )
-    ax.set_yscale("log" if seen.any() else "linear")
+    ax.set_yscale("log" if shown.any() else "linear")
     return style.finish(ax, "Loss threshold", "Probability of a greater loss")
 
 
@@ -92,74 +183,121 @@ def plot_survival(
     ax: Any = None,
     label: str | None = None,
 ) -> Any:
-    """A survival function with its 95% band, or the bounds around the central one."""
+    """Draw a survival function with its 95% band, or the bounds around the central one.
+
+    Calls on the same axes add curves.
+
+    Args:
+        result: A result of ``survival_function``, ``survival_bounds`` or ``reliability_curve``.
+        ax: The matplotlib axes to draw on. Default: those of a new figure.
+        label: The curve's name in the legend.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If ``result`` is of another kind.
+
+    Example:
+        >>> ring = mo.Network([("a", "b"), ("b", "c"), ("c", "a")])
+        >>> ax = mo.plot_survival(mo.reliability_curve(ring, 0.1, [0, 1, 2]), label="ring")
+        >>> ax.get_xlabel()
+        'Time'
+    """
     if not isinstance(result, Survival | SurvivalBounds | ReliabilityCurve):
         raise InputError(f"a {type(result).__name__} is not a survival function")
     ax = style.axes(ax)
     if isinstance(result, SurvivalBounds):
-        colour = _line_with_band(
-            ax,
-            result.times,
-            result.central,
-            result.lower,
-            result.upper,
-            label or "middle of the box",
-        )
-        edges = ax.plot(
-            result.times, np.column_stack([result.lower, result.upper]), color=colour, linewidth=0.7
-        )
-        edges[0].set_label(None if label else "lower and upper bound")
+        _draw_bounds(ax, result, label)
     else:
         values = result.survival if isinstance(result, Survival) else result.reliability
-        _line_with_band(ax, result.times, values, *result.interval, label)
+        low, high = result.interval
+        _line_with_band(ax, result.times, values, low, high, label)
     ax.margins(x=0)
     return style.finish(ax, "Time", "Probability that the system works")
 
 
-def plot_profiles(benchmark: Benchmark, *, ax: Any = None) -> Any:
-    """Dolan and Moré's performance profiles. A run that proved nothing never counts as solved."""
-    times: dict[str, dict[tuple[str, int], float]] = {}
-    refuted = checks.instance(benchmark, "benchmark", Benchmark).refuted()
-    for position, run in enumerate(benchmark.runs):
-        proven = run.status in (Status.OPTIMAL, Status.INFEASIBLE) and position not in refuted
-        own = times.setdefault(f"{run.formulation} on {run.solver}", {})
-        own[run.instance, run.seed] = max(run.total_time, 1e-3) if proven else np.inf
-    if not times:
-        raise InputError("the benchmark has no runs")
-    problems = list({problem: None for own in times.values() for problem in own})
-    table = np.array([[own.get(problem, np.inf) for problem in problems] for own in times.values()])
-    ratios = np.sort(table / np.nan_to_num(table.min(axis=0), posinf=1.0), axis=1)
-    ax, right = style.axes(ax), 1.5 * ratios[np.isfinite(ratios)].max(initial=2.0)
-    for k, (name, row) in enumerate(zip(times, ratios, strict=True)):
-        steps = np.concatenate([[1.0], row[np.isfinite(row)], [right]])
-        look = {
-            "color": style.SERIES[k % len(style.SERIES)],
-            "linestyle": _DASHES[k % len(_DASHES)],
-        }
-        ax.step(
-            steps,
-            row.searchsorted(steps, side="right") / len(row),
-            where="post",
-            label=style.literal(name, 40),
-            **look,
-        )
-    ax.set(xscale="log", xlim=(1, right), ylim=(-0.02, 1.02))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(
-        lambda x, _: f"{x:g}" if right < 100 and f"{x:g}"[0] in "25" else ""
-    )
-    return style.finish(ax, "Time as a multiple of the fastest", "Share of problems solved")
+def _draw_bounds(ax: Any, bounds: SurvivalBounds, label: str | None) -> None:
+    times = bounds.times
+    central_label = label or "middle of the box"
+    colour = _line_with_band(ax, times, bounds.central, bounds.lower, bounds.upper, central_label)
+    both = np.column_stack([bounds.lower, bounds.upper])
+    lower_edge, _ = ax.plot(times, both, color=colour, linewidth=0.7)
+    lower_edge.set_label(None if label else "lower and upper bound")
 
 
 def _line_with_band(ax: Any, x: Any, y: Any, low: Any, high: Any, label: str | None) -> str:
-    earlier = len(ax.collections)
-    colour = style.SERIES[earlier % len(style.SERIES)]
-    ax.plot(
-        x,
-        y,
-        color=colour,
-        linestyle=_DASHES[earlier % len(_DASHES)],
-        label=label and style.literal(label, 60),
-    )
-    ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-    return colour
+    """Draw them in the next colour, which is returned."""
+    n_earlier_bands = len(ax.collections)
+    look = style.series(n_earlier_bands)
+    if label:
+        label = style.literal(label, _LONGEST_CURVE_LABEL)
+    ax.plot(x, y, label=label, **look)
+    ax.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
+    return look["color"]
+
+
+def plot_profiles(benchmark: Benchmark, *, ax: Any = None) -> Any:
+    """Draw Dolan and Moré's performance profiles, one for each formulation and solver.
+
+    A profile is the share of problems solved within a multiple of the fastest time. A run that
+    proved nothing, or whose bound another run refutes, never counts as solved.
+
+    Args:
+        benchmark: A result of ``run_benchmark``.
+        ax: The matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If ``benchmark`` is not a ``Benchmark``, or has no runs.
+
+    Example:
+        >>> result = mo.run_benchmark(["grid-2x2"], seeds=[0], scenarios=20)
+        >>> [line.get_label() for line in mo.plot_profiles(result).lines]
+        ['strong on scip', 'compact on scip']
+    """
+    checks.instance(benchmark, "benchmark", Benchmark)
+    if not benchmark.runs:
+        raise InputError("the benchmark has no runs")
+    methods, ratios = _time_ratios(benchmark)
+    right_end = _PROFILE_MARGIN * ratios[np.isfinite(ratios)].max(initial=2.0)
+
+    ax = style.axes(ax)
+    for number, (method, row) in enumerate(zip(methods, ratios, strict=True)):
+        steps = np.concatenate([[1.0], row[np.isfinite(row)], [right_end]])
+        share_solved = row.searchsorted(steps, side="right") / len(row)
+        label = style.literal(method, _LONGEST_METHOD_LABEL)
+        ax.step(steps, share_solved, where="post", label=label, **style.series(number))
+
+    def minor_label(ratio: float, _: int) -> str:
+        """Label 2, 5, 20 and 50, if there is room."""
+        text = f"{ratio:g}"
+        has_room = right_end < _MOST_WITH_MINOR_LABELS
+        return text if has_room and text.startswith(("2", "5")) else ""
+
+    ax.set(xscale="log", xlim=(1, right_end), ylim=(-0.02, 1.02))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(minor_label)
+    return style.finish(ax, "Time as a multiple of the fastest", "Share of problems solved")
+
+
+def _time_ratios(benchmark: Benchmark) -> tuple[list[str], Floats]:
+    """The methods, and for each its sorted times over the fastest; infinite where it failed."""
+    refuted = benchmark.refuted()
+    seconds: dict[tuple[str, tuple[str, int]], float] = {}
+    for position, run in enumerate(benchmark.runs):
+        method = f"{run.formulation} on {run.solver}"
+        problem = (run.instance, run.seed)
+        is_solved = run.status in (Status.OPTIMAL, Status.INFEASIBLE) and position not in refuted
+        seconds[method, problem] = max(run.total_time, _LEAST_SECONDS) if is_solved else np.inf
+
+    methods = list(dict.fromkeys(method for method, _ in seconds))
+    problems = list(dict.fromkeys(problem for _, problem in seconds))
+    table = np.full((len(methods), len(problems)), np.inf)
+    for row, method in enumerate(methods):
+        table[row] = [seconds.get((method, problem), np.inf) for problem in problems]
+    # Where no method solved a problem, divide by 1, since infinity over infinity is undefined.
+    fastest = np.nan_to_num(table.min(axis=0), posinf=1.0)
+    return methods, np.sort(table / fastest, axis=1)

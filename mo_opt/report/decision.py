@@ -9,30 +9,34 @@ from mo_opt.evaluation.weak_points import cut_off, weak_points
 from mo_opt.graph.connectivity import is_connected
 from mo_opt.report import pictures
 from mo_opt.report.case import Case, Risk
-from mo_opt.report.contributions import Without, without_each_new_link
+from mo_opt.report.contributions import without_each_new_link
 from mo_opt.report.markup import Markup, table, tag, two_lines
 from mo_opt.report.wording import Wording, amount, counted, listed
 
 _MOST_PURCHASES = 25  # in the first table; a longer list goes whole to the end
-_HIGHLIGHTS = 10  # of such a list
-_OBSTACLES = 4
+_HIGHLIGHTS = 10  # how many of such a list the first table shows
+_OBSTACLES = 4  # rows in the table of what keeps a target out of reach
+_NAMES_IN_AN_OBSTACLE = 4
+_NAMES_IN_A_FIGURE_COLUMN = 2
 
 
 class Decision:
+    """The parts of a report on the links to buy. Making it runs the evaluations that they need."""
+
     def __init__(self, case: Case) -> None:
         self._case = case
         self._words = Wording.of(case)
-        self._new = case.network.names_of(case.built & ~case.existing)
-        self._before = None
-        if case.existing.any() and is_connected(case.demand.graph, case.existing):
-            self._before = Risk.of(case.evaluated(case.design.existing)) if self._new else case.risk
+        self._new = case.new_links
+        self._before = _risk_before(case)
         self._without = without_each_new_link(case)
 
     def summary(self) -> list[Markup]:
+        """The advice, the headline figures, and what keeps a missed target out of reach."""
         verdict = tag("p", tag("strong", self._advice()), " ", self._effect(), class_="verdict")
         return [verdict, self._cards(), *self._obstacles()]
 
     def purchases(self) -> list[Markup]:
+        """The table of new links, the most valuable first."""
         if not self._new:
             return []
         heading = "What to buy" if self._case.missed is None else "What the best design buys"
@@ -40,15 +44,17 @@ class Decision:
         shown = self._by_merit()
         if len(shown) > _MOST_PURCHASES:
             text += f" These {_HIGHLIGHTS} links matter most; all are listed at the end."
-            del shown[_HIGHLIGHTS:]
+            shown = shown[:_HIGHLIGHTS]
         return [tag("h2", heading), tag("p", text), self._table(shown)]
 
     def appendix(self) -> list[Markup]:
+        """All new links if the first table had no room for them, and the existing ones."""
         case = self._case
         parts = []
         if len(self._new) > _MOST_PURCHASES:
             parts += [tag("h2", "All links to buy"), self._table(list(self._new))]
-        if kept := case.network.names_of(case.built & case.existing):
+        kept = case.network.names_of(case.built & case.existing)
+        if kept:
             rows = [(name, case.ends_of(name)) for name in kept]
             label = tag("summary", f"{counted(len(kept), 'existing link')}, which stay")
             parts.append(tag("details", label, table(("Link", "Route"), rows, text_columns=2)))
@@ -77,7 +83,8 @@ class Decision:
         if self._before is not None and self._new:
             verb = "falls" if case.risk.value < self._before.value else "goes"
             return f"The {words.measure} {verb} from {words.figure(self._before.value)} to {after}."
-        text = f"The {words.measure} is {'then ' * bool(self._new)}{after}."
+        verb = "is then" if self._new else "is"
+        text = f"The {words.measure} {verb} {after}."
         if self._before is None and case.existing.any():
             apart = cut_off(case.network, case.demand, case.existing)
             text = f"That connects {listed(apart)}, which the existing links do not reach. {text}"
@@ -106,26 +113,25 @@ class Decision:
         case = self._case
         if case.missed is None:
             return []
-        rows = [
-            (
-                two_lines(
-                    point.name or listed(point.links, 4), f"cuts off {listed(point.cut_off, 4)}"
-                ),
-                f"about {self._words.figure(point.risk)}",
-            )
-            for point in weak_points(case.network, case.demand, case.subject, _OBSTACLES)
-        ]
+        rows = []
+        for point in weak_points(case.network, case.demand, case.subject, _OBSTACLES):
+            cause = point.name or listed(point.links, _NAMES_IN_AN_OBSTACLE)
+            effect = f"cuts off {listed(point.cut_off, _NAMES_IN_AN_OBSTACLE)}"
+            rows.append((two_lines(cause, effect), f"about {self._words.figure(point.risk)}"))
         text = (
-            "Even the best design has these. To come nearer, make them safer, or add candidate "
-            "routes that avoid them."
+            "Even the best design has these. "
+            "To come nearer, make them safer, or add candidate routes that avoid them."
         )
         header = ("Cause, or links that fail together", self._words.heading)
         return [tag("h2", "What stands in the way"), tag("p", text), table(header, rows)]
 
     def _by_merit(self) -> list[str]:
+        """The new links: first by the sites that only they connect, then by the risk they avert."""
+
         def merit(name: str) -> tuple[int, float]:
             without = self._without[name]
-            return len(without.cut_off), 0.0 if without.risk is None else without.risk.value
+            risk = 0.0 if without.risk is None else without.risk.value
+            return len(without.cut_off), risk
 
         return sorted(self._new, key=merit, reverse=True)
 
@@ -135,19 +141,31 @@ class Decision:
         rows = []
         for name in names:
             route = case.ends_of(name)
-            if replaced := case.replaced_by(name):
+            replaced = case.replaced_by(name)
+            if replaced:
                 route += f", replacing {listed(replaced)}"
-            rows.append((two_lines(name, route), amount(costs[name]), self._loss(name)))
+            rows.append((two_lines(name, route), amount(costs[name]), self._if_left_out(name)))
         return table(("Link", "Cost", f"Without it: {self._words.heading.lower()}"), rows)
 
-    def _loss(self, name: str) -> Markup:
-        without: Without = self._without[name]
+    def _if_left_out(self, name: str) -> Markup:
+        without = self._without[name]
         if without.risk is None:
-            return two_lines("needed", f"to connect {listed(without.cut_off, 2)}")
-        return two_lines(self._words.figure(without.risk.value), self._words.range(without.risk))
+            sites = listed(without.cut_off, _NAMES_IN_A_FIGURE_COLUMN)
+            return two_lines("needed", f"to connect {sites}")
+        return self._words.cell(without.risk)
+
+
+def _risk_before(case: Case) -> Risk | None:
+    """The risk of the existing links. None if there are none, or if they leave sites cut off."""
+    if not case.existing.any() or not is_connected(case.demand.graph, case.existing):
+        return None
+    if not case.new_links:
+        return case.risk
+    return Risk.of(case.evaluated(case.design.existing))
 
 
 def frontier_section(case: Case, frontier: Frontier) -> list[Markup]:
+    """The section "What other budgets buy", with a plot and a table."""
     words = Wording.of(case)
     rows = []
     for budget, design in zip(frontier.budgets, frontier.designs, strict=True):
@@ -157,7 +175,7 @@ def frontier_section(case: Case, frontier: Frontier) -> list[Markup]:
         risk = Risk.of(design.reliability)
         n_new = len(np.setdiff1d(design.links, design.existing))
         spent = two_lines(amount(design.cost), counted(n_new, "link"))
-        rows.append((amount(budget), spent, two_lines(words.figure(risk.value), words.range(risk))))
+        rows.append((amount(budget), spent, words.cell(risk)))
     parts = [tag("h2", "What other budgets buy")]
     if any(not design.message for design in frontier.designs):
         parts.append(pictures.of_frontier(frontier, words))

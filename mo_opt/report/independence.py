@@ -4,19 +4,20 @@ from mo_opt.design.api import design_network
 from mo_opt.design.results import Design
 from mo_opt.failures.independent import Independent
 from mo_opt.report.case import Case, Risk
-from mo_opt.report.markup import Markup, table, tag, two_lines
-from mo_opt.report.wording import Wording, amount, listed
+from mo_opt.report.markup import Markup, table, tag
+from mo_opt.report.wording import Wording, amount, listed, to_three_digits
 from mo_opt.status import Status
 
 _NEARLY_EQUAL = 0.95  # a ratio below this reads better as a percentage
 
 
 def section(case: Case, time_limit: float | None, progress: bool) -> list[Markup]:
+    """Design for independent links, and compare that design with this one."""
     heading = tag("h2", "What assuming independence would have cost")
     if isinstance(case.model, Independent):
         text = (
-            "The failure model itself takes the links as independent. An outage log, "
-            "correlations or shared-risk groups would show what that hides."
+            "The failure model itself takes the links as independent. "
+            "An outage log, correlations or shared-risk groups would show what that hides."
         )
         return [heading, tag("p", text)]
     design = case.design
@@ -24,32 +25,39 @@ def section(case: Case, time_limit: float | None, progress: bool) -> list[Markup
     if naive.message:
         text = "With the same failure probabilities and independent links, there is no design."
         return [heading, tag("p", text)]
+
     promised = Risk.of(naive.reliability)
-    is_the_same = naive.links == design.links
-    truth = case.risk if is_the_same else Risk.of(case.evaluated(naive.links))
-    sentences = [
-        "Taking the same failure probabilities as independent, a planner would have put the risk "
-        f"at {_ratio(promised, truth)} what it really is."
+    truth = case.risk if naive.links == design.links else Risk.of(case.evaluated(naive.links))
+    words = Wording.of(case)
+    rows = [
+        ("This design", amount(design.cost), words.cell(case.risk)),
+        ("For independent links, as promised", amount(naive.cost), words.cell(promised)),
+        ("The same, as it really is", amount(naive.cost), words.cell(truth)),
     ]
-    if is_the_same:
+    text = _comparison(case, naive, promised, truth)
+    return [heading, tag("p", text), table(("", "Cost", words.heading), rows)]
+
+
+def _comparison(case: Case, naive: Design, promised: Risk, truth: Risk) -> str:
+    """``promised`` and ``truth`` are the naive design's risk without and with dependence."""
+    design = case.design
+    sentences = [
+        "Taking the same failure probabilities as independent, "
+        f"a planner would have put the risk at {_ratio(promised, truth)} what it really is."
+    ]
+    if naive.links == design.links:
         sentences.append("The choice of links would have been the same.")
     else:
         sentences.append(f"That design has {_ratio(truth, case.risk)} the risk of this one.")
-        for verb, own, other in (("builds", naive, design), ("leaves out", design, naive)):
-            if links := [link for link in own.links if link not in other.links]:
-                sentences.append(f"Unlike this one, it {verb} {listed(links)}.")
+        added = [link for link in naive.links if link not in design.links]
+        if added:
+            sentences.append(f"Unlike this one, it builds {listed(added)}.")
+        left_out = [link for link in design.links if link not in naive.links]
+        if left_out:
+            sentences.append(f"Unlike this one, it leaves out {listed(left_out)}.")
     if naive.status != Status.OPTIMAL:
         sentences.append(f"Its search ended early, with a gap of {naive.gap:.1%}.")
-    words = Wording.of(case)
-    rows = [
-        (label, amount(cost), two_lines(words.figure(risk.value), words.range(risk)))
-        for label, cost, risk in (
-            ("This design", design.cost, case.risk),
-            ("For independent links, as promised", naive.cost, promised),
-            ("The same, as it really is", naive.cost, truth),
-        )
-    ]
-    return [heading, tag("p", " ".join(sentences)), table(("", "Cost", words.heading), rows)]
+    return " ".join(sentences)
 
 
 def _design_for_independent_links(case: Case, time_limit: float | None, progress: bool) -> Design:
@@ -71,9 +79,10 @@ def _design_for_independent_links(case: Case, time_limit: float | None, progress
 
 
 def _ratio(first: Risk, second: Risk) -> str:
+    """Words that compare the first risk with the second, such as ``40% of`` or ``3 times``."""
     if not second.value:
         return "more than" if first.value else "just"
     ratio = first.value / second.value
     if ratio < _NEARLY_EQUAL:
         return f"{100 * ratio:.2g}% of"
-    return f"{float(f'{ratio:.3g}'):,g} times"
+    return f"{to_three_digits(ratio):,g} times"

@@ -3,41 +3,43 @@
 import html
 from collections.abc import Iterable, Sequence
 
+_VOID_ELEMENTS = ("img", "meta", "source", "br")  # they have no content and no end tag
+
 
 class Markup(str):
     """Text that is already HTML."""
 
 
 def tag(name: str, /, *children: object, **attributes: str) -> Markup:
-    """A trailing underscore lets an attribute be a keyword: ``class_``."""
-    listed = "".join(
-        f' {key.rstrip("_")}="{html.escape(value)}"' for key, value in attributes.items()
-    )
-    inner = "".join(
-        child if isinstance(child, Markup) else html.escape(str(child)) for child in children
-    )
-    return Markup(
-        f"<{name}{listed}>"
-        + ("" if name in ("img", "meta", "source", "br") else f"{inner}</{name}>")
-    )
+    """An element. An attribute that is a Python keyword takes an underscore: ``class_``."""
+    start = f"<{name}"
+    for key, value in attributes.items():
+        start += f' {key.rstrip("_")}="{html.escape(value)}"'
+    if name in _VOID_ELEMENTS:
+        return Markup(f"{start}>")
+    content = "".join(map(_escaped, children))
+    return Markup(f"{start}>{content}</{name}>")
+
+
+def _escaped(child: object) -> str:
+    return child if isinstance(child, Markup) else html.escape(str(child))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> Markup:
-    """The columns after the first ``text_columns`` hold figures."""
+    """A table in which the columns after the first ``text_columns`` hold figures."""
 
-    def line(kind: str, cells: Sequence[object]) -> Markup:
-        return tag(
-            "tr",
-            *(
-                tag(kind, c) if k < text_columns else tag(kind, c, class_="figure")
-                for k, c in enumerate(cells)
-            ),
-        )
+    def table_row(cell_tag: str, cells: Sequence[object]) -> Markup:
+        texts = [tag(cell_tag, cell) for cell in cells[:text_columns]]
+        figures = [tag(cell_tag, cell, class_="figure") for cell in cells[text_columns:]]
+        return tag("tr", *texts, *figures)
 
-    body = tag("tbody", *(line("td", row) for row in rows))
-    return tag("div", tag("table", tag("thead", line("th", header)), body), class_="scroll")
+    head = tag("thead", table_row("th", header))
+    body = tag("tbody", *(table_row("td", row) for row in rows))
+    return tag("div", tag("table", head, body), class_="scroll")
 
 
 def two_lines(main: object, detail: str) -> Markup:
-    """For a cell. A detail under the main text keeps a table narrow."""
-    return tag("span", main, *([" ", tag("small", detail)] if detail else []))
+    """The content of a cell, with any detail under the main text, which keeps a table narrow."""
+    if not detail:
+        return tag("span", main)
+    return tag("span", main, " ", tag("small", detail))

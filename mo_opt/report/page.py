@@ -17,9 +17,10 @@ from mo_opt.report.decision import Decision, frontier_section
 from mo_opt.report.markup import Markup, tag
 from mo_opt.report.weaknesses import Weaknesses
 
+# The page may load nothing and run no script.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-# A note that starts so changes what the whole report is worth, and stands at its top too.
-_URGENT = ("No failure data was given", "The failure model of")
+# How the notes on synthetic failure data begin. They are repeated at the top of the page.
+_SYNTHETIC_NOTES = ("No failure data was given", "The failure model of")
 
 
 def write_report(
@@ -65,26 +66,11 @@ def write_report(
     case = _case(checks.instance(design, "design", Design), network, model)
     if frontier is not None:
         checks.instance(frontier, "frontier", Frontier)
-    # The page shows every interval, and a glyph that the font lacks is no reason to warn.
+    # Warnings on accuracy are not needed, since the page shows every interval.
+    # Nor are matplotlib's warnings on glyphs that its font lacks.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        decision = Decision(case)
-        weaknesses = Weaknesses(case)
-        body = [
-            tag("h1", title),
-            *(tag("p", line, class_="note") for line in lines if line.startswith(_URGENT)),
-            *decision.summary(),
-            *_count_of_warnings(lines),
-            *decision.purchases(),
-            *([] if frontier is None else frontier_section(case, frontier)),
-            *weaknesses.map(),
-            *weaknesses.sites(),
-            *weaknesses.causes(),
-            *assurance.section(case, lines),
-            *([] if case.missed else independence.section(case, time_limit, progress)),
-            *decision.appendix(),
-            _footer(case),
-        ]
-    page = tag("html", _head(title), tag("body", *body), lang="en")
+        body = _body(case, frontier, title, lines, time_limit, progress)
+    page = tag("html", _head(title), body, lang="en")
     files.write_text(path, f"<!doctype html>\n{page}\n")
 
 
@@ -96,10 +82,40 @@ def _case(design: Design, network: Network, model: FailureModel) -> Case:
     return Case(design, network, model)
 
 
-def _count_of_warnings(lines: list[str]) -> list[Markup]:
-    count = sum(line.startswith("Warning") for line in lines)
-    text = f"Check the {'warning' if count == 1 else f'{count} warnings'} under 'How sure this is'."
-    return [tag("p", text, class_="note")] if count else []
+def _body(
+    case: Case,
+    frontier: Frontier | None,
+    title: str,
+    notes: list[str],
+    time_limit: float | None,
+    progress: bool,
+) -> Markup:
+    decision = Decision(case)
+    weaknesses = Weaknesses(case)
+    parts = [tag("h1", title)]
+    parts += [tag("p", note, class_="note") for note in notes if note.startswith(_SYNTHETIC_NOTES)]
+    parts += decision.summary()
+    parts += _pointer_to_warnings(notes)
+    parts += decision.purchases()
+    if frontier is not None:
+        parts += frontier_section(case, frontier)
+    parts += weaknesses.map()
+    parts += weaknesses.sites()
+    parts += weaknesses.causes()
+    parts += assurance.section(case, notes)
+    if case.missed is None:
+        parts += independence.section(case, time_limit, progress)
+    parts += decision.appendix()
+    parts.append(_footer(case))
+    return tag("body", *parts)
+
+
+def _pointer_to_warnings(notes: list[str]) -> list[Markup]:
+    count = sum(note.startswith("Warning") for note in notes)
+    if count == 0:
+        return []
+    which = "warning" if count == 1 else f"{count} warnings"
+    return [tag("p", f"Check the {which} under 'How sure this is'.", class_="note")]
 
 
 def _head(title: str) -> Markup:
@@ -116,9 +132,12 @@ def _head(title: str) -> Markup:
 
 def _footer(case: Case) -> Markup:
     design = case.design
+    network = case.network
     return tag(
         "footer",
-        f"mo-opt {__version__}. {len(case.network.nodes):,} sites and "
-        f"{len(case.network.links):,} links. Failure model: {case.model!r}. Formulation "
-        f"{design.formulation} on {design.solver}, seed {design.seed}, {design.runtime:.1f} s.",
+        f"mo-opt {__version__}. "
+        f"{len(network.nodes):,} sites and {len(network.links):,} links. "
+        f"Failure model: {case.model!r}. "
+        f"Formulation {design.formulation} on {design.solver}, "
+        f"seed {design.seed}, {design.runtime:.1f} s.",
     )

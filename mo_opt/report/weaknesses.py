@@ -1,6 +1,8 @@
 """Where a design is still weak: its worst-served sites, its links and its risk groups."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from string import ascii_uppercase
 
 import numpy as np
 
@@ -11,39 +13,56 @@ from mo_opt.evaluation.sites import site_reliability
 from mo_opt.failures.marshall_olkin import SITE
 from mo_opt.report import pictures
 from mo_opt.report.case import Case, Risk
+from mo_opt.report.design_map import Marks
+from mo_opt.report.layout import is_placed
 from mo_opt.report.markup import Markup, table, tag, two_lines
-from mo_opt.report.network_plots import Marks, is_placed
 from mo_opt.report.wording import Wording, listed
 
-_SITES = 6
-_LINKS = 5
-_GROUPS = 4
+# The most rows in each table.
+_MOST_SITES = 6
+_MOST_LINKS = 5
+_MOST_GROUPS = 4
+
+_LINKS_NAMED_IN_A_GROUP = 3
 _LEAST_SHARE = 0.005  # of the risk, for a link or a group to be worth a row
-_WORTH_SAYING = 0.1
+_LEAST_SHARE_OF_SITES = 0.1  # of the risk, for the sites' own failures to be worth a sentence
 _SAMPLES = 100_000
 
 
 class Weaknesses:
+    """The parts of a report on the remaining risk. Making it runs the evaluations they need."""
+
     def __init__(self, case: Case) -> None:
         self._case = case
         self._words = Wording.of(case)
-        options = {"links": case.design.links, "samples": _SAMPLES, "rng": case.design.seed}
-        ranking = importance(case.network, case.model, **case.service, **options)  # type: ignore[arg-type]
-        shared = [each for each in ranking.shocks if len(each.links) > 1]
-        self._links = [each for each in ranking.links[:_LINKS] if each.share >= _LEAST_SHARE]
-        self._groups = [each for each in shared[:_GROUPS] if each.share >= _LEAST_SHARE]
+        ranking = importance(
+            case.network,
+            case.model,
+            links=case.design.links,
+            samples=_SAMPLES,
+            rng=case.design.seed,
+            **case.service,
+        )
+        groups = [shock for shock in ranking.shocks if len(shock.links) > 1]
         self._total = ranking.unreliability
-        of_sites = [each for each in shared if (each.name or "").startswith(f"{SITE} ")]
-        self._share_of_sites = min(1.0, sum(each.share for each in of_sites))
+
+        # Both are keyed by their marks on the map: numbers for links, and letters for groups.
+        weakest_links = _worth_a_row(ranking.links[:_MOST_LINKS])
+        self._links = {str(number): link for number, link in enumerate(weakest_links, 1)}
+        self._groups = dict(zip(ascii_uppercase, _worth_a_row(groups[:_MOST_GROUPS]), strict=False))
+
+        site_failures = [group for group in groups if (group.name or "").startswith(f"{SITE} ")]
+        self._share_of_sites = min(1.0, sum(group.share for group in site_failures))
         self._sources = case.design.sources or (self._hub(),)
         self._sites = self._worst_sites()
 
     def map(self) -> list[Markup]:
+        """The map, with the rows of the tables marked on it."""
         case = self._case
         marks = Marks(
-            {str(number): each.links[0] for number, each in enumerate(self._links, 1)},
-            {_letter(k): each.links for k, each in enumerate(self._groups)},
-            [site for site, _ in self._sites],
+            links={mark: link.links[0] for mark, link in self._links.items()},
+            groups={mark: group.links for mark, group in self._groups.items()},
+            sites=[site for site, _ in self._sites],
         )
         text = "Numbers mark the weakest links, and letters the risk groups, of the tables below."
         if not is_placed(case.network):
@@ -51,63 +70,75 @@ class Weaknesses:
         return [tag("h2", "Map"), pictures.of_design(case, marks), tag("p", tag("small", text))]
 
     def sites(self) -> list[Markup]:
+        """The table of the worst-served sites."""
+        if not self._sites:
+            return []
         words = replace(self._words, has_weights=False)
         rows = [
-            (
-                two_lines(site, words.complement(risk.value)),
-                two_lines(words.figure(risk.value), words.range(risk)),
-            )
+            (two_lines(site, words.complement(risk.value)), words.cell(risk))
             for site, risk in self._sites
         ]
         text = f"A site counts as cut off when it cannot reach {self._destination()}."
-        if len(rows) > 1 and self._sites[0][1].interval[0] < self._sites[-1][1].interval[1]:
+        _, worst = self._sites[0]
+        _, best = self._sites[-1]
+        intervals_overlap = worst.interval[0] < best.interval[1]
+        if len(rows) > 1 and intervals_overlap:
             text += " These are too close to rank, and others may be as badly served."
         return [
             tag("h2", "Worst-served sites"),
             tag("p", text),
             table(("Site", words.heading), rows),
-        ] * bool(rows)
+        ]
 
     def causes(self) -> list[Markup]:
-        case = self._case
-        links = [
-            self._row(str(number), each.links[0], case.ends_of(each.links[0]), each)
-            for number, each in enumerate(self._links, 1)
-        ]
-        groups = [
-            self._row(_letter(k), each.name or "A common cause", self._routes(each), each)
-            for k, each in enumerate(self._groups)
-        ]
+        """The tables of the links and the risk groups with the largest shares of the risk."""
+        parts = [tag("h2", "Weakest links and risk groups"), tag("p", self._about_causes())]
+        if self._links:
+            rows = [
+                self._row(mark, link.links[0], self._case.ends_of(link.links[0]), link)
+                for mark, link in self._links.items()
+            ]
+            parts.append(table(("If this link never failed", "Share of the risk"), rows))
+        if self._groups:
+            rows = [
+                self._row(mark, group.name or "A common cause", self._routes(group), group)
+                for mark, group in self._groups.items()
+            ]
+            parts.append(table(("If this risk group were removed", "Share of the risk"), rows))
+        return parts
+
+    def _about_causes(self) -> str:
+        if not self._links and not self._groups:
+            return "No single link or cause stands out."
         text = (
-            "What each fix would gain by itself. The shares overlap, since it often takes two "
-            "failures to cut a site off."
+            "What each fix would gain by itself. "
+            "The shares overlap, since it often takes two failures to cut a site off."
         )
-        if self._share_of_sites > _WORTH_SAYING:
+        if self._share_of_sites > _LEAST_SHARE_OF_SITES:
             text += (
                 f" The sites' own failures make up about {self._share_of_sites:.0%} of the risk."
             )
-        parts = [tag("p", text if links or groups else "No single link or cause stands out.")]
-        headings = {"If this link never failed": links, "If this risk group were removed": groups}
-        for heading, rows in headings.items():
-            parts += [table((heading, "Share of the risk"), rows)] * bool(rows)
-        return [tag("h2", "Weakest links and risk groups"), *parts]
+        return text
 
-    def _row(self, mark: str, name: str, detail: str, each: Contribution) -> tuple[Markup, Markup]:
-        low, high = (min(1.0, end / self._total) for end in each.interval)
-        doubt = "" if f"{low:.0%}" == f"{high:.0%}" else f"{low:.0%} to {high:.0%}"
+    def _row(self, mark: str, name: str, detail: str, cause: Contribution) -> tuple[Markup, Markup]:
+        low, high = (f"{min(1.0, end / self._total):.0%}" for end in cause.interval)
+        interval = "" if low == high else f"{low} to {high}"
         label = tag("span", tag("b", mark, class_="mark"), name)
-        share = tag("span", tag("meter", value=f"{each.share:.3f}"), f"{each.share:.0%}")
-        return two_lines(label, detail), two_lines(share, doubt)
+        share = tag("span", tag("meter", value=f"{cause.share:.3f}"), f"{cause.share:.0%}")
+        return two_lines(label, detail), two_lines(share, interval)
 
     def _routes(self, group: Contribution) -> str:
-        return listed((f"{link} ({self._case.ends_of(link)})" for link in group.links), 3)
+        routes = [f"{link} ({self._case.ends_of(link)})" for link in group.links]
+        return listed(routes, _LINKS_NAMED_IN_A_GROUP)
 
     def _destination(self) -> str:
         if self._case.design.sources is None:
             return f"{self._sources[0]}, the site with the most links"
-        return f"{'any of ' * (len(self._sources) > 1)}{listed(self._sources)}"
+        sources = listed(self._sources)
+        return f"any of {sources}" if len(self._sources) > 1 else sources
 
     def _hub(self) -> Node:
+        """The terminal with the most built links. It stands in for sources if there are none."""
         network = self._case.network
         terminals = self._case.demand.terminals
         degrees = np.bincount(
@@ -123,13 +154,14 @@ class Weaknesses:
             case.network, case.model, self._sources, case.design.links, rng=case.design.seed
         )
         low, high = found.unreliability_interval
-        sites = [k for k in case.demand.terminals.tolist() if found.unreliability[k]]
-        sites.sort(key=lambda k: -found.unreliability[k])
+        risk = found.unreliability
+        at_risk = [site for site in case.demand.terminals.tolist() if risk[site]]
+        at_risk.sort(key=lambda site: -risk[site])
         return [
-            (found.nodes[k], Risk(found.unreliability[k], (low[k], high[k])))
-            for k in sites[:_SITES]
+            (found.nodes[site], Risk(risk[site], (low[site], high[site])))
+            for site in at_risk[:_MOST_SITES]
         ]
 
 
-def _letter(number: int) -> str:
-    return chr(ord("A") + number)
+def _worth_a_row(contributions: Iterable[Contribution]) -> list[Contribution]:
+    return [each for each in contributions if each.share >= _LEAST_SHARE]

@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import mo_opt.footing as footings
+from mo_opt.footing import EVENT, UNAVAILABILITY, downtime_a_year
 from mo_opt.report.case import Case, Risk
+from mo_opt.report.markup import Markup, two_lines
 
-_LEAST_PERCENT = 1e-4  # of a chance; a smaller one is easier to read as odds
-_MOST_ODDS = 1e9
-_MOST_DECIMALS = 13
+_LEAST_PERCENT = 1e-4  # a smaller chance is easier to read as odds
+_MOST_ODDS = 1e9  # longer odds are easier to read as a power of ten
+_MOST_DECIMALS = 13  # of a percentage; a float holds no more
+_LEAST_WHOLE_AMOUNT = 1000  # from here on, a cost is shown without decimals
 
 
 @dataclass(frozen=True)
@@ -21,25 +23,28 @@ class Wording:
 
     @classmethod
     def of(cls, case: Case) -> "Wording":
+        """The wording that suits the case's failure data and weights."""
         return cls(case.model.footing, case.design.weights is not None)
 
     @property
     def is_downtime(self) -> bool:
-        return self.footing == footings.UNAVAILABILITY
+        """Whether risks are given as a time a year."""
+        return self.footing == UNAVAILABILITY
 
     @property
     def when(self) -> str:
-        """To follow a chance."""
+        """The words after a chance that give its period, such as " within 1 year"."""
         if self.footing is None or self.is_downtime:
             return ""
-        return " in one disaster" if self.footing == footings.EVENT else f" within {self.footing}"
+        return " in one disaster" if self.footing == EVENT else f" within {self.footing}"
 
     @property
     def heading(self) -> str:
-        """Of a column of risks."""
+        """The heading of a column of risks."""
         if self.is_downtime:
             return "Downtime a year"
-        return f"{'Share cut off' if self.has_weights else 'Chance of a cut'}{self.when}"
+        name = "Share cut off" if self.has_weights else "Chance of a cut"
+        return name + self.when
 
     @property
     def measure(self) -> str:
@@ -53,20 +58,24 @@ class Wording:
         return f"chance that some site is cut off{self.when}"
 
     def figure(self, value: float) -> str:
+        """A risk as a downtime, a percentage or odds."""
         if self.is_downtime:
-            return footings.downtime_a_year(value)
+            return downtime_a_year(value)
         if value == 0 or value >= _LEAST_PERCENT:
             return f"{100 * value:.3g}%"
         odds = 1 / value
-        return f"1 in {float(f'{odds:.3g}'):,.0f}" if odds < _MOST_ODDS else f"{value:.3g}"
+        if odds < _MOST_ODDS:
+            return f"1 in {to_three_digits(odds):,.0f}"
+        return f"{value:.3g}"
 
     def range(self, risk: Risk) -> str:
-        """Empty for an exact figure."""
+        """The interval of a risk. It is empty for an exact one."""
         low, high = map(self.figure, risk.interval)
         return "" if risk.is_exact else f"{low} to {high}"
 
-    def with_range(self, risk: Risk) -> str:
-        return self.figure(risk.value) + ("" if risk.is_exact else f" ({self.range(risk)})")
+    def cell(self, risk: Risk) -> Markup:
+        """A risk for a table, with its interval under it."""
+        return two_lines(self.figure(risk.value), self.range(risk))
 
     def complement(self, value: float) -> str:
         """Such as ``availability 99.9987%``, with two digits after the last nine."""
@@ -75,17 +84,27 @@ class Wording:
         return f"{name} {100 * (1 - value):.{min(decimals, _MOST_DECIMALS)}f}%"
 
 
+def to_three_digits(value: float) -> float:
+    """Rounded to three significant digits."""
+    return float(f"{value:.3g}")
+
+
 def amount(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= value < math.inf else f"{value:.4g}"
+    """A cost or a budget."""
+    return f"{value:,.0f}" if _LEAST_WHOLE_AMOUNT <= value < math.inf else f"{value:.4g}"
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
     """Such as ``A, B and 3 more``."""
     texts = [str(name) for name in names]
     if len(texts) > most:
-        texts[most:] = [f"{len(texts) - most} more"]
-    return " and ".join([", ".join(texts[:-1]), texts[-1]]) if len(texts) > 1 else "".join(texts)
+        texts = [*texts[:most], f"{len(texts) - most} more"]
+    if len(texts) <= 1:
+        return "".join(texts)
+    return f"{', '.join(texts[:-1])} and {texts[-1]}"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Such as ``1 link`` or ``2 links``."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
