@@ -1,3 +1,5 @@
+"""Comparing formulations and solvers, and resuming a comparison from its CSV file."""
+
 import contextlib
 import csv
 import os
@@ -20,8 +22,10 @@ OPTIONS = {"formulations": ["strong", "compact"], "seeds": [0, 1], "scenarios": 
 
 
 def outcomes(benchmark):
+    """What must be the same wherever the runs are made."""
     return [
-        (r.instance, r.formulation, r.seed, r.status, r.objective, r.nodes) for r in benchmark.runs
+        (run.instance, run.formulation, run.seed, run.status, run.objective, run.nodes)
+        for run in benchmark.runs
     ]
 
 
@@ -43,15 +47,17 @@ def test_all_formulations_and_solvers_reach_the_same_optimum(tmp_path):
 
 
 def test_an_interrupted_benchmark_keeps_its_rows_and_resumes(tmp_path, monkeypatch):
-    path, original, started = tmp_path / "runs.csv", runner._run, []
+    path = tmp_path / "runs.csv"
+    original = runner._run
+    started = []
 
-    def run(task, watch):
+    def interrupt_the_third_run(task, watch):
         started.append(task.key)
         if len(started) == 3:
             signal.raise_signal(signal.SIGINT)
         return original(task, watch)
 
-    monkeypatch.setattr(runner, "_run", run)
+    monkeypatch.setattr(runner, "_run", interrupt_the_third_run)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         partial = mo.run_benchmark(["polska"], csv=path, **OPTIONS)
@@ -65,7 +71,8 @@ def test_an_interrupted_benchmark_keeps_its_rows_and_resumes(tmp_path, monkeypat
 
 
 def test_another_file_is_not_overwritten(tmp_path):
-    (path := tmp_path / "runs.csv").write_text("precious,data\n")
+    path = tmp_path / "runs.csv"
+    path.write_text("precious,data\n")
     with pytest.raises(mo.InputError, match="left as it is"):
         mo.run_benchmark(["polska"], csv=path)
     assert path.read_text() == "precious,data\n"
@@ -90,7 +97,8 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_p
     import distributed
 
     polska = mo.load_instance("polska")
-    problem, options = (polska.network, polska.failures), {"scenarios": 100, "rng": 1}
+    problem = (polska.network, polska.failures)
+    options = {"scenarios": 100, "rng": 1}
 
     def run(executor, formulation):
         design = mo.design_network(
@@ -104,8 +112,10 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_p
         frontier = mo.design_frontier(
             *problem, range(1700, 3400, 150), executor=executor, **options
         )
-        designs = [(d.links, d.objective, d.certificate) for d in (design, *frontier.designs)]
-        return designs, outcomes(mo.run_benchmark(["polska"], executor=executor, **OPTIONS))
+        designs = [design, *frontier.designs]
+        benchmark = mo.run_benchmark(["polska"], executor=executor, **OPTIONS)
+        found = [(each.links, each.objective, each.certificate) for each in designs]
+        return found, outcomes(benchmark)
 
     cluster = distributed.LocalCluster(
         n_workers=2,
@@ -115,19 +125,9 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_p
         local_directory=tmp_path,
     )
     with cluster, distributed.Client(cluster) as client:
+        command = ["benchmark", "grid-2x2", "--seeds", "1", "--csv", str(tmp_path / "b.csv")]
         with pytest.raises(SystemExit, match="0"):
-            main(
-                [
-                    "benchmark",
-                    "grid-2x2",
-                    "--seeds",
-                    "1",
-                    "--scheduler",
-                    cluster.scheduler_address,
-                    "--csv",
-                    str(tmp_path / "b.csv"),
-                ]
-            )
+            main([*command, "--scheduler", cluster.scheduler_address])
         assert (tmp_path / "b.csv").read_text().count("optimal") == 2
         remote = run(client.get_executor(), killer(tmp_path / "killed"))
     assert (tmp_path / "killed").exists()
@@ -135,6 +135,7 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_p
 
 
 def without_two_links(data):
+    """A wrong model, which forbids the first two links."""
     model = base_model(data, "wrong")
     model.x[0].fix(0)
     model.x[1].fix(0)
@@ -156,6 +157,7 @@ def test_a_formulation_that_cuts_off_the_optimum_is_flagged():
 
 def test_resuming_says_what_it_kept_and_reruns_what_changed(tmp_path):
     def run(least=1, source="model.x[0] >= 0", **options):
+        """``least`` is data that the formulation refers to, and ``source`` is part of its code."""
         namespace = {"base_model": base_model, "least": least}
         exec(f"def rows(model): return [sum(model.x.values()) >= least, {source}]", namespace)
         mine = mo.Formulation("mine", compact.build, lazy=[namespace["rows"]])
@@ -178,7 +180,8 @@ def test_resuming_says_what_it_kept_and_reruns_what_changed(tmp_path):
 
 
 def test_a_csv_file_of_the_first_release_resumes_and_loses_no_row(tmp_path):
-    (path := tmp_path / "runs.csv").write_text(RELEASED_CSV)
+    path = tmp_path / "runs.csv"
+    path.write_text(RELEASED_CSV)
     options = {"formulations": ["strong"], "seeds": [0, 1], "scenarios": 20}
     result = mo.run_benchmark(["grid-2x2"], csv=path, **options)
     assert result.kept == (0,) and result.runs[0].solve_time == 0.25

@@ -17,25 +17,32 @@ from mo_opt.errors import InputError
 from mo_opt.instances import Instance
 from mo_opt.io import saving
 
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-# Left out, so that the rows of a CSV file from before these arguments existed are still kept.
-_NO_BEARING = re.compile(r', "footing": null|, "groups": \{"\$map": \[\]\}')
+_DIGEST_LENGTH = 11
+_INSTALLED_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+# Empty arguments that the first release did not have.
+# They are left out of the digest, so that the rows of its CSV files are still kept.
+_NEWER_ARGUMENTS = re.compile(r', "footing": null|, "groups": \{"\$map": \[\]\}')
 
 
 def describe_instance(instance: Instance) -> str:
+    """A text that changes when the instance's data does."""
     try:
-        return _NO_BEARING.sub("", json.dumps(saving.encode(instance)["content"]))
+        return _NEWER_ARGUMENTS.sub("", json.dumps(saving.encode(instance)["content"]))
     except InputError:  # labels or distributions that cannot be saved
         costs = instance.network.costs.tolist()
         return str((instance, costs, instance.failures.marginals().tolist()))
 
 
-def digest(instance: str, options: tuple[Any, ...], departures: Mapping[str, Any]) -> str:
-    """``departures`` holds what is not built in or not at its default: formulations, options."""
+def digest(instance: str, options: tuple[Any, ...], customised: Mapping[str, Any]) -> str:
+    """A short name for an instance's description together with a run's settings.
+
+    ``customised`` holds what is not built in or not at its default, such as a user's formulation.
+    """
     text = f"{instance}{options}"
-    if departures:
-        text += "".join(_pieces(departures, set()))
-    return "s" + hashlib.sha256(text.encode()).hexdigest()[:11]
+    if customised:
+        text += "".join(_pieces(customised, set()))
+    # The letter keeps a spreadsheet from reading the digest as a number.
+    return "s" + hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 def _pieces(value: Any, seen: set[int]) -> Iterator[str]:
@@ -58,6 +65,7 @@ def _pieces(value: Any, seen: set[int]) -> Iterator[str]:
 
 
 def _parts(value: Any) -> tuple[Any, ...]:
+    """What a value is made of. Installed code has no parts: only its name counts."""
     if isinstance(value, Mapping):
         return tuple(value.items())
     if isinstance(value, list):
@@ -68,22 +76,28 @@ def _parts(value: Any) -> tuple[Any, ...]:
         return value.__func__, value.__self__
     if isinstance(value, CodeType):
         return value.co_code, value.co_consts, value.co_names
-    if isinstance(value, ModuleType | FunctionType | type) and not _is_the_users(value):
+    if isinstance(value, ModuleType | FunctionType | type) and not _is_user_code(value):
         return ()
     if isinstance(value, FunctionType):
-        cells = tuple(cell.cell_contents for cell in value.__closure__ or ())
-        names = sorted(_names_in(value.__code__) & value.__globals__.keys())
-        reached = tuple(value.__globals__[name] for name in names)
-        return value.__code__, value.__defaults__, value.__kwdefaults__, cells, reached
+        return _parts_of_function(value)
     if isinstance(value, ModuleType | type):
         return tuple(item for name, item in vars(value).items() if _is_own_member(name))
     if hasattr(value, "arguments"):  # one of the library's records
         return tuple(value.arguments().items())
     if dataclasses.is_dataclass(value):
         return tuple(getattr(value, field.name) for field in dataclasses.fields(value))
-    if _is_the_users(type(value)):
+    if _is_user_code(type(value)):
         return type(value), *getattr(value, "__dict__", {}).items()
     return ()
+
+
+def _parts_of_function(function: FunctionType) -> tuple[Any, ...]:
+    """Its code, its defaults, and the values that it takes from enclosing and global scopes."""
+    code = function.__code__
+    enclosed = tuple(cell.cell_contents for cell in function.__closure__ or ())
+    global_names = sorted(_names_in(code) & function.__globals__.keys())
+    global_values = tuple(function.__globals__[name] for name in global_names)
+    return code, function.__defaults__, function.__kwdefaults__, enclosed, global_values
 
 
 def _is_own_member(name: str) -> bool:
@@ -91,14 +105,19 @@ def _is_own_member(name: str) -> bool:
 
 
 def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
-    return set(code.co_names).union(*inner)
+    """The names that the code uses, with those of the functions inside it."""
+    names = set(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names |= _names_in(constant)
+    return names
 
 
-def _is_the_users(value: Any) -> bool:
+def _is_user_code(value: Any) -> bool:
     """Not part of this library, of Python, or of an installed package."""
-    name = value.__name__ if isinstance(value, ModuleType) else value.__module__ or ""
-    if name.partition(".")[0] in ("mo_opt", *sys.builtin_module_names):
+    name = value.__name__ if isinstance(value, ModuleType) else (value.__module__ or "")
+    package, _, _ = name.partition(".")
+    if package in ("mo_opt", *sys.builtin_module_names):
         return False
     path = getattr(sys.modules.get(name), "__file__", None)
-    return path is None or not path.startswith(_INSTALLED)
+    return path is None or not path.startswith(_INSTALLED_FOLDERS)

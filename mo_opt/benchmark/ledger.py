@@ -1,10 +1,10 @@
-"""The CSV file of a benchmark, which is whole after every run."""
+"""The CSV file of a benchmark, which is written anew after every run."""
 
 import csv
 import dataclasses
 import io
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any, NamedTuple, get_type_hints
 
 from mo_opt._util import files
 from mo_opt.benchmark.results import BenchmarkRun
@@ -13,38 +13,63 @@ from mo_opt.io import text
 from mo_opt.io.export import csv_text
 from mo_opt.io.text import File
 
-Key = tuple[str, str, str, int, str]
+_COLUMN_TYPES: dict[str, Any] = get_type_hints(BenchmarkRun)
+_COLUMNS = list(_COLUMN_TYPES)
+_COLUMNS_OF_FIRST_RELEASE = _COLUMNS[: _COLUMNS.index("setup") + 1]
 
-_COLUMNS: dict[str, Any] = get_type_hints(BenchmarkRun)
-_FIRST_FORMAT = list(_COLUMNS)[: list(_COLUMNS).index("setup") + 1]
+
+class Key(NamedTuple):
+    """The fields of a ``BenchmarkRun`` that tell it from other runs."""
+
+    instance: str
+    formulation: str
+    solver: str
+    seed: int
+    setup: str
+
+    def without_setup(self) -> tuple[str, str, str, int]:
+        """What stays the same when a run is repeated with other data, code or options."""
+        return self.instance, self.formulation, self.solver, self.seed
 
 
 class Ledger:
-    """Rows of other runs that the file already holds are kept."""
+    """The finished runs, and their file if there is one. Rows that it already holds are kept."""
 
     def __init__(self, path: File | None) -> None:
         self.path = path
         self.runs: dict[Key, BenchmarkRun] = {}
-        if path is not None and files.check_writable(path).exists() and Path(path).stat().st_size:
-            self._read(path)
+        if path is not None:
+            has_content = files.check_writable(path).exists() and Path(path).stat().st_size > 0
+            if has_content:
+                self._read(path)
 
     def add(self, run: BenchmarkRun) -> None:
+        """Record a run, and write the file."""
         self._keep(run)
         if self.path is not None:
             rows = [dataclasses.astuple(each) for each in self.runs.values()]
-            files.write_text(self.path, csv_text([list(_COLUMNS), *rows]))
+            files.write_text(self.path, csv_text([_COLUMNS, *rows]))
 
     def _keep(self, run: BenchmarkRun) -> None:
-        self.runs[run.instance, run.formulation, run.solver, run.seed, run.setup] = run
+        self.runs[Key(run.instance, run.formulation, run.solver, run.seed, run.setup)] = run
 
     def _read(self, path: File) -> None:
-        header, *rows = [*csv.reader(io.StringIO(text.read_text(path)))] or [[]]
-        if header not in (list(_COLUMNS), _FIRST_FORMAT):
+        rows = list(csv.reader(io.StringIO(text.read_text(path))))
+        header = rows[0] if rows else []
+        if header not in (_COLUMNS, _COLUMNS_OF_FIRST_RELEASE):
             raise InputError(f"{path} exists and is not a benchmark's file, so it is left as it is")
-        for number, row in enumerate(rows, 2):
+        for number, row in enumerate(rows[1:], start=2):
+            if not row:
+                continue
             try:
-                if row:
-                    cells = zip(header, map(text.unguarded, row), strict=True)
-                    self._keep(BenchmarkRun(*(_COLUMNS[name](cell) for name, cell in cells)))
+                self._keep(_parsed(header, row))
             except ValueError as error:
                 raise InputError(f"{path}, row {number}: {error}") from None
+
+
+def _parsed(header: list[str], row: list[str]) -> BenchmarkRun:
+    values = {}
+    for name, cell in zip(header, row, strict=True):
+        convert = _COLUMN_TYPES[name]
+        values[name] = convert(text.unguarded(cell))
+    return BenchmarkRun(**values)

@@ -10,8 +10,12 @@ from mo_opt._util.records import Result, columns_of
 from mo_opt._util.tables import Columns
 from mo_opt.status import Status
 
-_SAME_OBJECTIVE = 1e-6  # of the unreliability
-_ROUNDING = 1e-14
+# How far an objective may pass another run's bound before the two disagree.
+_SOLVER_TOLERANCE = 1e-6  # as a share of the unreliability
+_ROUNDING = 1e-14  # of a reliability near 1
+
+_NAME_COLUMNS = ("instance", "formulation", "solver")
+# For each heading of the table: the attribute of a run whose median it shows, and the format.
 _MEDIANS = {
     "build s": ("build_time", ".2f"),
     "solve s": ("solve_time", ".2f"),
@@ -23,17 +27,42 @@ _MEDIANS = {
     "true risk": ("unreliability", ".4g"),
     "to best": ("above_best_known", "+.2%"),
 }
-FIGURE_COLUMNS = range(3, 3 + len(_MEDIANS))
+FIGURE_COLUMNS = range(len(_NAME_COLUMNS), len(_NAME_COLUMNS) + len(_MEDIANS))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BenchmarkRun(Result):
-    """One solve; the fields are the columns of the CSV file, and mean what a ``Design``'s do.
+    """One solve of a benchmark. Its fields are the columns of the CSV file.
 
-    ``setup`` is a digest of the instance's data, the formulation's code and the options, by which
-    a run is resumed. Runs with the same ``sample`` solved the same problem.
-    ``unreliability`` is the design's true one, with its ``relative_error``, and ``best_known`` is
-    the least that is on record.
+    Attributes:
+        instance: The instance's name.
+        formulation: The formulation's name, or ``true_risk`` for the default method.
+        solver: The solver's name.
+        seed: The seed of the run.
+        status: How the search ended, as for a ``Design``.
+        build_time: Seconds to draw the scenarios and build the model.
+        solve_time: Seconds in the heuristic and the solver.
+        nodes: The number of nodes of the search tree.
+        cuts: The number of lazy rows that were added.
+        gap: Between ``objective`` and ``bound``, relative to the unreliability.
+        objective: The design's reliability; on the sample, if the run solved one.
+        bound: No design has a better objective.
+        scenarios: How many had a variable in the model.
+        setup: A digest of the instance's data, the formulation's code and the options. A run in a
+            CSV file is kept only if this is unchanged.
+        root_bound: What ``bound`` was before the solver first branched; NaN if unknown.
+        sample: A digest of the data and the sampling options. Runs with the same instance, seed
+            and ``sample`` solved the same problem.
+        unreliability: The design's unreliability under the failure model itself.
+        relative_error: That of the estimate ``unreliability``.
+        best_known: The least unreliability on record for the instance; NaN if there is none.
+        total_time: The sum of ``build_time`` and ``solve_time``.
+
+    Example:
+        >>> result = mo.run_benchmark(["grid-2x2"], formulations=["strong"], seeds=[7])
+        >>> run = result.runs[0]
+        >>> print(run.instance, run.formulation, run.solver, run.seed, run.status)
+        grid-2x2 strong scip 7 optimal
     """
 
     instance: str
@@ -63,6 +92,7 @@ class BenchmarkRun(Result):
 
     @property
     def total_time(self) -> float:
+        """Seconds to build and to solve."""
         return self.build_time + self.solve_time
 
     @property
@@ -70,7 +100,8 @@ class BenchmarkRun(Result):
         """From ``root_bound`` to the objective, relative to the unreliability; NaN if unknown."""
         if self.objective >= 1 and not math.isnan(self.root_bound):
             return 0.0
-        return (self.root_bound - self.objective) / ((1 - self.objective) or 1.0)
+        unreliability = 1 - self.objective
+        return (self.root_bound - self.objective) / (unreliability or 1.0)
 
     def __str__(self) -> str:
         return f"{_label(self)}: {self.status} in {self.total_time:.2f} s"
@@ -85,6 +116,18 @@ class Benchmark(Result):
         complete: False if Ctrl-C left some runs undone.
         kept: The positions in ``runs`` of those that the CSV file already held.
         outdated: The positions of those that it held only for other data, code or options.
+        disagreements: One sentence for each run whose bound another run's design beats on the same
+            sample.
+
+    Methods:
+        to_frame: The runs as a pandas data frame, with one row each.
+
+    Example:
+        >>> result = mo.run_benchmark(["grid-2x2"], seeds=[0], scenarios=20)
+        >>> [run.formulation for run in result.runs]
+        ['strong', 'compact']
+        >>> result.complete, result.disagreements
+        (True, ())
     """
 
     runs: tuple[BenchmarkRun, ...]
@@ -96,13 +139,13 @@ class Benchmark(Result):
     def disagreements(self) -> tuple[str, ...]:
         """One sentence for each run whose bound another run's design beats on the same sample."""
         return tuple(
-            f"{_label(run)} proves {run.bound:.10g} the best there is, but {better.formulation} on "
-            f"{better.solver} reaches {better.objective:.10g}"
+            f"{_label(run)} proves {run.bound:.10g} the best there is, "
+            f"but {better.formulation} on {better.solver} reaches {better.objective:.10g}"
             for run, better in self.refuted().values()
         )
 
     def refuted(self) -> dict[int, tuple[BenchmarkRun, BenchmarkRun]]:
-        """By position: a run, and one that beats its bound."""
+        """The runs whose bound is beaten, by position, each with a run that beats it."""
         same_problem: dict[tuple[str, int, str], list[int]] = {}
         for position, run in enumerate(self.runs):
             key = run.instance, run.seed, run.sample or run.setup
@@ -112,65 +155,78 @@ class Benchmark(Result):
             for first, second in permutations(positions, 2):
                 run = self.runs[first]
                 other = self.runs[second]
-                if other.objective > run.bound + _SAME_OBJECTIVE * (1 - run.bound) + _ROUNDING:
+                if _beats(other.objective, run.bound):
                     refuted[first] = run, other
         return refuted
 
     def text_table(self) -> list[list[str]]:
+        """A header, and a row of medians for each instance, formulation and solver."""
         refuted = self.refuted()
         groups: dict[tuple[str, str, str], list[int]] = {}
         for position, run in enumerate(self.runs):
             groups.setdefault((run.instance, run.formulation, run.solver), []).append(position)
-        table = [["instance", "formulation", "solver", *_MEDIANS, "status"]]
+        table = [[*_NAME_COLUMNS, *_MEDIANS, "status"]]
         for key, positions in groups.items():
-            runs = [self.runs[k] for k in positions]
+            runs = [self.runs[position] for position in positions]
             medians = [_median(runs, name, form) for name, form in _MEDIANS.values()]
             statuses = Counter(
-                "DISAGREES" if k in refuted else self.runs[k].status for k in positions
+                "DISAGREES" if position in refuted else self.runs[position].status
+                for position in positions
             )
             counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
             table.append([*key, *medians, counts])
         return table
 
     def table_columns(self) -> Columns:
+        """A row for each run."""
         return columns_of(self.runs)
 
     def notes(self) -> list[str]:
-        """What was resumed."""
+        """Sentences on which runs were kept from the CSV file, and which were run again."""
         notes = []
-        for positions, verb, reason in (
-            (self.kept, "Kept", "from the CSV file"),
-            (self.outdated, "Reran", "whose data, formulation or options changed"),
-        ):
-            seeds: dict[str, list[str]] = {}
-            for run in (self.runs[k] for k in positions):
-                name = f"{run.instance}, {run.formulation} on {run.solver}"
-                seeds.setdefault(name, []).append(str(run.seed))
-            if seeds:
-                listed = "; ".join(f"{name}, seed {' '.join(each)}" for name, each in seeds.items())
-                notes.append(
-                    f"{verb} {len(positions)} of {len(self.runs)} runs {reason}: {listed}."
-                )
+        if self.kept:
+            notes.append(self._note("Kept", self.kept, "from the CSV file"))
+        if self.outdated:
+            reason = "whose data, formulation or options changed"
+            notes.append(self._note("Reran", self.outdated, reason))
         return notes
 
+    def _note(self, verb: str, positions: tuple[int, ...], reason: str) -> str:
+        seeds: dict[str, list[str]] = {}
+        for position in positions:
+            run = self.runs[position]
+            name = f"{run.instance}, {run.formulation} on {run.solver}"
+            seeds.setdefault(name, []).append(str(run.seed))
+        listed = "; ".join(f"{name}, seed {' '.join(each)}" for name, each in seeds.items())
+        return f"{verb} {len(positions)} of {len(self.runs)} runs {reason}: {listed}."
+
     def __str__(self) -> str:
-        table = self.text_table()
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = [
-            "  ".join(
-                cell.rjust(width) if k in FIGURE_COLUMNS else cell.ljust(width)
-                for k, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in table
-        ]
-        title = f"Benchmark ({'medians over seeds' if self.complete else 'interrupted'})"
-        return "\n".join([title, *lines, *self.disagreements, *self.notes()])
+        title = "Benchmark (medians over seeds)" if self.complete else "Benchmark (interrupted)"
+        return "\n".join([title, *_aligned(self.text_table()), *self.disagreements, *self.notes()])
+
+
+def _beats(objective: float, bound: float) -> bool:
+    return objective > bound + _SOLVER_TOLERANCE * (1 - bound) + _ROUNDING
 
 
 def _label(run: BenchmarkRun) -> str:
     return f"{run.instance}, {run.formulation} on {run.solver}, seed {run.seed}"
 
 
-def _median(runs: list[BenchmarkRun], name: str, form: str) -> str:
-    known = [getattr(run, name) for run in runs if not math.isnan(getattr(run, name))]
+def _median(runs: list[BenchmarkRun], attribute: str, form: str) -> str:
+    values = [getattr(run, attribute) for run in runs]
+    known = [value for value in values if not math.isnan(value)]
     return format(statistics.median(known), form) if known else "-"
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
+    """A line for each row, with figures to the right of their columns and text to the left."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = []
+    for row in table:
+        cells = []
+        for column, cell in enumerate(row):
+            pad = cell.rjust if column in FIGURE_COLUMNS else cell.ljust
+            cells.append(pad(widths[column]))
+        lines.append("  ".join(cells).rstrip())
+    return lines

@@ -27,14 +27,21 @@ from mo_opt.io.text import File
 from mo_opt.solvers import backend
 from mo_opt.status import Status
 
+# The solvers that this process has loaded: (name, whether for the true problem).
 _warmed_up: set[tuple[str, bool]] = set()
 
 
 @dataclass(frozen=True)
 class _Task:
-    """``setup`` and ``sample_digest`` become a run's ``setup`` and ``sample``.
+    """One run that is still to be made.
 
-    Without a ``sample`` it solves the true problem.
+    Attributes:
+        instance: The problem.
+        sample: The sample to solve. None stands for the true problem.
+        settings: The solver, the gap and the seed.
+        time_limit: In seconds.
+        setup: Becomes the run's ``setup``.
+        sample_digest: Becomes the run's ``sample``.
     """
 
     instance: Instance
@@ -47,13 +54,20 @@ class _Task:
     @property
     def key(self) -> Key:
         formulation = TRUE_PROBLEM if self.sample is None else self.sample.formulation.name
-        return (
-            self.instance.name,
-            formulation,
-            self.settings.solver.name,
-            self.settings.seed,
-            self.setup,
-        )
+        solver = self.settings.solver.name
+        return Key(self.instance.name, formulation, solver, self.settings.seed, self.setup)
+
+
+@dataclass(frozen=True)
+class _SharedOptions:
+    """The options of ``run_benchmark`` that are the same for all runs."""
+
+    scenarios: int
+    sampling: str
+    gap: float | None
+    solver_options: Mapping[str, Any] | None
+    log: bool
+    time_limit: float
 
 
 def run_benchmark(
@@ -80,11 +94,11 @@ def run_benchmark(
             is the default method of ``design_network``, which takes no sample.
         solvers: Their names, or configured Pyomo solver objects.
         seeds: For one seed, all formulations and solvers see the same scenarios.
-        scenarios: As for ``design_network``.
-        sampling: Likewise.
-        gap: Likewise.
-        solver_options: Likewise; they go to every solver.
-        log: Likewise.
+        scenarios: How many to optimise on.
+        sampling: ``monte_carlo``, ``enumerate`` or ``auto``, as for ``design_network``.
+        gap: Stop each run at this relative gap. Default: 0, or 0.01 for ``true_risk``.
+        solver_options: Options under the solver's own names. They go to every solver.
+        log: Show the solver's own log.
         time_limit: Seconds for each run.
         csv: A file that gets each row as it finishes. A run that it holds for the same data,
             formulation and options is kept, so the same call resumes an interrupted benchmark.
@@ -92,75 +106,125 @@ def run_benchmark(
         progress: Show a progress line on standard error.
 
     Returns:
-        A ``Benchmark``. An ``AccuracyWarning`` says if two runs disagree on an optimum.
+        A ``Benchmark``. After Ctrl-C it holds the runs that were finished.
+
+    Raises:
+        InputError: If an instance, formulation, solver or option is unknown or not valid; if one of
+            the four lists is empty or repeats an entry; or if ``csv`` cannot be written, or holds
+            something other than a benchmark.
+        SolverError: If a solver fails.
+
+    Warns:
+        AccuracyWarning: If one run's design beats another run's bound on the same sample.
+
+    Example:
+        >>> result = mo.run_benchmark(["grid-2x2"], seeds=[0], scenarios=20, csv="runs.csv")
+        >>> [str(run.status) for run in result.runs]
+        ['optimal', 'optimal']
+        >>> mo.run_benchmark(["grid-2x2"], seeds=[0], scenarios=20, csv="runs.csv").kept
+        (0, 1)
     """
-    problems = [
+    loaded = [
         each if isinstance(each, Instance) else load_instance(each)
         for each in checks.items(instances, "instances")
     ]
-    models = checks.items(formulations, "formulations")
-    engines = checks.items(solvers, "solvers")
-    numbers = [checks.count(seed, "a seed", low=0) for seed in checks.items(seeds, "seeds")]
-    size = checks.count(scenarios, "scenarios")
-    checks.choice(sampling, "sampling", SAMPLINGS)
-    seconds = Watch(time_limit).time_limit
+    formulations = checks.items(formulations, "formulations")
+    solvers = checks.items(solvers, "solvers")
+    seeds = [checks.count(seed, "a seed", low=0) for seed in checks.items(seeds, "seeds")]
+    options = _SharedOptions(
+        scenarios=checks.count(scenarios, "scenarios"),
+        sampling=checks.choice(sampling, "sampling", SAMPLINGS),
+        gap=gap,
+        solver_options=solver_options,
+        log=log,
+        time_limit=Watch(time_limit).time_limit,
+    )
 
     tasks = []
-    for instance in problems:
-        data = fingerprint.describe_instance(instance)
-        for model, engine in product(models, engines):
-            is_true = model in (TRUE_PROBLEM, "default")
-            sample = None if is_true else Sample.of(size, sampling, model)
-            settings = Settings.of(engine, solver_options, log, gap, 0, DEFAULT_GAP * is_true)
-            options = (TRUE_PROBLEM, seconds) if is_true else (size, sampling, seconds)
-            departures = _departures(model, engine, solver_options, settings.gap)
-            digests = [fingerprint.digest(data, options, each) for each in (departures, {})]
-            tasks += [
-                _Task(instance, sample, replace(settings, seed=seed), seconds, *digests)
-                for seed in numbers
-            ]
-    if not tasks or len({task.key for task in tasks}) < len(tasks):
+    for instance in loaded:
+        description = fingerprint.describe_instance(instance)
+        for formulation, solver in product(formulations, solvers):
+            task = _task(instance, description, formulation, solver, options)
+            tasks += [replace(task, settings=replace(task.settings, seed=seed)) for seed in seeds]
+    has_repeats = len({task.key for task in tasks}) < len(tasks)
+    if not tasks or has_repeats:
         raise InputError(
             "instances, formulations, solvers and seeds each need one or more different entries"
         )
+
     result = _run_all(tasks, Ledger(csv), checked_executor(executor), progress)
     for sentence in result.disagreements:
         checks.warn(f"{sentence}; check its rows", AccuracyWarning)
     return result
 
 
-def _departures(
+def _task(
+    instance: Instance,
+    description: str,
+    formulation: str | Formulation,
+    solver: Any,
+    options: _SharedOptions,
+) -> _Task:
+    """The task for seed 0. ``description`` is the instance's, for the digests."""
+    problem_options: tuple[Any, ...]
+    if formulation in (TRUE_PROBLEM, "default"):
+        sample = None
+        default_gap = DEFAULT_GAP
+        problem_options = (TRUE_PROBLEM, options.time_limit)
+    else:
+        sample = Sample.of(options.scenarios, options.sampling, formulation)
+        default_gap = 0.0
+        problem_options = (options.scenarios, options.sampling, options.time_limit)
+    settings = Settings.of(solver, options.solver_options, options.log, options.gap, 0, default_gap)
+    customised = _customised(formulation, solver, options.solver_options, settings.gap)
+    return _Task(
+        instance,
+        sample,
+        settings,
+        options.time_limit,
+        setup=fingerprint.digest(description, problem_options, customised),
+        sample_digest=fingerprint.digest(description, problem_options, {}),
+    )
+
+
+def _customised(
     formulation: str | Formulation, solver: Any, options: Mapping[str, Any] | None, gap: float
 ) -> dict[str, Any]:
-    """What a run's names do not tell."""
-    departures = {
+    """What decides a run besides the names of its formulation and its solver."""
+    settings = {
         "formulation": None if isinstance(formulation, str) else formulation,
         "solver": None if isinstance(solver, str) else sorted(solver.options.items()),
         "options": sorted((options or {}).items()),
         "gap": gap,
     }
-    return {name: value for name, value in departures.items() if value}
+    return {name: value for name, value in settings.items() if value}
 
 
 def _run_all(
     tasks: list[_Task], ledger: Ledger, executor: Executor | None, progress: bool
 ) -> Benchmark:
-    held = set(ledger.runs)
-    undone = [task for task in tasks if task.key not in held]
+    """Run the tasks that the ledger lacks, and collect the runs of all."""
+    held_before = set(ledger.runs)
+    undone = [task for task in tasks if task.key not in held_before]
     with Watch(progress=progress) as watch:
         for run in _runs(undone, executor, watch):
             if run.status != Status.INTERRUPTED:
                 ledger.add(run)
                 watch.show(str(run))
+
     done = [task for task in tasks if task.key in ledger.runs]
-    held_names = {key[:-1] for key in held}
+    held_with_any_setup = {key.without_setup() for key in held_before}
+    kept = []
+    outdated = []
+    for position, task in enumerate(done):
+        if task.key in held_before:
+            kept.append(position)
+        elif task.key.without_setup() in held_with_any_setup:
+            outdated.append(position)
+    # A row from the first release has no ``sample``, so it is filled in.
+    runs = tuple(replace(ledger.runs[task.key], sample=task.sample_digest) for task in done)
     return Benchmark(
-        tuple(replace(ledger.runs[task.key], sample=task.sample_digest) for task in done),
-        complete=len(done) == len(tasks),
-        kept=tuple(k for k, task in enumerate(done) if task.key in held),
-        outdated=tuple(
-            k for k, task in enumerate(done) if task.key not in held and task.key[:-1] in held_names
-        ),
+        runs, complete=len(done) == len(tasks), kept=tuple(kept), outdated=tuple(outdated)
     )
 
 
@@ -170,7 +234,9 @@ def _runs(tasks: list[_Task], executor: Executor | None, watch: Watch) -> Iterat
         return
     for number, task in enumerate(tasks, 1):
         if not watch.interrupted:
-            watch.show(f"run {number} of {len(tasks)}: {', '.join(task.key[:3])}")
+            key = task.key
+            names = f"{key.instance}, {key.formulation}, {key.solver}"
+            watch.show(f"run {number} of {len(tasks)}: {names}")
             yield _run(task, watch)
 
 
@@ -178,30 +244,34 @@ def _run(task: _Task, watch: Watch) -> BenchmarkRun:
     _warm_up(task)
     design = _design(task, watch.part(task.time_limit, quiet=True))
     known = best_known(task.instance)
+    key = task.key
     return BenchmarkRun(
-        *task.key[:4],
-        design.status,
-        design.build_time,
-        design.solve_time,
-        design.nodes,
-        design.cuts,
-        design.gap,
-        design.objective,
-        design.bound,
-        design.scenarios,
-        task.setup,
-        design.root_bound,
-        task.sample_digest,
-        design.reliability.unreliability,
-        design.reliability.relative_error,
-        math.nan if known is None else known.unreliability,
+        instance=key.instance,
+        formulation=key.formulation,
+        solver=key.solver,
+        seed=key.seed,
+        status=design.status,
+        build_time=design.build_time,
+        solve_time=design.solve_time,
+        nodes=design.nodes,
+        cuts=design.cuts,
+        gap=design.gap,
+        objective=design.objective,
+        bound=design.bound,
+        scenarios=design.scenarios,
+        setup=task.setup,
+        root_bound=design.root_bound,
+        sample=task.sample_digest,
+        unreliability=design.reliability.unreliability,
+        relative_error=design.reliability.relative_error,
+        best_known=math.nan if known is None else known.unreliability,
     )
 
 
 def _design(task: _Task, watch: Watch) -> Design:
     instance = task.instance
     problem = Problem.of(
-        instance.network, instance.failures, instance.budget, None, instance.terminals, (), ()
+        instance.network, instance.failures, instance.budget, terminals=instance.terminals
     )
     if task.sample is None:
         return design_for_the_truth(problem, None, task.settings, None, watch)
@@ -211,14 +281,16 @@ def _design(task: _Task, watch: Watch) -> Design:
 def _warm_up(task: _Task) -> None:
     """Load the solver and the kernels, so that the first run is not charged for it."""
     solver = task.settings.solver
-    if (kind := (solver.name, task.sample is None)) not in _warmed_up:
-        small = replace(
-            task,
-            instance=load_instance("complete-5", mean_rate=0.2),
-            sample=task.sample and Sample(30, "monte_carlo", resolve("strong")),
-            settings=replace(
-                task.settings, solver=backend(solver.name if solver.is_native else "highs")
-            ),
-        )
-        _design(small, Watch())
-        _warmed_up.add(kind)
+    is_true_problem = task.sample is None
+    if (solver.name, is_true_problem) in _warmed_up:
+        return
+    # The user's options are left out, and HiGHS stands in for a solver that runs through Pyomo.
+    plain_solver = backend(solver.name if solver.is_native else "highs")
+    small_task = replace(
+        task,
+        instance=load_instance("complete-5", mean_rate=0.2),
+        sample=None if is_true_problem else Sample(30, "monte_carlo", resolve("strong")),
+        settings=replace(task.settings, solver=plain_solver),
+    )
+    _design(small_task, Watch())
+    _warmed_up.add((solver.name, is_true_problem))
