@@ -2,10 +2,12 @@
 
 import importlib
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing import active_children, get_context
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from mo_opt.io.names import Names
 _LONGEST_FILE_NAME = 255  # a longer text is a list of links, and looking it up as a file raises
 _MOST_POINTS = 10_000
 _SECONDS_TO_CONNECT = 10
+_SECONDS_TO_EXIT = 0.5  # for an idle worker to end by itself
 
 
 def words(values: Iterable[str] | None) -> list[str]:
@@ -170,16 +173,27 @@ def _dask_client(address: str) -> Any:
 
 @contextmanager
 def _process_pool(workers: int) -> Iterator[Executor]:
+    """A pool whose workers end with the block, even if they are still running tasks."""
     other_children = set(active_children())
     pool = ProcessPoolExecutor(workers, get_context("spawn"), prepare_worker)
     try:
         yield pool
-    except BaseException as error:
-        # Tasks that still run are no longer wanted, and shutting down would wait for them.
-        for worker in set(active_children()) - other_children:
-            worker.terminate()
-        if isinstance(error, BrokenExecutor):
-            raise SolverError("a worker process died, perhaps for lack of memory") from None
-        raise
+    except BrokenExecutor:
+        raise SolverError("a worker process died, perhaps for lack of memory") from None
     finally:
-        pool.shutdown(cancel_futures=True)
+        _shut_down(pool, set(active_children()) - other_children)
+
+
+def _shut_down(pool: Executor, workers: set[BaseProcess]) -> None:
+    """Shutting down waits for running tasks, so a timer ends the workers that keep it waiting."""
+
+    def terminate_workers() -> None:
+        for worker in workers:
+            worker.terminate()
+
+    # The pool must drop its cancelled tasks before it sees a worker die.
+    # Otherwise, in Python 3.11, its own thread raises when it tries to mark them as failed.
+    timer = threading.Timer(_SECONDS_TO_EXIT, terminate_workers)
+    timer.start()
+    pool.shutdown(cancel_futures=True)
+    timer.cancel()
