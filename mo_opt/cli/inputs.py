@@ -162,7 +162,9 @@ class Inputs:
             file, sheet = arguments.with_sheet(Path(weights))
             needs = "a site, and its weight (or customers, or load)"
             table = tabular.read_table(file, has_weights, needs, self.options_for(sheet))
-            column = site_tables.column_of_sites(table, network) or table.header.matches("node")[0]
+            column = site_tables.column_of_sites(table, network)
+            if column is None:
+                column = table.header.matches("node")[0]
             return table, site_tables.sites_of(table, column, network)
         found = self._own_tables_of_weights()
         if not found:

@@ -84,6 +84,12 @@ def test_sites_fail_and_weigh_by_columns_of_their_table(plan, network):
     assert '--weights "customers" would weigh them' in plan.err
 
 
+def test_a_file_of_weights_may_name_its_sites_in_the_first_column_beside_other_ids(plan):
+    Path("weights.csv").write_text("name,id,weight\na,101,3\nb,102,1\n")
+    found = plan("reliability links.csv --p 0.1 --sources dc --weights weights.csv --json")
+    assert found["unserved"] == pytest.approx((3 * 0.1 + 1 * 0.19) / 4)
+
+
 def test_a_table_of_sites_is_failure_data_in_python_too(plan):
     network = mo.read_network("links.csv")
     model = mo.read_failures(["links.csv", "sites.csv"], network)
