@@ -18,13 +18,15 @@ ROOT = 0
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """Reaching any source is reaching one node into which all the sources are merged.
+    """The terminals and sources of a problem, with the graph on which it is solved.
+
+    All sources are merged into one node, so that reaching any source is reaching that node.
 
     Attributes:
-        graph: With the sources merged into ``ROOT``. A link between two of them is a loop.
+        graph: The network with its sources merged into ``ROOT``. A link between two is a loop.
         place: For each node of the network, its node in the graph.
-        terminals: Positions in the network.
-        sources: Likewise; empty if the terminals need only reach each other.
+        terminals: The terminals' positions in the network.
+        sources: The sources' positions; empty if the terminals need only reach each other.
         shares: For each node of the graph, its part of the terminals' weight; None without weights.
         weights: The terminals' weights as they were given.
     """
@@ -44,6 +46,7 @@ class Demand:
         sources: Iterable[Node] | None = None,
         weights: Mapping[Any, float] | None = None,
     ) -> "Demand":
+        """Check a user's terminals, sources and weights, and merge the sources."""
         n_nodes = len(network.nodes)
         served = network.terminal_positions(terminals)
         if sources is None:
@@ -51,44 +54,51 @@ class Demand:
                 raise InputError("weights need sources: say what a site is cut off from")
             graph = Graph(n_nodes, network.end_positions, served)
             return cls(graph, np.arange(n_nodes), served, np.zeros(0, dtype=np.int64))
-        roots = network.terminal_positions(sources, "sources")
-        is_other = ~np.isin(np.arange(n_nodes), roots)
-        if not is_other.any():
+
+        source_positions = network.terminal_positions(sources, "sources")
+        is_site = ~np.isin(np.arange(n_nodes), source_positions)
+        if not is_site.any():
             raise InputError("every node is a source, so there is no site to serve")
         if terminals is None:
-            served = np.flatnonzero(is_other)
-        place = np.where(is_other, np.cumsum(is_other), ROOT)
+            served = np.flatnonzero(is_site)
+        place = np.where(is_site, np.cumsum(is_site), ROOT)
         graph = Graph(
-            1 + int(is_other.sum()), place[network.end_positions], np.union1d(place[served], ROOT)
+            n_nodes=1 + int(is_site.sum()),
+            ends=place[network.end_positions],
+            terminals=np.union1d(place[served], ROOT),
         )
         if weights is None:
-            return cls(graph, place, served, roots)
-        own = _checked_weights(network, weights)[served]
-        if not own.any():
+            return cls(graph, place, served, source_positions)
+
+        served_weights = _checked_weights(network, weights)[served]
+        if not served_weights.any():
             raise InputError("weights are 0 for every terminal; at least one must count")
-        relative = own / own.max()
+        relative = served_weights / served_weights.max()  # so that the sum cannot overflow
         shares = np.bincount(place[served], relative / relative.sum(), graph.n_nodes)
         shares[ROOT] = 0.0
-        given = {network.nodes[k]: float(w) for k, w in zip(served, own, strict=True)}
-        return cls(graph, place, served, roots, shares.astype(np.float64), given)
+        by_node = {
+            network.nodes[position]: float(weight)
+            for position, weight in zip(served, served_weights, strict=True)
+        }
+        return cls(graph, place, served, source_positions, shares.astype(np.float64), by_node)
 
     def named_terminals(self, network: Network) -> tuple[Node, ...] | None:
-        """None if they are the default ones."""
+        """The terminals' labels; None if they are the default, every node but the sources."""
         default = np.setdiff1d(np.arange(len(network.nodes)), self.sources)
         is_default = np.array_equal(self.terminals, default)
         return None if is_default else tuple(network.nodes[k] for k in self.terminals)
 
     def named_sources(self, network: Network) -> tuple[Node, ...] | None:
+        """The sources' labels; None if there are no sources."""
         return tuple(network.nodes[k] for k in self.sources) or None
 
 
 def _checked_weights(network: Network, weights: Mapping[Any, float]) -> Floats:
-    """A node that is left out weighs nothing."""
+    """A weight for each node of the network. A node that is left out weighs nothing."""
     if not hasattr(weights, "items"):
         raise InputError(f"weights must map nodes to numbers, not be {weights!r}")
     values = np.zeros(len(network.nodes))
     for node, weight in weights.items():
-        values[network.node_position(node, "weights")] = checks.number(
-            weight, f"the weight of {node!r}"
-        )
+        value = checks.number(weight, f"the weight of {node!r}")
+        values[network.node_position(node, "weights")] = value
     return values

@@ -18,8 +18,10 @@ EVENT = "event"
 
 HOURS_A_YEAR = 8760.0
 MINUTES_A_YEAR = 60 * HOURS_A_YEAR
+_SECONDS_AN_HOUR = 3600
 
-# The longest first: a period is written in the longest unit that divides it.
+# Each unit's length in hours, and its spellings. The longest comes first, because a period is
+# written in the longest unit that divides it.
 _TIME_UNITS = {
     "year": (HOURS_A_YEAR, "y yr yrs year years annum"),
     "month": (HOURS_A_YEAR / 12, "mo month months"),
@@ -27,15 +29,16 @@ _TIME_UNITS = {
     "day": (24.0, "d day days"),
     "hour": (1.0, "h hr hrs hour hours"),
     "minute": (1 / 60, "min mins minute minutes"),
-    "second": (1 / 3600, "s sec secs second seconds"),
+    "second": (1 / _SECONDS_AN_HOUR, "s sec secs second seconds"),
 }
 HOURS_IN = {word: hours for hours, words in _TIME_UNITS.values() for word in words.split()}
 
-_PERIOD = re.compile(r"(?:per )?(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)? ?([a-z]+)")
+_NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?|\.\d+"
+_PERIOD = re.compile(rf"(?:per )?(?P<count>{_NUMBER})? ?(?P<unit>[a-z]+)")
 
 
 def checked(footing: Any) -> str | None:
-    """In its one spelling: ``"24h"`` and ``timedelta(days=1)`` both give ``"1 day"``."""
+    """A footing in its standard spelling: ``"24h"`` and ``timedelta(days=1)`` give ``"1 day"``."""
     if footing is None:
         return None
     text = str(footing).strip().lower()
@@ -51,17 +54,18 @@ def checked(footing: Any) -> str | None:
 
 
 def parsed_hours(period: Any) -> float | None:
-    """The length of ``"6h"``, ``"1 day"`` or a ``timedelta``; None for anything else."""
+    """The hours in ``"6h"``, ``"1 day"`` or a ``timedelta``; None for anything else."""
     if isinstance(period, timedelta):
-        return period.total_seconds() / 3600
-    found = _PERIOD.fullmatch(" ".join(str(period).lower().split()))
-    if found is None or found[2] not in HOURS_IN:
+        return period.total_seconds() / _SECONDS_AN_HOUR
+    text = " ".join(str(period).lower().split())
+    found = _PERIOD.fullmatch(text)
+    if found is None or found["unit"] not in HOURS_IN:
         return None
-    return float(found[1] or 1) * HOURS_IN[found[2]]
+    return float(found["count"] or 1) * HOURS_IN[found["unit"]]
 
 
 def hours(footing: str | None) -> float | None:
-    """The length of a footing that is a period."""
+    """The hours in a footing that is a period; None for any other footing."""
     return None if footing in (None, UNAVAILABILITY, EVENT) else parsed_hours(footing)
 
 
@@ -88,7 +92,7 @@ def in_words(footing: str | None) -> str:
 
 
 def question(footing: str) -> str:
-    """What the unreliability of a network answers."""
+    """The question that a network's unreliability answers on this footing."""
     if footing == UNAVAILABILITY:
         return "is it cut at a random moment?"
     if footing == EVENT:
@@ -97,9 +101,9 @@ def question(footing: str) -> str:
 
 
 def downtime_a_year(unavailability: float) -> str:
-    """Such as ``5.26 minutes``."""
+    """The time a year that is spent down, as text such as ``5.26 minutes``."""
     for name in ("day", "hour", "minute"):
         amount = unavailability * HOURS_A_YEAR / HOURS_IN[name]
         if amount >= 2:
             return f"{amount:.3g} {name}s"
-    return f"{unavailability * HOURS_A_YEAR * 3600:.3g} seconds"
+    return f"{unavailability * HOURS_A_YEAR * _SECONDS_AN_HOUR:.3g} seconds"

@@ -9,7 +9,8 @@ import numpy as np
 from mo_opt._util.types import Floats, Interval
 
 Z95 = 1.959963984540054
-# Both are beyond 95%, since weights are skewed, and sampling stops when their spread is small.
+# These two give more than 95% on purpose. Weights are skewed, and sampling tends to stop just when
+# their spread happens to be small.
 _Z_OF_WEIGHTS = 2.2
 _BLOCK_QUANTILE = 0.99
 
@@ -26,7 +27,10 @@ def wilson(hits: Any, trials: Any) -> tuple[Any, Any]:
 
 @dataclass
 class RunningMean:
-    """The mean of non-negative values, kept relative to the largest: 1e-200 has no square."""
+    """The mean of non-negative values that come in batches.
+
+    The sums are kept relative to the largest value, because the square of 1e-200 underflows.
+    """
 
     count: int = 0
     largest: float = 0.0
@@ -34,10 +38,12 @@ class RunningMean:
     _squares: float = 0.0
 
     def add(self, values: Floats) -> None:
+        """Take in a batch of values."""
         self.count += len(values)
         largest = max(self.largest, float(values.max(initial=0.0)))
         if largest > 0:
-            shrink, scaled = self.largest / largest, values / largest
+            shrink = self.largest / largest
+            scaled = values / largest
             self._sum = self._sum * shrink + float(scaled.sum())
             self._squares = self._squares * shrink**2 + float(np.square(scaled).sum())
             self.largest = largest
@@ -53,10 +59,12 @@ class RunningMean:
 
     @property
     def effective_size(self) -> float:
+        """Kish's effective sample size: about how many of the values carry the mean."""
         return self._sum**2 / self._squares if self._squares else 0.0
 
     @property
     def relative_error(self) -> float:
+        """The standard error over the mean; infinite while all values are 0."""
         return self.standard_error / self.mean if self.mean else math.inf
 
     @property
@@ -69,42 +77,51 @@ class RunningMean:
 
     @property
     def probability_interval(self) -> Interval:
-        """For weights that estimate a probability. Near 1, the rare outcome is the other one,
-        which no weight looks out for, so the interval is at least that of plain sampling."""
+        """The interval for weights that estimate a probability.
+
+        Near 1, the rare outcome is the complement, which the sampler does not aim at. There the
+        interval is made at least as wide as that of plain sampling.
+        """
         low, high = self.interval
         if self.mean > 0.5:
-            plain = wilson(min(1.0, self.mean) * self.count, self.count)
-            low, high = min(low, float(plain[0])), max(high, float(plain[1]))
+            plain_low, plain_high = wilson(min(1.0, self.mean) * self.count, self.count)
+            low = min(low, float(plain_low))
+            high = max(high, float(plain_high))
         return min(1.0, low), min(1.0, high)
 
 
 class BlockMeans:
-    """Means of non-negative values over equal blocks. Squares are of ratios: 1e-200 has none."""
+    """Means of non-negative values over equal blocks, with errors from the blocks' spread.
+
+    The squares are kept relative to the largest value, because the square of 1e-200 underflows.
+    """
 
     def __init__(self) -> None:
         self.count = 0
         self.mean: Any = 0.0
-        self._unit: Any = 0.0
+        self._largest: Any = 0.0
         self._squares: Any = 0.0
 
     def add(self, values: Floats) -> None:
-        unit = np.maximum(np.maximum(self._unit, values), np.finfo(float).tiny)
+        """Take in one block's mean of each quantity."""
+        largest = np.maximum(np.maximum(self._largest, values), np.finfo(float).tiny)
         self.count += 1
         self.mean = self.mean + (values - self.mean) / self.count
-        self._squares = self._squares * (self._unit / unit) ** 2 + (values / unit) ** 2
-        self._unit = unit
+        self._squares = self._squares * (self._largest / largest) ** 2 + (values / largest) ** 2
+        self._largest = largest
 
     @property
     def relative_error(self) -> Floats:
-        """0 for an event that was not seen."""
-        mean = np.where(self.mean > 0, self.mean / self._unit, np.inf)
-        excess = np.maximum(0.0, self._squares / self.count / mean**2 - 1)
-        return np.asarray(np.sqrt(excess / max(1, self.count - 1)))
+        """The standard error over the mean; 0 for an event that was not seen."""
+        scaled_mean = np.where(self.mean > 0, self.mean / self._largest, np.inf)
+        relative_variance = np.maximum(0.0, self._squares / self.count / scaled_mean**2 - 1)
+        return np.asarray(np.sqrt(relative_variance / max(1, self.count - 1)))
 
     @property
     def interval(self) -> tuple[Floats, Floats]:
         """Symmetric in the logarithm, since the mean of rare weights is skewed to the right."""
         from scipy.special import stdtrit
 
-        factor = np.exp(stdtrit(max(1, self.count - 1), _BLOCK_QUANTILE) * self.relative_error)
+        student_t = stdtrit(max(1, self.count - 1), _BLOCK_QUANTILE)
+        factor = np.exp(student_t * self.relative_error)
         return self.mean / factor, self.mean * factor

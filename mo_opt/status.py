@@ -4,7 +4,19 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
-    """``OPTIMAL`` always rests on a proof; ``FEASIBLE`` is a valid answer without one."""
+    """How a search ended. Each member equals its name in lower case.
+
+    Attributes:
+        OPTIMAL: The answer is proven to be the best.
+        FEASIBLE: The answer is valid, but there is no proof that it is the best.
+        TIME_LIMIT: The time ran out before the search was done.
+        INFEASIBLE: No answer meets the constraints.
+        INTERRUPTED: Ctrl-C ended the search.
+
+    Example:
+        >>> mo.Status.TIME_LIMIT == "time_limit"
+        True
+    """
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
