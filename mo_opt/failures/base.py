@@ -25,7 +25,11 @@ from mo_opt.network import Network, as_network
 R = TypeVar("R")
 
 Lives = Callable[[int, np.random.Generator], Floats]
-"""From a number of samples, to samples x links."""
+"""Takes a number of samples and a generator; gives samples x links of failure times."""
+
+# A block of samples is as large as keeps links x words within the first, up to the second.
+_WORDS_A_BLOCK = 2**16
+_MOST_WORDS_A_LINK = 512
 
 
 class Block(NamedTuple):
@@ -36,21 +40,39 @@ class Block(NamedTuple):
 
 
 class FailureModel(Record, ABC):
-    """A joint distribution of which links have failed.
+    """A joint distribution of which links have failed: the base class of all failure models.
+
+    A model whose links have names is matched to a network by name, and otherwise by position.
+    There is no need to subclass it: ``Scenarios`` takes samples from any simulator.
 
     Attributes:
+        n_links: The number of links.
+        links: The links' names; None if they have none.
         footing: Which question it answers. ``"unavailability"``: is a link down at a random
             moment? A period such as ``"1 year"``: does it fail within that period? ``"event"``:
             does it fail in one disaster? None if that is not stated.
+
+    Methods:
+        sample: Draw scenarios.
+        marginals: Give each link's failure probability.
+        correlation: Give the correlations of the failures.
+
+    Example:
+        >>> model = mo.Independent({"north": 0.1, "south": 0.2})
+        >>> isinstance(model, mo.FailureModel), model.links
+        (True, ('north', 'south'))
+        >>> model.sample(5, rng=0).shape
+        (5, 2)
     """
 
     link_index: LinkIndex
     footing: str | None = None
     doubts: tuple[Doubt, ...] = ()
-    """Of the logs that it was fitted to. They are neither compared nor saved."""
+    """The uncertainty of each log that the model was fitted to. It is not compared or saved."""
 
     @property
     def n_links(self) -> int:
+        """The number of links."""
         return self.link_index.size
 
     @property
@@ -59,101 +81,171 @@ class FailureModel(Record, ABC):
         return self.link_index.names
 
     def sample(self, n: int, *, rng: Rng = None) -> Bools:
-        """``n`` x links, ``True`` where the link failed, with every link built."""
+        """Draw scenarios, with every link taken as built.
+
+        Args:
+            n: How many scenarios to draw.
+            rng: A seed or a generator.
+
+        Returns:
+            An array of ``n`` x links, which is ``True`` where the link failed.
+
+        Raises:
+            InputError: If ``n`` is not a whole number of 0 or more, or ``rng`` cannot be used.
+        """
         n = checks.count(n, "n", low=0)
-        everything = self.given_links(np.ones(self.n_links, dtype=np.bool_))
-        tables = everything.map_blocks(lambda block: bits.unpack(*block), n, seeds.to_seed(rng))
-        return np.concatenate([np.zeros((0, self.n_links), dtype=np.bool_), *tables])
+        all_built = self.given_links(np.ones(self.n_links, dtype=np.bool_))
+        tables = all_built.map_blocks(lambda block: bits.unpack(*block), n, seeds.to_seed(rng))
+        no_rows = np.zeros((0, self.n_links), dtype=np.bool_)  # gives the shape when n is 0
+        return np.concatenate([no_rows, *tables])
 
     @abstractmethod
     def marginals(self) -> Floats:
-        """Each link's failure probability."""
+        """Give each link's failure probability, with every link taken as built.
+
+        Returns:
+            An array with one probability for each link.
+        """
 
     def correlation(self) -> Floats:
-        """Correlations of the failures; NaN for a link that never fails, or always does."""
+        """Give the correlations of the failures, with every link taken as built.
+
+        Returns:
+            An array of links x links. A link that never fails, or always does, has NaN.
+        """
         p = self.marginals()
         deviation = np.sqrt(p * (1 - p))
         deviation[deviation == 0] = np.nan
         matrix = self.covariance() / deviation[:, None] / deviation[None, :]
-        np.fill_diagonal(matrix, deviation / deviation)
+        np.fill_diagonal(matrix, deviation / deviation)  # 1, or NaN
         return np.asarray(np.clip(matrix, -1.0, 1.0))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.n_links} links)"
 
+    # The hooks that every model implements, along with ``marginals`` and ``Record.arguments``.
+
     @abstractmethod
     def covariance(self) -> Floats:
-        """Of the failure indicators. The diagonal is not read."""
+        """Give the covariances of the failure indicators, as links x links.
+
+        Only ``correlation`` calls it, and does not read the diagonal.
+        """
 
     @abstractmethod
     def draw(self, size: int, rng: np.random.Generator) -> Bits:
-        """A row for each link, then a row for each event of ``_conditions``."""
+        """Draw ``size`` scenarios from ``rng``, with one bit for each.
+
+        Gives a row for each link, and then a row for each event of ``conditions``. Bits past
+        ``size`` mean nothing. ``map_blocks`` and the sampler of ``NetworkLoss`` call it, on several
+        threads at once.
+        """
 
     @abstractmethod
     def reordered(self, order: Ints) -> Self:
-        """The same model, with link ``order[i]`` at position ``i``."""
+        """Give a new model of the same law, with link ``order[i]`` at position ``i``.
 
-    def conditions(self) -> Conditions:
-        """The events that act only if certain links are built."""
-        return Conditions.none()
-
-    def given_links(self, built: Bools) -> "FailureModel":
-        """The model that acts on a design. It has no conditions left."""
-        return self
-
-    def shock_table(self) -> ShockTable | None:
-        """The model as independent shocks, if it can be written so."""
-        return None
-
-    def forcing(self, sets: Ragged) -> Forcing | None:
-        """A sampler that makes these sets of links fail, for a model without a table of shocks."""
-        return None
+        ``matched`` calls it to follow a network's order, and then sets attributes of the result.
+        """
 
     @abstractmethod
     def life_sampler(self) -> Lives:
-        """A sampler of the links' failure times, for a model with no conditions."""
+        """Give a sampler of the links' failure times, which are infinite if they never fail.
+
+        ``mean_time_to_failure`` calls it on the result of ``given_links``, so there are no
+        conditions. It runs the sampler on several threads at once.
+        """
+
+    # The hooks that a model may override.
+
+    def conditions(self) -> Conditions:
+        """Give the events that act only if certain links are built. By default there are none.
+
+        Design calls it, to read the rows that ``draw`` and ``shock_table`` have after the links'.
+        """
+        return Conditions.none()
+
+    def given_links(self, built: Bools) -> "FailureModel":
+        """Take a mask of the built links, and give the model that acts on that design.
+
+        The result has the same links, and no conditions. A model with conditions must override
+        this. ``sample``, the evaluators and design call it.
+        """
+        return self
+
+    def shock_table(self) -> ShockTable | None:
+        """Give the model as independent shocks on the rows of ``draw``; None if it is not that.
+
+        Exact evaluation needs it. Rare-event evaluation, design and ``NetworkLoss`` use it where
+        there is one. They call it often, so a model keeps its table.
+        """
+        return None
+
+    def forcing(self, sets: Ragged) -> Forcing | None:
+        """Take sets of links, and give an importance sampler that makes them fail; or None.
+
+        Rare-event evaluation and design call it on a model without a ``shock_table``. They pass
+        no sets at all to ask whether the model has such a sampler.
+        """
+        return None
 
     def at_time(self, time: float) -> Self:
+        """Give the model at another mission time. By default there is none to vary.
+
+        ``reliability_curve`` and the command line call it, and so do the readers when they put
+        files on one footing.
+        """
         raise InputError(f"a {type(self).__name__} model has no mission time to vary")
 
     def for_network(self, network: Network) -> "FailureModel":
-        """The model itself, unless it needs a network to know its links."""
+        """Give a model that knows its links: this one, unless it takes them from ``network``.
+
+        ``matched`` calls it before anything else.
+        """
         return self
 
+    # What the library builds on the hooks. Models need not override these.
+
     def with_footing(self, footing: str | None) -> Self:
+        """A copy that states another footing. Its probabilities stay as they are."""
         model = copy.copy(self)
         model.footing = footing
         return model
 
     def with_doubts(self, doubts: tuple[Doubt, ...]) -> Self:
+        """A copy that carries the uncertainty of the logs that it was fitted to."""
         model = copy.copy(self)
         model.doubts = doubts
         return model
 
     def footing_at(self, time: float, own_time: float) -> str | None:
-        """The footing once the mission time goes from ``own_time`` to ``time``."""
+        """For ``at_time``: the footing once the mission time goes from ``own_time`` to ``time``."""
         if self.footing is None:
             return None
         length = footings.hours(self.footing)
         if length is None:
             raise InputError(
-                f"the failure model gives {footings.in_words(self.footing)}, so it has no "
-                "mission time to vary; read its rates on a period, with the footing option"
+                f"the failure model gives {footings.in_words(self.footing)}, "
+                "so it has no mission time to vary; "
+                "read its rates on a period, with the footing option"
             )
         return footings.of_hours(length * time / own_time) if own_time else None
 
     def reordered_links(self, order: Ints) -> Any:
+        """For ``reordered``: the ``links`` argument of the new model."""
         return self.n_links if self.links is None else [self.links[i] for i in order]
 
     def map_blocks(self, function: Callable[[Block], R], n: int, seed: int) -> Iterator[R]:
         """Apply ``function`` to ``n`` scenarios, a block at a time, on all cores."""
-        size = 64 * max(1, min(512, 2**16 // max(1, self.n_links)))
+        words_that_fit = _WORDS_A_BLOCK // max(1, self.n_links)
+        block_size = 64 * max(1, min(_MOST_WORDS_A_LINK, words_that_fit))
 
         def run(first: int) -> R:
-            count = min(size, n - first)
-            return function(Block(self.draw(count, seeds.stream(seed, first // size)), count))
+            size = min(block_size, n - first)
+            rng = seeds.stream(seed, first // block_size)
+            return function(Block(self.draw(size, rng), size))
 
-        return thread_map(run, range(0, n, size))
+        return thread_map(run, range(0, n, block_size))
 
 
 def matched(network: Network, model: Any) -> FailureModel:
@@ -162,21 +254,14 @@ def matched(network: Network, model: Any) -> FailureModel:
     A probability, or the name of an attribute that holds one, stands for independent links.
     """
     network = as_network(network)
-    model = getattr(model, "as_model", model)  # of a calibration
-    if isinstance(model, str | numbers.Real) and not isinstance(model, bool):
-        from mo_opt.failures.independent import Independent  # a subclass of FailureModel
-
-        model = Independent(model if isinstance(model, str) else float(model))
-    if not isinstance(model, FailureModel):
-        raise InputError(
-            f"the model must be a failure model such as Independent(p), not {type(model).__name__}"
-        )
-    known = model.for_network(network)
+    known = _as_model(model).for_network(network)
     if known.n_links != len(network.links):
         raise InputError(
             f"the failure model has {known.n_links} links, but the network has {len(network.links)}"
         )
-    if known.links is None or (known.links == network.links and not known.link_index.is_by_ends):
+    # Names that were made up from the links' ends may be equal to the network's only by chance.
+    has_the_same_names = known.links == network.links and not known.link_index.is_by_ends
+    if known.links is None or has_the_same_names:
         return known
     positions = network.link_index.positions(known.link_index.spec, "the failure model")
     if len(set(positions.tolist())) < len(positions):
@@ -186,3 +271,18 @@ def matched(network: Network, model: Any) -> FailureModel:
     in_order.link_index = network.link_index
     in_order.doubts = known.doubts
     return in_order
+
+
+def _as_model(model: Any) -> FailureModel:
+    """A user's model argument as a ``FailureModel``."""
+    model = getattr(model, "as_model", model)  # a Calibration stands for its model
+    if isinstance(model, str | numbers.Real) and not isinstance(model, bool):
+        # Here, because that module imports this one.
+        from mo_opt.failures.independent import Independent
+
+        return Independent(model if isinstance(model, str) else float(model))
+    if not isinstance(model, FailureModel):
+        raise InputError(
+            f"the model must be a failure model such as Independent(p), not {type(model).__name__}"
+        )
+    return model

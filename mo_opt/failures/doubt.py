@@ -12,13 +12,15 @@ from mo_opt.network import Network
 
 
 class RateDraws(NamedTuple):
-    """Models that the log allows, on a network's own positions of the links.
+    """Draws from the posterior of the shocks' rates, with links at their positions in a network.
 
     Attributes:
         members: The links of each shock.
         rates: Draws x shocks. None where failures are too common to tell their causes apart.
-        fitted_members: The shocks of the model that was fitted, and their ``fitted_rates``.
-        seen: The sets of links that failed in the log, and in ``times_seen`` how many periods.
+        fitted_members: The links of each shock of the model that was fitted.
+        fitted_rates: The rates of those shocks.
+        seen: The sets of links that failed in the log.
+        times_seen: In how many periods each of those sets failed.
     """
 
     members: Ragged
@@ -31,14 +33,20 @@ class RateDraws(NamedTuple):
 
 @dataclass(frozen=True)
 class Doubt:
-    """Of one log. ``scale`` takes its period to that of the model which holds the fitted shocks."""
+    """The uncertainty that one log leaves in the rates that were fitted to it.
+
+    Attributes:
+        draws: Gives the posterior draws for the network that is being evaluated.
+        periods: The length of the log.
+        scale: Converts a rate for the log's period to one for the model's.
+    """
 
     draws: Callable[[Network], RateDraws]
     periods: float
     scale: float = 1.0
 
     def sampler(self, drawn: RateDraws) -> Callable[[np.random.Generator], Floats]:
-        """Gives the rates of ``drawn.members`` in one model that the log allows."""
+        """A function that draws the rates of ``drawn.members`` from their posterior."""
         rates = drawn.rates
         if rates is None:
             return lambda rng: self.scale * rng.gamma(drawn.times_seen) / self.periods

@@ -2,7 +2,7 @@
 
 A sample comes from a mixture, with a part for each set and a plain part. Its weight is the model's
 density over the whole mixture's, so the weights are unbiased for every event, whichever sets were
-chosen. They are even for events that consist mostly of those sets' failures.
+chosen. Their variance is small for events that consist mostly of those sets' failures.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,8 +22,12 @@ PLAIN = -1
 """In place of a set's number: a sample that forces nothing."""
 
 PLAIN_SHARE = 0.03
+"""The share of the samples that force nothing, which bounds the weights."""
+
 _CELLS_A_BLOCK = 2**20  # samples x links
-_PILOT_SAMPLES = 64
+_LEAST_WORDS = 4  # in a block, of 64 samples each
+_MOST_WORDS = 256
+_PILOT_SAMPLES = 64  # for each set
 
 
 class Forced(NamedTuple):
@@ -35,7 +39,7 @@ class Forced(NamedTuple):
             that is not to count.
         ratio: From pairs of a sample and a set that fails in it, to that set's density over the
             model's.
-        fired: Under a model of shocks, those of each sample.
+        fired: Under a model of shocks, the shocks that fired in each sample.
     """
 
     failed: Bits
@@ -44,31 +48,40 @@ class Forced(NamedTuple):
     fired: Ragged | None = None
 
     def ratios(self, samples: Ints, sets: Ints) -> Floats:
-        """A failure that was all but impossible has an infinite ratio, and so no weight."""
+        """``ratio``, but infinite for a sample that is not to count, which then has no weight.
+
+        The ratio of a failure that was all but impossible may overflow, to the same effect.
+        """
         with np.errstate(over="ignore"):
             return np.where(np.isinf(self.plain[samples]), np.inf, self.ratio(samples, sets))
 
     def fails_its_own(self, sets: Ragged, chosen: Ints) -> Bools:
-        """A set cannot always be forced. The densities leave out the samples where it was not."""
+        """For each sample, whether the set that was chosen for it did fail.
+
+        A set cannot always be forced, and the densities leave out the samples where it was not.
+        """
         is_forced = forced_table(sets, chosen, len(self.failed))
-        return np.asarray(~(is_forced & ~bits.unpack(self.failed, len(chosen))).any(axis=1))
+        is_working = ~bits.unpack(self.failed, len(chosen))
+        return np.asarray(~(is_forced & is_working).any(axis=1))
 
 
 class Forcing(Protocol):
     """What a failure model's ``forcing(sets)`` gives."""
 
     @property
-    def sets(self) -> Ragged: ...
+    def sets(self) -> Ragged:
+        """The sets of links that it can make fail."""
 
     @property
-    def n_links(self) -> int: ...
+    def n_links(self) -> int:
+        """The number of rows in its samples."""
 
     def draw(self, chosen: Ints, rng: np.random.Generator) -> Forced:
-        """One sample for each entry, which is the number of a set, or ``PLAIN``."""
+        """One sample for each entry of ``chosen``, which is the number of a set, or ``PLAIN``."""
 
 
 class Weighted(NamedTuple):
-    """The mean over the samples of weight times an event is unbiased for the event's chance."""
+    """Samples with weights. The mean of weight times an event's indicator estimates its chance."""
 
     failed: Bits
     weights: Floats
@@ -76,12 +89,15 @@ class Weighted(NamedTuple):
 
 
 def block_size(forcing: Forcing) -> int:
-    return 64 * int(np.clip(_CELLS_A_BLOCK // 64 // forcing.n_links, 4, 256))
+    """How many samples to draw at once: a whole number of words."""
+    words_that_fit = _CELLS_A_BLOCK // 64 // forcing.n_links
+    return 64 * int(np.clip(words_that_fit, _LEAST_WORDS, _MOST_WORDS))
 
 
 def weighted_blocks(
     forcing: Forcing, shares: Floats, n_blocks: int, seed: int
 ) -> Iterator[Weighted]:
+    """Several of ``weighted_block``, drawn on all cores."""
     size = block_size(forcing)
 
     def block(number: int) -> Weighted:
@@ -93,7 +109,10 @@ def weighted_blocks(
 def weighted_block(
     forcing: Forcing, shares: Floats, size: int, rng: np.random.Generator, plain_share: float
 ) -> Weighted:
-    """``shares`` says how often to force each set, up to a common factor."""
+    """Draw samples from the mixture, and weigh them.
+
+    ``shares`` says how often to force each set, up to a common factor.
+    """
     if shares.any():
         shares = shares / shares.sum() * (1 - plain_share)
     else:
@@ -105,43 +124,44 @@ def weighted_block(
     is_drawn = samples < size  # the last word may have room for more
     samples = samples[is_drawn]
     sets = sets[is_drawn]
-    density = np.bincount(samples, shares[sets] * forced.ratios(samples, sets), size)
+    forced_density = np.bincount(samples, shares[sets] * forced.ratios(samples, sets), size)
+    mixture_density = forced_density + plain_share * forced.plain
     is_counted = forced.fails_its_own(forcing.sets, chosen)
-    return Weighted(
-        forced.failed, is_counted / (density + plain_share * forced.plain), forced.fired
-    )
+    return Weighted(forced.failed, is_counted / mixture_density, forced.fired)
 
 
 def rough_chances(forcing: Forcing, seed: int) -> Floats:
     """For each set, the chance that it fails, from a few samples of its own."""
-    chosen = np.repeat(np.arange(forcing.sets.size), _PILOT_SAMPLES)
+    all_chosen = np.repeat(np.arange(forcing.sets.size), _PILOT_SAMPLES)
     size = block_size(forcing)
 
     def block(first: int) -> Floats:
-        own = chosen[first : first + size]
-        forced = forcing.draw(own, seeds.stream(seed, first))
-        samples = np.flatnonzero(forced.fails_its_own(forcing.sets, own))
-        weights = 1 / forced.ratios(samples, own[samples])
-        return np.bincount(own[samples], weights, forcing.sets.size).astype(np.float64)
+        chosen = all_chosen[first : first + size]
+        forced = forcing.draw(chosen, seeds.stream(seed, first))
+        samples = np.flatnonzero(forced.fails_its_own(forcing.sets, chosen))
+        weights = 1 / forced.ratios(samples, chosen[samples])
+        return np.bincount(chosen[samples], weights, forcing.sets.size).astype(np.float64)
 
-    totals = sum(thread_map(block, range(0, len(chosen), size)), np.zeros(forcing.sets.size))
-    return np.asarray(totals / _PILOT_SAMPLES)
+    totals = np.zeros(forcing.sets.size)
+    for block_totals in thread_map(block, range(0, len(all_chosen), size)):
+        totals += block_totals
+    return totals / _PILOT_SAMPLES
 
 
 def forced_table(sets: Ragged, chosen: Ints, n_columns: int) -> Bools:
     """Samples x columns: whether the sample forces the column."""
-    with_plain = Ragged.joined([Ragged.of([()]), sets])
+    with_plain = Ragged.joined([Ragged.of([()]), sets])  # PLAIN becomes set 0, which is empty
     return with_plain.take(chosen - PLAIN).as_rows(n_columns)
 
 
 @kernel
 def failing_pairs(failed: Bits, sets: Ragged, is_wanted: Bools) -> tuple[Ints, Ints]:
-    """Each sample with each wanted set that fails whole in it."""
+    """All pairs of a sample and a wanted set whose links all fail in it, as two arrays."""
     samples = np.empty(0, dtype=np.int64)
     numbers = np.empty(0, dtype=np.int64)
     holders = np.empty(failed.shape[1], dtype=np.uint64)
     count = 0
-    for is_filling in (False, True):
+    for is_filling in (False, True):  # the first pass only counts the pairs
         samples = np.empty(count, dtype=np.int64)
         numbers = np.empty(count, dtype=np.int64)
         count = 0
@@ -155,13 +175,13 @@ def failing_pairs(failed: Bits, sets: Ragged, is_wanted: Bools) -> tuple[Ints, I
                         samples[count] = 64 * w + bits.lowest_bit(word)
                         numbers[count] = k
                     count += 1
-                    word &= word - bits.ONE
+                    word &= word - bits.ONE  # clears the lowest set bit
     return samples, numbers
 
 
 @kernel
 def products(factors: Floats, rows: Ints, sets: Ragged, numbers: Ints) -> Floats:
-    """For each pair, the product of a row of ``factors`` over the columns of a set."""
+    """For each ``i``, the product of ``factors[rows[i]]`` over the items of set ``numbers[i]``."""
     result = np.ones(len(rows))
     for pair in range(len(rows)):
         for position in range(sets.starts[numbers[pair]], sets.starts[numbers[pair] + 1]):

@@ -1,7 +1,8 @@
 """Forcing under a Gaussian copula, by the method of Geweke, Hajivassiliou and Keane.
 
 A set's latent variables are drawn one after the other, each past its threshold given those before.
-The other variables then follow from their law given those.
+The other variables then follow from their law given those. Drawing one variable is a *step*, and
+the standard normal that it takes is the step's *innovation*.
 """
 
 import math
@@ -15,13 +16,16 @@ from mo_opt._util.types import Floats, Ints
 from mo_opt.failures.forcing import PLAIN, Forced
 from mo_opt.graph import bits
 
-_DETERMINED = 1e-6  # a variable with less deviation given the earlier ones is left as it falls
-_HOPELESS = 30.0  # deviations from its threshold: likewise
-_BY_REJECTION = 0.5  # below this level, a plain normal passes it often enough
+# A variable is not forced if, given the earlier ones, its standard deviation is below the first of
+# these, or its threshold is more standard deviations away than the second.
+_LEAST_DEVIATION = 1e-6
+_FARTHEST_LEVEL = 30.0
+_TAIL_LEVEL = 0.5  # below this, plain normals exceed the level often enough to just try again
+_TINY = 1e-300  # keeps a chance that underflows from dividing by 0
 
 
 class _Steps(NamedTuple):
-    """``effect`` has a row for each member of each set: how all variables move with its step."""
+    """A step for each item of ``sets``. ``effect`` is steps x links: loadings on the innovation."""
 
     sets: Ragged
     effect: Floats
@@ -59,7 +63,9 @@ def _effects(latent: Floats, sets: Ragged) -> Floats:
             variance = 1.0
             for earlier in range(sets.starts[k], step):
                 variance -= effect[earlier, link] ** 2
-            for other in range(len(latent) if variance > _DETERMINED**2 else 0):
+            if variance <= _LEAST_DEVIATION**2:
+                continue
+            for other in range(len(latent)):
                 covariance = latent[link, other]
                 for earlier in range(sets.starts[k], step):
                     covariance -= effect[earlier, link] * effect[earlier, other]
@@ -68,41 +74,50 @@ def _effects(latent: Floats, sets: Ragged) -> Floats:
 
 
 @inlined
-def _level(steps: _Steps, first: int, step: int, moves: Floats) -> tuple[float, float]:
-    """A variable's mean given the earlier moves, and the move that it needs to fail; or NaN."""
+def _mean_and_level(
+    steps: _Steps, first: int, step: int, innovations: Floats
+) -> tuple[float, float]:
+    """A variable's mean given the earlier steps, and the innovation above which its link fails.
+
+    The level is NaN for a variable that is not forced.
+    """
     link = steps.sets.items[step]
     mean = 0.0
     for earlier in range(first, step):
-        mean += steps.effect[earlier, link] * moves[earlier - first]
+        mean += steps.effect[earlier, link] * innovations[earlier - first]
     deviation = steps.effect[step, link]
     level = (steps.thresholds[link] - mean) / deviation if deviation else np.nan
-    return mean, level if level < _HOPELESS else np.nan
+    return mean, (level if level < _FARTHEST_LEVEL else np.nan)
 
 
 @kernel
 def _force(steps: _Steps, chosen: Ints, normals: Floats, rng: np.random.Generator) -> None:
-    moves = np.zeros(normals.shape[1])
+    """Change plain samples in place, so that each one fails its chosen set."""
+    innovations = np.zeros(normals.shape[1])
     for sample, k in enumerate(chosen):
         if k == PLAIN:
             continue
         first = steps.sets.starts[k]
         for step in range(first, steps.sets.starts[k + 1]):
             link = steps.sets.items[step]
-            mean, level = _level(steps, first, step, moves)
+            mean, level = _mean_and_level(steps, first, step, innovations)
             deviation = steps.effect[step, link]
-            drawn = (normals[sample, link] - mean) / deviation if deviation else 0.0
-            moves[step - first] = drawn if math.isnan(level) else _normal_above(level, rng)
+            plain = (normals[sample, link] - mean) / deviation if deviation else 0.0
+            forced = plain if math.isnan(level) else _normal_above(level, rng)
+            innovations[step - first] = forced
             for other in range(normals.shape[1]):
-                normals[sample, other] += steps.effect[step, other] * (moves[step - first] - drawn)
+                normals[sample, other] += steps.effect[step, other] * (forced - plain)
 
 
 @kernel
 def _normal_above(level: float, rng: np.random.Generator) -> float:
-    """In the tail, by rejection from an exponential law (Robert 1995)."""
-    while level < _BY_REJECTION:
-        value = rng.standard_normal()
-        if value > level:
-            return value
+    """A standard normal, given that it exceeds ``level``."""
+    if level < _TAIL_LEVEL:
+        while True:
+            value = rng.standard_normal()
+            if value > level:
+                return value
+    # In the tail, by rejection from an exponential law (Robert 1995).
     rate = (level + math.sqrt(level**2 + 4)) / 2
     while True:
         value = level + rng.standard_exponential() / rate
@@ -112,18 +127,19 @@ def _normal_above(level: float, rng: np.random.Generator) -> float:
 
 @kernel
 def _ratios(steps: _Steps, normals: Floats, samples: Ints, sets: Ints) -> Floats:
+    """``Forced.ratio``: 1 over the product of each step's chance of exceeding its level."""
     ratios = np.empty(len(samples))
-    moves = np.zeros(normals.shape[1])
+    innovations = np.zeros(normals.shape[1])
     for pair, k in enumerate(sets):
         first = steps.sets.starts[k]
         chance = 1.0
         for step in range(first, steps.sets.starts[k + 1]):
             link = steps.sets.items[step]
-            mean, level = _level(steps, first, step, moves)
+            mean, level = _mean_and_level(steps, first, step, innovations)
             deviation = steps.effect[step, link]
             value = normals[samples[pair], link]
-            moves[step - first] = (value - mean) / deviation if deviation else 0.0
+            innovations[step - first] = (value - mean) / deviation if deviation else 0.0
             if not math.isnan(level):
                 chance *= math.erfc(level / math.sqrt(2)) / 2
-        ratios[pair] = 1 / max(chance, 1e-300)
+        ratios[pair] = 1 / max(chance, _TINY)
     return ratios

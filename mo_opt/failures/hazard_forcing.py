@@ -1,4 +1,4 @@
-"""Forcing under a disaster, given which links fail independently.
+"""Forcing under a hazard, where links fail independently once the disaster is known.
 
 The disaster's parameters are uniform on a unit cube, which is cut into cells: finely where the sets
 are likely to fail. A set's sample takes a cell by how likely the set is to fail there at worst,
@@ -14,23 +14,31 @@ from mo_opt._util.types import Floats, Ints
 from mo_opt.failures.forcing import PLAIN, Forced, forced_table, products
 from mo_opt.graph import bits
 
+_WorstIn = Callable[[Floats, Floats], Floats]
+
+_LEAST_CELLS = 256
 _MOST_CELLS = 4096
 _MOST_ENTRIES = 1e7  # cells x sets
 _ROUNDS = 64  # of splitting; enough to reach a cell of 2**-40 of the cube along one side
-_GUIDING_SETS = 256
+_GUIDING_SETS = 256  # so many of the sets decide which cells are split
+_TINY = 1e-300  # keeps a chance of 0 from dividing by 0
 
 
 class HazardForcing:
-    """A ``Forcing``.
+    """A ``Forcing`` for a hazard.
 
-    ``chances_at(points)`` is disasters x links, and ``worst_in(low, high)`` is cells x links: about
-    the most that a chance can be there, and above 0 wherever it can be.
+    Args:
+        chances_at: From points of the cube, to disasters x links of failure probabilities.
+        worst_in: From the low and high corners of cells, to cells x links: about the most that a
+            failure probability can be in the cell, and above 0 wherever it can be.
+        n_parameters: The cube's dimension. The first two parameters are the disaster's place.
+        sets: The sets of links to force.
     """
 
     def __init__(
         self,
         chances_at: Callable[[Floats], Floats],
-        worst_in: Callable[[Floats, Floats], Floats],
+        worst_in: _WorstIn,
         n_parameters: int,
         sets: Ragged,
     ) -> None:
@@ -42,69 +50,66 @@ class HazardForcing:
         self._volume = (self._high - self._low).prod(axis=1)
         mass = _set_chances(worst, sets) * self._volume
         totals = mass.sum(axis=1, keepdims=True)
-        # Sets x cells. A set that never fails takes plain disasters.
-        self._share = np.where(totals > 0, mass / np.where(totals > 0, totals, 1.0), self._volume)
+        can_fail = totals > 0
+        # Sets x cells: how often a set takes each cell. One that never fails takes plain disasters.
+        self._share = np.where(can_fail, mass / np.where(can_fail, totals, 1.0), self._volume)
 
     def draw(self, chosen: Ints, rng: np.random.Generator) -> Forced:
-        cell = np.empty(len(chosen), dtype=np.int64)
-        for k in np.unique(chosen).tolist():
-            cumulative = np.cumsum(self._volume if k == PLAIN else self._share[k])
-            own = np.flatnonzero(chosen == k)
-            cell[own] = cumulative.searchsorted(cumulative[-1] * rng.random(len(own)), side="right")
+        cell = self._draw_cells(chosen, rng)
         offsets = rng.random((len(cell), self._low.shape[1]))
-        chances = self._chances_at(self._low[cell] + offsets * (self._high - self._low)[cell])
-        is_forced = forced_table(self.sets, chosen, self.n_links)
-        failed = (rng.random(chances.shape) < chances) | (is_forced & (chances > 0))
+        disasters = self._low[cell] + offsets * (self._high - self._low)[cell]
+        chances = self._chances_at(disasters)
+        is_forced = forced_table(self.sets, chosen, self.n_links) & (chances > 0)
+        failed = (rng.random(chances.shape) < chances) | is_forced
 
         def ratio(samples: Ints, sets: Ints) -> Floats:
-            tilt = self._share[sets, cell[samples]] / self._volume[cell[samples]]
-            return np.asarray(
-                tilt / np.maximum(products(chances, samples, self.sets, sets), 1e-300)
-            )
+            cell_ratio = self._share[sets, cell[samples]] / self._volume[cell[samples]]
+            set_chance = products(chances, samples, self.sets, sets)
+            return np.asarray(cell_ratio / np.maximum(set_chance, _TINY))
 
         return Forced(bits.pack(failed), np.ones(len(chosen)), ratio)
 
+    def _draw_cells(self, chosen: Ints, rng: np.random.Generator) -> Ints:
+        """A cell for each sample, by the shares of its chosen set."""
+        cell = np.empty(len(chosen), dtype=np.int64)
+        for k in np.unique(chosen).tolist():
+            cumulative = np.cumsum(self._volume if k == PLAIN else self._share[k])
+            samples = np.flatnonzero(chosen == k)
+            points = cumulative[-1] * rng.random(len(samples))
+            cell[samples] = cumulative.searchsorted(points, side="right")
+        return cell
+
 
 def _set_chances(chances: Floats, sets: Ragged) -> Floats:
-    """Sets x cells."""
+    """Sets x cells: the chance that all links of the set fail, from cells x links."""
     cells = np.tile(np.arange(len(chances)), sets.size)
     numbers = np.repeat(np.arange(sets.size), len(chances))
     return products(chances, cells, sets, numbers).reshape(sets.size, len(chances))
 
 
-def _cells(
-    worst_in: Callable[[Floats, Floats], Floats], n_parameters: int, sets: Ragged
-) -> tuple[Floats, Floats]:
-    """Halve the cells that hold most of the sets' worst chances, along their loosest side."""
-    most = int(np.clip(_MOST_ENTRIES / max(1, sets.size), 256, _MOST_CELLS))
-    guides = sets.take(
-        np.unique(np.linspace(0, sets.size - 1, _GUIDING_SETS * bool(sets.size)).astype(int))
-    )
+def _cells(worst_in: _WorstIn, n_parameters: int, sets: Ragged) -> tuple[Floats, Floats]:
+    """The low and high corners of the cells.
+
+    Each round halves the cells that hold most of the sets' worst chances.
+    """
+    most_cells = int(np.clip(_MOST_ENTRIES / max(1, sets.size), _LEAST_CELLS, _MOST_CELLS))
+    n_guides = _GUIDING_SETS if sets.size else 0
+    evenly_spaced = np.linspace(0, sets.size - 1, n_guides).astype(int)
+    guides = sets.take(np.unique(evenly_spaced))
+
+    def worst_of_guides(low: Floats, high: Floats) -> Floats:
+        return _set_chances(worst_in(low, high), guides)
 
     def masses(low: Floats, high: Floats) -> Floats:
-        return np.asarray(_set_chances(worst_in(low, high), guides) * (high - low).prod(axis=1))
-
-    def variation(low: Floats, high: Floats) -> Floats:
-        boxes = (low, high), (low, low), (high, high)
-        worst, *at_the_ends = (_set_chances(worst_in(*box), guides) for box in boxes)
-        return np.asarray(worst - np.min(at_the_ends, axis=0))
+        return np.asarray(worst_of_guides(low, high) * (high - low).prod(axis=1))
 
     low = np.zeros((1, n_parameters))
     high = np.ones((1, n_parameters))
     mass = masses(low, high)
     for _ in range(_ROUNDS):
-        importance = 1 / np.maximum(mass.sum(axis=1), 1e-300)  # every set counts alike
-        split = np.argsort(-(importance @ mass), kind="stable")[: most // _ROUNDS]
-        middle = (low[split] + high[split]) / 2
-        widths = high[split] - low[split]
-        # A side is judged by how far it alone lets the chances vary. Halving may not help at once.
-        ranges = [
-            importance @ variation(middle - reach, middle + reach)
-            for reach in np.eye(n_parameters)[:, None] * widths / 2
-        ]
-        side = np.where(
-            np.any(ranges, axis=0), np.argmax(ranges, axis=0), _longest_in_space(widths)
-        )
+        set_weights = 1 / np.maximum(mass.sum(axis=1), _TINY)  # so that every set counts alike
+        split = np.argsort(-(set_weights @ mass), kind="stable")[: most_cells // _ROUNDS]
+        side = _sides_to_halve(worst_of_guides, set_weights, low[split], high[split])
         lows, highs = _halves(low[split], high[split], side)
         low = np.vstack([np.delete(low, split, axis=0), lows])
         high = np.vstack([np.delete(high, split, axis=0), highs])
@@ -112,13 +117,29 @@ def _cells(
     return low, high
 
 
-def _longest_in_space(widths: Floats) -> Ints:
-    """The first two parameters are the disaster's place."""
-    return np.asarray(widths[:, :2].argmax(axis=1))
+def _sides_to_halve(
+    worst_of_sets: _WorstIn, set_weights: Floats, low: Floats, high: Floats
+) -> Ints:
+    """For each cell, the side along which the sets' chances vary most.
+
+    A side is judged on the line through the cell's middle, and not by what halving it gains,
+    because one halving may gain nothing yet. If nothing varies, the place's longer side is taken.
+    """
+    middle = (low + high) / 2
+    widths = high - low
+    variations = []
+    for direction in np.eye(low.shape[1]):
+        reach = direction * widths / 2
+        start, end = middle - reach, middle + reach
+        least = np.minimum(worst_of_sets(start, start), worst_of_sets(end, end))
+        variations.append(set_weights @ (worst_of_sets(start, end) - least))
+    longer_side = widths[:, :2].argmax(axis=1)
+    varies = np.any(variations, axis=0)
+    return np.asarray(np.where(varies, np.argmax(variations, axis=0), longer_side))
 
 
 def _halves(low: Floats, high: Floats, side: Ints) -> tuple[Floats, Floats]:
-    """The lower halves of all the cells, each along its side; and then the upper ones."""
+    """The corners of the lower halves of all the cells, each along its side; then of the upper."""
     is_halved = np.arange(low.shape[1]) == side[:, None]
     middle = (low + high) / 2
     lows = np.vstack([low, np.where(is_halved, middle, low)])

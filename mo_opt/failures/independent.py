@@ -20,17 +20,30 @@ from mo_opt.network import Network, as_network
 class Independent(FailureModel):
     """Link ``i`` fails with probability ``p[i]``, whatever the others do.
 
-    Over time, lifetimes are exponential and ``p`` holds at time 1.
+    Over time, lifetimes are exponential and ``p`` holds at time 1. The attributes and methods are
+    those of ``FailureModel``.
 
     Args:
         p: One probability for each link, one for all, or the name of the attribute that holds it
-            in a networkx graph. The last two take their links from the network that they meet.
+            in a networkx graph. Without ``links``, the last two fit any network that they are
+            used with, and cannot be sampled by themselves.
         links: A count, the links' names or ends, or a network. Default: taken from ``p``.
         footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
+
+    Raises:
+        InputError: If a probability is not between 0 and 1, ``p`` does not fit ``links``, or the
+            footing cannot be read.
+
+    Example:
+        >>> chain = mo.Network([("a", "b"), ("b", "c")])
+        >>> model = mo.Independent({"a-b": 0.1, "b-c": 0.2})
+        >>> round(mo.reliability(chain, model).reliability, 2)
+        0.72
     """
 
     def __init__(self, p: PerLink, *, links: Links | None = None, footing: Footing = None) -> None:
         self.footing = footings.checked(footing)
+        # The probability or the attribute's name, while the model does not know its links.
         self._for_any_network: float | str | None = None
         if links is None and isinstance(p, str | numbers.Real):
             self._for_any_network = p if isinstance(p, str) else checks.number(p, "p", high=1.0)
@@ -42,7 +55,7 @@ class Independent(FailureModel):
         singles = Ragged(np.arange(self.n_links + 1), np.arange(self.n_links))
         self._table = ShockTable(self.n_links, hazard_of(self.p), singles)
 
-    if not TYPE_CHECKING:
+    if not TYPE_CHECKING:  # mypy would otherwise accept any attribute
 
         def __getattr__(self, name: str) -> Any:
             if name in ("p", "link_index", "_table") and "_for_any_network" in vars(self):
@@ -78,6 +91,7 @@ class Independent(FailureModel):
         return type(self)(self.p[order], links=self.reordered_links(order), footing=self.footing)
 
     def at_time(self, time: float) -> Self:
+        # At time 0, the infinite hazard of a link with p = 1 would give NaN.
         p = -np.expm1(-self._table.hazard * time) if time else 0.0
         return type(self)(p, links=self.link_index.spec, footing=self.footing_at(time, 1.0))
 

@@ -24,22 +24,44 @@ from mo_opt.network import Network, as_network
 Shock = tuple[int, ...]
 
 SITE = "site"
-"""With a node's name, that of the group of its links, which fail when the node does."""
+"""The group of a node's links, which fail when the node does, is named ``f"{SITE} {node}"``."""
 
 
 class MarshallOlkin(FailureModel):
-    """A link has failed once any shock that holds it has fired.
+    """Independent shocks, each of which fails a set of links.
+
+    A link has failed once any shock that holds it has fired. The model also has the attributes and
+    methods of ``FailureModel``.
 
     Args:
         shocks: ``{links: rate}``. The rates of equal sets add up, and ``math.inf`` is a shock that
             has always fired. A frozen ``scipy.stats`` distribution in place of a rate gives the
             shock's time any other law.
-        links: A count, the links' names or a network. Default: those that ``shocks`` speak of.
+        links: A count, the links' names or a network. Default: those that occur in ``shocks``.
         time: The mission time at which the links are looked at.
         only_if_built: Shocks that act only when all their links are built, such as interference
             between two links. ``True`` means all shocks.
         footing: ``"unavailability"``, or the period that ``time`` stands for, such as ``"1y"``.
         groups: ``{name: links}``: the names of shocks, for ``importance`` and the report.
+
+    Raises:
+        InputError: If a rate is negative, a link is unknown, a shock with a distribution is given
+            twice, or ``only_if_built`` or ``groups`` has a set of links that is not a shock.
+
+    Attributes:
+        shocks: ``{sorted tuple of link positions: rate}``, read-only.
+
+    Methods:
+        from_nodes_and_links: Build the model of nodes and links that fail independently.
+
+    Example:
+        Two links fail by themselves, and also share a duct.
+
+        >>> model = mo.MarshallOlkin({"a": 0.1, "b": 0.1, ("a", "b"): 0.05})
+        >>> dict(model.shocks)
+        {(0,): 0.1, (1,): 0.1, (0, 1): 0.05}
+        >>> model.marginals().round(3).tolist()
+        [0.139, 0.139]
     """
 
     def __init__(
@@ -60,22 +82,32 @@ class MarshallOlkin(FailureModel):
         self._laws: dict[Shock, Any] = {}
         for members, law in shocks.items():
             self._add(self.link_index.group(members, "shocks"), law)
+        self.only_if_built = self._checked_conditional_shocks(only_if_built)
+        self.groups = self._checked_groups(groups)
+
+    def _checked_conditional_shocks(self, only_if_built: Any) -> tuple[Shock, ...]:
         if isinstance(only_if_built, bool):
             only_if_built = list(self._laws) if only_if_built else []
         listed = checks.items(only_if_built, "only_if_built")
         conditional = {self.link_index.group(members, "only_if_built") for members in listed}
-        for shock in conditional - self._laws.keys():
-            raise InputError(f"only_if_built lists {self.labels_of(shock)}, which is not a shock")
-        self.only_if_built: tuple[Shock, ...] = tuple(sorted(conditional))
-        if not isinstance(groups, Mapping | None):
+        unknown = conditional - self._laws.keys()
+        if unknown:
+            labels = self.labels_of(next(iter(unknown)))
+            raise InputError(f"only_if_built lists {labels}, which is not a shock")
+        return tuple(sorted(conditional))
+
+    def _checked_groups(self, groups: Any) -> dict[str, Shock]:
+        if groups is None:
+            return {}
+        if not isinstance(groups, Mapping):
             raise InputError(f"groups must map names to links, not be {groups!r}")
-        self.groups: dict[str, Shock] = {
-            str(name): self.link_index.group(members, "groups")
-            for name, members in (groups or {}).items()
+        checked = {
+            str(name): self.link_index.group(members, "groups") for name, members in groups.items()
         }
-        for name, shock in self.groups.items():
+        for name, shock in checked.items():
             if shock not in self._laws:
                 raise InputError(f"group {name!r} has the links of no shock")
+        return checked
 
     @classmethod
     def from_nodes_and_links(
@@ -86,26 +118,36 @@ class MarshallOlkin(FailureModel):
         link_p: PerLink = 0.0,
         footing: Footing = None,
     ) -> Self:
-        """Nodes and links that fail independently; a failed node takes its links with it.
+        """Build the model of nodes and links that fail independently.
+
+        A failed node takes its links with it.
 
         Args:
-            network: Whose links the model describes.
+            network: The network whose links the model describes.
             node_p: One failure probability, or ``{node: probability}``; other nodes never fail.
             link_p: The probability that a link fails by itself.
             footing: As for the class.
+
+        Returns:
+            A model with a shock for each link and each node that can fail.
+
+        Raises:
+            InputError: If a probability is not between 0 and 1, or a node or a link is unknown.
         """
         network = as_network(network)
         if isinstance(link_p, str):
             link_p = network.edge_attribute(link_p)
         if not isinstance(node_p, Mapping):
             node_p = dict.fromkeys(network.nodes, checks.number(node_p, "node_p", high=1.0))
-        own = hazard_of(network.link_index.values(link_p, "link_p", high=1.0))
-        shocks: dict[Shock, float] = {(i,): rate for i, rate in enumerate(own.tolist()) if rate}
-        incident = network.links_at_nodes()
-        for node, p in node_p.items():
-            members = incident[network.node_position(node, "node_p")]
-            if checks.number(p, f"node_p[{node!r}]", high=1.0) and members:
-                shocks[members] = shocks.get(members, 0.0) + float(hazard_of(np.asarray(float(p))))
+        link_rates = hazard_of(network.link_index.values(link_p, "link_p", high=1.0)).tolist()
+        shocks: dict[Shock, float] = {(link,): rate for link, rate in enumerate(link_rates) if rate}
+        links_at = network.links_at_nodes()
+        for node, given in node_p.items():
+            members = links_at[network.node_position(node, "node_p")]
+            p = checks.number(given, f"node_p[{node!r}]", high=1.0)
+            if p and members:
+                rate = float(hazard_of(np.asarray(p)))
+                shocks[members] = shocks.get(members, 0.0) + rate
         return cls(shocks, links=network.links, footing=footing)
 
     @property
@@ -120,7 +162,8 @@ class MarshallOlkin(FailureModel):
         return f"MarshallOlkin({self.n_links} links, {len(self._laws)} shocks, time {self.time:g})"
 
     def _add(self, shock: Shock, law: Any) -> None:
-        if not isinstance(law, float) or not law >= 0:
+        is_plain_rate = isinstance(law, float) and law >= 0  # infinity too, but not NaN
+        if not is_plain_rate:
             law = self._checked_law(shock, law)
         if shock not in self._laws:
             self._laws[shock] = law
@@ -130,20 +173,20 @@ class MarshallOlkin(FailureModel):
             raise InputError(f"shock {self.labels_of(shock)} is given twice; only rates can add up")
 
     def _checked_law(self, shock: Shock, law: Any) -> Any:
-        what = f"the rate of shock {self.labels_of(shock)}"
+        labels = self.labels_of(shock)
         if not _is_distribution(law):
-            return checks.number(law, what)
+            return checks.number(law, f"the rate of shock {labels}")
         if math.isnan(_hazard(law, self.time)):
-            raise InputError(
-                f"the distribution of shock {self.labels_of(shock)} has bad parameters"
-            )
+            raise InputError(f"the distribution of shock {labels} has bad parameters")
         return law
 
     def labels_of(self, shock: Shock) -> tuple[Link, ...]:
+        """The names of a shock's links, or their positions if they have no names."""
         return tuple(map(self.link_index.label, shock))
 
     @cached_property
     def all_acting(self) -> ShockTable:
+        """The table of shocks when every link is built, so that conditional shocks act too."""
         hazard = np.array([_hazard(law, self.time) for law in self._laws.values()], dtype=float)
         return ShockTable(self.n_links, hazard, Ragged.of(list(self._laws)))
 
@@ -152,9 +195,9 @@ class MarshallOlkin(FailureModel):
         """A conditional shock sets the row of its own event in place of its links' rows."""
         if not self.only_if_built:
             return self.all_acting
-        row = {shock: (self.n_links + k,) for k, shock in enumerate(self.only_if_built)}
-        members = Ragged.of([row.get(shock, shock) for shock in self._laws])
-        return ShockTable(self.n_links + len(row), self.all_acting.hazard, members)
+        event_row = {shock: (self.n_links + k,) for k, shock in enumerate(self.only_if_built)}
+        members = Ragged.of([event_row.get(shock, shock) for shock in self._laws])
+        return ShockTable(self.n_links + len(event_row), self.all_acting.hazard, members)
 
     def covariance(self) -> Floats:
         return shock_covariance(self.all_acting.shared_hazard())
@@ -188,29 +231,38 @@ class MarshallOlkin(FailureModel):
         def draw(size: int, rng: np.random.Generator) -> Floats:
             lives = exponential.lives(size, rng)
             for shock, law in others.items():
-                times = (law.ppf if hasattr(law, "ppf") else law.icdf)(rng.random((size, 1)))
+                quantile = law.ppf if hasattr(law, "ppf") else law.icdf
+                times = quantile(rng.random((size, 1)))
                 lives[:, shock] = np.minimum(lives[:, shock], np.maximum(times, 0.0))
             return lives
 
         return draw
 
     def reordered(self, order: Ints) -> Self:
-        moved = np.argsort(order).tolist()
-        shocks = {tuple(moved[i] for i in shock): law for shock, law in self._laws.items()}
-        conditional = [[moved[i] for i in shock] for shock in self.only_if_built]
-        groups = {name: [moved[i] for i in shock] for name, shock in self.groups.items()}
-        links = self.reordered_links(order)
+        new_position = np.argsort(order).tolist()
+
+        def moved(shock: Shock) -> Shock:
+            return tuple(new_position[link] for link in shock)
+
         return type(self)(
-            shocks, links, self.time, conditional, footing=self.footing, groups=groups
+            shocks={moved(shock): law for shock, law in self._laws.items()},
+            links=self.reordered_links(order),
+            time=self.time,
+            only_if_built=[moved(shock) for shock in self.only_if_built],
+            footing=self.footing,
+            groups={name: moved(shock) for name, shock in self.groups.items()},
         )
 
     def at_time(self, time: float) -> Self:
-        footing = self.footing_at(time, self.time)
-        later = type(self)(**{**self.arguments(), "time": time, "footing": footing})
-        later.doubts = tuple(
-            replace(doubt, scale=doubt.scale * time / self.time) for doubt in self.doubts if time
-        )
-        return later
+        arguments = self.arguments()
+        arguments["time"] = time
+        arguments["footing"] = self.footing_at(time, self.time)
+        model = type(self)(**arguments)
+        if time:  # at time 0 nothing has failed, whatever the rates are
+            model.doubts = tuple(
+                replace(doubt, scale=doubt.scale * time / self.time) for doubt in self.doubts
+            )
+        return model
 
     def arguments(self) -> dict[str, Any]:
         return {
@@ -224,25 +276,30 @@ class MarshallOlkin(FailureModel):
 
 
 def _is_distribution(law: Any) -> bool:
+    """scipy has two kinds: frozen ones have ``logsf``, and the newer ones ``logccdf``."""
     return hasattr(law, "logsf") or hasattr(law, "logccdf")
 
 
 def _hazard(law: Any, time: float) -> float:
+    """The cumulative hazard of a rate or a distribution. An infinite rate fires even at time 0."""
     if isinstance(law, float):
         return law if law == math.inf else law * time
+    log_survival = law.logsf if hasattr(law, "logsf") else law.logccdf
     with np.errstate(divide="ignore"):
-        return 0.0 - float(law.logsf(time) if hasattr(law, "logsf") else law.logccdf(time))
+        return 0.0 - float(log_survival(time))
 
 
 def _implied_links(shocks: Mapping[Any, Any]) -> Links:
-    members = [
-        link
-        for key, _ in shocks.items()
-        for link in (key if isinstance(key, Iterable) and not isinstance(key, str) else [key])
-    ]
+    """The names or ends that occur in the shocks; or a count that covers their positions."""
+    members: list[Any] = []
+    for key, _ in shocks.items():
+        is_a_set = isinstance(key, Iterable) and not isinstance(key, str)
+        members.extend(key if is_a_set else [key])
     if members and all(isinstance(link, str) for link in members):
         return list(dict.fromkeys(members))
     if members and all(map(is_ends, members)):
         # (u, v) and (v, u) are one link.
-        return list({(frozenset(link[:2]), link[2:]): link for link in members}.values())
-    return 1 + max((int(m) for m in members if isinstance(m, numbers.Integral)), default=-1)
+        distinct = {(frozenset(link[:2]), link[2:]): link for link in members}
+        return list(distinct.values())
+    positions = [int(link) for link in members if isinstance(link, numbers.Integral)]
+    return 1 + max(positions, default=-1)

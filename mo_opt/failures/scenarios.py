@@ -17,15 +17,29 @@ from mo_opt.footing import Footing
 from mo_opt.graph import bits
 from mo_opt.links import LinkIndex
 
+_LARGEST_EXPONENT = 30  # weights further from 1 than this power of two are rescaled
+
 
 class Scenarios(FailureModel):
-    """A table that design and exact evaluation use as it is, without sampling from it.
+    """A fixed table of scenarios, such as the samples of your own simulator.
+
+    Design and exact evaluation use the table as it is, without sampling from it. The attributes
+    and methods are those of ``FailureModel``.
 
     Args:
         failed: Scenarios x links, ``True`` where the link failed.
         weights: How likely each scenario is, up to a common factor. Default: all alike.
         links: The links' names. Default: a data frame's column names.
         footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
+
+    Raises:
+        InputError: If ``failed`` is not a table of true and false or of 0 and 1, ``weights`` or
+            ``links`` does not fit it, or the weights are negative or all 0.
+
+    Example:
+        >>> model = mo.Scenarios([[1, 1], [0, 1], [0, 0]], weights=[1, 1, 2])
+        >>> model.marginals().tolist()
+        [0.25, 0.5]
     """
 
     def __init__(
@@ -47,13 +61,15 @@ class Scenarios(FailureModel):
             raise InputError("weights are all 0; at least one scenario must be possible")
         self.weights: Floats = checks.frozen(given)
         # A power of two keeps their sum in range, and loses no digit.
-        exponent = math.frexp(given.max())[1]
-        self.scaled_weights = np.ldexp(given, -exponent) if abs(exponent) > 30 else given
+        _, exponent = math.frexp(given.max())
+        is_extreme = abs(exponent) > _LARGEST_EXPONENT
+        self.scaled_weights = np.ldexp(given, -exponent) if is_extreme else given
         self.probabilities = self.scaled_weights / self.scaled_weights.sum()
 
     def marginals(self) -> Floats:
         # A link that always fails must come out as 1 exactly, whatever the rounding.
-        failing, working = self.probabilities @ self.failed, self.probabilities @ ~self.failed
+        failing = self.probabilities @ self.failed
+        working = self.probabilities @ ~self.failed
         return np.asarray(failing / (failing + working))
 
     def __repr__(self) -> str:
@@ -67,7 +83,10 @@ class Scenarios(FailureModel):
         return bits.pack(self.failed[rng.choice(len(self.failed), size, p=self.probabilities)])
 
     def life_sampler(self) -> Lives:
-        """One scenario follows another. At random times, the mean number of them is the same."""
+        """A life is a number of scenarios, which follow one another.
+
+        They are drawn as shocks that come at a total rate of 1, which gives the same mean.
+        """
         return ShockTable(self.n_links, self.probabilities, Ragged.of_rows(self.failed)).lives
 
     def reordered(self, order: Ints) -> Self:

@@ -1,4 +1,7 @@
-"""The same shocks, made to fire more often, so that samples show failures nobody has listed."""
+"""Raised hazards for the same shocks, so that samples show failures that were not listed.
+
+``more_hits`` is about how many more shocks should fire in a sample. No hazard is raised above 1.
+"""
 
 import numpy as np
 
@@ -9,15 +12,16 @@ _BISECTIONS = 30
 
 
 def scaled(hazard: Floats, more_hits: float) -> Floats:
-    """All by one factor, which favours many likely shocks together."""
+    """Multiply the hazards by one factor, which favours many likely shocks firing together."""
     hazard = np.minimum(hazard, CERTAIN_HAZARD)
     is_rare = hazard < 1
-    factor = 1 + more_hits / max(hazard[is_rare].sum(), np.finfo(float).tiny * more_hits)
+    least_total = np.finfo(float).tiny * more_hits  # keeps the factor finite
+    factor = 1 + more_hits / max(hazard[is_rare].sum(), least_total)
     return np.where(is_rare, np.minimum(hazard * factor, 1.0), hazard)
 
 
 def flattened(hazard: Floats, more_hits: float) -> Floats:
-    """All to one power below 1, which gives the rarest shocks their turn."""
+    """Raise the hazards to one power below 1, which favours the rarest shocks."""
     hazard = np.minimum(hazard, CERTAIN_HAZARD)
     is_rare = (hazard > 0) & (hazard < 1)
     wanted = hazard[is_rare].sum() + more_hits
