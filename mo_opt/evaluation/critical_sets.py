@@ -1,8 +1,8 @@
-"""The smallest sets of links whose failure brings an event about, whatever the event.
+"""The minimal sets of links whose failure brings an event about.
 
-It need only be one that further failures cannot undo. Failures are drawn at raised rates, and each
-draw that has the event is pared down. Likely sets turn up most often, so the search ends when a
-round adds next to nothing.
+The event may be any that further failures cannot undo. Failures are drawn at raised rates, and each
+draw that has the event is cut down to a minimal set. Likely sets turn up most often, so the search
+ends when a round adds next to nothing.
 """
 
 import math
@@ -24,19 +24,22 @@ from mo_opt.graph import bits
 Event = Callable[[Bits], Bits]
 """From links x words of failures, to one bit a scenario."""
 
-_MOST_TRIED = 150_000  # sets of one size, for all of them to be tried
-_DRAWS = 16_384
-_PARED = 1024  # draws of each tilt, in a round
+_MOST_TRIED = 150_000  # all sets of one size are tried if there are no more than this
+_DRAWS = 16_384  # from each tilted table, in a round
+_MINIMISED = 1024  # the most of those that are cut down to minimal sets
+_PILOT_DRAWS = 1024
 _ENOUGH_HITS = 0.03  # the share of the draws that should have the event
-_GROWTH = 1.6
+_GROWTH = 1.6  # of the tilt, from one pilot to the next
+_MOST_HITS_A_LINK = 4  # more shocks than this in a draw would fail nearly every link
+_ORDER_NOISE = 0.5  # varies the order of repairs, so that draws end in different sets
 _LEAST_ROUNDS = 3
 _MOST_ROUNDS = 12
-_SETTLED = 1e-3  # of the chances, is what the last two rounds may have added
-_UNSEEN = 2.0  # times that, is allowed for the sets that no round found
+_SETTLED = 1e-3  # the search ends once the last two rounds add this share of the chances or less
+_UNSEEN = 2.0  # the sets that no round found are taken to add so many times what those two did
 
 
 class Found(NamedTuple):
-    """``unseen_share`` is a guess at the part of the event's chance that other sets have."""
+    """The sets that were found, and a guess at the share of the event's chance that others have."""
 
     sets: Ragged
     unseen_share: float
@@ -45,77 +48,90 @@ class Found(NamedTuple):
 def critical_sets(
     event: Event, model: FailureModel, built: Bools, rng: np.random.Generator
 ) -> Found:
-    """The event must not hold while nothing has failed."""
+    """Search for the event's likeliest minimal sets. It must not hold while nothing has failed."""
     table = model.shock_table()
-    if table is None:
+    if table is None:  # the search then takes the links as independent
         singles = Ragged.singletons(np.arange(model.n_links))
         table = ShockTable(model.n_links, hazard_of(model.marginals()), singles)
     can_fail = built & (table.row_hazard() > 0)
-    sets = _small_ones(event, can_fail)
+    sets = _small_sets(event, can_fail)
     total = ShockForcing(table, sets).chances.sum()
-    tilts = [_often_enough(event, table, tilt, rng) for tilt in (tilting.scaled, tilting.flattened)]
+    tilted_tables = [
+        _tilted_until_common(event, table, tilt, rng)
+        for tilt in (tilting.scaled, tilting.flattened)
+    ]
     added = []
     for _ in range(_MOST_ROUNDS):
-        drawn = np.vstack([_with_the_event(event, tilt, rng)[:_PARED] for tilt in tilts])
-        pared = _pared(event, drawn & can_fail, table.row_hazard(), rng)
+        drawn = np.vstack([_draws_with_event(event, tilted, rng) for tilted in tilted_tables])
+        minimal = _minimised(event, drawn & can_fail, table.row_hazard(), rng)
         n_known = sets.size
-        sets = distinct_sets(Ragged.joined([sets, pared.where(pared.sizes <= MOST_LINKS)]))
-        added.append(ShockForcing(table, sets.take(np.arange(n_known, sets.size))).chances.sum())
+        sets = distinct_sets(Ragged.joined([sets, minimal.where(minimal.sizes <= MOST_LINKS)]))
+        new_sets = sets.take(np.arange(n_known, sets.size))
+        added.append(ShockForcing(table, new_sets).chances.sum())
         total += added[-1]
         if len(added) >= _LEAST_ROUNDS and sum(added[-2:]) <= _SETTLED * total:
             break
-    return Found(sets, _UNSEEN * sum(added[-2:]) / total if total else 0.0)
+    unseen_share = _UNSEEN * sum(added[-2:]) / total if total else 0.0
+    return Found(sets, unseen_share)
 
 
-def _small_ones(event: Event, can_fail: Bools) -> Ragged:
-    """All of one, two and three links, as far as they are few enough to try."""
+def _small_sets(event: Event, can_fail: Bools) -> Ragged:
+    """All minimal sets of one, two and three links, as far as there are few enough to try."""
     links = np.flatnonzero(can_fail).tolist()
     found: list[tuple[int, ...]] = []
     for size in (1, 2, 3):
         if not 0 < math.comb(len(links), size) <= _MOST_TRIED:
             break
         tried = Ragged.of(list(combinations(links, size)))
-        is_enough = bits.unpack(event(bits.of_sets(tried, len(can_fail))), tried.size)
-        known = set(found)
-        new = [
-            each
-            for each in tried.where(is_enough).tuples()
-            if known.isdisjoint(combinations(each, 2))
-        ]
-        found += new
-        links = [link for link in links if size > 1 or (link,) not in set(new)]
+        has_event = bits.unpack(event(bits.of_sets(tried, len(can_fail))), tried.size)
+        smaller = set(found)
+        for candidate in tried.where(has_event).tuples():
+            if smaller.isdisjoint(combinations(candidate, 2)):
+                found.append(candidate)
+        if size == 1:  # a link that is enough by itself is in no larger minimal set
+            singles = set(found)
+            links = [link for link in links if (link,) not in singles]
     return Ragged.of(found)
 
 
-def _often_enough(
+def _tilted_until_common(
     event: Event,
     table: ShockTable,
     tilt: Callable[[Floats, float], Floats],
     rng: np.random.Generator,
 ) -> ShockTable:
+    """The table with its hazards raised until the event is common, or more would not help."""
+    most_hits = min(table.size, _MOST_HITS_A_LINK * table.n_rows)
     more_hits = 1.0
     while True:
         tilted = ShockTable(table.n_rows, tilt(table.hazard, more_hits), table.members)
-        hits = bits.count_set(event(tilted.draw(_PARED, rng)), _PARED)
-        if hits >= _ENOUGH_HITS * _PARED or more_hits > min(table.size, 4 * table.n_rows):
+        n_with_event = bits.count_set(event(tilted.draw(_PILOT_DRAWS, rng)), _PILOT_DRAWS)
+        if n_with_event >= _ENOUGH_HITS * _PILOT_DRAWS or more_hits > most_hits:
             return tilted
         more_hits *= _GROWTH
 
 
-def _with_the_event(event: Event, table: ShockTable, rng: np.random.Generator) -> Bools:
+def _draws_with_event(event: Event, table: ShockTable, rng: np.random.Generator) -> Bools:
+    """Draws x links of failures, for up to ``_MINIMISED`` draws in which the event holds."""
     failed = table.draw(_DRAWS, rng)
-    return np.asarray(bits.unpack(failed, _DRAWS)[bits.unpack(event(failed), _DRAWS)])
+    has_event = bits.unpack(event(failed), _DRAWS)
+    return np.asarray(bits.unpack(failed, _DRAWS)[has_event][:_MINIMISED])
 
 
-def _pared(event: Event, failed: Bools, hazard: Floats, rng: np.random.Generator) -> Ragged:
-    """Each draw mends its links one by one where it can, mostly those that seldom fail first."""
+def _minimised(event: Event, failed: Bools, hazard: Floats, rng: np.random.Generator) -> Ragged:
+    """Repair each draw's links one by one, wherever the event still holds without them.
+
+    Links that seldom fail mostly go first, which leaves likely sets. This overwrites ``failed``.
+    """
     rarity = -np.log(np.maximum(hazard, np.finfo(float).tiny))
-    priority = np.where(failed, np.abs(rarity) * rng.lognormal(0, 0.5, failed.shape), -np.inf)
+    noise = rng.lognormal(0, _ORDER_NOISE, failed.shape)
+    priority = np.where(failed, np.abs(rarity) * noise, -np.inf)
     order = np.argsort(-priority, axis=1)
     n_failed = failed.sum(axis=1)
     for turn in range(n_failed.max(initial=0)):
         draws = np.flatnonzero(n_failed > turn)
         links = order[draws, turn]
         failed[draws, links] = False
-        failed[draws, links] = ~bits.unpack(event(bits.pack(failed[draws])), len(draws))
+        still_holds = bits.unpack(event(bits.pack(failed[draws])), len(draws))
+        failed[draws, links] = ~still_holds
     return Ragged.of_rows(failed[failed.any(axis=1)])

@@ -18,21 +18,30 @@ _PILOT_SAMPLES = 32768
 
 
 def fails_often(subject: Subject, stopping: Stopping, seed: int) -> bool:
+    """Whether a pilot run sees enough failures for plain sampling to be the better method."""
     pilot = Stopping(_PILOT_SAMPLES, None, stopping.watch)
     return estimate(subject, pilot, seeds.subseed(seed, 2)).unreliability > _COMMON
 
 
 def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
-    def tally(block: Block) -> tuple[int, int]:
-        apart = subject.fails(block.failed)
-        return int(bits.count_set(apart, block.size)), block.size
+    """The share of the samples that fail, with Wilson's interval."""
+
+    def count_failures(block: Block) -> tuple[int, int]:
+        failing = subject.fails(block.failed)
+        return int(bits.count_set(failing, block.size)), block.size
 
     least = _DEFAULT_LEAST if stopping.unspecified else 0
-    failures, count, error = 0, 0, math.inf
-    for apart, size in subject.model.map_blocks(tally, stopping.most(_DEFAULT_MOST), seed):
-        failures, count = failures + apart, count + size
-        error = math.sqrt((1 - failures / count) / failures) if failures else math.inf
+    most = stopping.most(_DEFAULT_MOST)
+    failures = 0
+    count = 0
+    error = math.inf
+    for block_failures, size in subject.model.map_blocks(count_failures, most, seed):
+        failures += block_failures
+        count += size
+        if failures:
+            error = math.sqrt((1 - failures / count) / failures)
         stopping.report("monte_carlo", count, failures / count, error)
-        if (count >= least and error <= stopping.target) or stopping.watch.stopped:
+        is_precise = count >= least and error <= stopping.target
+        if is_precise or stopping.watch.stopped:
             break
     return estimated("monte_carlo", failures / count, wilson(failures, count), error, count, seed)

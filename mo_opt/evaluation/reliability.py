@@ -61,7 +61,8 @@ def reliability(
             off. A terminal that is left out weighs nothing.
         max_hops: Every two terminals must have a path of at most so many links; with ``sources``,
             every terminal to some source.
-        paths: In the same way, they must have so many paths that share no link.
+        paths: In the same way, they must have so many paths that share no link. It cannot be
+            combined with ``max_hops``, and neither can be with ``weights``.
         method: ``exact``, ``monte_carlo``, ``rare_event``, or ``auto``, which is exact where that
             takes about a second and samples otherwise.
         samples: How many to draw; with ``relative_error``, the most. With neither, sampling aims
@@ -71,6 +72,26 @@ def reliability(
         time_limit: Seconds. Like Ctrl-C, it ends sampling with the estimate so far.
         progress: Show a progress line on standard error.
         rng: A seed or a generator.
+
+    Returns:
+        A ``Reliability``, with the ``unreliability`` and its 95% interval.
+
+    Raises:
+        InputError: If an argument cannot be used, the method does not suit the model, or ``exact``
+            would pass ``max_memory`` or ``time_limit``.
+
+    Warns:
+        AccuracyWarning: If sampling ends above ``relative_error``, few samples carry the weight,
+            or ``auto`` sees no failure.
+        DataWarning: If all links are taken as built, though the network says that only some exist.
+
+    Example:
+        A triangle stays connected unless two of its links fail.
+
+        >>> triangle = mo.Network([("a", "b"), ("b", "c"), ("c", "a")])
+        >>> result = mo.reliability(triangle, 0.1)
+        >>> result.method, round(result.unreliability, 3)
+        ('exact', 0.028)
     """
     network = as_network(network)
     demand = Demand.of(network, terminals, sources, weights)
@@ -78,7 +99,8 @@ def reliability(
     if subject.is_strict and weights is not None:
         raise InputError("weights go with plain connections, and not with max_hops or paths")
     checks.choice(method, "method", METHODS)
-    memory, seed = checks.positive(max_memory, "max_memory"), seeds.to_seed(rng)
+    memory = checks.positive(max_memory, "max_memory")
+    seed = seeds.to_seed(rng)
     with Watch(time_limit, progress) as watch:
         stopping = Stopping.of(samples, relative_error, watch)
         result = evaluate(subject, method, stopping, seed, memory)
@@ -89,7 +111,8 @@ def reliability(
     if result.reliability == 0:
         result = replace(result, message=_what_keeps_apart(network, demand, subject))
     result = with_log_interval_of_the_share(result, subject, demand, network)
-    return replace(with_log_interval(result, subject, network), footing=subject.model.footing)
+    result = with_log_interval(result, subject, network)
+    return replace(result, footing=subject.model.footing)
 
 
 def reliability_curve(
@@ -108,27 +131,64 @@ def reliability_curve(
     progress: bool = False,
     rng: Rng = None,
 ) -> ReliabilityCurve:
-    """R(t): ``reliability`` with the model's mission time set to each of ``times``."""
+    """The reliability over time, R(t): ``reliability`` at each of several mission times.
+
+    Args:
+        network: The network, or a networkx graph.
+        model: How its links fail. It must have a mission time, as ``Independent``,
+            ``MarshallOlkin``, ``Causal`` and ``Snapshot`` do.
+        times: The mission times, in the unit of the model's rates. The probabilities of
+            ``Independent`` hold at time 1.
+        terminals: The nodes that must stay connected. Default: all.
+        sources: A terminal is served if it reaches any of these nodes. The terminals then default
+            to all the others.
+        links: The links that are built. Default: all.
+        max_hops: The most links that a path may have, as for ``reliability``.
+        paths: How many paths that share no link are needed, as for ``reliability``.
+        method: ``auto``, ``exact``, ``monte_carlo`` or ``rare_event``, as for ``reliability``.
+        samples: How many to draw at each time; with ``relative_error``, the most.
+        relative_error: Stop once the standard error is this share of the unreliability.
+        progress: Show a progress line on standard error.
+        rng: A seed or a generator. Every time is sampled with the same seed.
+
+    Returns:
+        A ``ReliabilityCurve``, with an estimate for each time.
+
+    Raises:
+        InputError: If an argument cannot be used, the model has no mission time or gives
+            unavailabilities, the method does not suit it, or the network is too large for
+            ``exact``.
+
+    Warns:
+        AccuracyWarning: As for ``reliability``.
+        DataWarning: As for ``reliability``.
+
+    Example:
+        >>> link = mo.Network([("a", "b")])
+        >>> mo.reliability_curve(link, 0.1, times=[0, 1, 2]).reliability.round(2).tolist()
+        [1.0, 0.9, 0.81]
+    """
     network = as_network(network)
-    subject = Subject.of(
-        network, model, Demand.of(network, terminals, sources), links, max_hops, paths
-    )
+    demand = Demand.of(network, terminals, sources)
+    subject = Subject.of(network, model, demand, links, max_hops, paths)
     checks.choice(method, "method", METHODS)
     grid = checks.within(checks.floats(times, "times").reshape(-1), "times")
     if not len(grid):
         raise InputError("times is empty")
-    seed, stopping = seeds.to_seed(rng), Stopping.of(samples, relative_error, Watch())
+    seed = seeds.to_seed(rng)
+    stopping = Stopping.of(samples, relative_error, Watch())
     estimates: list[Reliability] = []
     with Watch(progress=progress) as watch:
         for time in grid.tolist():
             if watch.interrupted:
                 raise KeyboardInterrupt
             watch.show(f"time {len(estimates) + 1} of {len(grid)}")
-            then = replace(subject, model=subject.model.at_time(time))
-            estimate = evaluate(then, method, stopping, seed)
-            estimate = with_log_interval(estimate, then, network)
-            estimates.append(replace(estimate, footing=then.model.footing))
-    _warn_if_doubtful(max(estimates, key=lambda e: e.relative_error), method, stopping)
+            at_time = replace(subject, model=subject.model.at_time(time))
+            estimate = evaluate(at_time, method, stopping, seed)
+            estimate = with_log_interval(estimate, at_time, network)
+            estimates.append(replace(estimate, footing=at_time.model.footing))
+    least_precise = max(estimates, key=lambda estimate: estimate.relative_error)
+    _warn_if_doubtful(least_precise, method, stopping)
     return ReliabilityCurve(grid, tuple(estimates))
 
 
@@ -147,10 +207,12 @@ def evaluate(
         return strict.evaluate(subject, method, stopping, seed)
     if method == "monte_carlo":
         return monte_carlo.estimate(subject, stopping, seed)
-    if method != "rare_event" and (known := _without_shocks(subject)):
-        return known
+    if method != "rare_event":
+        answer = _direct_answer(subject)
+        if answer is not None:
+            return answer
     if method != "exact" and subject.model.shock_table() is None:
-        return _by_forcing_or_plainly(subject, method, stopping, seed)
+        return _sampled_without_shocks(subject, method, stopping, seed)
     core = reduced(subject.graph, subject.shocks(method), subject.built)
     if method in ("auto", "exact") or (method == "sampled" and core.solved):
         try:
@@ -164,37 +226,41 @@ def evaluate(
     return rare_event.estimate(core, stopping, seed)
 
 
-def _by_forcing_or_plainly(
+def _sampled_without_shocks(
     subject: Subject, method: str, stopping: Stopping, seed: int
 ) -> Reliability:
-    if subject.model.forcing(Ragged.of([])) is None:
+    """Force cuts if failures are rare and the model allows it, and else sample plainly."""
+    can_force = subject.model.forcing(Ragged.of([])) is not None
+    if not can_force:
         if method == "rare_event":
-            subject.shocks(method)  # raises
+            raise subject.no_shocks_error(method)
         return monte_carlo.estimate(subject, stopping, seed)
     if method != "rare_event" and monte_carlo.fails_often(subject, stopping, seed):
         return monte_carlo.estimate(subject, stopping, seed)
-    return _without_shocks(subject) or forced_cuts.estimate(subject, stopping, seed)
+    return _direct_answer(subject) or forced_cuts.estimate(subject, stopping, seed)
 
 
 def _what_keeps_apart(network: Network, demand: Demand, subject: Subject) -> str:
+    """Why the terminals are not served with every built link working; empty if they are."""
     if subject.is_strict and subject.fails_intact and is_connected(subject.graph, subject.built):
-        lack = f"are more than {subject.max_hops} hops apart"
         if subject.max_hops is None:
             lack = f"have fewer than {subject.paths} paths that share no link"
+        else:
+            lack = f"are more than {subject.max_hops} hops apart"
         return f"even with every link working, some terminals {lack}"
     if not len(demand.sources):
-        pieces = describe_pieces(
-            network.nodes, network.end_positions[subject.built], demand.terminals
-        )
-        return pieces and f"the network is in {pieces}"
+        built_ends = network.end_positions[subject.built]
+        pieces = describe_pieces(network.nodes, built_ends, demand.terminals)
+        return f"the network is in {pieces}" if pieces else ""
     part = components(demand.graph, subject.built)[demand.place]
     apart = [network.nodes[k] for k in demand.terminals if part[k] != ROOT]
     return f"no links lead from a source to {checks.some(apart)}" if apart else ""
 
 
-def _without_shocks(subject: Subject) -> Reliability | None:
-    """The exact answers that need no table of shocks."""
-    graph, model = subject.graph, subject.model
+def _direct_answer(subject: Subject) -> Reliability | None:
+    """The exact answer for a trivial problem or a table of scenarios; None for any other."""
+    graph = subject.graph
+    model = subject.model
     if len(graph.terminals) == 1:
         return exactly(0.0, 1.0)
     if not is_connected(graph, subject.built):
@@ -202,14 +268,16 @@ def _without_shocks(subject: Subject) -> Reliability | None:
     if not isinstance(model, Scenarios):
         return None
     apart = disconnected(graph, built_order(graph, subject.built), bits.pack(model.failed))
-    return exactly(*(bits.weight_of(side, model.probabilities) for side in (apart, ~apart)))
+    weights = model.probabilities
+    return exactly(bits.weight_of(apart, weights), bits.weight_of(~apart, weights))
 
 
 def _warn_if_doubtful(result: Reliability, method: str, stopping: Stopping) -> None:
     stopping.warn_if_missed(result.relative_error, result.samples)
     if method == "auto" and stopping.relative_error is None and np.isinf(result.relative_error):
+        _, high = result.unreliability_interval
         checks.warn(
-            f"no failure in {result.samples:,} samples: all that is known is an unreliability "
-            f"below {result.unreliability_interval[1]:.2g}",
+            f"no failure in {result.samples:,} samples: "
+            f"all that is known is an unreliability below {high:.2g}",
             AccuracyWarning,
         )

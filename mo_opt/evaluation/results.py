@@ -8,10 +8,18 @@ import numpy as np
 from mo_opt import footing as footings
 from mo_opt._util.records import Result, columns_of, summary
 from mo_opt._util.tables import Columns
-from mo_opt._util.types import Floats, Interval, Node
+from mo_opt._util.types import Floats, Interval, Ints, Node
 
 POSTERIOR = "posterior"
+"""The ``method`` of a result whose intervals include what a log leaves uncertain."""
+
+# How much a summary shows.
 _SITES_SHOWN = 10
+_PAIRS_SHOWN = 5
+_CONTRIBUTIONS_SHOWN = 5
+_LINKS_SHOWN = 3  # of one shock
+_LEAST_DIGITS = 6  # of a reliability
+_WRITTEN_AS_COMPLEMENT = 1e-12  # below this unreliability, a reliability has too many nines to read
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,9 +38,19 @@ class Reliability(Result):
         seed: Repeats the estimate when passed as ``rng``; None when exact.
         footing: The question that the failure model answers; see ``FailureModel``.
         message: What keeps the terminals apart, if they are so with every link working.
-        log_periods: The length of that log; 0 without one.
+        log_periods: The length of the log that the model was fitted to; 0 without one.
         unserved: With weights, the expected share of them that is cut off; else None.
-        unserved_interval: Its 95% interval.
+        unserved_interval: The 95% interval of that share.
+
+    Methods:
+        to_frame: Give the figures as one row of a pandas data frame.
+
+    Example:
+        >>> twins = mo.Network([("a", "b"), ("a", "b")])
+        >>> print(mo.reliability(twins, 0.1))
+        Reliability (exact)
+          reliability    0.99
+          unreliability  0.01
     """
 
     reliability: float
@@ -50,18 +68,19 @@ class Reliability(Result):
     unserved_interval: Interval | None = None
 
     def __str__(self) -> str:
-        rows = {
-            **({"cause": self.message} if self.message else {}),
-            "reliability": self.reliability_text(),
-            "unreliability": self.risk_text(),
-            **self.time_rows(),
-        }
+        rows = {}
+        if self.message:
+            rows["cause"] = self.message
+        rows["reliability"] = self.reliability_text()
+        rows["unreliability"] = self.risk_text()
+        rows |= self.time_rows()
         if self.samples:
             error = "unknown" if math.isinf(self.relative_error) else f"{self.relative_error:.2%}"
             rows["samples"] = f"{self.samples:,} (relative error {error}, seed {self.seed})"
         return summary(f"Reliability ({self.method})", rows)
 
     def time_rows(self) -> dict[str, str]:
+        """The rows of a summary on the unserved share, the footing, a log and the downtime."""
         rows = _unserved_rows(self.unserved, self.unserved_interval, self.footing)
         rows |= _question_row(self.footing)
         if self.log_periods:
@@ -75,12 +94,15 @@ class Reliability(Result):
         return rows
 
     def reliability_text(self) -> str:
-        if 0 < self.unreliability < 1e-12:
+        """The reliability, with enough digits to show about four of the unreliability."""
+        if 0 < self.unreliability < _WRITTEN_AS_COMPLEMENT:
             return f"1 - {self.unreliability:.4g}"
-        digits = 3 - math.floor(math.log10(self.unreliability or 1))
-        return f"{self.reliability:.{max(6, digits)}g}"
+        first_decimal = -math.floor(math.log10(self.unreliability or 1))
+        digits = max(_LEAST_DIGITS, first_decimal + 3)
+        return f"{self.reliability:.{digits}g}"
 
     def risk_text(self) -> str:
+        """The unreliability, with its interval unless it is exact."""
         if self.method == "exact":
             return f"{self.unreliability:.6g}"
         low, high = self.unreliability_interval
@@ -88,25 +110,66 @@ class Reliability(Result):
 
 
 def exactly(unreliability: float, reliability: float) -> Reliability:
-    # The smaller of the two is the more accurate, and fixes the other.
+    """An exact result. The smaller of the two values is the more accurate, and fixes the other."""
     if unreliability <= reliability:
         reliability = 1 - unreliability
     else:
         unreliability = 1 - reliability
-    u, r = float(unreliability), float(reliability)
-    return Reliability(r, u, (r, r), (u, u), "exact")
+    reliability = float(reliability)
+    unreliability = float(unreliability)
+    return Reliability(
+        reliability=reliability,
+        unreliability=unreliability,
+        interval=(reliability, reliability),
+        unreliability_interval=(unreliability, unreliability),
+        method="exact",
+    )
 
 
 def estimated(
     method: str, value: float, interval: Interval, error: float, samples: int, seed: int
 ) -> Reliability:
-    low, u, high = (min(1.0, max(0.0, float(x))) for x in (interval[0], value, interval[1]))
-    return Reliability(1 - u, u, (1 - high, 1 - low), (low, high), method, error, samples, seed)
+    """A sampled result, from the unreliability with its interval and relative error."""
+    unreliability = _as_probability(value)
+    low, high = map(_as_probability, interval)
+    return Reliability(
+        reliability=1 - unreliability,
+        unreliability=unreliability,
+        interval=(1 - high, 1 - low),
+        unreliability_interval=(low, high),
+        method=method,
+        relative_error=error,
+        samples=samples,
+        seed=seed,
+    )
+
+
+def _as_probability(value: float) -> float:
+    return min(1.0, max(0.0, float(value)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PairReliability(Result):
-    """Two-terminal values for every pair, as nodes x nodes matrices in the order of ``nodes``."""
+    """For every pair of nodes, the probability that the two lose their connection.
+
+    Attributes:
+        nodes: The nodes, in the order of the matrices' rows and columns.
+        unreliability: A symmetric matrix of nodes x nodes, with 0 on the diagonal.
+        reliability: Its complement.
+        unreliability_interval: The matrices of the low and the high ends of the 95% intervals.
+        method: ``exact``, ``monte_carlo`` or ``rare_event``.
+        samples: How many were drawn.
+        seed: Repeats the estimate when passed as ``rng``; None when exact.
+        footing: The question that the failure model answers; see ``FailureModel``.
+
+    Methods:
+        to_frame: Give a pandas data frame with a row for each pair, the weakest first.
+
+    Example:
+        >>> pairs = mo.pair_reliability(mo.Network([("a", "b"), ("b", "c")]), 0.1)
+        >>> print(pairs.nodes, pairs.reliability[0, 2].round(2))
+        ('a', 'b', 'c') 0.81
+    """
 
     nodes: tuple[Node, ...]
     unreliability: Floats
@@ -121,36 +184,57 @@ class PairReliability(Result):
         return 1 - self.unreliability
 
     def table_columns(self) -> Columns:
-        first, second = np.triu_indices(len(self.nodes), 1)
-        weakest_first = np.argsort(-self.unreliability[first, second], kind="stable")
-        pairs = first[weakest_first], second[weakest_first]
+        first, second = self._pairs_weakest_first()
         low, high = self.unreliability_interval
         return {
-            "source": [self.nodes[k] for k in pairs[0]],
-            "target": [self.nodes[k] for k in pairs[1]],
-            "unreliability": self.unreliability[pairs],
-            "unreliability_interval_low": low[pairs],
-            "unreliability_interval_high": high[pairs],
+            "source": [self.nodes[k] for k in first],
+            "target": [self.nodes[k] for k in second],
+            "unreliability": self.unreliability[first, second],
+            "unreliability_interval_low": low[first, second],
+            "unreliability_interval_high": high[first, second],
         }
 
     def __str__(self) -> str:
-        pairs = list(zip(*np.triu_indices(len(self.nodes), 1), strict=True))
+        first, second = self._pairs_weakest_first()
         low, high = self.unreliability_interval
-        rows = {
-            f"{self.nodes[i]} to {self.nodes[j]}": with_interval(
-                self.unreliability[i, j], low[i, j], high[i, j]
-            )
-            for i, j in sorted(pairs, key=lambda pair: -self.unreliability[pair])[:5]
-        }
+        rows = {}
+        for i, j in zip(first[:_PAIRS_SHOWN], second[:_PAIRS_SHOWN], strict=True):
+            text = with_interval(self.unreliability[i, j], low[i, j], high[i, j])
+            rows[f"{self.nodes[i]} to {self.nodes[j]}"] = text
         rows |= _question_row(self.footing)
-        return summary(f"Unreliability of the weakest of {len(pairs)} pairs ({self.method})", rows)
+        return summary(f"Unreliability of the weakest of {len(first)} pairs ({self.method})", rows)
+
+    def _pairs_weakest_first(self) -> tuple[Ints, Ints]:
+        first, second = np.triu_indices(len(self.nodes), 1)
+        order = np.argsort(-self.unreliability[first, second], kind="stable")
+        return first[order], second[order]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SiteReliability(Result):
-    """Each node's chance of reaching no source, in the order of ``nodes``.
+    """For every node, the probability that it reaches no source.
 
-    The other fields are those of ``Reliability``.
+    Attributes:
+        nodes: All nodes, in the order of the arrays.
+        sources: The nodes that serve the others.
+        unreliability: Each node's chance of being cut off; 0 for a source.
+        reliability: Its complement.
+        unreliability_interval: The arrays of the low and the high ends of the 95% intervals.
+        method: ``exact``, ``monte_carlo``, ``rare_event`` or ``posterior``; see ``Reliability``.
+        samples: How many were drawn.
+        seed: Repeats the estimate when passed as ``rng``; None if nothing was sampled.
+        footing: The question that the failure model answers; see ``FailureModel``.
+        unserved: With weights, the expected share of them that is cut off; else None.
+        unserved_interval: The 95% interval of that share.
+
+    Methods:
+        to_frame: Give a pandas data frame with a row for each node.
+
+    Example:
+        >>> chain = mo.Network([("well", "a"), ("a", "b")])
+        >>> sites = mo.site_reliability(chain, 0.1, ["well"], weights={"a": 1, "b": 1})
+        >>> sites.reliability.round(2).tolist(), round(sites.unserved, 3)
+        ([1.0, 0.9, 0.81], 0.145)
     """
 
     nodes: tuple[Node, ...]
@@ -196,10 +280,23 @@ class TimeToFailure(Result):
     """The mean time until a network first fails, if nothing is repaired.
 
     Attributes:
-        mean: Infinite if it may never fail.
+        mean: The mean time; infinite if the network may never fail.
         interval: 95% interval of the mean.
         method: ``monte_carlo`` or ``exact``; or ``posterior``, as for ``Reliability``.
-        unit: Of the time: a period such as ``"1 year"``, or ``"event"``; None if it is not stated.
+        unit: The unit of time: a period such as ``"1 year"``, or ``"event"``; None if the failure
+            model does not state one.
+        relative_error: The standard error over the mean.
+        samples: How many lives were drawn.
+        seed: Repeats the estimate when passed as ``rng``; None when exact.
+
+    Methods:
+        to_frame: Give the figures as one row of a pandas data frame.
+
+    Example:
+        >>> link = mo.Network([("a", "b")])
+        >>> life = mo.mean_time_to_failure(link, mo.MarshallOlkin({0: 0.1}, footing="1y"), rng=0)
+        >>> round(life.mean), life.unit
+        (10, '1 year')
     """
 
     mean: float
@@ -211,10 +308,11 @@ class TimeToFailure(Result):
     seed: int | None = None
 
     def __str__(self) -> str:
-        unit = {None: "that of the model's rates", footings.EVENT: "one disaster"}
+        low, high = self.interval
+        unit_in_words = {None: "that of the model's rates", footings.EVENT: "one disaster"}
         rows = {
-            "mean": "{:.5g} (95% interval {:.5g} to {:.5g})".format(self.mean, *self.interval),
-            "unit": unit.get(self.unit, str(self.unit)),
+            "mean": f"{self.mean:.5g} (95% interval {low:.5g} to {high:.5g})",
+            "unit": unit_in_words.get(self.unit, str(self.unit)),
         }
         if self.samples:
             rows["samples"] = f"{self.samples:,} (seed {self.seed})"
@@ -223,7 +321,23 @@ class TimeToFailure(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReliabilityCurve(Result):
-    """R(t): one estimate for each mission time."""
+    """The reliability over time, R(t).
+
+    Attributes:
+        times: The mission times.
+        estimates: A ``Reliability`` for each time.
+        reliability: The reliability at each time.
+        unreliability: The unreliability at each time.
+        interval: The arrays of the low and the high ends of the reliability's 95% intervals.
+
+    Methods:
+        to_frame: Give a pandas data frame with a row for each time.
+
+    Example:
+        >>> curve = mo.reliability_curve(mo.Network([("a", "b")]), 0.1, times=[1, 2])
+        >>> curve.unreliability.round(2).tolist(), curve.estimates[0].method
+        ([0.1, 0.19], 'exact')
+    """
 
     times: Floats
     estimates: tuple[Reliability, ...]
@@ -245,11 +359,12 @@ class ReliabilityCurve(Result):
         return {"time": self.times, **columns_of(self.estimates)}
 
     def __str__(self) -> str:
-        rows = {
-            f"t = {time:g}": f"{estimate.risk_text()}, {estimate.method}"
-            + (f", within {estimate.footing}" if estimate.footing else "")
-            for time, estimate in zip(self.times, self.estimates, strict=True)
-        }
+        rows = {}
+        for time, estimate in zip(self.times, self.estimates, strict=True):
+            text = f"{estimate.risk_text()}, {estimate.method}"
+            if estimate.footing:
+                text += f", within {estimate.footing}"
+            rows[f"t = {time:g}"] = text
         return summary("Unreliability over time", rows)
 
 
@@ -262,7 +377,15 @@ class Contribution(Result):
         reduction: By how much the unreliability would fall.
         interval: 95% interval of the reduction.
         share: The reduction over the unreliability. Shares overlap, and need not sum to 1.
-        name: Of the risk group that the shock stands for, if it has one.
+        name: The name of the risk group that the shock stands for; None if there is none.
+
+    Example:
+        With one of two parallel links perfect, nothing of the risk is left.
+
+        >>> twins = mo.Network([("a", "b"), ("a", "b")])
+        >>> first = mo.importance(twins, 0.1).links[0]
+        >>> round(first.reduction, 2), round(first.share, 2)
+        (0.01, 1.0)
     """
 
     links: tuple[str, ...]
@@ -277,7 +400,27 @@ class Contribution(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Importance(Result):
-    """Links and shocks, the largest contribution first. Shocks that add nothing are left out."""
+    """Links and shocks, ranked by how much the unreliability would fall without their failures.
+
+    Attributes:
+        unreliability: That of the network as it is; with weights, the share that is cut off.
+        unreliability_interval: Its 95% interval.
+        links: A ``Contribution`` for each built link, the largest first.
+        shocks: The same for the shocks. Those that add nothing are left out.
+        method: ``exact``, ``monte_carlo`` or ``rare_event``.
+        samples: How many were drawn.
+        seed: Repeats the estimate when passed as ``rng``; None when exact.
+        footing: The question that the failure model answers; see ``FailureModel``.
+
+    Methods:
+        to_frame: Give a pandas data frame with a row for each link and each shock.
+
+    Example:
+        >>> twins = mo.Network([("a", "b"), ("a", "b")])
+        >>> model = mo.MarshallOlkin({0: 0.01, 1: 0.01, (0, 1): 0.001}, groups={"duct": [0, 1]})
+        >>> mo.importance(twins, model).shocks[0].name
+        'duct'
+    """
 
     unreliability: float
     unreliability_interval: Interval
@@ -297,14 +440,20 @@ class Importance(Result):
         }
 
     def __str__(self) -> str:
-        rows = {f"link {c.links[0]}": str(c) for c in self.links[:5]}
-        for rank, c in enumerate(self.shocks[:5], 1):
-            more = f" + {len(c.links) - 3} more" if len(c.links) > 3 else ""
-            links = " + ".join(c.links[:3]) + more
-            rows[f"shock {rank}: " + (f"{c.name} ({links})" if c.name else links)] = str(c)
+        rows = {f"link {link.links[0]}": str(link) for link in self.links[:_CONTRIBUTIONS_SHOWN]}
+        for rank, shock in enumerate(self.shocks[:_CONTRIBUTIONS_SHOWN], 1):
+            rows[f"shock {rank}: {_shock_label(shock)}"] = str(shock)
         rows |= _question_row(self.footing)
         total = with_interval(self.unreliability, *self.unreliability_interval)
         return summary(f"Shares of an unreliability of {total}, {self.method}", rows)
+
+
+def _shock_label(shock: Contribution) -> str:
+    """Its first few links, after its name if it has one."""
+    links = " + ".join(shock.links[:_LINKS_SHOWN])
+    if len(shock.links) > _LINKS_SHOWN:
+        links += f" + {len(shock.links) - _LINKS_SHOWN} more"
+    return f"{shock.name} ({links})" if shock.name else links
 
 
 def _unserved_rows(
@@ -323,4 +472,7 @@ def _question_row(footing: str | None) -> dict[str, str]:
 
 
 def with_interval(value: float, low: float, high: float) -> str:
-    return f"{value:.4g}" + ("" if low == high else f" ({low:.3g} to {high:.3g})")
+    """A value as text, with its interval unless that has zero width."""
+    if low == high:
+        return f"{value:.4g}"
+    return f"{value:.4g} ({low:.3g} to {high:.3g})"

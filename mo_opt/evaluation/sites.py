@@ -1,4 +1,7 @@
-"""Each site's own chance of being cut off from the sources, and the share of the load that is."""
+"""Each site's own chance of being cut off from the sources, and the share of the weight that is.
+
+A tally here has an entry for each node of the graph, and a last one for that share.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -7,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.types import Bits, Floats, Link, Node, Rng
+from mo_opt._util.types import Bits, Bools, Floats, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT, Demand
 from mo_opt.errors import InputError
@@ -18,18 +21,21 @@ from mo_opt.evaluation.results import POSTERIOR, Reliability, SiteReliability, e
 from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.evaluation.tallies import Measure, Tally
-from mo_opt.failures.base import FailureModel
+from mo_opt.failures.base import Block, FailureModel
+from mo_opt.failures.forcing import Weighted
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
-from mo_opt.graph.connectivity import built_order, components, reach
+from mo_opt.graph.connectivity import Graph, built_order, components, reach
 from mo_opt.graph.frontier import TooLarge
 from mo_opt.intervals import Z95, wilson
 from mo_opt.network import Network, as_network
 
-_QUICK_SITES_TIMES_SHOCKS = 30_000
-_LINKS_FOR_ONE_PASS = 16
+_SHARE = -1  # the entry of a tally that holds the share of the weight
+
+_QUICK_SITES_TIMES_SHOCKS = 30_000  # up to this, solving each site by itself is quick
+_LINKS_FOR_ONE_PASS = 16  # and then beats one pass over all subsets of more links than this
 _PLAIN_SAMPLES = 1_000_000
-_ENOUGH_HITS = 2500  # of the rarest site, for plain samples to do: a relative error of 2%
+_ENOUGH_HITS = 2500  # of the median site, for plain samples to do: a relative error of 2%
 _PILOT_SAMPLES = 65_536
 
 
@@ -50,12 +56,12 @@ def site_reliability(
     A site that fails takes its links with it, so its own failure counts against it.
 
     Args:
-        network: The network.
-        model: How its links fail.
+        network: The network, or a networkx graph.
+        model: How its links fail. One probability stands for independent links.
         sources: The nodes that serve the others. Their own unreliability is 0.
         links: The links that are built. Default: all.
         weights: ``{node: weight}``, for the expected share of it that is cut off.
-        method: As for ``reliability``.
+        method: ``auto``, ``exact``, ``monte_carlo`` or ``rare_event``, as for ``reliability``.
         samples: How many to draw. Default: enough for about 1% at each site, up to a million.
         progress: Show a progress line on standard error.
         rng: A seed or a generator.
@@ -64,7 +70,11 @@ def site_reliability(
         A ``SiteReliability``, with the ``unreliability`` in the order of ``network.nodes``.
 
     Raises:
-        InputError: If an argument cannot be used.
+        InputError: If an argument cannot be used, every node is a source, the method does not suit
+            the model, or the network is too large for ``exact``.
+
+    Warns:
+        DataWarning: If all links are taken as built, though the network says that only some exist.
 
     Example:
         >>> chain = mo.Network([("well", "a"), ("a", "b")])
@@ -82,18 +92,22 @@ def site_reliability(
         stopping = Stopping.of(samples, None, watch)
         tally = site_tally(subject, demand.shares, method, stopping, seed, each_site=True)
     tally = with_log_intervals(tally, subject, demand.shares, network)
-    has_weights = demand.shares is not None
+    unserved = None
+    unserved_interval = None
+    if demand.shares is not None:
+        unserved = float(tally.value[_SHARE])
+        unserved_interval = float(tally.low[_SHARE]), float(tally.high[_SHARE])
     return SiteReliability(
-        network.nodes,
-        demand.named_sources(network) or (),
-        tally.value[demand.place],
-        (tally.low[demand.place], tally.high[demand.place]),
-        tally.method,
-        tally.samples,
-        seed if tally.samples else None,
-        subject.model.footing,
-        float(tally.value[-1]) if has_weights else None,
-        (float(tally.low[-1]), float(tally.high[-1])) if has_weights else None,
+        nodes=network.nodes,
+        sources=demand.named_sources(network) or (),
+        unreliability=tally.value[demand.place],
+        unreliability_interval=(tally.low[demand.place], tally.high[demand.place]),
+        method=tally.method,
+        samples=tally.samples,
+        seed=seed if tally.samples else None,
+        footing=subject.model.footing,
+        unserved=unserved,
+        unserved_interval=unserved_interval,
     )
 
 
@@ -101,11 +115,11 @@ def unserved_share(
     subject: Subject, shares: Floats, method: str, stopping: Stopping, seed: int
 ) -> Reliability:
     """The expected share that is cut off, in the place of the unreliability."""
-    return _entry(site_tally(subject, shares, method, stopping, seed), -1, seed)
+    return _entry(site_tally(subject, shares, method, stopping, seed), _SHARE, seed)
 
 
 def with_unserved(result: Reliability, share: Reliability) -> Reliability:
-    """``share`` is from ``unserved_share``."""
+    """The result, with the share that ``unserved_share`` gave."""
     return replace(
         result, unserved=share.unreliability, unserved_interval=share.unreliability_interval
     )
@@ -114,14 +128,15 @@ def with_unserved(result: Reliability, share: Reliability) -> Reliability:
 def with_log_interval_of_the_share(
     result: Reliability, subject: Subject, demand: Demand, network: Network
 ) -> Reliability:
-    """As it is, unless it has a share and the model was fitted to a log."""
+    """Widen the interval of the unserved share, if there is one, by what a log leaves uncertain."""
     if result.unserved_interval is None or not subject.model.doubts:
         return result
     stopping = Stopping(None, None, Watch())
     tally = site_tally(subject, demand.shares, "auto", stopping, result.seed or 0)
     tally = with_log_intervals(tally, subject, demand.shares, network)
-    low = min(result.unserved_interval[0], float(tally.low[-1]))
-    high = max(result.unserved_interval[1], float(tally.high[-1]))
+    low, high = result.unserved_interval
+    low = min(low, float(tally.low[_SHARE]))
+    high = max(high, float(tally.high[_SHARE]))
     return replace(result, unserved_interval=(low, high))
 
 
@@ -134,104 +149,135 @@ def site_tally(
     *,
     each_site: bool = False,
 ) -> Tally:
-    """An entry for each node of the graph, and a last one for the share of the weight.
+    """Each node's chance of being cut off, and last the expected share of the weight.
 
-    Sampling aims at that share, or with ``each_site`` at every entry.
+    Sampling aims at the precision of that share, or with ``each_site`` at that of every entry.
     """
-    shares = np.zeros(subject.graph.n_nodes) if shares is None else shares
+    if shares is None:
+        shares = np.zeros(subject.graph.n_nodes)
     tally = _by_any_method(subject, shares, method, stopping, seed, each_site)
-    is_apart = np.append(components(subject.graph, subject.built) != ROOT, False)
-    is_root = np.arange(len(is_apart)) == ROOT
-    value, low, high = (np.where(is_apart, 1.0, np.clip(x, 0, 1) * ~is_root) for x in tally[:3])
-    return Tally(value, low, high, tally.method, tally.samples)
+    is_never_served = np.append(components(subject.graph, subject.built) != ROOT, False)
+
+    def with_certainties(values: Floats) -> Floats:
+        values = np.clip(values, 0, 1)
+        values[ROOT] = 0.0
+        values[is_never_served] = 1.0
+        return values
+
+    return tally._replace(
+        value=with_certainties(tally.value),
+        low=with_certainties(tally.low),
+        high=with_certainties(tally.high),
+    )
 
 
 def _by_any_method(
     subject: Subject, shares: Floats, method: str, stopping: Stopping, seed: int, each_site: bool
 ) -> Tally:
     model = subject.model
-    measure = _cut_off(subject)
-
-    def with_share(values: Floats) -> Floats:
-        return np.append(values, shares @ values)
-
+    measure = _nodes_cut_off(subject.graph, subject.built)
     if method in ("auto", "exact") and isinstance(model, Scenarios):
-        failed = bits.pack(model.failed)
-        return Tally.exact(with_share(tallies.weighted(measure, failed, model.probabilities)))
+        values = tallies.weighted(measure, bits.pack(model.failed), model.probabilities)
+        return Tally.exact(_with_share(values, shares))
     if method == "exact" or (method == "auto" and model.shock_table() is not None):
         try:
-            return Tally.exact(with_share(_exact(subject, method == "auto", stopping.watch)))
+            values = _exact(subject, stopping.watch, quick=method == "auto")
+            return Tally.exact(_with_share(values, shares))
         except TooLarge as reason:
             if method == "exact":
                 raise exact.too_large(reason, exact.DEFAULT_MEMORY) from None
     if method == "rare_event" and not forced_tally.can_force(model):
-        subject.shocks(method)  # raises
+        raise subject.no_shocks_error(method)
     is_plain = method == "monte_carlo" or not forced_tally.can_force(model)
     if is_plain or (method != "rare_event" and _fails_often(subject, measure, seed)):
-        return _plainly(subject, shares, stopping, seed)
-    every_node = subject.graph._replace(terminals=np.arange(subject.graph.n_nodes))
-    bonds = forced_tally.bonds_to_force(every_node, subject.built, model.marginals(), seed)
-    plan = forced_tally.planned(model, measure, bonds, seed)
-    tally = forced_tally.tally(
-        plan,
-        lambda block: with_share(tallies.weighted(measure, block.failed, block.weights)),
-        stopping,
-        seed,
-        decisive=... if each_site else -1,
-    )
-    return tally._replace(high=tally.high + with_share(plan.left_out))
+        return _by_plain_sampling(subject, shares, stopping, seed)
+    return _by_forcing(subject, measure, shares, stopping, seed, each_site)
 
 
-def _cut_off(subject: Subject) -> Measure:
-    order = built_order(subject.graph, subject.built)
+def _with_share(values: Floats, shares: Floats) -> Floats:
+    """The nodes' values, and after them their sum by shares."""
+    return np.append(values, shares @ values)
+
+
+def _nodes_cut_off(graph: Graph, built: Bools) -> Measure:
+    """For each node, the event that it reaches no source."""
+    order = built_order(graph, built)
 
     def measure(failed: Bits, total: Callable[[Bits], Any]) -> Any:
-        return total(~reach(subject.graph, order, failed, ROOT))
+        return total(~reach(graph, order, failed, ROOT))
 
     return measure
 
 
 def _fails_often(subject: Subject, measure: Measure, seed: int) -> bool:
+    """Whether a pilot run sees every site fail, and most of them often."""
     pilot = tallies.sampled(subject.model, measure, _PILOT_SAMPLES, seeds.subseed(seed, 2), Watch())
-    others = np.delete(pilot.value, ROOT)
-    return bool(np.median(others) * _PLAIN_SAMPLES > _ENOUGH_HITS and others.all())
+    of_sites = np.delete(pilot.value, ROOT)
+    return bool(np.median(of_sites) * _PLAIN_SAMPLES > _ENOUGH_HITS and of_sites.all())
 
 
-def _plainly(subject: Subject, shares: Floats, stopping: Stopping, seed: int) -> Tally:
-    """A share between 0 and 1 has a variance of its own, so its squares are summed too."""
+def _by_plain_sampling(subject: Subject, shares: Floats, stopping: Stopping, seed: int) -> Tally:
     order = built_order(subject.graph, subject.built)
 
-    def run(block: Any) -> tuple[Floats, int]:
-        apart = ~reach(subject.graph, order, block.failed, ROOT)
-        lost = bits.column_weights(apart, shares)[: block.size]
-        return np.append(bits.count_set(apart, block.size), [lost.sum(), lost @ lost]), block.size
+    def sums_of(block: Block) -> tuple[Floats, int]:
+        """Each node's hits, the sum of the shares that are lost, and the sum of their squares."""
+        is_cut_off = ~reach(subject.graph, order, block.failed, ROOT)
+        hits = bits.count_set(is_cut_off, block.size)
+        lost = bits.column_weights(is_cut_off, shares)[: block.size]
+        return np.append(hits, [lost.sum(), lost @ lost]), block.size
 
-    blocks = subject.model.map_blocks(run, stopping.samples or _PLAIN_SAMPLES, seed)
+    blocks = subject.model.map_blocks(sums_of, stopping.samples or _PLAIN_SAMPLES, seed)
     sums, count = tallies.summed(blocks, stopping.watch)
-    # As if the share were lost in whole units, each of the size that gives its variance.
-    unit = sums[-1] / sums[-2] if sums[-2] else 1.0
+    totals = sums[:-1]
+    squares_of_share = sums[-1]
+    # Wilson's interval is for counts. The share is treated as if it were lost in whole units, each
+    # of the size that gives its variance.
+    unit = squares_of_share / totals[_SHARE] if totals[_SHARE] else 1.0
     units = np.append(np.ones(len(shares)), unit)
-    low, high = wilson(sums[:-1] / units, count / units)
-    return Tally(sums[:-1] / count, low, high, "monte_carlo", count)
+    low, high = wilson(totals / units, count / units)
+    return Tally(totals / count, low, high, "monte_carlo", count)
 
 
-def _exact(subject: Subject, quick: bool, watch: Watch) -> Floats:
+def _by_forcing(
+    subject: Subject,
+    measure: Measure,
+    shares: Floats,
+    stopping: Stopping,
+    seed: int,
+    each_site: bool,
+) -> Tally:
+    model = subject.model
+    all_terminals = subject.graph._replace(terminals=np.arange(subject.graph.n_nodes))
+    bonds = forced_tally.bonds_to_force(all_terminals, subject.built, model.marginals(), seed)
+    plan = forced_tally.planned(model, measure, bonds, seed)
+
+    def totals(block: Weighted) -> Floats:
+        return _with_share(tallies.weighted(measure, block.failed, block.weights), shares)
+
+    decisive = slice(None) if each_site else _SHARE
+    tally = forced_tally.tally(plan, totals, stopping, seed, decisive=decisive)
+    return tally._replace(high=tally.high + _with_share(plan.left_out, shares))
+
+
+def _exact(subject: Subject, watch: Watch, *, quick: bool) -> Floats:
+    """All nodes in one pass over the subsets of the links, or else each site by itself."""
     allowance = exact.Allowance.of(exact.DEFAULT_MEMORY, quick=quick)
-    graph = subject.graph._replace(ends=subject.graph.ends[subject.built])
-    table = subject.shocks("exact").restricted(subject.built)
-    everything = np.ones(table.n_rows, dtype=np.bool_)
+    graph, table = subject.built_part()
+    all_links = np.ones(table.n_rows, dtype=np.bool_)
     values = np.zeros(graph.n_nodes)
     sites = list(range(1, graph.n_nodes))
-    has_few_shocks = len(sites) * table.size <= _QUICK_SITES_TIMES_SHOCKS
-    if subsets.applies(table, _LINKS_FOR_ONE_PASS if has_few_shocks else allowance.subset_links):
-        measure = _cut_off(Subject(graph, subject.model, everything))
+    is_quick_by_sites = len(sites) * table.size <= _QUICK_SITES_TIMES_SHOCKS
+    most_links = _LINKS_FOR_ONE_PASS if is_quick_by_sites else allowance.subset_links
+    if subsets.applies(table, most_links):
+        measure = _nodes_cut_off(graph, all_links)
         for failed, weights in subsets.weighted_states(table):
             values += tallies.weighted(measure, failed, weights)
+        # The smallest values have lost too many digits, and are solved again.
         sites = [site for site in sites if values[site] < subsets.least_trusted(table)]
-    elif quick and not has_few_shocks:
+    elif quick and not is_quick_by_sites:
         raise TooLarge("there are too many sites")
     for site in sites:
-        core = reduced(graph._replace(terminals=np.array([ROOT, site])), table, everything)
+        core = reduced(graph._replace(terminals=np.array([ROOT, site])), table, all_links)
         values[site] = exact.solve(core, allowance.shared_by(len(sites)), watch).unreliability
     return values
 
@@ -239,24 +285,28 @@ def _exact(subject: Subject, quick: bool, watch: Watch) -> Floats:
 def with_log_intervals(
     tally: Tally, subject: Subject, shares: Floats | None, network: Network
 ) -> Tally:
-    """The sites' doubts have the same causes, so for the share their ends are added up."""
+    """Widen the intervals by what a log leaves uncertain, if the model was fitted to one."""
     if not subject.model.doubts:
         return tally
     low = tally.low.copy()
     high = tally.high.copy()
     for site in range(1, subject.graph.n_nodes):
-        pair = replace(subject, graph=subject.graph._replace(terminals=np.array([ROOT, site])))
-        widened = with_log_interval(_entry(tally, site, 0), pair, network)
+        graph = subject.graph._replace(terminals=np.array([ROOT, site]))
+        estimate = _entry(tally, site, seed=0)
+        widened = with_log_interval(estimate, replace(subject, graph=graph), network)
         low[site], high[site] = widened.unreliability_interval
     if shares is not None:
-        low[-1] = shares @ low[:-1]
-        high[-1] = shares @ high[:-1]
+        # The sites depend on the same uncertain rates, so their errors do not average out.
+        low[_SHARE] = shares @ low[:_SHARE]
+        high[_SHARE] = shares @ high[:_SHARE]
     return tally._replace(low=low, high=high, method=POSTERIOR)
 
 
-def _entry(tally: Tally, k: int, seed: int) -> Reliability:
-    value, low, high = (float(x[k]) for x in tally[:3])
+def _entry(tally: Tally, index: int, seed: int) -> Reliability:
+    """One entry of a tally, as an unreliability."""
+    value = float(tally.value[index])
     if tally.method == "exact":
         return exactly(value, 1 - value)
+    low, high = float(tally.low[index]), float(tally.high[index])
     error = (high - low) / (2 * Z95 * value) if value else np.inf
     return estimated(tally.method, value, (low, high), error, tally.samples, seed)

@@ -22,7 +22,16 @@ METHODS = ("auto", "exact", "monte_carlo", "rare_event")
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """``has_sources`` says that hops are counted from the first terminal, and not between all."""
+    """A checked problem, as the evaluators take it.
+
+    Attributes:
+        graph: The graph of a ``Demand``, with all links.
+        model: The model that acts on the built links, in the order of the graph's links.
+        built: Which links are built. One between two sources is a loop, and counts as not built.
+        max_hops: The most links that a path may have; None for no limit.
+        paths: How many paths that share no link are needed.
+        has_sources: Whether hops are counted from the first terminal, and not between all.
+    """
 
     graph: Graph
     model: FailureModel
@@ -41,19 +50,27 @@ class Subject:
         max_hops: int | None = None,
         paths: int = 1,
     ) -> "Subject":
+        """Check a user's model, links and limits. ``links=None`` means that all are built."""
         if links is None:
             network.warn_if_candidates_are_taken_as_built()
         model = matched(network, model)
         built = network.link_mask(links)
         is_a_loop = demand.graph.ends[:, 0] == demand.graph.ends[:, 1]
-        hops = None if max_hops is None else checks.count(max_hops, "max_hops")
-        count = checks.count(paths, "paths")
-        if hops is not None and count > 1:
+        if max_hops is not None:
+            max_hops = checks.count(max_hops, "max_hops")
+        paths = checks.count(paths, "paths")
+        if max_hops is not None and paths > 1:
             raise InputError("give max_hops or paths, and not both")
-        if hops is not None and hops >= demand.graph.n_nodes - 1:  # no path is longer
-            hops = None
-        acting = model.given_links(built)
-        return cls(demand.graph, acting, built & ~is_a_loop, hops, count, bool(len(demand.sources)))
+        if max_hops is not None and max_hops >= demand.graph.n_nodes - 1:  # no path is longer
+            max_hops = None
+        return cls(
+            graph=demand.graph,
+            model=model.given_links(built),
+            built=built & ~is_a_loop,
+            max_hops=max_hops,
+            paths=paths,
+            has_sources=len(demand.sources) > 0,
+        )
 
     @property
     def is_strict(self) -> bool:
@@ -71,10 +88,13 @@ class Subject:
         return disconnected(graph, self._order, failed)
 
     def fails_when(self, failed: Bools) -> bool:
-        return bool(bits.unpack(self.fails(bits.pack(failed[None])), 1)[0])
+        """``fails`` for one scenario, which is given as a mask of the failed links."""
+        one_scenario = bits.pack(failed[None])
+        return bool(bits.unpack(self.fails(one_scenario), 1)[0])
 
     @property
     def fails_intact(self) -> bool:
+        """Whether the terminals are not served even with every built link working."""
         return self.fails_when(np.zeros_like(self.built))
 
     @cached_property
@@ -83,16 +103,26 @@ class Subject:
 
     @cached_property
     def _links_at(self) -> Ragged:
-        ends = Ragged.sized(
-            2 * self.built.astype(np.int64), self.graph.ends[self.built].reshape(-1)
-        )
+        """For each node, its built links."""
+        n_ends = 2 * self.built.astype(np.int64)
+        ends = Ragged.sized(n_ends, self.graph.ends[self.built].reshape(-1))
         return ends.transposed(self.graph.n_nodes)
 
     def shocks(self, method: str) -> ShockTable:
+        """The model's table of shocks, for a method that cannot do without one."""
         table = self.model.shock_table()
         if table is None:
-            raise InputError(
-                f"method {method!r} needs a model of independent shocks, which this "
-                f"{type(self.model).__name__} is not; use 'monte_carlo'"
-            )
+            raise self.no_shocks_error(method)
         return table
+
+    def no_shocks_error(self, method: str) -> InputError:
+        """The error for a method that needs a table of shocks, where the model has none."""
+        return InputError(
+            f"method {method!r} needs a model of independent shocks, "
+            f"which this {type(self.model).__name__} is not; use 'monte_carlo'"
+        )
+
+    def built_part(self) -> tuple[Graph, ShockTable]:
+        """For the exact method: the graph and the shocks of the built links alone, renumbered."""
+        graph = self.graph._replace(ends=self.graph.ends[self.built])
+        return graph, self.shocks("exact").restricted(self.built)

@@ -8,7 +8,7 @@ from mo_opt._util import checks
 from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Node
-from mo_opt.demand import Demand
+from mo_opt.demand import ROOT, Demand
 from mo_opt.evaluation import forced_tally
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.forcing import rough_chances
@@ -21,15 +21,23 @@ from mo_opt.graph.connectivity import components, lost_shares
 from mo_opt.graph.containment import weight_within
 from mo_opt.network import Network
 
-_SMALLEST_CUTS = 5000
-_CUTS_TRIED = 200  # under a model without shocks
+_SMALLEST_CUTS = 5000  # so many get a chance computed, under a model of shocks
+_CUTS_TRIED = 200  # and so many under any other
 _PLAIN_SAMPLES = 100_000
 _SEED = 0
 _ALL_SITES = "the sites' own failure"
 
 
 class WeakPoint(NamedTuple):
-    """``risk`` is about its chance; with weights, times the share that it cuts off."""
+    """A shock that disconnects by itself, or a cut.
+
+    Attributes:
+        name: The name of the shock's group, if it has one.
+        links: The built links that fail.
+        cut_off: The terminals that are then cut off.
+        risk: About its chance; with weights, times the share that it cuts off.
+        is_one_cause: Whether it is a shock, and not a cut.
+    """
 
     name: str | None
     links: tuple[str, ...]
@@ -38,8 +46,10 @@ class WeakPoint(NamedTuple):
     is_one_cause: bool
 
     def __str__(self) -> str:
-        if self.name is not None:
-            cause = self.name if self.name == _ALL_SITES else repr(self.name)
+        if self.name == _ALL_SITES:
+            cause = _ALL_SITES
+        elif self.name is not None:
+            cause = repr(self.name)
         elif len(self.links) == 1:
             cause = f"link {self.links[0]!r}"
         else:
@@ -49,47 +59,64 @@ class WeakPoint(NamedTuple):
 
 
 def weak_points(network: Network, demand: Demand, subject: Subject, most: int) -> list[WeakPoint]:
-    """The riskiest first. A cut counts only the ways to fail that are not one of the causes."""
-    graph = subject.graph
-    model = subject.model
-    cuts = forced_tally.bonds_to_force(graph, subject.built, model.marginals(), _SEED)
-    table = model.shock_table()
-    causes = Ragged.of([])
-    if table is None:
-        cuts, chances = _without_shocks(subject, cuts)
-    else:
-        is_fatal = lost_shares(graph, subject.built, table.members, None) > 0
-        causes = table.members.where(is_fatal)
-        cuts = cuts.take(np.argsort(cuts.sizes, kind="stable")[:_SMALLEST_CUTS])
-        others = ShockForcing(table.take(np.flatnonzero(~is_fatal)), cuts)
-        chances = np.append(table.probability[is_fatal], np.minimum(others.chances, 1.0))
+    """Up to ``most`` weak points, the riskiest first."""
+    causes, cuts, chances = _causes_and_cuts(subject)
     sets = Ragged.joined([causes, cuts])
-    risks = chances * lost_shares(graph, subject.built, sets, demand.shares)
-    names = {links: name for name, links in getattr(model, "groups", {}).items()}
+    risks = chances * lost_shares(subject.graph, subject.built, sets, demand.shares)
+    group_of = {links: name for name, links in getattr(subject.model, "groups", {}).items()}
+    cause_names = [group_of.get(links) for links in causes.tuples()]
+
     found = []
-    sites = {f"{SITE} {node}": node for node in network.nodes}
-    of_causes = [names.get(links) for links in causes.tuples()]
-    failing_sites = [k for k, name in enumerate(of_causes) if name in sites]
-    if len(failing_sites) > most:  # each is small, and together they may be all of the risk
-        own = tuple(sites[of_causes[k] or ""] for k in failing_sites)
-        found.append(WeakPoint(_ALL_SITES, (), own, float(risks[failing_sites].sum()), True))
-        risks[failing_sites] = 0.0
-    for k in np.argsort(-risks, kind="stable")[: min(most, np.count_nonzero(risks))].tolist():
+    site_of = _sites_among(cause_names, network)
+    if len(site_of) > most:  # each is small, and together they may be all of the risk
+        site_causes = list(site_of)
+        risk = float(risks[site_causes].sum())
+        found.append(WeakPoint(_ALL_SITES, (), tuple(site_of.values()), risk, is_one_cause=True))
+        risks[site_causes] = 0.0
+
+    n_listed = min(most, np.count_nonzero(risks))
+    for k in np.argsort(-risks, kind="stable")[:n_listed].tolist():
         links = sets.row(k)
+        working = subject.built.copy()
+        working[links] = False
         is_one_cause = k < causes.size
-        found.append(
-            WeakPoint(
-                of_causes[k] if is_one_cause else None,
-                tuple(network.links[link] for link in links if subject.built[link]),
-                cut_off(network, demand, subject.built & ~np.isin(np.arange(model.n_links), links)),
-                float(risks[k]),
-                is_one_cause,
-            )
+        point = WeakPoint(
+            name=cause_names[k] if is_one_cause else None,
+            links=tuple(network.links[link] for link in links if subject.built[link]),
+            cut_off=cut_off(network, demand, working),
+            risk=float(risks[k]),
+            is_one_cause=is_one_cause,
         )
+        found.append(point)
     return sorted(found, key=lambda point: -point.risk)[:most]
 
 
-def _without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragged, Floats]:
+def _causes_and_cuts(subject: Subject) -> tuple[Ragged, Ragged, Floats]:
+    """The shocks that disconnect by themselves, the likely cuts, and the chances of both.
+
+    A cut's chance counts only the ways to fail without any of those shocks.
+    """
+    model = subject.model
+    cuts = forced_tally.bonds_to_force(subject.graph, subject.built, model.marginals(), _SEED)
+    table = model.shock_table()
+    if table is None:
+        cuts, chances = _likeliest_cuts_without_shocks(subject, cuts)
+        return Ragged.of([]), cuts, chances
+    is_fatal = lost_shares(subject.graph, subject.built, table.members, None) > 0
+    cuts = cuts.take(np.argsort(cuts.sizes, kind="stable")[:_SMALLEST_CUTS])
+    other_shocks = table.take(np.flatnonzero(~is_fatal))
+    cut_chances = np.minimum(ShockForcing(other_shocks, cuts).chances, 1.0)
+    return table.members.where(is_fatal), cuts, np.append(table.probability[is_fatal], cut_chances)
+
+
+def _sites_among(cause_names: list[str | None], network: Network) -> dict[int, Node]:
+    """``{index of the cause: node}``, for the causes that are a node's own failure."""
+    node_named = {f"{SITE} {node}": node for node in network.nodes}
+    return {k: node_named[name] for k, name in enumerate(cause_names) if name in node_named}
+
+
+def _likeliest_cuts_without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragged, Floats]:
+    """The cuts that would be likeliest for independent links, and their chances under the model."""
     model = subject.model
     singles = Ragged.singletons(np.arange(model.n_links))
     independent = ShockTable(model.n_links, model.marginals(), singles)
@@ -97,17 +124,17 @@ def _without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragged, Floats]:
     cuts = distinct_sets(cuts.take(np.argsort(-guesses, kind="stable")[:_CUTS_TRIED]))
     if isinstance(model, Scenarios):
         return cuts, weight_within(bits.pack(model.failed), model.probabilities, cuts)
-    if (forcing := model.forcing(cuts)) is not None:
+    forcing = model.forcing(cuts)
+    if forcing is not None:
         return cuts, rough_chances(forcing, _SEED)
     failed = bits.pack(model.sample(_PLAIN_SAMPLES, rng=_SEED))
     return cuts, weight_within(failed, np.full(_PLAIN_SAMPLES, 1 / _PLAIN_SAMPLES), cuts)
 
 
 def cut_off(network: Network, demand: Demand, working: Bools) -> tuple[Node, ...]:
-    """The terminals outside the part with the sources, or else outside the largest part."""
+    """The terminals outside the part with the sources, or else the part with most terminals."""
     part = components(demand.graph, working)
-    of_terminals = part[demand.place[demand.terminals]]
-    main = part[demand.graph.terminals[0]]
-    if not len(demand.sources):
-        main = np.bincount(of_terminals).argmax()
-    return tuple(network.nodes[k] for k in demand.terminals[of_terminals != main])
+    part_of_terminal = part[demand.place[demand.terminals]]
+    has_sources = len(demand.sources) > 0
+    main_part = part[ROOT] if has_sources else np.bincount(part_of_terminal).argmax()
+    return tuple(network.nodes[k] for k in demand.terminals[part_of_terminal != main_part])
