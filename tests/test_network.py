@@ -1,3 +1,5 @@
+"""Building a network: its defaults, per-link input, networkx graphs and bad input."""
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -23,13 +25,15 @@ def test_per_link_input_is_matched_by_name():
 
 def test_lengths_come_from_positions():
     assert mo.Network([(0, 1)], positions=[(0, 0), (3, 4)]).costs.tolist() == [5]
-    quarter = mo.Network([(0, 1)], positions=[(10, 0), (77, 90)], geographic=True)
-    assert quarter.lengths[0] == pytest.approx(10_007.5, abs=0.1)
+    equator_to_pole = mo.Network([(0, 1)], positions=[(10, 0), (77, 90)], geographic=True)
+    assert equator_to_pole.lengths[0] == pytest.approx(10_007.5, abs=0.1)
 
 
 def test_networkx_round_trip_keeps_everything():
     ends = [("c", "a"), ("b", "a"), ("a", "c"), ("b", "c")]
-    net = mo.Network(ends, [4, 3, 2, 1], [1, 2, 3, 4], positions={"a": (1, 2)}, nodes=[*"abcd"])
+    net = mo.Network(
+        ends, costs=[4, 3, 2, 1], lengths=[1, 2, 3, 4], positions={"a": (1, 2)}, nodes=list("abcd")
+    )
     assert mo.Network.from_networkx(net.to_networkx()) == net
     assert net.to_networkx(["b-a"]).number_of_edges() == 1
 

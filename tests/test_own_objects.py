@@ -7,11 +7,12 @@ import pytest
 
 import mo_opt as mo
 
-TRIANGLE_RISK = 3 * 0.1**2 - 2 * 0.1**3
+TRIANGLE_RISK = 3 * 0.1**2 - 2 * 0.1**3  # two links fail, or all three
 
 
 @pytest.fixture
 def graph():
+    """A triangle with sides of 30, 40 and 50, whose edges have a price and a chance to fail."""
     graph = nx.Graph()
     for u, v, price in [("A", "B", 1), ("B", "C", 2), ("C", "A", 5)]:
         graph.add_edge(u, v, price=price, fails=0.1)
@@ -21,8 +22,13 @@ def graph():
 
 def test_one_number_or_an_attribute_serves_as_p(graph, tmp_path):
     by_ends = {("B", "A"): 0.1, ("B", "C"): 0.1, ("A", "C"): 0.1}
-    models = [0.1, "fails", *map(mo.Independent, (0.1, "fails", by_ends, pd.Series(by_ends)))]
-    models += [
+    models = [
+        0.1,
+        "fails",
+        mo.Independent(0.1),
+        mo.Independent("fails"),
+        mo.Independent(by_ends),
+        mo.Independent(pd.Series(by_ends)),
         mo.Independent("fails", links=graph),
         mo.read_failures(graph, columns={"p": "fails"}),
     ]
@@ -38,9 +44,8 @@ def test_one_number_or_an_attribute_serves_as_p(graph, tmp_path):
 def test_a_graph_serves_wherever_a_network_does(graph, tmp_path):
     net = mo.Network(graph)
     model = mo.standard_failures(graph)
-    assert model == mo.standard_failures(net) and mo.standard_budget(graph) == mo.standard_budget(
-        net
-    )
+    assert model == mo.standard_failures(net)
+    assert mo.standard_budget(graph) == mo.standard_budget(net)
     for function in (mo.pair_reliability, mo.importance):
         assert function(graph, model) == function(net, model)
     assert mo.link_distances(graph).tolist() == mo.link_distances(net).tolist()
@@ -56,10 +61,10 @@ def test_a_graph_serves_wherever_a_network_does(graph, tmp_path):
 def test_links_are_given_by_their_ends(graph):
     net = mo.Network(graph, costs="price")
     design = mo.design_network(net, "fails", 2, existing=[("C", "A")], forbidden=[("B", "A")])
-    assert (design.links, design.cost) == (("A-C", "B-C"), 2)
-    assert mo.reliability(net, 0.1, links=[("C", "B"), ["A", "B"]]).reliability == pytest.approx(
-        0.81
-    )
+    assert design.links == ("A-C", "B-C")
+    assert design.cost == 2
+    chain = mo.reliability(net, 0.1, links=[("C", "B"), ["A", "B"]])
+    assert chain.reliability == pytest.approx(0.81)
     duct = (("A", "B"), ("C", "A"))
     for model in (
         mo.MarshallOlkin({duct: 1.0, ("B", "C"): 0.0}, links=net),
@@ -112,10 +117,11 @@ def test_the_readers_take_data_frames():
         {"lon": [0, 0, 0], "lat": [0, 1, 3]}, index=pd.Index([1, 2, 3], name="bus")
     )
     net = mo.read_network(links, nodes=nodes)
-    assert net.links == ("a", "b") and net.costs == pytest.approx([222.39, 444.78], rel=1e-5)
+    assert net.links == ("a", "b")
+    assert net.costs == pytest.approx([222.39, 444.78], rel=1e-5)  # a degree is 111.195 km
     assert mo.read_failures(links, net).p == pytest.approx([0.01, 0.02])
     assert mo.read_failures(pd.Series({"b": 0.2, "a": 0.1}, name="p"), net).p.tolist() == [0.1, 0.2]
-    matrix = pd.DataFrame([[1, 0.3], [0.3, 1]], ["b", "a"], ["b", "a"])
+    matrix = pd.DataFrame([[1, 0.3], [0.3, 1]], index=["b", "a"], columns=["b", "a"])
     assert mo.read_correlations(matrix, net.links)[0, 1] == 0.3
     states = pd.DataFrame({"a": [True, False], "b": [0, 0]}, pd.date_range("2024-01-01", periods=2))
     assert mo.read_failures(states, net).marginals().tolist() == [0.5, 0]
@@ -129,12 +135,10 @@ def test_results_give_their_tables(graph):
         ["A-B", "B", 1, False],
         ["A-C", "C", 5, True],
     ]
-    assert mo.reliability(net, 0.1).to_frame()["unreliability_interval_high"][0] == pytest.approx(
-        TRIANGLE_RISK
-    )
-    assert mo.pair_reliability(net, 0.1).to_frame()["unreliability"].tolist() == pytest.approx(
-        [0.019] * 3
-    )
+    single = mo.reliability(net, 0.1).to_frame()
+    assert single["unreliability_interval_high"][0] == pytest.approx(TRIANGLE_RISK)
+    pairs = mo.pair_reliability(net, 0.1).to_frame()
+    assert pairs["unreliability"].tolist() == pytest.approx([0.019] * 3)
     assert mo.importance(net, 0.1).to_frame()["kind"].tolist() == ["link"] * 3 + ["shock"] * 3
     frontier = mo.design_frontier(net, 0.1, [3, 8], rng=0).to_frame()
     assert frontier["unreliability"].tolist() == pytest.approx([0.19, TRIANGLE_RISK])

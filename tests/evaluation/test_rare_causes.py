@@ -16,6 +16,7 @@ WHEEL = mo.Network([(0, 1), (1, 2), (2, 3), (3, 0), (4, 0), (4, 1), (4, 2), (4, 
 
 
 def mixed_shocks(seed):
+    """A shock for each link of ``WHEEL``, and six far rarer ones on several links."""
     rng = np.random.default_rng(seed)
     shocks = {(link,): 10 ** rng.uniform(-7, -2) for link in range(9)}
     for _ in range(6):
@@ -25,7 +26,9 @@ def mixed_shocks(seed):
 
 
 def is_inside(truth, interval):
-    return interval[0] * (1 - 1e-9) <= truth <= interval[1] * (1 + 1e-9)
+    """Whether the interval holds the true value, up to rounding."""
+    low, high = interval
+    return low * (1 - 1e-9) <= truth <= high * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("measure", ["reliability", "loss"])
@@ -53,15 +56,17 @@ def test_forced_samples_weigh_every_set_of_failures_rightly(scale):
     shocks |= {(link,): scale for link in range(4)}
     table = mo.MarshallOlkin(shocks, 4).shock_table()
     forcing = ShockForcing(table, Ragged.of([(0, 1, 2), (1, 3), (0, 1, 2, 3)]))
-    block = weighted_block(forcing, np.ones(3), 200_000, np.random.default_rng(0), 0.3)
-    states = bits.unpack(block.failed, 200_000) @ (1 << np.arange(4))
-    found = np.bincount(states, block.weights, 16) / 200_000
+    size = 200_000
+    block = weighted_block(forcing, np.ones(3), size, np.random.default_rng(0), plain_share=0.3)
+    masks = bits.unpack(block.failed, size) @ (1 << np.arange(4))
+    found = np.bincount(masks, block.weights, minlength=16) / size
     assert found == pytest.approx(oracles.as_array(oracles.failure_law(shocks), 4), rel=0.12)
 
 
 def test_negligible_shocks_do_not_hide_the_cut_that_carries_the_risk():
     network = mo.load_instance("grid-4x4").network
-    shocks = {(link,): 1e-6 for link in range(24)} | {network.links_at_nodes()[1][:2]: 1e-10}
+    duct = network.links_at_nodes()[1][:2]  # two of the three links of terminal 1
+    shocks = {(link,): 1e-6 for link in range(24)} | {duct: 1e-10}
     truth = mo.reliability(network, mo.MarshallOlkin(shocks, 24), terminals=[1, 10], method="exact")
     rng = np.random.default_rng(0)
     for _ in range(3000):
@@ -89,11 +94,13 @@ def test_a_network_loss_is_rare_under_a_copula_too():
 def test_pairs_and_importance_resolve_cuts_of_high_order(n):
     """In a complete graph, nearly all the risk is that of one node losing all its links."""
     network = mo.load_instance(f"complete-{n}", mean_rate=0).network
-    star = 1e-4 ** (n - 1)
+    star = 1e-4 ** (n - 1)  # the chance of that, for one node
     options = {"method": "rare_event", "samples": 100_000, "rng": 0}
     pairs = mo.pair_reliability(network, 1e-4, **options)
-    low, high = (end[np.triu_indices(n, 1)] / (2 * star) for end in pairs.unreliability_interval)
-    assert low.min() > 0.75 and high.max() < 1.3
+    low, high = pairs.unreliability_interval
+    all_pairs = np.triu_indices(n, 1)
+    assert low[all_pairs].min() / (2 * star) > 0.75
+    assert high[all_pairs].max() / (2 * star) < 1.3
     ranking = mo.importance(network, 1e-4, **options)
     assert ranking.unreliability_interval == pytest.approx((n * star,) * 2, rel=0.03)
     for entry in (ranking.links[0], ranking.links[-1], ranking.shocks[-1]):
@@ -110,7 +117,8 @@ def test_importance_by_weights_is_the_fall_in_the_share(method):
 
     ranking = mo.importance(WHEEL, mo.MarshallOlkin(shocks, 9), **service, method=method, rng=0)
     top = tuple(map(WHEEL.links.index, ranking.shocks[0].links))
-    gain = share(shocks) - share({links: r for links, r in shocks.items() if links != top})
+    without_top = {links: rate for links, rate in shocks.items() if links != top}
+    gain = share(shocks) - share(without_top)
     assert ranking.unreliability == pytest.approx(share(shocks), rel=0.02)
     assert ranking.shocks[0].reduction == pytest.approx(gain, rel=0.02)
 
@@ -118,15 +126,16 @@ def test_importance_by_weights_is_the_fall_in_the_share(method):
 FIJI = {"A": (178.4, -18.1), "B": (179.4, -16.4), "C": (-179.9, -16.8), "D": (-178.8, -18.2)}
 
 
-def turned(degrees):
+def fiji_moved_east(degrees):
+    """A ring that lies across longitude 180, unless it is moved."""
     places = {name: ((x + degrees + 180) % 360 - 180, y) for name, (x, y) in FIJI.items()}
-    return mo.Network(
-        [tuple(e) for e in ("AB", "BC", "CD", "DA")], positions=places, geographic=True
-    )
+    ends = [("A", "B"), ("B", "C"), ("C", "D"), ("D", "A")]
+    return mo.Network(ends, positions=places, geographic=True)
 
 
 def test_longitude_180_changes_no_hazard_distance_or_map():
-    across, away = turned(0), turned(-20)
+    across = fiji_moved_east(0)
+    away = fiji_moved_east(-20)
     for model in (mo.Seismic, lambda network: mo.DiskHazard(network, 50)):
         assert model(across).marginals() == pytest.approx(model(away).marginals(), rel=1e-6)
     in_a_region = mo.DiskHazard(across, 5, region=((170, -170), (-25, -10)))
@@ -134,17 +143,19 @@ def test_longitude_180_changes_no_hazard_distance_or_map():
     assert in_a_region.marginals() == pytest.approx(the_same.marginals(), rel=1e-6)
     assert mo.link_distances(across) == pytest.approx(mo.link_distances(away))
     drawn = mo.plot_design(mo.design_network(across, 0.1, 1e4), across)
-    assert drawn.dataLim.width == pytest.approx(2.8)
+    assert drawn.dataLim.width == pytest.approx(2.8)  # degrees, from A eastwards to D
 
 
 @pytest.mark.parametrize("radius", [2, 0.01])
 @pytest.mark.parametrize("geographic", [False, True])
 def test_a_small_disk_has_the_marginals_of_the_closed_form(radius, geographic):
     """Along a link, the chance falls off in a triangle; around its ends, in a cone."""
-    unit = 111.195 if geographic else 1.0
+    unit = 111.195 if geographic else 1.0  # kilometres to a degree
     places = {"a": (0, 0), "b": (300 / unit, 0), "c": (300 / unit, 8 / unit)}
     network = mo.Network([("a", "b"), ("b", "c")], positions=places, geographic=geographic)
     region = ((-1500 / unit, 1500 / unit),) * 2
-    expected = (np.array([300, 8]) * radius + math.pi * radius**2 / 3) / 2 / 3000**2
+    volumes = np.array([300, 8]) * radius + math.pi * radius**2 / 3
+    mean_strength = 0.5
+    expected = mean_strength * volumes / 3000**2
     hazard = mo.DiskHazard(network, radius, region=region)
     assert hazard.marginals() == pytest.approx(expected, rel=0.01)

@@ -1,3 +1,5 @@
+"""Plain and rare-event sampling: coverage, bias, stopping, memory and seeds."""
+
 import tracemalloc
 
 import networkx as nx
@@ -17,10 +19,9 @@ DODECAHEDRON = mo.Network.from_networkx(nx.dodecahedral_graph())
 
 
 def dependent(rate):
-    """No single shock parts the cube, so none is summed exactly."""
-    return mo.MarshallOlkin(
-        oracles.random_shocks(np.random.default_rng(1), 12, rate, extra=8, largest=2), 12
-    )
+    """Shocks on one or two links. None parts the cube by itself, so none is summed exactly."""
+    shocks = oracles.random_shocks(np.random.default_rng(1), 12, rate, extra=8, largest=2)
+    return mo.MarshallOlkin(shocks, links=12)
 
 
 @pytest.mark.parametrize(
@@ -37,60 +38,52 @@ def dependent(rate):
 def test_intervals_cover_the_exact_value(method, model, samples, monkeypatch):
     monkeypatch.setattr(rare_event, "_BLOCK_WORK", 100_000)  # a shorter pilot
     exact = mo.reliability(CUBE, model, method="exact").unreliability
-    results = [
-        mo.reliability(CUBE, model, method=method, samples=samples, rng=s) for s in range(200)
-    ]
-    covered = [r.unreliability_interval[0] <= exact <= r.unreliability_interval[1] for r in results]
+    covered = []
+    for seed in range(200):
+        result = mo.reliability(CUBE, model, method=method, samples=samples, rng=seed)
+        low, high = result.unreliability_interval
+        covered.append(low <= exact <= high)
     assert np.mean(covered) >= 0.9
 
 
-@pytest.mark.parametrize("make", [rare_event._repair, rare_event._destruction])
+@pytest.mark.parametrize("sampler_for", [rare_event._repair, rare_event._destruction])
 @pytest.mark.parametrize("rate", [2.0, 0.1, 1e-7])
-def test_each_rare_event_estimator_is_unbiased(make, rate):
-    model, terminals = dependent(rate), [0, 6, 2]
-    subject = Subject.of(CUBE, model, Demand.of(CUBE, terminals), None)
+def test_each_rare_event_estimator_is_unbiased(sampler_for, rate):
+    model = dependent(rate)
+    terminals = [0, 6, 2]
+    subject = Subject.of(CUBE, model, Demand.of(CUBE, terminals), links=None)
     core = reduced(subject.graph, subject.shocks("rare_event"), subject.built)
-    weights = make(core)(100_000, np.random.default_rng(0))
+    sampler = sampler_for(core)
+    weights = sampler(100_000, np.random.default_rng(0))
     exact = oracles.unreliability(CUBE, oracles.failure_law(model.shocks), terminals)
     assert stats.sem(weights) < 0.05 * weights.mean()
     assert core.whole(weights.mean()) == pytest.approx(exact, abs=4 * stats.sem(weights))
 
 
-def test_relative_error_stays_bounded():
-    errors = [
-        mo.reliability(
-            DODECAHEDRON,
-            mo.Independent(p, links=30),
-            terminals=[0, 15],
-            method="rare_event",
-            samples=20_000,
-            rng=0,
-        ).relative_error
-        for p in (1e-3, 1e-6, 1e-60)
-    ]
-    assert max(errors) < 0.04
+def test_the_relative_error_stays_bounded_as_failures_get_rarer():
+    options = {"terminals": [0, 15], "method": "rare_event", "samples": 20_000, "rng": 0}
+    for p in (1e-3, 1e-6, 1e-60):
+        result = mo.reliability(DODECAHEDRON, mo.Independent(p, links=30), **options)
+        assert result.relative_error < 0.04
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "rare_event"])
 def test_sampling_stops_at_a_relative_error(method):
     model = mo.Independent(0.1, links=30)
-    loose, tight = (
-        mo.reliability(DODECAHEDRON, model, method=method, relative_error=e, rng=0)
-        for e in (0.05, 0.005)
-    )
-    assert loose.relative_error <= 0.05 and tight.relative_error <= 0.005
+    loose = mo.reliability(DODECAHEDRON, model, method=method, relative_error=0.05, rng=0)
+    tight = mo.reliability(DODECAHEDRON, model, method=method, relative_error=0.005, rng=0)
+    assert loose.relative_error <= 0.05
+    assert tight.relative_error <= 0.005
     assert loose.samples < tight.samples
     with pytest.warns(mo.AccuracyWarning, match="above the 0.0001 asked for"):
         mo.reliability(DODECAHEDRON, model, method=method, relative_error=1e-4, samples=9000)
 
 
-def test_wilson_interval_is_scipys(bridge):
-    result = mo.reliability(
-        bridge, mo.Independent([0.2] * 5), method="monte_carlo", samples=777, rng=3
-    )
-    expected = stats.binomtest(round(result.unreliability * 777), 777).proportion_ci(
-        method="wilson"
-    )
+def test_the_interval_of_plain_sampling_is_wilsons_as_scipy_computes_it(bridge):
+    model = mo.Independent([0.2] * 5)
+    result = mo.reliability(bridge, model, method="monte_carlo", samples=777, rng=3)
+    n_failures = round(result.unreliability * 777)
+    expected = stats.binomtest(n_failures, 777).proportion_ci(method="wilson")
     assert result.unreliability_interval == pytest.approx(tuple(expected))
 
 
@@ -112,10 +105,10 @@ def test_auto_never_claims_an_unproven_zero():
 
 def test_memory_does_not_grow_with_the_samples(bridge):
     model = mo.Independent([0.01] * 5)
-    mo.reliability(bridge, model, method="monte_carlo", samples=10)
+    mo.reliability(bridge, model, method="monte_carlo", samples=10)  # loads the kernels
     tracemalloc.start()
     mo.reliability(bridge, model, method="monte_carlo", samples=20_000_000)
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 2_000_000
 
