@@ -45,7 +45,7 @@ class Instance(Result):
     def __post_init__(self) -> None:
         object.__setattr__(self, "network", as_network(self.network))
 
-    def _columns(self) -> Columns:
+    def table_columns(self) -> Columns:
         return self.network.table_columns()
 
     def heading(self) -> str:

@@ -29,6 +29,11 @@ def test_standard_recipe():
     assert instance.budget == pytest.approx(tree + 0.4 * (net.costs.sum() - tree))
 
 
+def test_the_table_of_an_instance_lists_its_links():
+    instance = mo.load_instance("grid-2x2")
+    assert instance.to_frame().equals(instance.network.to_frame())
+
+
 def test_pair_shocks_shrink_to_fit_the_totals():
     instance = mo.load_instance("complete-15", mean_rate=0.01)
     costs = instance.network.costs
