@@ -89,12 +89,12 @@ if TYPE_CHECKING:
     from mo_opt.survival.copula import Copula as Copula
     from mo_opt.survival.function import survival_function as survival_function
     from mo_opt.survival.lifetimes import Lifetimes as Lifetimes
+    from mo_opt.survival.lifetimes import Snapshot as Snapshot
     from mo_opt.survival.marginals import PBox as PBox
     from mo_opt.survival.results import Signature as Signature
     from mo_opt.survival.results import Survival as Survival
     from mo_opt.survival.results import SurvivalBounds as SurvivalBounds
     from mo_opt.survival.signature import survival_signature as survival_signature
-    from mo_opt.survival.snapshot import Snapshot as Snapshot
     from mo_opt.survival.system import System as System
     from mo_opt.survival.vine import Vine as Vine
 
@@ -170,11 +170,10 @@ _MODULES = {
     "survival.bounds": ("survival_bounds",),
     "survival.copula": ("Copula",),
     "survival.function": ("survival_function",),
-    "survival.lifetimes": ("Lifetimes",),
+    "survival.lifetimes": ("Lifetimes", "Snapshot"),
     "survival.marginals": ("PBox",),
     "survival.results": ("Signature", "Survival", "SurvivalBounds"),
     "survival.signature": ("survival_signature",),
-    "survival.snapshot": ("Snapshot",),
     "survival.system": ("System",),
     "survival.vine": ("Vine",),
 }
