@@ -5,41 +5,43 @@ import numpy as np
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Floats
 from mo_opt.errors import AccuracyWarning
-from mo_opt.loss.base import Draw, Sampler, beyond, block_size
+from mo_opt.loss.base import Draw, Sampler, block_size, just_above
 from mo_opt.loss.latent import Latent
 
-_LEVEL_SAMPLES = 20_000  # the paper gives no figure
-_LEVEL_ENTRIES = 11_000_000
+_MOST_LEVEL_SAMPLES = 20_000  # the paper gives no figure
+_LEAST_LEVEL_SAMPLES = 500
+_LEVEL_ENTRIES = 11_000_000  # samples x variables, which bounds the memory of a level
 _MOST_LEVELS = 60
-_ELITE = 0.9
+_ELITE_QUANTILE = 0.9
 
 
 def shifted(latent: Latent, means: Floats, method: str) -> Sampler:
+    """A sampler that draws the latent normals around ``means``."""
+
     def draw(size: int, rng: np.random.Generator) -> Draw:
         normals = rng.standard_normal((size, len(means))) + means
-        return Draw(latent.disrupted(normals), np.exp(means @ means / 2 - normals @ means))  # (25)
+        weights = np.exp(means @ means / 2 - normals @ means)  # equation (25)
+        return Draw(latent.disrupted(normals), weights)
 
     return Sampler(draw, method, block_size(len(means)))
 
 
 def sampler(latent: Latent, threshold: float, seed: int) -> Sampler:
-    """Steps 1 to 5 of section 3."""
-    means, level = np.zeros(latent.n_variables), -np.inf
-    size = int(np.clip(_LEVEL_ENTRIES // len(means), 500, _LEVEL_SAMPLES))
+    """Shift the means level by level, up to the threshold; steps 1 to 5 of section 3."""
+    means = np.zeros(latent.n_variables)
+    level = -np.inf
+    size = int(np.clip(_LEVEL_ENTRIES // len(means), _LEAST_LEVEL_SAMPLES, _MOST_LEVEL_SAMPLES))
     for step in range(_MOST_LEVELS):
         normals = seeds.stream(seed, step).standard_normal((size, len(means))) + means
         totals = latent.disrupted(normals) @ latent.losses
-        quantile = np.quantile(totals, _ELITE, method="higher")
-        if quantile <= level:  # losses are discrete, so the percentile alone may never move
-            quantile = totals[totals > level].min(initial=np.inf)
-        if np.isinf(quantile):
+        next_level = _next_level(totals, level)
+        if np.isinf(next_level):
             continue
-        level, reached = quantile, quantile > beyond(threshold)
-        elite = normals[totals > beyond(threshold) if reached else totals >= level]
-        log_ratio = -elite @ means
-        means = np.average(elite, axis=0, weights=np.exp(log_ratio - log_ratio.max()))  # (28), (29)
-        if reached:
+        level = next_level
+        if level > just_above(threshold):
+            means = _updated_means(means, elite=normals[totals > just_above(threshold)])
             break
+        means = _updated_means(means, elite=normals[totals >= level])
     else:
         checks.warn(
             f"the cross-entropy levels stalled at a loss of {level:g}, short of {threshold:g}; "
@@ -47,3 +49,18 @@ def sampler(latent: Latent, threshold: float, seed: int) -> Sampler:
             AccuracyWarning,
         )
     return shifted(latent, means, "cross_entropy")
+
+
+def _next_level(totals: Floats, level: float) -> float:
+    """A sampled loss above ``level``; infinity if there is none."""
+    quantile = float(np.quantile(totals, _ELITE_QUANTILE, method="higher"))
+    if quantile > level:
+        return quantile
+    # Losses are discrete, so the quantile alone may never move.
+    return float(totals[totals > level].min(initial=np.inf))
+
+
+def _updated_means(means: Floats, elite: Floats) -> Floats:
+    """The mean of the elite samples, weighted by their likelihood ratios; equations (28), (29)."""
+    log_ratio = -elite @ means
+    return np.asarray(np.average(elite, axis=0, weights=np.exp(log_ratio - log_ratio.max())))

@@ -10,9 +10,15 @@ from mo_opt._util.types import Bools, Floats, Ints
 
 
 class Latent(NamedTuple):
-    """``own`` is each subsystem's loading on its individual factor.
+    """The arrays of a ``LossModel``, as the samplers need them.
 
-    A basin is disrupted when ``at_least`` so many of its ``members`` fail.
+    Attributes:
+        loadings: Subsystems x common factors.
+        own: Each subsystem's loading on its individual factor; the paper's alpha.
+        thresholds: A subsystem fails when its latent variable is above its threshold.
+        members: The subsystems of each basin.
+        losses: What the disruption of each basin costs.
+        at_least: How many members must fail to disrupt each basin.
     """
 
     loadings: Floats
@@ -24,7 +30,9 @@ class Latent(NamedTuple):
 
     @property
     def n_variables(self) -> int:
-        return sum(self.loadings.shape)
+        """How many normals a sample takes: the common factors, and one for each subsystem."""
+        n_subsystems, n_factors = self.loadings.shape
+        return int(n_factors + n_subsystems)
 
     def faults(self, normals: Floats) -> Bools:
         """From samples x (common factors, then individual ones) to samples x subsystems."""
@@ -32,11 +40,13 @@ class Latent(NamedTuple):
         return np.asarray(common @ self.loadings.T + individual * self.own > self.thresholds)
 
     def disrupted(self, normals: Floats) -> Bools:
+        """From the same normals to samples x basins."""
         return _enough_members(self.faults(normals), self.members, self.at_least)
 
 
 @kernel
 def _enough_members(faults: Bools, members: Ragged, at_least: Ints) -> Bools:
+    """Samples x basins: whether enough of the basin's members have failed."""
     starts, items = members
     disrupted = np.zeros((len(faults), len(starts) - 1), dtype=np.bool_)
     for sample in range(len(faults)):

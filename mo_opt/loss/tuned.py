@@ -5,6 +5,8 @@ both signs, or factors that each hit a part of the system, give several ways to 
 factors are therefore drawn from a mixture with a component for each.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,169 +15,162 @@ from mo_opt._util import seeds
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.types import Floats
 from mo_opt.loss import twisting
-from mo_opt.loss.base import Draw, Sampler, beyond, block_size
+from mo_opt.loss.base import Draw, Sampler, block_size, just_above
 from mo_opt.loss.latent import Latent
+from mo_opt.loss.mixture import REACH, Mixture, floored_shares
+from mo_opt.loss.units import Units, units_of
 
+# The search for the modes.
+_RADII = (1.5, 3.0, 5.0, 8.0)  # the distances from 0 that are tried on each ray
 _MOST_STARTS = 24
-_RADII = (1.5, 3.0, 5.0, 8.0)
-_NEGLIGIBLE_MODE = 14.0  # below the best one, in the logarithm
-_SMOOTH = 0.1  # least individual loading while searching, so that the search has a slope
-_BROAD_SHARE = 0.05
-_WIDE_SHARE = 0.15
-_REACH = 4.0  # how far from a mode another is looked for, and the wide normals go
 _SIDE_STARTS = 16
-_DISTINCT_MODES = 0.75  # the least distance between two
+_DESCENT_OPTIONS = {"maxiter": 30, "ftol": 1e-4}  # rough, since pilot runs refine the modes
+_LEAST_OWN_LOADING = 0.1  # while searching, so that the cost has a gradient
+_LEAST_MODE_DISTANCE = 0.75  # two that are nearer count as one
+_NEGLIGIBLE_MODE = 14.0  # below the best one, in the logarithm
+_LEAST_LENGTH = 1e-300  # a direction of length 0 must not be divided by 0
+
+# The pilot runs.
 _MOST_PILOTS = 6
-_EFFICIENT = 0.05  # effective samples for each one drawn
+_PILOT_PARTS = 4  # each on a thread
+_PARTS_PER_BLOCK = 10  # a part does about a tenth of the work of a block
+_EXTRA_PILOT_SAMPLES = 200  # in each part, so that a large model has enough
+_ENOUGH_EFFICIENCY = 0.05  # effective samples for each one drawn
 
 
-class _Mixture(NamedTuple):
-    """Unit normals around ``centres``, with wider ones there and around 0 for what they miss."""
+class _Point(NamedTuple):
+    """A value of the common factors. The lower its cost, the more it adds to the tail."""
 
-    centres: Floats
-    shares: Floats
-
-    @property
-    def spread(self) -> float:
-        """Of the normal around 0."""
-        return float(np.sqrt(1 + np.square(self.centres).sum(axis=1).max() / self.centres.shape[1]))
-
-    @property
-    def wide_spread(self) -> float:
-        return float(np.sqrt(1 + _REACH**2 / self.centres.shape[1]))
-
-    def draw(self, size: int, rng: np.random.Generator) -> Floats:
-        noise = rng.standard_normal((size, self.centres.shape[1]))
-        spread = np.where(rng.random((size, 1)) < _WIDE_SHARE, self.wide_spread, 1.0)
-        near = self.centres[rng.choice(len(self.shares), size, p=self.shares)] + spread * noise
-        return np.where(rng.random((size, 1)) < _BROAD_SHARE, self.spread * noise, near)
-
-    def log_components(self, factors: Floats) -> Floats:
-        """Each component's weighted density over the standard normal's; the broad one last."""
-        n_factors = factors.shape[1]
-        squares = np.square(factors).sum(axis=1)[:, None]
-        from_centres = squares - 2 * factors @ self.centres.T + np.square(self.centres).sum(axis=1)
-
-        def log_normal(squared_distances: Floats, spread: float, share: float) -> Floats:
-            exponent = (squares - squared_distances / spread**2) / 2
-            return np.asarray(exponent + np.log(share) - n_factors * np.log(spread))
-
-        near = np.logaddexp(
-            log_normal(from_centres, 1.0, 1 - _WIDE_SHARE),
-            log_normal(from_centres, self.wide_spread, _WIDE_SHARE),
-        )
-        broad = log_normal(squares, self.spread, _BROAD_SHARE)
-        return np.hstack([near + np.log((1 - _BROAD_SHARE) * self.shares), broad])
+    cost: float
+    factors: Floats
 
 
 def sampler(latent: Latent, threshold: float, greatest: float, seed: int) -> Sampler:
+    """A sampler for losses above ``threshold``, where ``greatest`` is the greatest possible."""
+    # The twist aims a little above the threshold, but never at a loss that cannot happen.
     smallest = latent.losses[latent.losses > 0].min(initial=greatest)
     target = min(threshold + smallest / 2, (threshold + greatest) / 2)
-    # A loss that passes the threshold by itself is no more telling for being larger.
-    units = twisting.units_of(latent._replace(losses=np.minimum(latent.losses, target)))
-    mixture, theta = _modes(units, target, seeds.stream(seed, 0))
+    # A basin that passes the target by itself needs no more twist for being larger still.
+    units = units_of(latent._replace(losses=np.minimum(latent.losses, target)))
+    mixture, theta = _mixture_at_the_modes(units, target, seeds.stream(seed, 0))
+    has_factors = units.loadings.any()
+    work_per_sample = len(units.basins.items) + len(latent.losses) + len(units.own)
+    pilot_size = block_size(_PARTS_PER_BLOCK * work_per_sample) + _EXTRA_PILOT_SAMPLES
 
-    def draw_with_factors(size: int, rng: np.random.Generator) -> tuple[Draw, Floats]:
+    def draw_from(mixture: Mixture, size: int, rng: np.random.Generator) -> tuple[Draw, Floats]:
         factors = mixture.draw(size, rng)
         disrupted, log_ratios = twisting.draw(units, factors, target, theta, rng)
-        if units.loadings.any():
+        if has_factors:
             log_ratios -= np.logaddexp.reduce(mixture.log_components(factors), axis=1)
         return Draw(disrupted, np.exp(log_ratios)), factors
 
-    def pilot(path: tuple[int, int]) -> tuple[Floats, Floats]:
-        draw, factors = draw_with_factors(block_size(10 * work) + 200, seeds.stream(seed, *path))
-        totals = np.einsum("ij,j->i", draw.disrupted, latent.losses)
-        return factors, draw.weights * (totals > beyond(threshold))
+    def pilot(mixture: Mixture, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        block, factors = draw_from(mixture, pilot_size, rng)
+        totals = np.einsum("ij,j->i", block.disrupted, latent.losses)
+        return factors, block.weights * (totals > just_above(threshold))
 
-    work = len(units.basins.items) + len(latent.losses) + len(units.own)
-    for step in range(1, _MOST_PILOTS + 1) if units.loadings.any() else ():
-        parts = thread_map(pilot, [(step, k) for k in range(4)])
-        factors, weights = (np.concatenate(side) for side in zip(*parts, strict=True))
+    if has_factors:
+        mixture = _adapted(mixture, pilot, seed)
+
+    def draw(size: int, rng: np.random.Generator) -> Draw:
+        block, _ = draw_from(mixture, size, rng)
+        return block
+
+    return Sampler(draw, "twisted", block_size(work_per_sample))
+
+
+def _adapted(
+    mixture: Mixture,
+    pilot: Callable[[Mixture, np.random.Generator], tuple[Floats, Floats]],
+    seed: int,
+) -> Mixture:
+    """Improve the mixture by pilot runs, until its weights are even enough.
+
+    ``pilot`` gives sampled factors and their weights, which are 0 where the loss is too small.
+    """
+    for step in range(1, _MOST_PILOTS + 1):
+        streams = [seeds.stream(seed, step, k) for k in range(_PILOT_PARTS)]
+        blocks = list(thread_map(partial(pilot, mixture), streams))
+        factors = np.concatenate([factors for factors, _ in blocks])
+        weights = np.concatenate([weights for _, weights in blocks])
         if not weights.any():
             continue
         weights /= weights.max()
         efficiency = weights.sum() ** 2 / (weights @ weights) / len(weights)
-        if efficiency > _EFFICIENT and step > 1:
+        if step > 1 and efficiency > _ENOUGH_EFFICIENCY:
             break
-        if efficiency < _EFFICIENT and step > 1:
-            mixture = _widened(mixture, factors, weights, seeds.stream(seed, step))
-        mixture = _refined(mixture, factors, weights)
-    return Sampler(lambda size, rng: draw_with_factors(size, rng)[0], "twisted", block_size(work))
+        if step > 1 and efficiency < _ENOUGH_EFFICIENCY:
+            mixture = mixture.extended(factors, weights, seeds.stream(seed, step))
+        mixture = mixture.refined(factors, weights)
+    return mixture
 
 
-def _modes(
-    units: twisting.Units, target: float, rng: np.random.Generator
-) -> tuple[_Mixture, float]:
-    """The local maxima of the factors' density times the bound on the tail; and a typical twist."""
+def _mixture_at_the_modes(
+    units: Units, target: float, rng: np.random.Generator
+) -> tuple[Mixture, float]:
+    """A mixture with a centre at each mode, and the twist at the best one."""
+    smooth = units._replace(own=np.maximum(units.own, _LEAST_OWN_LOADING))
+    modes = _distinct(_local_optima(smooth, target, rng))
+    centres = np.array([mode.factors for mode in modes])
+    heights = np.exp([modes[0].cost - mode.cost for mode in modes])
+    _, _, theta = twisting.tail_exponent(smooth, centres[0], target, with_gradient=False)
+    return Mixture(centres, floored_shares(heights)), theta
+
+
+def _local_optima(units: Units, target: float, rng: np.random.Generator) -> list[_Point]:
+    """Local maxima of the factors' density times the bound on the tail, the best first."""
     from scipy.optimize import minimize
 
-    smooth, n_factors = units._replace(own=np.maximum(units.own, _SMOOTH)), units.loadings.shape[1]
+    def cost(factors: Floats, with_gradient: bool = True) -> tuple[float, Floats]:
+        exponent, gradient, _ = twisting.tail_exponent(units, factors, target, with_gradient)
+        return float(factors @ factors) / 2 - exponent, factors - gradient
 
-    def cost(factors: Floats, with_slope: bool = True) -> tuple[float, Floats]:
-        exponent, slope, _ = twisting.tail_exponent(smooth, factors, target, with_slope)
-        return float(factors @ factors) / 2 - exponent, factors - slope
+    def best_on_ray(direction: Floats) -> _Point:
+        length = np.linalg.norm(direction) or 1
+        points = []
+        for radius in _RADII:
+            factors = radius * direction / length
+            value, _ = cost(factors, with_gradient=False)
+            points.append(_Point(value, factors))
+        return min(points, key=_cost_of)
 
-    def best_on_ray(direction: Floats) -> tuple[float, Floats]:
-        points = [radius * direction / (np.linalg.norm(direction) or 1) for radius in _RADII]
-        return min(((cost(point, False)[0], point) for point in points), key=lambda found: found[0])
+    def descend(start: Floats) -> _Point:
+        found = minimize(cost, start, jac=True, method="L-BFGS-B", options=_DESCENT_OPTIONS)
+        return _Point(found.fun, found.x)
 
-    def descend(start: Floats) -> tuple[float, Floats]:
-        found = minimize(
-            cost, start, jac=True, method="L-BFGS-B", options={"maxiter": 30, "ftol": 1e-4}
-        )
-        return found.fun, found.x
+    on_rays = sorted(thread_map(best_on_ray, list(_rays(units, rng))), key=_cost_of)
+    starts = [point.factors for point in on_rays[:_MOST_STARTS]]
+    optima = sorted(thread_map(descend, starts), key=_cost_of)
 
-    rays = np.vstack(
-        [
-            np.eye(n_factors),
-            units.loadings.mean(axis=0),
-            rng.normal(size=(2 * n_factors - 2, n_factors)),
-        ]
-    )
-    rays = np.unique(
-        np.vstack([rays, -rays])
-        / np.abs(np.vstack([rays, rays])).max(axis=1, keepdims=True).clip(1e-300),
-        axis=0,
-    )
-    starts = sorted(thread_map(best_on_ray, list(rays)), key=lambda found: found[0])[:_MOST_STARTS]
-    found = sorted(thread_map(descend, [point for _, point in starts]), key=lambda each: each[0])
-    # Subsystems that can stand in for each other give modes that no ray from 0 comes near.
-    sideways = rng.normal(size=(_SIDE_STARTS * (n_factors > 1), n_factors))
-    sideways *= _REACH / np.linalg.norm(sideways, axis=1, keepdims=True)
-    found += thread_map(descend, list(found[0][1] + sideways))
-    found.sort(key=lambda each: each[0])
-    modes: list[tuple[float, Floats]] = []
-    for value, point in found:
-        is_new = all(np.linalg.norm(point - other) > _DISTINCT_MODES for _, other in modes)
-        if is_new and value < found[0][0] + _NEGLIGIBLE_MODE:
-            modes.append((value, point))
-    mixture = _Mixture(
-        np.array([point for _, point in modes]),
-        _floored(np.exp([found[0][0] - v for v, _ in modes])),
-    )
-    return mixture, twisting.tail_exponent(smooth, mixture.centres[0], target, False)[2]
+    n_factors = units.loadings.shape[1]
+    if n_factors > 1:
+        # Subsystems that can stand in for each other give modes that no ray from 0 comes near.
+        sideways = rng.normal(size=(_SIDE_STARTS, n_factors))
+        sideways *= REACH / np.linalg.norm(sideways, axis=1, keepdims=True)
+        optima += thread_map(descend, list(optima[0].factors + sideways))
+    return sorted(optima, key=_cost_of)
 
 
-def _refined(mixture: _Mixture, factors: Floats, weights: Floats) -> _Mixture:
-    """One cross-entropy step, which moves a centre only as far as its evidence goes."""
-    near = mixture.log_components(factors)[:, :-1]
-    credit = np.exp(near - np.logaddexp.reduce(near, axis=1, keepdims=True))
-    credit *= weights[:, None]
-    total = credit.sum(axis=0).clip(1e-100)
-    evidence = total**2 / np.square(credit).sum(axis=0).clip(1e-200)
-    trust = (evidence / (evidence + 5 * factors.shape[1]) * (total > 1e-100))[:, None]
-    centres = trust * (credit.T @ factors) / total[:, None] + (1 - trust) * mixture.centres
-    return _Mixture(centres, _floored(total / total.sum() + mixture.shares / 2))
+def _cost_of(point: _Point) -> float:
+    return point.cost
 
 
-def _widened(
-    mixture: _Mixture, factors: Floats, weights: Floats, rng: np.random.Generator
-) -> _Mixture:
-    """New components where heavy weights show a way to a large loss that the modes missed."""
-    heavy = np.unique(rng.choice(len(weights), 3, p=weights**2 / (weights @ weights)))
-    shares = np.append(mixture.shares, np.full(len(heavy), 0.1))
-    return _Mixture(np.vstack([mixture.centres, factors[heavy]]), shares / shares.sum())
+def _rays(units: Units, rng: np.random.Generator) -> Floats:
+    """Directions from 0, both ways: the axes, the mean loadings, and some at random."""
+    n_factors = units.loadings.shape[1]
+    at_random = rng.normal(size=(2 * n_factors - 2, n_factors))
+    one_way = np.vstack([np.eye(n_factors), units.loadings.mean(axis=0), at_random])
+    rays = np.vstack([one_way, -one_way])
+    lengths = np.abs(rays).max(axis=1, keepdims=True).clip(_LEAST_LENGTH)
+    return np.unique(rays / lengths, axis=0)
 
 
-def _floored(shares: Floats) -> Floats:
-    return np.asarray(0.9 * shares / shares.sum() + 0.1 / len(shares))
+def _distinct(optima: list[_Point]) -> list[_Point]:
+    """The optima, which come best first, without repeated and negligible ones."""
+    modes: list[_Point] = []
+    for point in optima:
+        distances = (np.linalg.norm(point.factors - mode.factors) for mode in modes)
+        is_new = all(distance > _LEAST_MODE_DISTANCE for distance in distances)
+        if is_new and point.cost < optima[0].cost + _NEGLIGIBLE_MODE:
+            modes.append(point)
+    return modes

@@ -1,6 +1,5 @@
 """Exponential twisting of the failures, given the common factors.
 
-Subsystems that serve the same basins form a unit, unless one of those basins counts its failures.
 Units are drawn one after the other, the most widely shared first. A unit's odds are raised by what
 its failure would still add to ``exp(theta * loss)``, allowing for what later units will do.
 Where no basin is shared this is the classic twist of Glasserman and Li (2005). Shared units move
@@ -13,49 +12,35 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.jit import borrowing, inlined
-from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
-from mo_opt.loss.latent import Latent
+from mo_opt.loss.units import Units
 
-_TINY = 1e-290
-_LARGEST_EXPONENT = 600.0
-_MOST_RETWISTS = 12
+_TINY = 1e-290  # keeps a divisor above 0
+_LARGEST_EXPONENT = 600.0  # keeps exp(-exponent) above 0
+_MOST_RETWISTS = 12  # with more shared units, the twist is worked out for only three of them
 _MOST_NEWTON_STEPS = 50
-_LONGEST_STEP = 30.0  # of theta times the greatest loss
+_LONGEST_STEP = 30.0  # in theta times the greatest loss
 # By how many standard deviations the twisted mean may miss its target.
 _SLACK_OF_A_BOUND = 1e-5
 _SLACK_OF_A_SAMPLE = 0.25
-_SATURATED = 1e-4  # a standard deviation, relative to the mean, at which all that can fail does
+_SATURATED = 1e-4  # a standard deviation under this share of the mean: all that can fail does
 _FULL_TWIST = 200.0  # theta times a loss, which makes any failure certain
-_NUDGE = 1e-6  # of a factor, for the slope
+_DIFFERENCE_STEP = 1e-6  # of a factor, for the gradient by finite differences
 _CHANCE_OF_A_SURVIVOR = 0.25  # that some unit works, however large the twist
-_RATIO_RANGE = 1e10  # beyond which a product goes into its logarithm
-
-
-class Units(NamedTuple):
-    """A *kind* is a threshold with its loadings, and a *value* a distinct loss."""
-
-    kinds: Ragged
-    basins: Ragged
-    loadings: Floats
-    own: Floats
-    thresholds: Floats
-    values: Floats
-    value_of: Ints
-    at_least: Ints
-    n_shared: int
+_WIDEST_MARGIN = 0.2  # from 0 and 1, at which a shared unit's twisted chance is held
+_RATIO_RANGE = 1e10  # a product beyond this is moved into its logarithm, lest it overflow
 
 
 class _Given(NamedTuple):
-    """Work space: the state of the units for one value of the factors.
+    """The state of the units, given one value of the factors. The kernels write into it.
 
     Attributes:
         by_kind: The chance that a subsystem of each kind fails.
-        p: That each unit does.
-        later: For each unit and basin of it, the chance that at least 0, 1, ... later units fail.
-        by_basin: Likewise for each basin, while ``later`` is filled.
-        intact: The twisted chance that a basin is still whole.
-        discount: ``exp(-theta * value)``.
+        p: The chance that each unit fails.
+        later: For each entry, the chance that at least 0, 1, ... later units of its basin fail.
+        by_basin: The same for each basin, while ``later`` is being filled.
+        intact: The twisted chance that no unit of a basin has failed yet.
+        discount: ``exp(-theta * value)`` for each distinct loss.
         needed: How many more failures disrupt each basin.
     """
 
@@ -69,55 +54,37 @@ class _Given(NamedTuple):
 
     @classmethod
     def of(cls, units: Units) -> "_Given":
-        width = int(units.at_least.max()) + 1
+        """Allocate the arrays, which the kernels cannot do."""
+        n_basins = len(units.value_of)
+        n_counts = int(units.at_least.max()) + 1
         return cls(
-            np.empty(len(units.own)),
-            np.empty(units.kinds.size),
-            np.empty((len(units.basins.items), width)),
-            np.empty((len(units.value_of), width)),
-            np.empty(len(units.value_of)),
-            np.empty(len(units.values)),
-            units.at_least.copy(),
+            by_kind=np.empty(len(units.own)),
+            p=np.empty(units.kinds.size),
+            later=np.empty((len(units.basins.items), n_counts)),
+            by_basin=np.empty((n_basins, n_counts)),
+            intact=np.empty(n_basins),
+            discount=np.empty(len(units.values)),
+            needed=units.at_least.copy(),
         )
 
 
-def units_of(latent: Latent) -> Units:
-    table = np.column_stack([latent.loadings, latent.own, latent.thresholds])
-    kinds, kind_of = np.unique(table, axis=0, return_inverse=True)
-    grouped: dict[tuple[tuple[int, ...], int], list[int]] = {}
-    for subsystem, basins in enumerate(latent.members.transposed(len(table)).tuples()):
-        if basins and latent.thresholds[subsystem] < np.inf:
-            is_counted = latent.at_least[list(basins)].max() > 1
-            key = basins, subsystem if is_counted else -1
-            grouped.setdefault(key, []).append(kind_of[subsystem])
-    order = sorted(grouped, key=lambda key: len(key[0]), reverse=True)
-    values, value_of = np.unique(latent.losses, return_inverse=True)
-    return Units(
-        kinds=Ragged.of([grouped[key] for key in order]),
-        basins=Ragged.of([basins for basins, _ in order]),
-        loadings=kinds[:, :-2].copy(),
-        own=kinds[:, -2].copy(),
-        thresholds=kinds[:, -1].copy(),
-        values=values,
-        value_of=value_of,
-        at_least=latent.at_least,
-        n_shared=sum(len(basins) > 1 for basins, _ in order),
-    )
-
-
 def tail_exponent(
-    units: Units, factors: Floats, target: float, with_slope: bool
+    units: Units, factors: Floats, target: float, with_gradient: bool
 ) -> tuple[float, Floats, float]:
     """The log of Chernoff's bound on the tail given the factors, its gradient, and its twist."""
-    slope = np.zeros(len(factors))
-    exponent, theta = _bound(units, _Given.of(units), factors.copy(), target, with_slope, slope)
-    return exponent, slope, theta
+    gradient = np.zeros(len(factors))
+    given = _Given.of(units)
+    exponent, theta = _bound(units, given, factors.copy(), target, with_gradient, gradient)
+    return exponent, gradient, theta
 
 
 def draw(
     units: Units, factors: Floats, target: float, usual_theta: float, rng: np.random.Generator
 ) -> tuple[Bools, Floats]:
-    """For each row of factors, the disrupted basins and the log of the likelihood ratio."""
+    """For each row of factors, the disrupted basins and the log of the likelihood ratio.
+
+    The search for each sample's twist starts at ``usual_theta``.
+    """
     disrupted = np.zeros((len(factors), len(units.value_of)), dtype=np.bool_)
     log_ratios = np.zeros(len(factors))
     _draw(units, _Given.of(units), factors, target, usual_theta, rng, disrupted, log_ratios)
@@ -126,6 +93,7 @@ def draw(
 
 @borrowing
 def _condition(units: Units, factors: Floats, given: _Given) -> None:
+    """Fill in the untwisted chances for these factors, with no unit drawn yet."""
     for kind in range(len(given.by_kind)):
         margin = units.thresholds[kind]
         for k in range(len(factors)):
@@ -136,6 +104,7 @@ def _condition(units: Units, factors: Floats, given: _Given) -> None:
         given.needed[basin] = units.at_least[basin]
         for count in range(units.at_least[basin] + 1):
             tails[basin, count] = count == 0
+    # Backwards, so that the tails hold just the later units when a unit's turn comes.
     for unit in range(len(given.p) - 1, -1, -1):
         fails = 0.0
         for k in range(units.kinds.starts[unit], units.kinds.starts[unit + 1]):
@@ -156,8 +125,11 @@ def _set_theta(units: Units, given: _Given, theta: float) -> None:
 
 
 @inlined
-def _outlook(units: Units, given: _Given, entry: int, needed: int) -> float:
-    """The mean of ``exp(theta * loss)`` for an entry's basin, over its value if it is disrupted."""
+def _scaled_mgf(units: Units, given: _Given, entry: int, needed: int) -> float:
+    """The mean of ``exp(theta * loss)`` for an entry's basin, divided by its largest value.
+
+    The basin is disrupted if ``needed`` of its later units fail.
+    """
     disrupted = given.later[entry, needed]
     discount = given.discount[units.value_of[units.basins.items[entry]]]
     return float(disrupted + (1 - disrupted) * discount)
@@ -167,10 +139,11 @@ def _outlook(units: Units, given: _Given, entry: int, needed: int) -> float:
 def _twisted_moments(
     units: Units, given: _Given, first: int, theta: float, for_bound: bool
 ) -> tuple[float, float, float]:
-    """Of the loss that the units from ``first`` on add: mean, variance, and log mgf at theta.
+    """The mean, variance and log mgf of the loss that the units from ``first`` on add.
 
-    The bound needs the mean to be the slope of the log mgf, and so counts a basin for each unit
-    that holds it. The sampler needs the mean that it will really get.
+    The mgf is the moment generating function at theta. The bound needs the mean to be its log's
+    derivative, and so counts a basin for each unit that holds it. The sampler needs the mean that
+    it will really get.
     """
     _set_theta(units, given, theta)
     starts, basins = units.basins
@@ -180,14 +153,14 @@ def _twisted_moments(
     variance = 0.0
     log_mgf = 0.0
     for unit in range(first, len(given.p)):
-        shrink = 1.0
-        added = 0.0
+        shrink = 1.0  # the twist multiplies the odds that the unit works by this
+        added = 0.0  # the loss that its failure adds
         for entry in range(starts[unit], starts[unit + 1]):
             needed = given.needed[basins[entry]]
             if needed == 0:
                 continue
-            if_it_works = _outlook(units, given, entry, needed)
-            if_it_fails = _outlook(units, given, entry, needed - 1)
+            if_it_works = _scaled_mgf(units, given, entry, needed)
+            if_it_fails = _scaled_mgf(units, given, entry, needed - 1)
             shrink *= if_it_works / if_it_fails
             share = given.intact[basins[entry]]
             if for_bound or needed > 1:
@@ -210,21 +183,29 @@ def _twisted_moments(
 def _theta_for(
     units: Units, given: _Given, first: int, target: float, theta: float, for_bound: bool
 ) -> float:
-    """From ``theta`` to the twist that brings the mean added loss near ``target``, or to 0."""
+    """The twist, 0 or more, that brings the mean added loss near ``target``.
+
+    Newton's method starts at ``theta``. A step that leaves the bracket is replaced by bisection.
+    """
     if target <= 0:
         return 0.0
-    low = -1.0
+    low = -1.0  # below 0, so that a step to 0 is inside the bracket
     high = math.inf
     slack = _SLACK_OF_A_BOUND if for_bound else _SLACK_OF_A_SAMPLE
     greatest = units.values[-1]
-    smallest = units.values[0] or units.values[min(1, len(units.values) - 1)]
+    smallest = units.values[0]
+    if smallest == 0 and len(units.values) > 1:
+        smallest = units.values[1]
     for _ in range(_MOST_NEWTON_STEPS):
         mean, variance, _ = _twisted_moments(units, given, first, theta, for_bound)
-        if (mean - target) ** 2 <= slack**2 * variance or (theta == 0 and mean > target):
+        is_near = (mean - target) ** 2 <= slack**2 * variance
+        needs_no_twist = theta == 0 and mean > target
+        if is_near or needs_no_twist:
             break
-        # A small and rare loss may not have stirred yet, when all the others are already certain.
-        has_felt_the_twist = theta * smallest > _FULL_TWIST
-        if mean < target and variance < (_SATURATED * mean) ** 2 and has_felt_the_twist:
+        # A small variance alone is not enough to give up: a small and rare loss may still be
+        # unlikely when all the others are certain.
+        is_saturated = variance < (_SATURATED * mean) ** 2 and theta * smallest > _FULL_TWIST
+        if mean < target and is_saturated:
             break
         if mean < target:
             low = theta
@@ -235,42 +216,53 @@ def _theta_for(
         if mean * variance > 0:
             step = theta + math.log(target / mean) * mean / variance
         if math.isnan(step) or not low < max(step, 0.0) < high:
-            step = (max(low, 0.0) + high) / 2 if high < math.inf else 2 * theta + 1 / greatest
+            middle = (max(low, 0.0) + high) / 2
+            step = middle if high < math.inf else 2 * theta + 1 / greatest
         theta = max(0.0, min(step, 2 * theta + _LONGEST_STEP / greatest))
     return theta
 
 
 @borrowing
 def _bound(
-    units: Units, given: _Given, factors: Floats, target: float, with_slope: bool, slope: Floats
+    units: Units,
+    given: _Given,
+    factors: Floats,
+    target: float,
+    with_gradient: bool,
+    gradient: Floats,
 ) -> tuple[float, float]:
+    """The log of Chernoff's bound, and its twist. It fills in ``gradient`` on request."""
     first = 0
     for_bound = True
     _condition(units, factors, given)
     theta = _theta_for(units, given, first, target, 0.0, for_bound)
-    log_mgf = _twisted_moments(units, given, first, theta, for_bound)[2]
-    for k in range(len(factors) if with_slope and theta else 0):
-        factors[k] += _NUDGE
-        _condition(units, factors, given)
-        factors[k] -= _NUDGE
-        slope[k] = (_twisted_moments(units, given, first, theta, for_bound)[2] - log_mgf) / _NUDGE
+    _, _, log_mgf = _twisted_moments(units, given, first, theta, for_bound)
+    if with_gradient and theta != 0:
+        for k in range(len(factors)):
+            factors[k] += _DIFFERENCE_STEP
+            _condition(units, factors, given)
+            factors[k] -= _DIFFERENCE_STEP
+            _, _, moved = _twisted_moments(units, given, first, theta, for_bound)
+            gradient[k] = (moved - log_mgf) / _DIFFERENCE_STEP
     return min(0.0, log_mgf - theta * target), theta
 
 
 @inlined
 def _twisted_chance(units: Units, given: _Given, unit: int) -> float:
+    """The chance with which to fail a unit, given the earlier ones."""
     shrink = 1.0
     for entry in range(units.basins.starts[unit], units.basins.starts[unit + 1]):
         needed = given.needed[units.basins.items[entry]]
         if needed:
-            shrink *= _outlook(units, given, entry, needed)
-            shrink /= _outlook(units, given, entry, needed - 1)
+            shrink *= _scaled_mgf(units, given, entry, needed)
+            shrink /= _scaled_mgf(units, given, entry, needed - 1)
     p = given.p[unit]
-    twisted = min(p / (p + (1 - p) * max(shrink, _TINY)), 1 - _CHANCE_OF_A_SURVIVOR / len(given.p))
+    twisted = p / (p + (1 - p) * max(shrink, _TINY))
+    twisted = min(twisted, 1 - _CHANCE_OF_A_SURVIVOR / len(given.p))
     if unit < units.n_shared and shrink < 1 and p > 0:
         # Shared units can stand in for each other, so none is made certain to fail, or to work.
-        doubt = 1 / max(5, 2 * units.n_shared)
-        twisted = min(max(twisted, doubt), 1 - doubt)
+        margin = min(_WIDEST_MARGIN, 1 / (2 * units.n_shared))
+        twisted = min(max(twisted, margin), 1 - margin)
     return float(max(twisted, p))
 
 
@@ -285,15 +277,18 @@ def _draw(
     disrupted: Bools,
     log_ratios: Floats,
 ) -> None:
+    """Fill in ``disrupted`` and ``log_ratios``, a sample at a time and a unit at a time."""
     stride = 1 if units.n_shared <= _MOST_RETWISTS else (units.n_shared + 2) // 3
     for_bound = False
     for sample in range(len(factors)):
         _condition(units, factors[sample], given)
         ratio = 1.0
-        missing = target
+        missing = target  # the loss that is still to come
         theta = usual_theta
         for unit in range(len(given.p)):
-            if unit == units.n_shared or (unit < units.n_shared and unit % stride == 0):
+            is_shared = unit < units.n_shared
+            is_first_unshared = unit == units.n_shared
+            if is_first_unshared or (is_shared and unit % stride == 0):
                 theta = _theta_for(units, given, unit, missing, min(theta, usual_theta), for_bound)
                 _set_theta(units, given, theta)
             twisted = _twisted_chance(units, given, unit)

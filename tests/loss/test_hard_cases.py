@@ -1,5 +1,7 @@
 """Basins that count their failures, mixed signs, and short logs."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,17 +10,22 @@ import mo_opt as mo
 
 
 def by_quadrature(model, threshold):
-    """Over a grid of the factors and every set of faults."""
-    n, n_factors = model.loadings.shape
-    axis = np.arange(-12, 12.1, 0.5)
-    nodes = np.stack(np.meshgrid(*[axis] * n_factors), axis=-1).reshape(-1, n_factors)
+    """The chance of a loss above the threshold, over a grid of the factors and all fault sets."""
+    n_subsystems, n_factors = model.loadings.shape
+    step = 0.5
+    axis = np.arange(-12, 12.1, step)
+    nodes = np.array(list(product(axis, repeat=n_factors)))
     own = np.sqrt(1 - (model.loadings**2).sum(axis=1))
     margins = (model.thresholds - nodes @ model.loadings.T) / own
-    faults = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
+
+    faults = np.array(list(product([0, 1], repeat=n_subsystems)))
     counts = np.array([faults[:, basin].sum(axis=1) for basin in model.basins]).T
-    faults = faults[(counts >= model.at_least) @ model.losses > threshold]
+    totals = (counts >= model.at_least) @ model.losses
+    faults = faults[totals > threshold]
+
     logs = stats.norm.logsf(margins) @ faults.T + stats.norm.logcdf(margins) @ (1 - faults.T)
-    return stats.norm.pdf(nodes).prod(axis=1) @ np.exp(logs).sum(axis=1) * 0.5**n_factors
+    density = stats.norm.pdf(nodes).prod(axis=1)
+    return density @ np.exp(logs).sum(axis=1) * step**n_factors
 
 
 @pytest.mark.parametrize("method", ["auto", "monte_carlo", "cross_entropy"])
@@ -75,9 +82,11 @@ def test_a_table_of_basins_may_state_the_count(tmp_path):
 def test_intervals_of_loadings_hold_on_short_logs(loadings, days):
     truth = mo.LossModel(1.0, [[j] for j in range(20)], 0.003, loadings)
     fits = [mo.fit_loss_model(truth.sample(days, rng=seed)) for seed in range(8)]
-    holds = [(f.interval[0] <= truth.loadings) & (truth.loadings <= f.interval[1]) for f in fits]
-    wrong_sign = [f.model.loadings[truth.loadings > 0.4] < 0 for f in fits]
-    assert np.mean(holds) > 0.9 and np.mean(wrong_sign) < 0.02
+    intervals = [fit.interval for fit in fits]
+    holds = [(low <= truth.loadings) & (truth.loadings <= high) for low, high in intervals]
+    wrong_sign = [fit.model.loadings[truth.loadings > 0.4] < 0 for fit in fits]
+    assert np.mean(holds) > 0.9
+    assert np.mean(wrong_sign) < 0.02
 
 
 def test_a_subsystem_that_never_failed_is_named():

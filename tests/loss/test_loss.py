@@ -17,6 +17,7 @@ TOY = [
     (0.3, 50, 8.611742e-4),
     (0.5, 50, 2.408652e-2),
 ]
+ROUNDING = 1e-9  # allowed where an interval has no width
 
 
 def small_model(seed, p_scale=1.0):
@@ -45,6 +46,7 @@ def exact_law(model):
 
 
 def assert_close(estimate, expected):
+    """The estimate is within the width of its own interval."""
     assert estimate.probability == pytest.approx(expected, rel=1e-6, abs=np.ptp(estimate.interval))
 
 
@@ -69,7 +71,7 @@ def test_small_models_match_quadrature(seed, share, p_scale):
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "cross_entropy"])
-def test_the_other_methods_agree(method):
+def test_plain_sampling_and_cross_entropy_match_quadrature(method):
     estimate = mo.loss_probability(mo.LossModel.toy(0.3), 50, method=method, samples=200_000, rng=0)
     assert estimate.method == method
     assert_close(estimate, 8.611742e-4)
@@ -78,14 +80,13 @@ def test_the_other_methods_agree(method):
 def test_opposite_loadings_give_two_ways_to_a_large_loss():
     p = stats.norm.sf(2.5)
     model = mo.LossModel(1, range(60), p, [0.8] * 30 + [-0.8] * 30)
-    z = np.linspace(-9, 9, 3601)
-    one_side = (
-        stats.binom.sf(27, 30, stats.norm.cdf((0.8 * z - 2.5) / 0.6)) @ stats.norm.pdf(z) * 0.005
-    )
+    factor, step = np.linspace(-9, 9, 3601, retstep=True)
+    p_given_factor = stats.norm.cdf((0.8 * factor - 2.5) / 0.6)
+    one_side = stats.binom.sf(27, 30, p_given_factor) @ stats.norm.pdf(factor) * step
     assert_close(mo.loss_probability(model, 27, rng=0), 2 * one_side)
 
 
-def test_subsystems_without_a_factor_of_their_own():
+def test_subsystems_without_a_factor_of_their_own_fail_with_the_rarest():
     model = mo.LossModel([1, 1], [0, 1], [1e-6, 1e-7], 1.0)
     assert_close(mo.loss_probability(model, 1, rng=0), 1e-7)
 
@@ -105,11 +106,9 @@ def test_thresholds_out_of_reach_are_exact():
     model = mo.LossModel([0.1, 0.2, 5], [0, 1, 2], [0.5, 0.5, 0], 0.2)
     for threshold, expected in ((0.3, 0), (99, 0), (-1, 1)):
         result = mo.loss_probability(model, threshold)
-        assert (result.probability, result.interval, result.samples) == (
-            expected,
-            (expected,) * 2,
-            0,
-        )
+        assert result.probability == expected
+        assert result.interval == (expected, expected)
+        assert result.samples == 0
 
 
 def test_the_curve_is_binomial_under_independence():
@@ -130,51 +129,40 @@ def test_risk_measures_match_enumeration(level, p_scale):
     shortfall = value + probability @ np.maximum(totals - value, 0) / (1 - level)
     parts = (probability * (totals >= value)) @ disrupted * model.losses
     risk = mo.loss_risk(model, level, samples=100_000, rng=0)
-    assert (
-        risk.value_at_risk_interval[0]
-        <= risk.value_at_risk
-        == value
-        <= risk.value_at_risk_interval[1]
-    )
-    assert risk.expected_shortfall == pytest.approx(
-        shortfall, abs=1e-9 + np.ptp(risk.expected_shortfall_interval)
-    )
-    assert (
-        np.abs(risk.shares - parts / parts.sum()) <= 1e-9 + np.ptp(risk.shares_interval, axis=0)
-    ).all()
+    low, high = risk.value_at_risk_interval
+    assert risk.value_at_risk == value
+    assert low <= value <= high
+    shortfall_width = np.ptp(risk.expected_shortfall_interval)
+    assert risk.expected_shortfall == pytest.approx(shortfall, abs=ROUNDING + shortfall_width)
+    share_widths = np.ptp(risk.shares_interval, axis=0)
+    assert (np.abs(risk.shares - parts / parts.sum()) <= ROUNDING + share_widths).all()
 
 
-def test_value_at_risk_far_in_the_tail():
+def test_the_value_at_risk_far_in_the_tail_is_the_binomial_quantile():
     risk = mo.loss_risk(mo.LossModel.toy(0.0), 1 - 1e-12, samples=20_000, rng=0)
     assert risk.value_at_risk == stats.binom.isf(1e-12, 100, stats.norm.sf(1))
 
 
 @pytest.mark.parametrize(("scale", "method"), [(0.3, "monte_carlo"), (0.3, "auto"), (1e-6, "auto")])
 def test_network_loss_matches_enumeration(bridge, scale, method):
-    shocks, built = (
-        oracles.random_shocks(np.random.default_rng(2), 5, scale, extra=1, largest=2),
-        [0, 1, 3, 4],
-    )
+    shocks = oracles.random_shocks(np.random.default_rng(2), 5, scale, extra=1, largest=2)
+    built = [0, 1, 3, 4]
     demands = {("s", "t"): 5.0, ("a", "b"): 2.0, ("t", "a"): 1.0}
     loss = mo.NetworkLoss(bridge, mo.MarshallOlkin(shocks, 5), demands, links=built)
-    outcomes = [
-        (
-            sum(
-                v
-                for pair, v in demands.items()
-                if not oracles.connected(bridge, {*built} - failed, pair)
-            ),
-            p,
-        )
-        for failed, p in oracles.failure_law(shocks).items()
-    ]
+
+    def lost(failed):
+        working = set(built) - failed
+        apart = [pair for pair in demands if not oracles.connected(bridge, working, pair)]
+        return sum(demands[pair] for pair in apart)
+
+    outcomes = [(lost(failed), p) for failed, p in oracles.failure_law(shocks).items()]
     for estimate in mo.loss_curve(loss, [0, 4, 7.5, 8], method=method, rng=0).estimates:
         assert_close(estimate, sum(p for total, p in outcomes if total > estimate.threshold))
+    # This tail holds every loss above 0, so the shortfall is the mean loss over the tail's mass.
     tail = sum(p for total, p in outcomes if total > 0) * 2
     shortfall = sum(total * p for total, p in outcomes) / tail
-    assert mo.loss_risk(loss, 1 - tail, method=method, rng=0).expected_shortfall == pytest.approx(
-        shortfall, rel=0.03
-    )
+    risk = mo.loss_risk(loss, 1 - tail, method=method, rng=0)
+    assert risk.expected_shortfall == pytest.approx(shortfall, rel=0.03)
 
 
 def test_a_tail_that_plain_samples_miss_is_not_called_zero():
@@ -182,21 +170,18 @@ def test_a_tail_that_plain_samples_miss_is_not_called_zero():
     loss = mo.NetworkLoss(net, mo.GaussianCopula([1e-4] * 2, latent=np.eye(2)), {(0, 1): 1e6})
     with pytest.warns(mo.AccuracyWarning, match="shortfall is uncertain"):
         risk = mo.loss_risk(loss, 0.999, method="monte_carlo", samples=50_000, rng=0)
-    assert (
-        risk.expected_shortfall_interval[0]
-        <= 1e6 * 1e-8 / 1e-3
-        <= risk.expected_shortfall_interval[1]
-    )
+    both_fail = 1e-8
+    tail = 1e-3
+    low, high = risk.expected_shortfall_interval
+    assert low <= 1e6 * both_fail / tail <= high
 
 
 def test_correlations_convert_both_ways():
-    assert mo.fault_correlation([0.5, 0.5], 0.6)[0, 1] == pytest.approx(
-        2 / math.pi * math.asin(0.6)
-    )
+    closed_form = 2 / math.pi * math.asin(0.6)
+    assert mo.fault_correlation([0.5, 0.5], 0.6)[0, 1] == pytest.approx(closed_form)
     model = small_model(0, 1e-3)
-    assert mo.latent_correlation(model.p, model.fault_correlation()) == pytest.approx(
-        model.latent_correlation(), abs=1e-3
-    )
+    round_trip = mo.latent_correlation(model.p, model.fault_correlation())
+    assert round_trip == pytest.approx(model.latent_correlation(), abs=1e-3)
     with pytest.raises(mo.InputError, match=r"the limit is 0\.1005"):
         mo.latent_correlation([0.5, 0.01], 0.5)
 
@@ -230,13 +215,6 @@ def test_the_fit_recovers_two_factors_in_groups():
     ],
 )
 def test_bad_input_is_named(options, message):
+    valid = {"losses": [1, 2], "basins": [[0], [0, 1]], "p": [0.1, 0.2], "loadings": 0.3}
     with pytest.raises(mo.InputError, match=message):
-        mo.LossModel(
-            **{
-                "losses": [1, 2],
-                "basins": [[0], [0, 1]],
-                "p": [0.1, 0.2],
-                "loadings": 0.3,
-                **options,
-            }
-        )
+        mo.LossModel(**(valid | options))
