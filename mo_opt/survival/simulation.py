@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,49 +14,56 @@ from mo_opt._util.types import Floats, Ints
 from mo_opt.graph.connectivity import Graph, sweep_order
 from mo_opt.survival.copula import Copula, Dependence
 from mo_opt.survival.lifetimes import Lifetimes
+from mo_opt.survival.marginals import CENTRAL
 from mo_opt.survival.system import System
 
 Steps = NDArray[np.int16]
 """For each sample, at how many of the times a component or the system is still alive."""
 
-MOST_TIMES = 2**15 - 1
+MOST_TIMES = 2**15 - 1  # a count of them must fit Steps
 _DISASTERS_AT_ONCE = 65_536
-_TILE = 256
-_CACHE_BYTES = 4e8
+_TILE = 256  # samples that are swept together, few enough for the processor's cache
+_CACHE_BYTES = 4e8  # for the lives of groups, which a search asks for again and again
+_BYTES_PER_LIFE = 2
+_LIVES_PER_BATCH = 2**22  # samples x components
+_SMALLEST_BATCH = 1024
+_LARGEST_BATCH = 2**19
+_LEAST_UNIFORM = 1e-300  # at 0, a component would fail even while its chance of that is 0
 
 
 class Simulator:
-    """Each independent group has its own stream, so other parameters reuse the same randomness."""
+    """A fixed set of samples of a system, which can be judged under different parameters.
+
+    Each independent group has its own stream, so other parameters reuse the same random numbers.
+    """
 
     def __init__(
         self, system: System, lifetimes: Lifetimes, times: Floats, size: int, seed: int
     ) -> None:
-        self.system, self.lifetimes, self.times, self.size, self.seed = (
-            system,
-            lifetimes,
-            times,
-            size,
-            seed,
-        )
+        self.system = system
+        self.lifetimes = lifetimes
+        self.times = times
+        self.size = size
+        self.seed = seed
         self._row = {component: k for k, component in enumerate(system.components)}
-        self.groups = [
-            g for g in lifetimes.copula.independent_groups() if self._row.keys() & {*g.components}
-        ]
+        all_groups = lifetimes.copula.independent_groups()
+        self.groups = [group for group in all_groups if self._row.keys() & {*group.components}]
         grouped = {component for group in self.groups for component in group.components}
-        self.groups.append(
-            Copula("independence", [c for c in system.components if c not in grouped])
-        )
+        alone = [component for component in system.components if component not in grouped]
+        self.groups.append(Copula("independence", alone))
         self.n_intervals = sum(group.n_intervals for group in self.groups)
         self._order = sweep_order(system.graph, system.graph.terminals[0])
-        entries = max(len(self.groups), int(_CACHE_BYTES / (2 * size * max(1, len(self._row)))))
-        self._group_lives = lru_cache(entries)(self._draw_group)
+        most_bytes_per_group = _BYTES_PER_LIFE * size * max(1, len(self._row))
+        cache_size = max(len(self.groups), int(_CACHE_BYTES / most_bytes_per_group))
+        self._group_lives = lru_cache(cache_size)(self._draw_group)
 
     def component_lives(self, shares: Sequence[float], side: str) -> Steps:
         """Components x samples, with the intervals fixed at these shares of their widths."""
-        lives, rest = np.empty((len(self._row), self.size), dtype=np.int16), iter(shares)
+        lives = np.empty((len(self._row), self.size), dtype=np.int16)
+        remaining = iter(shares)
         for k, group in enumerate(self.groups):
-            own = tuple(next(rest) for _ in range(group.n_intervals))
-            for row, steps in self._group_lives(k, own, side):
+            group_shares = tuple(islice(remaining, group.n_intervals))
+            for row, steps in self._group_lives(k, group_shares, side):
                 lives[row] = steps
         return lives
 
@@ -68,15 +76,24 @@ class Simulator:
             lives = np.vstack([lives, self._lives_under_the_hazard])
             members = Ragged.joined([members, system.own_links])
         steps = _system_life(system.graph, self._order, members, lives, len(self.times))
-        return self.size - np.cumsum(np.bincount(steps, minlength=len(self.times) + 1))[:-1]
+        failures = np.bincount(steps, minlength=len(self.times) + 1)
+        return self.size - np.cumsum(failures)[:-1]
+
+    def signature_sums(self, table: Floats) -> Floats:
+        """At each time, the sum over the samples of a signature's table; for precise lifetimes."""
+        table = np.ascontiguousarray(table)
+        strides = np.array(table.strides, dtype=np.int64)[self.system.type_of] // table.itemsize
+        lives = self.component_lives((), CENTRAL)
+        return _signature_sums(table.reshape(-1), strides, lives, len(self.times))
 
     @cached_property
     def _lives_under_the_hazard(self) -> Steps:
-        """Links x samples: until the first disaster that takes each."""
+        """Links x samples: each link's life until the first disaster that fails it."""
         hazard = self.system.hazard
         assert hazard is not None and self.system.hazard_rate is not None
         rng = seeds.stream(self.seed, len(self.groups))
         horizon = self.times[-1]
+        # The disasters of all samples are drawn together, and each is given to one at random.
         n_disasters = rng.poisson(self.system.hazard_rate * horizon * self.size)
         lives = np.full((hazard.n_links, self.size), len(self.times), dtype=np.int16)
         for first in range(0, n_disasters, _DISASTERS_AT_ONCE):
@@ -88,67 +105,80 @@ class Simulator:
         return lives
 
     def _draw_group(self, k: int, shares: tuple[float, ...], side: str) -> list[tuple[int, Steps]]:
+        """The row and the lives of each of the system's components in group ``k``."""
         copula: Dependence = self.groups[k].at_shares(iter(shares))
         columns = copula.draw(self.size, seeds.stream(self.seed, k))
-        return [
-            (self._row[c], _steps(self.lifetimes.failed_by(c, self.times, side, copula), u))
-            for c, u in zip(copula.components, columns, strict=True)
-            if c in self._row
-        ]
+        lives = []
+        for component, uniforms in zip(copula.components, columns, strict=True):
+            if component in self._row:
+                failed_by = self.lifetimes.failed_by(component, self.times, side, copula)
+                lives.append((self._row[component], _steps(failed_by, uniforms)))
+        return lives
 
 
 def batches(system: System, samples: int) -> Iterator[int]:
     """Sizes that keep the memory of one batch small."""
-    size = max(1024, 2**22 // max(8, len(system.components)))
+    size = _LIVES_PER_BATCH // max(1, len(system.components))
+    size = min(max(size, _SMALLEST_BATCH), _LARGEST_BATCH)
     return (min(size, samples - first) for first in range(0, samples, size))
 
 
 def _steps(failed_by: Floats, uniforms: Floats) -> Steps:
-    return (
-        np.maximum.accumulate(failed_by).searchsorted(uniforms.clip(1e-300, 1.0)).astype(np.int16)
-    )
+    """For each uniform, at how many of the times the chance of a failure is still below it."""
+    rising = np.maximum.accumulate(failed_by)  # rounding must not make it fall
+    return rising.searchsorted(uniforms.clip(_LEAST_UNIFORM, 1.0)).astype(np.int16)
 
 
 @kernel
 def _system_life(graph: Graph, order: Ints, members: Ragged, lives: Steps, n_times: int) -> Steps:
-    """The life of the longest-lived path, by sweeps like those of connectivity."""
+    """For each sample, the life of the longest-lived path between the two terminals.
+
+    ``best`` holds that life from the source to each node. Sweeps over the links, forwards and
+    backwards in turn, raise it until nothing changes.
+    """
+    source, target = graph.terminals[0], graph.terminals[1]
     result = np.empty(lives.shape[1], dtype=np.int16)
     link_life = np.empty((len(graph.ends), _TILE), dtype=np.int16)
     best = np.empty((graph.n_nodes, _TILE), dtype=np.int16)
     for first in range(0, lives.shape[1], _TILE):
         width = min(_TILE, lives.shape[1] - first)
-        link_life[:], best[:], best[graph.terminals[0]] = n_times, 0, n_times
+        link_life.fill(n_times)
+        best.fill(0)
+        best[source].fill(n_times)
         for component in range(len(lives)):
             own = lives[component, first : first + width]
             for link in members.items[members.starts[component] : members.starts[component + 1]]:
                 for s in range(np.uint64(width)):
                     link_life[link, s] = min(link_life[link, s], own[s])
-        changed, forwards = True, True
+        changed = True
+        forwards = True
         while changed:
             changed = False
             for step in range(len(order)):
                 link = order[step if forwards else len(order) - 1 - step]
                 u, v = graph.ends[link, 0], graph.ends[link, 1]
                 for s in range(np.uint64(width)):
-                    a, b = best[u, s], best[v, s]
-                    carried = min(max(a, b), link_life[link, s])
-                    best[u, s], best[v, s] = max(a, carried), max(b, carried)
-                    changed |= carried > min(a, b)
+                    at_u = best[u, s]
+                    at_v = best[v, s]
+                    carried = min(max(at_u, at_v), link_life[link, s])
+                    best[u, s] = max(at_u, carried)
+                    best[v, s] = max(at_v, carried)
+                    changed |= carried > min(at_u, at_v)
             forwards = not forwards
         for s in range(width):
-            result[first + s] = best[graph.terminals[1], s]
+            result[first + s] = best[target, s]
     return result
 
 
 @kernel
-def signature_sums(values: Floats, strides: Ints, lives: Steps, n_times: int) -> Floats:
+def _signature_sums(values: Floats, strides: Ints, lives: Steps, n_times: int) -> Floats:
     """At each time, the sum over samples of the signature at their counts; Algorithm 1.
 
     ``values`` is the flattened table, and ``strides`` has the stride of each component's type.
     """
     change = np.zeros(n_times + 1)
     for sample in range(lives.shape[1]):
-        entry = len(values) - 1
+        entry = len(values) - 1  # all components work
         change[0] += values[entry]
         for component in np.argsort(lives[:, sample]):
             change[lives[component, sample]] += values[entry - strides[component]] - values[entry]

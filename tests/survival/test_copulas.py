@@ -20,6 +20,7 @@ GENERATORS = {
 
 
 def cdf(copula, point):
+    """The closed form at ``{component: value}``. A component stands for its own uniform."""
     if not isinstance(copula, mo.Copula):
         return point[copula]
     values = np.array([cdf(member, point) for member in copula.members])
@@ -33,6 +34,7 @@ def cdf(copula, point):
 
 
 def assert_law(sample, copula):
+    """The sample has the copula's distribution at 12 points, and uniform margins."""
     for point in np.random.default_rng(0).uniform(0.05, 0.98, (12, sample.shape[1])):
         expected = cdf(copula, dict(zip(copula.components, point, strict=True)))
         assert (sample <= point).all(axis=1).mean() == pytest.approx(expected, abs=0.009)
@@ -54,13 +56,13 @@ CASES = [
 
 @pytest.mark.parametrize(("family", "wanted"), CASES)
 def test_samples_have_their_tau_and_their_distribution(family, wanted):
-    copula = mo.Copula(family, ["a", "b", "c"][: 2 if wanted < 0 else 3], tau=wanted)
+    members = ["a", "b"] if wanted < 0 else ["a", "b", "c"]
+    copula = mo.Copula(family, members, tau=wanted)
     sample = copula.sample(N, rng=1)
     assert tau(sample, 0, 1) == pytest.approx(wanted, abs=0.012)
     assert_law(sample, copula)
-    assert mo.Copula(family, copula.members, parameter=copula.parameter).tau == pytest.approx(
-        wanted
-    )
+    by_parameter = mo.Copula(family, members, parameter=copula.parameter)
+    assert by_parameter.tau == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(("family", "wanted"), CASES)
@@ -92,24 +94,25 @@ def test_nested_copulas_have_their_distribution(family):
 @pytest.mark.parametrize("kind", ["c_vine", "d_vine"])
 def test_gaussian_vines_have_their_partial_correlations(kind):
     taus = [[0.5, -0.3, 0.6], [0.2, -0.4], [0.3]]
-    vine = getattr(mo.Vine, kind)([*"abcd"], [[("gaussian", t) for t in tree] for tree in taus])
+    trees = [[("gaussian", value) for value in tree] for tree in taus]
+    vine = getattr(mo.Vine, kind)(["a", "b", "c", "d"], trees)
     matrix = np.corrcoef(stats.norm.ppf(vine.sample(N, rng=4)).T)
     for pair in vine.pairs:
         indices = [vine.components.index(c) for c in (*pair.components, *pair.given)]
         precision = np.linalg.inv(matrix[np.ix_(indices, indices)])
-        assert -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]) == pytest.approx(
-            pair.parameter, abs=0.02
-        )
+        partial = -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
+        assert partial == pytest.approx(pair.parameter, abs=0.02)
+
+
+def library_pair(family, wanted):
+    copula = pv.Bicop.from_family(getattr(pv.BicopFamily, family))
+    copula.parameters = copula.tau_to_parameters(wanted)
+    return copula
 
 
 def test_a_mixed_vine_agrees_with_pyvinecopulib():
     trees = [[("clayton", 0.5), ("joe", 0.3)], [("frank", -0.4)]]
-    copulas = [
-        [pv.Bicop.from_family(getattr(pv.BicopFamily, f)) for f, _ in tree] for tree in trees
-    ]
-    for tree, stated in zip(copulas, trees, strict=True):
-        for copula, (_, wanted) in zip(tree, stated, strict=True):
-            copula.parameters = copula.tau_to_parameters(wanted)
+    copulas = [[library_pair(family, wanted) for family, wanted in tree] for tree in trees]
     peer = pv.Vinecop.from_structure(structure=pv.DVineStructure([1, 2, 3]), pair_copulas=copulas)
     independent = peer.rosenblatt(mo.Vine.d_vine([1, 2, 3], trees).sample(N, rng=5))
     assert_law(independent, mo.Copula("independence", [1, 2, 3]))
@@ -118,7 +121,7 @@ def test_a_mixed_vine_agrees_with_pyvinecopulib():
 @pytest.mark.parametrize(("family", "wanted"), [("amh", 0.3), ("amh", -0.15), ("clayton", -0.5)])
 def test_pairs_that_the_library_lacks_can_be_conditioned_on(family, wanted):
     trees = [[(family, wanted), (family, wanted)], [("gaussian", 0.6)]]
-    sample = mo.Vine.d_vine([*"abc"], trees).sample(N, rng=6)
+    sample = mo.Vine.d_vine(["a", "b", "c"], trees).sample(N, rng=6)
     for columns in ([0, 1], [1, 2]):
         assert_law(sample[:, columns], mo.Copula(family, [0, 1], tau=wanted))
 
@@ -135,7 +138,8 @@ def test_listed_pairs_become_a_vine():
     vine = mo.Vine([*(mo.Copula("clayton", [u, v], tau=t) for u, v, t in pairs), extra])
     sample = vine.sample(N, rng=7)
     for u, v, wanted in [*pairs, ("a", "x", 0)]:
-        assert tau(sample, *map(vine.components.index, (u, v))) == pytest.approx(wanted, abs=0.012)
+        found = tau(sample, vine.components.index(u), vine.components.index(v))
+        assert found == pytest.approx(wanted, abs=0.012)
 
 
 def test_a_fitted_vine_recovers_families_and_taus():
@@ -147,8 +151,8 @@ def test_a_fitted_vine_recovers_families_and_taus():
     assert found[frozenset([0, 1])][0] == "independence"
 
 
-def pair(u, v, **options):
-    return mo.Copula("clayton", [u, v], **{"tau": 0.3, **options})
+def pair(u, v, tau=0.3, given=()):
+    return mo.Copula("clayton", [u, v], tau=tau, given=given)
 
 
 @pytest.mark.parametrize(

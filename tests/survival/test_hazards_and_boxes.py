@@ -9,21 +9,22 @@ import mo_opt as mo
 ROUTES = mo.Network([("s", "a"), ("s", "b"), ("a", "t"), ("b", "t")])
 ENDS = {"sources": ["s"], "targets": ["t"]}
 TIMES = np.array([0.0, 0.3, 1.0, 2.5])
+ROUNDING = 1e-9
 
 
 def test_disasters_compete_with_the_lifetimes_as_in_the_closed_form():
     """A disaster takes one route, the other, both or neither, which makes three shocks."""
     hazard = mo.Scenarios([[1, 0, 0, 0], [0, 0, 0, 1], [1, 1, 0, 0], [0] * 4], [1, 1, 2, 6])
     system = mo.System(ROUTES, {"a": 0, "b": 0}, **ENDS, hazard=hazard, hazard_rate=2)
+    # A node fails at rate 0.5. Disasters take one route at rate 0.2 each, and both at 0.4.
     route = np.exp(-(0.5 + 0.2) * TIMES)
     expected = np.exp(-0.4 * TIMES) * (2 * route - route**2)
     precise = mo.Lifetimes(dict.fromkeys("ab", stats.expon(scale=2)))
     found = mo.survival_function(system, precise, TIMES, rng=0)
     assert found.survival == pytest.approx(expected, abs=0.006)
     vague = mo.Lifetimes(dict.fromkeys("ab", mo.PBox("expon", rate=(0.5, 1))))
-    assert mo.survival_bounds(system, vague, TIMES, rng=0).upper == pytest.approx(
-        expected, abs=0.006
-    )
+    bounds = mo.survival_bounds(system, vague, TIMES, rng=0)
+    assert bounds.upper == pytest.approx(expected, abs=0.006)
     with pytest.raises(mo.InputError, match="knows nothing of a hazard"):
         mo.survival_function(system, precise, method="signature")
 
@@ -60,10 +61,13 @@ def test_no_marginal_of_a_box_escapes_its_envelopes(family, ranges):
     system = mo.System(mo.Network([("s", "t")]), {"s": 0}, **ENDS)
     times = np.linspace(0.1, 3, 30)
     bounds = mo.survival_bounds(system, mo.Lifetimes({"s": mo.PBox(family, **ranges)}), times)
-    axes = [np.geomspace(*ends, round(20_000 ** (1 / len(ranges)))) for ends in ranges.values()]
-    points = dict(zip(ranges, (axis.reshape(-1, 1) for axis in np.meshgrid(*axes)), strict=True))
-    every = getattr(stats, family)(**points).sf(times)
-    assert (bounds.lower <= every + 1e-9).all() and (every <= bounds.upper + 1e-9).all()
+    steps = round(20_000 ** (1 / len(ranges)))
+    axes = [np.geomspace(low, high, steps) for low, high in ranges.values()]
+    columns = [axis.reshape(-1, 1) for axis in np.meshgrid(*axes)]
+    parameters = dict(zip(ranges, columns, strict=True))
+    every = getattr(stats, family)(**parameters).sf(times)
+    assert (bounds.lower <= every + ROUNDING).all()
+    assert (every <= bounds.upper + ROUNDING).all()
     assert bounds.upper == pytest.approx(every.max(axis=0), abs=1e-3)
 
 

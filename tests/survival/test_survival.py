@@ -11,6 +11,7 @@ TIMES = np.linspace(0, 2, 9)
 SERIES = mo.System(mo.Network([("a", "b")]), {"a": 1, "b": 1}, sources=["a"], targets=["b"])
 TWINS = mo.Network([("s", "t")] * 2, names=["a", "b"])
 PARALLEL = mo.System(TWINS, {}, sources=["s"], targets=["t"], link_types={"a": 1, "b": 1})
+ROUNDING = 1e-12  # allowed where a band has no width
 
 
 def exponential(rate):
@@ -18,14 +19,16 @@ def exponential(rate):
 
 
 def clayton(u, v, tau):
+    """Clayton's copula: the chance that both fail, if they do with chances u and v."""
     theta = 2 * tau / (1 - tau)
     with np.errstate(divide="ignore"):
         return (u**-theta + v**-theta - 1) ** (-1 / theta)
 
 
 def assert_in_band(result, expected):
+    """The survival is within the width of its own band."""
     low, high = result.interval
-    assert (np.abs(result.survival - expected) <= high - low + 1e-12).all()
+    assert (np.abs(result.survival - expected) <= high - low + ROUNDING).all()
 
 
 @pytest.mark.parametrize("method", ["auto", "signature", "simulation"])
@@ -34,16 +37,14 @@ def test_two_components_match_the_closed_forms(method):
     lifetimes = mo.Lifetimes({"a": law, "b": law}, mo.Copula("clayton", ["a", "b"], tau=0.3))
     both = clayton(law.cdf(TIMES), law.cdf(TIMES), 0.3)
     for system, expected in ((PARALLEL, 1 - both), (SERIES, 1 - 2 * law.cdf(TIMES) + both)):
-        assert_in_band(
-            mo.survival_function(system, lifetimes, TIMES, method=method, rng=0), expected
-        )
+        result = mo.survival_function(system, lifetimes, TIMES, method=method, rng=0)
+        assert_in_band(result, expected)
 
 
 def paper_system():
     ends = [(1, 2), (1, 3), (2, 4), (2, 5), (3, 4), (3, 6), (4, 5), (4, 6)]
-    return mo.System(
-        mo.Network(ends), {1: 1, 2: 1, 5: 1, 3: 2, 4: 2, 6: 2}, sources=[1], targets=[5, 6]
-    )
+    types = {1: 1, 2: 1, 5: 1, 3: 2, 4: 2, 6: 2}
+    return mo.System(mo.Network(ends), types, sources=[1], targets=[5, 6])
 
 
 def test_all_methods_agree_for_independent_components():
@@ -65,7 +66,7 @@ def test_all_methods_agree_for_independent_components():
 
 
 def test_algorithm_one_warns_where_it_is_biased_and_the_default_is_right():
-    net = mo.Network([("s", "m"), ("s", "m"), ("m", "t")], names=[*"abc"])
+    net = mo.Network([("s", "m"), ("s", "m"), ("m", "t")], names=["a", "b", "c"])
     system = mo.System(net, {}, sources=["s"], targets=["t"], link_types=dict.fromkeys("abc", 1))
     lifetimes = mo.Lifetimes(
         dict.fromkeys("abc", exponential(1)), mo.Copula("clayton", ["a", "b"], tau=0.8)
@@ -85,12 +86,10 @@ def test_equation_eleven_mixes_the_quantiles():
     marginals = {"a": exponential(1), "b": exponential(1e-12), "power": exponential(5)}
     lifetimes = mo.Lifetimes(marginals, copula, depends_on={"a": "power"})
     mean_life = 0.75 / 1 + 0.25 / 5
-    assert lifetimes.sample(100_000, rng=0)[:, [0, 2]].mean(axis=0) == pytest.approx(
-        [mean_life, 0.2], rel=0.02
-    )
-    assert mo.survival_function(SERIES, lifetimes, TIMES).survival == pytest.approx(
-        np.exp(-TIMES / mean_life)
-    )
+    means = lifetimes.sample(100_000, rng=0).mean(axis=0)
+    assert means[[0, 2]] == pytest.approx([mean_life, 0.2], rel=0.02)
+    result = mo.survival_function(SERIES, lifetimes, TIMES)
+    assert result.survival == pytest.approx(np.exp(-TIMES / mean_life))
 
 
 def test_probability_boxes_alone_give_closed_bounds():
@@ -107,7 +106,7 @@ def test_probability_boxes_alone_give_closed_bounds():
 
 def test_bounds_enclose_a_dense_scan_where_the_all_low_and_all_high_corners_do_not():
     """A parallel pair in series with a series pair: dependence hurts one and helps the other."""
-    net = mo.Network([(0, 1), (0, 1), (1, 2), (2, 3)], names=[*"abcd"])
+    net = mo.Network([(0, 1), (0, 1), (1, 2), (2, 3)], names=["a", "b", "c", "d"])
     system = mo.System(net, {}, sources=[0], targets=[3], link_types=dict.fromkeys("abcd", 1))
     copulas = [mo.Copula("clayton", pair, tau=(0.05, 0.8)) for pair in (["a", "b"], ["c", "d"])]
     lifetimes = mo.Lifetimes(dict.fromkeys("abcd", mo.PBox(stats.expon, rate=(0.9, 1.0))), copulas)
@@ -122,7 +121,8 @@ def test_bounds_enclose_a_dense_scan_where_the_all_low_and_all_high_corners_do_n
     assert bounds.lower == pytest.approx(scan.min(axis=0), abs=0.005)
     assert bounds.upper == pytest.approx(scan.max(axis=0), abs=0.005)
     assert bounds.central == pytest.approx(survival(0.95, 0.425, 0.425), abs=0.005)
-    assert (np.minimum(survival(1, 0.05, 0.05), survival(1, 0.8, 0.8)) - bounds.lower).max() > 0.05
+    at_two_corners = np.minimum(survival(1, 0.05, 0.05), survival(1, 0.8, 0.8))
+    assert (at_two_corners - bounds.lower).max() > 0.05
 
 
 def test_bounds_find_an_extreme_inside_the_interval():
@@ -130,11 +130,12 @@ def test_bounds_find_an_extreme_inside_the_interval():
     net = mo.Network([(k, k + 1) for k in range(4)] * 6)
     system = mo.System(net, {}, sources=[0], targets=[4], link_types=dict.fromkeys(net.links, 1))
     copula = mo.Copula("clayton", net.links, tau=(0.01, 0.95))
-    bounds = mo.survival_bounds(
-        system, mo.Lifetimes(dict.fromkeys(net.links, exponential(1)), copula), [1.9], rng=0
-    )
+    lifetimes = mo.Lifetimes(dict.fromkeys(net.links, exponential(1)), copula)
+    bounds = mo.survival_bounds(system, lifetimes, [1.9], rng=0)
     taus = np.linspace(0.01, 0.95, 95)
-    theta, u = 2 * taus / (1 - taus), exponential(1).cdf(1.9)
+    theta = 2 * taus / (1 - taus)
+    u = exponential(1).cdf(1.9)
+    # Inclusion and exclusion, over the number j of bundles that fail.
     scan = sum(
         (-1) ** j * math.comb(4, j) * (6 * j * (u**-theta - 1) + 1) ** (-1 / theta)
         for j in range(5)
@@ -144,30 +145,27 @@ def test_bounds_find_an_extreme_inside_the_interval():
 
 
 def test_lifetimes_at_a_mission_time_are_a_failure_model():
-    net = mo.Network([("s", "t")] * 3, names=[*"abc"])
+    net = mo.Network([("s", "t")] * 3, names=["a", "b", "c"])
     marginals = {"a": exponential(0.1), "b": exponential(0.1), "c": exponential(0.2)}
     model = mo.Lifetimes(marginals, mo.Copula("clayton", ["a", "b"], tau=0.7)).at(2, net)
+    assert isinstance(model, mo.Snapshot)
     p = exponential(0.1).cdf(2)
     assert model.marginals()[:2] == pytest.approx(p)
-    assert model.correlation()[0, 1] == pytest.approx(
-        (clayton(p, p, 0.7) - p * p) / (p * (1 - p)), abs=0.005
-    )
-    assert mo.reliability(net, model, links=["a", "b"], rng=0).unreliability == pytest.approx(
-        clayton(p, p, 0.7), rel=0.01
-    )
+    both = clayton(p, p, 0.7)
+    assert model.correlation()[0, 1] == pytest.approx((both - p * p) / (p * (1 - p)), abs=0.005)
+    of_the_pair = mo.reliability(net, model, links=["a", "b"], rng=0)
+    assert of_the_pair.unreliability == pytest.approx(both, rel=0.01)
     assert "c" in mo.design_network(net, model, 2, rng=0).links
     nodes = mo.reliability(net, mo.Lifetimes({"s": exponential(0.1)}).at(2, net))
     assert (nodes.method, nodes.unreliability) == ("exact", pytest.approx(p))
 
 
-def test_rts24():
+def test_rts24_splits_into_two_levels_and_its_bounds_enclose_the_centre():
     instance = mo.load_instance("rts24")
     low, high = instance.systems.values()
-    assert (len(instance.network.links), len(low.network.links), len(high.network.links)) == (
-        38,
-        12,
-        21,
-    )
+    assert len(instance.network.links) == 38
+    assert len(low.network.links) == 12
+    assert len(high.network.links) == 21
     assert {*low.types.values(), *high.types.values()} == {1, 2, 3, 4, 5}
     bounds = mo.survival_bounds(low, instance.lifetimes, TIMES, samples=2000, rng=0)
     assert (bounds.lower <= bounds.central).all() and (bounds.central <= bounds.upper).all()
