@@ -16,7 +16,7 @@ class BestKnown(NamedTuple):
     """A row of ``best_known.csv``.
 
     Attributes:
-        relative_error: Of ``unreliability``; 0 where that is exact.
+        relative_error: That of ``unreliability``; 0 where that is exact.
         bound_kind: ``rigorous``, or ``statistical`` for a bound with 95% confidence.
         links: The positions of the design's links.
     """
@@ -31,6 +31,7 @@ class BestKnown(NamedTuple):
     links: tuple[int, ...]
 
     def load(self) -> Instance:
+        """The instance that this row is about."""
         return load_instance(
             self.instance, mean_rate=self.mean_rate, budget_share=self.budget_share
         )
@@ -38,23 +39,27 @@ class BestKnown(NamedTuple):
 
 @cache
 def table() -> tuple[BestKnown, ...]:
-    lines = (files("mo_opt.instances") / "best_known.csv").read_text(encoding="utf-8").splitlines()
-    return tuple(
-        BestKnown(
-            row["instance"],
-            float(row["mean_rate"]),
-            float(row["budget_share"]),
-            float(row["unreliability"]),
-            float(row["relative_error"]),
-            float(row["bound"]),
-            row["bound_kind"],
-            tuple(map(int, row["links"].split())),
-        )
-        for row in csv.DictReader(lines)
+    """All the rows of ``best_known.csv``."""
+    text = (files("mo_opt.instances") / "best_known.csv").read_text(encoding="utf-8")
+    return tuple(_parsed(row) for row in csv.DictReader(text.splitlines()))
+
+
+def _parsed(row: dict[str, str]) -> BestKnown:
+    return BestKnown(
+        instance=row["instance"],
+        mean_rate=float(row["mean_rate"]),
+        budget_share=float(row["budget_share"]),
+        unreliability=float(row["unreliability"]),
+        relative_error=float(row["relative_error"]),
+        bound=float(row["bound"]),
+        bound_kind=row["bound_kind"],
+        links=tuple(map(int, row["links"].split())),
     )
 
 
 def best_known(instance: Instance) -> BestKnown | None:
     """The row for exactly this network, model and budget."""
-    namesakes = (row for row in table() if row.instance == instance.name)
-    return next((row for row in namesakes if row.load() == instance), None)
+    for row in table():
+        if row.instance == instance.name and row.load() == instance:
+            return row
+    return None

@@ -19,6 +19,8 @@ from mo_opt.survival.vine import Vine
 NAME = "rts24"
 PAPERS_NAME = "rts24-paper"
 
+_KM_PER_MILE = 1.609344
+
 # From, to, miles. Transformers have no length.
 # fmt: off
 _BRANCHES = [
@@ -37,38 +39,41 @@ _BUSES_OF_TYPE = {
     4: (18, 21, 22),  # nuclear and hydro
     5: (11, 12, 14, 17, 19, 20, 24),  # 230 kV, no generator
 }
+_GENERATOR_TYPES = (2, 3, 4)
+# By type: the range of the failure rate, and for generators that of the tau within the type.
 _RATES = {1: (0.8, 1.2), 2: (1.4, 1.5), 3: (1.6, 1.9), 4: (2.0, 2.3), 5: (1.8, 2.2)}
 _COMMON_CAUSE_TAU = {2: (0.1, 0.3), 3: (0.2, 0.4), 4: (0.1, 0.3)}
 _TRANSFORMER_TAU = (0.4, 0.8)
+# For each 138 kV bus with a transformer, the 230 kV bus that it depends on.
 _FED_BY = {3: 24, 9: 11, 10: 12}
 _FED_BY_IN_THE_PAPER = {3: 11, 9: 24, 10: 12}  # the test system has no transformer from 3 to 11
 _TYPES = dict(sorted((bus, kind) for kind, buses in _BUSES_OF_TYPE.items() for bus in buses))
 
 
 def network(buses: range = range(1, 25)) -> Network:
-    branches = [branch for branch in _BRANCHES if branch[0] in buses and branch[1] in buses]
-    lengths = np.maximum([1.609344 * miles for *_, miles in branches], 1.0)
-    return Network([branch[:2] for branch in branches], np.round(lengths), lengths, nodes=buses)
+    """These buses and the branches between them. Cost is length in kilometres, 1 at least."""
+    branches = [(u, v, miles) for u, v, miles in _BRANCHES if u in buses and v in buses]
+    ends = [(u, v) for u, v, _ in branches]
+    lengths = np.maximum([_KM_PER_MILE * miles for _, _, miles in branches], 1.0)
+    return Network(ends, costs=np.round(lengths), lengths=lengths, nodes=buses)
 
 
 def systems() -> dict[str, System]:
     """Each voltage level works while one of its generators reaches one of its transformers."""
-    levels = {
-        "138kV": (range(1, 11), list(_FED_BY)),
-        "230kV": (range(11, 25), list(_FED_BY.values())),
-    }
     return {
-        name: System(
-            network(buses),
-            {bus: _TYPES[bus] for bus in buses},
-            sources=[bus for bus in buses if _TYPES[bus] in _COMMON_CAUSE_TAU],
-            targets=transformers,
-        )
-        for name, (buses, transformers) in levels.items()
+        "138kV": _voltage_level(range(1, 11), transformers=list(_FED_BY)),
+        "230kV": _voltage_level(range(11, 25), transformers=list(_FED_BY.values())),
     }
+
+
+def _voltage_level(buses: range, transformers: list[int]) -> System:
+    types = {bus: _TYPES[bus] for bus in buses}
+    generators = [bus for bus in buses if _TYPES[bus] in _GENERATOR_TYPES]
+    return System(network(buses), types, sources=generators, targets=transformers)
 
 
 def lifetimes() -> Lifetimes:
+    """A Clayton copula for each type of generator, and a Gaussian one for each transformer."""
     common = [
         Copula("clayton", _BUSES_OF_TYPE[kind], tau=tau) for kind, tau in _COMMON_CAUSE_TAU.items()
     ]

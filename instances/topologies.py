@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from itertools import combinations
 from typing import Any
@@ -15,48 +15,60 @@ from mo_opt.network import Network
 COLLECTIONS = ("sndlib", "topozoo")
 _SPACING_KM = 100.0
 _SQUARE_KM = 1000.0
+_MOST_DEGREES = (180, 90)  # of longitude and latitude
 # Drawn on a canvas, but with coordinates small enough to pass for degrees.
 _SMALL_CANVASES = {"sndlib/india35"}
 
 
 def collection(name: str) -> list[str]:
+    """The names of the networks in one of ``COLLECTIONS``."""
     entries = (files("topohub") / "data" / name).iterdir()
-    return sorted((e.name.removesuffix(".json") for e in entries), key=str.lower)
+    return sorted((entry.name.removesuffix(".json") for entry in entries), key=str.lower)
 
 
 def from_topohub(key: str) -> Network:
+    """The network with a key such as ``sndlib/geant``."""
     # topohub.get would leave its file open.
     data = json.loads((files("topohub") / "data" / f"{key}.json").read_text(encoding="utf-8"))
-    uses = Counter(node.get("name") for node in data["nodes"])
-    label = {
-        node["id"]: name if name and uses[name] == 1 else f"{name or 'node'} ({node['id']})"
-        for node in data["nodes"]
-        for name in [node.get("name")]
-    }
+    label = _labels(data["nodes"])
     points = np.array([node["pos"] for node in data["nodes"]], dtype=float)
-    geographic = bool((np.abs(points) <= [180, 90]).all()) and key not in _SMALL_CANVASES
+    geographic = bool((np.abs(points) <= _MOST_DEGREES).all()) and key not in _SMALL_CANVASES
     ends = [(label[edge["source"]], label[edge["target"]]) for edge in data["edges"]]
     # topohub takes every position for degrees, so its lengths hold only where they are.
     lengths = np.array([edge["dist"] for edge in data["edges"]]) if geographic else None
-    return with_whole_costs(
-        ends, dict(zip(label.values(), points, strict=True)), geographic, lengths
-    )
+    positions = dict(zip(label.values(), points, strict=True))
+    return with_whole_costs(ends, positions, geographic, lengths)
+
+
+def _labels(nodes: list[dict[str, Any]]) -> dict[Any, str]:
+    """For each node's id, its name; with the id added if the name is missing or repeated."""
+    uses = Counter(node.get("name") for node in nodes)
+    labels = {}
+    for node in nodes:
+        name = node.get("name")
+        if name and uses[name] == 1:
+            labels[node["id"]] = name
+        else:
+            labels[node["id"]] = f"{name or 'node'} ({node['id']})"
+    return labels
 
 
 def grid(rows: int, columns: int) -> Network:
-    """Nodes 0, 1, ... row by row."""
+    """A grid whose nodes are 0, 1, ... row by row."""
     nodes = range(rows * columns)
     ends: list[tuple[Node, Node]] = []
     for k in nodes:
-        ends += [(k, k + 1)] * (k % columns + 1 < columns) + [(k, k + columns)] * (
-            k + columns in nodes
-        )
+        row, column = divmod(k, columns)
+        if column + 1 < columns:
+            ends.append((k, k + 1))
+        if row + 1 < rows:
+            ends.append((k, k + columns))
     points = {k: _SPACING_KM * np.array([k % columns, -(k // columns)]) for k in nodes}
     return with_whole_costs(ends, points)
 
 
 def complete(size: int) -> Network:
-    """Nodes 0, 1, ... on a circle."""
+    """A complete graph whose nodes 0, 1, ... lie on a circle."""
     return with_whole_costs(list(combinations(range(size), 2)), ring(range(size), _SPACING_KM))
 
 
@@ -71,17 +83,19 @@ def delaunay(size: int) -> Network:
 
 
 def ring(nodes: range, radius: float) -> dict[int, Floats]:
+    """The positions of nodes that are evenly spread on a circle around 0."""
     angles = np.linspace(0, 2 * np.pi, len(nodes), endpoint=False)
-    return dict(zip(nodes, radius * np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
+    points = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return dict(zip(nodes, points, strict=True))
 
 
 def with_whole_costs(
-    ends: list[tuple[Node, Node]],
+    ends: Sequence[tuple[Node, Node]],
     positions: Mapping[Any, Floats],
     geographic: bool = False,
     lengths: Floats | None = None,
 ) -> Network:
-    """Cost is length in whole kilometres. Nodes that coincide are 1 km apart."""
+    """A network whose costs are its lengths in whole kilometres, and 1 at least."""
     placed: dict[str, Any] = {
         "positions": positions,
         "nodes": list(positions),

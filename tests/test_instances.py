@@ -7,6 +7,8 @@ import pytest
 import mo_opt as mo
 from mo_opt.instances import best_known
 
+ROUNDING = 1e-9  # the relative difference allowed between two exact values
+
 
 def test_every_instance_loads_with_positive_whole_costs():
     names = mo.instance_names()
@@ -16,9 +18,10 @@ def test_every_instance_loads_with_positive_whole_costs():
         assert (costs >= 1).all() and (costs % 1 == 0).all(), name
 
 
-def test_standard_recipe():
+def test_the_standard_recipe_gives_the_documented_rates_and_budget():
     instance = mo.load_instance("GEANT")
-    net, shocks = instance.network, instance.failures.shocks
+    net = instance.network
+    shocks = instance.failures.shocks
     assert (len(net.nodes), len(net.links)) == (22, 36)
     totals = -np.log1p(-instance.failures.marginals())
     assert totals == pytest.approx(0.03 * net.costs / net.costs.mean())
@@ -55,12 +58,11 @@ def test_seismic_instances_come_near_table_one_of_matus(name, links, p, correlat
     model = mo.load_instance(name).failures
     assert model.n_links == links
     assert model.marginals().mean() == pytest.approx(p, rel=0.05)
-    assert model.correlation()[np.triu_indices(links, 1)].mean() == pytest.approx(
-        correlation, rel=0.05
-    )
+    of_pairs = model.correlation()[np.triu_indices(links, 1)]
+    assert of_pairs.mean() == pytest.approx(correlation, rel=0.05)
 
 
-def test_generated_and_unknown_names():
+def test_a_grid_is_generated_and_a_misspelt_name_gets_a_suggestion():
     assert len(mo.load_instance("grid-3x4").network.links) == 17
     with pytest.raises(mo.InputError, match="did you mean 'geant'"):
         mo.load_instance("gaent")
@@ -83,7 +85,7 @@ def test_a_best_known_design_is_affordable_and_has_its_recorded_unreliability(ro
     assert instance.network.costs[list(row.links)].sum() <= instance.budget
     options = {"method": "rare_event", "relative_error": 0.02} if row.relative_error else {}
     result = mo.reliability(instance.network, instance.failures, links=row.links, rng=7, **options)
-    noise = 4 * (result.relative_error + row.relative_error) + 1e-9
+    noise = 4 * (result.relative_error + row.relative_error) + ROUNDING
     assert result.unreliability == pytest.approx(row.unreliability, rel=noise, abs=0)
     assert 0 < row.bound <= row.unreliability * (1 + noise)
     assert best_known.best_known(instance) == row
@@ -93,4 +95,7 @@ def test_only_the_benchmark_reads_the_best_known_designs():
     sources = (Path(__file__).parent.parent / "mo_opt").rglob("*.py")
     readers = {path.parent.name for path in sources if "instances.best_known" in path.read_text()}
     assert readers - {"instances"} == {"benchmark"}
+
+
+def test_an_instance_with_another_budget_has_no_best_known_design():
     assert best_known.best_known(mo.load_instance("geant", budget_share=0.41)) is None
