@@ -14,10 +14,14 @@ STAR = mo.Network(
     names=["aerial", "buried", "b", "ab"],
 )
 STAR_MODEL = mo.Independent([0.05, 0.001, 0.01, 0.01])
+N_DESIGNS = 2**9  # of a question's nine links
 
 
 class Question:
-    """A random question on five nodes and nine links, with the answer for every design."""
+    """A random question on five nodes and nine links, with the answer for every design.
+
+    A design is a mask of links. Links 7 and 8 run beside links 1 and 2.
+    """
 
     def __init__(self, seed, scale, has_weights):
         rng = np.random.default_rng(seed)
@@ -35,20 +39,22 @@ class Question:
             "alternatives": [(1, 7), (2, 8), (5, 6)][: seed % 4],
             "existing": [1] if seed % 3 else [],
         }
-        merged = mo.Network([*self.network.ends, *[(0, 3)] * (seed % 2)])
+        # A tenth link joins two sources. The last masks are those in which it is built.
+        between_sources = [(0, 3)] if len(sources) == 2 else []
+        merged = mo.Network([*self.network.ends, *between_sources])
         self.law = oracles.as_array(oracles.failure_law(shocks), 9)
-        apart = [oracles.is_apart(merged, [0, site])[-512:] for site in sites]
+        apart = [oracles.is_apart(merged, [0, site])[-N_DESIGNS:] for site in sites]
         self.is_apart = np.any(apart, axis=0)
         self.by_site = dict(zip(sites, map(self.risks_of, apart), strict=True))
         self.risks = self.risks_of(self.is_apart)
         if has_weights:
-            weights = dict(zip(sites, rng.choice([0, 1, 3, 40], len(sites), False), strict=True))
+            drawn = rng.choice([0, 1, 3, 40], len(sites), replace=False)
+            weights = dict(zip(sites, drawn, strict=True))
             self.options["weights"] = weights
-            self.risks = sum(w * self.by_site[v] for v, w in weights.items()) / sum(
-                weights.values()
-            )
-        self.allowed = [mask for mask in range(512) if self.allows(mask)]
-        self.costs = np.array([self.cost(mask) for mask in range(512)])
+            lost_weight = sum(weight * self.by_site[site] for site, weight in weights.items())
+            self.risks = lost_weight / sum(weights.values())
+        self.allowed = [mask for mask in range(N_DESIGNS) if self.allows(mask)]
+        self.costs = np.array([self.cost(mask) for mask in range(N_DESIGNS)])
 
     def risks_of(self, apart):
         return oracles.every_unreliability(apart, self.law)
@@ -56,14 +62,19 @@ class Question:
     def allows(self, mask):
         built = set(oracles.links_of(mask))
         groups = self.options["alternatives"]
-        is_kept = not self.options["existing"] or 1 in built or (groups and 7 in built)
-        return is_kept and not self.is_apart[mask] and all(len(built & {*g}) < 2 for g in groups)
+        # The existing link is link 1, and the first group lets link 7 replace it.
+        is_replaced = bool(groups) and 7 in built
+        if self.options["existing"] and 1 not in built and not is_replaced:
+            return False
+        has_two_alternatives = any(len(built & set(group)) > 1 for group in groups)
+        return not has_two_alternatives and not self.is_apart[mask]
 
     def cost(self, mask):
         new = set(oracles.links_of(mask)) - set(self.options["existing"])
         return self.network.costs[list(new)].sum()
 
     def budget(self, share):
+        """This share of the way from the cheapest allowed design to the dearest."""
         costs = self.costs[self.allowed]
         return costs.min() + share * np.ptp(costs)
 
@@ -71,6 +82,7 @@ class Question:
         return min(self.risks[mask] for mask in self.allowed if self.costs[mask] <= budget)
 
     def mask_of(self, design):
+        """It also asserts that the design is allowed, and states its cost rightly."""
         mask = oracles.mask_of(self.network, design)
         assert mask in self.allowed and design.cost == self.costs[mask]
         return mask
@@ -103,7 +115,8 @@ def test_the_design_is_the_cheapest_that_reaches_the_target(seed, scale, has_wei
     target = {"min_reliability": 1 - allowed, "gap": 0, "solver": solver}
     design = mo.design_network(asked.network, asked.model, **target, **asked.options, rng=0)
     assert asked.risks[asked.mask_of(design)] <= allowed
-    assert design.cost == min(asked.costs[m] for m in asked.allowed if asked.risks[m] <= allowed)
+    reaching = [mask for mask in asked.allowed if asked.risks[mask] <= allowed]
+    assert design.cost == asked.costs[reaching].min()
 
 
 @pytest.mark.parametrize("has_weights", [False, True])
@@ -155,20 +168,22 @@ def test_weights_go_with_every_kind_of_model(kind):
 @pytest.mark.parametrize(("seed", "scale"), [(0, 0.2), (1, 1e-6), (5, 1e-3)])
 def test_each_site_has_its_own_figure(seed, scale, method):
     asked = Question(seed, scale, has_weights=True)
-    sources, weights = asked.options["sources"], asked.options["weights"]
+    sources = asked.options["sources"]
+    weights = asked.options["weights"]
+    design = 2**8 - 1  # the first eight links
     sites = mo.site_reliability(
         asked.network, asked.model, sources, range(8), weights=weights, method=method, rng=0
     )
-    truth = [asked.by_site[node][255] if node in asked.by_site else 0.0 for node in range(5)]
+    truth = [asked.by_site[node][design] if node in asked.by_site else 0.0 for node in range(5)]
     values = np.append(sites.unreliability, sites.unserved)
     low, high = map(np.append, sites.unreliability_interval, sites.unserved_interval)
-    truth = np.append(truth, asked.risks[255])
+    truth = np.append(truth, asked.risks[design])
     room = (high - low) / 2 + 1e-9 * truth
     assert (low - room <= truth).all() and (truth <= high + room).all()
     if method != "monte_carlo":
         assert values == pytest.approx(truth, rel=0.04)
     whole = mo.reliability(asked.network, asked.model, sources=sources, links=range(8))
-    assert whole.unreliability == pytest.approx(asked.risks_of(asked.is_apart)[255])
+    assert whole.unreliability == pytest.approx(asked.risks_of(asked.is_apart)[design])
 
 
 def test_an_upgrade_replaces_the_existing_link():
@@ -189,11 +204,10 @@ def test_an_upgrade_replaces_the_existing_link():
         ("43.8 min per month", 0.999),
     ],
 )
-def test_targets_as_people_state_them(target, value):
+def test_a_target_may_be_a_percentage_or_a_downtime(target, value):
     model = mo.Independent(STAR_MODEL.p, footing="unavailability")
-    assert mo.design_network(STAR, model, min_reliability=target).min_reliability == pytest.approx(
-        value, abs=1e-14
-    )
+    design = mo.design_network(STAR, model, min_reliability=target)
+    assert design.min_reliability == pytest.approx(value, abs=1e-14)
 
 
 def test_a_target_out_of_reach_names_what_stands_in_the_way():
@@ -230,5 +244,6 @@ def test_a_target_out_of_reach_names_what_stands_in_the_way():
     ],
 )
 def test_a_bad_question_gets_a_clear_error(options, message):
+    question = {"budget": 20} | options
     with pytest.raises(mo.InputError, match=message):
-        mo.design_network(STAR, mo.Independent(0.1, footing="1y"), **{"budget": 20, **options})
+        mo.design_network(STAR, mo.Independent(0.1, footing="1y"), **question)

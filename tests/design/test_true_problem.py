@@ -15,7 +15,7 @@ RATES = [1e-1, 1e-2, 1e-3, 1e-5, 1e-7, 1e-9]
 
 
 @pytest.fixture
-def short_of_everything(monkeypatch):
+def tiny_limits(monkeypatch):
     """Too few scenarios and stars to cover even these networks, and no annealing."""
     monkeypatch.setattr(shock_outages, "_SIZES", (4, 8, 16))
     monkeypatch.setattr(stars, "_MOST_LISTED", 2)
@@ -23,13 +23,17 @@ def short_of_everything(monkeypatch):
 
 
 class Case:
-    """A small problem, with the cost of each design that its options allow."""
+    """A small random problem, whose seed also picks its options.
+
+    A design is a mask of links. ``costs`` has each design's, and is infinite if it is not allowed.
+    """
 
     def __init__(self, seed, most_links=10):
         self.rng = rng = np.random.default_rng(seed)
         if seed % 3 == 0:
             ends = list(combinations(range(5), 2))[:most_links]
-            costs = rng.uniform(1, 5, len(ends)).round(3 * (seed % 2))
+            decimals = 3 if seed % 2 else 0
+            costs = rng.uniform(1, 5, len(ends)).round(decimals)
             self.net = mo.Network(ends, costs=costs, nodes=range(5), positions=rng.random((5, 2)))
         else:
             net = oracles.random_network(rng, nodes=(3, 6), links=(7, most_links + 1))
@@ -49,27 +53,35 @@ class Case:
         self.budget = float(self.net.costs.sum() * rng.uniform(0.5, 0.9))
 
     def cost_of(self, links):
+        """Infinite if the options do not allow these links."""
+        built = set(links)
         existing = set(self.options.get("existing", ()))
+        forbidden = set(self.options.get("forbidden", ()))
         degrees = np.bincount([node for link in links for node in self.net.ends[link]], minlength=1)
         is_allowed = (
-            existing <= {*links}
-            and not {*self.options.get("forbidden", ())} & {*links}
+            existing <= built
+            and built.isdisjoint(forbidden)
             and degrees.max() <= self.options.get("max_degree", self.n)
         )
-        return self.net.costs[list({*links} - existing)].sum() if is_allowed else math.inf
+        return self.net.costs[list(built - existing)].sum() if is_allowed else math.inf
 
     def shocks(self, rate):
+        """Random shocks, whose rates are about this one or spread over three decades below."""
         rng = self.rng
-        shocks = oracles.random_shocks(rng, self.n, rate, rng.integers(9), rng.choice([2, 2, 6]))
-        spread = rng.choice([0, 3])
-        return {links: each * 10 ** -rng.uniform(0, spread) for links, each in shocks.items()}
+        n_extra = rng.integers(9)
+        largest = rng.choice([2, 2, 6])
+        shocks = oracles.random_shocks(rng, self.n, rate, n_extra, largest)
+        decades = rng.choice([0, 3])
+        return {links: each * 10 ** -rng.uniform(0, decades) for links, each in shocks.items()}
 
     def risks(self, law):
-        law = oracles.as_array(law, self.n) if isinstance(law, dict) else law
+        """The unreliability of every design."""
+        if isinstance(law, dict):
+            law = oracles.as_array(law, self.n)
         return oracles.every_unreliability(self.apart, law)
 
     def check_budget(self, model, risks, gap=0.01, noise=1e-9, **options):
-        """True unless a statistical bound is wrong."""
+        """The design for the budget, and whether its certificate is right."""
         design = mo.design_network(self.net, model, self.budget, gap=gap, **self.options, **options)
         affordable = self.costs <= self.budget * (1 + 1e-12)
         if not affordable.any():
@@ -77,26 +89,32 @@ class Case:
             return design, True
         own = oracles.mask_of(self.net, design)
         assert affordable[own]
-        return design, holds(design, risks[own], risks[affordable].min(), gap, noise)
+        return design, certificate_holds(design, risks[own], risks[affordable].min(), gap, noise)
 
     def check_target(self, model, risks, noise=1e-9, **options):
+        """The design for a random target, and whether its certificate is right."""
         reachable = risks[np.isfinite(self.costs)]
-        allowed = np.quantile(reachable, self.rng.uniform(0, 0.5)) if len(reachable) else 0.5
-        target = 1 - np.clip(allowed * self.rng.choice([0.4, 1.2]), 1e-15, 0.9)
+        low_risk = np.quantile(reachable, self.rng.uniform(0, 0.5)) if len(reachable) else 0.5
+        target = 1 - np.clip(low_risk * self.rng.choice([0.4, 1.2]), 1e-15, 0.9)
         design = mo.design_network(
             self.net, model, min_reliability=target, **self.options, **options
         )
-        cheapest = self.costs[risks <= 1 - target + 1e-16].min(initial=math.inf)
+        allowed_risk = 1 - target + 1e-16  # with room for the rounding of the target
+        cheapest = self.costs[risks <= allowed_risk].min(initial=math.inf)
         if math.isinf(cheapest):
             assert (design.status, design.links) == ("infeasible", ())
             return design, True
         own = oracles.mask_of(self.net, design)
-        assert risks[own] <= (1 - target + 1e-16) * (1 + noise)
-        assert design.reliability.unreliability_interval[1] <= (1 - target + 1e-16) * (1 + 1e-9)
-        return design, holds(design, self.costs[own], cheapest, 0.01, 1e-9)
+        assert risks[own] <= allowed_risk * (1 + noise)
+        assert design.reliability.unreliability_interval[1] <= allowed_risk * (1 + 1e-9)
+        return design, certificate_holds(design, self.costs[own], cheapest)
 
 
-def holds(design, own, best, gap, noise):
+def certificate_holds(design, own, best, gap=0.01, noise=1e-9):
+    """Whether the bound and the status agree with the design's true value and the best one.
+
+    It asserts all that must hold in any case: only a statistical certificate may be wrong.
+    """
     certificate = design.certificate
     is_right = certificate.bound <= best * (1 + noise)
     if design.status == "optimal":
@@ -105,9 +123,8 @@ def holds(design, own, best, gap, noise):
     else:
         assert design.status == "feasible" and design.gap > gap
     assert is_right or certificate.kind == "statistical"
-    assert (
-        design.sampling == {"rigorous": "enumerate", "statistical": "monte_carlo"}[certificate.kind]
-    )
+    sampling_of_kind = {"rigorous": "enumerate", "statistical": "monte_carlo"}
+    assert design.sampling == sampling_of_kind[certificate.kind]
     return is_right
 
 
@@ -130,7 +147,7 @@ def test_a_gap_of_zero_gives_the_very_best_design(seed):
 
 
 @pytest.mark.parametrize("seed", range(200, 212))
-def test_the_cheapest_design_that_truly_reaches_a_target(seed, solver):
+def test_the_design_is_the_cheapest_that_truly_reaches_a_target(seed, solver):
     case = Case(seed)
     shocks = case.shocks(RATES[seed % 5])
     risks = case.risks(oracles.failure_law(shocks))
@@ -138,7 +155,7 @@ def test_the_cheapest_design_that_truly_reaches_a_target(seed, solver):
     assert is_right and design.status in ("optimal", "infeasible")
 
 
-@pytest.mark.usefixtures("short_of_everything")
+@pytest.mark.usefixtures("tiny_limits")
 @pytest.mark.parametrize("aim", ["budget", "target"])
 def test_bounds_hold_when_the_scenarios_are_too_few_to_cover_the_model(aim):
     verdicts = []
@@ -146,16 +163,16 @@ def test_bounds_hold_when_the_scenarios_are_too_few_to_cover_the_model(aim):
         case = Case(seed, most_links=9)
         shocks = case.shocks(RATES[seed % 4] * 3)
         check = case.check_budget if aim == "budget" else case.check_target
-        verdicts.append(
-            check(mo.MarshallOlkin(shocks, case.n), case.risks(oracles.failure_law(shocks)))
-        )
+        risks = case.risks(oracles.failure_law(shocks))
+        verdicts.append(check(mo.MarshallOlkin(shocks, case.n), risks))
     kinds = [design.certificate.kind for design, _ in verdicts if design.certificate]
     assert kinds.count("statistical") >= 5 and kinds.count("rigorous") >= 5
-    assert sum(not is_right for _, is_right in verdicts) <= 0.05 * kinds.count("statistical") + 0.5
+    n_wrong = sum(not is_right for _, is_right in verdicts)
+    assert n_wrong <= 0.05 * kinds.count("statistical") + 0.5
 
 
 @pytest.mark.parametrize("seed", range(400, 408))
-def test_shocks_that_need_their_links_built(seed):
+def test_designs_are_certified_under_shocks_that_need_their_links_built(seed):
     case = Case(seed, most_links=8)
     rate = RATES[seed % 4]
     always = {(link,): rate * case.rng.random() for link in range(case.n)}
@@ -163,6 +180,7 @@ def test_shocks_that_need_their_links_built(seed):
     masks = np.arange(2**case.n)
     risks = np.zeros(len(masks))
     needs = {links: sum(1 << link for link in links) for links in conditional}
+    # Each design gets its risk from the law of the conditional shocks whose links it builds.
     for size in range(4):
         for acting in combinations(conditional, size):
             law = oracles.failure_law(always | {links: conditional[links] for links in acting})
@@ -181,13 +199,17 @@ def test_a_link_whose_failure_spreads_is_left_out_if_that_stops_it(only_if_built
     effects = {(0, 1): 4.0, (0, 3): 5.0, (2, 3): 0.3}
 
     def risk(built):
-        acting = {p: extra for p, extra in effects.items() if p[0] in built or not only_if_built}
+        acting = {
+            (cause, effect): extra
+            for (cause, effect), extra in effects.items()
+            if cause in built or not only_if_built
+        }
         return oracles.unreliability(net, oracles.causal_law(rates, acting), built=built)
 
     design = mo.design_network(net, mo.Causal(rates, effects, only_if_built), 8, rng=0)
     best = min(risk(built) for built, _ in oracles.all_designs(net))
     assert design.status == "optimal" and ("0-1" in design.links) != only_if_built
-    assert holds(design, risk(oracles.positions(net, design)), best, 0.01, 1e-9)
+    assert certificate_holds(design, risk(oracles.positions(net, design)), best)
 
 
 def test_causes_with_too_many_effects_for_shocks_are_sampled():
@@ -197,12 +219,12 @@ def test_causes_with_too_many_effects_for_shocks_are_sampled():
     design = mo.design_network(net, model, 4, gap=0.05, rng=0)
     best = -math.expm1(-rates[1]) * -math.expm1(-rates[2])
     assert oracles.positions(net, design) == [1, 2] and design.certificate.kind == "statistical"
-    assert holds(design, best, best, 0.05, 0.0)
+    assert certificate_holds(design, best, best, gap=0.05, noise=0.0)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("rate", [3e-2, 1e-6])
-def test_models_that_can_only_be_sampled(kind, rate):
+def test_models_that_can_only_be_sampled_get_a_right_statistical_certificate(kind, rate):
     """The oracle's own quadrature is good to a percent."""
     case = Case(6 * len(kind) + 3, most_links=8)
     model, law = KINDS[kind](case.net, rate * case.rng.uniform(0.3, 3, case.n), case.rng)
@@ -217,7 +239,9 @@ def test_a_statistical_bound_is_seldom_above_the_optimum():
     n_wrong = 0
     for seed in range(20):
         case.options["rng"] = seed
-        n_wrong += not case.check_budget(model, risks, gap=0.3)[1]
+        _, is_right = case.check_budget(model, risks, gap=0.3)
+        if not is_right:
+            n_wrong += 1
     assert n_wrong <= 1
 
 
@@ -243,6 +267,6 @@ def test_each_budget_of_a_frontier_is_certified_and_more_money_is_never_worse(se
     for design in found:
         best = risks[case.costs <= design.budget * (1 + 1e-12)].min()
         assert design.status == "optimal"
-        assert holds(design, risks[oracles.mask_of(case.net, design)], best, 0.01, 1e-9)
+        assert certificate_holds(design, risks[oracles.mask_of(case.net, design)], best)
     values = [design.reliability.unreliability for design in found]
     assert values == sorted(values, reverse=True)

@@ -9,18 +9,20 @@ import pytest
 
 import mo_opt as mo
 from mo_opt.design.cut_rows import CutRows
-from mo_opt.design.true_problem import proof, survey
+from mo_opt.design.true_problem import effort, survey
 
 POLSKA = mo.load_instance("polska")
 PROBLEM = POLSKA.network, POLSKA.failures, POLSKA.budget
 
 
 def outcome(design):
+    """What a repeated run must give again."""
     return design.links, design.status, design.certificate, design.nodes
 
 
 @pytest.fixture(scope="module")
 def usual():
+    """The design for polska, with no limit and no interruption."""
     return mo.design_network(*PROBLEM, rng=5)
 
 
@@ -41,7 +43,7 @@ def test_objective_bound_and_gap_speak_of_the_true_problem(usual):
 
 
 def test_a_search_that_runs_out_of_work_leads_with_its_certified_gap(monkeypatch):
-    monkeypatch.setattr(proof, "_MOST_WORK", (0.02, 0.02))
+    monkeypatch.setattr(effort, "_MOST_WORK", (0.02, 0.02))
     geant = mo.load_instance("geant")
     runs = [mo.design_network(geant.network, geant.failures, geant.budget, rng=0) for _ in range(2)]
     assert outcome(runs[0]) == outcome(runs[1])
@@ -60,12 +62,12 @@ def test_without_time_the_answer_is_the_start_or_a_tree(usual):
 def test_ctrl_c_keeps_the_annealed_design_and_a_valid_bound(usual, solver, monkeypatch):
     original = CutRows.cuts
 
-    def cuts(self, point):
+    def cuts_after_ctrl_c(self, point):
         monkeypatch.setattr(CutRows, "cuts", original)
         signal.raise_signal(signal.SIGINT)
         return original(self, point)
 
-    monkeypatch.setattr(CutRows, "cuts", cuts)
+    monkeypatch.setattr(CutRows, "cuts", cuts_after_ctrl_c)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         design = mo.design_network(*PROBLEM, solver=solver, rng=5)
@@ -76,29 +78,26 @@ def test_ctrl_c_keeps_the_annealed_design_and_a_valid_bound(usual, solver, monke
     assert design.certificate.bound < best <= design.reliability.unreliability < 1.1 * best
 
 
-def test_a_dense_network_gets_no_design_that_only_dodges_a_sample():
+def test_a_dense_network_gets_no_design_that_is_good_only_on_a_sample():
     dense = mo.load_instance("complete-9", mean_rate=1e-3, budget_share=0.3)
     problem = dense.network, dense.failures, dense.budget
     design = mo.design_network(*problem, rng=0)
     with pytest.warns(mo.AccuracyWarning, match="too few failures to tell designs apart"):
-        dodging = mo.design_network(*problem, sampling="monte_carlo", rng=0)
-    assert (design.status, design.certificate.kind, dodging.status) == (
-        "optimal",
-        "rigorous",
-        "optimal",
-    )
-    assert dodging.reliability.unreliability > 100 * design.reliability.unreliability
+        overfitted = mo.design_network(*problem, sampling="monte_carlo", rng=0)
+    assert (design.status, design.certificate.kind) == ("optimal", "rigorous")
+    assert overfitted.status == "optimal"
+    assert overfitted.reliability.unreliability > 100 * design.reliability.unreliability
 
 
 def test_a_sample_that_calls_a_reachable_target_infeasible_warns():
     pair = mo.Network([(0, 1)] * 2)
     options = {"min_reliability": 0.98, "scenarios": 10, "sampling": "monte_carlo"}
     model = mo.Independent([0.1, 0.1])
-    unlucky = next(
-        seed
-        for seed in range(99)
-        if mo.build_design(pair, model, **options, rng=seed).relax() == np.inf
-    )
+
+    def is_infeasible(seed):
+        return mo.build_design(pair, model, **options, rng=seed).relax() == np.inf
+
+    unlucky = next(filter(is_infeasible, range(99)))
     with pytest.warns(mo.AccuracyWarning, match="the sample calls 0.98 out of reach"):
         assert mo.design_network(pair, model, **options, rng=unlucky).status == "infeasible"
     assert mo.design_network(pair, model, min_reliability=0.98).cost == 2
@@ -122,11 +121,13 @@ def test_a_target_out_of_reach_says_what_all_links_give():
         ([1e-100] * 3, {"budget": 3}, 3),
     ],
 )
-def test_chances_and_budgets_at_their_extremes(p, options, cost):
+def test_extreme_chances_and_budgets_still_give_an_optimal_design(p, options, cost):
     parallel = mo.Network([(0, 1)] * 3, costs=[1, 2, 3])
     design = mo.design_network(parallel, mo.Independent(p), **options, rng=0)
     assert design.status == "optimal"
-    assert design.cost == cost or (design.reliability.unreliability == 0 and "budget" in options)
+    # Within a budget, a design that never fails is optimal at any cost.
+    is_perfect = design.reliability.unreliability == 0
+    assert design.cost == cost or (is_perfect and "budget" in options)
 
 
 def test_a_degree_limit_that_no_design_meets_is_infeasible():
@@ -138,7 +139,7 @@ def test_a_degree_limit_that_no_design_meets_is_infeasible():
 
 def test_the_solver_finds_a_design_under_a_degree_limit_that_annealing_does_not_meet(monkeypatch):
     monkeypatch.setattr(survey, "first_designs", lambda *_: [])
-    monkeypatch.setattr(proof, "_LEAST_WORK", 0.0)
+    monkeypatch.setattr(effort, "_LEAST_WORK", 0.0)
     grid = mo.load_instance("grid-3x4", mean_rate=1e-4)
     design = mo.design_network(grid.network, grid.failures, 1200, max_degree=2, rng=0)
     assert (design.status, len(design.links)) == ("optimal", 12)  # a ring through every node

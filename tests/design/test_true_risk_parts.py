@@ -15,7 +15,7 @@ from mo_opt.design.true_problem.outages import Draw, with_confidence
 from mo_opt.design.true_problem.pool import first_pool
 from mo_opt.design.true_problem.risk_model import risk_model
 from mo_opt.design.true_problem.star_risk import StarRisk
-from mo_opt.design.true_problem.survey import Surroundings
+from mo_opt.design.true_problem.survey import Neighbourhood
 from mo_opt.failures.together import Incidence, each_all_fail
 from mo_opt.formulations import true_risk
 from mo_opt.graph.bonds import small_bonds
@@ -28,6 +28,7 @@ MASKS = np.arange(2**N)
 
 
 def case(seed, rate):
+    """A problem under random shocks, and the probability of each mask of failed links."""
     rng = np.random.default_rng(seed)
     shocks = oracles.random_shocks(rng, N, rate, extra=int(rng.integers(10)), largest=2 + seed % 3)
     problem = Problem.of(NET, mo.MarshallOlkin(shocks, N), 14, None, None, (), ())
@@ -49,13 +50,13 @@ def test_the_chance_that_a_set_fails_keeps_its_digits(rate):
 
 @pytest.mark.parametrize("terminals", [None, [0, 4], [0, 1, 3]])
 def test_random_trees_find_the_bonds_and_nothing_else(terminals):
-    apart = oracles.is_apart(NET, terminals)[::-1]
-    minimal = {
-        frozenset(links)
-        for mask in MASKS
-        if apart[mask] and (links := oracles.links_of(mask))
-        if not any(apart[mask ^ 1 << link] for link in links)
-    }
+    disconnects = oracles.is_apart(NET, terminals)[::-1]  # by the mask of the failed links
+    minimal = set()
+    for mask in MASKS[disconnects]:
+        links = oracles.links_of(mask)
+        with_one_repaired = [mask ^ (1 << link) for link in links]
+        if links and not disconnects[with_one_repaired].any():
+            minimal.add(frozenset(links))
     graph = Problem.of(NET, mo.Independent(0.1, links=N), 9, None, terminals, (), ()).graph
     found = small_bonds(graph, np.ones(N, dtype=bool), N, 400, np.random.default_rng(0))
     assert set(map(frozenset, found.tuples())) == minimal
@@ -63,45 +64,49 @@ def test_random_trees_find_the_bonds_and_nothing_else(terminals):
 
 @pytest.mark.parametrize("rate", [0.3, 1e-2, 1e-6])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_stars_of_a_design_pay_no_more_than_the_chance_that_a_node_is_cut_off(seed, rate):
+def test_stars_are_charged_no_more_than_the_chance_that_some_node_is_cut_off(seed, rate):
     problem, law = case(seed, rate)
     designs = MASKS[~APART]
-    paid = np.zeros(len(designs))
+    charged = np.zeros(len(designs))
     is_cut_off = np.zeros((len(designs), len(MASKS)), dtype=bool)
     for node, links in enumerate(problem.links_at.tuples()):
         stars = designs & sum(1 << link for link in links)
         is_cut_off |= (stars[:, None] & ~MASKS) == 0
         risks = StarRisk(problem, problem.model.shock_table(), node)
-        paid += risks(Ragged.of([oracles.links_of(star) for star in stars]))
+        charged += risks(Ragged.of([oracles.links_of(star) for star in stars]))
     truth = is_cut_off @ law
-    assert (paid <= truth * (1 + 1e-9)).all()
-    assert rate > 1e-3 or paid.any()
+    assert (charged <= truth * (1 + 1e-9)).all()
+    assert rate > 1e-3 or charged.any()
 
 
-def test_a_star_pays_nearly_all_its_chance_where_failures_are_rare():
+def test_a_star_is_charged_nearly_all_its_chance_where_failures_are_rare():
     problem = Problem.of(NET, mo.Independent(1e-4, links=N), 14, None, None, (), ())
     risks = StarRisk(problem, problem.model.shock_table(), 3)
     assert risks(Ragged.of([(2, 4), (2, 4, 7)])) == pytest.approx([1e-8, 1e-12], rel=1e-3)
 
 
+def master_around(problem, good, cutoff, draws):
+    """The first round's master, for a neighbourhood of only the good design."""
+    around = Neighbourhood(good, [], Ragged.of([]))
+    model = risk_model(problem, around, cutoff, tolerance=0.003, draws=iter(draws), watch=Watch())
+    pool = first_pool(problem, model, around)
+    return Master(problem, model, model.source.outages(pool.sets), pool, Watch())
+
+
 def master_of(seed, rate):
-    """Around a design that a tenth of those within the budget beat."""
+    """A master, the risk of each allowed design, and a good one that a tenth of them beat."""
     problem, law = case(seed, rate)
     risks = oracles.every_unreliability(APART, law)
     designs = [mask for mask in MASKS[~APART] if problem.allows(as_built(mask))]
-    good = sorted(designs, key=risks.__getitem__)[len(designs) // 10]
-    around = Surroundings(as_built(good), [], Ragged.of([]))
-    model = risk_model(
-        problem, around, risks[good] * (1 + 1e-9), 0.003, iter([Draw(0, 1e-6)]), Watch()
-    )
-    pool = first_pool(problem, model, around)
-    master = Master(problem, model, model.source.outages(pool.sets), pool, Watch())
+    good = sorted(designs, key=lambda mask: risks[mask])[len(designs) // 10]
+    cutoff = risks[good] * (1 + 1e-9)
+    master = master_around(problem, as_built(good), cutoff, [Draw(seed=0, error_rate=1e-6)])
     return master, {mask: risks[mask] for mask in designs}, good
 
 
 @pytest.mark.parametrize("rate", [0.1, 1e-3, 1e-7])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_master_admits_every_good_design_and_charges_it_no_more_than_its_risk(seed, rate):
+def test_the_master_admits_every_good_design_and_never_overstates_its_risk(seed, rate):
     master, risks, good = master_of(seed, rate)
     for mask, risk in risks.items():
         if risk <= risks[good]:
@@ -109,17 +114,15 @@ def test_the_master_admits_every_good_design_and_charges_it_no_more_than_its_ris
     assert master.risk_of(as_built(good)) > 0.98 * risks[good]
 
 
-def same_rows(first, second):
-    def terms(rows):
-        return [
-            (dict(zip(columns, values, strict=True)), low)
-            for columns, values, low, _ in rows.each()
-        ]
-
-    return len(terms(first)) == len(terms(second)) and all(
-        ours == pytest.approx(theirs) and low == pytest.approx(other)
-        for (ours, low), (theirs, other) in zip(terms(first), terms(second), strict=True)
-    )
+def assert_same_rows(master, found, inequalities):
+    """The rows that a separator found are these Pyomo inequalities, in their order."""
+    stated = master.program.rows_from(inequalities, "").one_sided()
+    for found_row, stated_row in zip(found.each(), stated.each(), strict=True):
+        columns, values, lower, _ = found_row
+        stated_columns, stated_values, stated_lower, _ = stated_row
+        terms = dict(zip(columns, values, strict=True))
+        assert terms == pytest.approx(dict(zip(stated_columns, stated_values, strict=True)))
+        assert lower == pytest.approx(stated_lower)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -127,32 +130,24 @@ def test_the_kernels_inheritance_rows_are_the_pyomo_ones(seed):
     master, _, good = master_of(seed, 0.1)
     point = master.point_of(as_built(good))
     point[master.inheritance.theta] = 0.0
-    shares = master.inheritance.heirs.shares_at(1 - point[master.inheritance.z])
-    stated = [
-        true_risk.inheritance(
-            master.pyomo, group, {1 + s: row[s] for s in np.flatnonzero(row).tolist()}
-        )
-        for group, row in enumerate(shares)
-        if row @ (1 - point[master.inheritance.z]) > 0.01
-    ]
+    lost = 1 - point[master.inheritance.z]
+    stated = []
+    for group, shares in enumerate(master.inheritance.heirs.shares_at(lost)):
+        if shares @ lost > 0.01:
+            # Pool set k is scenario k + 1, after the one in which nothing fails.
+            by_scenario = {1 + k: shares[k] for k in np.flatnonzero(shares).tolist()}
+            stated.append(true_risk.inheritance(master.pyomo, group, by_scenario))
     assert stated
-    assert same_rows(
-        master.inheritance.cuts(point), master.program.rows_from(stated, "").one_sided()
-    )
+    assert_same_rows(master, master.inheritance.cuts(point), stated)
 
 
 def test_the_kernels_too_likely_rows_are_the_pyomo_ones():
     net = mo.Network([(0, 1), (0, 1), (0, 1)], costs=[1, 1, 1])
     problem = Problem.of(net, mo.Independent([0.1, 0.2, 0.3]), 2, None, None, (), ())
-    around = Surroundings(np.array([True, True, False]), [], Ragged.of([]))
-    model = risk_model(problem, around, 0.021, 0.003, iter([]), Watch())
-    pool = first_pool(problem, model, around)
-    master = Master(problem, model, model.source.outages(pool.sets), pool, Watch())
+    master = master_around(problem, np.array([True, True, False]), cutoff=0.021, draws=[])
     point = master.encoding.point(np.array([True, False, True]), np.zeros(len(master.program.cost)))
     stated = [true_risk.too_likely(master.pyomo, cut=[0, 1, 2], failing=[0, 2])]
-    assert same_rows(
-        master.too_likely.cuts(point), master.program.rows_from(stated, "").one_sided()
-    )
+    assert_same_rows(master, master.too_likely.cuts(point), stated)
 
 
 def test_the_confidence_bound_holds_for_weights_of_very_different_sizes():
@@ -161,4 +156,5 @@ def test_the_confidence_bound_holds_for_weights_of_very_different_sizes():
     weights, margin = with_confidence(np.array([1e-3, 0.5]), variance=1e-3, error_rate=0.05)
     counts = rng.poisson([1000, 0.5], size=(4000, 2))
     bounds = counts @ weights - margin
-    assert (bounds > 1.25).mean() <= 0.05 and np.median(bounds) > 0.85
+    truth = 1000 * 1e-3 + 0.5 * 0.5
+    assert (bounds > truth).mean() <= 0.05 and np.median(bounds) > 0.85

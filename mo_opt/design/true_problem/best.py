@@ -1,8 +1,7 @@
-"""Verify: the best design so far, by its true reliability."""
+"""Verify: evaluate designs by their true risk, and keep the best one as the incumbent."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,38 +18,45 @@ from mo_opt.evaluation.stopping import Stopping
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
 
+RARE = 0.02
+"""Below this risk, the sum of the chances of its bonds ranks a design well."""
+
 _ROUNDING = 1e-9  # relative, of an exact unreliability
-_FINEST_ERROR = 5e-4
+_FINEST_ERROR = 5e-4  # the least relative error that an estimate is asked for
+_ERRORS_TO_THE_TARGET = 4  # standard errors between a design's risk and the target, to decide on it
 _MOST_SAMPLED_LINKS = 4e7  # links times rare-event samples in one estimate: some seconds
-_PLAIN_SAMPLES_PERRARE = 40
-RARE = 0.02  # below which the sum of the chances of its bonds ranks a design well
-_TREES = 64
+_PLAIN_SAMPLES_PER_RARE = 40  # plain samples are cheaper, so an estimate may take more of them
+_TREES = 64  # random spanning trees, to find one design's bonds
 
 
 class Best:
-    """``built`` is None until a design meets the budget, or is shown to reach the target.
+    """The incumbent, and what is known of the other designs that were evaluated.
+
+    A design's value is its risk, or with a target its cost.
 
     Attributes:
+        built: The incumbent. It is None until a design meets the budget, or surely the target.
         estimate: Its reliability; with weights, the unserved share stands for the unreliability.
-        settled: The value of each design for which it is known; infinite if it misses the target.
-        rests_on_samples: Whether one of those was shown to miss it by sampling.
+        known_values: By ``built.tobytes()``, the values that need no further evaluation.
+            That of a design that misses the target is infinite.
+        rests_on_samples: Whether sampling showed that one of those designs misses the target.
     """
 
     def __init__(self, problem: Problem, seed: int, watch: Watch) -> None:
         self.built: Bools | None = None
         self.estimate: Reliability | None = None
-        self.settled: dict[bytes, float] = {}
+        self.known_values: dict[bytes, float] = {}
         self.rests_on_samples = False
         self._problem = problem
         self._seed = seed
         self._watch = watch
         self._estimates: dict[bytes, Reliability] = {}
-        self._shocks = problem.model.shock_table()
-        self._is_too_large = False
+        self._has_shocks = problem.model.shock_table() is not None
+        self._needs_sampling = False  # once one design does, the exact method is not tried again
 
     @property
     def value(self) -> float:
-        """The unreliability, at the upper end of its interval; or with a target, the cost."""
+        """The incumbent's risk, at the upper end of its interval; or with a target, its cost."""
         if self.built is None or self.estimate is None:
             return math.inf
         if self._problem.budget is None:
@@ -58,120 +64,145 @@ class Best:
         return self.estimate.unreliability_interval[1]
 
     def consider(self, designs: Iterable[Bools]) -> None:
+        """Let each design replace the incumbent if it is better.
+
+        Once there is an incumbent and the time is up, only the first design is evaluated.
+        """
         problem = self._problem
-        for k, offered in enumerate(designs):
+        for position, offered in enumerate(designs):
             built = problem.pruned(offered)
             if not problem.allows(built):
                 continue
-            if k and self.built is not None and self._watch.stopped:
+            if position > 0 and self.built is not None and self._watch.stopped:
                 return
             if problem.budget is None:
                 self._consider_for_the_target(built)
             else:
                 self._consider_for_the_budget(built)
-            if built.tobytes() in self.settled:
-                self.settled[offered.tobytes()] = self.settled[built.tobytes()]
+            if built.tobytes() in self.known_values:
+                self.known_values[offered.tobytes()] = self.known_values[built.tobytes()]
 
     def start_from(self, annealed: list[Bools], start: Start) -> None:
-        """The caller's design is judged even without time, so that the answer is no worse."""
+        """Choose the first incumbent."""
         problem = self._problem
-        self.consider([] if start.given is None else [start.given])
+        all_links = problem.useful | problem.existing
+        if start.given is not None:
+            # It is evaluated even without time, so that the answer is never worse.
+            self.consider([start.given])
         self.consider(annealed)
         if problem.spending_limit >= problem.cost(problem.useful):
-            self.consider([problem.useful | problem.existing])
+            self.consider([all_links])
         if self.built is None or problem.budget is None:
-            self.consider([start.tree, problem.useful | problem.existing])
+            self.consider([start.tree, all_links])
 
-    def estimate_of(self, built: Bools) -> Reliability:
-        if built.tobytes() not in self._estimates:
-            # With a target, the estimate that admits a design is the one that is reported.
-            branch = ESTIMATE if self._problem.budget is None else SELECTION
-            self._estimates[built.tobytes()] = self._evaluate(built, branch, None)
-        return self._estimates[built.tobytes()]
-
-    def sharpen(self, relative_error: float) -> None:
+    def refine_estimate(self, relative_error: float) -> None:
         """Replace a sampled estimate by a fresh one, which had no part in choosing the design."""
         if self.built is None or self.estimate is None or self._problem.budget is None:
             return
         if self.estimate.method != "exact":
-            self.estimate = self._evaluate(self.built, ESTIMATE, relative_error, self.estimate)
+            self.estimate = self._evaluate_again(self.built, self.estimate, relative_error)
 
     def misses_the_target(self, built: Bools) -> bool:
-        low = self.estimate_of(built).unreliability_interval[0]
+        """Whether the whole interval of a design's risk is above what the target allows."""
+        low, _ = self._estimate_of(built).unreliability_interval
         return low > self._problem.allowed_risk * (1 + _ROUNDING)
 
     def _consider_for_the_budget(self, built: Bools) -> None:
-        rival = self.built
-        is_sampled = self.estimate is not None and self.estimate.method != "exact"
-        # Two estimates are too noisy to tell near designs apart, where a sum over bonds is not.
-        by_bonds = is_sampled and self._shocks is not None and self.value < RARE
-        if rival is not None and by_bonds and self._bond_sum(built) >= self._bond_sum(rival):
-            return
-        estimate = self.estimate_of(built)
+        if self.built is not None and self._ranks_by_bonds():
+            is_no_better = self._bond_sum(built) >= self._bond_sum(self.built)
+            if is_no_better:
+                return
+        estimate = self._estimate_of(built)
         if estimate.method == "exact":
-            self.settled[built.tobytes()] = estimate.unreliability
-        if rival is None or self.estimate is None:
-            is_better = True
-        elif self.estimate.method == "exact" and estimate.method != "exact":
-            is_better = estimate.unreliability_interval[1] < self.value
-        elif by_bonds:
-            is_better = estimate.unreliability_interval[0] < self.value
-        else:
-            ranks = [
-                (each.unreliability or each.unreliability_interval[1], self._problem.cost(links))
-                for each, links in ((estimate, built), (self.estimate, rival))
-            ]
-            is_better = ranks[0] < ranks[1]
-        if is_better:
+            self.known_values[built.tobytes()] = estimate.unreliability
+        if self._beats_the_incumbent(built, estimate):
             self.built = built
             self.estimate = estimate
+
+    def _ranks_by_bonds(self) -> bool:
+        """Two sampled estimates are too noisy to rank close designs. Sums over bonds are not."""
+        is_sampled = self.estimate is not None and self.estimate.method != "exact"
+        return is_sampled and self._has_shocks and self.value < RARE
+
+    def _beats_the_incumbent(self, built: Bools, estimate: Reliability) -> bool:
+        if self.built is None or self.estimate is None:
+            return True
+        low, high = estimate.unreliability_interval
+        if self.estimate.method == "exact" and estimate.method != "exact":
+            return high < self.value
+        if self._ranks_by_bonds():  # its sum over bonds is lower, so it wins unless surely worse
+            return low < self.value
+        return self._rank(built, estimate) < self._rank(self.built, self.estimate)
+
+    def _rank(self, built: Bools, estimate: Reliability) -> tuple[float, float]:
+        """The risk, and then the cost. An estimate of 0 counts as the upper end of its interval."""
+        risk = estimate.unreliability or estimate.unreliability_interval[1]
+        return risk, self._problem.cost(built)
 
     def _consider_for_the_target(self, built: Bools) -> None:
         if self._problem.cost(built) >= self.value:
             return
         allowed = self._problem.allowed_risk * (1 + _ROUNDING)
-        estimate = self.estimate_of(built)
+        estimate = self._estimate_of(built)
         low, high = estimate.unreliability_interval
-        if low <= allowed < high and allowed:
+        if allowed > 0 and low <= allowed < high:
             distance = abs(estimate.unreliability / allowed - 1)
-            estimate = self._evaluate(built, ESTIMATE, distance / 4, estimate)
+            estimate = self._evaluate_again(built, estimate, distance / _ERRORS_TO_THE_TARGET)
             self._estimates[built.tobytes()] = estimate
         if estimate.unreliability_interval[1] <= allowed:
             self.built = built
             self.estimate = estimate
-            self.settled[built.tobytes()] = self._problem.cost(built)
+            self.known_values[built.tobytes()] = self._problem.cost(built)
         elif self.misses_the_target(built):
-            self.settled[built.tobytes()] = math.inf
-            self.rests_on_samples |= estimate.method != "exact"
+            self.known_values[built.tobytes()] = math.inf
+            if estimate.method != "exact":
+                self.rests_on_samples = True
+
+    def _estimate_of(self, built: Bools) -> Reliability:
+        key = built.tobytes()
+        if key not in self._estimates:
+            # With a target, the estimate that admits a design is the one that is reported.
+            seed_branch = ESTIMATE if self._problem.budget is None else SELECTION
+            self._estimates[key] = self._evaluate_as_usual(built, seed_branch)
+        return self._estimates[key]
+
+    def _evaluate_as_usual(self, built: Bools, seed_branch: int) -> Reliability:
+        method = "sampled" if self._needs_sampling else "auto"
+        return self._evaluate(built, method, Stopping(None, None, Watch()), seed_branch)
+
+    def _evaluate_again(
+        self, built: Bools, earlier: Reliability, relative_error: float
+    ) -> Reliability:
+        """By the earlier method, to a relative error; or to the usual one if the time is up."""
+        if self._watch.stopped:
+            return self._evaluate_as_usual(built, ESTIMATE)
+        most_samples = _MOST_SAMPLED_LINKS / built.sum()
+        if earlier.method == "monte_carlo":
+            most_samples *= _PLAIN_SAMPLES_PER_RARE
+        samples = int(max(most_samples, earlier.samples))
+        stopping = Stopping(samples, max(relative_error, _FINEST_ERROR), Watch())
+        return self._evaluate(built, earlier.method, stopping, ESTIMATE)
 
     def _evaluate(
-        self, built: Bools, branch: int, error: float | None, earlier: Reliability | None = None
+        self, built: Bools, method: str, stopping: Stopping, seed_branch: int
     ) -> Reliability:
         problem = self._problem
         subject = problem.subject(built)
-        stopping = Stopping(None, None, Watch())
-        method = "sampled" if self._is_too_large else "auto"
-        if error is not None and earlier is not None and not self._watch.stopped:
-            most = _MOST_SAMPLED_LINKS / built.sum()
-            most *= _PLAIN_SAMPLES_PERRARE if earlier.method == "monte_carlo" else 1
-            most = max(most, earlier.samples)
-            stopping = replace(
-                stopping, samples=int(most), relative_error=max(error, _FINEST_ERROR)
-            )
-            method = earlier.method
-        seed = seeds.subseed(self._seed, branch)
+        seed = seeds.subseed(self._seed, seed_branch)
         if problem.shares is None:
             estimate = evaluate(subject, method, stopping, seed)
         else:
             estimate = unserved_share(subject, problem.shares, method, stopping, seed)
-        self._is_too_large |= estimate.method != "exact"
+        if estimate.method != "exact":
+            self._needs_sampling = True
         return estimate
 
     def _bond_sum(self, built: Bools) -> float:
-        shocks = self._problem.model.given_links(built).shock_table()
+        """The sum of the chances of a design's small bonds, which is near a rare risk."""
+        problem = self._problem
+        shocks = problem.model.given_links(built).shock_table()
         assert shocks is not None
         rng = np.random.default_rng(0)
-        found = small_bonds(self._problem.graph, built, MOST_LINKS, _TREES, rng)
-        return float(
-            each_all_fail(Incidence.of(shocks), found) @ self._problem.severity(built, found)
-        )
+        bonds = small_bonds(problem.graph, built, MOST_LINKS, _TREES, rng)
+        chances = each_all_fail(Incidence.of(shocks), bonds)
+        return float(chances @ problem.severity(built, bonds))

@@ -13,26 +13,35 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.cut_rows import CutRows
 from mo_opt.design.scaling import scaled_costs
 from mo_opt.design.separation import Families
-from mo_opt.design.true_problem.dodgers import DodgerRows
 from mo_opt.design.true_problem.master import Master
+from mo_opt.design.true_problem.master_model import FEASIBILITY_TOLERANCE
 from mo_opt.design.true_problem.share_master import ShareMaster
-from mo_opt.solvers.program import Rows
-from mo_opt.solvers.protocols import Backend, Goal, MipTask, Separator
+from mo_opt.design.true_problem.underestimated import UnderestimatedRows
+from mo_opt.solvers.program import Program, Rows
+from mo_opt.solvers.protocols import Backend, Goal, MipResult, MipTask, Separator
 from mo_opt.solvers.separators import AllOf
 from mo_opt.status import Status
 
 AnyMaster = Master | ShareMaster
 
 _SOLVER_TOLERANCE = 2e-6  # relative: a bound is lowered by this, so that rounding cannot lift it
-_POINTS_KEPT = 24
-_CONTRADICTION = 0.5  # on an objective that is a whole number or about 1,000
+_RELAXATIONS_KEPT = 24
+# A bound this far above a known design's objective is wrong. That is whole, or about 1,000.
+_CONTRADICTION = 0.5
 
 
 class Solved(NamedTuple):
-    """The bounds are risks, or with ``min_reliability`` costs, for the designs not excluded.
+    """What one search of the master gave.
 
-    ``designs`` has the solver's best one last. ``is_exhausted`` says that it is the master's
-    optimum, or that there is none. ``fractional`` has x in the last relaxations.
+    Attributes:
+        bound: On the risk, or with a target the cost, of the designs that were not excluded.
+        root_bound: The same, before any branching.
+        designs: Those that the solver met, with its best one last.
+        fractional: The values of x in the last relaxations.
+        is_exhausted: Whether the last design is the master's optimum, or the master has no design.
+        nodes: Of the search tree.
+        cuts: How many rows were added.
+        work: In the units of ``solvers/work.py``.
     """
 
     bound: float
@@ -45,14 +54,34 @@ class Solved(NamedTuple):
     work: float
 
 
-class _Witness:
-    """A ``Separator`` that has no rows, and notes the points that it is shown."""
+class _Scale(NamedTuple):
+    """A risk or a cost is ``constant`` plus the solver's objective over ``factor``."""
+
+    factor: float
+    constant: float
+    is_whole: bool
+
+    def scaled_goal(self, goal: Goal) -> Goal:
+        """The goal on the solver's scale, with a bound that is still enough once it is lowered."""
+        bound = self.factor * (goal.bound - self.constant) * (1 + 2 * _SOLVER_TOLERANCE)
+        value = self.factor * (goal.value - self.constant)
+        return goal._replace(bound=bound, value=value)
+
+    def unscaled_bound(self, bound: float) -> float:
+        """The solver's bound as a risk or a cost, lowered for the solver's tolerances."""
+        if self.is_whole and math.isfinite(bound):
+            return math.ceil(bound - _SOLVER_TOLERANCE * max(1.0, bound))
+        return bound / self.factor * (1 - _SOLVER_TOLERANCE) + self.constant
+
+
+class _Recorder:
+    """A ``Separator`` that has no rows, and records the designs and relaxations that it sees."""
 
     fractional = False
 
     def __init__(self, master: AnyMaster) -> None:
         self.designs: dict[bytes, Bools] = {}
-        self.points: deque[Floats] = deque(maxlen=_POINTS_KEPT)
+        self.relaxations: deque[Floats] = deque(maxlen=_RELAXATIONS_KEPT)
         self._master = master
 
     @property
@@ -66,7 +95,7 @@ class _Witness:
         return True
 
     def cuts(self, point: Floats) -> Rows:
-        self.points.append(point[self._master.encoding.x])
+        self.relaxations.append(point[self._master.encoding.x])
         return Rows.stack([])
 
     def repair(self, point: Floats) -> Floats | None:
@@ -82,74 +111,87 @@ def solve(
     report: Callable[[float], None],
     watch: Watch,
 ) -> Solved:
-    """``goal`` is in risks or costs, and ``report`` hears of the bound."""
+    """Search the master without the ``excluded`` designs, until the goal is met.
+
+    ``goal`` is in risks, or with a target in costs. ``report`` is called with each new bound.
+    """
     problem = master.problem
     encoding = master.encoding
-    program = master.program.with_rows(*map(encoding.other_than, excluded))
-    factor = master.factor
-    constant = master.constant
-    is_whole = False
-    if problem.budget is None:
-        costs, factor, is_whole = scaled_costs(
-            problem, math.inf if start is None else problem.cost(start)
-        )
-        objective = np.zeros(len(program.cost))
-        objective[encoding.x] = costs
-        program = replace(program, cost=objective)
-        constant = 0.0
+    program, scale = _scaled_program(master, start, excluded)
 
-    def unscaled(bound: float) -> float:
-        if is_whole and math.isfinite(bound):
-            return math.ceil(bound - _SOLVER_TOLERANCE * max(1.0, bound))
-        return bound / factor * (1 - _SOLVER_TOLERANCE) + constant
-
-    def admitted_point(built: Bools | None) -> Floats | None:
-        point = None if built is None else master.point_of(built)
-        return point if point is not None and program.admits(point, 1e-7) else None
+    def admitted_point(built: Bools) -> Floats | None:
+        point = master.point_of(built)
+        if point is not None and program.admits(point, FEASIBILITY_TOLERANCE):
+            return point
+        return None
 
     def repair(point: Floats) -> Floats | None:
         built = encoding.design(point)
-        return admitted_point(built) if encoding.is_whole(point) and problem.allows(built) else None
+        if encoding.is_whole(point) and problem.allows(built):
+            return admitted_point(built)
+        return None
 
-    met = _Witness(master)
-    rows: list[Separator] = [met, CutRows(encoding, Families(), repair), *master.separators()]
-    dodgers = None
-    # Only the searches over a sampled table are long enough to gain by it.
+    recorder = _Recorder(master)
+    connectivity = CutRows(encoding, Families(), repair)
+    separators: list[Separator] = [recorder, connectivity, *master.separators()]
+    underestimated = None
+    # Only the searches over a sampled table are long enough to gain by these rows.
     if isinstance(master, Master) and problem.budget is not None and master.outages.margin:
-        dodgers = DodgerRows(master, goal.bound)
-        rows.append(dodgers)
-    first = admitted_point(start)
-    result = solver.solve_mip(
-        MipTask(
-            program,
-            watch,
-            AllOf(rows),
-            first,
-            whole_objective=is_whole,
-            report=lambda _, bound: report(unscaled(bound)),
-            goal=goal._replace(
-                bound=factor * (goal.bound - constant) * (1 + 2 * _SOLVER_TOLERANCE),
-                value=factor * (goal.value - constant),
-            ),
-        )
+        underestimated = UnderestimatedRows(master, goal.bound)
+        separators.append(underestimated)
+
+    start_point = None if start is None else admitted_point(start)
+    task = MipTask(
+        program,
+        watch,
+        AllOf(separators),
+        start_point,
+        whole_objective=scale.is_whole,
+        report=lambda _, bound: report(scale.unscaled_bound(bound)),
+        goal=scale.scaled_goal(goal),
     )
-    designs = list(met.designs.values())
+    result = solver.solve_mip(task)
+
+    designs = list(recorder.designs.values())
     if result.point is not None:
         designs.append(encoding.design(result.point))
-    bound = math.inf if result.status == Status.INFEASIBLE else result.bound
-    root_bound = result.root_bound
-    known = [point for point in (first, result.point) if point is not None]
-    if any(bound > program.objective(point) + _CONTRADICTION for point in known):
-        bound = root_bound = -math.inf  # a solver is not believed against a known design
-    is_exhausted = result.status in (Status.OPTIMAL, Status.INFEASIBLE)
-    least_cut_off = math.inf if dodgers is None else dodgers.least
+    bound, root_bound = _checked_bounds(result, program, start_point)
+    # The solver's bounds say nothing of the designs that were cut off during the search.
+    least_cut_off = math.inf if underestimated is None else underestimated.least_risk
     return Solved(
-        min(unscaled(bound), least_cut_off),
-        min(unscaled(root_bound), least_cut_off),
-        designs,
-        list(met.points),
-        is_exhausted,
-        result.nodes,
-        result.cuts,
-        result.work,
+        bound=min(scale.unscaled_bound(bound), least_cut_off),
+        root_bound=min(scale.unscaled_bound(root_bound), least_cut_off),
+        designs=designs,
+        fractional=list(recorder.relaxations),
+        is_exhausted=result.status in (Status.OPTIMAL, Status.INFEASIBLE),
+        nodes=result.nodes,
+        cuts=result.cuts,
+        work=result.work,
     )
+
+
+def _scaled_program(
+    master: AnyMaster, start: Bools | None, excluded: Sequence[Bools]
+) -> tuple[Program, _Scale]:
+    """The master's program without the excluded designs. With a target, its costs are scaled."""
+    problem = master.problem
+    exclusions = [master.encoding.other_than(built) for built in excluded]
+    program = master.program.with_rows(*exclusions)
+    if problem.budget is not None:
+        return program, _Scale(master.factor, master.constant, is_whole=False)
+    known_cost = math.inf if start is None else problem.cost(start)
+    costs, factor, is_whole = scaled_costs(problem, known_cost)
+    objective = np.zeros(len(program.cost))
+    objective[master.encoding.x] = costs
+    return replace(program, cost=objective), _Scale(factor, 0.0, is_whole)
+
+
+def _checked_bounds(
+    result: MipResult, program: Program, start_point: Floats | None
+) -> tuple[float, float]:
+    """The solver's bound and root bound. Both are dropped if a known design contradicts them."""
+    bound = math.inf if result.status == Status.INFEASIBLE else result.bound
+    for point in (start_point, result.point):
+        if point is not None and bound > program.objective(point) + _CONTRADICTION:
+            return -math.inf, -math.inf
+    return bound, result.root_bound

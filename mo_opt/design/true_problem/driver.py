@@ -1,11 +1,11 @@
-"""The path of one design call on the true problem."""
+"""The steps of one design call on the true problem. The package's docstring defines the terms."""
 
 from concurrent.futures import Executor
 
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.evaluate import no_design
-from mo_opt.design.outcome import Obstacle
+from mo_opt.design.outcome import Obstacle, Start
 from mo_opt.design.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Design
 from mo_opt.design.settings import Settings
@@ -13,10 +13,13 @@ from mo_opt.design.start import find_start
 from mo_opt.design.true_problem import bounding, survey
 from mo_opt.design.true_problem.best import Best
 from mo_opt.design.true_problem.master import Master
-from mo_opt.design.true_problem.pool import dodged_sets, first_pool, grown
+from mo_opt.design.true_problem.outages import Outages
+from mo_opt.design.true_problem.pool import Pool, first_pool, grown, missed_by_relaxations
 from mo_opt.design.true_problem.proof import Proof
-from mo_opt.design.true_problem.risk_model import risk_model
+from mo_opt.design.true_problem.risk_model import RiskModel, risk_model
 from mo_opt.design.true_problem.share_master import ShareMaster
+
+_VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
 
 
 def design_for_the_truth(
@@ -26,60 +29,82 @@ def design_for_the_truth(
     executor: Executor | None,
     watch: Watch,
 ) -> Design:
-    """``given`` is the caller's start."""
+    """Find a design, and bound all the others. ``given`` is the caller's start, if any."""
     # Find a start.
     start = find_start(problem, given, settings, watch)
     if isinstance(start, Obstacle):
         return no_design(problem, start, TRUE_PROBLEM, settings, watch)
     best = Best(problem, settings.seed, watch)
     proof = Proof(problem, best, settings, watch)
-    if (obstacle := proof.target_out_of_reach()) is not None:
+    obstacle = proof.target_out_of_reach()
+    if obstacle is not None:
         return no_design(problem, obstacle, TRUE_PROBLEM, settings, watch)
     watch.show("annealing for a first incumbent; the gap is not known yet")
     annealed = survey.first_designs(problem, start, settings.seed, executor, watch)
     best.start_from(annealed, start)
 
-    risks = None
     with survey.polishing(problem, settings.seed, watch) as polishing:
-        while not proof.is_over():
-            try:
-                # Choose scenarios, and again if a far better design has turned up.
-                if risks is None or proof.has_outgrown(risks.cutoff):
-                    good = start.tree if best.built is None else best.built
-                    around = survey.surroundings(problem, good, proof.cutoff, settings.seed, watch)
-                    aim = proof.cutoff, proof.tolerance, proof.draws
-                    risks = risk_model(problem, around, *aim, watch)
-                    pool = first_pool(problem, risks, around)
-                outages = risks.source.outages(pool.sets)
-
-                # Build.
-                master: bounding.AnyMaster
-                if problem.shares is None:
-                    master = Master(problem, risks, outages, pool, watch)
-                else:
-                    master = ShareMaster(problem, risks, outages, watch)
-            except Stopped:
-                break
-            best.consider(master.most_promising(pool.designs))
-
-            # Solve.
-            goal = proof.goal(master)
-            solved = bounding.solve(
-                master, settings.solver, best.built, proof.excluded, goal, proof.report, watch
-            )
-
-            # Verify the solver's designs, and add the sets that they dodged.
-            best.consider(solved.designs[:-4:-1])
-            if proof.add(solved, master, outages.margin > 0) or watch.stopped:
-                break
-            polishing.begin(best.built)
-            dodged, unpaid = dodged_sets(pool, problem, risks, solved.fractional)
-            larger = grown(pool, problem, risks, outages, solved.designs, dodged)
-            proof.go_on_from(solved, larger.sets.size > pool.sets.size, unpaid)
-            pool = larger
-
+        _run_rounds(problem, start, best, proof, polishing, settings, watch)
         if not proof.is_closed():
             best.consider(polishing.designs())
 
     # Evaluate.
     return proof.design()
+
+
+def _run_rounds(
+    problem: Problem,
+    start: Start,
+    best: Best,
+    proof: Proof,
+    polishing: survey.Polishing,
+    settings: Settings,
+    watch: Watch,
+) -> None:
+    """Improve ``best`` and the bound in ``proof``, until the gap closes or a limit is reached."""
+    risks = None
+    while not proof.is_over():
+        try:
+            # Choose scenarios, and choose them again if a far better design has turned up.
+            if risks is None or proof.is_far_below(risks.cutoff):
+                good = start.tree if best.built is None else best.built
+                around = survey.neighbourhood(problem, good, proof.cutoff, settings.seed, watch)
+                risks = risk_model(
+                    problem, around, proof.cutoff, proof.tolerance, proof.draws, watch
+                )
+                pool = first_pool(problem, risks, around)
+            outages = risks.source.outages(pool.sets)
+
+            # Build.
+            master = _build_master(problem, risks, outages, pool, watch)
+        except Stopped:
+            return
+        best.consider(master.most_promising(pool.designs))
+
+        # Solve.
+        goal = proof.begin_round(master)
+        solved = bounding.solve(
+            master, settings.solver, best.built, proof.excluded, goal, proof.report, watch
+        )
+
+        # Verify the solver's designs, its best one first.
+        best.consider(reversed(solved.designs[-_VERIFIED_A_ROUND:]))
+        proof.end_round(solved, master, rests_on_samples=outages.margin > 0)
+        if proof.is_closed() or watch.stopped:
+            return
+        polishing.begin(best.built)
+
+        # Add the sets for lack of which the master rated designs and relaxations too well.
+        missed, missed_risk = missed_by_relaxations(pool, problem, risks, solved.fractional)
+        larger = grown(pool, problem, risks, outages, solved.designs, missed)
+        has_new_sets = larger.sets.size > pool.sets.size
+        proof.plan_next_round(solved, has_new_sets, missed_risk)
+        pool = larger
+
+
+def _build_master(
+    problem: Problem, risks: RiskModel, outages: Outages, pool: Pool, watch: Watch
+) -> bounding.AnyMaster:
+    if problem.shares is None:
+        return Master(problem, risks, outages, pool, watch)
+    return ShareMaster(problem, risks, outages, watch)

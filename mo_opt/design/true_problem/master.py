@@ -1,64 +1,45 @@
-"""Build: ``formulations/true_risk.py`` over one pool, and designs as its points."""
+"""Build: the master for one pool, and the point that stands for a design in it."""
 
 import math
-from dataclasses import replace
-from itertools import islice
-from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
-from mo_opt.design.build import add_limits
 from mo_opt.design.encoding import Encoding
 from mo_opt.design.problem import Problem
-from mo_opt.design.scaling import design_data
 from mo_opt.design.scenarios import ScenarioSet
-from mo_opt.design.true_problem.inheritance import SCALE, Heirs, InheritanceRows, usable
+from mo_opt.design.true_problem.inheritance import SCALE, Heirs, InheritanceRows
+from mo_opt.design.true_problem.master_model import (
+    FEASIBILITY_TOLERANCE,
+    N_PROMISING,
+    Columns,
+    cheapest_admitted,
+    write_model,
+)
 from mo_opt.design.true_problem.outages import Outages
 from mo_opt.design.true_problem.pool import Pool
 from mo_opt.design.true_problem.risk_model import RiskModel
-from mo_opt.design.true_problem.stars import Stars
 from mo_opt.design.true_problem.too_likely import TooLikelyRows
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, disconnected
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Separator
-from mo_opt.solvers.pyomo_lock import pyomo_lock
 
-if TYPE_CHECKING:
-    from mo_opt.formulations.true_risk import NodeStars
-
-_MOST_GROUPS = 32
-TRIED = 3
-ADMITTED = 1e-7
-
-
-class Columns(NamedTuple):
-    """Where a program keeps the variables of ``true_risk.py`` other than ``x`` and ``z``."""
-
-    theta: Ints
-    n_built: Ints
-    y: Ints
-    other: Ints
-    other_has: Ints
-
-    @classmethod
-    def of(cls, pyomo: Any, program: Program) -> "Columns":
-        return cls(*(program.columns_of(getattr(pyomo, name)) for name in cls._fields))
-
-    def set_stars(self, point: Floats, stars: list[Stars], built: Bools) -> None:
-        point[self.n_built] = built.sum()
-        values = zip(*(each.values_at(built) for each in stars), strict=True)
-        for columns, each in zip((self.y, self.other, self.other_has), values, strict=False):
-            point[columns] = np.concatenate(each)
+_MOST_GROUPS = 32  # of outages; each group has a theta, and inheritance rows of its own
 
 
 class Master:
-    """The model for all designs whose unreliability is at most the risk model's cutoff.
+    """The MIP that bounds the risk of all the designs within the risk model's cutoff.
 
-    A design's unreliability is at least ``constant`` plus the model's risk over ``factor``.
+    A design's risk is at least ``constant + risk / factor``, where ``risk`` is the model's.
+
+    Attributes:
+        factor: It takes a risk to the solver's scale.
+        constant: The weight of the outages that every design loses, less the table's margin.
+        pyomo: The model as it is written.
+        program: The model as the solver takes it.
 
     Raises:
         Stopped: If the watch runs out while a large model is built.
@@ -72,142 +53,123 @@ class Master:
         self.stars = risks.stars
         self.cutoff = risks.cutoff
         self.factor = SCALE / (risks.cutoff + outages.margin)
-        outages = outages.without(risks.charged)
-        is_doomed = _doomed(problem, outages)
-        self.constant = float(outages.weights[is_doomed].sum()) - outages.margin
-        weights = np.where(is_doomed, 0.0, np.minimum(outages.weights, 2 * SCALE / self.factor))
 
-        # No good design loses a heavy set, so such a set has nothing to pass on.
-        light, heavy = _light_and_heavy(problem, risks, outages, pool)
-        groups = _groups(problem, light, is_rare=not outages.margin)
-        heirs = Heirs.of(outages.failed, self.factor * weights, light, groups)
-        rows = Ragged.joined([Ragged.of([()]), light, heavy]).as_rows(len(outages.failed))
-        shares = np.pad(heirs.usual_shares.sum(axis=0), (1, heavy.size))
-        scenarios = ScenarioSet(rows, outages.conditions, shares, shares, SCALE, "enumerate")
+        # The pool accounts for the outages that neither a charged star nor the constant does.
+        uncharged = outages.without(risks.charged)
+        is_always_lost = _always_lost(problem, uncharged)
+        self.constant = float(uncharged.weights[is_always_lost].sum()) - outages.margin
+        heaviest = 2 * SCALE / self.factor  # this much rules a design out already
+        weights = np.where(is_always_lost, 0.0, np.minimum(uncharged.weights, heaviest))
+
+        # No good design loses a set that is too likely, so only the others pass on their loss.
+        losable, too_likely = _split_pool(problem, risks, uncharged, pool)
+        groups = _groups(problem, losable, is_sampled=bool(outages.margin))
+        heirs = Heirs.of(uncharged.failed, self.factor * weights, losable, groups)
+        scenarios = _scenarios(uncharged, losable, too_likely, heirs.usual_shares.sum(axis=0))
 
         allowed_risk = self.factor * (risks.cutoff - self.constant)
-        pyomo = written(
+        self.pyomo = write_model(
             problem, scenarios, self.stars, self.factor, heirs.usual_shares, allowed_risk, watch
         )
-        program = Program.of(pyomo, watch)
-        self.encoding = encoding = Encoding(problem, scenarios, pyomo, program)
-        must_survive = np.delete(encoding.z, 1 + np.arange(light.size))
+        program = Program.of(self.pyomo, watch)
+        self.encoding = Encoding(problem, scenarios, self.pyomo, program)
+        self.n_scenarios = len(self.encoding.z)
+        self._columns = Columns.of(self.pyomo, program)
+        self._risk_row = program.rows_from([self.pyomo.risk >= 0], "risk")
+
+        losable_scenarios = 1 + np.arange(losable.size)
+        must_survive = np.delete(self.encoding.z, losable_scenarios)
         self.program = program.with_fixed(must_survive, np.ones(len(must_survive)))
-        self.pyomo = pyomo
-        self.n_scenarios = len(encoding.z)
-        self._columns = Columns.of(pyomo, program)
-        theta = self._columns.theta
-        self.inheritance = InheritanceRows(heirs, encoding, encoding.z[1:][: light.size], theta)
-        self.too_likely = TooLikelyRows(problem, encoding, risks.source, risks.cutoff)
-        self._risk = program.rows_from([pyomo.risk >= 0], "risk")
+        self.inheritance = InheritanceRows(
+            heirs, self.encoding, self.encoding.z[losable_scenarios], self._columns.theta
+        )
+        self.too_likely = TooLikelyRows(problem, self.encoding, risks.source, risks.cutoff)
 
     def separators(self) -> list[Separator]:
+        """The families of lazy rows that only this model has."""
         return [self.too_likely, self.inheritance]
 
     def point_of(self, built: Bools) -> Floats | None:
-        """None if the model rules the design out."""
+        """The value of every variable for a design; None if the model rules the design out."""
         point = self.encoding.point(built, np.zeros(len(self.program.cost)))
         point[self.inheritance.theta] = self.inheritance.least_theta(point)
         self._columns.set_stars(point, self.stars, built)
-        is_allowed = self.program.admits(point, ADMITTED) and self.too_likely.accepts(point)
-        return point if is_allowed else None
+        if self.program.admits(point, FEASIBILITY_TOLERANCE) and self.too_likely.accepts(point):
+            return point
+        return None
 
     def risk_of(self, built: Bools) -> float:
-        """The model's bound on a design's unreliability; infinite if it rules the design out."""
+        """The model's lower bound on a design's risk; infinite if it rules the design out."""
         point = self.point_of(built)
         if point is None:
             return math.inf
-        return float(self._risk.activity(point)[0]) / self.factor + self.constant
+        return float(self._risk_row.activity(point)[0]) / self.factor + self.constant
 
     def most_promising(self, designs: list[Bools]) -> list[Bools]:
-        """Annealing ranks designs roughly. This ranks those whose sets are in the pool well."""
+        """The few best designs by this model, which ranks them better than annealing does."""
         if self.problem.budget is None:
-            cheapest_first = sorted(designs, key=self.problem.cost)
-            return list(islice((d for d in cheapest_first if self.point_of(d) is not None), TRIED))
+            return cheapest_admitted(self.problem, designs, self.point_of)
         distinct = {built.tobytes(): built for built in designs}
-        return sorted(distinct.values(), key=self._quick_risk)[:TRIED]
+        return sorted(distinct.values(), key=self._quick_risk)[:N_PROMISING]
 
     def _quick_risk(self, built: Bools) -> float:
-        """``risk_of`` on the solver's scale, without the checks."""
+        """About ``risk_of``, on the solver's scale and without checking the rows."""
         point = self.encoding.point(built, np.zeros(len(self.program.cost)))
         if (point < self.program.lower).any():
             return math.inf
-        stars = sum(
-            float(each.risks @ each.values_at(built)[0]) for each in self.stars if each.charged.size
-        )
-        return float(self.inheritance.least_theta(point).sum()) + self.factor * stars
+        charged = [each for each in self.stars if each.charged.size]
+        star_risk = sum(float(each.risks @ each.values_at(built).y) for each in charged)
+        return float(self.inheritance.least_theta(point).sum()) + self.factor * star_risk
 
 
-def written(
-    problem: Problem,
-    scenarios: ScenarioSet,
-    stars: list[Stars],
-    factor: float,
-    first_shares: Floats,
-    allowed: float,
-    watch: Watch,
-) -> Any:
-    """The Pyomo model. ``first_shares`` is groups x pool sets, and ``allowed`` a scaled risk."""
-    from mo_opt.formulations import true_risk
-
-    with_a_budget = replace(problem, budget=problem.spending_limit, min_reliability=None)
-    data = design_data(with_a_budget, scenarios, watch)
-    if problem.budget is None:
-        data = replace(data, budget=None, allowed_loss=allowed)
-    shares = [
-        {1 + int(s): float(row[s]) for s in np.flatnonzero(row)} for row in usable(first_shares)
-    ]
-    nodes = [_node_stars(each, scenarios.rows, factor) for each in stars]
-    with pyomo_lock():
-        model = true_risk.build(data, nodes, shares)
-        add_limits(model, problem)
-    return model
-
-
-def _node_stars(stars: Stars, rows: Bools, factor: float) -> "NodeStars":
-    from mo_opt.formulations.true_risk import NodeStars, OtherStars
-
-    failed = rows[:, stars.optional] @ (1 << np.arange(len(stars.optional)))
-    # A set with further links gets the same through its dominance rows.
-    n_inside = rows[:, np.append(stars.kept, stars.optional)].sum(axis=1)
-    touching = np.flatnonzero(rows[:, stars.kept].all(axis=1) & (n_inside == rows.sum(axis=1)))
-    inside = {int(s): np.flatnonzero((stars.masks & ~failed[s]) == 0).tolist() for s in touching}
-    kept = set(stars.kept.tolist())
-    return NodeStars(
-        dict(zip(stars.optional.tolist(), stars.weight.tolist(), strict=True)),
-        [[link for link in star if link not in kept] for star in stars.links.tuples()],
-        usable(factor * stars.risks).tolist(),
-        [OtherStars(size, weight, factor * risk) for size, weight, risk in stars.others],
-        {s: found for s, found in inside.items() if found},
-    )
-
-
-def _doomed(problem: Problem, outages: Outages) -> Bools:
+def _always_lost(problem: Problem, outages: Outages) -> Bools:
     """The outages that no design survives."""
     order = built_order(problem.graph, ~problem.forbidden)
-    doomed = disconnected(problem.graph, order, outages.failed[: outages.n_links])
-    return bits.unpack(doomed, len(outages.weights))
+    lost = disconnected(problem.graph, order, outages.failed[: outages.n_links])
+    return bits.unpack(lost, len(outages.weights))
 
 
-def _light_and_heavy(
+def _split_pool(
     problem: Problem, risks: RiskModel, outages: Outages, pool: Pool
 ) -> tuple[Ragged, Ragged]:
-    """Heavy sets fail more often than the cutoff. The light ones that good designs lose go last."""
-    table = pool.sets.as_rows(len(outages.failed))
-    has_no_event: Bools = table[:, outages.n_links :].sum(axis=1) == 0
-    chances = np.zeros(len(table))
+    """The sets that a good design may lose, and those whose chance is above the cutoff.
+
+    The sets that the pool's designs lose most often go last, as ``Heirs.of`` asks.
+    """
+    members = pool.sets.as_rows(len(outages.failed))
+    has_no_event: Bools = members[:, outages.n_links :].sum(axis=1) == 0
+    chances = np.zeros(pool.sets.size)
     chances[has_no_event] = risks.source.chances(pool.sets.where(has_no_event))
-    as_outages = Outages(bits.pack(table), chances, outages.conditions)
-    times_lost = np.zeros(len(table))
+
+    sets_as_outages = Outages(bits.pack(members), chances, outages.conditions)
+    times_lost = np.zeros(pool.sets.size)
     for built in pool.designs:
-        times_lost += bits.unpack(as_outages.lost(problem, built), len(table))
+        times_lost += bits.unpack(sets_as_outages.lost(problem, built), pool.sets.size)
+
     order = np.lexsort((chances, times_lost))
-    is_heavy = chances[order] > risks.cutoff
-    return pool.sets.take(order[~is_heavy]), pool.sets.take(order[is_heavy])
+    is_too_likely = chances[order] > risks.cutoff
+    return pool.sets.take(order[~is_too_likely]), pool.sets.take(order[is_too_likely])
 
 
-def _groups(problem: Problem, sets: Ragged, is_rare: bool) -> Ints:
-    """Rare outages are local, and rows by node stay short. Common ones make every row dense."""
-    first_link = np.minimum(sets.items[sets.starts[:-1]], len(problem.costs) - 1)
+def _groups(problem: Problem, sets: Ragged, is_sampled: bool) -> Ints:
+    """Each set's group, numbered from 0, by a node of its first link.
+
+    Rare outages are local, so a row for each node stays short. Sampled outages are common and
+    would make every row dense, so they form one group.
+    """
+    n_groups = 1 if is_sampled else _MOST_GROUPS
+    first_member = sets.items[sets.starts[:-1]]
+    first_link = np.minimum(first_member, len(problem.costs) - 1)  # a member may be an event
     node = problem.graph.ends[first_link].min(axis=1)
-    return np.unique(node % (_MOST_GROUPS if is_rare else 1), return_inverse=True)[1]
+    _, group = np.unique(node % n_groups, return_inverse=True)
+    return group
+
+
+def _scenarios(
+    outages: Outages, losable: Ragged, too_likely: Ragged, losable_weights: Floats
+) -> ScenarioSet:
+    """The scenario in which nothing fails, then the losable sets, then the too likely ones."""
+    nothing_fails = Ragged.of([()])
+    rows = Ragged.joined([nothing_fails, losable, too_likely]).as_rows(len(outages.failed))
+    weights = np.pad(losable_weights, (1, too_likely.size))
+    return ScenarioSet(rows, outages.conditions, weights, weights, SCALE, "enumerate")

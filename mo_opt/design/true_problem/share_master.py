@@ -1,8 +1,7 @@
-"""Build: the model for the expected share that is cut off, and designs as its points."""
+"""Build: the master for a problem with weights, whose risk is the expected share cut off."""
 
 import math
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -12,10 +11,17 @@ from mo_opt.design.encoding import Encoding
 from mo_opt.design.problem import Problem
 from mo_opt.design.scenarios import ScenarioSet
 from mo_opt.design.true_problem.inheritance import SCALE, usable
-from mo_opt.design.true_problem.master import ADMITTED, TRIED, Columns, written
+from mo_opt.design.true_problem.master_model import (
+    FEASIBILITY_TOLERANCE,
+    N_PROMISING,
+    Columns,
+    cheapest_admitted,
+    write_model,
+)
 from mo_opt.design.true_problem.outages import Outages
 from mo_opt.design.true_problem.risk_model import RiskModel
-from mo_opt.design.true_problem.share_rows import GroupedOutages, ShareRows
+from mo_opt.design.true_problem.share_rows import ShareRows
+from mo_opt.design.true_problem.share_tables import GroupedOutages
 from mo_opt.design.true_problem.stars import Stars
 from mo_opt.failures.shocks import Conditions
 from mo_opt.graph.containment import weight_within
@@ -24,7 +30,9 @@ from mo_opt.solvers.protocols import Separator
 
 
 class ShareMaster:
-    """As ``Master``, for a problem with weights. Failures that depend on the design are left out.
+    """As ``Master``, but with the lazy rows of ``ShareRows`` in place of a pool.
+
+    Failures that depend on the design are left out of its bound.
 
     Raises:
         Stopped: If the watch runs out while a large model is built.
@@ -37,33 +45,39 @@ class ShareMaster:
         self.constant = -outages.margin
         self.stars = risks.stars
         if problem.model.shock_table() is None:
-            self.stars = [_paying_as_sampled(problem, each, outages) for each in risks.stars]
+            self.stars = [_charged_by_the_table(problem, each, outages) for each in risks.stars]
         grouped = GroupedOutages.of(outages, self.factor)
         self.n_scenarios = grouped.n_groups
 
-        intact = np.zeros((1, len(problem.costs)), dtype=np.bool_)
-        scenarios = ScenarioSet(intact, Conditions.none(), np.ones(1), np.ones(1), SCALE, "given")
-        allowed = self.factor * (risks.cutoff - self.constant)
-        no_shares = np.zeros((grouped.n_groups, 0))
-        self.pyomo = written(problem, scenarios, self.stars, self.factor, no_shares, allowed, watch)
+        # Without a pool there is one scenario, and each group's inheritance row is empty.
+        nothing_fails = np.zeros((1, len(problem.costs)), dtype=np.bool_)
+        weight = np.ones(1)
+        scenarios = ScenarioSet(nothing_fails, Conditions.none(), weight, weight, SCALE, "given")
+        empty_rows = np.zeros((grouped.n_groups, 0))
+        allowed_risk = self.factor * (risks.cutoff - self.constant)
+        self.pyomo = write_model(
+            problem, scenarios, self.stars, self.factor, empty_rows, allowed_risk, watch
+        )
         self.program = Program.of(self.pyomo, watch)
         self.encoding = Encoding(problem, scenarios, self.pyomo, self.program)
         self._columns = Columns.of(self.pyomo, self.program)
-        self._star_risks = usable(
-            self.factor * np.concatenate([np.zeros(0), *(each.risks for each in self.stars)])
-        )
+        star_risks = np.concatenate([np.zeros(0), *(each.risks for each in self.stars)])
+        self._star_risks = usable(self.factor * star_risks)
         self.rows = ShareRows(self.encoding, grouped, self.stars, self._columns)
 
     def separators(self) -> list[Separator]:
+        """The families of lazy rows that only this model has."""
         return [self.rows]
 
     def point_of(self, built: Bools) -> Floats | None:
-        """None if the model rules the design out."""
-        point = self._point(built)
-        return point if self.program.admits(point, ADMITTED) else None
+        """The value of every variable for a design; None if the model rules the design out."""
+        point = self.encoding.point(built, np.zeros(len(self.program.cost)))
+        self._columns.set_stars(point, self.stars, built)
+        point[self._columns.theta] = self.rows.excess_of(built)
+        return point if self.program.admits(point, FEASIBILITY_TOLERANCE) else None
 
     def risk_of(self, built: Bools) -> float:
-        """The model's bound on a design's share; infinite if it rules the design out."""
+        """The model's lower bound on a design's risk; infinite if it rules the design out."""
         point = self.point_of(built)
         if point is None:
             return math.inf
@@ -71,21 +85,15 @@ class ShareMaster:
         return float(risk) / self.factor + self.constant
 
     def most_promising(self, designs: list[Bools]) -> list[Bools]:
-        distinct = {built.tobytes(): built for built in designs}.values()
-        if self.problem.budget is not None:
-            return sorted(distinct, key=self.risk_of)[:TRIED]
-        cheapest_first = sorted(distinct, key=self.problem.cost)
-        return list(islice((d for d in cheapest_first if self.point_of(d) is not None), TRIED))
-
-    def _point(self, built: Bools) -> Floats:
-        point = self.encoding.point(built, np.zeros(len(self.program.cost)))
-        self._columns.set_stars(point, self.stars, built)
-        point[self._columns.theta] = self.rows.excess_of(built)
-        return point
+        """The few best designs by this model, which ranks them better than annealing does."""
+        distinct = {built.tobytes(): built for built in designs}
+        if self.problem.budget is None:
+            return cheapest_admitted(self.problem, distinct.values(), self.point_of)
+        return sorted(distinct.values(), key=self.risk_of)[:N_PROMISING]
 
 
-def _paying_as_sampled(problem: Problem, stars: Stars, outages: Outages) -> Stars:
-    """Without shocks, a star's chance is its weight in the table that gives the excess too."""
+def _charged_by_the_table(problem: Problem, stars: Stars, outages: Outages) -> Stars:
+    """Without shocks a star has no exact chance, so its weight in the table stands for that."""
     assert problem.shares is not None
     chances = weight_within(outages.failed, outages.weights, stars.links)
     return replace(stars, risks=problem.shares[stars.node] * chances)

@@ -1,4 +1,8 @@
-"""Find a start: good designs by annealing, and the bonds of the designs around them."""
+"""Find a start: the annealing runs of a design call, and their schedules.
+
+Annealing runs three times: for the first designs, for the neighbourhood of the incumbent, and to
+polish the incumbent while the solver works. ``cut_annealing`` runs each chain.
+"""
 
 import math
 from collections.abc import Iterator
@@ -25,30 +29,46 @@ from mo_opt.design.true_problem.best import RARE
 from mo_opt.design.true_problem.cut_annealing import Annealed, Chain, anneal
 from mo_opt.failures.shocks import ShockTable, hazard_of
 
-# The number is fixed, so that results do not depend on the workers.
-_CHAINS = 4
-# Temperatures, as shares of the risk that falls to one node.
+# The numbers of chains are fixed, so that results do not depend on the number of workers.
+_FIRST_CHAINS = 4
+_NEIGHBOURHOOD_CHAINS = 2
+_POLISHING_CHAINS = 3
+
+# Temperatures, in units of the risk divided by the number of nodes.
 _HOT = 2.0
 _WARM = 0.7
 _COLD = 0.04
-_AROUND = 0.3, 2.0
-_FAR_AROUND = 1.0, 5.0  # where failures are common, and the sum over cuts ranks designs roughly
-_STRETCHES_AROUND = 60
+_NEIGHBOURHOOD_HEAT = 0.3, 2.0  # the first and the last: these chains warm up
+# Where failures are common the sum over cuts ranks designs only roughly, so the chains go further.
+_WIDE_NEIGHBOURHOOD_HEAT = 1.0, 5.0
+
+# The lengths of chains. A stage is the steps at one temperature.
+_FIRST_STEPS_A_LINK = 400, 1500  # the least and the most
+_FIRST_STEPS_FACTOR = 10  # times the number of links gives the steps a link, within that range
+_POLISHING_LENGTH = 8  # times the steps of a first chain
+_STAGES = 12, 300  # the least and the most
+_STAGES_DIVISOR = 12  # the square root of the steps over this gives the stages, within that range
+_NEIGHBOURHOOD_STAGES = 60
+_NEIGHBOURHOOD_STEPS_A_LINK = 8  # in each stage
 
 # Shares of the time that is left, under a time limit.
 _FIRST_TIME = 0.4
-_AROUND_TIME = 0.1
+_NEIGHBOURHOOD_TIME = 0.1
 _POLISHING_TIME = 0.9
 
-_STEPS_A_LINK = 400, 1500  # the least and the most, in a first chain
-_LONGER = 8  # times as many in a later one
-_MOST_SHOCKS_A_LINK = 100
-_LARGE_SHOCK = 3.0  # links, on average over the failures
+_MOST_SHOCKS_A_LINK = 100  # that annealing works with, on average
+_LARGE_SHOCK = 3.0  # links in the shock behind a link's failure, on average
 _SAMPLE_SIZE = 2000
-_SURVEY = 3  # the branch of the call's seed
+
+# This module's branch of the call's seed, and the branches below it.
+_SURVEY = 3
+_FIRST_BRANCH = 0
+_SAMPLE_BRANCH = 1
+_NEIGHBOURHOOD_BRANCH = 2
+_POLISHING_BRANCH = 3
 
 
-class Surroundings(NamedTuple):
+class Neighbourhood(NamedTuple):
     """A good design, others that are nearly as good, and their likely bonds."""
 
     good: Bools
@@ -59,82 +79,105 @@ class Surroundings(NamedTuple):
 def first_designs(
     problem: Problem, start: Start, seed: int, executor: Executor | None, watch: Watch
 ) -> list[Bools]:
-    """The most promising first."""
-    shocks = _stand_in(problem)
-    temperatures = np.geomspace(_HOT, _COLD, _stretches(_first_steps(problem)))
-    chains = [
-        Chain(start.tree, _first_steps(problem), temperatures, seeds.subseed(seed, _SURVEY, 0, k))
-        for k in range(_CHAINS)
-    ]
-    if start.given is not None:
-        chains[0] = chains[0]._replace(start=start.given, temperatures=temperatures * _WARM / _HOT)
-    run = partial(_anneal_within, problem, shocks, _seconds_a_chain(watch, _CHAINS, _FIRST_TIME))
+    """The best design of each of a few short chains, the most promising first."""
+    shocks = _annealing_shocks(problem)
+    chains = _first_chains(problem, start, seed)
+    seconds = _seconds_a_chain(watch, _FIRST_TIME, len(chains), thread_count())
+    run = partial(_anneal_within, problem, shocks, seconds)
     if executor is None:
         found = list(thread_map(lambda chain: run(chain, watch), chains))
     else:
-        done = dict(completed(run, chains, executor, watch))
-        found = [done[k] for k in sorted(done)]
-    designs = _best_of(found)
-    if not _is_faithful(problem) and not watch.stopped:
+        by_chain = dict(completed(run, chains, executor, watch))
+        found = [by_chain[k] for k in sorted(by_chain)]
+    designs = _best_of_each(found)
+    if not _cut_sum_is_accurate(problem) and not watch.stopped:
         own_watch = watch.part(_FIRST_TIME * watch.remaining)
-        designs += _on_a_sample(problem, start, seeds.subseed(seed, _SURVEY, 1), own_watch)
+        own_seed = seeds.subseed(seed, _SURVEY, _SAMPLE_BRANCH)
+        designs += _anneal_on_a_sample(problem, start, own_seed, own_watch)
     return designs
 
 
-def surroundings(
+def neighbourhood(
     problem: Problem, good: Bools, risk: float, seed: int, watch: Watch
-) -> Surroundings:
-    """A solver would turn to these designs if their bonds were unknown."""
-    temperatures = np.geomspace(*(_AROUND if risk < RARE else _FAR_AROUND), _STRETCHES_AROUND)
-    steps = 8 * len(good) * _STRETCHES_AROUND
+) -> Neighbourhood:
+    """The designs near a good one. The solver would choose them if the pool lacked their bonds."""
+    first, last = _NEIGHBOURHOOD_HEAT if risk < RARE else _WIDE_NEIGHBOURHOOD_HEAT
+    temperatures = np.geomspace(first, last, _NEIGHBOURHOOD_STAGES)
+    steps = _NEIGHBOURHOOD_STEPS_A_LINK * len(good) * _NEIGHBOURHOOD_STAGES
     chains = [
-        Chain(good, steps, temperatures, seeds.subseed(seed, _SURVEY, 2, k)) for k in range(2)
+        Chain(good, steps, temperatures, seeds.subseed(seed, _SURVEY, _NEIGHBOURHOOD_BRANCH, k))
+        for k in range(_NEIGHBOURHOOD_CHAINS)
     ]
-    seconds = _seconds_a_chain(watch, len(chains), _AROUND_TIME)
-    run = partial(_anneal_within, problem, _stand_in(problem), seconds)
+    seconds = _seconds_a_chain(watch, _NEIGHBOURHOOD_TIME, len(chains), thread_count())
+    run = partial(_anneal_within, problem, _annealing_shocks(problem), seconds)
     found = list(thread_map(lambda chain: run(chain, watch), chains))
-    designs = [built for each in found for built in each.designs]
-    return Surroundings(good, designs, Ragged.joined([each.bonds for each in found]))
+    designs = [built for annealed in found for built in annealed.designs]
+    bonds = Ragged.joined([annealed.bonds for annealed in found])
+    return Neighbourhood(good, designs, bonds)
 
 
 class Polishing:
-    """Longer annealing on the cores that the solver leaves idle."""
+    """Longer annealing, in the background, on the cores that the solver leaves idle."""
 
-    def __init__(self, problem: Problem, seed: int, pool: ThreadPoolExecutor, watch: Watch) -> None:
+    def __init__(
+        self, problem: Problem, seed: int, threads: ThreadPoolExecutor, watch: Watch
+    ) -> None:
         self._problem = problem
         self._seed = seed
-        self._pool = pool
+        self._threads = threads
         self._watch = watch
         self._found: Iterator[Annealed] | None = None
 
     def begin(self, good: Bools | None) -> None:
-        """Only the first call counts."""
-        if self._found is None and good is not None:
-            steps = _LONGER * _first_steps(self._problem)
-            chains = [
-                Chain(good, steps, np.geomspace(heat, _COLD, _stretches(steps)), seed)
-                for k, heat in enumerate(np.geomspace(_WARM / 2, 2 * _WARM, _CHAINS - 1))
-                for seed in [seeds.subseed(self._seed, _SURVEY, 3, k)]
-            ]
-            turns = math.ceil(len(chains) / _idle_threads())
-            seconds = _POLISHING_TIME * self._watch.remaining / turns
-            run = partial(_anneal_within, self._problem, _stand_in(self._problem), seconds)
-            self._found = self._pool.map(run, chains, repeat(self._watch))
+        """Start the chains from a design, unless they have been started before."""
+        if self._found is not None or good is None:
+            return
+        chains = _polishing_chains(self._problem, good, self._seed)
+        seconds = _seconds_a_chain(self._watch, _POLISHING_TIME, len(chains), _idle_threads())
+        run = partial(_anneal_within, self._problem, _annealing_shocks(self._problem), seconds)
+        self._found = self._threads.map(run, chains, repeat(self._watch))
 
     def designs(self) -> list[Bools]:
-        """Waits for the end, so that the result does not depend on the clock."""
-        return _best_of(list(self._found or ()))
+        """Each chain's best design. This waits, so that the result does not depend on the clock."""
+        if self._found is None:
+            return []
+        return _best_of_each(list(self._found))
 
 
 @contextmanager
 def polishing(problem: Problem, seed: int, watch: Watch) -> Iterator[Polishing]:
+    """A ``Polishing`` whose chains are stopped at the end of the ``with`` block."""
     is_over = Event()
     own_watch = Watch(watch.remaining, called_off=lambda: is_over.is_set() or watch.interrupted)
-    with ThreadPoolExecutor(_idle_threads()) as pool:
+    with ThreadPoolExecutor(_idle_threads()) as threads:
         try:
-            yield Polishing(problem, seed, pool, own_watch)
+            yield Polishing(problem, seed, threads, own_watch)
         finally:
             is_over.set()
+
+
+def _first_chains(problem: Problem, start: Start, seed: int) -> list[Chain]:
+    """Chains from the cheap tree. If the caller gave a start, one begins there, and cooler."""
+    steps = _first_steps(problem)
+    temperatures = np.geomspace(_HOT, _COLD, _n_stages(steps))
+    chains = [
+        Chain(start.tree, steps, temperatures, seeds.subseed(seed, _SURVEY, _FIRST_BRANCH, k))
+        for k in range(_FIRST_CHAINS)
+    ]
+    if start.given is not None:
+        chains[0] = chains[0]._replace(start=start.given, temperatures=temperatures * _WARM / _HOT)
+    return chains
+
+
+def _polishing_chains(problem: Problem, good: Bools, seed: int) -> list[Chain]:
+    """Long chains that cool from different temperatures."""
+    steps = _POLISHING_LENGTH * _first_steps(problem)
+    chains = []
+    for k, hottest in enumerate(np.geomspace(_WARM / 2, 2 * _WARM, _POLISHING_CHAINS)):
+        temperatures = np.geomspace(hottest, _COLD, _n_stages(steps))
+        own_seed = seeds.subseed(seed, _SURVEY, _POLISHING_BRANCH, k)
+        chains.append(Chain(good, steps, temperatures, own_seed))
+    return chains
 
 
 def _anneal_within(
@@ -143,8 +186,9 @@ def _anneal_within(
     return anneal(problem, shocks, chain, watch.part(seconds))
 
 
-def _seconds_a_chain(watch: Watch, n_chains: int, share: float) -> float:
-    return share * watch.remaining / math.ceil(n_chains / thread_count())
+def _seconds_a_chain(watch: Watch, time_share: float, n_chains: int, n_threads: int) -> float:
+    chains_a_thread = math.ceil(n_chains / n_threads)
+    return time_share * watch.remaining / chains_a_thread
 
 
 def _idle_threads() -> int:
@@ -152,47 +196,51 @@ def _idle_threads() -> int:
 
 
 def _first_steps(problem: Problem) -> int:
-    n_links = int((problem.useful & ~problem.existing).sum())
-    return max(1, n_links) * int(np.clip(10 * n_links, *_STEPS_A_LINK))
+    n_optional = int((problem.useful & ~problem.existing).sum())
+    steps_a_link = int(np.clip(_FIRST_STEPS_FACTOR * n_optional, *_FIRST_STEPS_A_LINK))
+    return max(1, n_optional) * steps_a_link
 
 
-def _stretches(steps: int) -> int:
-    return int(np.clip(np.sqrt(steps) / 12, 12, 300))
+def _n_stages(steps: int) -> int:
+    return int(np.clip(np.sqrt(steps) / _STAGES_DIVISOR, *_STAGES))
 
 
-def _best_of(found: list[Annealed]) -> list[Bools]:
-    ranked = sorted((each for each in found if each.designs), key=lambda each: each.value)
-    return [each.designs[0] for each in ranked]
+def _best_of_each(found: list[Annealed]) -> list[Bools]:
+    """The best design of each chain that found any, the best of them first."""
+    successful = [annealed for annealed in found if annealed.designs]
+    successful.sort(key=lambda annealed: annealed.value)
+    return [annealed.designs[0] for annealed in successful]
 
 
-def _stand_in(problem: Problem) -> ShockTable:
-    """The shocks that annealing works with: the heaviest, and for the rest independent links."""
+def _annealing_shocks(problem: Problem) -> ShockTable:
+    """The model's likeliest shocks. Independent link failures stand in for everything else."""
     n_links = len(problem.costs)
+    single_links = Ragged.singletons(np.arange(n_links))
     table = problem.model.given_links(~problem.forbidden).shock_table()
-    total = hazard_of(problem.model.marginals())
+    link_hazard = hazard_of(problem.model.marginals())
     if table is None:
-        return ShockTable(n_links, total, Ragged.singletons(np.arange(n_links)))
-    order = np.argsort(-table.hazard, kind="stable")
-    fits = np.cumsum(table.members.sizes[order]) <= _MOST_SHOCKS_A_LINK * n_links
+        return ShockTable(n_links, link_hazard, single_links)
+    likeliest_first = np.argsort(-table.hazard, kind="stable")
+    fits = np.cumsum(table.members.sizes[likeliest_first]) <= _MOST_SHOCKS_A_LINK * n_links
     if fits.all():
         return table
-    kept = table.take(order[fits])
-    members = Ragged.joined([kept.members, Ragged.singletons(np.arange(n_links))])
-    return ShockTable(
-        n_links, np.append(kept.hazard, table.take(order[~fits]).row_hazard()), members
-    )
+    kept = table.take(likeliest_first[fits])
+    dropped = table.take(likeliest_first[~fits])
+    hazard = np.append(kept.hazard, dropped.row_hazard())
+    return ShockTable(n_links, hazard, Ragged.joined([kept.members, single_links]))
 
 
-def _is_faithful(problem: Problem) -> bool:
-    """Whether a sum over cuts is near the risk. A large shock would count in many of them."""
+def _cut_sum_is_accurate(problem: Problem) -> bool:
+    """Whether the sum of the cuts' chances is near the risk. A large shock counts in many cuts."""
     table = problem.model.shock_table()
     if table is None or problem.model.conditions().size:
         return False
-    failures = table.probability * table.members.sizes
-    return bool(failures @ table.members.sizes <= _LARGE_SHOCK * failures.sum())
+    link_failures = table.probability * table.members.sizes
+    return bool(link_failures @ table.members.sizes <= _LARGE_SHOCK * link_failures.sum())
 
 
-def _on_a_sample(problem: Problem, start: Start, seed: int, watch: Watch) -> list[Bools]:
+def _anneal_on_a_sample(problem: Problem, start: Start, seed: int, watch: Watch) -> list[Bools]:
+    """One design, or none, from the annealer that designs on a sample."""
     method = "monte_carlo" if problem.model.shock_table() is None else "enumerate"
     scenarios = sampling.draw(problem, _SAMPLE_SIZE, method, seed).merged(problem)
     built = Annealer(problem, scenarios, seeds.stream(seed, 1), watch).search(start.tree)

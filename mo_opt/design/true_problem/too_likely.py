@@ -1,4 +1,4 @@
-"""Finding the violated ``too_likely`` rows: cuts that fail more often than a known design."""
+"""Finding the violated ``too_likely`` rows: no good design has a bond likelier than the cutoff."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from mo_opt.failures.together import MOST_LINKS
 from mo_opt.graph.bonds import crossing, sides_of, small_bonds
 from mo_opt.solvers.program import Rows
 
-_TREES = 8
+_TREES = 8  # random spanning trees, to find one design's bonds
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,27 +31,26 @@ class TooLikelyRows:
         return self.encoding.x, np.zeros(0, dtype=np.int64)
 
     def accepts(self, point: Floats) -> bool:
-        return not self._bonds(point).size
+        return not self._too_likely_bonds(point).size
 
     def cuts(self, point: Floats) -> Rows:
+        """For the cut of each such bond, a row that asks for a link that is not built."""
         graph = self.problem.graph
         built = self.encoding.design(point)
-        rows = [
-            self.encoding.x[crossing(graph, side) & ~built]
-            for bond in self._bonds(point).tuples()
-            for side in sides_of(graph, built, np.array(bond))
-        ]
+        rows = []
+        for bond in self._too_likely_bonds(point).tuples():
+            for side in sides_of(graph, built, np.array(bond)):
+                rows.append(self.encoding.x[crossing(graph, side) & ~built])
         columns = Ragged.of(rows)
         return Rows.at_least(columns, np.ones(len(columns.items)), np.ones(columns.size))
 
     def repair(self, point: Floats) -> Floats | None:
         return None
 
-    def _bonds(self, point: Floats) -> Ragged:
-        """The trees are always the same, so that a design always gets the same verdict."""
+    def _too_likely_bonds(self, point: Floats) -> Ragged:
         if not self.encoding.is_whole(point):
             return Ragged.of([])
         built = self.encoding.design(point)
-        rng = np.random.default_rng(0)
-        found = small_bonds(self.problem.graph, built, MOST_LINKS, _TREES, rng)
-        return found.where(self.source.chances(found) > self.cutoff)
+        rng = np.random.default_rng(0)  # fixed, so that a design always gets the same verdict
+        bonds = small_bonds(self.problem.graph, built, MOST_LINKS, _TREES, rng)
+        return bonds.where(self.source.chances(bonds) > self.cutoff)
