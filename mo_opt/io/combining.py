@@ -31,9 +31,12 @@ def combined(
     keeps_a_lone_log: bool,
     existing: Collection[str] = (),
 ) -> FailureModel:
-    """The parts are independent causes. ``footing`` is None where the data is to decide.
+    """One model, in which the parts are independent causes of failure.
 
-    A log speaks for the ``existing`` links even if they never failed and have figures elsewhere.
+    Args:
+        footing: None if the data is to decide.
+        keeps_a_lone_log: A log that is the only part, and is on that footing, is not calibrated.
+        existing: A log covers these links even if they never failed and have figures elsewhere.
     """
     if network is None and len(parts) > 1:
         raise InputError("several tables of failure data need the network, to line up their links")
@@ -43,15 +46,17 @@ def combined(
     models = []
     for part in parts:
         model = _on_footing(part, target, is_asked_for=footing is not None)
-        is_as_asked = keeps_a_lone_log and len(parts) == 1 and model.footing == target
-        if part.is_observed and not is_as_asked:
+        stays_a_log = keeps_a_lone_log and len(parts) == 1 and model.footing == target
+        if part.is_observed and not stays_a_log:
             assert isinstance(model, Scenarios)
             if network is None:
                 model = calibrate(model, None, part.path)
             else:
-                left_out = _rated_links(parts, network) & ~np.isin(network.links, list(existing))
+                is_existing = np.isin(network.links, list(existing))
+                left_out = _rated_links(parts, network) & ~is_existing
                 model = _fitted(model, network, left_out, calibrate, part.path)
-            model = model if model.footing == target else rescaled(model, target) or model
+            if model.footing != target:
+                model = rescaled(model, target) or model
         models.append(model)
     if len(models) == 1:
         return models[0]
@@ -60,56 +65,63 @@ def combined(
 
 
 def common_footing(parts: Sequence[Evidence]) -> str | None:
-    """Of the parts' own footings, one that all can take. A log and repair times agree best on
-    unavailability; else a log keeps its period."""
+    """Of the parts' own footings, one that all can take.
+
+    Unavailability is preferred, since logs and repair times agree best on it; then a log's period.
+    """
     stated = [part for part in parts if part.footing is not None]
-    logs_first = sorted(
-        stated, key=lambda part: (part.footing != UNAVAILABILITY, not part.is_observed)
-    )
-    for candidate in dict.fromkeys(part.footing for part in logs_first):
-        if all(part.can_give(candidate) for part in stated):
-            return candidate
     if not stated:
         return None
-    first = logs_first[0]
+    by_preference = sorted(
+        stated, key=lambda part: (part.footing != UNAVAILABILITY, not part.is_observed)
+    )
+    for candidate in dict.fromkeys(part.footing for part in by_preference):
+        if all(part.can_give(candidate) for part in stated):
+            return candidate
+    first = by_preference[0]
     other = next(part for part in stated if not part.can_give(first.footing))
-    way_out = other.way_out()
+    advice = other.advice()
     if EVENT in (first.footing, other.footing):
-        way_out = "give the disaster's outcomes in a table of 'links' and 'rate (per year)'"
+        advice = "give the disaster's outcomes in a table of 'links' and 'rate (per year)'"
     raise InputError(
-        f"{first.path} gives {footings.in_words(first.footing)}, but {other.path} gives "
-        f"{footings.in_words(other.footing)}. To combine them, {way_out}"
+        f"{first.path} gives {footings.in_words(first.footing)}, "
+        f"but {other.path} gives {footings.in_words(other.footing)}. "
+        f"To combine them, {advice}"
     )
 
 
 def _on_footing(part: Evidence, footing: str | None, *, is_asked_for: bool) -> FailureModel:
+    """A part's model on a footing, which the user asked for or the other parts decided."""
     if part.footing is None and footing is not None and not part.can_give(footing):
         meaning = footings.in_words(footing)
         if part.is_bare_rate and not (is_asked_for and footings.hours(footing)):
             raise InputError(
                 f"{part.path} has rates with no unit of time, where {meaning} are needed; "
-                f"{part.way_out()}"
+                f"{part.advice()}"
             )
         if not is_asked_for:
             checks.warn(
-                f"{part.path} states no time, so like the other data it is taken to give "
-                f"{meaning}; if it does not, {part.way_out()}",
+                f"{part.path} states no time, "
+                f"so like the other data it is taken to give {meaning}; "
+                f"if it does not, {part.advice()}",
                 DataWarning,
             )
         part = declared(part, footing)
     elif not part.can_give(footing):
-        raise InputError(
-            f"{part.path} gives {footings.in_words(part.footing)}, which cannot be turned into "
-            f"{footings.in_words(footing)}"
-            + (f"; {part.way_out()}" if isinstance(part, Causes) and footing != EVENT else "")
+        message = (
+            f"{part.path} gives {footings.in_words(part.footing)}, "
+            f"which cannot be turned into {footings.in_words(footing)}"
         )
+        if isinstance(part, Causes) and footing != EVENT:
+            message += f"; {part.advice()}"
+        raise InputError(message)
     model = part.model(footing)
     assert model is not None
     return model
 
 
 def _rated_links(parts: Sequence[Evidence], network: Network) -> Bools:
-    """Those with a figure of their own in some table."""
+    """The links that have a figure of their own in some table."""
     rated = np.zeros(len(network.links), dtype=np.bool_)
     for part in parts:
         if isinstance(part, Causes):
@@ -120,15 +132,16 @@ def _rated_links(parts: Sequence[Evidence], network: Network) -> Bools:
 def _fitted(
     log: Scenarios, network: Network, left_out: Bools, calibrate: Calibrate, path: str
 ) -> FailureModel:
-    """A model of all links, which adds nothing to those ``left_out`` unless the log has them."""
+    """A model fitted to a log. Links that are ``left_out`` and never failed get no shocks."""
     in_order = matched(network, log)
     assert isinstance(in_order, Scenarios)
     kept = np.flatnonzero(in_order.failed.any(axis=0) | ~left_out)
     if len(kept) in (0, len(network.links)):
         return calibrate(in_order, network, path)
-    part = network.with_links(kept)
-    own = Scenarios(in_order.failed[:, kept], log.weights, links=part.links, footing=log.footing)
-    model = calibrate(own, part, path)
+    subnetwork = network.with_links(kept)
+    failed = in_order.failed[:, kept]
+    own_log = Scenarios(failed, log.weights, links=subnetwork.links, footing=log.footing)
+    model = calibrate(own_log, subnetwork, path)
     assert isinstance(model, MarshallOlkin)
     shocks = {tuple(kept[list(links)].tolist()): rate for links, rate in model.shocks.items()}
     return MarshallOlkin(shocks, network.links, footing=model.footing).with_doubts(model.doubts)
@@ -137,44 +150,57 @@ def _fitted(
 def _check_coverage(parts: Sequence[Evidence]) -> None:
     """A list of links' own figures may leave links out only if other data has them."""
     lists = [part for part in parts if isinstance(part, Causes) and part.is_per_link]
-    masks = [part.covered() for part in parts]
-    if not lists or any(mask is None for mask in masks):
+    if not lists:
         return
-    lacking = np.flatnonzero(~np.any([mask for mask in masks if mask is not None], axis=0))
+    masks = []
+    for part in parts:
+        covered = part.covered()
+        if covered is None:  # it describes all links
+            return
+        masks.append(covered)
+    lacking = np.flatnonzero(~np.any(masks, axis=0))
     if len(lacking):
         names = checks.some(lists[0].links[k] for k in lacking.tolist())
         paths = " and ".join(part.path for part in lists)
+        verb = "has" if len(lists) == 1 else "have"
         raise InputError(
-            f"{paths} {'has' if len(lists) == 1 else 'have'} no row for link {names}, or no value; "
+            f"{paths} {verb} no row for link {names}, or no value; "
             "add one, or give another file that covers it too"
         )
 
 
 def _warn_of_unused_groups(parts: Sequence[Evidence], network: Network | None) -> None:
+    """Warn of risk groups that a list of links names, but that no part gives a figure for."""
     lists = [part for part in parts if isinstance(part, Causes) and part.unused_groups]
-    others = [
-        part
-        for part in parts
-        if not (isinstance(part, Causes) and (part.is_per_link or part.is_per_site))
-    ]
-    named = {fold(name) for part in others if isinstance(part, Causes) for name in part.names} - {
-        ""
-    }
+    common_causes = [part for part in parts if _may_describe_groups(part)]
+    with_figures: set[str] = set()
+    for part in common_causes:
+        if isinstance(part, Causes):
+            with_figures.update(map(fold, part.names))
+    with_figures.discard("")
     listed = [name for part in lists for name in part.unused_groups]
-    if named and network is not None:
+    if with_figures and network is not None:
         listed += network.origin.groups
     # Unnamed shocks, or a log, may well stand for the groups.
-    if others and not any(fold(name) in named for name in listed):
+    if common_causes and not any(fold(name) in with_figures for name in listed):
         return
-    if unused := [name for name in dict.fromkeys(listed) if fold(name) not in named]:
+    unused = [name for name in dict.fromkeys(listed) if fold(name) not in with_figures]
+    if not unused:
+        return
+    if common_causes:
         cause = "they have no figures of their own"
-        if not others:
-            cause = f"the figures in {lists[0].path} are those of the links"
-        checks.warn(
-            f"these risk groups are not used, since {cause}: {checks.some(unused)}; "
-            "give them in a table of 'group' and a figure such as 'rate (per year)'",
-            DataWarning,
-        )
+    else:
+        cause = f"the figures in {lists[0].path} are those of the links"
+    checks.warn(
+        f"these risk groups are not used, since {cause}: {checks.some(unused)}; "
+        "give them in a table of 'group' and a figure such as 'rate (per year)'",
+        DataWarning,
+    )
+
+
+def _may_describe_groups(part: Evidence) -> bool:
+    is_per_link_or_site = isinstance(part, Causes) and (part.is_per_link or part.is_per_site)
+    return not is_per_link_or_site
 
 
 def _added(models: list[FailureModel], network: Network, footing: str | None) -> FailureModel:

@@ -12,18 +12,32 @@ from mo_opt.io import numerals, zones
 from mo_opt.io.names import as_text
 from mo_opt.io.table import Table
 
-_NUMERIC_DATE = re.compile(r"(?<![\d/.:-])(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?![\d/.])")
+# Such as 13/02/2024 or 2.13.24. Either of the first two numbers may be the day.
+_NUMERIC_DATE = re.compile(
+    r"""
+    (?<! [\d/.:-] )
+    (?P<first> \d{1,2} ) (?P<mark> [/.-] ) (?P<second> \d{1,2} ) (?P=mark) (?P<year> \d{4} | \d{2} )
+    (?! [\d/.] )
+    """,
+    re.VERBOSE,
+)
 # 10.30 and 10h30 after a date, which would be read as a fraction of a second, or not at all.
 _DOTTED_CLOCK = re.compile(
-    r"(?<=\d\d)(?P<gap>,? |T)(\d{1,2})[.h]([0-5]\d)(?:\.([0-5]\d))?(?![\d.:/])(?: ?Uhr)?"
+    r"""
+    (?<=\d\d) (?: ,?[ ] | T )
+    (?P<hour> \d{1,2} ) [.h] (?P<minute> [0-5]\d ) (?: \. (?P<second> [0-5]\d ) )?
+    (?! [\d.:/] ) (?: [ ]? Uhr )?
+    """,
+    re.VERBOSE,
 )
+_CLOCK = re.compile(r"\d:\d\d|\d ?[AaPp]\.?[Mm]\b|\dT\d")  # 10:30, 10 p.m. or the T of ISO 8601
 # A text that leaves out the year, the month or the day reads differently against these two.
 _DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 3)
-_LAST_YEAR_OF_THIS_CENTURY = 68
+_LAST_YEAR_OF_THIS_CENTURY = 68  # of two digits, as POSIX has it: 68 is 2068, and 69 is 1969
 
 
 def hours_in(period: Any) -> float | None:
-    """Of ``"6h"``, ``"1 day"`` or a ``timedelta``; None for a plain number."""
+    """The hours in ``"6h"``, ``"1 day"`` or a ``timedelta``; None for a plain number."""
     if numerals.readings(str(period).strip()):
         return None
     hours = footings.parsed_hours(period)
@@ -35,10 +49,11 @@ def hours_in(period: Any) -> float | None:
 
 
 def has_clock_time(text: str) -> bool:
-    return bool(re.search(r"\d:\d\d|\d ?[AaPp]\.?[Mm]\b|\dT\d", text) or _DOTTED_CLOCK.search(text))
+    """Whether a text holds a time of day."""
+    return bool(_CLOCK.search(text) or _DOTTED_CLOCK.search(text))
 
 
-class Clock:
+class DateReader:
     """Reads the dates of one table, all in one order of day and month.
 
     Without a ``home`` zone, all of them have a zone or none has.
@@ -63,29 +78,36 @@ class Clock:
         self._abbreviations = zones.abbreviations_in([text for _, text in texts])
 
     def moment(self, value: Any, *, of_table: bool = True) -> datetime:
-        """With a zone: its own, the home zone, or else UTC."""
+        """A value as a moment in its own zone, the home zone, or else UTC.
+
+        One that is not ``of_table``, such as an option, need not agree with the others on zones.
+        """
         if isinstance(value, date) and not isinstance(value, datetime):
             value = datetime(value.year, value.month, value.day)
         moment = value if isinstance(value, datetime) else self._parsed(as_text(value))
         is_zoned = moment.tzinfo is not None
-        if of_table and self.home is None and self.is_zoned not in (None, is_zoned):
-            raise InputError(
-                f"{as_text(value)!r} {'has a' if is_zoned else 'lacks the'} time zone, unlike the "
-                "times before it; name the zone of those that lack one with the timezone option"
-            )
         if of_table:
+            differs = self.is_zoned is not None and self.is_zoned != is_zoned
+            if differs and self.home is None:
+                verb = "has a" if is_zoned else "lacks the"
+                raise InputError(
+                    f"{as_text(value)!r} {verb} time zone, unlike the times before it; "
+                    "name the zone of those that lack one with the timezone option"
+                )
             self.is_zoned = is_zoned
         if hasattr(moment, "to_pydatetime"):  # of pandas
             moment = moment.to_pydatetime(warn=False)
         return moment if is_zoned else moment.replace(tzinfo=self.home or UTC)
 
     def _parsed(self, text: str) -> datetime:
-        if numerals.readings(text) and not (text.isdigit() and len(text) == len("20240131")):
+        is_compact_date = text.isdigit() and len(text) == len("20240131")
+        if numerals.readings(text) and not is_compact_date:
             raise InputError(
-                f"{text} is a number, not a date. If the times are numbers, give the period as one "
-                'too; name a duration with the columns option, as "duration=NAME (minutes)"'
+                f"{text} is a number, not a date. "
+                "If the times are numbers, give the period as one too; "
+                'name a duration with the columns option, as "duration=NAME (minutes)"'
             )
-        spelt = _DOTTED_CLOCK.sub(lambda m: f" {m[2]:0>2}:{m[3]}:{m[4] or '00'}", text)
+        spelt = _DOTTED_CLOCK.sub(_with_colons, text)
         spelt, zone = zones.split_off(spelt, self.home, self._abbreviations)
         try:
             moment = datetime.fromisoformat(spelt)
@@ -94,12 +116,16 @@ class Clock:
         return moment if zone is None else moment.replace(tzinfo=zone)
 
     def _year_first(self, spelt: str, text: str) -> str:
+        """With a numeric date rewritten as in ISO 8601. ``text`` is the cell, for messages."""
         found = _NUMERIC_DATE.search(spelt)
         if found is None:
             return spelt
-        day, month = (found[1], found[3]) if self.day_first else (found[3], found[1])
-        year = int(found[4])
-        if len(found[4]) == 2:
+        if self.day_first:
+            day, month = found.group("first", "second")
+        else:
+            month, day = found.group("first", "second")
+        year = int(found["year"])
+        if len(found["year"]) == 2:
             year += 1900 if year > _LAST_YEAR_OF_THIS_CENTURY else 2000
         if int(month) > 12:
             order = "day" if self.day_first else "month"
@@ -107,16 +133,20 @@ class Clock:
         return spelt.replace(found[0], f"{year}-{month:0>2}-{day:0>2}")
 
 
+def _with_colons(clock: re.Match[str]) -> str:
+    second = clock["second"] or "00"
+    return f" {clock['hour']:0>2}:{clock['minute']}:{second}"
+
+
 def _written_out(spelt: str, text: str) -> datetime:
+    """A date in any form that dateutil knows. ``text`` is the cell, for messages."""
     from dateutil import parser
 
     def known_zone(name: str | None, offset: int | None) -> Any:
         """For a zone in the middle, as in ``Fri Jan 5 10:00:00 CET 2024``."""
-        return (
-            offset
-            if offset is not None or not name
-            else zones.split_off(f"0:00 {name}", None, ())[1]
-        )
+        if offset is not None or not name:
+            return offset
+        return zones.parse(name)
 
     try:
         return datetime.fromisoformat(spelt)
@@ -140,23 +170,25 @@ def _written_out(spelt: str, text: str) -> datetime:
 
 
 def _is_day_first(table: Table, texts: list[tuple[int, str]]) -> bool:
+    """Whether the numeric dates have the day first. It is an error if that is open and matters."""
     numeric = [(row, found) for row, text in texts if (found := _NUMERIC_DATE.search(text))]
     for row, found in numeric:
-        if found[2] == "-" and len(found[4]) == 2:
+        if found["mark"] == "-" and len(found["year"]) == 2:
             raise table.error(
                 row,
                 f"{found[0]} could have the year first or last; "
                 "write it in full, or use the day_first option",
             )
     # Nobody writes the month first with dots.
-    if any(int(found[1]) > 12 or found[2] == "." for _, found in numeric):
+    if any(int(found["first"]) > 12 or found["mark"] == "." for _, found in numeric):
         return True
-    if not any(int(found[3]) > 12 for _, found in numeric):
-        for row, found in numeric:
-            if int(found[1]) != int(found[3]):
-                raise table.error(
-                    row,
-                    f"{found[0]} could have the day or the month first; "
-                    "say which with the day_first option",
-                )
+    if any(int(found["second"]) > 12 for _, found in numeric):
+        return False
+    for row, found in numeric:
+        if int(found["first"]) != int(found["second"]):
+            raise table.error(
+                row,
+                f"{found[0]} could have the day or the month first; "
+                "say which with the day_first option",
+            )
     return False

@@ -12,6 +12,7 @@ from mo_opt.failures.base import FailureModel
 from mo_opt.failures.independent import Independent
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.io.figures import Figures
+from mo_opt.io.options import file_and_sheet
 
 
 class Evidence(ABC):
@@ -26,21 +27,22 @@ class Evidence(ABC):
     @property
     @abstractmethod
     def footing(self) -> str | None:
-        """Its own, on which it is read if it stands alone."""
+        """The data's own footing, on which it is read if it stands alone."""
 
     @abstractmethod
     def model(self, footing: str | None) -> FailureModel | None:
-        """None if it cannot be brought to this footing."""
+        """The data as a model on this footing, or None if it cannot be converted."""
 
     def can_give(self, footing: str | None) -> bool:
+        """Whether the data can be converted to this footing."""
         return self.model(footing) is not None
 
     def covered(self) -> Bools | None:
-        """The links whose own failures it states, if it leaves the others open."""
+        """The links that it gives a figure of their own. None if it describes all links."""
         return None
 
-    def way_out(self) -> str:
-        """What would let it take other footings."""
+    def advice(self) -> str:
+        """What the user can do so that it can be converted to other footings."""
         return f"give the other data on the footing of {self.path}"
 
 
@@ -49,7 +51,9 @@ class Causes(Evidence):
     """A figure for each link, or for each group of links that fail together.
 
     Attributes:
-        names: Of each group; empty where it has none.
+        links: The names of all links.
+        members: For each figure, the positions of the links that fail.
+        names: The name of each group; empty where it has none.
         unused_groups: The risk groups that a list of links names, but gives no figures for.
     """
 
@@ -92,10 +96,10 @@ class Causes(Evidence):
             covered[[members[0] for members in self.members if len(members) == 1]] = True
         return covered
 
-    def way_out(self) -> str:
+    def advice(self) -> str:
         if self.footing is None:
-            file, _, sheet = self.path.partition(", sheet ")
-            choice = f"{sheet[1:-1] or file}:{self.figures.unit_advice}"
+            file, sheet = file_and_sheet(self.path)
+            choice = f"{sheet or file}:{self.figures.unit_advice}"
             return f'state its time in the header, or with the columns option, as "{choice}"'
         return f"add a column such as 'MTTR (hours)' to {self.path}"
 
@@ -120,15 +124,17 @@ class GivenModel(Evidence):
 
 
 def rescaled(model: FailureModel, footing: str | None) -> FailureModel | None:
-    """On another period, if the model has a mission time to vary."""
-    own, wanted = footings.hours(model.footing), footings.hours(footing)
-    if own is None or wanted is None or type(model).at_time is FailureModel.at_time:
+    """The model for another period, or None if it has no mission time to vary."""
+    own = footings.hours(model.footing)
+    wanted = footings.hours(footing)
+    has_mission_time = type(model).at_time is not FailureModel.at_time
+    if own is None or wanted is None or not has_mission_time:
         return None
     return model.at_time(getattr(model, "time", 1.0) * wanted / own).with_footing(footing)
 
 
 def named_groups(groups: list[tuple[str, tuple[int, ...]]]) -> dict[str, tuple[int, ...]]:
-    """A name that stands for different sets of links is numbered from the second on."""
+    """The groups by name. A name that stands for another set of links gets a number."""
     named: dict[str, tuple[int, ...]] = {}
     times: dict[str, int] = {}
     for name, members in groups:

@@ -18,24 +18,44 @@ from mo_opt.network import Network, as_network
 
 FORMATS = (".csv", ".graphml", ".geojson")
 
+_LIKE_A_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+
 
 def export_design(design: Design, network: Network, path: File) -> None:
-    """Write the chosen links as ``.csv``, ``.graphml`` or ``.geojson``, by the file's name."""
+    """Write the links of a design as CSV, GraphML or GeoJSON, for other programs.
+
+    Each link has its name, ends and cost, its length if that is known, and whether it existed.
+
+    Args:
+        design: A result of ``design_network``.
+        network: The network that it was designed on.
+        path: The file, whose name ends in ``.csv``, ``.graphml`` or ``.geojson``.
+
+    Raises:
+        InputError: If the name ends otherwise, the file cannot be written, the design has a link
+            that the network lacks, or GeoJSON is asked for without longitudes and latitudes.
+
+    Example:
+        >>> from pathlib import Path
+        >>> network = mo.Network([("A", "B"), ("B", "C"), ("A", "C")], costs=[1, 2, 9])
+        >>> design = mo.design_network(network, 0.1, 3, rng=0)
+        >>> mo.export_design(design, network, "design.csv")
+        >>> print(Path("design.csv").read_text())
+        link,source,target,cost,existing
+        A-B,A,B,1.0,False
+        B-C,B,C,2.0,False
+    """
     checks.instance(design, "design", Design)
     network = as_network(network)
     chosen = network.with_links(network.link_index.positions(design.links, "the design"))
     suffix = check_export(chosen, path)
-    records = [
-        {"link": name, "source": str(u), "target": str(v), "cost": float(chosen.costs[k])}
-        | ({} if chosen.lengths is None else {"length": float(chosen.lengths[k])})
-        | {"existing": name in design.existing}
-        for k, (name, (u, v)) in enumerate(zip(chosen.links, chosen.ends, strict=True))
-    ]
+    records = _records(chosen, design)
     if suffix == ".csv":
-        header = list(records[0]) if records else ["link", "source", "target", "cost", "existing"]
-        content = csv_text([header, *(list(record.values()) for record in records)])
+        content = _csv(records)
+    elif suffix == ".graphml":
+        content = _graphml(chosen, records)
     else:
-        content = (_graphml if suffix == ".graphml" else _geojson)(chosen, records)
+        content = _geojson(chosen, records)
     files.write_text(path, content)
 
 
@@ -53,22 +73,44 @@ def check_export(network: Network, path: File) -> str:
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     """What a spreadsheet would take for a formula gets an apostrophe, which our readers drop."""
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(
-        [
-            f"'{cell}" if isinstance(cell, str) and re.match(r"[\t\r]|\s*[=+\-@]", cell) else cell
-            for cell in row
-        ]
-        for row in rows
-    )
+    writer = csv.writer(buffer, lineterminator="\n")
+    for row in rows:
+        writer.writerow([_guarded(cell) for cell in row])
     return buffer.getvalue()
+
+
+def _guarded(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _LIKE_A_FORMULA.match(cell) else cell
+
+
+def _records(chosen: Network, design: Design) -> list[dict[str, Any]]:
+    """The attributes of each chosen link."""
+    records = []
+    for link, name in enumerate(chosen.links):
+        source, target = chosen.ends[link]
+        record: dict[str, Any] = {"link": name, "source": str(source), "target": str(target)}
+        record["cost"] = float(chosen.costs[link])
+        if chosen.lengths is not None:
+            record["length"] = float(chosen.lengths[link])
+        record["existing"] = name in design.existing
+        records.append(record)
+    return records
+
+
+def _csv(records: list[dict[str, Any]]) -> str:
+    header = list(records[0]) if records else ["link", "source", "target", "cost", "existing"]
+    rows = [list(record.values()) for record in records]
+    return csv_text([header, *rows])
 
 
 def _graphml(network: Network, records: list[dict[str, Any]]) -> str:
     import networkx as nx
 
-    graph, axes = nx.MultiGraph(), ("longitude", "latitude") if network.geographic else ("x", "y")
+    graph = nx.MultiGraph()
+    axes = ("longitude", "latitude") if network.geographic else ("x", "y")
     for node in network.nodes:
-        graph.add_node(str(node), **dict(zip(axes, network.positions.get(node, ()), strict=False)))
+        position = dict(zip(axes, network.positions.get(node, ()), strict=False))
+        graph.add_node(str(node), **position)
     for record in records:
         data = {key: value for key, value in record.items() if key not in ("source", "target")}
         graph.add_edge(record["source"], record["target"], record["link"], **data)
@@ -91,17 +133,19 @@ def _geojson(network: Network, records: list[dict[str, Any]]) -> str:
         feature("Point", [geometry.wrapped(x), y], {"name": str(node)})
         for node, (x, y) in network.positions.items()
     ]
-    lines = [
-        feature(*_line(*segment), record) for segment, record in zip(segments, records, strict=True)
-    ]
-    return (
-        json.dumps({"type": "FeatureCollection", "features": points + lines}, ensure_ascii=False)
-        + "\n"
-    )
+    lines = []
+    for (start, end), record in zip(segments, records, strict=True):
+        kind, coordinates = _line(start, end)
+        lines.append(feature(kind, coordinates, record))
+    collection = {"type": "FeatureCollection", "features": points + lines}
+    return json.dumps(collection, ensure_ascii=False) + "\n"
 
 
 def _line(start: list[float], end: list[float]) -> tuple[str, Any]:
-    """Cut at longitude 180 if the short way crosses it, so that no map draws it round the globe."""
+    """A link's kind of geometry and its coordinates.
+
+    It is cut at longitude 180 if the short way crosses that, so no map draws it round the globe.
+    """
     first, last = ([geometry.wrapped(x), y] for x, y in (start, end))
     if abs(last[0] - first[0]) <= 180:
         return "LineString", [first, last]

@@ -37,12 +37,12 @@ from mo_opt.io.text import Readable
 from mo_opt.io.vocabulary import MEASURES
 from mo_opt.network import Network, as_network
 
-FAILURE_ROLES = (*MEASURES, "mttr", "members", "start", "end", "date", "duration", "timezone")
-
 _NEEDS = (
     "link and p (or availability, rate, or MTBF and MTTR); links and rate; "
     "link, start and end (or duration); or a column of 0 and 1 for each link"
 )
+# An XML file without any of these is no PSRLG file. Zero bytes mean UTF-16, which hides the tags.
+_SIGNS_OF_PSRLG = (b"PSRLG", b"Failure_State", b"\0")
 
 
 def read_failures(
@@ -61,27 +61,28 @@ def read_failures(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> FailureModel:
-    """A failure model from tables, a network's file, PSRLG XML or a saved file.
+    """Read a failure model from tables, a network's file, PSRLG XML or a saved file.
 
     Args:
         path: A file, a data frame or a networkx graph; or a list of them, which are brought to
             one footing and added up. Each may cover only some of the links.
-        network: Whose links the data speaks of. Without it, a log does not know of the links that
-            never failed.
-        period: That a log is cut into, such as ``"6h"``; a number if its times are numbers.
+        network: The network whose links the data refers to. Several files, and data on sites,
+            need it. Without it, a log does not know of the links that never failed.
+        period: The periods that a log is cut into, such as ``"6h"``; a number if its times are
+            numbers.
         footing: ``"unavailability"``, or a period such as ``"1y"``. The data is converted to it,
             and data that states no time is taken to be on it. Default: the data's own.
         start: When the observation began. Default: with the period of the first outage.
         end: When it ended. Default: with the last outage.
         day_first: Whether 01/02/2024 is in February, where no other date settles it.
-        timezone: Of the times that state none, such as ``"Europe/Zurich"``.
-        skip_unknown: Pass over links that the network lacks, such as retired ones, with a warning.
-        columns: As for ``read_network``. The roles are link, source, target, p, unavailability,
-            availability, downtime, mtbf, mttr, rate, members, group, start, end, date, duration
-            and timezone.
-        encoding: As for ``read_network``.
-        decimal: Likewise.
-        sheet: Likewise.
+        timezone: The zone of the times that state none, such as ``"Europe/Zurich"``.
+        skip_unknown: Skip links that the network lacks, such as retired ones, with a warning.
+        columns: As for ``read_network``. The roles are link, source, target, node, p,
+            unavailability, availability, downtime, mtbf, mttr, rate, members, group, start, end,
+            date, duration and timezone.
+        encoding: The encoding of files that are not Unicode, such as ``"cp1250"``.
+        decimal: The decimal mark, ``"."`` or ``","``, where the numbers leave it open.
+        sheet: The sheet of a workbook to read. Default: all that hold failure data.
 
     Returns:
         ``Independent`` from one row a link, and ``MarshallOlkin`` from shocks, risk groups or
@@ -90,13 +91,27 @@ def read_failures(
         it is calibrated here only if it must be combined, or brought to another period.
 
     Raises:
-        InputError: If the data cannot be read, or cannot be brought to one footing.
+        InputError: If the data cannot be read, leaves a link without a figure, or cannot be
+            brought to one footing.
+
+    Warns:
+        DataWarning: If something is assumed or skipped, such as a missing unit, or a column that
+            looks like failure data but is not used.
+
+    Example:
+        >>> from pathlib import Path
+        >>> lines = ["link,MTBF (hours),MTTR (hours)", "north,990,10", "south,490,10"]
+        >>> _ = Path("failures.csv").write_text("\\n".join(lines))
+        >>> model = mo.read_failures("failures.csv")
+        >>> model.marginals().round(6).tolist()
+        [0.01, 0.02]
+        >>> model.footing
+        'unavailability'
     """
     network = None if network is None else as_network(network)
     options = Options.of(columns, encoding, decimal, sheet)
-    reader = Reader(
-        network, options, LogOptions(period, start, end, day_first, timezone), skip_unknown
-    )
+    log_options = LogOptions(period, start, end, day_first, timezone)
+    reader = Reader(network, options, log_options, skip_unknown)
     listed = path if isinstance(path, list | tuple) else [path]
     if not listed:
         raise InputError("the list of files is empty")
@@ -117,8 +132,8 @@ class Reader:
     skip_unknown: bool = False
 
     def read(self, given: Any) -> list[Evidence]:
-        """One part; or, of a workbook, one for each sheet of failure data."""
-        if hasattr(given, "is_directed"):
+        """What a file, a data frame or a graph says of failures: one part for each table."""
+        if hasattr(given, "is_directed"):  # a networkx graph
             return [self._of_graph(given)]
         source = Source.of(given)
         if source.structure is not None:
@@ -132,20 +147,27 @@ class Reader:
         return [states]
 
     def of_sheets(self, tables: list[Table], own: Sequence[Evidence] = ()) -> list[Evidence]:
-        """Two sheets with figures for the same links are variants, and not to be added up."""
+        """A part for each table, after those of the network's ``own`` list of links.
+
+        Two sheets with figures for the same links are variants, and not to be added up.
+        """
         parts = [*own, *map(self.of_table, tables)]
         lists = [part for part in parts if isinstance(part, Causes) and part.is_per_link]
         logs = [part for part in parts if part.is_observed]
-        if len(lists) > 1 and np.sum([part.covered() for part in lists], axis=0).max() > 1:
-            raise tabular.several_sheets([part.path for part in lists])
+        if len(lists) > 1:
+            times_covered = np.sum([part.covered() for part in lists], axis=0)
+            if times_covered.max() > 1:
+                raise tabular.several_sheets([part.path for part in lists])
         if len(logs) > 1:
             raise tabular.several_sheets([part.path for part in logs])
         return parts
 
     def of_table(self, table: Table) -> Evidence:
+        """Read a table as a log, as figures for sites, or as figures for links or groups."""
         if outage_log.is_log(table.header):
             return outage_log.read(table, self.network, self.log, self.skip_unknown)
-        if (column := site_tables.column_of_sites(table, self.network)) is None:
+        column = site_tables.column_of_sites(table, self.network)
+        if column is None:
             return figure_tables.read(table, self.network, self.skip_unknown)
         assert self.network is not None
         sites = site_tables.sites_of(table, column, self.network)
@@ -158,9 +180,8 @@ class Reader:
         if draft.node_table is None or not site_tables.has_figures(draft.node_table):
             return []
         table = replace(draft.node_table, uses={})
-        causes = site_tables.read_failures(
-            table, draft.nodes[: len(table.rows)], self.network or own
-        )
+        sites = draft.nodes[: len(table.rows)]
+        causes = site_tables.read_failures(table, sites, self.network or own)
         figure_tables.warn_of_unused(table)
         return [causes]
 
@@ -169,38 +190,37 @@ class Reader:
         network = self.network or own
         positions = draft.link_of_row
         if own.links != network.links:
-            known = Names(network.links)
-            moved = [known.find(name) for name in own.links]
-            for name, link in zip(own.links, moved, strict=True):
-                if link is None and not self.skip_unknown:
-                    raise InputError(f"{draft.links.path}: {known.unknown(name, 'link')}")
-            positions = [-1 if k < 0 or (link := moved[k]) is None else link for k in positions]
-        return figure_tables.read(
-            replace(draft.links, uses={}), network, self.skip_unknown, positions
-        )
+            in_network = self._positions(own.links, Names(network.links), draft.links.path)
+            positions = [-1 if link < 0 else in_network[link] for link in positions]
+        table = replace(draft.links, uses={})
+        return figure_tables.read(table, network, self.skip_unknown, positions)
+
+    def _positions(self, names: Sequence[str], known: Names, path: str) -> list[int]:
+        """Each name's position among the known links, or -1 if it is to be skipped."""
+        positions = []
+        for name in names:
+            link = known.find(name)
+            if link is None and not self.skip_unknown:
+                raise InputError(f"{path}: {known.unknown(name, 'link')}")
+            positions.append(-1 if link is None else link)
+        return positions
 
     def _of_graph(self, graph: Any) -> Evidence:
         with warnings.catch_warnings(action="ignore", category=MoOptWarning):
             own = as_network(graph)
         assert own.origin.edges is not None
         table = Table.of_records("the graph", own.origin.edges.attributes, "edge", self.options)
-        return self._of_edges(
-            Draft(list(own.ends), table, link_of_row=list(range(len(own.ends)))), own
-        )
+        draft = Draft(list(own.ends), table, link_of_row=list(range(len(own.ends))))
+        return self._of_edges(draft, own)
 
     def _of_structured(self, source: Source) -> list[Evidence]:
-        if source.structure == "xml" and any(
-            tag in source.data for tag in (b"PSRLG", b"Failure_State", b"\0")
-        ):
-            root = text.parse_xml(
-                text.decode(source.data, source.name, self.options.encoding), source.name
-            )
+        """Read PSRLG XML, a saved model, or the attributes in a graph file."""
+        if source.structure == "xml" and any(sign in source.data for sign in _SIGNS_OF_PSRLG):
+            root = text.parse_xml(source.decoded(self.options.encoding), source.name)
             if psrlg.is_psrlg(root):
                 return [psrlg.read(root, source.name, self.network, self.options)]
         if source.structure == "json":
-            document = text.parse_json(
-                text.decode(source.data, source.name, self.options.encoding), source.name
-            )
+            document = text.parse_json(source.decoded(self.options.encoding), source.name)
             if saving.is_saved(document):
                 return [self._of_saved(saving.decode(document, source.name), source.name)]
         # What is odd about the network is for its own reader to say.
@@ -216,8 +236,9 @@ class Reader:
     def _of_edges(self, draft: Draft, own: Network) -> Evidence:
         if not draft.links.header.has_any(*MEASURES):
             raise InputError(
-                f"{draft.links.path}: the links have no attribute such as p, availability, rate or "
-                "MTBF; another name can be given with the columns option, as p=NAME"
+                f"{draft.links.path}: "
+                "the links have no attribute such as p, availability, rate or MTBF; "
+                "another name can be given with the columns option, as p=NAME"
             )
         return self.of_links(draft, own)
 
@@ -233,6 +254,7 @@ class Reader:
 
 
 def describes_failures(header: Header) -> bool:
+    """Whether a header is that of a log, or of figures for links, groups or sites."""
     has_site_figures = site_tables.lists_sites(header) and header.has_any(*MEASURES)
     return outage_log.is_log(header) or figure_tables.has_figures(header) or has_site_figures
 

@@ -19,9 +19,11 @@ from mo_opt.network import Network
 
 # These describe a link more often than they name the cause that a figure is for.
 _DESCRIPTIVE = ("ducts", "ductid", "conduit")
+_ROWS_LOOKED_AT = 100
 
 
 def has_figures(header: Header) -> bool:
+    """Whether a header has a figure, and the links or groups that it is for."""
     has_subject = link_column.names_links(header) or header.has_any("members", "group")
     return has_subject and header.has_any(*MEASURES)
 
@@ -32,7 +34,10 @@ def read(
     skip_unknown: bool,
     link_of_row: Sequence[int] | None = None,
 ) -> Causes:
-    """``link_of_row`` is given if the table is the network's own list of links."""
+    """The figures of a table, in whichever layout it has.
+
+    ``link_of_row`` is given if the table is the network's own list of links.
+    """
     if link_of_row is not None:
         assert network is not None
         causes = _of_links(table, network, network.links, link_of_row)
@@ -46,8 +51,10 @@ def read(
         names, positions = link_column.links_of(
             table, network, once_each=not lists_groups, skip_unknown=skip_unknown
         )
-        reader = _of_memberships if lists_groups else _of_links
-        causes = reader(table, network, names, positions)
+        if lists_groups:
+            causes = _of_memberships(table, names, positions)
+        else:
+            causes = _of_links(table, network, names, positions)
     noun = "link(s)" if causes.is_per_link else "risk group(s)"
     table.header.options.account.say(
         f"Read {table.path}: failure data for {len(causes.members):,} {noun}; "
@@ -58,21 +65,22 @@ def read(
 
 
 def unused_columns(table: Table) -> list[int]:
-    """Those that hold numbers under a name that suggests failure data, but were not used."""
+    """The columns that hold numbers under a name that suggests failure data, but were not used."""
     header = table.header
-    alike = {*header.looking_like("failures"), *(k for r in MEASURES for k in header.matches(r))}
-    return [
-        column
-        for column in sorted(alike - table.uses.keys())
-        if any(char.isdigit() for row in table.rows[:100] for char in str(row[column]))
-    ]
+    likely = {*header.looking_like("failures"), *header.matches_of(*MEASURES)}
+    return [column for column in sorted(likely - table.uses.keys()) if _has_digits(table, column)]
+
+
+def _has_digits(table: Table, column: int) -> bool:
+    return any(char.isdigit() for row in table.rows[:_ROWS_LOOKED_AT] for char in str(row[column]))
 
 
 def warn_of_unused(table: Table) -> None:
+    """Warn of columns that look like failure data, but were not used."""
     unused = [k for k in unused_columns(table) if not is_another_quantity(table.header, k)]
     if unused:
         names = checks.some(table.header.names[k] for k in unused)
-        role = "mttr" if "as mttr" not in table.describe_uses() else "rate"
+        role = "rate" if "as mttr" in table.describe_uses() else "mttr"
         choice = quantities.advice(table, role, unused[0])
         checks.warn(
             f"{table.path}: {names} may be failure data, but is not used; "
@@ -82,28 +90,34 @@ def warn_of_unused(table: Table) -> None:
 
 
 def is_another_quantity(header: Header, column: int) -> bool:
-    """Such as a rate in Gbps, or the cost of a repair."""
-    unit = units.parse(header.keys[column].unit)
-    return column in header.looking_like("cost") or bool(
-        unit and (unit.is_foreign or unit.currency)
-    )
+    """Whether a column only looks like failure data, as a rate in Gbps or a repair's cost does."""
+    unit = units.parse(header.keys[column].unit) or units.NONE
+    return column in header.looking_like("cost") or unit.is_foreign or bool(unit.currency)
 
 
 def _of_links(
     table: Table, network: Network | None, names: Sequence[str], positions: Sequence[int]
 ) -> Causes:
-    read = figures.read(table, lambda: _lengths_of_links(table, network, positions))
+    """One row a link. ``positions`` gives each row's link among the ``names``."""
+    by_row = figures.read(table, lambda: _lengths_of_links(table, network, positions))
     first_row: dict[int, int] = {}
     for row, link in enumerate(positions):
-        if link < 0 or np.isnan(read.p[row]):
+        if link < 0 or np.isnan(by_row.p[row]):
             continue
-        if read.p[first_row.setdefault(link, row)] != read.p[row]:
-            cause = f"link {names[link]!r} has another value on {table.places[first_row[link]]}"
+        first = first_row.setdefault(link, row)
+        if by_row.p[first] != by_row.p[row]:
+            cause = f"link {names[link]!r} has another value on {table.places[first]}"
             raise table.error(row, cause)
-    rows = np.array(list(first_row.values()), dtype=np.int64)
-    causes = Causes(table.path, names, [(link,) for link in first_row], read.take(rows), True)
+    causes = Causes(
+        table.path,
+        names,
+        members=[(link,) for link in first_row],
+        figures=by_row.take(list(first_row.values())),
+        is_per_link=True,
+    )
     for column in table.header.matches("group"):
-        causes.unused_groups += [name for names in _groups_by_row(table, column) for name in names]
+        for groups in _groups_by_row(table, column):
+            causes.unused_groups += groups
     return causes
 
 
@@ -126,34 +140,42 @@ def _of_shocks(table: Table, network: Network | None, skip_unknown: bool) -> Cau
     for role in ("link", "group"):
         if (column := table.column(role, first=True)) is not None:
             labels = table.texts(table.use(column, role, "name"), blank_allowed=True)
-    return _groups(table, known.names, dict(enumerate(members)), labels, _figures_of_groups(table))
+    return _one_group_a_row(table, known.names, members, labels)
 
 
-def _of_memberships(
-    table: Table, network: Network | None, names: Sequence[str], positions: Sequence[int]
-) -> Causes:
+def _of_memberships(table: Table, names: Sequence[str], positions: Sequence[int]) -> Causes:
     """One row for each link of each group. A link without a group fails by itself."""
-    read = _figures_of_groups(table, blank_allowed=True)
-    labels: dict[str, str] = {}
-    first_row: dict[str, int] = {}
-    members: dict[str, list[int]] = {}
-    for row, listed in enumerate(_groups_by_row(table, table.required("group"))):
-        for label in listed or [""]:
-            key = fold(label) or f"\0{positions[row]}"
+    by_row = _figures_of_groups(table, blank_allowed=True)
+    # Each of these is keyed by a group's folded name, or by the position of a link without one.
+    labels: dict[str | int, str] = {}
+    first_row: dict[str | int, int] = {}
+    members: dict[str | int, set[int]] = {}
+    for row, groups in enumerate(_groups_by_row(table, table.required("group"))):
+        link = positions[row]
+        for label in groups or [""]:
+            key = fold(label) or link
             labels.setdefault(key, label)
-            members.setdefault(key, []).extend([positions[row]] * (positions[row] >= 0))
-            # The figure may stand on a group's first row alone.
-            if not np.isnan(read.p[row]) and read.p[first_row.setdefault(key, row)] != read.p[row]:
-                raise table.error(
-                    row, f"group {label!r} has another value on {table.places[first_row[key]]}"
-                )
-    for key in members.keys() - first_row.keys():
-        if labels[key]:
-            raise InputError(f"{table.path}: group {labels[key]!r} has no value")
+            members.setdefault(key, set())
+            if link >= 0:
+                members[key].add(link)
+            if np.isnan(by_row.p[row]):  # the figure may stand on a group's first row alone
+                continue
+            first = first_row.setdefault(key, row)
+            if by_row.p[first] != by_row.p[row]:
+                cause = f"group {label!r} has another value on {table.places[first]}"
+                raise table.error(row, cause)
+    for key, label in labels.items():
+        if label and key not in first_row:
+            raise InputError(f"{table.path}: group {label!r} has no value")
     kept = [key for key in first_row if members[key]]
-    rows = np.array([first_row[key] for key in kept], dtype=np.int64)
-    sets = [tuple(sorted(set(members[key]))) for key in kept]
-    return Causes(table.path, names, sets, read.take(rows), False, [labels[key] for key in kept])
+    return Causes(
+        table.path,
+        names,
+        members=[tuple(sorted(members[key])) for key in kept],
+        figures=by_row.take([first_row[key] for key in kept]),
+        is_per_link=False,
+        names=[labels[key] for key in kept],
+    )
 
 
 def _of_known_groups(table: Table, network: Network, column: int) -> Causes:
@@ -161,38 +183,40 @@ def _of_known_groups(table: Table, network: Network, column: int) -> Causes:
     known = Names(network.origin.groups)
     labels = table.texts(table.use(column, "group"))
     first_row: dict[str, int] = {}
-    members = {}
+    members = []
     for row, label in enumerate(labels):
-        if first_row.setdefault(fold(label), row) != row:
-            raise table.error(
-                row, f"group {label!r} is also on {table.places[first_row[fold(label)]]}"
-            )
+        first = first_row.setdefault(fold(label), row)
+        if first != row:
+            raise table.error(row, f"group {label!r} is also on {table.places[first]}")
         found = known.find(label)
-        members[row] = [] if found is None else list(network.origin.groups[known.names[found]])
-    if idle := [labels[row] for row, links in members.items() if not links]:
-        checks.warn(f"{table.path}: no link is in group {checks.some(idle)}", DataWarning)
-    return _groups(table, network.links, members, labels, _figures_of_groups(table))
+        members.append([] if found is None else list(network.origin.groups[known.names[found]]))
+    if empty := [label for label, links in zip(labels, members, strict=True) if not links]:
+        checks.warn(f"{table.path}: no link is in group {checks.some(empty)}", DataWarning)
+    return _one_group_a_row(table, network.links, members, labels)
 
 
-def _groups(
-    table: Table,
-    links: Sequence[str],
-    members: dict[int, list[int]],
-    labels: list[str],
-    read: Figures,
+def _one_group_a_row(
+    table: Table, links: Sequence[str], members: list[list[int]], labels: list[str]
 ) -> Causes:
-    rows = [row for row, held in members.items() if held]
-    sets = [tuple(sorted(set(members[row]))) for row in rows]
-    taken = read.take(np.array(rows, dtype=np.int64))
-    return Causes(table.path, links, sets, taken, False, [labels[row] for row in rows])
+    """From each row's members and label. Rows without members are left out."""
+    by_row = _figures_of_groups(table)
+    rows = [row for row, held in enumerate(members) if held]
+    return Causes(
+        table.path,
+        links,
+        members=[tuple(sorted(set(members[row]))) for row in rows],
+        figures=by_row.take(rows),
+        is_per_link=False,
+        names=[labels[row] for row in rows],
+    )
 
 
 def _figures_of_groups(table: Table, *, blank_allowed: bool = False) -> Figures:
     """A figure for a unit of length needs the group's own length, not that of a link in it."""
-    read = figures.read(table, lambda: quantities.own_lengths(table))
-    for row in np.flatnonzero(np.isnan(read.p) & (not blank_allowed)):
-        raise table.error(row, "the group has no value")
-    return read
+    by_row = figures.read(table, lambda: quantities.own_lengths(table))
+    if not blank_allowed:
+        table.refuse_rows(np.isnan(by_row.p), "the group has no value")
+    return by_row
 
 
 def _groups_by_row(table: Table, column: int) -> list[list[str]]:
@@ -205,33 +229,34 @@ def _column_of_known_groups(table: Table, network: Network | None) -> int | None
     header = table.header
     groups = Names(network.origin.groups if network is not None else ())
     links = Names(network.links if network is not None else ())
-
-    def holds(column: int, known: Names) -> bool:
-        return any(known.find(text) is not None for text in table.texts(column, blank_allowed=True))
-
-    names_a_link = header.end_pairs() or any(holds(k, links) for k in header.matches("link"))
-    found = [k for k in (*header.matches("group"), *header.matches("link")) if holds(k, groups)]
+    link_columns = header.matches("link")
+    names_a_link = header.end_pairs() or any(table.n_known(k, links) for k in link_columns)
+    found = [k for k in header.matches_of("group", "link") if table.n_known(k, groups)]
     if found and not names_a_link:
         return found[0]
     if not link_column.names_links(header):
         raise InputError(
-            f"{table.path} has figures for risk groups, but their links are not known; add a "
-            "column 'links' to it, or a column of the same groups to the list of links"
+            f"{table.path} has figures for risk groups, but their links are not known; "
+            "add a column 'links' to it, or a column of the same groups to the list of links"
         )
     return None
 
 
 def _lists_groups(table: Table, network: Network | None) -> bool:
-    """One row for each link of each group, as opposed to a list of links with a remark."""
+    """Whether the figures are those of groups, with a row for each link of each group.
+
+    The other reading is a list of the links' own figures, which also notes each link's group.
+    """
     header = table.header
     if not header.has("group") or header.has_any("cost", "length"):
         return False
     if "group" in header.chosen:
         return True
-    subjects = [*header.matches("link")[:1], *(k for pair in header.end_pairs() for k in pair)]
-    distinct = {tuple(str(row[k]) for k in subjects) for row in table.rows}
-    if len(distinct) < len(table.rows):
+    link_columns = [*header.matches("link")[:1], *header.end_columns()]
+    distinct_links = {tuple(str(row[k]) for k in link_columns) for row in table.rows}
+    if len(distinct_links) < len(table.rows):  # some link is in two groups
         return True
-    is_whole = network is None or len(distinct) == len(network.links)
-    is_a_network = bool(header.end_pairs()) and is_whole
-    return not is_a_network and header.keys[header.matches("group")[0]].key not in _DESCRIPTIVE
+    has_all_links = network is None or len(distinct_links) == len(network.links)
+    is_a_network = bool(header.end_pairs()) and has_all_links
+    group_key = header.keys[header.matches("group")[0]].key
+    return not is_a_network and group_key not in _DESCRIPTIVE

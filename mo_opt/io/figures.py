@@ -1,23 +1,29 @@
-"""How often each row of a table fails, and on which footings that can be said."""
+"""How often each row of a table fails, and the footings to which that can be converted.
 
-from collections.abc import Callable
+A figure is a value in one of the ``MEASURES``: a probability, an availability, a rate and so on.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mo_opt import footing as footings
 from mo_opt._util import checks
-from mo_opt._util.types import Floats, Ints
+from mo_opt._util.types import Floats
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.shocks import hazard_of
 from mo_opt.footing import UNAVAILABILITY
 from mo_opt.io import quantities
 from mo_opt.io.quantities import Lengths, Quantity
-from mo_opt.io.table import Table
+from mo_opt.io.table import Table, scaled
+from mo_opt.io.units import PERCENT
 from mo_opt.io.vocabulary import MEASURES
 
 # With no units, a repair that takes this share of the time points to two different units.
 _SUSPICIOUS_DOWNTIME = 0.05
+_FREQUENCIES = ("rate", "mtbf")
+_DECIMALS = 15  # rounding to these removes the noise of arithmetic, as in 1 - 0.999
 # Where a table has one of these, it is preferred to a count of outages or a downtime.
 _PLAIN_NAMES = {
     "p",
@@ -36,7 +42,8 @@ class Figures:
     """A probability for each row, NaN where the table leaves it blank.
 
     Attributes:
-        footing: That of ``p`` and of ``hazards``, which is ``-log(1 - p)``.
+        hazards: ``-log(1 - p)``, which add up over independent causes.
+        footing: That of ``p`` and of ``hazards``.
         per_hour: How often each fails, if that is known.
         repair_hours: The mean time to repair, if that is known.
         is_bare_rate: They come from a rate with no unit of time.
@@ -51,48 +58,60 @@ class Figures:
     is_bare_rate: bool = False
     unit_advice: str = ""
 
-    def take(self, rows: Ints) -> "Figures":
-        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **arrays)  # type: ignore[arg-type]
+    def take(self, rows: Sequence[int]) -> "Figures":
+        """The figures of these rows."""
+        index = np.array(rows, dtype=np.int64)
+        return replace(
+            self,
+            p=self.p[index],
+            hazards=self.hazards[index],
+            per_hour=None if self.per_hour is None else self.per_hour[index],
+            repair_hours=None if self.repair_hours is None else self.repair_hours[index],
+        )
 
     def on(self, footing: str | None) -> "Figures | None":
-        """None if they cannot be converted. Failures are taken to come at a constant rate."""
+        """The figures on another footing, if they can be converted at a constant failure rate."""
         if footing == self.footing:
             return self
-        length = footings.hours(footing)
-        if self.per_hour is not None and length is not None:
-            return _of_hazards(self.per_hour * length, footing)
-        if (
-            footing == UNAVAILABILITY
-            and self.per_hour is not None
-            and self.repair_hours is not None
-        ):
+        hours = footings.hours(footing)
+        if self.per_hour is None:
+            return None
+        if hours is not None:
+            return _of_hazards(self.per_hour * hours, footing)
+        if footing == UNAVAILABILITY and self.repair_hours is not None:
             return _unavailable(self.per_hour * self.repair_hours)
         return None
 
 
 def read(table: Table, lengths: Callable[[], Lengths | None]) -> Figures:
-    """``lengths`` is asked only if a figure is given for a unit of length."""
+    """A table's figures. ``lengths`` is called only if they are per unit of length."""
     role, column = _measure(table)
-    high = np.inf if role in ("rate", "mtbf") else 1.0
+    high = np.inf if role in _FREQUENCIES else 1.0
     quantity = quantities.read(table, role, column, high=high)
     multiples = quantities.multiples(table, quantity, lengths)
-    if role in ("rate", "mtbf"):
+    if role in _FREQUENCIES:
         figures = _of_frequency(table, role, quantity, multiples)
     else:
         figures = _of_probability(table, role, quantity, multiples)
-    unit = "per year" if role != "mtbf" else "years"
+    unit = "years" if role == "mtbf" else "per year"
     return replace(figures, unit_advice=f"{role}={table.header.handle(column)} ({unit})")
 
 
 def _measure(table: Table) -> tuple[str, int]:
+    """The role and the column of the figures. Of several, a chosen, filled or plain one wins."""
     header = table.header
+
+    def is_filled(role: str) -> bool:
+        return not all(map(table.is_empty, header.matches(role)))
+
+    def has_plain_name(role: str) -> bool:
+        return header.keys[header.matches(role)[0]].key in _PLAIN_NAMES
+
     present = [role for role in MEASURES if header.has(role)]
     present = [role for role in present if role in header.chosen] or present
     if len(present) > 1:
-        present = [r for r in present if not all(map(table.is_empty, header.matches(r)))] or present
-        plain = [r for r in present if header.keys[header.matches(r)[0]].key in _PLAIN_NAMES]
-        present = plain or present
+        present = list(filter(is_filled, present)) or present
+        present = list(filter(has_plain_name, present)) or present
     if len(present) > 1:
         columns = [table.candidates(role)[0] for role in present]
         names = " and ".join(repr(header.names[column]) for column in columns)
@@ -107,104 +126,111 @@ def _measure(table: Table) -> tuple[str, int]:
 
 
 def _of_frequency(table: Table, role: str, quantity: Quantity, multiples: Floats) -> Figures:
+    """From rates or MTBFs. With repair times they give unavailabilities."""
     if role == "rate":
         rates = quantity.values * multiples
     else:
-        for row in np.flatnonzero(quantity.values == 0):
-            raise table.error(row, "the MTBF is 0")
+        table.refuse_rows(quantity.values == 0, "the MTBF is 0")
         rates = multiples / quantity.values
     repair = _repair_times(table, rates)
     has_time = quantity.unit.time != 0
-    if repair is None and has_time:
+    if repair is not None:
+        down_over_up = rates * repair.values
+        if has_time and repair.has_unit:
+            return replace(_unavailable(down_over_up), per_hour=rates, repair_hours=repair.values)
+        _check_missing_units(table, role, quantity, repair, down_over_up)
+        return _unavailable(down_over_up)
+    if has_time:
         period = quantity.unit.time_word or 1.0
-        in_period = np.array([float(f"{rate:.15g}") for rate in rates * period])
+        in_period = np.array([scaled(rate, period) for rate in rates])
         return replace(_of_hazards(in_period, footings.of_hours(period)), per_hour=rates)
-    if repair is None:
-        if role == "mtbf" or quantity.unit.is_share:
-            raise InputError(
-                f"{table.path}: {table.header.names[quantity.column]!r} needs a unit of time; "
-                "state it with the columns option, "
-                f"as {quantities.advice(table, role, quantity.column)}"
-            )
-        return replace(_of_hazards(rates, None), is_bare_rate=True)
-    if has_time and repair.has_unit:
-        return replace(
-            _unavailable(rates * repair.values), per_hour=rates, repair_hours=repair.values
+    if role == "mtbf" or quantity.unit.is_share:
+        choice = quantities.advice(table, role, quantity.column)
+        raise InputError(
+            f"{table.path}: {table.header.names[quantity.column]!r} needs a unit of time; "
+            f"state it with the columns option, as {choice}"
         )
-    _doubt_missing_units(table, role, quantity, repair, rates * repair.values)
-    return _unavailable(rates * repair.values)
+    return replace(_of_hazards(rates, None), is_bare_rate=True)
 
 
-def _doubt_missing_units(
+def _check_missing_units(
     table: Table, role: str, frequency: Quantity, repair: Quantity, down_over_up: Floats
 ) -> None:
-    """Two columns without units may share one. A rate per year and hours of repair do not."""
+    """If neither column has a unit, they are taken to share one, unless that gives nonsense."""
     noun = "the rate" if role == "rate" else "MTBF"
-    lacking = [(r, q) for r, q in ((role, frequency), ("mttr", repair)) if not q.unit.time]
-    choices = " and ".join(quantities.advice(table, r, q.column) for r, q in lacking)
-    way_out = (
-        f"give both {noun} and MTTR a unit, in the header or with the columns option, as {choices}"
+    choices = []
+    if not frequency.unit.time:
+        choices.append(quantities.advice(table, role, frequency.column))
+    if not repair.unit.time:
+        choices.append(quantities.advice(table, "mttr", repair.column))
+    advice = (
+        f"give both {noun} and MTTR a unit, "
+        f"in the header or with the columns option, as {' and '.join(choices)}"
     )
+    if len(choices) == 1:
+        raise InputError(f"{table.path}: {advice}")
     worst = np.nanmax(down_over_up, initial=0.0)
-    if len(lacking) == 1:
-        raise InputError(f"{table.path}: {way_out}")
-    effect = (
-        f"in one unit of time, a link would be down {100 * worst / (1 + worst):.3g}% of the time"
-    )
+    percent_down = 100 * worst / (1 + worst)
+    effect = f"in one unit of time, a link would be down {percent_down:.3g}% of the time"
     if worst > 1:
-        raise InputError(f"{table.path}: with {noun} and MTTR {effect}; {way_out}")
+        raise InputError(f"{table.path}: with {noun} and MTTR {effect}; {advice}")
     if role == "rate" or worst > _SUSPICIOUS_DOWNTIME:
         checks.warn(
-            f"{table.path}: {noun} and MTTR have no units. Read {effect}; "
-            f"if they differ, {way_out}",
+            f"{table.path}: {noun} and MTTR have no units. Read {effect}; if they differ, {advice}",
             DataWarning,
         )
 
 
 def _of_probability(table: Table, role: str, quantity: Quantity, multiples: Floats) -> Figures:
-    name = table.header.names[quantity.column]
+    """From probabilities, availabilities, unavailabilities or downtimes."""
     if role == "downtime" and not quantity.has_unit:
-        raise InputError(
-            f"{table.path}: {name!r} has no unit; state it with the columns option, "
-            f"as {quantities.advice(table, role, quantity.column)}"
-        )
+        raise quantities.lacks_unit(table, role, quantity.column)
     period = quantity.unit.time_span if quantity.unit.time else None
-    p = quantity.values if period is None else np.round(quantity.values * period, 15)
+    p = quantity.values if period is None else np.round(quantity.values * period, _DECIMALS)
     p = table.within(p, quantity.column, 0.0, 1.0, blank_allowed=True)
-    key = table.header.keys[quantity.column].key
     if role == "availability":
-        if quantity.unit.is_share and np.nanmax(p, initial=0.0) <= 0.01 and not np.isnan(p).all():
-            raise table.error(0, "the header says %, but no availability is above 1; remove the %")
-        if quantity.unit.length and quantity.unit.scale not in (1.0, 0.01):
-            raise InputError(f"{table.path}: give {name!r} for one km, or as an unavailability")
-        p = np.round(1 - p, 15)
+        _check_availabilities(table, quantity, p)
+        p = np.round(1 - p, _DECIMALS)
     hazards = hazard_of(p)
     if (multiples != 1).any():
         hazards = hazards * multiples
         p = -np.expm1(-hazards)
+    key = table.header.keys[quantity.column].key
     is_unavailability = "availab" in key or (role != "p" and key != "reliability")
     if not is_unavailability and period is None:
         return Figures(p, hazards, None)
-    repair = _repair_times(table, p) if is_unavailability or table.header.has("mttr") else None
-    hours = repair.values if repair is not None and repair.has_unit else None
+    repair = _repair_times(table, p)
+    repair_hours = repair.values if repair is not None and repair.has_unit else None
     if is_unavailability:
-        is_known = hours is not None and not (hours == 0).any()
-        per_hour = np.expm1(hazards) / hours if is_known and hours is not None else None
-        return Figures(p, hazards, UNAVAILABILITY, per_hour, hours)
+        per_hour = None
+        if repair_hours is not None and not (repair_hours == 0).any():
+            per_hour = np.expm1(hazards) / repair_hours
+        return Figures(p, hazards, UNAVAILABILITY, per_hour, repair_hours)
     assert period is not None
-    return Figures(p, hazards, footings.of_hours(period), hazards / period, hours)
+    return Figures(p, hazards, footings.of_hours(period), hazards / period, repair_hours)
+
+
+def _check_availabilities(table: Table, quantity: Quantity, values: Floats) -> None:
+    """Refuse fractions under a header with %, and a unit of length other than one km."""
+    unit = quantity.unit
+    has_values = not np.isnan(values).all()
+    if unit.is_share and has_values and np.nanmax(values) <= PERCENT.scale:
+        raise table.error(0, "the header says %, but no availability is above 1; remove the %")
+    if unit.length and unit.scale not in (1.0, PERCENT.scale):
+        name = table.header.names[quantity.column]
+        raise InputError(f"{table.path}: give {name!r} for one km, or as an unavailability")
 
 
 def _repair_times(table: Table, figures: Floats) -> Quantity | None:
+    """The column of MTTRs, if there is one. Only a row that never fails may leave it blank."""
     column = table.column("mttr")
     if column is None or table.is_empty(column):
         return None
     repair = quantities.read(table, "mttr", column)
-    for row in np.flatnonzero(np.isnan(repair.values) & (figures > 0)):
-        raise table.error(row, f"{table.header.names[column]!r} has no value")
-    return replace(
-        repair, values=np.where(figures == 0, np.nan_to_num(repair.values), repair.values)
-    )
+    is_missing = np.isnan(repair.values) & (figures > 0)
+    table.refuse_rows(is_missing, f"{table.header.names[column]!r} has no value")
+    values = np.where(figures == 0, np.nan_to_num(repair.values), repair.values)
+    return replace(repair, values=values)
 
 
 def _of_hazards(hazards: Floats, footing: str | None) -> Figures:
@@ -212,4 +238,5 @@ def _of_hazards(hazards: Floats, footing: str | None) -> Figures:
 
 
 def _unavailable(down_over_up: Floats) -> Figures:
+    """From MTTR / MTBF, the ratio of the time down to the time up."""
     return Figures(down_over_up / (1 + down_over_up), np.log1p(down_over_up), UNAVAILABILITY)

@@ -5,11 +5,16 @@ from typing import NamedTuple
 
 from mo_opt.errors import InputError
 
-_START = 200_000
+_BYTES_LOOKED_AT = 200_000
 
 
 class Format(NamedTuple):
-    """``pattern`` is looked for in the start of the file. ``{path}`` stands in ``route``."""
+    """A format that is recognised only to be refused.
+
+    Attributes:
+        pattern: Is looked for in the start of the file.
+        route: Tells the user how to convert the file, with ``{path}`` for its path.
+    """
 
     name: str
     pattern: bytes
@@ -78,7 +83,8 @@ FORMATS = [
 
 
 def refuse_known_format(data: bytes, path: str) -> None:
-    start = data[:_START]
+    """Raise an error that names the format, if it is one of ``FORMATS``."""
+    start = data[:_BYTES_LOOKED_AT]
     for known in FORMATS:
         if re.search(known.pattern, start):
             route = known.route.format(path=repr(path))

@@ -4,27 +4,25 @@ import ast
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice, repeat
-from typing import Any, TypeAlias
+from itertools import islice
+from typing import Any
 
-from mo_opt._util import checks
 from mo_opt.errors import InputError
-from mo_opt.io import limits, numerals, text
+from mo_opt.io import limits, text, workbooks
 from mo_opt.io.options import Options
 from mo_opt.io.source import Source
+from mo_opt.io.workbooks import Rows
 
 ROWS_BEFORE_HEADER = 50
 
 _DELIMITERS = (",", ";", "\t", "|")
-_SNIFFED = 100_000
-_NO_VALUE = rb"</f>(?:<v ?/>|<v></v>)?</c>"
-_LITERALS = re.compile(r'"[^"]*"|\\.')
-
-Rows: TypeAlias = Iterator[tuple[int, list[Any]]]
+# In characters: how much of a text's start is looked at to recognise each of these.
+_SAMPLE_FOR_DELIMITER = 100_000
+_SAMPLE_FOR_QUOTES = 1_000_000
+_LONGEST_DICTIONARY = 100_000
+_WORD_OR_QUOTATION = re.compile(r'"[^"]*"|\S+')
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,8 @@ class Grid:
 
     Attributes:
         rows: Those that are not empty, each with its number in the file.
-        usual_mark: Decides a number such as ``1.234``, if nothing else does.
+        label: Names the file and the sheet in messages.
+        usual_mark: The decimal mark for a number such as ``1.234``, if nothing else decides.
     """
 
     rows: Rows
@@ -42,6 +41,7 @@ class Grid:
 
 
 def grids_of(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
+    """A grid for each sheet, for each likely delimiter of a text, or for a data frame."""
     if source.frame is not None:
         return _of_frame(source, most_rows)
     if source.is_workbook:
@@ -50,6 +50,7 @@ def grids_of(source: Source, options: Options, most_rows: int) -> Iterator[Grid]
 
 
 def _cleaned(rows: Iterable[tuple[int, Iterable[Any]]]) -> Rows:
+    """The rows that are not empty, with their text cells tidied."""
     for number, row in rows:
         cells = [
             text.unguarded(text.clean(cell)) if isinstance(cell, str) else cell for cell in row
@@ -64,166 +65,115 @@ def _of_frame(source: Source, most_rows: int) -> Iterator[Grid]:
     names = [
         " ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns
     ]
+    # An index becomes a column, unless it only numbers the rows.
     is_named = any(name is not None for name in frame.index.names)
-    # An index of text names the rows. Plain row numbers are no data.
-    if is_named or frame.index.dtype.kind not in "iu":
-        levels = [name or "" for name in frame.index.names]
-        if levels == [""] and not any(
-            str(name).lower() in ("link", "node", "name", "id") for name in names
-        ):
-            levels = ["" if frame.index.dtype.kind == "M" else "id"]
-        names = [*levels, *names]
+    holds_integers = frame.index.dtype.kind in "iu"
+    if is_named or not holds_integers:
+        names = [*_index_names(frame.index, names), *names]
         frame = frame.set_axis(range(frame.shape[1]), axis=1).reset_index()
     cells = frame.astype(object).where(frame.notna(), None)
     rows = [names, *cells.itertuples(index=False)]
     yield Grid(_cleaned(enumerate(rows)), source.name)
 
 
+def _index_names(index: Any, column_names: list[Any]) -> list[Any]:
+    """Headers for a data frame's index. An unnamed one is the id, if no column names the rows."""
+    levels = [name or "" for name in index.names]
+    has_id_column = any(
+        str(name).lower() in ("link", "node", "name", "id") for name in column_names
+    )
+    holds_dates = index.dtype.kind == "M"
+    if levels == [""] and not has_id_column and not holds_dates:
+        return ["id"]
+    return levels
+
+
+def _sheets(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
+    for title, rows in workbooks.sheets(source, options.sheet, most_rows):
+        yield Grid(_cleaned(rows), f"{source.name}, sheet {title!r}")
+
+
 def _splittings(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
-    content = text.decode(source.data, source.name, options.encoding)
-    start = content[:_SNIFFED]
-    delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in start]
-    if stated := re.match(r'"?sep=(.)', start):
-        delimiters = [stated[1]]
-    # The delimiter that the file uses most regularly comes first, and has the say on its errors.
-    delimiters.sort(key=lambda delimiter: -sum(delimiter in line for line in start.split("\n")))
-    limits.check_text_table(content, [*delimiters, " "][0], source.name, most_rows)
-    for rank, delimiter in enumerate(delimiters):
+    content = source.decoded(options.encoding)
+    start = content[:_SAMPLE_FOR_DELIMITER]
+    delimiters = _likely_delimiters(start)
+    likeliest = delimiters[0] if delimiters else " "
+    limits.check_text_table(content, likeliest, source.name, most_rows)
+    for delimiter in delimiters:
         rows = _cleaned(_split(content, delimiter, source.name))
-        # Semicolons come from countries where 1.234 is a thousand and more.
+        if delimiter != likeliest:
+            rows = _empty_on_early_error(rows)
+        # Semicolons are used in countries where 1.234 may mean 1234.
         usual_mark = None if delimiter == ";" else "."
-        yield Grid(_until_error(rows) if rank else rows, source.name, usual_mark)
+        yield Grid(rows, source.name, usual_mark)
     if not delimiters or "{" in start:
         yield Grid(_cleaned(_by_spaces(content)), source.name)
 
 
-def _split(content: str, delimiter: str, path: str) -> Iterator[tuple[int, list[str]]]:
-    mark = re.escape(delimiter)
-    in_single_quotes = rf"(?m)(?:^|{mark})'[^'\n]*{mark}[^'\n]*'(?:{mark}|$)"
-    start = content[: 10 * _SNIFFED]
-    quote = "'" if '"' not in start and re.search(in_single_quotes, start) else '"'
+def _likely_delimiters(start: str) -> list[str]:
+    """The one that a line ``sep=;`` states; or those that occur, the one on most lines first."""
+    if stated := re.match(r'"?sep=(.)', start):
+        return [stated[1]]
+    lines = start.split("\n")
+    delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in start]
+    return sorted(delimiters, key=lambda delimiter: -sum(delimiter in line for line in lines))
+
+
+def _split(content: str, delimiter: str, path: str) -> Rows:
     # A line's whole geometry may stand in one cell.
     csv.field_size_limit(max(csv.field_size_limit(), len(content)))
+    quote = _quotation_mark(content[:_SAMPLE_FOR_QUOTES], delimiter)
     reader = csv.reader(
         io.StringIO(content), delimiter=delimiter, quotechar=quote, skipinitialspace=True
     )
     try:
         for cells in reader:
-            if _swallows_rows(cells, delimiter, content):
+            if _has_unclosed_quote(cells, delimiter, content):
                 raise csv.Error("a quotation mark that opens before here is not closed")
             yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}") from None
 
 
-def _swallows_rows(cells: list[str], delimiter: str, content: str) -> bool:
+def _quotation_mark(start: str, delimiter: str) -> str:
+    """Double quotes, unless there are none and single quotes enclose a cell with the delimiter."""
+    mark = re.escape(delimiter)
+    quoted = rf"'[^'\n]*{mark}[^'\n]*'"
+    quoted_cell = rf"(?:^|{mark}){quoted}(?:{mark}|$)"
+    if '"' not in start and re.search(quoted_cell, start, re.MULTILINE):
+        return "'"
+    return '"'
+
+
+def _has_unclosed_quote(cells: list[str], delimiter: str, content: str) -> bool:
+    """Whether a cell holds what look like further rows, or runs on to the end of the file."""
     if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in cells):
         return True
     last = cells[-1] if cells else ""
     return "\n" in last and delimiter in last and content.endswith(last)
 
 
-def _by_spaces(content: str) -> Iterator[tuple[int, list[Any]]]:
+def _by_spaces(content: str) -> Rows:
     """networkx ends each line of an edge list with a dictionary, which becomes one cell."""
     for number, line in enumerate(content.split("\n"), 1):
-        plain, brace, rest = line.partition("{")
-        cells: list[Any] = [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', plain)]
         if line.lstrip().startswith(("#", "%")):
             continue
+        plain, brace, rest = line.partition("{")
+        cells: list[Any] = [cell.strip('"') for cell in _WORD_OR_QUOTATION.findall(plain)]
         if brace:
+            dictionary = brace + rest
             try:
-                cells.append(ast.literal_eval((brace + rest)[:_SNIFFED]))
+                cells.append(ast.literal_eval(dictionary[:_LONGEST_DICTIONARY]))
             except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
-                cells.append(brace + rest)
+                cells.append(dictionary)
         yield number, cells
 
 
-def _until_error(rows: Rows) -> Rows:
+def _empty_on_early_error(rows: Rows) -> Rows:
     """A wrong delimiter may split quotations badly while the header is still being looked for."""
     try:
-        yield from list(islice(rows, ROWS_BEFORE_HEADER))
+        first_rows = list(islice(rows, ROWS_BEFORE_HEADER))
     except InputError:
         return
+    yield from first_rows
     yield from rows
-
-
-def _sheets(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
-    path = source.name
-    try:
-        stand_ins = _inspected(source, most_rows)
-        book = _workbook(source, data_only=True)
-        formulas = _workbook(source, data_only=False) if stand_ins else None
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"{path} is not a readable xlsx workbook ({error})") from None
-    if options.sheet is not None and options.sheet not in book.sheetnames:
-        hint = checks.suggestion(options.sheet, book.sheetnames)
-        raise InputError(f"{path} has no sheet {options.sheet!r}{hint}")
-    for sheet in book.worksheets:
-        is_shown = options.sheet is None and sheet.sheet_state == "visible"
-        if is_shown or sheet.title == options.sheet:
-            written = None if formulas is None else formulas[sheet.title]
-            rows = _sheet_rows(sheet, written, stand_ins, path)
-            yield Grid(_cleaned(rows), f"{path}, sheet {sheet.title!r}")
-
-
-def _workbook(source: Source, *, data_only: bool) -> Any:
-    import openpyxl
-
-    with warnings.catch_warnings(action="ignore"):  # of styles and extensions that are not needed
-        return openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=data_only)
-
-
-def _inspected(source: Source, most_rows: int) -> tuple[Any, ...]:
-    """Checks the size. Gives what stands for a formula's value where none was computed."""
-    archive = zipfile.ZipFile(io.BytesIO(source.data))
-    most_bytes = 2 * text.MOST_BYTES
-    if sum(entry.file_size for entry in archive.infolist()) > most_bytes:
-        raise InputError(f"{source.name} unpacks to more than {most_bytes // 2**20} MB")
-    if not any(name.startswith("xl/") for name in archive.namelist()):
-        raise InputError(f"{source.name} is a zip archive, and no xlsx workbook; unpack it first")
-    stand_ins: tuple[Any, ...] = ()
-    # Some libraries write 0 for every formula, and ask the spreadsheet to compute them all.
-    is_pending = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            xml = archive.read(name)
-            rows = xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>")
-            limits.check_size(rows, xml.count(b"</c>"), source.name, most_rows, is_rough=True)
-            if is_pending and b"</f><v>0</v>" in xml:
-                stand_ins = (None, 0)
-            elif not stand_ins and re.search(_NO_VALUE, xml):
-                stand_ins = (None,)
-    return stand_ins
-
-
-def _sheet_rows(sheet: Any, written: Any, stand_ins: tuple[Any, ...], path: str) -> Rows:
-    """``written`` is the same sheet with its formulas, if some of them lack a value."""
-    for each in filter(None, (sheet, written)):
-        each.reset_dimensions()  # the stated ones are often wrong
-    formulas = repeat(()) if written is None else written.iter_rows()
-    try:
-        for number, (row, as_written) in enumerate(
-            zip(sheet.iter_rows(), formulas, strict=False), 1
-        ):
-            if number > limits.MOST_ROWS:
-                raise limits.too_many_rows(path, limits.MOST_ROWS)
-            values = [_workbook_value(cell) for cell in row]
-            for k, cell in enumerate(as_written):
-                # A formula that gave an empty text has the type "str".
-                if cell.data_type == "f" and values[k] in stand_ins and row[k].data_type != "str":
-                    values[k] = numerals.Uncomputed()
-            yield number, values
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"{path}: sheet {sheet.title!r} is damaged ({error})") from None
-
-
-def _workbook_value(cell: Any) -> Any:
-    if not isinstance(cell.value, int | float) or "%" not in (cell.number_format or ""):
-        return cell.value
-    # A percent sign in quotes is only shown. Without them, the stored value is the fraction.
-    is_fraction = "%" in _LITERALS.sub("", cell.number_format)
-    return numerals.Fraction(cell.value if is_fraction else cell.value / 100)

@@ -15,16 +15,19 @@ _DIGITS = 6  # points within about ten centimetres of each other are one place
 
 
 def place_of(point: Sequence[float], geographic: bool) -> Place:
+    """A point, rounded so that points which nearly coincide are equal."""
     x = round(point[0], _DIGITS)
-    # Longitudes 180 and -180 are one meridian.
-    return 180.0 if geographic and x == -180 else x, round(point[1], _DIGITS)
+    y = round(point[1], _DIGITS)
+    if geographic and x == -180:  # the same meridian as 180
+        x = 180.0
+    return x, y
 
 
 def joined(parts: list[Floats], geographic: bool) -> list[Floats]:
     """The parts of one feature, joined wherever exactly two meet, in either direction."""
     if len(parts) < 2:
         return parts
-    tips = [[place_of(part[k].tolist(), geographic) for k in (0, -1)] for part in parts]
+    tips = [tips_of([part], geographic) for part in parts]
     meeting: dict[Place, list[int]] = {}
     for number, pair in enumerate(tips):
         for place in pair:
@@ -34,7 +37,10 @@ def joined(parts: list[Floats], geographic: bool) -> list[Floats]:
     def onward(place: Place) -> list[Floats]:
         """The parts that continue from a place, each turned to run away from it."""
         found = []
-        while len(meeting[place]) == 2 and (following := unused.intersection(meeting[place])):
+        while len(meeting[place]) == 2:
+            following = unused.intersection(meeting[place])
+            if not following:
+                break
             number = following.pop()
             unused.remove(number)
             is_forward = tips[number][0] == place
@@ -53,14 +59,16 @@ def joined(parts: list[Floats], geographic: bool) -> list[Floats]:
 
 
 def tips_of(lines: list[Floats], geographic: bool) -> list[Place]:
+    """The first and the last place of each line."""
     return [place_of(line[k].tolist(), geographic) for line in lines for k in (0, -1)]
 
 
 def cut_at(line: Floats, junctions: Collection[Place], geographic: bool) -> list[Floats]:
-    """At each inner vertex that is a junction."""
+    """The pieces of a line that is cut at each inner vertex that is a junction."""
     if len(line) == 2:
         return [line]
     places = [place_of(point, geographic) for point in line.tolist()]
+    # A vertex that is repeated, at the end or within the line, must not give an empty piece.
     last = len(places) - 1
     while last and places[last - 1] == places[-1]:
         last -= 1

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 from mo_opt._util import checks
@@ -23,54 +23,53 @@ _ROWS_LOOKED_AT = 10_000
 
 
 def read(source: Source, nodes: Any, options: Options) -> Draft:
+    """The draft of a list of links. ``nodes`` is a file or a data frame of nodes, or None."""
     links = _link_table(source, options.only(set(ROLES) - set(_NODE_ROLES)))
     sources, targets = links.ends()
+    pairs = zip(sources, targets, strict=True)
     node_table = _node_table(source, nodes, _for_nodes(options))
     if node_table is None:
-        way_out = "a node table that lists both keeps them apart"
-        spelling = one_spelling([*sources, *targets], links.path, way_out)
-        pairs = zip(sources, targets, strict=True)
+        advice = "a node table that lists both keeps them apart"
+        spelling = one_spelling([*sources, *targets], links.path, advice)
         return Draft([(spelling[u], spelling[v]) for u, v in pairs], links)
     known = _node_names(node_table, {*sources, *targets})
-    ends: list[tuple[Node, Node]] = [
-        (
-            known.names[links.position(u, known, "node", row)],
-            known.names[links.position(v, known, "node", row)],
-        )
-        for row, (u, v) in enumerate(zip(sources, targets, strict=True))
-    ]
+    ends: list[tuple[Node, Node]] = []
+    for row, pair in enumerate(pairs):
+        u, v = (known.names[links.position(end, known, "node", row)] for end in pair)
+        ends.append((u, v))
     return Draft(ends, links, known.names, node_table)
 
 
 def _for_nodes(options: Options) -> Options:
-    """A position that names no file is meant for the links' failure data, and not the sites'."""
-    figures = {
-        key: name
-        for key, name in options.only((*MEASURES, "mttr")).columns.items()
-        if ":" in key or not name.startswith("#")
-    }
-    return replace(options, columns={**options.only(_NODE_ROLES).columns, **figures}, sheet=None)
+    """The options that apply to the table of nodes."""
+    columns = dict(options.only(_NODE_ROLES).columns)
+    for key, name in options.only((*MEASURES, "mttr")).columns.items():
+        # A position that names no file is meant for the links' failure data, and not the sites'.
+        names_a_file = ":" in key
+        if names_a_file or not name.startswith("#"):
+            columns[key] = name
+    return replace(options, columns=columns, sheet=None)
 
 
 def _link_table(source: Source, options: Options) -> Table:
-    found = tabular.search(source, _lists_links, options, limits.MOST_LINKS)
-    if len(found.found) > 1 and source.is_workbook:
+    search = tabular.search(source, lists_links, options, limits.MOST_LINKS)
+    if len(search.found) > 1 and source.is_workbook:
         # A log may have "from" and "to" as well.
-        lists = [each for each in found.found if not _has_times(each[0])]
-        found = replace(found, found=lists or found.found)
-    table = found.table() or _headerless(source, options)
+        lists = [(header, grid) for header, grid in search.found if not _has_times(header)]
+        search = replace(search, found=lists or search.found)
+    table = search.table() or _headerless(source, options)
     if table is None:
-        raise found.no_header(_NEEDS)
+        raise search.no_header(_NEEDS)
     return table
 
 
-def _lists_links(header: Header) -> bool:
+def lists_links(header: Header) -> bool:
+    """Whether a header has a source and a target."""
     return bool(header.end_pairs())
 
 
 def _has_times(header: Header) -> bool:
-    ends = {column for pair in header.end_pairs() for column in pair}
-    return bool({*header.matches("start")} - ends)
+    return bool(set(header.matches("start")) - header.end_columns())
 
 
 def _headerless(source: Source, options: Options) -> Table | None:
@@ -78,29 +77,23 @@ def _headerless(source: Source, options: Options) -> Table | None:
     if source.is_workbook or source.frame is not None:
         return None
     for grid in grids.grids_of(source, options, limits.MOST_LINKS):
-        listed = (row for row in grid.rows if not as_text(row[1][0]).startswith("#"))
-        first = list(islice(listed, _ROWS_LOOKED_AT))
-        if not first or not all(_is_an_edge(cells) for _, cells in first):
-            continue
-        # Unlike a header's words, a node of the first line comes again.
-        times = Counter(as_text(cell) for _, cells in first for cell in cells[:2])
-        if max(times[as_text(cell)] for cell in first[0][1][:2]) < 2:
-            continue
-        options = options.for_table(grid.label)
-        rows = list(chain(first, listed))
-        if all(isinstance(cells[-1], dict) for _, cells in rows):
-            records = [{**cells[-1], "source": cells[0], "target": cells[1]} for _, cells in rows]
-            return Table.of_records(grid.label, records, "edge", options)
-        others = [f"column {k + 1}" for k in range(2, len(first[0][1]))]
-        header = Header(["source", "target", *others], options)
-        if others and not header.chosen:
-            checks.warn(
-                f"{grid.label} has no header, so only its first two columns are used; "
-                "name others with the columns option, as cost=#3",
-                DataWarning,
-            )
-        return tabular.table_under(header, replace(grid, rows=iter(rows)))
+        rows = ((number, cells) for number, cells in grid.rows if not _is_a_remark(cells))
+        first_rows = list(islice(rows, _ROWS_LOOKED_AT))
+        if _look_like_edges([cells for _, cells in first_rows]):
+            return _table_of_edges(grid, [*first_rows, *rows], options.for_table(grid.label))
     return None
+
+
+def _is_a_remark(cells: list[Any]) -> bool:
+    return as_text(cells[0]).startswith("#")
+
+
+def _look_like_edges(rows: list[list[Any]]) -> bool:
+    if not rows or not all(map(_is_an_edge, rows)):
+        return False
+    # Unlike a header's words, a node of the first line comes again.
+    times = Counter(as_text(cell) for cells in rows for cell in cells[:2])
+    return any(times[as_text(cell)] > 1 for cell in rows[0][:2])
 
 
 def _is_an_edge(cells: list[Any]) -> bool:
@@ -108,11 +101,28 @@ def _is_an_edge(cells: list[Any]) -> bool:
     return len(cells) >= 2 and are_values
 
 
-def _node_table(source: Source, nodes: Any, options: Options) -> Table | None:
-    if nodes is None:
-        return (
-            tabular.search(source, _places_nodes, options).table() if source.is_workbook else None
+def _table_of_edges(grid: grids.Grid, rows: list[tuple[int, list[Any]]], options: Options) -> Table:
+    if all(isinstance(cells[-1], dict) for _, cells in rows):
+        records = [{**cells[-1], "source": cells[0], "target": cells[1]} for _, cells in rows]
+        return Table.of_records(grid.label, records, "edge", options)
+    _, first_cells = rows[0]
+    others = [f"column {k + 1}" for k in range(2, len(first_cells))]
+    header = Header(["source", "target", *others], options)
+    if others and not header.chosen:
+        checks.warn(
+            f"{grid.label} has no header, so only its first two columns are used; "
+            "name others with the columns option, as cost=#3",
+            DataWarning,
         )
+    return tabular.table_under(header, replace(grid, rows=iter(rows)))
+
+
+def _node_table(source: Source, nodes: Any, options: Options) -> Table | None:
+    """The given table of nodes; or else a workbook's own sheet of positions."""
+    if nodes is None:
+        if not source.is_workbook:
+            return None
+        return tabular.search(source, _places_nodes, options).table()
     given = Source.of(nodes)
     if given.structure == "json":
         return geojson.point_table(given, options)
@@ -128,14 +138,17 @@ def _places_nodes(header: Header) -> bool:
 
 
 def _node_names(table: Table, used: set[str]) -> Names:
-    """Of an id and a name, the column that the links refer to."""
+    """The nodes' names. If the table has both ids and names, those that the links use."""
     folded = set(map(fold, used))
-    column = max(
-        table.header.matches("node"),
-        key=lambda k: len(folded & set(map(fold, table.texts(k, blank_allowed=True)))),
-    )
+
+    def n_used(column: int) -> int:
+        texts = table.texts(column, blank_allowed=True)
+        return len(folded.intersection(map(fold, texts)))
+
+    column = max(table.header.matches("node"), key=n_used)
     first_row: dict[str, int] = {}
     for row, name in enumerate(table.texts(table.use(column, "node"))):
-        if first_row.setdefault(name, row) != row:
+        if name in first_row:
             raise table.error(row, f"node {name!r} is also on {table.places[first_row[name]]}")
+        first_row[name] = row
     return Names(first_row)

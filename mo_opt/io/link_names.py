@@ -1,25 +1,31 @@
 """A file that names some of a network's links."""
 
 import warnings
+from typing import TypeAlias
 
 from mo_opt.errors import InputError, MoOptWarning
-from mo_opt.io import grids, limits, networks, tabular
+from mo_opt.io import grids, limits, link_list, networks, tabular
 from mo_opt.io.names import Names, as_text
 from mo_opt.io.options import Options
 from mo_opt.io.source import Source
 from mo_opt.network import Network
 
+_Rows: TypeAlias = list[tuple[int, list[str]]]  # the texts of each row, after the row's number
+_Entries: TypeAlias = list[tuple[int, str]]  # each text, after its row's number
+
 
 def read(
     source: Source, network: Network, options: Options, sheet: str | None
 ) -> Network | list[str]:
-    """A list of links with their ends, which need not be connected; or else a plain list."""
+    """The names in a plain list; or, if the file gives the links' ends, the network of those."""
     columns = options.only(("source", "target", "link", "status")).columns
+    # These options have an account of their own, so that the user is told nothing of this file.
     quiet = Options(columns, options.encoding, options.decimal, sheet)
-    if source.structure is None:
-        has_ends = tabular.search(source, lambda header: bool(header.end_pairs()), quiet).found
-        if not has_ends and (names := _plain_list(source, Names(network.links), quiet)):
+    if source.structure is None and not tabular.search(source, link_list.lists_links, quiet).found:
+        names = _plain_list(source, Names(network.links), quiet)
+        if names:
             return names
+    # A part of a network need not be connected.
     with warnings.catch_warnings(action="ignore", category=MoOptWarning):
         found = networks.draft_of(source, None, quiet, None)
         return found if isinstance(found, Network) else found.network(None, None, with_costs=False)
@@ -27,28 +33,19 @@ def read(
 
 def _plain_list(source: Source, known: Names, options: Options) -> list[str]:
     """Names in a row, or in one column under any header. Empty if the file names no link."""
-    tried = [
-        (grid.label, [(number, list(map(as_text, cells))) for number, cells in grid.rows])
-        for grid in grids.grids_of(source, options, limits.MOST_LINKS)
-    ]
-
-    def n_known(texts: list[str]) -> int:
-        return sum(known.find(text) is not None for text in texts)
-
-    found = [(label, rows) for label, rows in tried if any(n_known(cells) for _, cells in rows)]
+    found: list[tuple[str, _Rows]] = []
+    for grid in grids.grids_of(source, options, limits.MOST_LINKS):
+        rows = [(number, list(map(as_text, cells))) for number, cells in grid.rows]
+        if _n_known(_entries(rows), known):
+            found.append((grid.label, rows))
     if not found:
         return []
     if len(found) > 1 and source.is_workbook:
         raise tabular.several_sheets([label for label, _ in found])
-    label, rows = max(found, key=lambda each: sum(n_known(cells) for _, cells in each[1]))
-    entries = [(number, text) for number, cells in rows for text in cells if text]
-    if len(rows) > 1 and n_known([text for _, text in entries]) < len(entries):
-        width = max(len(cells) for _, cells in rows)
-        columns = [[(n, c[k]) for n, c in rows if k < len(c) and c[k]] for k in range(width)]
-        entries = max(columns, key=lambda column: n_known([text for _, text in column]))
-        first = entries[0][1]
-        if known.find(first) is None and "did you mean" not in known.unknown(first, "link"):
-            del entries[0]  # a header
+    label, rows = max(found, key=lambda each: _n_known(_entries(each[1]), known))
+    entries = _entries(rows)
+    if len(rows) > 1 and _n_known(entries, known) < len(entries):
+        entries = _column_of_names(rows, known)
     names = []
     for number, text in entries:
         if (position := known.find(text)) is not None:
@@ -56,3 +53,26 @@ def _plain_list(source: Source, known: Names, options: Options) -> list[str]:
         elif not text.startswith("#"):
             raise InputError(f"{label}, row {number}: {known.unknown(text, 'link')}")
     return names
+
+
+def _column_of_names(rows: _Rows, known: Names) -> _Entries:
+    """The column with the most known names, without its header."""
+    width = max(len(cells) for _, cells in rows)
+    columns: list[_Entries] = [[] for _ in range(width)]
+    for number, cells in rows:
+        for column, text in zip(columns, cells, strict=False):
+            if text:
+                column.append((number, text))
+    entries = max(columns, key=lambda column: _n_known(column, known))
+    _, first = entries[0]
+    # A text that is close to a link's name is a typo, and not a header.
+    is_a_header = not known.knows(first) and "did you mean" not in known.unknown(first, "link")
+    return entries[1:] if is_a_header else entries
+
+
+def _entries(rows: _Rows) -> _Entries:
+    return [(number, text) for number, cells in rows for text in cells if text]
+
+
+def _n_known(entries: _Entries, known: Names) -> int:
+    return known.count_known(text for _, text in entries)

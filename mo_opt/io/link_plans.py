@@ -1,4 +1,4 @@
-"""What a list of links says of the plan: which exist, which are gone, and which are rivals."""
+"""The planning columns of a list of links: each link's status, and which are alternatives."""
 
 import re
 from collections.abc import Sequence
@@ -11,6 +11,8 @@ from mo_opt.io.table import Table, is_blank
 
 
 class State(Enum):
+    """What a link's status means for a design."""
+
     EXISTING = "existing"
     CANDIDATE = "candidate"
     RETIRED = "retired"
@@ -32,19 +34,20 @@ _ANSWERS = {
     **dict.fromkeys(("yes", "y", "true", "1", "x"), State.EXISTING),
     **dict.fromkeys(("no", "n", "false", "0"), State.CANDIDATE),
 }
-_QUESTIONS = ("existing", "exists", "built", "isexisting")
-_EXPORTED = {"id", "link", "source", "target", "cost", "length", "existing"}
+_YES_OR_NO_HEADERS = ("existing", "exists", "built", "isexisting")
+_EXPORTED_COLUMNS = {"id", "link", "source", "target", "cost", "length", "existing"}
 
 
 def states(table: Table) -> list[State]:
-    """Of each row. Without a column that tells, all are candidates."""
+    """The state of each row's link. Without a column that tells, all are candidates."""
     header = table.header
     is_chosen = "status" in header.chosen
     for column in header.matches("status"):
         texts = table.texts(column, blank_allowed=True)
-        is_a_question = is_chosen or header.keys[column].key in _QUESTIONS
-        known = _STATES | _ANSWERS if is_a_question else _STATES
+        takes_yes_or_no = is_chosen or header.keys[column].key in _YES_OR_NO_HEADERS
+        known = (_STATES | _ANSWERS) if takes_yes_or_no else _STATES
         found = [known.get(re.sub(r"[\W_]", "", fold(text))) for text in texts]
+        # A column "state" may as well hold Texas and Ohio.
         if not is_chosen and (not any(found) or _is_an_exported_design(table, texts)):
             header.options.account.say(
                 f"{header.names[column]!r} in {table.path} is not taken to mark existing links; "
@@ -52,24 +55,35 @@ def states(table: Table) -> list[State]:
             )
             continue
         table.use(column, "status")
-        unknown = {text for text, state in zip(texts, found, strict=True) if state is None}
-        if unknown := {text for text in unknown if not is_blank(text)}:
-            checks.warn(
-                f"{table.path}: the status {checks.some(sorted(unknown))} is not understood, so "
-                "such links are taken as candidates; write 'existing' for those that are built",
-                DataWarning,
-            )
+        _warn_of_unknown(table, texts, found)
         return [state or State.CANDIDATE for state in found]
     return [State.CANDIDATE] * len(table.rows)
 
 
+def _warn_of_unknown(table: Table, texts: list[str], found: list[State | None]) -> None:
+    unknown = {
+        text
+        for text, state in zip(texts, found, strict=True)
+        if state is None and not is_blank(text)
+    }
+    if unknown:
+        checks.warn(
+            f"{table.path}: the status {checks.some(sorted(unknown))} is not understood, "
+            "so such links are taken as candidates; write 'existing' for those that are built",
+            DataWarning,
+        )
+
+
 def alternatives(table: Table, link_of_row: Sequence[int], links: Sequence[str]) -> list[list[int]]:
-    """A cell holds a label that rivals share, or the name of a link that this one replaces."""
+    """The groups of links of which at most one is built.
+
+    A cell holds a label that alternatives share, or the name of a link that this one replaces.
+    """
     column = table.column("alternatives", first=True)
     if column is None:
         return []
     known = Names(links)
-    names_links = table.header.keys[column].key.startswith(("replace", "upgrade"))
+    must_name_links = table.header.keys[column].key.startswith(("replace", "upgrade"))
     groups: dict[str, list[int]] = {}
     for row, text in enumerate(table.texts(column, blank_allowed=True)):
         if link_of_row[row] < 0 or is_blank(text) or fold(text) in ("no", "false"):
@@ -77,18 +91,18 @@ def alternatives(table: Table, link_of_row: Sequence[int], links: Sequence[str])
         if fold(text) in ("yes", "true"):
             raise table.error(row, f"{text!r} does not say which links are alternatives")
         for label in split_names(text, known, by_spaces=False):
-            other = known.find(label)
-            if other is None and names_links:
+            named_link = known.find(label)
+            if named_link is None and must_name_links:
                 raise table.error(row, known.unknown(label, "link"))
-            groups.setdefault(fold(label), [] if other is None else [other])
-            groups[fold(label)].append(link_of_row[row])
+            group = groups.setdefault(fold(label), [] if named_link is None else [named_link])
+            group.append(link_of_row[row])
     if lone := [label for label, group in groups.items() if len(set(group)) < 2]:
         checks.warn(f"{table.path}: only one link is in {checks.some(lone)}", DataWarning)
     return list(groups.values())
 
 
 def _is_an_exported_design(table: Table, texts: list[str]) -> bool:
-    """All its links are built; the column says which were there before."""
+    """All links of an exported design are built. Its column says which were there before."""
     names = set(table.header.names)
-    has_our_columns = {"link", "cost", "existing"} <= names <= _EXPORTED
+    has_our_columns = {"link", "cost", "existing"} <= names <= _EXPORTED_COLUMNS
     return has_our_columns and set(texts) <= {"True", "False"}

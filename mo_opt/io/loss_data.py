@@ -1,6 +1,5 @@
 """A loss model, or a network's demands, from tables."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,12 +8,16 @@ import numpy as np
 from mo_opt._util.types import Floats, Node
 from mo_opt.errors import InputError
 from mo_opt.io import quantities, tabular
+from mo_opt.io.header import Header
 from mo_opt.io.names import Names, split_names
 from mo_opt.io.options import Options
 from mo_opt.io.table import Table
 from mo_opt.io.text import Readable
 from mo_opt.loss.model import LossModel
 from mo_opt.network import Network
+
+_LOADING_HEADERS = ("loading", "rho", "factor")
+_ROUNDING = 1e-12  # squares that should sum to exactly 1 may sum to a little more
 
 
 def read_loss_model(
@@ -25,10 +28,37 @@ def read_loss_model(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> LossModel:
-    """From a table of basin, loss and subsystems, and one of subsystem, p and loadings.
+    """Read a loss model from a table of basins and one of subsystems.
 
-    The loadings' headers start with ``loading``, ``rho`` or ``factor``; an empty cell is 0. The two
-    tables may be sheets of one workbook. The options are those of ``read_network``.
+    The two tables may be sheets of one workbook.
+
+    Args:
+        basins: A file or a data frame with the columns loss and subsystems, and perhaps basin
+            (its name) and at least (how many of its subsystems must fail).
+        subsystems: A file or a data frame with the columns subsystem and p, and one for each
+            factor, whose header starts with ``loading``, ``rho`` or ``factor``. An empty loading
+            is 0.
+        columns: As for ``read_network``. The roles are basin, loss, subsystems, ``at_least``,
+            subsystem and p.
+        encoding: The encoding of files that are not Unicode, such as ``"cp1250"``.
+        decimal: The decimal mark, ``"."`` or ``","``, where the numbers leave it open.
+
+    Returns:
+        The ``LossModel``, with basins and subsystems in the tables' order.
+
+    Raises:
+        InputError: If a table cannot be read, a basin names an unknown subsystem, or the squares
+            of a subsystem's loadings sum to more than 1.
+
+    Example:
+        >>> from pathlib import Path
+        >>> basins = ["basin,loss,subsystems", "TV,5,core edge", "voice,2,core"]
+        >>> subsystems = ["subsystem,p,loading", "core,0.001,0.6", "edge,1%,0.3"]
+        >>> _ = Path("basins.csv").write_text("\\n".join(basins))
+        >>> _ = Path("subsystems.csv").write_text("\\n".join(subsystems))
+        >>> model = mo.read_loss_model("basins.csv", "subsystems.csv")
+        >>> model.p.tolist()
+        [0.001, 0.01]
     """
     options = Options.of(columns, encoding, decimal, None)
     model = loss_model_in(basins, subsystems, options)
@@ -37,34 +67,47 @@ def read_loss_model(
 
 
 def loss_model_in(basins: Readable, subsystems: Readable, options: Options) -> LossModel:
-    table = tabular.read_table(
-        subsystems,
-        lambda header: header.has("subsystem") and header.has_any("p", "unavailability"),
-        "subsystem and p",
-        options,
-    )
-    names = table.texts(table.use(table.header.matches("subsystem")[0], "subsystem"))
-    factors = [
-        k for k, (key, _) in enumerate(table.header.keys) if re.match("loading|rho|factor", key)
-    ]
+    """As ``read_loss_model``, with options that other readers share."""
+    table = tabular.read_table(subsystems, _lists_subsystems, "subsystem and p", options)
+    name_column = table.use(table.header.matches("subsystem")[0], "subsystem")
+    names = table.texts(name_column)
+    loadings = _loadings(table)
+    p = _probabilities(table)
+    options.account.say(f"Read {table.path}: {len(names):,} subsystems; {table.describe_uses()}.")
+    of_basins = read_basins(basins, names, options)
+    try:
+        return LossModel(p=p, loadings=loadings, subsystems=names, **of_basins)
+    except InputError as error:
+        raise InputError(f"{table.path} and its basins: {error}") from None
+
+
+def _lists_subsystems(header: Header) -> bool:
+    return header.has("subsystem") and header.has_any("p", "unavailability")
+
+
+def _lists_basins(header: Header) -> bool:
+    return header.has("loss", "subsystems")
+
+
+def _lists_demands(header: Header) -> bool:
+    return bool(header.end_pairs()) and header.has("loss")
+
+
+def _loadings(table: Table) -> Floats:
+    """A row for each subsystem, and a column for each factor."""
+    factors = []
+    for column, heading in enumerate(table.header.keys):
+        if heading.key.startswith(_LOADING_HEADERS):
+            table.use(column, "loading")
+            factors.append(table.numbers(column, low=-1.0, high=1.0, blank_allowed=True))
     if not factors:
         raise InputError(
             f"{table.path} has no column of loadings, whose header starts with 'loading'"
         )
-    loadings = np.nan_to_num(
-        np.column_stack([table.numbers(k, low=-1.0, high=1.0, blank_allowed=True) for k in factors])
-    )
-    for row in np.flatnonzero(np.square(loadings).sum(axis=1) > 1 + 1e-12):
-        raise table.error(row, "the squares of the loadings sum to more than 1")
-    p = _probabilities(table)
-    for column in factors:
-        table.use(column, "loading")
-    options.account.say(f"Read {table.path}: {len(names):,} subsystems; {table.describe_uses()}.")
-    found = read_basins(basins, names, options)
-    try:
-        return LossModel(p=p, loadings=loadings, subsystems=names, **found)
-    except InputError as error:
-        raise InputError(f"{table.path} and its basins: {error}") from None
+    loadings: Floats = np.nan_to_num(np.column_stack(factors))
+    squares = np.square(loadings).sum(axis=1)
+    table.refuse_rows(squares > 1 + _ROUNDING, "the squares of the loadings sum to more than 1")
+    return loadings
 
 
 def _probabilities(table: Table) -> Floats:
@@ -80,15 +123,14 @@ def _probabilities(table: Table) -> Floats:
 
 
 def read_basins(path: Readable, subsystems: list[str], options: Options) -> dict[str, Any]:
-    """As arguments of ``LossModel``."""
-    table = tabular.read_table(
-        path, lambda header: header.has("loss", "subsystems"), "loss and subsystems", options
-    )
-    known, name_column = Names(subsystems), table.column("basin", first=True)
-    members = [
-        [table.position(name, known, "subsystem", row) for name in split_names(cell, known)]
-        for row, cell in enumerate(table.texts(table.required("subsystems")))
-    ]
+    """A table of basins, as keyword arguments of ``LossModel``."""
+    table = tabular.read_table(path, _lists_basins, "loss and subsystems", options)
+    known = Names(subsystems)
+    name_column = table.column("basin", first=True)
+    members = []
+    for row, cell in enumerate(table.texts(table.required("subsystems"))):
+        listed = split_names(cell, known)
+        members.append([table.position(name, known, "subsystem", row) for name in listed])
     losses = table.numbers(table.required("loss")).tolist()
     at_least = np.ones(len(losses))
     if (column := table.column("at_least")) is not None:
@@ -101,15 +143,15 @@ def read_basins(path: Readable, subsystems: list[str], options: Options) -> dict
 def read_demands(
     path: Readable, network: Network, options: Options
 ) -> dict[tuple[Node, Node], float]:
-    """Rows for the same pair add up."""
-    table = tabular.read_table(
-        path, lambda h: bool(h.end_pairs()) and h.has("loss"), "source, target and value", options
-    )
-    nodes, demands = Names(network.nodes), dict[tuple[Node, Node], float]()
-    for row, (*ends, value) in enumerate(
-        zip(*table.ends(), table.numbers(table.required("loss")).tolist(), strict=True)
-    ):
-        u, v = (network.nodes[table.position(end, nodes, "node", row)] for end in ends)
+    """The demand between each pair of nodes. Rows for the same pair add up."""
+    table = tabular.read_table(path, _lists_demands, "source, target and value", options)
+    nodes = Names(network.nodes)
+    sources, targets = table.ends()
+    values = table.numbers(table.required("loss"))
+    demands: dict[tuple[Node, Node], float] = {}
+    for row, value in enumerate(values.tolist()):
+        u = network.nodes[table.position(sources[row], nodes, "node", row)]
+        v = network.nodes[table.position(targets[row], nodes, "node", row)]
         demands[u, v] = demands.get((u, v), 0.0) + value
     options.account.say(f"Read {table.path}: {len(demands):,} demands; {table.describe_uses()}.")
     return demands

@@ -9,15 +9,19 @@ from mo_opt._util import checks
 from mo_opt.errors import DataWarning
 
 _SEPARATORS = re.compile(r"[;|,]")
+# These are tried in turn, until one splits a cell into known names.
+_POSSIBLE_SEPARATORS = (r"[;|]", r"[;|,]", r"[+&]", "/", r"\s+")
 
 
 def as_text(cell: Any) -> str:
+    """A cell's text. A spreadsheet's ``2.0`` gives ``"2"``, and None gives ``""``."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return "" if cell is None else str(cell).strip()
 
 
 def fold(text: str) -> str:
+    """The form in which names are compared: in small letters, with single spaces."""
     return " ".join(text.split()).casefold()
 
 
@@ -29,7 +33,9 @@ class Names:
         self._exact = {str(name): k for k, name in enumerate(self.names)}
         self._folded: dict[str, int | None] = {}
         for text, k in self._exact.items():
-            self._folded[fold(text)] = None if fold(text) in self._folded else k
+            folded = fold(text)
+            is_ambiguous = folded in self._folded
+            self._folded[folded] = None if is_ambiguous else k
 
     @classmethod
     def of_spellings(cls, texts: Iterable[str]) -> "Names":
@@ -40,7 +46,16 @@ class Names:
         return cls(first.values())
 
     def find(self, text: str) -> int | None:
-        return self._exact[text] if text in self._exact else self._folded.get(fold(text))
+        """The position of a name, or None if it is unknown or ambiguous."""
+        if text in self._exact:
+            return self._exact[text]
+        return self._folded.get(fold(text))
+
+    def knows(self, text: str) -> bool:
+        return self.find(text) is not None
+
+    def count_known(self, texts: Iterable[str]) -> int:
+        return sum(map(self.knows, texts))
 
     def unknown(self, text: str, noun: str) -> str:
         """The message for a name that is not found."""
@@ -48,29 +63,36 @@ class Names:
 
 
 def split_names(cell: str, known: Names | None, *, by_spaces: bool = True) -> list[str]:
-    """Names separated by semicolons, bars or commas; or else by spaces, or by + or /."""
-    if known is not None and known.find(cell) is not None:
+    """The names that a cell lists.
+
+    Any separator will do if it gives ``known`` names. Otherwise semicolons, bars and commas
+    separate names, or else spaces if ``by_spaces`` is set.
+    """
+    if known is not None and known.knows(cell):
         return [cell]
     listed = re.fullmatch(r"\[(.*)\]", cell)  # as Python and JSON write a list
     text = re.sub("['\"]", "", listed[1]) if listed else cell
-    for separator in (r"[;|]", r"[;|,]", r"[+&]", "/", r"\s+"):
-        parts = _parts(text, separator)
-        if known is not None and all(known.find(part) is not None for part in parts):
-            return parts
+    if known is not None:
+        for separator in _POSSIBLE_SEPARATORS:
+            parts = _parts(text, separator)
+            if all(map(known.knows, parts)):
+                return parts
     if _SEPARATORS.search(text):
         return _parts(text, _SEPARATORS.pattern)
-    return text.split() if by_spaces else [text] * bool(text)
+    if by_spaces:
+        return text.split()
+    return [text] if text else []
 
 
-def one_spelling(names: Iterable[str], path: str, way_out: str) -> dict[str, str]:
-    """Names that differ only in letter case are one node, under the commonest spelling."""
-    usual: dict[str, str] = {}
-    spelling = {
-        name: usual.setdefault(fold(name), name) for name, _ in Counter(names).most_common()
-    }
+def one_spelling(names: Iterable[str], path: str, advice: str) -> dict[str, str]:
+    """Map names that differ only in letter case to their commonest spelling, with a warning."""
+    commonest: dict[str, str] = {}
+    spelling = {}
+    for name, _ in Counter(names).most_common():
+        spelling[name] = commonest.setdefault(fold(name), name)
     merged = [f"{name} as {kept}" for name, kept in spelling.items() if name != kept]
     if merged:
-        checks.warn(f"{path}: read {checks.some(merged)}; {way_out}", DataWarning)
+        checks.warn(f"{path}: read {checks.some(merged)}; {advice}", DataWarning)
     return spelling
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from mo_opt.errors import InputError
 from mo_opt.io import geojson, limits, link_list, saving, sndlib, text
 from mo_opt.io.draft import Draft
+from mo_opt.io.features import WGS84
 from mo_opt.io.options import Options
 from mo_opt.io.source import Source
 from mo_opt.io.text import Readable
@@ -26,9 +27,10 @@ def read_network(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Network:
-    """A link list (CSV, TSV, xlsx), GML, GraphML, SNDlib, node-link JSON, GeoJSON or saved file.
+    """Read a network from a file or a data frame.
 
-    The content decides the format, not the file's name.
+    The file may be a link list (CSV, TSV, xlsx), GML, GraphML, SNDlib, node-link JSON, GeoJSON, or
+    one that ``save`` wrote. Its content decides the format, not its name.
 
     Args:
         path: The file, or a pandas data frame.
@@ -40,23 +42,37 @@ def read_network(
             longitude, latitude, x and y.
         directed: Whether two opposite entries are one link. Default: as the format says.
         geographic: Whether positions are degrees. Default: as the format or the headers say.
-        encoding: Of a file that is not Unicode, such as ``cp1250``.
-        decimal: ``"."`` or ``","``, where the numbers leave it open.
-        sheet: Of a workbook that has several link lists.
+        encoding: The encoding of a file that is not Unicode, such as ``"cp1250"``.
+        decimal: The decimal mark, ``"."`` or ``","``, where the numbers leave it open.
+        sheet: The sheet to read, in a workbook that has several link lists.
 
     Returns:
         The ``Network``, with its links in the file's order. A column ``status`` sets its
         ``existing``, and a column ``alternatives`` or ``replaces`` its ``alternatives``.
 
     Raises:
-        InputError: If the file cannot be read, or leaves a doubt that matters.
+        InputError: If the file cannot be read or is ambiguous, or a chosen column is not in it.
+
+    Warns:
+        DataWarning: If something is repaired, left out or assumed, or looks like a mistake, such
+            as a network that is not connected.
+
+    Example:
+        >>> from pathlib import Path
+        >>> lines = ["from,to,cost,status", "A,B,5,existing", "B,C,7,planned"]
+        >>> _ = Path("links.csv").write_text("\\n".join(lines))
+        >>> network = mo.read_network("links.csv")
+        >>> network.links
+        ('A-B', 'B-C')
+        >>> network.existing
+        ('A-B',)
     """
     options = Options.of(columns, encoding, decimal, sheet)
     found = draft_of(Source.of(path), nodes, options, geographic)
     if isinstance(found, Network):
         return found
     network = found.network(directed, geographic)
-    options.check_served(_ROLES + _NODE_ROLES * (found.node_table is not None))
+    options.check_served(_ROLES if found.node_table is None else _ROLES + _NODE_ROLES)
     return network
 
 
@@ -65,12 +81,12 @@ def draft_of(
 ) -> Draft | Network:
     """The file's tables; or the network itself, if it was saved."""
     if hasattr(source.frame, "to_crs") and nodes is None:  # of geopandas
-        frame = source.frame if source.frame.crs is None else source.frame.to_crs(4326)
+        frame = source.frame if source.frame.crs is None else source.frame.to_crs(WGS84)
         return geojson.read(frame.__geo_interface__, source.name, options, geographic, None)
     kind = source.structure
     if kind is None:
         return link_list.read(source, nodes, options)
-    content = text.decode(source.data, source.name, options.encoding)
+    content = source.decoded(options.encoding)
     limits.check_graph_text(content, kind, source.name)
     if kind == "json":
         document = text.parse_json(content, source.name)
@@ -83,8 +99,9 @@ def draft_of(
     if kind == "gml":
         return graph_formats.read_gml(content, source.name, options)
     root = text.parse_xml(content, source.name)
-    read = graph_formats.read_graphml if text.local_name(root) == "graphml" else sndlib.read_xml
-    return read(root, source.name, options)
+    if text.local_name(root) == "graphml":
+        return graph_formats.read_graphml(root, source.name, options)
+    return sndlib.read_xml(root, source.name, options)
 
 
 def _of_json(
@@ -92,9 +109,8 @@ def _of_json(
 ) -> Draft | Network:
     keys = document.keys() if isinstance(document, dict) else set()
     if keys & {"networks", "spans"}:
-        return geojson.read(
-            geojson.of_fibre_package(document, path), path, options, geographic, nodes
-        )
+        collection = geojson.of_fibre_package(document, path)
+        return geojson.read(collection, path, options, geographic, nodes)
     if keys & {"features", "geometry"}:
         return geojson.read(document, path, options, geographic, nodes)
     _refuse_nodes(nodes, path)
@@ -103,9 +119,8 @@ def _of_json(
         network = getattr(saved, "network", saved)
         if not isinstance(network, Network):
             raise InputError(f"{path} holds a {type(saved).__name__}, which has no network")
-        options.account.say(
-            f"Read {path}: {len(network.nodes):,} nodes and {len(network.links):,} links."
-        )
+        size = f"{len(network.nodes):,} nodes and {len(network.links):,} links"
+        options.account.say(f"Read {path}: {size}.")
         return network
     if "nodes" in keys:
         from mo_opt.io import graph_formats

@@ -5,18 +5,28 @@ from collections.abc import Iterable
 
 from mo_opt.io import units
 
-_NUMBER_AND_UNIT = re.compile(
-    r"(?P<before>[$€£¥₹]|[A-Za-z]{3}(?= ?\d))? ?"
-    r"(?P<number>[+-]?[\d.,](?:[\d.,]|[ '\u2019](?=\d{3}))*(?:[eE][+-]?\d+)?) ?(?P<after>.*)"
-)
-_SPACED = re.compile(r"^[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?$")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
-_FORMS = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+){_EXPONENT}"
-    )
-    for mark, group in ((".", ","), (",", "."))
-}
+_GAP = r"[ '\u2019]"  # a space or an apostrophe between thousands
+_CURRENCY = r"[$€£¥₹]|[A-Za-z]{3}(?= ?\d)"
+_DIGITS_AND_MARKS = rf"[\d.,](?:[\d.,]|{_GAP}(?=\d{{3}}))*"
+_NUMBER_AND_UNIT = re.compile(
+    rf"(?P<before>{_CURRENCY})? ?(?P<number>[+-]?{_DIGITS_AND_MARKS}{_EXPONENT}) ?(?P<after>.*)"
+)
+_WITH_GAPS = re.compile(rf"^[+-]?\d{{1,3}}(?:{_GAP}\d{{3}})+(?:[.,]\d*)?$")
+_THOUSANDS_MARK = {".": ",", ",": "."}  # for each decimal mark
+_MINUS_SIGN = "\u2212"
+_EN_DASH = "\u2013"
+
+
+def _number_pattern(decimal_mark: str) -> re.Pattern[str]:
+    point = re.escape(decimal_mark)
+    thousands = re.escape(_THOUSANDS_MARK[decimal_mark])
+    grouped = rf"[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+"
+    with_whole_part = rf"(?:\d+|{grouped})(?:{point}\d*)?"
+    return re.compile(rf"[+-]?(?:{with_whole_part}|{point}\d+){_EXPONENT}")
+
+
+_NUMBERS = {mark: _number_pattern(mark) for mark in ".,"}
 
 
 class Fraction(float):
@@ -32,23 +42,30 @@ class Uncomputed:
 
 def bare(text: str) -> tuple[str, str]:
     """The digits and marks alone, and the unit or the currency that stands beside them."""
-    text = text.replace("\u2212", "-").replace("\u2013", "-").lstrip("'")
+    text = text.replace(_MINUS_SIGN, "-").replace(_EN_DASH, "-").lstrip("'")
     found = _NUMBER_AND_UNIT.fullmatch(text)
     if found is None:
         return text, ""
     number = found["number"]
-    if _SPACED.match(number):
-        number = re.sub("[ '\u2019]", "", number)
+    if _WITH_GAPS.match(number):
+        number = re.sub(_GAP, "", number)
     return number, (found["before"] or "") + found["after"]
 
 
 def readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that makes the text a number."""
-    return {
-        mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
-        for mark, form in _FORMS.items()
-        if form.fullmatch(text)
-    }
+    values = {}
+    for mark, pattern in _NUMBERS.items():
+        if pattern.fullmatch(text):
+            ungrouped = text.replace(_THOUSANDS_MARK[mark], "")
+            values[mark] = float(ungrouped.replace(",", "."))
+    return values
+
+
+def is_quantity(text: str) -> bool:
+    """Whether a text is a number, with or without a unit beside it."""
+    number, _ = bare(text)
+    return bool(readings(number))
 
 
 def evident_marks(texts: Iterable[str]) -> set[str]:

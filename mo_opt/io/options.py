@@ -1,4 +1,4 @@
-"""How to read a file, and the account of what was read from it."""
+"""How to read a file, and a record of what was read from it."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -13,12 +13,14 @@ from mo_opt.io.vocabulary import ROLES
 
 @dataclass
 class Account:
-    """What the readers did. The command line prints it, and checks that no choice was idle.
+    """A record of what the readers did.
+
+    The command line prints it, and checks that every column that the user chose was used.
 
     Attributes:
         lines: One sentence for each table.
-        listener: Is told each line at once.
-        served: For each role that the user chose a column for, the tables where it served.
+        listener: Is called with each new line.
+        served: For each choice ``role=column`` of the user, the tables where it was used.
     """
 
     lines: list[str] = field(default_factory=list)
@@ -26,6 +28,7 @@ class Account:
     served: dict[str, set[str]] = field(default_factory=dict)
 
     def say(self, line: str) -> None:
+        """Record a line, unless it has been recorded before."""
         if line not in self.lines:
             self.lines.append(line)
             if self.listener is not None:
@@ -50,6 +53,7 @@ class Options:
         decimal: str | None,
         sheet: str | None,
     ) -> "Options":
+        """Check the options that the public readers share."""
         if not isinstance(columns, Mapping | None):
             raise InputError(f"columns must map roles to column names, not be {columns!r}")
         for key in columns or {}:
@@ -60,19 +64,20 @@ class Options:
         return cls(chosen, encoding, decimal, sheet)
 
     def for_table(self, label: str) -> "Options":
-        """With the choices that name this file or sheet, in place of the general ones."""
-        file, _, sheet = label.partition(", sheet ")
-        sheet = sheet[1:-1]
-        names = {file, Path(file).name, sheet, f"{file}#{sheet}", f"{Path(file).name}#{sheet}"}
+        """The options for one file or sheet. Choices that name it override the general ones."""
+        file, sheet = file_and_sheet(label)
+        base_name = Path(file).name
+        own_names = {file, base_name, sheet, f"{file}#{sheet}", f"{base_name}#{sheet}"}
         general = {key: name for key, name in self.columns.items() if key in ROLES}
         own = {
             role_of(key): name
             for key, name in self.columns.items()
-            if key not in ROLES and key.rpartition(":")[0] in names
+            if key not in ROLES and key.rpartition(":")[0] in own_names
         }
         return replace(self, columns=general | own)
 
     def only(self, roles: Collection[str]) -> "Options":
+        """These options, without the column choices for any other role."""
         kept = {key: name for key, name in self.columns.items() if role_of(key) in roles}
         return replace(self, columns=kept)
 
@@ -87,8 +92,8 @@ class Options:
             tables = self.account.served.get(f"{role}={name}", set())
             if role in roles and not tables:
                 raise InputError(
-                    f"the columns option has {key}={name}, but no table that was read has such "
-                    f"a column to serve as the {role}"
+                    f"the columns option has {key}={name}, "
+                    f"but no table that was read has such a column to serve as the {role}"
                 )
             if key in ROLES and len(tables) > 1 and re.match(r"#\d", name):
                 raise InputError(
@@ -98,4 +103,11 @@ class Options:
 
 
 def role_of(key: Any) -> str:
+    """Both ``cost`` and ``links.csv:cost`` give ``cost``."""
     return str(key).rpartition(":")[2]
+
+
+def file_and_sheet(label: str) -> tuple[str, str]:
+    """Split a label such as ``plan.xlsx, sheet 'links'``. The sheet is empty if there is none."""
+    file, _, quoted_sheet = label.partition(", sheet ")
+    return file, quoted_sheet[1:-1]

@@ -17,27 +17,32 @@ from mo_opt.io import dates, link_column, log_times
 from mo_opt.io.evidence import Evidence
 from mo_opt.io.header import Header
 from mo_opt.io.limits import MOST_CELLS
-from mo_opt.io.log_times import SECONDS_A_DAY, LogOptions, Times
+from mo_opt.io.log_times import SECONDS_A_DAY, SECONDS_AN_HOUR, LogOptions, Times
 from mo_opt.io.table import Table
 from mo_opt.io.vocabulary import MEASURES
 from mo_opt.network import Network
 
-_ROUNDING = 1e-9  # of a period
-_LONGEST_LAST_OUTAGE = 30  # periods
+# These three are in periods.
+_ROUNDING = 1e-9  # a time this close to a period's boundary is on it
+_PAST_LAST_START = 1000 * _ROUNDING  # so that an outage that starts on a boundary gets its period
+_LONGEST_LAST_OUTAGE = 30  # one that outlasts this, and the log, probably has a mistyped end
+
+_DECIMALS_OF_A_SECOND = 6  # so that "1min" is exactly 60 seconds
 
 
 def is_log(header: Header) -> bool:
-    """With "from" and "to" as its only such columns, a table lists nodes rather than times."""
+    """Whether a header is that of a log. "From" and "to" may be nodes rather than times."""
     if not (header.has_any("start", "date") and header.has_any("end", "duration")):
         return False
-    times = {k for role in ("start", "end") for k in header.matches(role)}
+    times = set(header.matches_of("start", "end"))
     if header.has("duration"):
         times.update(header.matches("date"))
-    ends = {k for pair in header.end_pairs() for k in pair}
-    has_values = header.has_any(
-        "cost", "length", *(role for role in MEASURES if role != "downtime")
-    )
-    return bool(times - ends) or (header.has_any("link", "members") and not has_values)
+    if times - header.end_columns():
+        return True
+    # A downtime may be an outage's duration.
+    figure_roles = [role for role in MEASURES if role != "downtime"]
+    describes_links = header.has_any("cost", "length", *figure_roles)
+    return header.has_any("link", "members") and not describes_links
 
 
 @dataclass
@@ -63,7 +68,7 @@ class OutageLog(Evidence):
 
     @property
     def footing(self) -> str | None:
-        return footings.of_hours(self.period / 3600) if self.times.are_dates else None
+        return footings.of_hours(self.period / SECONDS_AN_HOUR) if self.times.are_dates else None
 
     def can_give(self, footing: str | None) -> bool:
         is_another_period = self.times.are_dates and footings.hours(footing) is not None
@@ -99,12 +104,13 @@ class OutageLog(Evidence):
             last = first + self.n_periods * self.period
         starts, ends = np.clip([self.starts, self.ends], first, last)
         moments = np.unique(np.concatenate([[first, last], starts, ends]))
-        failed = self._table(
-            moments.searchsorted(starts), moments.searchsorted(ends), len(moments) - 1
-        )
+        begins = moments.searchsorted(starts)
+        stops = moments.searchsorted(ends)
+        failed = self._table(begins, stops, len(moments) - 1)
         return Scenarios(failed, np.diff(moments), links=self.links, footing=UNAVAILABILITY)
 
     def _table(self, begins: Floats | Ints, stops: Floats | Ints, size: int) -> Bools:
+        """A table of ``size`` rows, where each outage marks its link from begin to stop."""
         if size * len(self.links) > MOST_CELLS:
             raise InputError(
                 f"{self.path} would have {size:,} periods for {len(self.links)} links; "
@@ -120,68 +126,82 @@ class OutageLog(Evidence):
 def read(
     table: Table, network: Network | None, options: LogOptions, skip_unknown: bool
 ) -> OutageLog:
+    """The log in a table. A row that lists several links gives an outage of each."""
     times = log_times.read(table, options)
-    names, listed = link_column.links_of_tickets(table, network, skip_unknown, set(table.uses))
-    for row in np.flatnonzero(np.isnan(times.starts)):
-        raise table.error(row, "the outage has no start")
-    for row in np.flatnonzero(times.ends < times.starts):
-        raise table.error(row, "the outage ends before it starts")
-    hours = dates.hours_in(options.period)
-    period = (
-        checks.positive(float(options.period), "period")
-        if hours is None
-        else round(3600 * hours, 6)
-    )
+    time_columns = set(table.uses)
+    names, links_by_row = link_column.links_of_tickets(table, network, skip_unknown, time_columns)
+    table.refuse_rows(np.isnan(times.starts), "the outage has no start")
+    table.refuse_rows(times.ends < times.starts, "the outage ends before it starts")
+    period = _period(options)
     window = _window(table, times, period)
-    for row in np.flatnonzero(np.isnan(times.ends))[:1]:
-        cause = "an outage without an end is taken to last until the log ends"
-        checks.warn(str(table.error(row, cause)), DataWarning)
-    rows = np.repeat(np.arange(len(listed)), [len(links) for links in listed])
-    links = np.array([link for links in listed for link in links], dtype=np.int64)
+    is_open = np.isnan(times.ends)
+    if is_open.any():
+        table.warn(is_open.argmax(), "an outage without an end is taken to last until the log ends")
+    rows = np.repeat(np.arange(len(links_by_row)), [len(links) for links in links_by_row])
+    links = np.array([link for links in links_by_row for link in links], dtype=np.int64)
     ends = np.nan_to_num(times.ends, nan=window[1])
     span = " to ".join(_as_written(moment, times) for moment in window)
     table.header.options.account.say(
         f"Read {table.path}: {len(links):,} outages of {len(set(links.tolist())):,} links, "
         f"from {span}; {table.describe_uses()}."
     )
-    is_end_stated = times.last is not None
     return OutageLog(
-        table.path,
-        names,
-        links,
-        times.starts[rows],
-        ends[rows],
-        period,
-        window,
-        is_end_stated,
-        times,
+        path=table.path,
+        links=names,
+        outage_links=links,
+        starts=times.starts[rows],
+        ends=ends[rows],
+        period=period,
+        window=window,
+        is_end_stated=times.last is not None,
+        times=times,
     )
 
 
+def _period(options: LogOptions) -> float:
+    """The length of a period, in the unit of the times."""
+    hours = dates.hours_in(options.period)
+    if hours is None:
+        return checks.positive(float(options.period), "period")
+    return round(SECONDS_AN_HOUR * hours, _DECIMALS_OF_A_SECOND)
+
+
 def _window(table: Table, times: Times, period: float) -> tuple[float, float]:
-    first, last = times.first, times.last
-    if first is None:
-        step = min(period, SECONDS_A_DAY) if times.are_dates else period
-        first = times.midnight + math.floor((times.starts.min() - times.midnight) / step) * step
-    if last is None:
-        latest = np.fmax(times.ends, times.starts)
-        room = max(
-            np.ptp(times.starts), _LONGEST_LAST_OUTAGE * period, SECONDS_A_DAY * 2 * times.are_dates
-        )
-        if latest.max() > times.starts.max() + room:
-            raise table.error(
-                latest.argmax(),
-                "this outage ends long after all have begun, and stretches the log; "
-                "if its end is right, state the log's end",
-            )
-        last = max(latest.max(), times.starts.max() + 1000 * _ROUNDING * period)
+    """When the observation began and ended: as stated, or else around the outages."""
+    first = _default_start(times, period) if times.first is None else times.first
+    last = _default_end(table, times, period) if times.last is None else times.last
     if last <= first:
         raise InputError(f"{table.path} would have no periods; the end is before the start")
     return float(first), float(last)
 
 
+def _default_start(times: Times, period: float) -> float:
+    """The start of the first outage's period, or of its day if periods are longer."""
+    step = min(period, SECONDS_A_DAY) if times.are_dates else period
+    steps_before = math.floor((float(times.starts.min()) - times.midnight) / step)
+    return times.midnight + steps_before * step
+
+
+def _default_end(table: Table, times: Times, period: float) -> float:
+    """The end of the last outage, unless that is implausibly late."""
+    latest = np.fmax(times.ends, times.starts)
+    last_start = times.starts.max()
+    two_days = 2 * SECONDS_A_DAY if times.are_dates else 0.0
+    longest_overhang = max(np.ptp(times.starts), _LONGEST_LAST_OUTAGE * period, two_days)
+    if latest.max() > last_start + longest_overhang:
+        raise table.error(
+            latest.argmax(),
+            "this outage ends long after all have begun, and stretches the log; "
+            "if its end is right, state the log's end",
+        )
+    return float(max(latest.max(), last_start + _PAST_LAST_START * period))
+
+
 def _as_written(moment: float, times: Times) -> str:
+    """A time for a message, in the log's local time."""
     if not times.are_dates:
         return f"{moment:g}"
-    local = moment + (-times.midnight + SECONDS_A_DAY / 2) % SECONDS_A_DAY - SECONDS_A_DAY / 2
+    # The local midnight gives the zone's offset, which is taken to be within half a day.
+    half_a_day = SECONDS_A_DAY / 2
+    local = moment + (half_a_day - times.midnight) % SECONDS_A_DAY - half_a_day
     return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=local):%Y-%m-%d %H:%M}"

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -17,15 +17,31 @@ from mo_opt.io import limits
 from mo_opt.io.evidence import GivenModel
 from mo_opt.io.names import Names
 from mo_opt.io.options import Options
+from mo_opt.io.text import LONGEST_EXCERPT
 from mo_opt.links import default_names
 from mo_opt.network import Network
 
 _ENTRIES = ("PSRLG", "Failure_State")
+# A file's type says whether a probability is that of exactly these links failing, or at least.
 _EXACTLY = ("exact", "simple")
 _AT_LEAST = ("complete", "joint", "cumulative")
-_EDGE = re.compile(r"(\d+):\(([^,:]+)(?::(.*?))?, *([^,:]+)(?::(.*))?\)")
+_EDGE = re.compile(
+    r"""
+    (?P<position> \d+ ) :
+    \(
+    (?P<first_id> [^,:]+ ) (?: : (?P<first_label> .*? ) )?
+    , [ ]*
+    (?P<second_id> [^,:]+ ) (?: : (?P<second_label> .* ) )?
+    \)
+    """,
+    re.VERBOSE,
+)
 # The files carry about ten digits, and the inversion takes differences of them.
 _ROUNDING = 1e-7
+# A stated chance of any failure may differ by this share from the sets' sum without a warning.
+_TOTAL_TOLERANCE = 1e-4
+
+_Chances: TypeAlias = dict[frozenset[int], float]  # a probability for each set of links
 
 
 class _Edge(NamedTuple):
@@ -44,92 +60,117 @@ class _Entry:
 
 
 def is_psrlg(root: Element) -> bool:
+    """Whether an XML document lists such groups."""
     return any(root.find(f".//{tag}") is not None for tag in _ENTRIES)
 
 
 def read(root: Element, path: str, network: Network | None, options: Options) -> GivenModel:
     """As scenarios of one disaster; and as shocks, too, if the file has yearly rates."""
+    is_exact = _is_exact(root, path)
+    elements = [element for tag in _ENTRIES for element in root.iter(tag)]
+    entries = [_entry(element, f"{path}, set {k}") for k, element in enumerate(elements, 1)]
+    edges = {edge for entry in entries for edge in entry.edges}
+    in_order = sorted(edges, key=lambda edge: (edge.position, edge.ids))
+    if network is None:
+        names, link_of = _own_links(in_order)
+    else:
+        names = list(network.links)
+        link_of = _links_in(network, in_order, path)
+    stated = _stated_chances(entries, link_of, is_exact, path)
+    of_empty_set = stated.pop(frozenset(), None)
+    exact = stated if is_exact else _exactly(stated, names, path)
+    _check_total(exact, None if is_exact else of_empty_set, path)
+    meaning = "exactly" if is_exact else "at least"
+    sets = f"{meaning} each of {len(stated):,} sets of links"
+    options.account.say(
+        f"Read {path}: the chances that one disaster fails {sets}, "
+        f"which makes {len(exact):,} outcomes."
+    )
+    scenarios = _scenarios(exact, names, path)
+    return GivenModel(path, scenarios, per_year=_per_year(exact, entries, names))
+
+
+def _is_exact(root: Element, path: str) -> bool:
     kind = (root.findtext(".//log_type") or root.findtext(".//Type") or "").strip().lower()
     if kind not in _EXACTLY + _AT_LEAST:
         raise InputError(
             f"{path} does not say whether a probability is that of exactly these links failing, "
             "or of at least these; add <Type>exact</Type> or <Type>joint</Type> to it"
         )
-    elements = [element for tag in _ENTRIES for element in root.iter(tag)]
-    entries = [_entry(element, f"{path}, set {k}") for k, element in enumerate(elements, 1)]
-    edges = sorted({edge for entry in entries for edge in entry.edges}, key=lambda edge: edge[:2])
-    names, link_of = _links(edges, network, path)
-    stated: dict[frozenset[int], float] = {}
+    return kind in _EXACTLY
+
+
+def _stated_chances(
+    entries: list[_Entry], link_of: dict[_Edge, int], is_exact: bool, path: str
+) -> _Chances:
+    """Entries for the same links add up if they are exact outcomes, and else must agree."""
+    stated: _Chances = {}
     for number, entry in enumerate(entries, 1):
         links = frozenset(link_of[edge] for edge in entry.edges)
-        if links in stated and kind in _AT_LEAST and stated[links] != entry.probability:
+        if is_exact:
+            stated[links] = entry.probability + stated.get(links, 0.0)
+        elif stated.setdefault(links, entry.probability) != entry.probability:
             raise InputError(f"{path}, set {number}: these links have another probability before")
-        stated[links] = entry.probability + stated.get(links, 0.0) * (kind in _EXACTLY)
-    of_no_links = stated.pop(frozenset(), None)
-    exact = stated if kind in _EXACTLY else _exactly(stated, names, path)
+    return stated
+
+
+def _check_total(exact: _Chances, of_empty_set: float | None, path: str) -> None:
+    """An "at least" file may give the empty set 1, or the chance that anything fails."""
     total = math.fsum(exact.values())
     if total > 1 + _ROUNDING:
         raise InputError(
             f"{path}: as those of different outcomes, the probabilities sum to {total:.6g}"
         )
-    if (
-        kind in _AT_LEAST
-        and of_no_links is not None
-        and not any(math.isclose(of_no_links, value, rel_tol=1e-4) for value in (total, 1.0))
-    ):
+    if of_empty_set is None:
+        return
+    if not any(math.isclose(of_empty_set, value, rel_tol=_TOTAL_TOLERANCE) for value in (total, 1)):
         checks.warn(
-            f"{path} gives {of_no_links:.6g} as the chance of any failure, but its sets give "
-            f"{total:.6g}; some may be missing",
+            f"{path} gives {of_empty_set:.6g} as the chance of any failure, "
+            f"but its sets give {total:.6g}; some may be missing",
             DataWarning,
         )
-    meaning = "exactly" if kind in _EXACTLY else "at least"
-    options.account.say(
-        f"Read {path}: the chances that one disaster fails {meaning} each of {len(stated):,} sets "
-        f"of links, which makes {len(exact):,} outcomes."
-    )
-    return GivenModel(
-        path, _scenarios(exact, names, path), per_year=_per_year(exact, entries, names)
-    )
 
 
 def _entry(element: Element, place: str) -> _Entry:
     lines = [line.strip() for line in (element.findtext("Edges") or "").split("\n")]
-    edges = []
-    for line in filter(None, lines):
-        found = _EDGE.fullmatch(line)
-        if found is None:
-            raise InputError(f"{place}: {line[:60]!r} is not an edge such as 4:(1, 7)")
-        edges.append(
-            _Edge(int(found[1]), (found[2].strip(), found[4].strip()), (found[3], found[5]))
-        )
+    edges = [_edge(line, place) for line in lines if line]
     if (element.findtext("Nodes") or "").strip():
         raise InputError(
             f"{place} lists nodes, which are not read; list their links in their place"
         )
-    rate = element.findtext("Rate")
+    rate_text = element.findtext("Rate")
     try:
         probability = checks.number(float(element.findtext("Probability") or ""), "it", high=1.0)
-        return _Entry(
-            edges, probability, None if rate is None else checks.number(float(rate), "it")
-        )
+        rate = None if rate_text is None else checks.number(float(rate_text), "it")
     except ValueError:
         raise InputError(
             f"{place} needs a <Probability> from 0 to 1, and any <Rate> at least 0"
         ) from None
+    return _Entry(edges, probability, rate)
 
 
-def _links(
-    edges: list[_Edge], network: Network | None, path: str
-) -> tuple[list[str], dict[_Edge, int]]:
-    """An edge goes by its ends. Its position only tells parallel links apart."""
-    if network is None:
-        by_position = {edge.position: edge for edge in edges}
-        ends = [
-            [label or key for key, label in zip(e.ids, e.labels, strict=True)]
-            for e in by_position.values()
-        ]
-        rank = {position: k for k, position in enumerate(by_position)}
-        return default_names(ends), {edge: rank[edge.position] for edge in edges}
+def _edge(line: str, place: str) -> _Edge:
+    found = _EDGE.fullmatch(line)
+    if found is None:
+        raise InputError(f"{place}: {line[:LONGEST_EXCERPT]!r} is not an edge such as 4:(1, 7)")
+    ids = (found["first_id"].strip(), found["second_id"].strip())
+    labels = (found["first_label"], found["second_label"])
+    return _Edge(int(found["position"]), ids, labels)
+
+
+def _own_links(edges: list[_Edge]) -> tuple[list[str], dict[_Edge, int]]:
+    """Names for the file's links where there is no network, and each edge's link among them."""
+    by_position = {edge.position: edge for edge in edges}
+    ends = [
+        [label or node_id for node_id, label in zip(edge.ids, edge.labels, strict=True)]
+        for edge in by_position.values()
+    ]
+    rank = {position: k for k, position in enumerate(by_position)}
+    return default_names(ends), {edge: rank[edge.position] for edge in edges}
+
+
+def _links_in(network: Network, edges: list[_Edge], path: str) -> dict[_Edge, int]:
+    """Each edge's link, found by its ends. Its position only tells parallel links apart."""
     nodes = Names(network.nodes)
 
     def node(key: str, label: str | None) -> str:
@@ -140,7 +181,8 @@ def _links(
 
     between: dict[frozenset[str], list[_Edge]] = {}
     for edge in edges:
-        between.setdefault(frozenset(map(node, edge.ids, edge.labels)), []).append(edge)
+        pair = frozenset(map(node, edge.ids, edge.labels))
+        between.setdefault(pair, []).append(edge)
     link_of: dict[_Edge, int] = {}
     for pair, written in between.items():
         links = network.link_index.between.get(pair, [])
@@ -153,17 +195,19 @@ def _links(
                 f"but the network has {len(links)}"
             )
         link_of |= {edge: links[positions.index(edge.position)] for edge in written}
-    return list(network.links), link_of
+    return link_of
 
 
-def _exactly(
-    at_least: dict[frozenset[int], float], names: list[str], path: str
-) -> dict[frozenset[int], float]:
-    """Möbius inversion: from the largest set down, take away the outcomes that hold it."""
-    exact: dict[frozenset[int], float] = {}
-    holding: dict[int, set[frozenset[int]]] = {}
+def _exactly(at_least: _Chances, names: list[str], path: str) -> _Chances:
+    """The chance that exactly each set fails, from the chance that at least it does.
+
+    This is Möbius inversion: from the largest set down, subtract the outcomes that contain it.
+    """
+    exact: _Chances = {}
+    outcomes_with: dict[int, set[frozenset[int]]] = {}  # for each link
     for links in sorted(at_least, key=len, reverse=True):
-        supersets = set.intersection(*sorted((holding.get(k, set()) for k in links), key=len))
+        candidates = [outcomes_with.get(link, set()) for link in links]
+        supersets = set.intersection(*sorted(candidates, key=len))  # quickest from the smallest
         rest = at_least[links] - math.fsum(exact[outcome] for outcome in supersets)
         if rest < -_ROUNDING * at_least[links]:
             listed = checks.some(names[k] for k in sorted(links))
@@ -174,11 +218,12 @@ def _exactly(
         if rest > _ROUNDING * at_least[links]:
             exact[links] = rest
             for link in links:
-                holding.setdefault(link, set()).add(links)
+                outcomes_with.setdefault(link, set()).add(links)
     return exact
 
 
-def _scenarios(exact: dict[frozenset[int], float], names: list[str], path: str) -> Scenarios:
+def _scenarios(exact: _Chances, names: list[str], path: str) -> Scenarios:
+    """One scenario for each outcome, and a last one in which no link fails."""
     limits.check_size(0, len(exact) * len(names), path, limits.MOST_ROWS, is_rough=False)
     failed = np.zeros((len(exact) + 1, len(names)), dtype=np.bool_)
     for row, links in enumerate(exact):
@@ -187,10 +232,11 @@ def _scenarios(exact: dict[frozenset[int], float], names: list[str], path: str) 
     return Scenarios(failed, [*exact.values(), harmless], links=names, footing=EVENT)
 
 
-def _per_year(
-    exact: dict[frozenset[int], float], entries: list[_Entry], names: list[str]
-) -> MarshallOlkin | None:
-    """A rate is a probability times the number of disasters a year."""
+def _per_year(exact: _Chances, entries: list[_Entry], names: list[str]) -> MarshallOlkin | None:
+    """The outcomes as yearly shocks, or None if the file lacks rates.
+
+    An entry's rate is its probability times the number of disasters a year.
+    """
     chances = math.fsum(entry.probability for entry in entries)
     if not chances or any(entry.rate is None for entry in entries):
         return None

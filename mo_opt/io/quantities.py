@@ -30,10 +30,22 @@ EXAMPLE_UNITS = {
     "mttr": "hours",
     "duration": "minutes",
 }
-_TIMES = ("mtbf", "mttr", "duration")
+_TIME_ROLES = ("mtbf", "mttr", "duration")
 _DIVIDES = re.compile(r"/|\bper\b")
-_CLOCK = re.compile(r"(?:(\d+) ?d(?:ays?)?,? ?)?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
-_PART = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+),? ?")
+_LENGTH_WORD = re.compile(r"\b(?:km|kilomet|miles?\b|met(?:re|er))")
+# Three ways to write a duration: "2 days, 1:30:00", "1h 30m" and "P1DT2H30M".
+_CLOCK = re.compile(
+    r"""
+    (?: (?P<days> \d+ ) [ ]? d (?:ays?)? ,? [ ]? )?
+    (?P<hours> \d+ ) : (?P<minutes> [0-5]\d )
+    (?: : (?P<seconds> [0-5]\d (?:\.\d+)? ) )?
+    """,
+    re.VERBOSE,
+)
+_NUMBER_AND_WORD = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+),? ?")
+_ISO_DURATION = re.compile(r"p(?:\d+d)?(?:t[\d.hms]+)?")
+# In a duration, "m" is a minute and not a metre.
+_HOURS_IN_DURATION = {**HOURS_IN, "m": HOURS_IN["min"]}
 
 
 @dataclass(frozen=True)
@@ -51,23 +63,27 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Lengths:
-    """Of each row, NaN where unknown. ``doubt`` says why they may not be kilometres."""
+    """The length of each row, NaN where unknown. ``doubt`` says why they may not be in km."""
 
     values: Floats
     doubt: str = ""
 
 
 def read(table: Table, role: str, column: int, *, high: float = math.inf) -> Quantity:
-    """The unit is the cell's own, or that of a column of units, the option or the header."""
+    """Read a column, and convert it to kilometres and hours.
+
+    The unit is the cell's own, or that of a column of units, the option or the header.
+    """
     text = unit_text(table, role, column)
     stated = _understood(table, role, column, text)
-    if role in _TIMES:
+    if role in _TIME_ROLES:
         table = _with_hours_as_text(table, column)
     values, own_units = table.numbers_with_units(column)
     table.check_currencies(column, [stated, *own_units])
+    listed_units = _listed_units(table, role, column)
     row_units = [
-        _in_cell(own, listed or stated)
-        for own, listed in zip(own_units, _listed_units(table, role, column), strict=True)
+        _unit_of_cell(own, listed or stated)
+        for own, listed in zip(own_units, listed_units, strict=True)
     ]
     filled = np.flatnonzero(~np.isnan(values)).tolist()
     unit = row_units[filled[0]] if filled else stated
@@ -81,21 +97,23 @@ def read(table: Table, role: str, column: int, *, high: float = math.inf) -> Qua
     table.use(column, role, f"{role} ({text})" if text else role)
     # A share for a period is checked once it is multiplied by that period.
     most = math.inf if unit.time else high
-    return Quantity(table.within(values, column, 0.0, most, blank_allowed=True), unit, column)
+    values = table.within(values, column, 0.0, most, blank_allowed=True)
+    return Quantity(values, unit, column)
 
 
 def unit_text(table: Table, role: str, column: int) -> str:
-    """The option may give the unit where the header has none that can be used."""
+    """A column's unit as written. The option may give one if the header has none to use."""
     in_header = table.header.keys[column].unit
     stated = table.header.stated_units.get(role)
     if stated is None:
         return in_header
     own = units.parse(in_header) or units.NONE
-    is_usable = own.powers != (0, 0) and vocabulary.unit_suits(role, own)
+    is_usable = own.has_dimension and vocabulary.unit_suits(role, own)
     if is_usable and not own.equals(units.parse(stated) or own):
+        name = table.header.names[column]
         raise InputError(
-            f"{table.path}: the columns option gives {table.header.names[column]!r} the unit "
-            f"{stated!r}, but its header says {in_header!r}"
+            f"{table.path}: the columns option gives {name!r} the unit {stated!r}, "
+            f"but its header says {in_header!r}"
         )
     return stated
 
@@ -105,8 +123,16 @@ def advice(table: Table, role: str, column: int) -> str:
     return f'"{role}={table.header.handle(column)} ({EXAMPLE_UNITS[role]})"'
 
 
+def lacks_unit(table: Table, role: str, column: int) -> InputError:
+    """The error for a column that cannot be read without a unit."""
+    return InputError(
+        f"{table.path}: {table.header.names[column]!r} has no unit; "
+        f"state it with the columns option, as {advice(table, role, column)}"
+    )
+
+
 def own_lengths(table: Table) -> Lengths | None:
-    """From the table's own column."""
+    """The lengths in the table's own column, if it has one."""
     column = table.column("length")
     if column is None or table.is_empty(column):
         return None
@@ -126,10 +152,13 @@ def multiples(table: Table, quantity: Quantity, lengths: Callable[[], Lengths | 
     name = table.header.names[quantity.column]
     known = lengths()
     values = np.full(len(table.rows), np.nan) if known is None else known.values
-    for row in np.flatnonzero(np.isnan(values) & ~np.isnan(quantity.values)):
-        raise table.error(row, f"{name!r} is for a unit of length, but the length is not known")
+    lacks_length = np.isnan(values) & ~np.isnan(quantity.values)
+    table.refuse_rows(
+        lacks_length, f"{name!r} is for a unit of length, but the length is not known"
+    )
     if known is not None and known.doubt:
-        if not re.search(r"km|kilomet", table.uses[quantity.column], re.IGNORECASE):
+        is_per_km = re.search(r"km|kilomet", table.uses[quantity.column], re.IGNORECASE)
+        if not is_per_km:
             raise InputError(
                 f"{table.path}: {name!r} needs lengths in a known unit, but {known.doubt}"
             )
@@ -141,11 +170,12 @@ def multiples(table: Table, quantity: Quantity, lengths: Callable[[], Lengths | 
 
 
 def costs(table: Table, column: int, lengths: Callable[[], Lengths | None]) -> Floats:
-    """In the column's own money, such as kEUR or EUR a month, which is also the budget's."""
+    """Each row's cost in the column's own money, such as kEUR or EUR a month."""
     cost = read(table, "cost", column)
     _check_currency_column(table)
-    counted = _DIVIDES.split(unit_text(table, "cost", column))[0]
-    money = units.parse(counted) or units.NONE
+    # The budget is in that money too, so its conversion to single coins and hours is undone.
+    numerator = _DIVIDES.split(unit_text(table, "cost", column))[0]
+    money = units.parse(numerator) or units.NONE
     own_scale = money.scale if money.length >= 0 and money.time >= 0 else 1.0
     if cost.unit.time < 0:
         own_scale /= cost.unit.time_span or 1.0
@@ -173,6 +203,7 @@ def _currency(code: str) -> str:
 
 
 def _understood(table: Table, role: str, column: int, text: str) -> Unit:
+    """The unit that a text states, which must suit the role."""
     unit = units.parse(text)
     if role == "cost":
         unit = _as_cost(text, unit)
@@ -186,32 +217,35 @@ def _understood(table: Table, role: str, column: int, text: str) -> Unit:
 
 
 def _as_cost(text: str, unit: Unit | None) -> Unit | None:
-    """Anything can be what a budget counts. What it is counted for must be a length or a time."""
+    """A cost may be in anything, even "credits", but it may only be per length or per time."""
     if unit is not None and not unit.is_foreign:
         return unit if unit.length >= -1 and not unit.is_share else None
-    counted, *divisors = _DIVIDES.split(text)
-    if re.search(r"\b(?:km|kilomet|miles?\b|met(?:re|er))", counted):
+    numerator, *divisors = _DIVIDES.split(text)
+    if _LENGTH_WORD.search(numerator):
         return None
-    rest = units.parse("/".join(["", *divisors]))
-    return None if rest is None or rest.is_foreign else rest
+    per_what = units.parse("".join(f"/{divisor}" for divisor in divisors))
+    return None if per_what is None or per_what.is_foreign else per_what
 
 
-def _in_cell(own: Unit | None, stated: Unit) -> Unit:
-    """``2%`` under ``rate (per year)`` keeps its time, and ``€5`` its ``per km``."""
+def _unit_of_cell(own: Unit | None, stated: Unit) -> Unit:
+    """Combine a cell's own unit with the one that is stated for its column.
+
+    ``2%`` under ``rate (per year)`` keeps its time, and ``€5`` its ``per km``.
+    """
     if own is None:
         return stated
-    if own.powers != (0, 0) or stated == units.NONE:
+    if own.has_dimension or stated == units.NONE:
         return own
-    has_dimension = stated.powers != (0, 0)
     repeats_the_header = stated.is_share if own.is_share else own.scale == 1
-    if repeats_the_header and (has_dimension or not own.is_share):
+    if repeats_the_header and (stated.has_dimension or not own.is_share):
         return stated
-    return own.times(stated) if has_dimension else own
+    return own.times(stated) if stated.has_dimension else own
 
 
 def _check_alike(table: Table, role: str, column: int, row: int, unit: Unit, first: Unit) -> None:
+    """A row's unit must suit the role, and have the dimension of the first row's."""
     cell = f"{table.header.names[column]!r} is {as_text(table.rows[row][column])!r}"
-    if unit.is_share and role in ("cost", "length", *_TIMES):
+    if unit.is_share and role in ("cost", "length", *_TIME_ROLES):
         raise table.error(row, f"{cell}, but cannot be a percentage")
     if not vocabulary.unit_suits(role, unit):
         raise table.error(row, f"{cell}, which is not a {role}")
@@ -220,7 +254,7 @@ def _check_alike(table: Table, role: str, column: int, row: int, unit: Unit, fir
 
 
 def _listed_units(table: Table, role: str, column: int) -> list[Unit | None]:
-    """From a column such as ``length unit``, or one named ``unit`` just to the right."""
+    """Each row's unit from a column such as ``length unit``, or ``unit`` just to the right."""
     keys = [heading.key for heading in table.header.keys]
     wanted = (f"{keys[column]}unit", f"{keys[column]}units", f"{role}unit")
     found = [
@@ -237,31 +271,38 @@ def _listed_units(table: Table, role: str, column: int) -> list[Unit | None]:
 
 
 def _with_hours_as_text(table: Table, column: int) -> Table:
-    """With ``1:30``, ``1h 30m`` and a spreadsheet's durations all as ``1.5 h``."""
+    """A copy of the table with ``1:30``, ``1h 30m`` and a spreadsheet's durations as ``1.5 h``."""
     rows = []
     mark = table.header.options.decimal or "."
     for row in table.rows:
         hours = _hours_in(row[column])
-        text = f"{hours or 0:.15e} h".replace(".", mark)
-        rows.append(row if hours is None else [*row[:column], text, *row[column + 1 :]])
+        if hours is not None:
+            row = list(row)
+            row[column] = f"{hours:.15e} h".replace(".", mark)
+        rows.append(row)
     return replace(table, rows=rows)
 
 
 def _hours_in(cell: Any) -> float | None:
+    """The hours in a duration. None for any other cell, and for one number with its unit."""
     if isinstance(cell, timedelta):
         return cell.total_seconds() / 3600
-    text = cell.isoformat() if isinstance(cell, time) else as_text(cell).lower()
+    written = as_text(cell).lower()
+    text = cell.isoformat() if isinstance(cell, time) else written
     if numerals.readings(text):
         return None
     if clock := _CLOCK.fullmatch(text):
         days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
         return 24 * days + hours + minutes / 60 + seconds / 3600
-    # ISO 8601 writes P1DT2H30M. Its M is a month before the T, which is left unread.
-    if re.fullmatch(r"p(?:\d+d)?(?:t[\d.hms]+)?", text):
+    # Before the T of ISO 8601, an M is a month. Such a duration is left unread.
+    if _ISO_DURATION.fullmatch(text):
         text = text[1:].replace("t", "")
-    words = {**HOURS_IN, "m": HOURS_IN["min"]}
-    parts = _PART.findall(text)
-    if not parts or _PART.sub("", text) or any(word not in words for _, word in parts):
+    parts = _NUMBER_AND_WORD.findall(text)
+    words = [word for _, word in parts]
+    other_text = _NUMBER_AND_WORD.sub("", text)
+    if not parts or other_text or any(word not in _HOURS_IN_DURATION for word in words):
         return None
-    is_plain = len(parts) == 1 and parts[0][1] != "m" and text == as_text(cell).lower()
-    return None if is_plain else sum(float(number) * words[word] for number, word in parts)
+    is_number_with_unit = len(words) == 1 and words != ["m"] and text == written
+    if is_number_with_unit:
+        return None
+    return sum(float(number) * _HOURS_IN_DURATION[word] for number, word in parts)

@@ -19,35 +19,36 @@ from mo_opt.network import Network
 
 
 def lists_sites(header: Header) -> bool:
+    """Whether a header has a column of nodes, and none for a link's ends or for members."""
     return header.has("node") and not header.end_pairs() and not header.has("members")
 
 
 def has_figures(table: Table) -> bool:
-    return any(not table.is_empty(k) for role in MEASURES for k in table.header.matches(role))
+    """Whether some column of failure data has a value."""
+    return not all(map(table.is_empty, table.header.matches_of(*MEASURES)))
 
 
 def column_of_sites(table: Table, network: Network | None) -> int | None:
-    """The column that names nodes. A header such as "name" may as well stand over links."""
+    """The column that names nodes, or None if the table is not about nodes.
+
+    A header such as "name" may as well stand over links or risk groups. Then the cells decide.
+    """
     header = table.header
-    if not lists_sites(header) or (header.has("link") and "link" in header.chosen):
+    if not lists_sites(header) or "link" in header.chosen:
         return None
-    of_links = header.matches("link")
+    link_columns = header.matches("link")
     if network is None:
-        if of_links or header.has("group"):
+        if link_columns or header.has("group"):
             return None
         raise InputError(f"{table.path} has figures for sites, so it needs the network")
-
-    def known_in(column: int, names: Names) -> int:
-        return sum(names.find(text) is not None for text in table.texts(column, blank_allowed=True))
-
     nodes = Names(network.nodes)
-    column = max(header.matches("node"), key=lambda k: known_in(k, nodes))
+    column = max(header.matches("node"), key=lambda k: table.n_known(k, nodes))
     others = Names([*network.links, *network.origin.groups])
-    is_of_others = any(known_in(k, others) for k in (*of_links, *header.matches("group")))
-    is_plainly_of_nodes = column not in of_links and all(
-        header.keys[k].key in ("id", "name") for k in of_links
-    )
-    return column if is_plainly_of_nodes or (known_in(column, nodes) and not is_of_others) else None
+    names_others = any(table.n_known(k, others) for k in header.matches_of("link", "group"))
+    has_link_header = any(header.keys[k].key not in ("id", "name") for k in link_columns)
+    if column not in link_columns and not has_link_header:
+        return column
+    return column if table.n_known(column, nodes) and not names_others else None
 
 
 def sites_of(table: Table, column: int, network: Network) -> list[Node]:
@@ -56,31 +57,33 @@ def sites_of(table: Table, column: int, network: Network) -> list[Node]:
     first_row: dict[int, int] = {}
     for row, text in enumerate(table.texts(table.use(column, "node"))):
         node = table.position(text, known, "node", row)
-        if first_row.setdefault(node, row) != row:
+        if node in first_row:
             raise table.error(row, f"node {text!r} is also on {table.places[first_row[node]]}")
+        first_row[node] = row
     return [network.nodes[node] for node in first_row]
 
 
 def read_failures(table: Table, sites: Sequence[Node], network: Network) -> Causes:
-    """A site that fails takes all its links."""
-    read = figures.read(table, lambda: quantities.own_lengths(table))
+    """A shock for each site, which fails all the links at that site."""
+    by_row = figures.read(table, lambda: quantities.own_lengths(table))
     links_at = network.links_at_nodes()
     members = [links_at[network.node_position(site, table.path)] for site in sites]
-    rows = [row for row, links in enumerate(members) if links and read.p[row] > 0]
-    if blank := [site for site, p in zip(sites, read.p, strict=True) if np.isnan(p)]:
-        table.header.options.account.say(
+    rows = [row for row, links in enumerate(members) if links and by_row.p[row] > 0]
+    account = table.header.options.account
+    if blank := [site for site, p in zip(sites, by_row.p, strict=True) if np.isnan(p)]:
+        account.say(
             f"{table.path} has no figure for {checks.some(blank)}, so those never fail themselves."
         )
-    table.header.options.account.say(
+    account.say(
         f"Read {table.path}: failure data for {len(rows):,} site(s); {table.describe_uses()}. "
-        f"They give {footings.in_words(read.footing)}. A site that fails takes all its links, "
-        "so its own failure counts against it."
+        f"They give {footings.in_words(by_row.footing)}. "
+        "A site that fails takes all its links, so its own failure counts against it."
     )
     return Causes(
         table.path,
         network.links,
-        [members[row] for row in rows],
-        read.take(np.array(rows, dtype=np.int64)),
+        members=[members[row] for row in rows],
+        figures=by_row.take(rows),
         is_per_link=False,
         names=[f"{SITE} {sites[row]}" for row in rows],
         is_per_site=True,
@@ -88,6 +91,7 @@ def read_failures(table: Table, sites: Sequence[Node], network: Network) -> Caus
 
 
 def read_weights(table: Table, sites: Sequence[Node]) -> dict[Node, float]:
+    """The weight of each site. A blank one is 0, with a warning."""
     values = table.numbers(table.required("weight"), blank_allowed=True)
     if blank := [site for site, value in zip(sites, values, strict=True) if np.isnan(value)]:
         checks.warn(f"{table.path}: {checks.some(blank)} have no weight, so it is 0", DataWarning)

@@ -7,47 +7,73 @@ from xml.etree.ElementTree import Element
 from mo_opt.errors import InputError
 from mo_opt.io.draft import Draft
 from mo_opt.io.options import Options
-from mo_opt.io.text import clean
+from mo_opt.io.text import LONGEST_EXCERPT, clean
 
 _SECTION = re.compile(r"([A-Z_]+)\s*\(", re.IGNORECASE)
-_NODE = re.compile(r"([^\s()]+)\s*(?:\(\s*([^\s()]+)\s+([^\s()]+)\s*\))?")
-_LINK = re.compile(r"([^\s()]+)\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\(([^()]*)\))?")
+_WORD = r"[^\s()]+"
+_NODE = re.compile(rf"(?P<name>{_WORD})\s*(?:\(\s*(?P<x>{_WORD})\s+(?P<y>{_WORD})\s*\))?")
+_LINK = re.compile(
+    rf"""
+    (?P<name> {_WORD} ) \s*
+    \( \s* (?P<source> {_WORD} ) \s+ (?P<target> {_WORD} ) \s* \)
+    (?P<fields> [^()]* )
+    (?: \( (?P<modules> [^()]* ) \) )?
+    """,
+    re.VERBOSE,
+)
+_ENTRIES = {"NODES": _NODE, "LINKS": _LINK}  # other sections are skipped
 _LINK_FIELDS = ("installed_capacity", "installed_cost", "routing_cost", "setup_cost")
+_MODULE_FIELDS = ("module_capacity", "module_cost")
+_NONZERO_DECIMALS = re.compile(r"[.,]\d*[1-9]")
 
 
 def read_native(content: str, path: str, options: Options) -> Draft:
-    nodes, edges, section = [], [], None
-    for number, whole in enumerate(content.split("\n"), 1):
-        line = clean(whole.partition("#")[0])
+    """The draft of a file in SNDlib's own text format."""
+    entries = _entries(content, path)
+    nodes = [(node["name"], {"x": node["x"], "y": node["y"]}) for node in entries["NODES"]]
+    edges = [(link["source"], link["target"], _attributes(link)) for link in entries["LINKS"]]
+    # The format does not say what its coordinates are. Those of a drawing are whole numbers.
+    coordinates = [value or "" for _, position in nodes for value in position.values()]
+    geographic = any(map(_NONZERO_DECIMALS.search, coordinates))
+    draft = Draft.of_graph(path, nodes, edges, options, directed=True, geographic=geographic)
+    return _undirected(draft)
+
+
+def _entries(content: str, path: str) -> dict[str, list[re.Match[str]]]:
+    """The lines of the sections NODES and LINKS, each split into its parts."""
+    entries: dict[str, list[re.Match[str]]] = {section: [] for section in _ENTRIES}
+    section = None
+    for number, whole_line in enumerate(content.split("\n"), 1):
+        line = clean(whole_line.partition("#")[0])
         if section is None:
-            section = opening[1].upper() if (opening := _SECTION.fullmatch(line)) else None
+            if opening := _SECTION.fullmatch(line):
+                section = opening[1].upper()
         elif line == ")":
             section = None
-        elif line and section in ("NODES", "LINKS"):
-            entry = (_NODE if section == "NODES" else _LINK).fullmatch(line)
+        elif line and section in _ENTRIES:
+            entry = _ENTRIES[section].fullmatch(line)
             if entry is None:
-                raise InputError(
-                    f"{path}, line {number}: {line[:60]!r} is not an entry of {section}"
-                )
-            if section == "NODES":
-                nodes.append((entry[1], {"x": entry[2], "y": entry[3]}))
-                continue
-            data = dict(zip(_LINK_FIELDS, entry[4].split(), strict=False))
-            data.update(
-                zip(("module_capacity", "module_cost"), (entry[5] or "").split(), strict=False)
-            )
-            edges.append((entry[2], entry[3], {"link": entry[1], **data}))
-    if section in ("NODES", "LINKS"):
+                start = line[:LONGEST_EXCERPT]
+                raise InputError(f"{path}, line {number}: {start!r} is not an entry of {section}")
+            entries[section].append(entry)
+    if section in _ENTRIES:
         raise InputError(f"{path} ends inside its {section} section")
-    # The format does not say what its coordinates are. Those of a drawing are whole numbers.
-    fractional = any(
-        re.search(r"[.,]\d*[1-9]", value or "") for _, data in nodes for value in data.values()
-    )
-    return _undirected(Draft.of_graph(path, nodes, edges, options, True, fractional))
+    return entries
+
+
+def _attributes(link: re.Match[str]) -> dict[str, str]:
+    """A link's name, its fields, and those of its first module."""
+    attributes = {"link": link["name"]}
+    attributes.update(zip(_LINK_FIELDS, link["fields"].split(), strict=False))
+    attributes.update(zip(_MODULE_FIELDS, (link["modules"] or "").split(), strict=False))
+    return attributes
 
 
 def read_xml(root: Element, path: str, options: Options) -> Draft:
+    """The draft of a document in SNDlib's XML format."""
+
     def fields(element: Element, **paths: str) -> dict[str, Any]:
+        """The text under each tag, in any namespace and at any depth."""
         return {key: clean(element.findtext(f".//{{*}}{tag}") or "") for key, tag in paths.items()}
 
     listing = root.find(".//{*}nodes")
@@ -69,7 +95,8 @@ def read_xml(root: Element, path: str, options: Options) -> Draft:
         )
         edges.append((data["source"], data["target"], {"link": link.get("id"), **data}))
     geographic = listing.get("coordinatesType", "").lower() == "geographical"
-    return _undirected(Draft.of_graph(path, nodes, edges, options, True, geographic))
+    draft = Draft.of_graph(path, nodes, edges, options, directed=True, geographic=geographic)
+    return _undirected(draft)
 
 
 def _undirected(draft: Draft) -> Draft:

@@ -7,8 +7,9 @@ from typing import Any
 
 from mo_opt.io import foreign, text
 
+_ZIP_SIGNATURE = b"PK\x03\x04"
 # A damaged file with such a name gets its own parser's message, not that of a table.
-_EXPECTED = {".json": "json", ".geojson": "json", ".gml": "gml", ".graphml": "xml", ".xml": "xml"}
+_BY_SUFFIX = {".json": "json", ".geojson": "json", ".gml": "gml", ".graphml": "xml", ".xml": "xml"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Source:
 
     @classmethod
     def of(cls, given: Any) -> "Source":
+        """Wrap a data frame, or read the file at a path."""
         if isinstance(given, Source):
             return given
         if hasattr(given, "to_frame") and hasattr(given, "index"):
@@ -31,13 +33,17 @@ class Source:
         foreign.refuse_known_format(data, str(given))
         return cls(str(given), data)
 
+    def decoded(self, encoding: str | None) -> str:
+        """The file's text."""
+        return text.decode(self.data, self.name, encoding)
+
     @property
     def is_workbook(self) -> bool:
-        return self.data.startswith(b"PK\x03\x04")
+        return self.data.startswith(_ZIP_SIGNATURE)
 
     @cached_property
     def structure(self) -> str | None:
         """``json``, ``xml``, ``gml`` or ``sndlib``; None for a table."""
         if self.frame is not None or self.is_workbook:
             return None
-        return text.structure_of(self.data) or _EXPECTED.get(Path(self.name).suffix.lower())
+        return text.structure_of(self.data) or _BY_SUFFIX.get(Path(self.name).suffix.lower())

@@ -18,32 +18,41 @@ _INDEX_COLUMNS = ("", "period", "date", "day", "time", "week", "month", "scenari
 
 
 def read(source: Source, network: Network | None, options: Options) -> GivenModel | None:
-    """None if the file is no such table."""
+    """The scenarios in such a table, or None if the file is not one."""
     known = None if network is None else Names(network.links)
 
     def is_header(header: Header) -> bool:
         if known is None:
-            return sum(map(bool, header.names)) > 1
-        return 2 * sum(known.find(name) is not None for name in header.names) > len(known.names)
+            return header.n_named() > 1
+        return known.count_known(header.names) > len(known.names) / 2
 
     try:
         table = tabular.search(source, is_header, options).table()
     except tabular.NoRows:  # the last row names a link, and is no header
         return None
-    if table is None or table.texts(-1, blank_allowed=True)[0].lower() not in _STATES:
+    if table is None:
+        return None
+    last_column = table.texts(-1, blank_allowed=True)
+    if last_column[0].lower() not in _STATES:
         return None
     header = table.header
-    is_a_link = known is not None and known.find(header.names[0]) is not None
-    has_index = header.keys[0].key in _INDEX_COLUMNS and not is_a_link
-    columns = range(has_index, len(header.names))
-    names = [header.names[k] for k in columns]
-    if known is not None:
-        names = [name if (k := known.find(name)) is None else known.names[k] for name in names]
+    starts_with_a_link = known is not None and known.knows(header.names[0])
+    has_index = header.keys[0].key in _INDEX_COLUMNS and not starts_with_a_link
+    columns = range(1 if has_index else 0, len(header.names))
+    names = [_as_in_network(header.names[k], known) for k in columns]
     failed = np.column_stack([_states(table, k) for k in columns])
     options.account.say(
         f"Read {table.path}: {len(failed):,} periods of {len(names):,} links, where 1 is a failure."
     )
     return GivenModel(table.path, Scenarios(failed, links=names), is_observed=True)
+
+
+def _as_in_network(name: str, known: Names | None) -> str:
+    """A link's name as the network spells it, if the network has it."""
+    if known is None:
+        return name
+    position = known.find(name)
+    return name if position is None else known.names[position]
 
 
 def _states(table: Table, column: int) -> Bools:

@@ -18,10 +18,12 @@ File: TypeAlias = str | os.PathLike[str]
 Readable: TypeAlias = Any
 """A file's path, or a pandas data frame."""
 
-MOST_BYTES = 256 * 2**20
+MEGABYTE = 2**20
+MOST_BYTES = 256 * MEGABYTE
 MOST_DEPTH = 64
+LONGEST_EXCERPT = 60  # of a faulty line, in a message
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -34,10 +36,28 @@ _STRUCTURES = {
     "sndlib": r"^\?SNDlib|^[ \t]*NODES[ \t]*\([ \t]*$",
     "gml": r"^[ \t]*graph\s*\[",
 }
-_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
+_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')  # in double quotes, with backslash escapes
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?P<name>[\w.-]+)")
+# What text in another encoding looks like when it is read as Windows-1252.
+_NOT_WESTERN = re.compile(
+    r"""
+    [^\0-\x7f]{3}                   # a run of non-ASCII characters, as Cyrillic gives
+    | [\ufffd\0]                    # a byte that means nothing there
+    | [a-z] [¡-¯±-¿ƒ†‡‰]+ [a-z]     # symbols within a word, as Polish gives
+    | [ÂÃ] [\x80-¿]                 # a character in UTF-8
+    """,
+    re.VERBOSE,
+)
+_NON_ASCII_WORD = re.compile(r"\w{0,20}[^\0-\x7f]\w{0,20}")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
+_DOS_END_OF_FILE = "\x1a"
+# How much of a file's start is looked at to recognise each of these.
+_BYTES_FOR_UTF16 = 200
+_BYTES_FOR_STRUCTURE = 200_000
 
 
 def read_bytes(path: File) -> bytes:
+    """A file's content. An empty or oversized file is refused."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"{path!r} is neither a file's path nor a data frame")
     try:
@@ -47,19 +67,15 @@ def read_bytes(path: File) -> bytes:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if too_large or len(data) > MOST_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MOST_BYTES // 2**20} MB")
+        raise InputError(f"{path} is larger than the limit of {MOST_BYTES // MEGABYTE} MB")
     if not data:
         raise InputError(f"{path} is empty")
     return data
 
 
 def decode(data: bytes, path: File, encoding: str | None = None) -> str:
-    """By the byte-order mark, the option, the file's own declaration, or else as UTF-8."""
-    stated = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if stated is None and data[:200].count(0) > len(data[:200]) // 4:
-        stated = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    if stated is None and (declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data)):
-        stated = None if declared[1].lower().startswith(b"utf") else declared[1].decode()
+    """A file's text, with Unix line ends. It is UTF-8 unless something says otherwise."""
+    stated = _stated_encoding(data, encoding)
     try:
         text = data.decode(stated or "utf-8")
     except LookupError:
@@ -71,22 +87,39 @@ def decode(data: bytes, path: File, encoding: str | None = None) -> str:
         text = _as_western(data, path, line)
     if "\0" in text:
         raise InputError(f"{path} is not a text file in a known format")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _stated_encoding(data: bytes, option: str | None) -> str | None:
+    """By the byte-order mark, the option, the zero bytes of UTF-16, or an XML declaration."""
+    for mark, name in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return name
+    if option is not None:
+        return option
+    start = data[:_BYTES_FOR_UTF16]
+    if start.count(0) > len(start) // 4:
+        zeros_come_second = start[1::2].count(0) > start[::2].count(0)
+        return "utf-16-le" if zeros_come_second else "utf-16-be"
+    declared = _DECLARED_ENCODING.match(data)
+    if declared and not declared["name"].lower().startswith(b"utf"):
+        return declared["name"].decode()
+    return None
 
 
 def _as_western(data: bytes, path: File, line: int) -> str:
-    """Windows-1252, if the text looks like it: accented letters here and there, not in runs."""
+    """Read as Windows-1252, if the text looks like it. ``line`` is where UTF-8 failed."""
     text = data.decode("cp1252", errors="replace")
-    if re.search(r"[^\0-\x7f]{3}|[\ufffd\0]|[a-z][¡-¯±-¿ƒ†‡‰]+[a-z]|[ÂÃ][\x80-¿]", text):
+    if _NOT_WESTERN.search(text):
         raise InputError(
-            f"{path}, line {line}: the text is neither UTF-8 nor Western European; name its "
-            "encoding (such as cp1250, cp1251 or shift_jis) with the encoding option"
+            f"{path}, line {line}: the text is neither UTF-8 nor Western European; "
+            "name its encoding (such as cp1250, cp1251 or shift_jis) with the encoding option"
         )
-    word = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)[0]
+    word = _NON_ASCII_WORD.findall(text)[0]
     checks.warn(
-        f"{path} is not UTF-8, and was read as Windows-1252; if {word!r} on line {line} looks "
-        "wrong, "
-        "name the right one with the encoding option",
+        f"{path} is not UTF-8, and was read as Windows-1252; "
+        f"if {word!r} on line {line} looks wrong, name the right one with the encoding option",
         DataWarning,
     )
     return text
@@ -94,7 +127,9 @@ def _as_western(data: bytes, path: File, line: int) -> str:
 
 def structure_of(data: bytes) -> str | None:
     """``json``, ``xml``, ``gml`` or ``sndlib`` by the look of the first lines; None for a table."""
-    start = re.sub(rb"[\0\x80-\xff]", b"", data[:200_000]).decode().replace("\r", "\n")
+    # Keeping only the ASCII characters makes the look the same in every encoding.
+    ascii_bytes = re.sub(rb"[\0\x80-\xff]", b"", data[:_BYTES_FOR_STRUCTURE])
+    start = ascii_bytes.decode().replace("\r", "\n")
     for kind, pattern in _STRUCTURES.items():
         if re.search(pattern, start, re.MULTILINE):
             return kind
@@ -108,27 +143,32 @@ def read_text(path: File, encoding: str | None = None) -> str:
 def clean(text: str) -> str:
     """Without stray or invisible spaces, and with accents in one form."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\ufeff]", "", text))
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return " ".join(text.split())
 
 
 def unguarded(cell: str) -> str:
-    """Without either of the two guards that keep a spreadsheet from evaluating a CSV cell."""
+    """A CSV cell without the ``="..."`` or apostrophe that stops a spreadsheet evaluating it."""
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
-    return cell[1:] if cell[:1] == "'" and cell[1:2] in tuple("=+-@") else cell
+    if cell.startswith(("'=", "'+", "'-", "'@")):
+        return cell[1:]
+    return cell
 
 
 def check_nesting(text: str, path: File) -> None:
-    """For JSON and GML, whose parsers recurse."""
+    """Refuse JSON or GML that is nested too deeply for their recursive parsers."""
     depth = 0
-    for bracket in re.sub(r"[^\[\]{}]+", "", _STRING.sub("", text)):
+    brackets = re.sub(r"[^\[\]{}]+", "", _STRING.sub("", text))
+    for bracket in brackets:
         depth += 1 if bracket in "[{" else -1
         if depth > MOST_DEPTH:
             raise InputError(f"{path} is nested more than {MOST_DEPTH} levels deep")
 
 
 def parse_json(text: str, path: File) -> Any:
+    """A key that is repeated in one object is refused, not overwritten."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entries = dict(pairs)
         if len(entries) < len(pairs):
@@ -152,6 +192,7 @@ def parse_xml(text: str, path: File) -> Element:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 
+    # The text is decoded already, so the declaration goes. Its line breaks keep the line numbers.
     body = re.sub(r"^\s*<\?xml[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text)
     depth = 0
     try:
@@ -169,4 +210,5 @@ def parse_xml(text: str, path: File) -> Element:
 
 
 def local_name(element: Element) -> str:
+    """An element's tag without its namespace."""
     return element.tag.rpartition("}")[2]

@@ -35,29 +35,41 @@ class Unit:
     is_foreign: bool = False
 
     def times(self, other: "Unit", power: int = 1) -> "Unit":
+        """This unit times another one, which is raised to a power."""
+        is_per_money = power < 0 and bool(other.currency)
         return Unit(
-            self.scale * other.scale**power,
-            self.length + power * other.length,
-            self.time + power * other.time,
-            self.currency or other.currency,
-            other.time_word or self.time_word,
-            other.time_span or self.time_span,
-            self.is_share or other.is_share,
-            self.is_foreign or other.is_foreign or (power < 0 and bool(other.currency)),
+            scale=self.scale * other.scale**power,
+            length=self.length + power * other.length,
+            time=self.time + power * other.time,
+            currency=self.currency or other.currency,
+            time_word=other.time_word or self.time_word,
+            time_span=other.time_span or self.time_span,
+            is_share=self.is_share or other.is_share,
+            is_foreign=self.is_foreign or other.is_foreign or is_per_money,
         )
 
     @property
     def powers(self) -> tuple[int, int]:
         return self.length, self.time
 
+    @property
+    def has_dimension(self) -> bool:
+        """Whether it involves a length or a time."""
+        return self.powers != (0, 0)
+
     def equals(self, other: "Unit") -> bool:
+        """Whether two units mean the same, however they are written."""
         is_alike = self.powers == other.powers and self.currency == other.currency
         return is_alike and math.isclose(self.scale, other.scale)
 
 
 NONE = Unit()
+PERCENT = Unit(0.01, is_share=True)
 _PER_YEAR = Unit(1 / HOURS_A_YEAR, time=-1, time_word=HOURS_A_YEAR, time_span=HOURS_A_YEAR)
+_PER_BILLION_HOURS = Unit(1e-9, time=-1, time_word=1.0, time_span=1.0)
+_PER_MILLION_HOURS = Unit(1e-6, time=-1, time_word=1.0, time_span=1.0)
 
+# Each of these three maps a scale to the words for it.
 _LENGTHS = {
     1.0: "km kms kilometre kilometres kilometer kilometers",
     1e-3: "m metre metres meter meters",
@@ -94,12 +106,18 @@ _CURRENCY_WORDS = {
     "inr": "₹",
 }
 _FOREIGN = re.compile(
-    r"[kmgt]?(?:bps|bit|bits|bytes?|baud|w|wh|va|var|hz|ohms?)|[kmgt]b|[kg]?v|ka|amps?|dbm?|ms"
-    r"|l|lps|litres?|liters?|gpm|bar|psi|kg|mm|nm"
+    r"""
+    [kmgt]? (?: bps | bit | bits | bytes? | baud ) | [kmgt]b | dbm? | ms | nm     # telecoms
+    | [kmgt]? (?: w | wh | va | var | hz | ohms? ) | [kg]?v | ka | amps?          # electricity
+    | l | lps | litres? | liters? | gpm | bar | psi | kg | mm                     # pipes
+    """,
+    re.VERBOSE,
 )
+_CUBIC_METRES = re.compile(r"\bm\^?3\b")
 
 
 def _words() -> dict[str, Unit]:
+    """The unit that each known word stands for."""
     words = dict.fromkeys(_PLAIN.split(), NONE)
     for scale, spellings in _LENGTHS.items():
         words |= dict.fromkeys(spellings.split(), Unit(scale, length=1))
@@ -112,11 +130,12 @@ def _words() -> dict[str, Unit]:
     for word, base in {"daily": "day", "hourly": "hour", "monthly": "month"}.items():
         words[word] = NONE.times(words[base], -1)
     words |= dict.fromkeys(("annual", "annually", "yearly"), _PER_YEAR)
-    words |= dict.fromkeys(("fit", "fits"), Unit(1e-9, time=-1, time_word=1.0, time_span=1.0))
-    words["fpmh"] = Unit(1e-6, time=-1, time_word=1.0, time_span=1.0)
-    spelt = {code: code for code in _CURRENCIES.split()}
-    spelt |= {word: code for code, each in _CURRENCY_WORDS.items() for word in each.split()}
-    for word, code in spelt.items():
+    words |= dict.fromkeys(("fit", "fits"), _PER_BILLION_HOURS)
+    words["fpmh"] = _PER_MILLION_HOURS
+    currency_codes = {code: code for code in _CURRENCIES.split()}
+    for code, spellings in _CURRENCY_WORDS.items():
+        currency_codes |= dict.fromkeys(spellings.split(), code)
+    for word, code in currency_codes.items():
         for prefix, scale in (("", 1.0), ("k", 1e3), ("m", 1e6)):
             words[prefix + word] = Unit(scale, currency=code.upper())
     return words
@@ -124,25 +143,34 @@ def _words() -> dict[str, Unit]:
 
 _WORDS = _words()
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_SIGN = "[$€£¥₹]"
+_MAJOR_CODES = "eur|usd|gbp|chf"
+# These turn phrases into the few forms that ``_TOKEN`` knows. They apply in this order.
 _REWRITES = [
     (r"(?<=\d)[,.' ](?=000(?!\d))", ""),  # 1,000
-    (r"\b(?:0 ?(?:-|to|\.\.) ?1|p\.u\.?)$|^-$", ""),  # says that there is no unit
+    (r"\b(?:0 ?(?:-|to|\.\.) ?1|p\.u\.?)$|^-$", ""),  # "0-1", "p.u." and "-" mean no unit
     (r"\bper cent\b", "%"),
     (r"\bparts per million\b", "ppm"),
     (r"\bnautical miles?\b", "nmi"),
-    (r"\bp\.? ?a\b\.?", "/year"),
-    (r"\b(?:per|an?|each|every)\b(?= ?\w)", "/"),
-    (r"\b(?:in|within|over) (?:one\b|(?=\d+ ?[a-z]))", "/"),
+    (r"\bp\.? ?a\b\.?", "/year"),  # p.a.
+    (r"\b(?:per|an?|each|every)\b(?= ?\w)", "/"),  # minutes a year
+    (r"\b(?:in|within|over) (?:one\b|(?=\d+ ?[a-z]))", "/"),  # % in 50 years
     (r"(?<=[/*·(-]) ?a\b|^a\b", " year"),  # the symbol, as in 1/a
-    (r"(?<!\d)10 ?(?:\^|\*\*) ?\(?([+-]?\d+)\)?", r"1e\1"),
-    (r"(?<![\w.])e(?=[+-]\d)", "1e"),
-    (r"([$€£¥₹]) ?'?000s?\b", r" k\1"),
-    (r"([$€£¥₹]|\b(?:eur|usd|gbp|chf)) ?m\b|\bm ?([$€£¥₹]|eur|usd|gbp|chf)", r" m\1\2"),
+    (r"(?<!\d)10 ?(?:\^|\*\*) ?\(?([+-]?\d+)\)?", r"1e\1"),  # 10^-6 and 10**(-6)
+    (r"(?<![\w.])e(?=[+-]\d)", "1e"),  # E-6
+    (rf"({_SIGN}) ?'?000s?\b", r" k\1"),  # $'000
+    (rf"({_SIGN}|\b(?:{_MAJOR_CODES})) ?m\b|\bm ?({_SIGN}|{_MAJOR_CODES})", r" m\1\2"),  # EUR m
 ]
 _TOKEN = re.compile(
-    r"(?P<number>\d+\.?\d*(?:e[+-]?\d+)?)"
-    r"|(?P<word>[km]?[$€£¥₹]|[%‰#]|[^\W\d_]+)(?:\^?(?P<power>-[1-3])(?!\d)|\^(?P<up>[1-3]))?"
-    r"|(?P<per>/)|[\s*·\u00d7_.,()\[\]-]+|(?P<other>.)"
+    rf"""
+    (?P<number> \d+ \.? \d* (?: e[+-]?\d+ )? )
+    | (?P<word> [km]?{_SIGN} | [%‰\#] | [^\W\d_]+ )
+      (?: \^? (?P<negative_power> -[1-3] ) (?!\d) | \^ (?P<positive_power> [1-3] ) )?
+    | (?P<per> / )
+    | [\s*·\u00d7_.,()\[\]-]+       # what only separates tokens
+    | (?P<other> . )
+    """,
+    re.VERBOSE,
 )
 
 
@@ -161,27 +189,27 @@ def parse(text: str) -> Unit | None:
     if _is_foreign(text):
         return Unit(is_foreign=True)
     unit = NONE
-    side = 1
+    side = 1  # -1 in the denominator
     waits_for_divisor = False
-    multiple = 1.0
+    multiple = 1.0  # the number just before a word, such as the 50 in "per 50 years"
     for token in _TOKEN.finditer(text):
         if token["per"]:
             side = -1
             waits_for_divisor = True
-        elif token.lastgroup:
+        elif token.lastgroup:  # only separators match no named group
             factor = _factor(token, side)
             if factor is None:
                 return None
             if factor.time_span is not None:
                 factor = replace(factor, time_span=factor.time_span * multiple)
-            multiple = factor.scale if factor == Unit(factor.scale) else 1.0
-            unit = unit.times(factor, side * int(token["power"] or token["up"] or 1))
+            is_plain_number = factor == Unit(factor.scale)
+            multiple = factor.scale if is_plain_number else 1.0
+            power = int(token["negative_power"] or token["positive_power"] or 1)
+            unit = unit.times(factor, side * power)
             waits_for_divisor = False
-    return None if waits_for_divisor or not 0 < unit.scale < math.inf else unit
-
-
-def currency_of(sign: str) -> str:
-    return _WORDS[sign.lower()].currency
+    if waits_for_divisor or not 0 < unit.scale < math.inf:
+        return None
+    return unit
 
 
 def mentions_a_measure(text: str) -> bool:
@@ -192,10 +220,11 @@ def mentions_a_measure(text: str) -> bool:
 
 def _is_foreign(text: str) -> bool:
     words = [token["word"] for token in _TOKEN.finditer(text) if token["word"]]
-    return any(_FOREIGN.fullmatch(word) for word in words) or bool(re.search(r"\bm\^?3\b", text))
+    return any(_FOREIGN.fullmatch(word) for word in words) or bool(_CUBIC_METRES.search(text))
 
 
 def _factor(token: re.Match[str], side: int) -> Unit | None:
+    """The unit of one word or number, or None if it is not understood."""
     if token["other"]:
         return None
     if token["word"]:
@@ -203,6 +232,6 @@ def _factor(token: re.Match[str], side: int) -> Unit | None:
     if side > 0 and re.fullmatch(r"(?:19|20)\d\d", token["number"]):
         return NONE  # the year of the data
     value = float(token["number"])
-    # Above the line only a power of ten scales. Another number is a footnote or a range.
+    # In the numerator only a power of ten scales. Another number is a footnote or a range.
     is_scale = value > 0 and (side < 0 or math.log10(value).is_integer())
     return Unit(value) if is_scale else None

@@ -1,4 +1,4 @@
-"""The common names of columns, the units that suit them, and how a header is split in the two."""
+"""The common names of columns, the units that suit them, and how to tell the two apart."""
 
 import re
 from functools import lru_cache
@@ -15,6 +15,7 @@ _ENDS = """
 """
 END_PAIRS = [tuple(pair.split(":")) for pair in _ENDS.split()]
 
+# For each role, the keys (see ``Heading``) of the headers that mean it, the likeliest first.
 NAMES = {
     role: names.split()
     for role, names in {
@@ -100,13 +101,21 @@ _KNOWN = {name for names in NAMES.values() for name in names}
 _WORD = re.compile(r"[^\W_]+")
 _BRACKETS = re.compile(r"[(\[].*[)\]]")
 
+_WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|_")  # in failureRate and failure_rate
+
+# Headers that are not understood, but suggest a quantity, so that the user can be warned.
 LOOKS_LIKE = {
     "cost": re.compile(r"cost|price|capex|opex|[€$£]"),
     "length": re.compile(r"length|distance|\bkm\b"),
     "failures": re.compile(
-        r"fail|outage|\bout ?rate|mt[bt][fr]|repair|availability|down ?time|uptime|reliab"
-        r"|\bfaults?\b|probab|\bprob\b|\bfits?\b|\bcuts\b|\bbreaks\b|\bsai[df]i\b|\bnines\b"
-        r"|^(?:p|rate|lambda|duration)\b"
+        r"""
+        fail | outage | \bout[ ]?rate | \bfaults?\b | \bcuts\b | \bbreaks\b     # what is counted
+        | mt[bt][fr] | repair | down[ ]?time | uptime                           # times
+        | availability | reliab | probab | \bprob\b | \bnines\b                 # probabilities
+        | \bfits?\b | \bsai[df]i\b                                              # FIT, SAIDI, SAIFI
+        | ^(?:p|rate|lambda|duration)\b                 # too general, except as the first word
+        """,
+        re.VERBOSE,
     ),
 }
 
@@ -128,15 +137,15 @@ def split_header(name: str) -> Heading:
     if key in _IMPLIED_UNITS and not (stated or trailing):
         stated = _IMPLIED_UNITS[key]
     elif key in ("fit", "afr") and not _states_a_time(f"{trailing} {stated}"):
-        stated = f"{_IMPLIED_UNITS[key]} {stated}" if key == "fit" else f"{stated} per year"
-        stated, trailing = f"{stated} {trailing}", ""
-    # In "cost per km (EUR)" the brackets hold what stands above the line.
+        # These names imply the time that "FIT/km" and "AFR (%)" leave out.
+        stated = f"FIT {stated}" if key == "fit" else f"{stated} per year"
+    # The brackets come first, since in "cost per km (EUR)" they hold the numerator.
     return Heading(key, f"{stated} {trailing}".strip())
 
 
 def spaced(name: str) -> str:
     """In small letters, with the words of ``failureRate`` and ``failure_rate`` apart."""
-    return units.normalised(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", name))
+    return units.normalised(_WORD_BREAK.sub(" ", name))
 
 
 def suits(role: str, heading: Heading) -> bool:
@@ -148,6 +157,7 @@ def suits(role: str, heading: Heading) -> bool:
 
 
 def unit_suits(role: str, unit: Unit) -> bool:
+    """Whether a unit has a dimension that this role's quantity can have."""
     if role not in _POWERS or unit == units.NONE:
         return True
     return not unit.is_foreign and not unit.currency and unit.powers in _POWERS[role]
@@ -161,6 +171,7 @@ def _states_a_time(unit_text: str) -> bool:
 def _name_and_trailing_unit(text: str) -> tuple[str, str]:
     words = list(_WORD.finditer(text))
     spelt = [word[0] for word in words]
+    # In "annual failure rate" the first word is the unit.
     if len(spelt) > 1 and spelt[0] in _HOW_OFTEN:
         key, unit = _name_and_trailing_unit(text[words[0].end() :])
         if any(key in NAMES[role] for role in MEASURES):
@@ -177,7 +188,7 @@ def _name_and_trailing_unit(text: str) -> tuple[str, str]:
 
 def _is_a_unit(text: str) -> bool:
     if re.match(r"per\b|/", text):
-        return True  # even if it is not understood, so that it is refused and not passed over
+        return True  # even if it is not understood, so that it is refused and not ignored
     unit = units.parse(text)
     if unit is None:
         return text in ("utc", "deg")

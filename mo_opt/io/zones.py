@@ -36,23 +36,38 @@ _OFFSETS = {name: hours for hours, names in _HOURS_AHEAD.items() for name in nam
 # These have several meanings. Their partner in the same log settles which.
 _BY_PARTNER = {"BST": ("GMT", 1.0), "CST": ("CDT", -6.0)}
 _AT_THE_END = re.compile(
-    r"(?:(?<=\d)|(?<=[AaPp][Mm]))\s*[(\[]?"
-    r"(?P<name>(?![AP]M\b)[A-Z]{1,5}|(?i:utc|gmt|z)|[A-Z][a-z]+(?:/[\w+-]+)+)?"
-    r"(?:\s*(?P<sign>[+-])(?P<hours>\d{1,2})(?::?(?P<minutes>\d\d))?)?[)\]]?$"
+    r"""
+    (?: (?<=\d) | (?<=[AaPp][Mm]) )         # right after a time of day
+    \s* [(\[]?
+    (?P<name>
+        (?![AP]M\b) [A-Z]{1,5}              # CET
+        | (?i: utc | gmt | z )
+        | [A-Z][a-z]+ (?: / [\w+-]+ )+      # Europe/Zurich
+    )?
+    (?: \s* (?P<sign> [+-] ) (?P<hours> \d{1,2} ) (?: :? (?P<minutes> \d\d ) )? )?
+    [)\]]? $
+    """,
+    re.VERBOSE,
 )
 
 
 def checked(zone: Any) -> tzinfo | None:
-    """Of the timezone option."""
+    """The zone that the timezone option gives."""
     if zone is None or isinstance(zone, tzinfo):
         return zone
     try:
-        found = _named(str(zone)) or split_off(f"00:00 {zone}", None, ())[1]
+        found = _named(str(zone)) or parse(str(zone))
     except InputError:
         found = None
     if found is None:
         raise InputError(f"unknown timezone {zone!r}; write it like Europe/Zurich, UTC or +01:00")
     return found
+
+
+def parse(text: str) -> tzinfo | None:
+    """The zone that a text states by itself, with no time before it."""
+    _, zone = split_off(f"00:00 {text}", None, ())
+    return zone
 
 
 def split_off(text: str, home: tzinfo | None, others: Collection[str]) -> tuple[str, tzinfo | None]:
@@ -78,11 +93,13 @@ def split_off(text: str, home: tzinfo | None, others: Collection[str]) -> tuple[
 
 
 def abbreviations_in(texts: Collection[str]) -> set[str]:
+    """The words that the texts end with, which may be abbreviations of zones."""
     return {word for text in texts if (word := text.rpartition(" ")[2]).isalpha()}
 
 
 @lru_cache(maxsize=256)
 def _named(name: str) -> tzinfo | None:
+    """The zone with a name such as Europe/Zurich, which knows its summer time."""
     from dateutil import tz
 
     if name.upper() in ("UTC", "GMT", "Z"):
@@ -94,11 +111,15 @@ def _named(name: str) -> tzinfo | None:
 
 
 def _abbreviated(name: str, home: tzinfo | None, others: Collection[str]) -> tzinfo | None:
-    for month in (1, 7) if home is not None else ():
-        moment = datetime(2020, month, 15, tzinfo=home)
-        if moment.tzname() == name:
-            return timezone(moment.utcoffset() or timedelta(0))
+    """The fixed offset of an abbreviation. What it means in the home zone comes first."""
+    if home is not None:
+        for month in (1, 7):  # winter time and summer time
+            moment = datetime(2020, month, 15, tzinfo=home)
+            if moment.tzname() == name:
+                return timezone(moment.utcoffset() or timedelta(0))
     hours = _OFFSETS.get(name)
-    if name in _BY_PARTNER and _BY_PARTNER[name][0] in others:
-        hours = _BY_PARTNER[name][1]
+    if name in _BY_PARTNER:
+        partner, hours_with_partner = _BY_PARTNER[name]
+        if partner in others:
+            hours = hours_with_partner
     return None if hours is None else timezone(timedelta(hours=hours))
