@@ -9,7 +9,7 @@ import pytest
 import mo_opt as mo
 from mo_opt.io import limits
 
-PATH = (("A", "B"), ("B", "C"))
+ENDS = (("A", "B"), ("B", "C"))
 NODES = 'node [ id 0 label "A" ] node [ id 1 label "B" ] node [ id 2 label "C" ]'
 
 
@@ -17,7 +17,7 @@ def graphml(body, keys="", default="undirected"):
     return f'<graphml>{keys}<graph edgedefault="{default}">{body}</graph></graphml>'
 
 
-def test_gml_numbers_keys_and_creators(file):
+def test_gml_may_have_exponents_edge_keys_and_an_unquoted_creator(file):
     edges = 'edge [ source 0 target 1 key "north" cost 2e+05 p 1e-05 ] '
     edges += "edge [ source 1 target 2 key south cost 1.5E3 p 0.5 ]"
     path = file(f"graph\n[\n Creator Gephi\n{NODES} {edges} ]")
@@ -42,7 +42,7 @@ def test_failure_data_inside_a_graph_file_is_used(cli, tmp_path, write):
         assert cli(line)["unreliability"] == pytest.approx(2.998e-6)
 
 
-def test_graphml_defaults_directions_and_boxes(file):
+def test_graphml_defaults_edge_directions_and_nested_graphs_are_honoured(file):
     key = '<key id="c" for="all" attr.name="cost" attr.type="int"><default>7</default></key>'
     nodes = '<node id="A"/><node id="B"/>'
     edges = '<edge source="A" target="B" directed="false"/>'
@@ -51,7 +51,7 @@ def test_graphml_defaults_directions_and_boxes(file):
     inside = f'<graph>{nodes}<edge source="A" target="B"/></graph>'
     box = f'<node id="box" yfiles.foldertype="group">{inside}</node>'
     net = mo.read_network(file(graphml(f'{box}<node id="C"/><edge source="B" target="C"/>')))
-    assert (net.nodes, net.ends) == (("A", "B", "C"), PATH)
+    assert (net.nodes, net.ends) == (("A", "B", "C"), ENDS)
 
 
 @pytest.mark.parametrize(
@@ -70,13 +70,13 @@ def test_graphml_defaults_directions_and_boxes(file):
         json.dumps(
             {
                 "nodes": [{"name": n} for n in "ABC"],
-                "links": [{"source": u, "target": v} for u, v in PATH],
+                "links": [{"source": u, "target": v} for u, v in ENDS],
             }
         ),
     ],
 )
-def test_edge_lists_in_other_layouts(file, content):
-    assert mo.read_network(file(content, "net.txt")).ends == PATH
+def test_edge_lists_in_other_layouts_give_the_same_links(file, content):
+    assert mo.read_network(file(content, "net.txt")).ends == ENDS
 
 
 def test_a_third_column_without_a_header_is_used_only_on_request(file):
@@ -98,16 +98,15 @@ def test_a_third_column_without_a_header_is_used_only_on_request(file):
         ),
     ],
 )
-def test_what_looks_wrong_is_said(file, content, message):
+def test_totals_typos_and_one_way_links_give_a_warning(file, content, message):
     with pytest.warns(mo.DataWarning, match=message):
         assert len(mo.read_network(file(content)).links) in (2, 3)
 
 
-def test_names_that_differ_on_purpose_are_no_slip(file):
+def test_names_that_differ_on_purpose_give_no_warning(file):
     names = ["Site 1", "Site 2", "Site 11", "Site 1.1", "pump A", "pump B", "Lyon", "Nyon", "Total"]
-    assert (
-        len(mo.read_network(file("u,v\n" + "".join(f"{name},hub\n" for name in names))).links) == 9
-    )
+    star = file("u,v\n" + "".join(f"{name},hub\n" for name in names))
+    assert len(mo.read_network(star).links) == 9
 
 
 @pytest.mark.parametrize(
@@ -119,12 +118,13 @@ def test_names_that_differ_on_purpose_are_no_slip(file):
         ("500,300 600,100", False),
     ],
 )
-def test_x_and_y_that_look_like_degrees(file, points, are_degrees):
+def test_x_and_y_give_a_warning_only_if_they_look_like_degrees(file, points, are_degrees):
     first, second = points.split()
     nodes = file(f"name,x,y\nA,{first}\nB,{second}\n", "nodes.csv")
     with warnings.catch_warnings(record=True, action="always") as caught:
         mo.read_network(file("u,v\nA,B\n"), nodes=nodes)
-    assert ["look like degrees" in str(w.message) for w in caught] == [True] * are_degrees
+    assert len(caught) == (1 if are_degrees else 0)
+    assert all("look like degrees" in str(warning.message) for warning in caught)
     assert not mo.read_network(file("u,v\nA,B\n"), nodes=nodes, geographic=False).geographic
 
 
@@ -138,7 +138,7 @@ def test_x_and_y_that_look_like_degrees(file, points, are_degrees):
         (b"\x1f\x8b\x08", "compressed"),
     ],
 )
-def test_other_formats_are_named_with_their_route(file, content, message):
+def test_other_formats_are_refused_with_a_way_to_convert_them(file, content, message):
     for read in (mo.read_network, mo.read_failures):
         with pytest.raises(mo.InputError, match=message):
             read(file(content))
@@ -173,6 +173,5 @@ def test_nodes_of_a_system_that_differ_in_case_are_one(file):
     }
     with pytest.warns(mo.DataWarning, match="well as Well"):
         system, lifetimes = mo.read_system(file(json.dumps(document), "system.json"))
-    assert mo.survival_function(system, lifetimes, [5]).survival[0] == pytest.approx(
-        0.8452, abs=1e-4
-    )
+    survival = mo.survival_function(system, lifetimes, [5]).survival[0]
+    assert survival == pytest.approx(0.8452, abs=1e-4)  # two pumps in parallel

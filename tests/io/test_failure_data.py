@@ -1,5 +1,8 @@
+"""Failure data, correlations, loss models and systems, read from small files."""
+
 import json
 import math
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -23,7 +26,7 @@ NET = mo.Network(
         f"link,rate\nL1,{-math.log(0.999)}\nL2,{-math.log(0.98)}\nL 3,0\n",
     ],
 )
-def test_probabilities_in_all_their_forms(file, content):
+def test_every_kind_of_figure_gives_the_same_probabilities(file, content):
     model = mo.read_failures(file(content), NET)
     assert model.links == NET.links
     assert model.p == pytest.approx([0.001, 0.02, 0], rel=1e-9)
@@ -34,33 +37,27 @@ def test_probabilities_in_all_their_forms(file, content):
     [
         "rate,links\n0.1,L1 L2\n0.15,L 3\n0.05,l 3\n",
         'srlg,links,rate\nduct,"L2, L1",0.1\nown,L 3,0.2\n',
-        f"SRLG,link,p\nduct,L1,{-math.expm1(-0.1)}\nown,L "
-        f"3,{-math.expm1(-0.2)}\nDuct,L2,{-math.expm1(-0.1)}\n",
+        "SRLG,link,p\n"
+        f"duct,L1,{-math.expm1(-0.1)}\n"
+        f"own,L 3,{-math.expm1(-0.2)}\n"
+        f"Duct,L2,{-math.expm1(-0.1)}\n",
     ],
 )
-def test_shocks_and_shared_risk_groups(file, content):
-    assert dict(mo.read_failures(file(content), NET).shocks) == pytest.approx(
-        {(0, 1): 0.1, (2,): 0.2}
-    )
+def test_shocks_and_shared_risk_groups_give_the_same_model(file, content):
+    model = mo.read_failures(file(content), NET)
+    assert dict(model.shocks) == pytest.approx({(0, 1): 0.1, (2,): 0.2})
 
 
-TIMES = [
-    "2024-03-01 23:00",
-    "2024-03-03 00:00",
-    "2024-03-02 05:30",
-    "2024-03-02 05:30",
-    "2024-03-14 08:00",
-    "2024-03-14 09:00",
+OUTAGES = [
+    ("L1", datetime(2024, 3, 1, 23), datetime(2024, 3, 3)),
+    ("L2", datetime(2024, 3, 2, 5, 30), datetime(2024, 3, 2, 5, 30)),
+    ("l1", datetime(2024, 3, 14, 8), datetime(2024, 3, 14, 9)),
 ]
 
 
 def log(spell, header="link,start,end"):
-    from datetime import datetime
-
-    times = [spell(datetime.fromisoformat(time)) for time in TIMES]
-    rows = [
-        f'{link},"{times[2 * k]}","{times[2 * k + 1]}"' for k, link in enumerate(["L1", "L2", "l1"])
-    ]
+    """The outages as CSV, with each time written by ``spell``."""
+    rows = [f'{link},"{spell(start)}","{spell(end)}"' for link, start, end in OUTAGES]
     return "\n".join([header, *rows])
 
 
@@ -79,29 +76,33 @@ def log(spell, header="link,start,end"):
         "%a, %d %b %Y %H:%M:%S GMT",
     ],
 )
-def test_an_outage_log_in_any_spelling_of_dates(file, form):
+def test_every_spelling_of_dates_gives_the_same_log(file, form):
     failed = mo.read_failures(file(log(lambda time: time.strftime(form))), NET).failed
     assert failed.shape == (14, 3)
     assert np.argwhere(failed).tolist() == [[0, 0], [1, 0], [1, 1], [13, 0]]
 
 
-def test_periods_windows_and_zones(file):
+def test_a_log_is_cut_into_the_given_periods_from_start_to_end(file):
     path = file(log(str, "Circuit,From,To"))
     weekly = mo.read_failures(path, period="1 week", start="2024-02-20", end="2024-04-02")
     assert weekly.links == ("L1", "L2")
-    assert (
-        np.argwhere(weekly.failed).tolist() == [[1, 0], [1, 1], [3, 0]] and len(weekly.failed) == 6
-    )
+    assert np.argwhere(weekly.failed).tolist() == [[1, 0], [1, 1], [3, 0]]
+    assert len(weekly.failed) == 6
+
+
+def test_times_in_different_zones_fall_in_the_same_period(file):
     zoned = file(
-        "link,start,end\nL1,2024-01-01T00:00Z,2024-01-01T00:30Z\nL2,2024-01-01T02:10+02:00,2024-01-01T02:20+02:00"
+        "link,start,end\n"
+        "L1,2024-01-01T00:00Z,2024-01-01T00:30Z\n"
+        "L2,2024-01-01T02:10+02:00,2024-01-01T02:20+02:00"
     )
     assert mo.read_failures(zoned, period="1h").failed.tolist() == [[True, True]]
+
+
+def test_times_may_be_numbers_if_the_period_is_one(file):
     numeric = file("id,source,target,start,end\n1,Rome,Bari,0,15\n2,Pisa,Rome,25,26")
-    assert np.argwhere(mo.read_failures(numeric, NET, period=10).failed).tolist() == [
-        [0, 2],
-        [1, 2],
-        [2, 0],
-    ]
+    failed = mo.read_failures(numeric, NET, period=10).failed
+    assert np.argwhere(failed).tolist() == [[0, 2], [1, 2], [2, 0]]
 
 
 def test_an_outage_without_an_end_warns(file):
@@ -117,7 +118,7 @@ def test_groups_beside_the_links_own_figures_are_not_dropped_silently(file):
         mo.read_failures(file("link,cost,p,srlg\nL1,1,0.1,duct\n"))
 
 
-def test_a_table_of_states(file):
+def test_a_table_of_states_gives_scenarios_under_the_networks_link_names(file):
     model = mo.read_failures(file("day,L2,l1,L 3\n1,0,1,0\n2,TRUE,0,0\n"), NET)
     assert (model.links, model.marginals().tolist()) == (("L2", "L1", "L 3"), [0.5, 0.5, 0])
 
@@ -169,12 +170,9 @@ def test_bad_failure_data_gets_a_message(file, content, message):
         "link1,link2,correlation\nL2,L1,50%\nL2,L 3,-0.1\n",
     ],
 )
-def test_correlations_as_a_matrix_or_as_pairs(file, content):
-    assert mo.read_correlations(file(content), NET.links).tolist() == [
-        [1, 0.5, 0],
-        [0.5, 1, -0.1],
-        [0, -0.1, 1],
-    ]
+def test_a_matrix_and_a_list_of_pairs_give_the_same_correlations(file, content):
+    matrix = mo.read_correlations(file(content), NET.links)
+    assert matrix.tolist() == [[1, 0.5, 0], [0.5, 1, -0.1], [0, -0.1, 1]]
 
 
 def test_contradictory_correlations_name_both_rows(file):
@@ -182,7 +180,7 @@ def test_contradictory_correlations_name_both_rows(file):
         mo.read_correlations(file("a,b,rho\nL1,L2,0.5\nL2,L1,0.4\n"), NET.links)
 
 
-def test_a_loss_model(file):
+def test_two_tables_give_a_loss_model_whose_subsystems_must_be_known(file):
     subsystems = file(
         "subsystem,p,loading heat,loading power\ncore,1%,0.5,\nedge,0.2,-0.1,0.3\n", "s.csv"
     )
@@ -201,7 +199,7 @@ def test_a_loss_model(file):
         mo.read_loss_model(file("basin,loss,subsystems\nTV,5,cor\n"), subsystems)
 
 
-def test_a_system_file(file):
+def test_a_system_file_gives_types_lifetimes_and_dependence_and_checks_its_keys(file):
     file("u,v\n1,2\n2,3\n", "net.csv")
     document = {
         "network": "net.csv",

@@ -61,7 +61,7 @@ def test_a_mission_time_scales_a_period_and_does_not_apply_to_unavailability(fil
         mo.reliability_curve(NET, mo.read_failures(file(REPAIRED)), [1, 2])
 
 
-def test_rates_with_repair_times_answer_either_question(file):
+def test_rates_with_repair_times_give_unavailability_or_any_period(file):
     down = mo.reliability(NET, mo.read_failures(file(REPAIRED)))
     assert down.unreliability == pytest.approx(7.26713e-07, rel=1e-5)
     assert "22.9 seconds a year" in str(down)
@@ -86,7 +86,7 @@ def test_rates_in_different_units_add_up_on_one_footing(file):
     assert mo.read_failures([own, ducts], NET).shocks[0, 1] == pytest.approx(0.1 / 8760)
 
 
-def test_a_daily_log_takes_yearly_ducts_by_the_day(file):
+def test_yearly_rates_are_converted_to_the_days_of_a_log(file):
     log = file(LOG, "log.csv")
     alone = mo.calibrate_log(mo.read_failures(log, NET), network=NET, rng=0).model
     both = mo.read_failures([log, file("links,rate (per year)\nL2;L3,0.1\n")], NET)
@@ -94,7 +94,7 @@ def test_a_daily_log_takes_yearly_ducts_by_the_day(file):
     assert both.shocks[1, 2] - alone.shocks.get((1, 2), 0) == pytest.approx(0.1 / 365)
 
 
-def test_a_log_of_built_links_and_rates_for_the_candidates(file):
+def test_a_log_of_built_links_combines_with_rates_for_the_candidates(file):
     candidates = file("link,rate (per year),MTTR (h)\nL1,,\nL3,0.4,11\n", "new.csv")
     model = mo.read_failures([file(LOG), candidates], NET)
     assert model.footing == "unavailability"
@@ -111,7 +111,7 @@ def test_lists_of_links_may_complete_each_other_but_leave_no_link_out(file):
         mo.read_failures([second, file("links,unavailability\nL1;L2,0.1\n")], NET)
 
 
-def test_what_cannot_be_combined_is_refused_with_a_way_out_that_works(file):
+def test_what_cannot_be_combined_is_refused_with_advice_that_works(file):
     links = file("link,availability\nL1,0.999\nL2,0.999\nL3,0.999\n", "links.csv")
     with pytest.raises(mo.InputError, match=r"add a column such as 'MTTR \(hours\)' to .*ducts"):
         mo.read_failures([links, file("links,rate (per year)\nL1;L2,0.1\n", "ducts.csv")], NET)
@@ -154,13 +154,13 @@ def test_risk_groups_keep_their_names_through_to_importance(file, content):
     assert "North (L1 + L2)" in str(ranking)
 
 
-@pytest.mark.parametrize("cost", [("", ""), (",cost", ",1")])
-def test_a_group_column_in_a_list_of_links_makes_no_shock(file, cost):
+@pytest.mark.parametrize(("cost_header", "cost_cell"), [("", ""), (",cost", ",1")])
+def test_a_group_column_in_a_list_of_links_makes_no_shock(file, cost_header, cost_cell):
     rows = [
-        f"{name},{u},{v},backbone,99.9%{cost[1]}"
+        f"{name},{u},{v},backbone,99.9%{cost_cell}"
         for name, (u, v) in zip(NET.links, NET.ends, strict=True)
     ]
-    path = file("\n".join([f"link,from,to,group,availability{cost[0]}", *rows]))
+    path = file("\n".join([f"link,from,to,group,availability{cost_header}", *rows]))
     with pytest.warns(mo.DataWarning, match=r"risk groups are not used.*'backbone'"):
         model = mo.read_failures(path, NET)
     assert mo.reliability(NET, model).unreliability == pytest.approx(2.998e-6)
@@ -169,12 +169,15 @@ def test_a_group_column_in_a_list_of_links_makes_no_shock(file, cost):
 
 
 def psrlg(kind, sets):
-    edges = {"L1": "0:(0, 1)", "L2": "7:(2:C, 1:B)", "L3": "2:(0, 2)"}
-    entries = "".join(
-        f"<Failure_State><Probability>{p}</Probability><Rate>{2 * p}</Rate><Nodes>\n</Nodes>"
-        f"<Edges>\n{chr(10).join(edges[link] for link in links.split())}\n</Edges></Failure_State>"
-        for links, p in sets.items()
-    )
+    """A PSRLG file of this kind, with the probability of each set of links."""
+    edge_of = {"L1": "0:(0, 1)", "L2": "7:(2:C, 1:B)", "L3": "2:(0, 2)"}
+    entries = ""
+    for links, p in sets.items():
+        edges = "\n".join(edge_of[link] for link in links.split())
+        entries += (
+            f"<Failure_State><Probability>{p}</Probability><Rate>{2 * p}</Rate>"
+            f"<Nodes>\n</Nodes><Edges>\n{edges}\n</Edges></Failure_State>"
+        )
     return f"<Failure_State_Distribution><Type>{kind}</Type>{entries}</Failure_State_Distribution>"
 
 

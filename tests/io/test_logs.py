@@ -16,6 +16,7 @@ EXPECTED = [[21, 0], [22, 0], [23, 0], [46, 1], [47, 1], [48, 1], [49, 1]]
 
 
 def failures(source, network=NET, **options):
+    """The period and the link of each failure in a log."""
     return np.argwhere(mo.read_failures(source, network, **WINDOW, **options).failed).tolist()
 
 
@@ -52,7 +53,7 @@ def test_every_layout_gives_the_same_periods(file, content):
     assert failures(file(content)) == EXPECTED
 
 
-def test_one_column_of_dates_with_two_clock_times(file):
+def test_an_end_at_an_earlier_hour_on_one_date_is_on_the_next_day(file):
     log = file("link,date,from,to\nL1,2024-03-13,10:30,12:00\nL2,2024-03-13,23:00,01:00")
     with pytest.warns(mo.DataWarning, match=r"row 3: .*end the next day"):
         assert failures(log) == EXPECTED
@@ -67,7 +68,7 @@ def test_naming_the_columns_of_dates_keeps_their_times(file):
     assert failures(log, columns={"start": "Lost Time", "end": "Back Time"}) == EXPECTED
 
 
-def test_the_cells_of_a_workbook_and_of_a_data_frame(tmp_path):
+def test_typed_cells_of_a_workbook_and_of_a_data_frame_give_the_same_periods(tmp_path):
     rows = [
         ["link", "Start date", "Start time", "Duration"],
         ["L1", date(2024, 3, 13), time(10, 30), timedelta(minutes=90)],

@@ -7,11 +7,12 @@ import pytest
 
 import mo_opt as mo
 
-DEGREE = 111.195
+DEGREE = 111.195  # km, along a great circle
+MERCATOR_RADIUS = 6378137  # metres
 
 
 def feature(kind, coordinates, **properties):
-    geometry = kind and {"type": kind, "coordinates": coordinates}
+    geometry = None if kind is None else {"type": kind, "coordinates": coordinates}
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
@@ -29,7 +30,7 @@ def test_parts_are_joined_in_either_direction_and_split_where_they_branch(file):
     assert net.costs == pytest.approx([200, 100, 100])
 
 
-def test_a_spur_joins_the_vertex_that_it_ends_on_and_the_trunk_keeps_its_risk(file):
+def test_a_spur_cuts_the_trunk_at_a_vertex_and_the_pieces_share_its_risk(file):
     trunk = feature("LineString", [[0, 0], [1, 0], [4, 0]], name="trunk", p=0.1)
     path = file(collection(trunk, feature("LineString", [[1, 0], [1, 1]], name="spur", p=0.2)))
     net = mo.read_network(path)
@@ -51,15 +52,18 @@ def test_lines_that_do_not_meet_are_named_as_pieces(file):
     assert "2 pieces" in str(mo.reliability(net, 0.01)).splitlines()[1]
 
 
+def in_web_mercator(longitude, latitude):
+    x = math.radians(longitude)
+    y = math.log(math.tan(math.radians(45 + latitude / 2)))
+    return [MERCATOR_RADIUS * x, MERCATOR_RADIUS * y]
+
+
 @pytest.mark.parametrize("system", [None, "urn:ogc:def:crs:EPSG::4283", "EPSG:3857"])
 def test_coordinate_systems_give_true_lengths(file, system):
     line = [[10, 60], [10, 61]]
     if system == "EPSG:3857":
-        line = [
-            [6378137 * math.radians(x), 6378137 * math.log(math.tan(math.radians(45 + y / 2)))]
-            for x, y in line
-        ]
-    crs = system and {"type": "name", "properties": {"name": system}}
+        line = [in_web_mercator(*point) for point in line]
+    crs = None if system is None else {"type": "name", "properties": {"name": system}}
     net = mo.read_network(file(collection(feature("LineString", line), crs=crs)))
     assert net.geographic and net.lengths[0] == pytest.approx(DEGREE, rel=1e-5)
 
@@ -111,7 +115,8 @@ def test_points_serve_as_the_nodes_of_a_link_list(file):
 
 def test_an_export_is_cut_at_longitude_180_and_reads_back(tmp_path):
     net = mo.Network([("Fiji", "Samoa")], positions=[(178, -18), (-172, -13)], geographic=True)
-    mo.export_design(mo.design_network(net, 0.1, 1e9), net, path := tmp_path / "design.geojson")
+    path = tmp_path / "design.geojson"
+    mo.export_design(mo.design_network(net, 0.1, 1e9), net, path)
     line = json.loads(path.read_text())["features"][-1]["geometry"]
     assert line["coordinates"] == [[[178, -18], [180, -17]], [[-180, -17], [-172, -13]]]
     assert mo.read_network(path) == net

@@ -1,3 +1,5 @@
+"""Networks in each supported format, and the messages for bad files."""
+
 import json
 import zipfile
 
@@ -23,6 +25,8 @@ EXPECTED = mo.Network(
 
 @pytest.fixture
 def read(tmp_path):
+    """Writes a file, and reads it as a network."""
+
     def read(content, name="network.txt", **options):
         path = tmp_path / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -63,7 +67,7 @@ def test_legacy_encodings_are_never_guessed_silently(read):
     assert read(russian, encoding="cp1251").nodes == ("Москва", "Тула")
 
 
-def test_options_and_units(read):
+def test_chosen_columns_a_decimal_comma_and_miles_are_honoured(read):
     net = read(
         "West;East;CAPEX 2027;Length (miles)\n1;2;1.250;10\n",
         decimal=",",
@@ -73,22 +77,15 @@ def test_options_and_units(read):
     assert mo.reliability(net, mo.Independent([0.25]), terminals=[1, 2]).reliability == 0.75
 
 
-def test_repairs_are_announced(read):
+def test_whatever_is_repaired_or_doubted_gives_a_warning(read):
     with pytest.warns(mo.DataWarning, match="bern as Bern"):
         assert read(CLEAN.replace("C,Bern", "C,bern")) == EXPECTED
     with pytest.warns(mo.DataWarning, match="'Monthly cost' is not used"):
         read(CLEAN.replace("cost", "Monthly cost"))
     lines = [[[7, 47], [8, 47]], [[8, 47], [7.00001, 47]]]
+    features = [{"geometry": {"type": "LineString", "coordinates": line}} for line in lines]
     with pytest.warns(mo.DataWarning, match="ten metres"):
-        read(
-            json.dumps(
-                {
-                    "features": [
-                        {"geometry": {"type": "LineString", "coordinates": c}} for c in lines
-                    ]
-                }
-            )
-        )
+        read(json.dumps({"features": features}))
     with pytest.warns(mo.DataWarning, match="self-loop"):
         assert read(CLEAN + "D,Bern,Bern,1,1\n") == EXPECTED
     with pytest.warns(mo.DataWarning, match="both directions"):
@@ -112,23 +109,23 @@ def test_a_node_table_gives_positions_and_isolated_nodes(read, tmp_path):
         mo.design_network(unplaced, mo.Independent([0.1, 0.1]), 2)
 
 
-def test_a_workbook_with_several_sheets(tmp_path):
+def test_a_workbooks_sheets_are_found_by_their_headers_or_must_be_chosen(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["About this study"])
-    for title, rows in {
-        "links": [
-            ["Plan"],
-            [],
-            [None, "From", "To", "Cost", "Availability (%)"],
-            [None, 1, 2.0, 5, 0.999],
-        ],
-        "sites": [["node", "x", "y"], [1, 0, 0], [2, 3, 4]],
-    }.items():
+    links = [
+        ["Plan"],
+        [],
+        [None, "From", "To", "Cost", "Availability (%)"],
+        [None, 1, 2.0, 5, 0.999],
+    ]
+    sites = [["node", "x", "y"], [1, 0, 0], [2, 3, 4]]
+    for title, rows in (("links", links), ("sites", sites)):
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
     book["links"]["E4"].number_format = "0.0%"
-    book.save(path := tmp_path / "plan.xlsx")
+    path = tmp_path / "plan.xlsx"
+    book.save(path)
     net = mo.read_network(path)
     assert (net.ends, net.lengths[0], net.geographic) == ((("1", "2"),), 5, False)
     assert mo.read_failures(path, net).p == pytest.approx([0.001])
@@ -139,23 +136,31 @@ def test_a_workbook_with_several_sheets(tmp_path):
     assert mo.read_network(path, sheet="links") == net
 
 
-GML = """Creator "x [ edge [" graph [
-  node [ id 7 label "Twin" Longitude 1.5 Latitude 2 ] node [ id 8 label "Twin" ] node [ id 9 label
-  "Solo" ] edge [ source 9 target 8 cost 3 ] edge [ source 7 target 8 cost 1 ] edge [ source 8
+# One network in three formats. The GML has brackets in a string, and entries that span lines.
+GML = """Creator "x [ edge ["
+graph [
+  node [ id 7 label "Twin" Longitude 1.5 Latitude 2 ] node [ id 8 label "Twin" ]
+  node [ id 9 label
+  "Solo" ]
+  edge [ source 9 target 8 cost 3 ] edge [ source 7 target 8 cost 1 ]
+  edge [ source 8
   target 7 cost
   2 ] ]
-""".replace('" graph', '"\ngraph')
-GRAPHML = """<?xml version="1.0" encoding="ISO-8859-1"?><graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+"""
+GRAPHML = """<?xml version="1.0" encoding="ISO-8859-1"?>
+<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
 <key id="l" for="node" attr.name="label" attr.type="string"/>
-<key id="x" for="node" attr.name="Longitude" attr.type="double"/><key id="y" for="node"
-attr.name="Latitude" attr.type="double"/> <key id="c" for="edge" attr.name="cost"
-attr.type="int"><default>2</default></key><graph edgedefault="undirected"> <node id="7"><data
-key="l">Twin</data><data key="x">1.5</data><data key="y">2</data></node> <node id="8"><data
-key="l">Twin</data></node><node id="9"><data key="l">Solo</data></node> <edge source="9"
-target="8"><data key="c">3</data></edge><edge id="e"
-source="7" target="8"><data
-key="c">1</data></edge>
-<edge id="e" source="8" target="7"/></graph></graphml>"""
+<key id="x" for="node" attr.name="Longitude" attr.type="double"/>
+<key id="y" for="node" attr.name="Latitude" attr.type="double"/>
+<key id="c" for="edge" attr.name="cost" attr.type="int"><default>2</default></key>
+<graph edgedefault="undirected">
+  <node id="7"><data key="l">Twin</data><data key="x">1.5</data><data key="y">2</data></node>
+  <node id="8"><data key="l">Twin</data></node>
+  <node id="9"><data key="l">Solo</data></node>
+  <edge source="9" target="8"><data key="c">3</data></edge>
+  <edge id="e" source="7" target="8"><data key="c">1</data></edge>
+  <edge id="e" source="8" target="7"/>
+</graph></graphml>"""
 NODE_LINK = json.dumps(
     {
         "nodes": [
@@ -180,7 +185,8 @@ NODE_LINK = json.dumps(
 )
 def test_graph_files_keep_order_parallel_links_and_namesakes(read, content, as_directed):
     ends = [("Solo", "Twin (8)"), ("Twin (7)", "Twin (8)"), ("Twin (8)", "Twin (7)")]
-    nodes, positions = ["Twin (7)", "Twin (8)", "Solo"], {"Twin (7)": (1.5, 2)}
+    nodes = ["Twin (7)", "Twin (8)", "Solo"]
+    positions = {"Twin (7)": (1.5, 2)}
     expected = mo.Network(ends, [3, 1, 2], positions=positions, nodes=nodes, geographic=True)
     assert read(content) == read(content.encode("utf-16")) == expected
     with pytest.warns(mo.DataWarning) as caught:
@@ -216,7 +222,7 @@ SNDLIB_XML = """<network xmlns="http://sndlib.zib.de/network"><networkStructure>
 </networkStructure></network>"""
 
 
-def test_sndlib(read):
+def test_both_sndlib_formats_give_the_same_network_in_km_or_in_pixels(read):
     net = read(NATIVE)
     assert net == read(SNDLIB_XML)
     assert (net.links, net.costs[0]) == (("L1",), pytest.approx(111.195, abs=0.001))
@@ -282,7 +288,7 @@ def test_bad_files_get_a_message(read, content, message):
         read(content)
 
 
-def test_size_limits(read, tmp_path, monkeypatch):
+def test_oversized_and_missing_files_are_refused(read, tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MOST_BYTES", 1000)
     with pytest.raises(mo.InputError, match="larger than the limit"):
         read("u,v\n" + "a,b\n" * 300)

@@ -1,3 +1,5 @@
+"""Saving and loading every kind of object, and exporting designs."""
+
 import csv
 import json
 import math
@@ -11,6 +13,7 @@ from scipy import stats
 import mo_opt as mo
 from mo_opt._util.records import Record, Result
 
+# The labels are awkward on purpose: a tuple, and text that looks like a formula or like HTML.
 NET = mo.Network(
     [("=cmd|x", (1, 2)), ((1, 2), 3), (3, "=cmd|x"), (3, "=cmd|x")],
     [1, 2, 3, 4],
@@ -25,14 +28,15 @@ PLAIN = mo.Independent([0.1, 0.2, 0.3, 0.4])
 
 
 def one_of_each():
-    loss, rts = mo.LossModel([1, 2], [[0], [0, 1]], [0.1, 0.2], 0.3), mo.load_instance("rts24")
+    """Objects that between them hold every kind that can be saved."""
+    loss = mo.LossModel([1, 2], [[0], [0, 1]], [0.1, 0.2], 0.3)
     vine = mo.Vine.d_vine(["b", "d", 3], [[("clayton", 0.2), ("amh", 0.1)], [("joe", 0.3)]])
     lifetimes = mo.Lifetimes(dict.fromkeys(["b", "d", 3], stats.expon(scale=2)), vine)
     system = mo.System(NET, {3: "x"}, sources=[(1, 2)], targets=["=cmd|x"], link_types={"b": "y"})
     return [
         SHOCKS,
         PLAIN,
-        rts,
+        mo.load_instance("rts24"),
         mo.Scenarios([[0, 1], [1, 1]], [0.5, 2]),
         mo.Causal([0.1, 0.2], {(0, 1): 1.0}, only_if_built=True),
         mo.GaussianCopula([0.1, 0.2], [[1, 0.3], [0.3, 1]]),
@@ -71,10 +75,12 @@ def test_a_missed_target_is_saved_with_its_nearest_design(tmp_path):
 
 
 def test_everything_loads_back_equal_and_every_result_has_a_table(tmp_path):
-    path, saved = tmp_path / "item.json", ""
+    path = tmp_path / "item.json"
+    saved = ""
     for item in one_of_each():
         mo.save(item, path)
-        assert mo.load(path) == item != NET
+        assert mo.load(path) == item
+        assert item != NET  # equality is not trivially true
         assert str(mo.load(path)) == str(item)
         if isinstance(item, Result):
             assert len(item.to_frame()) > 0
@@ -83,12 +89,10 @@ def test_everything_loads_back_equal_and_every_result_has_a_table(tmp_path):
         assert (document["format_version"], document["library_version"]) == (2, mo.__version__)
         assert document["seed"] == getattr(item, "seed", None)
         saved += path.read_text()
-    kinds = {
-        n
-        for n in mo.__all__
-        if isinstance(getattr(mo, n), type) and issubclass(getattr(mo, n), Record)
-    }
-    assert {name for name in kinds if f'"${name}"' not in saved} == {"FailureModel"}
+    classes = [name for name in mo.__all__ if isinstance(getattr(mo, name), type)]
+    records = [name for name in classes if issubclass(getattr(mo, name), Record)]
+    never_saved = {name for name in records if f'"${name}"' not in saved}
+    assert never_saved == {"FailureModel"}  # which is abstract
 
 
 def test_files_of_format_version_one_still_open(tmp_path):
@@ -99,15 +103,15 @@ def test_files_of_format_version_one_still_open(tmp_path):
         items.append(mo.load(tmp_path / "old.json"))
     assert len(items) == 23
     assert items[:2] == [SHOCKS, PLAIN]
-    assert (items[9].links, items[9].terminals, items[9].status) == (
-        ("+a", "b", "<c>"),
-        ((1, 2), 3),
-        "optimal",
-    )
+    design = items[9]
+    assert design.links == ("+a", "b", "<c>")
+    assert design.terminals == ((1, 2), 3)
+    assert design.status == "optimal"
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    mo.save(PLAIN, path := tmp_path / "model.json")
+    path = tmp_path / "model.json"
+    mo.save(PLAIN, path)
     with pytest.raises(mo.InputError, match="cannot be saved"):
         mo.save(mo.Network([(frozenset(), 1)]), path)
 
@@ -130,26 +134,25 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         ('"links"', '"colour"', "damaged"),
     ],
 )
-def test_other_files_are_refused(tmp_path, old, new, message):
-    mo.save(PLAIN, path := tmp_path / "model.json")
+def test_later_foreign_and_damaged_files_are_refused(tmp_path, old, new, message):
+    path = tmp_path / "model.json"
+    mo.save(PLAIN, path)
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(mo.InputError, match=message):
         mo.load(path)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".graphml", ".geojson"])
-def test_exports_read_back(tmp_path, suffix):
+def test_an_exported_design_reads_back_with_its_names_costs_and_lengths(tmp_path, suffix):
     design = mo.design_network(NET, PLAIN, 7, forbidden=["b"], existing=["d"])
-    mo.export_design(design, NET, path := tmp_path / f"design{suffix}")
+    path = tmp_path / f"design{suffix}"
+    mo.export_design(design, NET, path)
     back = mo.read_network(path)
     assert dict(zip(back.links, back.costs, strict=True)) == {"+a": 1, "<c>": 3, "d": 4}
     assert {*back.nodes} == {"=cmd|x", "(1, 2)", "3"}
     assert np.sort(back.lengths) == pytest.approx(np.sort(NET.lengths[[0, 2, 3]]))
     assert nx.is_isomorphic(back.to_networkx(), design.to_networkx(NET))
     if suffix == ".csv":
-        assert not [
-            cell
-            for row in csv.reader(path.read_text().splitlines())
-            for cell in row
-            if cell[0] in "=+-@"
-        ]
+        cells = [cell for row in csv.reader(path.read_text().splitlines()) for cell in row]
+        like_formulas = [cell for cell in cells if cell[0] in "=+-@"]
+        assert like_formulas == []

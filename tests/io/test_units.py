@@ -9,8 +9,8 @@ import pytest
 import mo_opt as mo
 from mo_opt.io import units
 
-YEAR = 8760
-MILE = 1.609344
+YEAR = 8760  # hours
+MILE = 1.609344  # km
 LINK = mo.Network([("A", "B")], lengths=[200], names=["L1"])
 
 
@@ -72,6 +72,7 @@ def test_factors_agree_with_pint(registry, ours, theirs):
     ],
 )
 def test_every_spelling_of_a_rate_gives_one_unavailability(file, header, value):
+    """Each is 0.6 failures a year. Repairs take 12 hours, so the link is down 7.2 hours a year."""
     model = mo.read_failures(file(f'link,"{header}",MTTR (hours)\nL1,{value!r},12\n'), LINK)
     assert model.p[0] == pytest.approx(7.2 / (YEAR + 7.2), rel=1e-12)
     assert model.footing == "unavailability"
@@ -92,7 +93,7 @@ def test_every_spelling_of_a_rate_gives_one_unavailability(file, header, value):
         ("MTTR,unit", "90,minutes"),
     ],
 )
-def test_every_spelling_of_a_repair_time(file, header, cell):
+def test_every_spelling_of_a_repair_time_gives_ninety_minutes(file, header, cell):
     header = header if header.endswith("unit") else f'"{header}"'
     model = mo.read_failures(file(f"link,MTBF (h),{header}\nL1,148.5,{cell}\n"), LINK)
     assert model.p[0] == pytest.approx(0.01, rel=1e-12)
@@ -119,7 +120,7 @@ def test_every_spelling_of_a_repair_time(file, header, cell):
         ("rate (FIT)", "500", -math.expm1(-5e-7), "1 hour"),
     ],
 )
-def test_probabilities_know_their_footing(file, header, cell, p, footing):
+def test_the_header_decides_the_probability_and_its_footing(file, header, cell, p, footing):
     model = mo.read_failures(file(f"link,{header}\nL1,{cell}\n"), LINK)
     assert (model.p[0], model.footing) == (pytest.approx(p, rel=1e-9), footing)
 
@@ -191,7 +192,7 @@ def test_units_may_stand_in_a_row_under_the_header(file):
     assert mo.read_failures(path).p[0] == pytest.approx(7.2 / 8767.2)
 
 
-def test_what_is_taken_on_trust_is_said(file):
+def test_assumed_units_and_unused_columns_give_a_warning(file):
     with pytest.warns(mo.DataWarning, match="no units.*down 0.99% of the time"):
         mo.read_failures(file("link,rate,MTTR\nL1,0.001,10\n"), LINK)
     with pytest.warns(mo.DataWarning, match="takes the lengths as km"):
@@ -237,7 +238,7 @@ def test_columns_of_one_name_are_told_apart_by_content_or_position(file):
 @pytest.mark.parametrize(
     ("value", "style"), [(0.5, '0.0"%"'), (0.5, r"0.0\%"), (0.005, "0.0%"), (0.5, "0.0")]
 )
-def test_a_percent_sign_in_a_cells_format(tmp_path, value, style):
+def test_a_percent_sign_in_a_cells_format_divides_by_100_only_once(tmp_path, value, style):
     book = openpyxl.Workbook()
     book.active.append(["link", "p (%)"])
     book.active.append(["L1", value])
