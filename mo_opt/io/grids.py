@@ -38,6 +38,7 @@ class Grid:
     rows: Rows
     label: str
     usual_mark: str | None = "."
+    is_split_at_spaces: bool = False
 
 
 def grids_of(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
@@ -47,6 +48,13 @@ def grids_of(source: Source, options: Options, most_rows: int) -> Iterator[Grid]
     if source.is_workbook:
         return _sheets(source, options, most_rows)
     return _splittings(source, options, most_rows)
+
+
+def whole_lines(source: Source, options: Options) -> Grid:
+    """A text as one column, whatever spaces and delimiters its lines hold."""
+    lines = source.decoded(options.encoding).split("\n")
+    rows = ((number, [line.strip().strip('"')]) for number, line in enumerate(lines, 1))
+    return Grid(_cleaned(rows), source.name)
 
 
 def _cleaned(rows: Iterable[tuple[int, Iterable[Any]]]) -> Rows:
@@ -107,7 +115,7 @@ def _splittings(source: Source, options: Options, most_rows: int) -> Iterator[Gr
         usual_mark = None if delimiter == ";" else "."
         yield Grid(rows, source.name, usual_mark)
     if not delimiters or "{" in start:
-        yield Grid(_cleaned(_by_spaces(content)), source.name)
+        yield Grid(_cleaned(_by_spaces(content)), source.name, is_split_at_spaces=True)
 
 
 def _likely_delimiters(start: str) -> list[str]:

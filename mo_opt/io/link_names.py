@@ -33,16 +33,12 @@ def read(
 
 def _plain_list(source: Source, known: Names, options: Options) -> list[str]:
     """Names in a row, or in one column under any header. Empty if the file names no link."""
-    found: list[tuple[str, _Rows]] = []
-    for grid in grids.grids_of(source, options, limits.MOST_LINKS):
-        rows = [(number, list(map(as_text, cells))) for number, cells in grid.rows]
-        if _n_known(_entries(rows), known):
-            found.append((grid.label, rows))
+    found = _readings(source, known, options)
     if not found:
         return []
     if len(found) > 1 and source.is_workbook:
         raise tabular.several_sheets([label for label, _ in found])
-    label, rows = max(found, key=lambda each: _n_known(_entries(each[1]), known))
+    label, rows = max(found, key=lambda each: _letters_in_names(each[1], known))
     entries = _entries(rows)
     if len(rows) > 1 and _n_known(entries, known) < len(entries):
         entries = _column_of_names(rows, known)
@@ -53,6 +49,29 @@ def _plain_list(source: Source, known: Names, options: Options) -> list[str]:
         elif not text.startswith("#"):
             raise InputError(f"{label}, row {number}: {known.unknown(text, 'link')}")
     return names
+
+
+def _readings(source: Source, known: Names, options: Options) -> list[tuple[str, _Rows]]:
+    """The label and the rows of each sheet, or each way to split a text, that names a link."""
+    candidates = list(grids.grids_of(source, options, limits.MOST_LINKS))
+    if source.frame is None and not source.is_workbook:
+        candidates.append(grids.whole_lines(source, options))
+    names_have_spaces = any(" " in name for name in known.names)
+    found = []
+    for grid in candidates:
+        rows = [(number, list(map(as_text, cells))) for number, cells in grid.rows]
+        entries = _entries(rows)
+        n_known = _n_known(entries, known)
+        # A word that is left over may be the end of a misspelt name, as in "A-B nwe".
+        may_cut_names = grid.is_split_at_spaces and names_have_spaces and n_known < len(entries)
+        if n_known and not may_cut_names:
+            found.append((grid.label, rows))
+    return found
+
+
+def _letters_in_names(rows: _Rows, known: Names) -> int:
+    """How much of the file a reading explains. "A-B new" is a better match than "A-B"."""
+    return sum(len(text) for _, text in _entries(rows) if known.knows(text))
 
 
 def _column_of_names(rows: _Rows, known: Names) -> _Entries:

@@ -1,0 +1,37 @@
+"""Files that name some of a network's links, as ``--existing`` and ``--links`` take them."""
+
+import pytest
+
+import mo_opt as mo
+from mo_opt.io import link_names
+from mo_opt.io.options import Options
+from mo_opt.io.source import Source
+
+NET = mo.Network(
+    [("A", "B"), ("A", "B"), ("B", "C"), ("C", "D"), ("D", "A")],
+    names=["A-B", "A-B new", "B-C", "C-D", "Paris, TX"],
+)
+
+
+@pytest.fixture
+def read(file):
+    """Writes a file, and reads the links that it names."""
+    return lambda content: link_names.read(Source.of(file(content)), NET, Options(), None)
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("A-B new\nB-C\n", ["A-B new", "B-C"]),
+        ('"link"\n"A-B new"\n"B-C"\n', ["A-B new", "B-C"]),
+        ("Paris, TX\nB-C\n", ["Paris, TX", "B-C"]),
+        ("A-B B-C\n", ["A-B", "B-C"]),
+    ],
+)
+def test_a_name_with_a_space_or_a_comma_stays_whole(read, content, names):
+    assert read(content) == names
+
+
+def test_a_misspelt_name_is_not_read_as_its_first_word(read):
+    with pytest.raises(mo.InputError, match="row 2: unknown link 'A-B nwe'"):
+        read("B-C\nA-B nwe\n")
