@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from mo_opt.errors import InputError, MoOptWarning
 from mo_opt.io import grids, limits, link_list, networks, tabular
+from mo_opt.io.header import Header
 from mo_opt.io.names import Names, as_text
 from mo_opt.io.options import Options
 from mo_opt.io.source import Source
@@ -39,11 +40,8 @@ def _plain_list(source: Source, known: Names, options: Options) -> list[str]:
     if len(found) > 1 and source.is_workbook:
         raise tabular.several_sheets([label for label, _ in found])
     label, rows = max(found, key=lambda each: _letters_in_names(each[1], known))
-    entries = _entries(rows)
-    if len(rows) > 1 and _n_known(entries, known) < len(entries):
-        entries = _column_of_names(rows, known)
     names = []
-    for number, text in entries:
+    for number, text in _meant_as_names(rows, known, label):
         if (position := known.find(text)) is not None:
             names.append(known.names[position])
         elif not text.startswith("#"):
@@ -74,15 +72,52 @@ def _letters_in_names(rows: _Rows, known: Names) -> int:
     return sum(len(text) for _, text in _entries(rows) if known.knows(text))
 
 
-def _column_of_names(rows: _Rows, known: Names) -> _Entries:
-    """The column with the most known names, without its header."""
+def _meant_as_names(rows: _Rows, known: Names, label: str) -> _Entries:
+    """The cells that should each name a link: one column of a table, or all those of a list."""
+    start = next(k for k, (_, cells) in enumerate(rows) if known.count_known(cells))
+    columns = [column for column in _columns(rows) if _n_known(column, known)]
+    has_header_row = start > 0 and len(_entries([rows[start - 1]])) > 1
+    is_one_row = start == len(rows) - 1
+    if has_header_row or (len(columns) == 1 and not is_one_row):
+        return _without_header(_column_of_names(columns, known, label), known)
+    return _without_header(_entries(rows[:start]), known) + _entries(rows[start:])
+
+
+def _columns(rows: _Rows) -> list[_Entries]:
     width = max(len(cells) for _, cells in rows)
     columns: list[_Entries] = [[] for _ in range(width)]
     for number, cells in rows:
         for column, text in zip(columns, cells, strict=False):
             if text:
                 column.append((number, text))
-    entries = max(columns, key=lambda column: _n_known(column, known))
+    return columns
+
+
+def _column_of_names(columns: list[_Entries], known: Names, label: str) -> _Entries:
+    """Of the columns that name links, the one that is headed as such, or has the most names."""
+    headed = [column for column in columns if _header_position(column, known) is not None]
+    columns = headed or columns
+    counts = [_n_known(column, known) for column in columns]
+    most = max(counts)
+    if counts.count(most) > 1 and not headed:
+        raise InputError(f"{label}: several columns name links; write 'link' above the right one")
+    return columns[counts.index(most)]
+
+
+def _header_position(entries: _Entries, known: Names) -> int | None:
+    """Where a header such as "link" stands above the first name, if one does."""
+    for position, (_, text) in enumerate(entries[: grids.ROWS_BEFORE_HEADER]):
+        if known.knows(text):
+            break
+        if Header([text], Options()).has_any("link", "members"):
+            return position
+    return None
+
+
+def _without_header(entries: _Entries, known: Names) -> _Entries:
+    """Without the first entry, if that is a header or a title."""
+    if not entries:
+        return entries
     _, first = entries[0]
     # A text that is close to a link's name is a typo, and not a header.
     is_a_header = not known.knows(first) and "did you mean" not in known.unknown(first, "link")

@@ -35,3 +35,20 @@ def test_a_name_with_a_space_or_a_comma_stays_whole(read, content, names):
 def test_a_misspelt_name_is_not_read_as_its_first_word(read):
     with pytest.raises(mo.InputError, match="row 2: unknown link 'A-B nwe'"):
         read("B-C\nA-B nwe\n")
+
+
+@pytest.mark.parametrize("above", ["", "Survey of 2026\n", "Survey,\n,\n", "sep=,\n", "links\n"])
+def test_a_row_of_names_is_read_in_full_under_a_title(read, above):
+    assert read(above + "A-B,B-C,C-D\n") == ["A-B", "B-C", "C-D"]
+
+
+@pytest.mark.parametrize("content", ["A-B,B-C\nC-D,X-Y\n", "Survey\nA-B,X-Y\n"])
+def test_an_unknown_name_in_a_row_of_names_is_refused(read, content):
+    with pytest.raises(mo.InputError, match="row 2: unknown link 'X-Y'"):
+        read(content)
+
+
+def test_of_two_columns_of_names_the_header_must_say_which_is_meant(read):
+    assert read("backs up,link\nA-B,B-C\n") == ["B-C"]
+    with pytest.raises(mo.InputError, match="several columns name links"):
+        read("north,south\nA-B,B-C\n")
