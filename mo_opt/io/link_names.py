@@ -57,7 +57,7 @@ def _readings(source: Source, known: Names, options: Options) -> list[tuple[str,
     names_have_spaces = any(" " in name for name in known.names)
     found = []
     for grid in candidates:
-        rows = [(number, list(map(as_text, cells))) for number, cells in grid.rows]
+        rows = _rows_of(grid, known)
         entries = _entries(rows)
         n_known = _n_known(entries, known)
         # A word that is left over may be the end of a misspelt name, as in "A-B nwe".
@@ -65,6 +65,21 @@ def _readings(source: Source, known: Names, options: Options) -> list[tuple[str,
         if n_known and not may_cut_names:
             found.append((grid.label, rows))
     return found
+
+
+def _rows_of(grid: grids.Grid, known: Names) -> _Rows:
+    """A grid's texts, without remarks, a line ``sep=;`` and a last row of totals."""
+    rows = []
+    for number, cells in grid.rows:
+        texts = list(map(as_text, cells))
+        is_remark = texts[0].startswith(("#", "sep=")) and not known.knows(texts[0])
+        if not is_remark:
+            rows.append((number, texts))
+    if rows:
+        _, last = rows[-1]
+        if tabular.is_a_total(last) and not known.count_known(last):
+            del rows[-1]
+    return rows
 
 
 def _letters_in_names(rows: _Rows, known: Names) -> int:
@@ -115,7 +130,10 @@ def _header_position(entries: _Entries, known: Names) -> int | None:
 
 
 def _without_header(entries: _Entries, known: Names) -> _Entries:
-    """Without the first entry, if that is a header or a title."""
+    """Without a header such as "link" and all above it; or else without one unknown heading."""
+    position = _header_position(entries, known)
+    if position is not None:
+        return entries[position + 1 :]
     if not entries:
         return entries
     _, first = entries[0]

@@ -128,7 +128,7 @@ def table_under(header: Header, grid: Grid) -> Table:
         size = len(table.rows)
         limits.check_size(size, size * width, grid.label, limits.MOST_ROWS, is_rough=False)
     _take_row_of_units(table)
-    while len(table.rows) > 1 and _is_a_total(table.rows[-1]):
+    while len(table.rows) > 1 and is_a_total(table.rows[-1]):
         table.warn(-1, "a row of totals is skipped")
         del table.rows[-1], table.places[-1]
     if not table.rows:
@@ -158,7 +158,7 @@ def _take_row_of_units(table: Table) -> None:
     del table.rows[0], table.places[0]
 
 
-def _is_a_total(cells: list[Any]) -> bool:
+def is_a_total(cells: list[Any]) -> bool:
     """Whether a row has a word such as "Total", and then only numbers."""
     filled = [cell for cell in cells if not is_blank(cell)]
     if not filled or not _TOTAL.fullmatch(as_text(filled[0])):

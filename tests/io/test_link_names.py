@@ -52,3 +52,22 @@ def test_of_two_columns_of_names_the_header_must_say_which_is_meant(read):
     assert read("backs up,link\nA-B,B-C\n") == ["B-C"]
     with pytest.raises(mo.InputError, match="several columns name links"):
         read("north,south\nA-B,B-C\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Survey of 2026\n\nlink\nA-B\nB-C\n",
+        "# Exported in May\n# C-D is next\nOurs\nA-B\nB-C\n",
+        "sep=,\nlink,year\nA-B,2019\nB-C,2021\n",
+        "Details,Values\nlink,year\nA-B,2019\nB-C,2021\n",
+        "link,km\nA-B,20\nB-C,30\nTotal,50\n",
+    ],
+)
+def test_titles_remarks_and_totals_are_skipped(read, content):
+    assert read(content) == ["A-B", "B-C"]
+
+
+def test_an_unknown_name_under_the_header_is_not_taken_for_a_title(read):
+    with pytest.raises(mo.InputError, match="row 3: unknown link 'OLD7'"):
+        read("Survey\nlink\nOLD7\nA-B\n")
