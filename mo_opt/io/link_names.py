@@ -3,9 +3,12 @@
 import warnings
 from typing import TypeAlias
 
+import numpy as np
+
 from mo_opt.errors import InputError, MoOptWarning
-from mo_opt.io import grids, limits, link_list, networks, tabular
+from mo_opt.io import grids, limits, link_list, link_plans, networks, tabular
 from mo_opt.io.header import Header
+from mo_opt.io.link_plans import State
 from mo_opt.io.names import Names, as_text
 from mo_opt.io.options import Options
 from mo_opt.io.source import Source
@@ -18,11 +21,14 @@ _Entries: TypeAlias = list[tuple[int, str]]  # each text, after its row's number
 def read(
     source: Source, network: Network, options: Options, sheet: str | None
 ) -> Network | list[str]:
-    """The names in a plain list; or, if the file gives the links' ends, the network of those."""
+    """The names in a plain list; or, if the file gives ends or a status, a network of its links."""
     columns = options.only(("source", "target", "link", "status")).columns
     # These options have an account of their own, so that the user is told nothing of this file.
     quiet = Options(columns, options.encoding, options.decimal, sheet)
     if source.structure is None and not tabular.search(source, link_list.lists_links, quiet).found:
+        marked = _with_status(source, network, quiet)
+        if marked is not None:
+            return marked
         names = _plain_list(source, Names(network.links), quiet)
         if names:
             return names
@@ -30,6 +36,30 @@ def read(
     with warnings.catch_warnings(action="ignore", category=MoOptWarning):
         found = networks.draft_of(source, None, quiet, None)
         return found if isinstance(found, Network) else found.network(None, None, with_costs=False)
+
+
+def _with_status(source: Source, network: Network, options: Options) -> Network | None:
+    """The links of a table of names, if its status column marks some of them as existing."""
+    table = tabular.search(source, lambda header: header.has("link", "status"), options).table()
+    if table is None:
+        return None
+    states = link_plans.states(table)
+    known = Names(network.links)
+    column = max(table.header.matches("link"), key=lambda k: table.n_known(k, known))
+    if State.EXISTING not in states or not table.n_known(column, known):
+        return None
+    listed = set()
+    existing = set()
+    for row, (name, state) in enumerate(zip(table.texts(column), states, strict=True)):
+        if state == State.RETIRED:
+            continue
+        link = table.position(name, known, "link", row)
+        listed.add(link)
+        if state == State.EXISTING:
+            existing.add(link)
+    part = network.with_links(np.array(sorted(listed)))
+    part.existing = tuple(network.links[link] for link in sorted(existing))
+    return part
 
 
 def _plain_list(source: Source, known: Names, options: Options) -> list[str]:

@@ -71,3 +71,10 @@ def test_titles_remarks_and_totals_are_skipped(read, content):
 def test_an_unknown_name_under_the_header_is_not_taken_for_a_title(read):
     with pytest.raises(mo.InputError, match="row 3: unknown link 'OLD7'"):
         read("Survey\nlink\nOLD7\nA-B\n")
+
+
+def test_a_status_beside_the_names_says_which_links_exist(cli, file):
+    file("link,from,to,cost,p\nL1,A,B,1,0.1\nL2,B,C,1,0.1\nL3,A,C,1,0.1\n", "links.csv")
+    file("link,status\nL0,retired\nL1,in service\nL2,planned\n", "built.csv")
+    design = cli("design links.csv --existing built.csv --budget 1 --json")
+    assert design["existing"] == ["L1"]
