@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mo_opt._util import checks
 from mo_opt.errors import InputError, MoOptWarning
 from mo_opt.io import grids, limits, link_list, link_plans, networks, tabular
 from mo_opt.io.header import Header
@@ -34,7 +35,13 @@ def read(
             return names
     # A part of a network need not be connected.
     with warnings.catch_warnings(action="ignore", category=MoOptWarning):
-        found = networks.draft_of(source, None, quiet, None)
+        try:
+            found = networks.draft_of(source, None, quiet, None)
+        except tabular.NoHeader:
+            raise InputError(
+                f"{source.name} names none of the links {checks.some(network.links)}, "
+                "and has no header with a source and a target"
+            ) from None
         return found if isinstance(found, Network) else found.network(None, None, with_costs=False)
 
 

@@ -22,6 +22,10 @@ _TOTAL = re.compile(r"(?:grand |sub)?totals?\b.{0,20}|sum|summe|gesamt|average",
 _LONGEST_NAME_SHOWN = 40
 
 
+class NoHeader(InputError):
+    """No row is the header that was looked for."""
+
+
 class NoRows(InputError):
     """Nothing stands under a header."""
 
@@ -64,7 +68,7 @@ class Search:
                 if unit and column not in header.matches(role):
                     name = header.names[column]
                     wrong_units += f" The unit {unit!r} of {name!r} is not that of a {role}."
-        return InputError(
+        return NoHeader(
             f"{self.source.name}: no header row with {needs} was found; "
             f"the widest of the first rows has {seen}.{wrong_units} "
             "Other names can be given with the columns option"

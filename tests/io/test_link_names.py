@@ -78,3 +78,9 @@ def test_a_status_beside_the_names_says_which_links_exist(cli, file):
     file("link,status\nL0,retired\nL1,in service\nL2,planned\n", "built.csv")
     design = cli("design links.csv --existing built.csv --budget 1 --json")
     assert design["existing"] == ["L1"]
+
+
+@pytest.mark.parametrize("content", ["link\n", "north\nsouth\n"])
+def test_a_list_without_any_known_name_is_told_the_names(read, content):
+    with pytest.raises(mo.InputError, match="names none of the links 'A-B', 'A-B new'"):
+        read(content)
