@@ -19,6 +19,7 @@ from mo_opt.io.table import MOST_COLUMNS_SHOWN, Table, is_blank
 IsHeader: TypeAlias = Callable[[Header], bool]
 
 _TOTAL = re.compile(r"(?:grand |sub)?totals?\b.{0,20}|sum|summe|gesamt|average", re.IGNORECASE)
+_DASHES = re.compile(r":?-*:?")  # Markdown may add colons
 _LONGEST_NAME_SHOWN = 40
 
 
@@ -141,14 +142,19 @@ def table_under(header: Header, grid: Grid) -> Table:
 
 
 def _take_row_of_units(table: Table) -> None:
-    """A row of units under the header becomes part of it."""
+    """A row of units under the header becomes part of it. A row of dashes there is dropped."""
     if len(table.rows) < 2:
         return
     header = table.header
     stated = {k: as_text(cell) for k, cell in enumerate(table.rows[0]) if not is_blank(cell)}
     # A row of data would name a link or a node, or hold a number.
     name_columns = header.matches_of("link", "source", "target", "node")
-    if not name_columns or any(column in stated for column in name_columns):
+    if not name_columns:
+        return
+    if all(_DASHES.fullmatch(as_text(cell)) for cell in table.rows[0]):
+        del table.rows[0], table.places[0]
+        return
+    if any(column in stated for column in name_columns):
         return
     if any(map(numerals.is_quantity, stated.values())):
         return

@@ -175,3 +175,15 @@ def test_nodes_of_a_system_that_differ_in_case_are_one(file):
         system, lifetimes = mo.read_system(file(json.dumps(document), "system.json"))
     survival = mo.survival_function(system, lifetimes, [5]).survival[0]
     assert survival == pytest.approx(0.8452, abs=1e-4)  # two pumps in parallel
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "from,to,cost\n,,-\nA,B,1\nB,C,2\n",
+        "from to cost\n---- -- ----\nA B 1\nB C 2\n",
+        "| from | to | cost |\n|---|---|--:|\n| A | B | 1 |\n| B | C | 2 |\n",
+    ],
+)
+def test_a_row_of_dashes_under_the_header_is_skipped(file, content):
+    assert mo.read_network(file(content)) == mo.Network(ENDS, [1, 2])
