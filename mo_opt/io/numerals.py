@@ -16,6 +16,8 @@ _WITH_GAPS = re.compile(rf"^[+-]?\d{{1,3}}(?:{_GAP}\d{{3}})+(?:[.,]\d*)?$")
 _THOUSANDS_MARK = {".": ",", ",": "."}  # for each decimal mark
 _MINUS_SIGN = "\u2212"
 _EN_DASH = "\u2013"
+# Unicode's full-width forms repeat the printable ASCII characters, in the same order.
+_FROM_FULL_WIDTH = dict(zip(range(0xFF01, 0xFF5F), range(0x21, 0x7F), strict=True))
 
 
 def _number_pattern(decimal_mark: str) -> re.Pattern[str]:
@@ -42,6 +44,8 @@ class Uncomputed:
 
 def bare(text: str) -> tuple[str, str]:
     """The digits and marks alone, and the unit or the currency that stands beside them."""
+    if not text.isascii():
+        text = text.translate(_FROM_FULL_WIDTH)
     text = text.replace(_MINUS_SIGN, "-").replace(_EN_DASH, "-").lstrip("'")
     found = _NUMBER_AND_UNIT.fullmatch(text)
     if found is None:

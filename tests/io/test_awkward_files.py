@@ -187,3 +187,8 @@ def test_nodes_of_a_system_that_differ_in_case_are_one(file):
 )
 def test_a_row_of_dashes_under_the_header_is_skipped(file, content):
     assert mo.read_network(file(content)) == mo.Network(ENDS, [1, 2])
+
+
+def test_a_number_may_be_typed_in_full_width_characters(file):
+    two_and_a_half_percent = "\uff12\uff0e\uff15\uff05"
+    assert mo.read_failures(file(f"link,p\nL1,{two_and_a_half_percent}\n")).p.tolist() == [0.025]
