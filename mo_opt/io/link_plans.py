@@ -1,6 +1,7 @@
 """The planning columns of a list of links: each link's status, and which are alternatives."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from enum import Enum
 
@@ -83,15 +84,18 @@ def alternatives(table: Table, link_of_row: Sequence[int], links: Sequence[str])
     if column is None:
         return []
     known = Names(links)
-    must_name_links = table.header.keys[column].key.startswith(("replace", "upgrade"))
+    key = table.header.keys[column].key
+    must_name_links = key.startswith(("replace", "upgrade"))
+    texts = table.texts(column, blank_allowed=True)
+    times = Counter(label for text in texts for label in split_names(text, known, by_spaces=False))
     groups: dict[str, list[int]] = {}
-    for row, text in enumerate(table.texts(column, blank_allowed=True)):
+    for row, text in enumerate(texts):
         if link_of_row[row] < 0 or is_blank(text) or fold(text) in ("no", "false"):
             continue
         if fold(text) in ("yes", "true"):
             raise table.error(row, f"{text!r} does not say which links are alternatives")
         for label in split_names(text, known, by_spaces=False):
-            named_link = known.find(label)
+            named_link = None if _is_only_a_label(label, times[label], key) else known.find(label)
             if named_link is None and must_name_links:
                 raise table.error(row, known.unknown(label, "link"))
             group = groups.setdefault(fold(label), [] if named_link is None else [named_link])
@@ -99,6 +103,13 @@ def alternatives(table: Table, link_of_row: Sequence[int], links: Sequence[str])
     if lone := [label for label, group in groups.items() if len(set(group)) < 2]:
         checks.warn(f"{table.path}: only one link is in {checks.some(lone)}", DataWarning)
     return list(groups.values())
+
+
+def _is_only_a_label(label: str, times: int, header_key: str) -> bool:
+    """Whether a label names no link even if one has that name, as when both are numbered."""
+    if header_key.endswith("group"):
+        return True
+    return header_key in ("alternatives", "alternative") and label.isdecimal() and times > 1
 
 
 def _is_an_exported_design(table: Table, texts: list[str]) -> bool:

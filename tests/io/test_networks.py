@@ -298,3 +298,17 @@ def test_oversized_and_missing_files_are_refused(read, tmp_path, monkeypatch):
         mo.read_network(tmp_path / "packed.xlsx")
     with pytest.raises(mo.InputError, match="cannot read"):
         mo.read_network(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "group"),
+    [
+        ("alternatives", ("2", "3")),
+        ("alternative group", ("2", "3")),
+        ("alternative to", ("1", "2", "3")),
+        ("replaces", ("1", "2", "3")),
+    ],
+)
+def test_a_shared_number_is_a_label_unless_the_header_asks_for_a_link(read, header, group):
+    net = read(f"id,from,to,{header}\n1,A,B,\n2,B,C,1\n3,B,C,1\n")
+    assert net.alternatives == (group,)
