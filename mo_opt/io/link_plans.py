@@ -7,7 +7,7 @@ from enum import Enum
 
 from mo_opt._util import checks
 from mo_opt.errors import DataWarning
-from mo_opt.io.names import Names, fold, split_names
+from mo_opt.io.names import Names, as_text, fold, split_names
 from mo_opt.io.table import Table, is_blank
 
 
@@ -88,7 +88,9 @@ def alternatives(table: Table, link_of_row: Sequence[int], links: Sequence[str])
     must_name_links = key.startswith(("replace", "upgrade"))
     texts = table.texts(column, blank_allowed=True)
     times = Counter(label for text in texts for label in split_names(text, known, by_spaces=False))
+    left_out = _names_left_out(table, link_of_row)
     groups: dict[str, list[int]] = {}
+    of_left_out = set()  # the labels that name a retired link
     for row, text in enumerate(texts):
         if link_of_row[row] < 0 or is_blank(text) or fold(text) in ("no", "false"):
             continue
@@ -96,13 +98,26 @@ def alternatives(table: Table, link_of_row: Sequence[int], links: Sequence[str])
             raise table.error(row, f"{text!r} does not say which links are alternatives")
         for label in split_names(text, known, by_spaces=False):
             named_link = None if _is_only_a_label(label, times[label], key) else known.find(label)
-            if named_link is None and must_name_links:
+            if not known.knows(label) and left_out.knows(label):
+                of_left_out.add(fold(label))
+            elif named_link is None and must_name_links:
                 raise table.error(row, known.unknown(label, "link"))
             group = groups.setdefault(fold(label), [] if named_link is None else [named_link])
             group.append(link_of_row[row])
+    # The only successor of a retired link has no alternative, and that is no mistake.
+    for label in of_left_out:
+        if len(groups[label]) == 1:
+            del groups[label]
     if lone := [label for label, group in groups.items() if len(set(group)) < 2]:
         checks.warn(f"{table.path}: only one link is in {checks.some(lone)}", DataWarning)
     return list(groups.values())
+
+
+def _names_left_out(table: Table, link_of_row: Sequence[int]) -> Names:
+    """The names in the rows that are no links of the network, such as retired ones."""
+    columns = table.candidates("link")[:1]
+    rows = [row for row, link in enumerate(link_of_row) if link < 0]
+    return Names(as_text(table.rows[row][column]) for column in columns for row in rows)
 
 
 def _is_only_a_label(label: str, times: int, header_key: str) -> bool:

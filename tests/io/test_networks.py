@@ -312,3 +312,11 @@ def test_oversized_and_missing_files_are_refused(read, tmp_path, monkeypatch):
 def test_a_shared_number_is_a_label_unless_the_header_asks_for_a_link(read, header, group):
     net = read(f"id,from,to,{header}\n1,A,B,\n2,B,C,1\n3,B,C,1\n")
     assert net.alternatives == (group,)
+
+
+def test_the_links_that_replace_a_retired_one_are_alternatives_only_of_each_other(read):
+    content = "link,from,to,status,replaces\nold,A,B,retired,\nburied,A,B,planned,old\n"
+    with pytest.warns(mo.DataWarning, match="retired links are left out"):
+        assert read(content).alternatives == ()
+    with pytest.warns(mo.DataWarning, match="retired links are left out"):
+        assert read(content + "aerial,A,B,planned,old\n").alternatives == (("buried", "aerial"),)
