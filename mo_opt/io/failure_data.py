@@ -38,7 +38,7 @@ from mo_opt.io.vocabulary import MEASURES
 from mo_opt.network import Network, as_network
 
 _NEEDS = (
-    "link and p (or availability, rate, or MTBF and MTTR); links and rate; "
+    "link and p (or availability, rate, or MTBF and MTTR); links and rate; node and p; "
     "link, start and end (or duration); or a column of 0 and 1 for each link"
 )
 # An XML file without any of these is no PSRLG file. Zero bytes mean UTF-16, which hides the tags.

@@ -153,6 +153,7 @@ def test_a_table_of_states_gives_scenarios_under_the_networks_link_names(file):
             "row 3: this outage ends long after",
         ),
         ("link,colour\nL1,red\n", "no header row with link and p"),
+        ("town,p\nRome,0.1\n", "no header row with .*node and p"),
     ],
 )
 def test_bad_failure_data_gets_a_message(file, content, message):
