@@ -118,7 +118,7 @@ def _probabilities(table: Table) -> Floats:
         raise InputError(
             f"{table.path}: {table.header.names[column]!r} needs lengths, which subsystems lack"
         )
-    for_its_period = p.values * (p.unit.time_word or 1.0) if p.unit.time else p.values
+    for_its_period = p.values * (p.unit.time_span or 1.0) if p.unit.time else p.values
     return table.within(for_its_period, column, 0.0, 1.0, blank_allowed=False)
 
 

@@ -200,6 +200,13 @@ def test_two_tables_give_a_loss_model_whose_subsystems_must_be_known(file):
         mo.read_loss_model(file("basin,loss,subsystems\nTV,5,cor\n"), subsystems)
 
 
+@pytest.mark.parametrize("unit", ["%", "% per year", "% in 50 years"])
+def test_a_subsystems_probability_is_for_the_period_that_its_header_states(file, unit):
+    subsystems = file(f"subsystem,p ({unit}),loading\ncore,10,0.5\n", "subsystems.csv")
+    model = mo.read_loss_model(file("loss,subsystems\n5,core\n"), subsystems)
+    assert model.p == pytest.approx([0.1])
+
+
 def test_a_system_file_gives_types_lifetimes_and_dependence_and_checks_its_keys(file):
     file("u,v\n1,2\n2,3\n", "net.csv")
     document = {
