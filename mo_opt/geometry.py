@@ -1,9 +1,11 @@
 """Distances on the globe, in kilometres, or in the plane."""
 
+from typing import Annotated
+
 import numpy as np
 
 from mo_opt._util.jit import kernel
-from mo_opt._util.types import Floats
+from mo_opt._util.types import Floats, FloatTable
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -62,7 +64,7 @@ def unproject(points: Floats, centre: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def to_segments(points: Floats, segments: Floats) -> Floats:
+def to_segments(points: FloatTable, segments: Annotated[Floats, 3]) -> Floats:
     """Points x segments: the distance in the plane from each point to each segment."""
     distances = np.empty((len(points), len(segments)))
     for point in range(len(points)):

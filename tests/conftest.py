@@ -9,10 +9,29 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 import pytest
 
 import mo_opt as mo
+from mo_opt import warm_up
+from mo_opt._util import compile_wait
 from mo_opt.cli import main
 
 # Through Pyomo's own plug-in, HiGHS takes the path of any other solver.
 SOLVERS = os.environ.get("MO_OPT_TEST_SOLVERS", "scip,highs,appsi_highs").split(",")
+
+KERNELS = warm_up.all_kernels()
+
+# What a test reads on standard error must not depend on the state of the cache.
+compile_wait.keep_quiet()
+
+
+@pytest.fixture(autouse=True)
+def one_specialisation_of_each_kernel():
+    """A call with other types than the annotated ones would wait even after ``mo-opt compile``."""
+    before = {kernel: max(1, len(kernel.for_python.overloads)) for kernel in KERNELS}
+    yield
+    for kernel, n_specialisations in before.items():
+        assert len(kernel.for_python.overloads) <= n_specialisations, (
+            kernel.name,
+            kernel.for_python.signatures,
+        )
 
 
 @pytest.fixture(params=SOLVERS)

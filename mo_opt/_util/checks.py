@@ -17,12 +17,16 @@ from mo_opt.errors import InputError
 
 T = TypeVar("T")
 
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # but for the new line
+
 
 def warn(message: str, category: type[Warning]) -> None:
     """The warning points at the user's own call, however deep inside the library it arises."""
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("mo_opt."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -41,6 +45,7 @@ def limit(value: Any, what: str) -> float:
 
 
 def positive(value: Any, what: str) -> float:
+    """A finite number above 0."""
     if number(value, what, low=-math.inf) <= 0:
         raise InputError(f"{what} is {value}; it must be above 0")
     return float(value)
@@ -56,6 +61,7 @@ def count(value: Any, what: str, *, low: int = 1) -> int:
 def interval(
     pair: Any, what: str, *, low: float = -math.inf, high: float = math.inf
 ) -> tuple[float, float]:
+    """Two numbers in ``[low, high]``, in order."""
     ends = [number(end, what, low=low, high=high) for end in items(pair, what)]
     if len(ends) != 2:
         raise InputError(f"{what} must be a pair (low, high), not {pair!r}")
@@ -65,12 +71,14 @@ def interval(
 
 
 def choice(value: Any, what: str, options: Collection[str]) -> str:
+    """One of the options."""
     if not isinstance(value, str) or value not in options:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(options)}")
     return value
 
 
 def instance(value: Any, what: str, kind: type[T]) -> T:
+    """An object of this class."""
     if not isinstance(value, kind):
         raise InputError(f"{what} must be a {kind.__name__}, not a {type(value).__name__}")
     return value
@@ -84,6 +92,7 @@ def items(values: Any, what: str) -> list[Any]:
 
 
 def floats(values: Any, what: str) -> Floats:
+    """A new array of numbers."""
     try:
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -132,6 +141,7 @@ def optional(module: str, extra: str, purpose: str) -> Any:
 
 
 def frozen(array: Any) -> Any:
+    """The same array, made read-only."""
     array.flags.writeable = False
     return array
 
@@ -147,7 +157,7 @@ def suggestion(name: Any, known: Iterable[Any]) -> str:
 
 def printable(text: str) -> str:
     """With control characters spelt out, so that a name cannot drive a terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+    return _CONTROL_CHARACTER.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def some(values: Iterable[Any], most: int = 5) -> str:
@@ -158,6 +168,7 @@ def some(values: Iterable[Any], most: int = 5) -> str:
 
 
 def describe_range(low: float, high: float) -> str:
+    """The end of an "it must be ..." message."""
     if math.isfinite(high):
         return f"between {low:g} and {high:g}"
     return f"finite and at least {low:g}" if math.isfinite(low) else "finite"

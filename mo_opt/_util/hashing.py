@@ -4,8 +4,9 @@ Two different sets share a key with a chance of 2**-64.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mo_opt._util.jit import inlined, kernel
+from mo_opt._util.jit import borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Ints
 
@@ -19,31 +20,38 @@ def word_of(item: int) -> np.uint64:
     return word ^ (word >> np.uint64(31))
 
 
-@kernel
 def keys_of(sets: Ragged) -> Bits:
-    keys = np.zeros(len(sets.starts) - 1, dtype=np.uint64)
-    for k in range(len(keys)):
-        for position in range(sets.starts[k], sets.starts[k + 1]):
-            keys[k] += word_of(sets.items[position])
+    keys = np.zeros(sets.size, dtype=np.uint64)
+    _add_words(sets, keys)
     return keys
 
 
-@kernel
+@borrowing_kernel
+def _add_words(sets: Ragged, keys: Bits) -> None:
+    for k in range(len(keys)):
+        for position in range(sets.starts[k], sets.starts[k + 1]):
+            keys[k] += word_of(sets.items[position])
+
+
 def first_equal(keys: Bits) -> Ints:
     """For each key, the position at which it first stands."""
-    size = 2
-    while size < 2 * len(keys):
-        size *= 2
-    table = np.full(size, -1, dtype=np.int32)
+    n_slots = 2 << len(keys).bit_length()
     first = np.empty(len(keys), dtype=np.int64)
+    _find_first_equal(keys, np.full(n_slots, -1, dtype=np.int32), first)
+    return first
+
+
+@borrowing_kernel
+def _find_first_equal(keys: Bits, table: NDArray[np.int32], first: Ints) -> None:
+    """``table`` is a hash table of positions, empty on entry. Its size is a power of two."""
+    last_slot = len(table) - 1
     for k in range(len(keys)):
-        slot = np.int64(keys[k] & np.uint64(size - 1))
+        slot = np.int64(keys[k] & np.uint64(last_slot))
         while table[slot] >= 0 and keys[table[slot]] != keys[k]:
-            slot = (slot + 1) & (size - 1)
+            slot = (slot + 1) & last_slot
         if table[slot] < 0:
             table[slot] = k
         first[k] = table[slot]
-    return first
 
 
 def new_among(keys: Bits, known: Bits) -> Ints:
@@ -53,4 +61,5 @@ def new_among(keys: Bits, known: Bits) -> Ints:
 
 
 def distinct_sets(sets: Ragged) -> Ragged:
+    """Each set once, in the order of first appearance."""
     return sets.take(new_among(keys_of(sets), np.zeros(0, dtype=np.uint64)))

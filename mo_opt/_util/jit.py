@@ -1,5 +1,12 @@
-"""The one way in which kernels are compiled."""
+"""The decorators that compile numba code.
 
+Code that allocates nothing only borrows its arrays, so it need not count references to them. That
+counting is atomic and slow, and it is most of what LLVM would have to optimise away.
+"""
+
+import functools
+import gc
+import importlib
 import os
 import stat
 import tempfile
@@ -8,27 +15,152 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.extending import typeof_impl
+
+from mo_opt._util import compile_wait, side_by_side, signatures
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Kernels release the GIL and run on a thread pool: numba's own threads do not survive a fork.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-def _compile(function: F, **options: Any) -> F:
-    # Kernels release the GIL and run on a thread pool: numba's own threads do not survive a fork.
-    options.update(nogil=True, error_model="numpy")
-    for _ in range(2):
+
+class Helper:
+    """A compiled function that only other compiled functions call."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self.name = f"{function.__module__}.{function.__name__}"
+        self.options = _OPTIONS | options
+
+    @functools.cached_property
+    def for_kernels(self) -> Any:
+        """Has no code to convert Python's arguments, which can be most of the compiling."""
+        compiled = numba.njit(no_cpython_wrapper=True, **self.options)(self.function)
+        return _once_for_all_constants(compiled)
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError(f"{self.name} is not a kernel, so Python cannot call it")
+
+
+class Kernel(Helper):
+    """Compiled on its first call, and cached on disk where that is possible."""
+
+    _is_prepared = False
+
+    @functools.cached_property
+    def for_python(self) -> Any:
         try:
-            return cast(F, _once_for_all_constants(numba.njit(cache=True, **options)(function)))
+            return numba.njit(cache=True, **self.options)(self.function)
         except RuntimeError:  # neither the package nor the home folder is writable
             numba.config.CACHE_DIR = _private_folder()
-    return cast(F, _once_for_all_constants(numba.njit(**options)(function)))
+        return numba.njit(cache=bool(numba.config.CACHE_DIR), **self.options)(self.function)
+
+    def cache_folder(self) -> str | None:
+        return cast(str | None, self.for_python.stats.cache_path)
+
+    def prepare(self) -> None:
+        """Load or compile it, for the argument types that its annotations give."""
+        if not self._is_prepared:
+            side_by_side.claim_or_wait(self.name)
+            self.for_python.compile(signatures.of(self.function))
+            self._is_prepared = True
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._is_prepared:
+            self.prepare()
+        return self.for_python(*arguments)
+
+
+def kernels_of(module: str) -> list[Kernel]:
+    """Those that the module defines."""
+    members = vars(importlib.import_module(module)).values()
+    kernels = [member for member in members if isinstance(member, Kernel)]
+    return [each for each in kernels if each.function.__module__ == module]
+
+
+def prepare(*kernels: Callable[..., Any]) -> None:
+    """Compile them now, before a solver's own clock runs."""
+    for each in kernels:
+        if isinstance(each, Kernel):
+            each.prepare()
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """Hears of every function that numba compiles, one thread at a time, and acts on ours."""
+
+    _depth = 0
+    _resumes_collecting = False
+
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"].py_func
+        if self._depth:
+            self._depth += 1
+        elif (function.__module__ or "").startswith("mo_opt."):
+            self._depth = 1
+            compile_wait.begin()
+            side_by_side.on_compilation(f"{function.__module__}.{function.__name__}")
+            # Compiling makes so many objects that collecting would take a sixth of its time.
+            self._resumes_collecting = gc.isenabled()
+            gc.disable()
+
+    def on_end(self, _ended: Any) -> None:
+        if self._depth == 1:
+            compile_wait.end()
+            if self._resumes_collecting:
+                gc.enable()
+        self._depth = max(0, self._depth - 1)
+
+
+event.register("numba:compile", _Compilations())
+
+
+@typeof_impl.register(Helper)  # type: ignore[untyped-decorator]
+def _type_in_kernels(called: Helper, _context: Any) -> Any:
+    return numba.typeof(called.for_kernels)
+
+
+def kernel(function: F) -> F:
+    """For Python and for other kernels to call."""
+    return _wrapped(Kernel, function, _nrt=True)
+
+
+def borrowing_kernel(function: F) -> F:
+    """A kernel that neither allocates nor returns an array."""
+    return _wrapped(Kernel, function, _nrt=False)
+
+
+def helper(function: F) -> F:
+    """For kernels alone to call."""
+    return _wrapped(Helper, function, _nrt=True)
+
+
+def borrowing(function: F) -> F:
+    """A helper that neither allocates nor returns an array."""
+    return _wrapped(Helper, function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """A borrowing helper of an inner loop, whose code is copied into each caller."""
+    return _wrapped(Helper, function, _nrt=False, forceinline=True)
+
+
+def _wrapped(kind: type[Helper], function: F, **options: bool) -> F:
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(F, kind(function, **options))
 
 
 def _once_for_all_constants(compiled: Any) -> Any:
-    """numba would compile a kernel anew for each constant that another kernel passes to it."""
-    if (template := getattr(compiled, "get_call_template", None)) is not None:
-        compiled.get_call_template = lambda types, named: template(
-            tuple(map(numba.types.unliteral, types)), named
-        )
+    """numba would compile a function anew for each constant that a kernel passes to it."""
+    template_for = compiled.get_call_template
+
+    def template_without_constants(types: Any, named_types: Any) -> Any:
+        return template_for(tuple(map(numba.types.unliteral, types)), named_types)
+
+    compiled.get_call_template = template_without_constants
     return compiled
 
 
@@ -40,41 +172,5 @@ def _private_folder() -> str:
         found = folder.lstat()
     except (OSError, AttributeError):
         return ""
-    is_ours = found.st_uid == os.getuid() and found.st_mode == stat.S_IFDIR | 0o700
+    is_ours = found.st_uid == os.getuid() and found.st_mode == (stat.S_IFDIR | 0o700)
     return str(folder) if is_ours else ""
-
-
-def on_first_compilation(action: Callable[[], None]) -> None:
-    """Call ``action`` once, when a kernel is not in the cache and has to be compiled."""
-    from numba.core import event
-
-    class Once(event.Listener):  # type: ignore[misc]
-        done = False
-
-        def on_start(self, _: object) -> None:
-            if not self.done:
-                self.done = True
-                action()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    event.register("numba:compile", Once())
-
-
-def kernel(function: F) -> F:
-    """Compile on first use, and cache on disk where that is possible."""
-    return _compile(function)
-
-
-def inlined(function: F) -> F:
-    """A small helper of a kernel's inner loop."""
-    return _compile(function, inline="always")
-
-
-def borrowing(function: F) -> F:
-    """A kernel that allocates nothing, and so need not count references to its arrays.
-
-    The counting is atomic. It can take most of the time of a small step, and more on threads.
-    """
-    return _compile(function, _nrt=False)

@@ -19,7 +19,8 @@ def thread_count() -> int:
 
 def thread_map(function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[R]:
     """Results in order. Only a few are pending at a time, so memory stays constant."""
-    threads = min(thread_count(), len(tasks[:1024]))
+    # Only a slice is measured: a range of tasks can be too long for len.
+    threads = len(tasks[: thread_count()])
     if threads <= 1:
         yield from map(function, tasks)
         return

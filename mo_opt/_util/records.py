@@ -19,8 +19,13 @@ def same(first: Any, second: Any) -> bool:
     if isinstance(first, tuple | list) and isinstance(second, tuple | list):
         return len(first) == len(second) and all(map(same, first, second))
     if hasattr(first, "dist") and hasattr(second, "dist"):  # frozen scipy.stats distributions
-        return same(*([d.dist.name, d.args, d.kwds] for d in (first, second)))
-    return bool(first == second or (first != first and second != second))
+        return same(
+            [first.dist.name, first.args, first.kwds], [second.dist.name, second.args, second.kwds]
+        )
+    if first == second:
+        return True
+    both_are_nan = first != first and second != second
+    return bool(both_are_nan)
 
 
 class Record:

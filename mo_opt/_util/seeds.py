@@ -25,4 +25,5 @@ def stream(seed: int, *path: int) -> np.random.Generator:
 
 
 def subseed(seed: int, *path: int) -> int:
+    """A seed of its own for a step that takes one, independent of the others."""
     return to_seed(stream(seed, *path))

@@ -19,6 +19,7 @@ class SparseMap(NamedTuple):
 
     @classmethod
     def with_room_for(cls, most: int) -> "SparseMap":
+        # A power of two, and never more than half full.
         slots = 2 << max(1, most).bit_length()
         keys = np.zeros(slots, dtype=np.int64)
         return cls(keys, np.zeros(slots), np.empty(most, np.int64), np.zeros(1, np.int64))
@@ -27,16 +28,16 @@ class SparseMap(NamedTuple):
 @borrowing
 def slot_of(entries: SparseMap, key: int) -> int:
     """Where the key stands, or would stand."""
-    wrap = len(entries.keys) - 1
-    slot = np.int64(word_of(key) & np.uint64(wrap))
+    last_slot = len(entries.keys) - 1
+    slot = np.int64(word_of(key) & np.uint64(last_slot))
     while entries.keys[slot] != 0 and entries.keys[slot] != key:
-        slot = (slot + 1) & wrap
+        slot = (slot + 1) & last_slot
     return int(slot)
 
 
 @borrowing
 def add(entries: SparseMap, key: int, value: float) -> None:
-    """The caller sees to it that there is room."""
+    """Add to the key's value. The caller must make sure that there is room for a new key."""
     slot = slot_of(entries, key)
     if entries.keys[slot] == 0:
         entries.keys[slot] = key

@@ -1,7 +1,7 @@
 """Type aliases."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,12 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Bits: TypeAlias = NDArray[np.uint64]
 """Rows of scenarios packed 64 to a word: scenario ``s`` is bit ``s % 64`` of word ``s // 64``."""
+
+# The same with two dimensions. Only a kernel's arguments must say so: see ``signatures``.
+FloatTable: TypeAlias = Annotated[Floats, 2]
+IntTable: TypeAlias = Annotated[Ints, 2]
+BoolTable: TypeAlias = Annotated[Bools, 2]
+BitTable: TypeAlias = Annotated[Bits, 2]
 
 Node: TypeAlias = Hashable
 Link: TypeAlias = int | str | tuple[Any, ...]

@@ -7,14 +7,18 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
-from mo_opt._util import checks
+from mo_opt._util import checks, compile_wait
 from mo_opt.status import Status
 
 T = TypeVar("T")
 
 _ITEMS_BETWEEN_CHECKS = 2048
+_SECONDS_A_LINE_ON_A_TERMINAL = 0.1
+_SECONDS_A_LINE_IN_A_LOG = 5.0
+_ERASE_REST_OF_LINE = "\x1b[K"
 
 _worker_interrupted = threading.Event()
 
@@ -36,7 +40,8 @@ def prepare_worker() -> None:
 class Watch:
     """Inside ``with``, a first Ctrl-C asks the search to stop, and a second one raises.
 
-    On a worker, ``called_off`` tells whether the caller has had a Ctrl-C.
+    Its clock leaves out the wait for kernels to compile. On a worker, ``called_off`` tells whether
+    the caller has had a Ctrl-C.
     """
 
     def __init__(
@@ -50,29 +55,32 @@ class Watch:
         self._root = self
         self._called_off = called_off
         self._interrupted = False
-        self._started = time.perf_counter()
+        self._left_out = 0.0
+        self._started = self._now()
         self._last_line = -math.inf
         self._line_open = False
         self._previous_handler: Any = None
+        self._on_exit = ExitStack()
 
     def __enter__(self) -> Self:
         on_main_thread = threading.current_thread() is threading.main_thread()
-        if on_main_thread and signal.getsignal(signal.SIGINT) in (
-            signal.default_int_handler,
-            _idle,
-        ):
+        has_no_own_handler = signal.getsignal(signal.SIGINT) in (signal.default_int_handler, _idle)
+        if on_main_thread and has_no_own_handler:
             self._previous_handler = signal.signal(signal.SIGINT, self._on_interrupt)
             self._interrupted |= _worker_interrupted.is_set()
+        if self.progress:
+            self._on_exit.enter_context(compile_wait.shown_by(self.show))
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._on_exit.close()
         if self._previous_handler is _idle and self._interrupted:
             _worker_interrupted.set()
         if self._previous_handler is not None:
             signal.signal(signal.SIGINT, self._previous_handler)
             self._previous_handler = None
         if self._line_open:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            print(f"\r{_ERASE_REST_OF_LINE}", end="", file=sys.stderr, flush=True)
             self._line_open = False
 
     def _on_interrupt(self, *_: object) -> None:
@@ -84,7 +92,15 @@ class Watch:
         """A watch for one step, with a shorter limit but the same Ctrl-C and progress line."""
         child = Watch(min(seconds, self.remaining), self.progress and not quiet)
         child._root = self._root
+        child._started = self._now()
         return child
+
+    def leave_out(self, seconds: float) -> None:
+        """Take a wait that has just ended off the clock: another process was compiling."""
+        self._root._left_out += seconds
+
+    def _now(self) -> float:
+        return compile_wait.clock() - self._root._left_out
 
     @property
     def interrupted(self) -> bool:
@@ -92,7 +108,7 @@ class Watch:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._started
+        return max(0.0, self._now() - self._started)
 
     @property
     def remaining(self) -> float:
@@ -125,11 +141,13 @@ class Watch:
 
     def _write(self, text: str) -> None:
         live = sys.stderr.isatty()
-        if self.elapsed - self._last_line < (0.1 if live else 5.0):
+        pause = _SECONDS_A_LINE_ON_A_TERMINAL if live else _SECONDS_A_LINE_IN_A_LOG
+        if time.perf_counter() - self._last_line < pause:
             return
-        self._last_line = self.elapsed
+        self._last_line = time.perf_counter()
         line = f"{self.elapsed:6.1f} s  {checks.printable(text)}"
         if live:
-            line = f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K"
+            width = shutil.get_terminal_size().columns - 1
+            line = f"\r{line[:width]}{_ERASE_REST_OF_LINE}"
         print(line, end="" if live else "\n", file=sys.stderr, flush=True)
         self._line_open = live

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import secrets
 import tempfile
 import time
@@ -9,8 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from mo_opt._util import compile_wait
 from mo_opt._util.watch import Watch
 from mo_opt.errors import InputError
 
@@ -39,31 +41,64 @@ def completed(
     """
     call_off = _CallOff(executor)
     deadline = time.time() + watch.remaining
-    pending = {
-        executor.submit(_run, function, task, deadline, call_off): position
-        for position, task in enumerate(tasks)
-    }
+    pending = {}
+    for position, task in enumerate(tasks):
+        may_tell = position == 0 and not compile_wait.was_told()
+        pending[executor.submit(_run, function, task, deadline, call_off, may_tell)] = position
+    longest_compilation = 0.0
     try:
-        while pending and not watch.interrupted:
-            watch.show(f"{len(tasks) - len(pending)} of {len(tasks)} tasks done")
-            for future in wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED).done:
-                if not watch.interrupted:
-                    position = pending.pop(future)
-                    yield from ((position, result) for result in future.result())
-        for future in wait(call_off.send(pending), timeout=_GRACE_SECONDS).done:
-            position = pending.pop(future)
-            if future.exception() is None:  # a worker may have died of the same Ctrl-C
-                yield from ((position, result) for result in future.result())
+        for position, outcome in _outcomes(pending, call_off, watch):
+            longest_compilation = max(longest_compilation, outcome.compile_seconds)
+            for result in outcome.results:
+                yield position, result
     finally:
         call_off.withdraw_after(call_off.send(pending))
+        if longest_compilation:
+            watch.leave_out(longest_compilation)
+            compile_wait.keep_quiet()
+
+
+class _Outcome(NamedTuple):
+    """A task's result, or none if it was called off before it began.
+
+    ``compile_seconds`` is how long it waited for kernels, if it ran in another process.
+    """
+
+    results: list[Any]
+    compile_seconds: float
+
+
+def _outcomes(
+    pending: "dict[Future[_Outcome], int]", call_off: "_CallOff", watch: Watch
+) -> Iterator[tuple[int, _Outcome]]:
+    """Takes each future out of ``pending`` as it finishes."""
+    n_tasks = len(pending)
+    while pending and not watch.interrupted:
+        watch.show(f"{n_tasks - len(pending)} of {n_tasks} tasks done")
+        for future in wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED).done:
+            if not watch.interrupted:
+                yield pending.pop(future), future.result()
+    for future in wait(call_off.send(pending), timeout=_GRACE_SECONDS).done:
+        position = pending.pop(future)
+        if future.exception() is None:  # a worker may have died of the same Ctrl-C
+            yield position, future.result()
 
 
 def _run(
-    function: Callable[[T, Watch], R], task: T, deadline: float, call_off: "_CallOff"
-) -> list[R]:
-    """The result, or nothing if the task was called off before it began."""
+    function: Callable[[T, Watch], R],
+    task: T,
+    deadline: float,
+    call_off: "_CallOff",
+    may_tell: bool,
+) -> _Outcome:
+    """Only a task that ``may_tell`` says that it is compiling, so that the user hears it once."""
+    is_elsewhere = call_off.is_in_another_process()
+    if is_elsewhere and not may_tell:
+        compile_wait.keep_quiet()
+    waited_before = compile_wait.seconds()
     with Watch(max(0.0, deadline - time.time()), called_off=call_off.has_come) as watch:
-        return [] if watch.interrupted else [function(task, watch)]
+        results = [] if watch.interrupted else [function(task, watch)]
+    return _Outcome(results, compile_wait.seconds() - waited_before if is_elsewhere else 0.0)
 
 
 class _CallOff:
@@ -78,6 +113,7 @@ class _CallOff:
         self._on_dask = type(executor).__module__.startswith("distributed.")
         # Dask's executor has no public way to its client.
         self._client = getattr(executor, "_client", None) if self._on_dask else None
+        self._sender = os.getpid()
         self._is_sent = False
         self._is_a_copy = False
         self._last_look = -math.inf
@@ -86,7 +122,7 @@ class _CallOff:
         return {**vars(self), "_client": None, "_is_a_copy": True}
 
     def send(self, pending: "dict[Future[Any], int]") -> "list[Future[Any]]":
-        """Gives the futures that are still to finish."""
+        """Ask the tasks to stop. Gives the futures that are still to finish."""
         if pending and not self._is_sent:
             self._is_sent = True
             with contextlib.suppress(OSError):
@@ -98,6 +134,8 @@ class _CallOff:
         return [future for future in pending if self._on_dask or not future.cancel()]
 
     def withdraw_after(self, running: "list[Future[Any]]") -> None:
+        """Remove the message's file once these futures are done."""
+
         def remove_file(_: object = None) -> None:
             if self._is_sent and all(future.done() for future in running):
                 with contextlib.suppress(OSError):
@@ -107,7 +145,11 @@ class _CallOff:
         for future in running:
             future.add_done_callback(remove_file)
 
+    def is_in_another_process(self) -> bool:
+        return os.getpid() != self._sender
+
     def has_come(self) -> bool:
+        """Whether the message was sent. A copy looks for it only now and then."""
         if self._is_a_copy and not self._is_sent:
             now = time.monotonic()
             if now - self._last_look > _POLL_SECONDS:

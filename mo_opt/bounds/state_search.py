@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import kernel
-from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt._util.jit import borrowing, kernel
+from mo_opt._util.types import Bits, BoolTable, Floats, FloatTable, Ints
 from mo_opt.graph.bits import ALL, ONE, ZERO
 from mo_opt.graph.connectivity import Graph
 
@@ -41,13 +41,13 @@ class StateGain(NamedTuple):
     ``prices`` has the links on its diagonal and the pairs off it.
     """
 
-    prices: Floats
+    prices: FloatTable
     if_apart: float
     if_joined: float
     graph: Graph
 
 
-@kernel
+@borrowing
 def _apart(graph: Graph, failed: Bits, reached: Bits) -> np.uint64:
     """A bit for each of 64 states: whether the terminals are apart. ``reached`` is work space."""
     reached.fill(ZERO)
@@ -72,7 +72,7 @@ def _apart(graph: Graph, failed: Bits, reached: Bits) -> np.uint64:
 
 
 @kernel
-def tabu_search(gain: StateGain, states: Bools, steps: int, rng: np.random.Generator) -> None:
+def tabu_search(gain: StateGain, states: BoolTable, steps: int, rng: np.random.Generator) -> None:
     """Replace each state by the best other one that a walk of single flips from it meets."""
     n = states.shape[1]
     # For each link:
@@ -142,9 +142,9 @@ class Tables(NamedTuple):
             links from that depth on.
     """
 
-    block: Floats
+    block: FloatTable
     row_best: Floats
-    most_from_pairs: Floats
+    most_from_pairs: FloatTable
 
 
 @kernel
@@ -210,7 +210,7 @@ def best_states(
         n_tried[depth] = 0
 
 
-@kernel
+@borrowing
 def _best_bonus(
     gain: StateGain, mask: int, depth: int, needed: float, failed: Bits, reached: Bits
 ) -> float:
@@ -234,7 +234,7 @@ def _best_bonus(
     return gain.if_joined
 
 
-@kernel
+@borrowing
 def _scan_block(
     gain: StateGain,
     tables: Tables,

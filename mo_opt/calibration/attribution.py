@@ -4,16 +4,19 @@ A link that no acting cause holds has failed by itself. The causes' rates are in
 cause is the likelier the more it, and its kind, have acted in the other periods.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import kernel
+from mo_opt._util.jit import borrowing, borrowing_kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 
 NONE = 1e-9
 """A count below this is 0 but for rounding."""
+
+_SWAP_TRIES = 3  # for each cause that acts
 
 
 class Periods(NamedTuple):
@@ -30,6 +33,7 @@ class Prior(NamedTuple):
         (shape + N) / exposure * (k + concentration * chance) / (N + concentration).
 
     While N is 0, that is multiplied by the probability that the kind is ``present`` at all.
+    ``seen`` lists each cause's links that the log covers.
     """
 
     seen: Ragged
@@ -42,84 +46,106 @@ class Prior(NamedTuple):
 
 
 class State(NamedTuple):
-    """``acts`` has an entry for each cause of each period. The others are counts."""
+    """``acts`` has an entry for each cause of each period. The others count the acts."""
 
     acts: Bools
     of_cause: Floats
     of_kind: Floats
 
 
-@kernel
 def sweep(
     periods: Periods, prior: Prior, state: State, log_p: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Gives how often each link failed by itself in these periods."""
+    """Draw ``state`` anew. Gives how often each link failed by itself in these periods.
+
+    ``log_p`` is the logarithm of each link's chance of failing by itself.
+    """
     alone = np.zeros(len(log_p))
-    holding = np.zeros(len(log_p), dtype=np.int64)
-    for period in range(len(periods.weights)):
-        weight = periods.weights[period]
-        first = periods.causes.starts[period]
-        stop = periods.causes.starts[period + 1]
-        for entry in range(first, stop):
-            if state.acts[entry]:
-                _hold(prior, periods.causes.items[entry], 1, holding)
-        for entry in range(first, stop):
-            cause = periods.causes.items[entry]
-            if state.acts[entry]:
-                _count(prior, state, cause, -weight, holding)
-            odds = _log_odds(prior, state, cause, log_p, holding)
-            state.acts[entry] = rng.random() * (1 + np.exp(-odds)) < 1
-            if state.acts[entry]:
-                _count(prior, state, cause, weight, holding)
-        # Two causes that explain the same links would seldom give way to each other one at a time.
-        for entry in range(first, stop):
-            for _ in range(3 if state.acts[entry] else 0):
-                other = first + int(rng.random() * (stop - first))
-                if state.acts[entry] and not state.acts[other]:
-                    cause = periods.causes.items[entry]
-                    rival = periods.causes.items[other]
-                    _count(prior, state, cause, -weight, holding)
-                    gain = _log_odds(prior, state, rival, log_p, holding)
-                    gain -= _log_odds(prior, state, cause, log_p, holding)
-                    swaps = np.log(rng.random()) < gain
-                    state.acts[entry] = not swaps
-                    state.acts[other] = swaps
-                    _count(prior, state, rival if swaps else cause, weight, holding)
-        for k in range(periods.failed.starts[period], periods.failed.starts[period + 1]):
-            link = periods.failed.items[k]
-            alone[link] += weight * (holding[link] == 0)
-            holding[link] = 0
+    n_holding = np.zeros(len(log_p), dtype=np.int64)
+    _sweep(periods, prior, state, log_p, rng, n_holding, alone)
     return alone
 
 
-@kernel
-def _hold(prior: Prior, cause: int, change: int, holding: Ints) -> None:
-    for k in range(prior.seen.starts[cause], prior.seen.starts[cause + 1]):
-        holding[prior.seen.items[k]] += change
+@borrowing_kernel
+def _sweep(
+    periods: Periods,
+    prior: Prior,
+    state: State,
+    log_p: Floats,
+    rng: np.random.Generator,
+    n_holding: Ints,
+    alone: Floats,
+) -> None:
+    """``n_holding`` counts, for each link, the causes that act on it in the period at hand."""
+    failed, causes, weights = periods
+    acts = state.acts
+    for period in range(len(weights)):
+        weight = weights[period]
+        first = causes.starts[period]
+        stop = causes.starts[period + 1]
+        for entry in range(first, stop):
+            if acts[entry]:
+                _hold(prior.seen, causes.items[entry], 1, n_holding)
+        for entry in range(first, stop):
+            cause = causes.items[entry]
+            if acts[entry]:
+                _count(prior, state, cause, -weight, n_holding)
+            log_odds = _log_odds(prior, state, cause, log_p, n_holding)
+            acts[entry] = rng.random() * (1 + math.exp(-log_odds)) < 1
+            if acts[entry]:
+                _count(prior, state, cause, weight, n_holding)
+        # Two causes that explain the same links would seldom give way to each other one at a time.
+        for entry in range(first, stop):
+            for _ in range(_SWAP_TRIES if acts[entry] else 0):
+                other = first + int(rng.random() * (stop - first))
+                if not acts[entry] or acts[other]:
+                    continue
+                cause = causes.items[entry]
+                rival = causes.items[other]
+                _count(prior, state, cause, -weight, n_holding)
+                gain = _log_odds(prior, state, rival, log_p, n_holding)
+                gain -= _log_odds(prior, state, cause, log_p, n_holding)
+                swaps = math.log(rng.random()) < gain
+                acts[entry] = not swaps
+                acts[other] = swaps
+                _count(prior, state, rival if swaps else cause, weight, n_holding)
+        for position in range(failed.starts[period], failed.starts[period + 1]):
+            link = failed.items[position]
+            if n_holding[link] == 0:
+                alone[link] += weight
+            n_holding[link] = 0
 
 
-@kernel
-def _count(prior: Prior, state: State, cause: int, weight: float, holding: Ints) -> None:
-    _hold(prior, cause, 1 if weight > 0 else -1, holding)
+@borrowing
+def _hold(links_of: Ragged, cause: int, change: int, n_holding: Ints) -> None:
+    for position in range(links_of.starts[cause], links_of.starts[cause + 1]):
+        n_holding[links_of.items[position]] += change
+
+
+@borrowing
+def _count(prior: Prior, state: State, cause: int, weight: float, n_holding: Ints) -> None:
+    """Count an act of the cause; or take one back, if the weight is negative."""
+    kind = prior.kinds[cause]
+    _hold(prior.seen, cause, 1 if weight > 0 else -1, n_holding)
     state.of_cause[cause] += weight
-    state.of_kind[prior.kinds[cause]] += weight
+    state.of_kind[kind] += weight
     if state.of_cause[cause] < NONE:
         state.of_cause[cause] = 0.0
-    if state.of_kind[prior.kinds[cause]] < NONE:
-        state.of_kind[prior.kinds[cause]] = 0.0
+    if state.of_kind[kind] < NONE:
+        state.of_kind[kind] = 0.0
 
 
-@kernel
-def _log_odds(prior: Prior, state: State, cause: int, log_p: Floats, holding: Ints) -> float:
+@borrowing
+def _log_odds(prior: Prior, state: State, cause: int, log_p: Floats, n_holding: Ints) -> float:
     """That the cause acted, against the links that nothing else explains each failing alone."""
     kind = prior.kinds[cause]
     events = state.of_kind[kind]
     concentration = prior.concentration[kind]
     rate = (prior.shape + events) / prior.exposure * (1.0 if events else prior.present[kind])
     rate *= (state.of_cause[cause] + concentration * prior.chance[cause]) / (events + concentration)
-    odds = np.log(rate)
-    for k in range(prior.seen.starts[cause], prior.seen.starts[cause + 1]):
-        link = prior.seen.items[k]
-        if holding[link] == 0:
-            odds -= log_p[link]
-    return float(odds)
+    log_odds = math.log(rate)
+    for position in range(prior.seen.starts[cause], prior.seen.starts[cause + 1]):
+        link = prior.seen.items[position]
+        if n_holding[link] == 0:
+            log_odds -= log_p[link]
+    return log_odds

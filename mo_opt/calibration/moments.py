@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.types import Bools, BoolTable, Floats, Ints
 
 EXACT = 1e-8
 """A scaled moment this close to its target is matched."""
@@ -52,7 +52,7 @@ class Shocks(NamedTuple):
 class Limits(NamedTuple):
     """A shock has at most ``max_size`` links, and every two of them are ``compatible``."""
 
-    compatible: Bools
+    compatible: BoolTable
     max_size: int
 
     def allow(self, sets: Bools) -> Bools:

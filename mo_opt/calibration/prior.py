@@ -7,13 +7,17 @@ proportions alone and not on the unit of time.
 import numpy as np
 
 from mo_opt import geometry
-from mo_opt._util.jit import kernel
-from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.jit import borrowing_kernel
+from mo_opt._util.types import BoolTable, Floats, FloatTable, Ints, IntTable
 from mo_opt.calibration.moments import Limits, Moments, Shocks, unique_sets
 from mo_opt.failures import bivariate
 
 # Low enough that a failure set is nearly always one event, as a shock is.
 _REFERENCE_RATE = 0.01
+
+_DRAWS_A_MOMENT = 200
+_LEAST_DRAWS = 20_000
+_MOST_DRAWS = 100_000
 
 _DISKS = 200_000
 # In median lengths of a link.
@@ -31,9 +35,10 @@ def gaussian_sets(moments: Moments, limits: Limits, rng: np.random.Generator) ->
     # Rates are taken for probabilities, and shared rates for covariances.
     correlation = shared / np.sqrt(np.outer(moments.totals, moments.totals))
     latent = bivariate.nearest_correlation(bivariate.latent_for(p, correlation))
-    root, thresholds = bivariate.square_root(latent), bivariate.thresholds(p)
+    root = bivariate.square_root(latent)
+    thresholds = bivariate.thresholds(p)
 
-    size = int(np.clip(200 * len(moments.targets), 20_000, 100_000))
+    size = int(np.clip(_DRAWS_A_MOMENT * len(moments.targets), _LEAST_DRAWS, _MOST_DRAWS))
     # Each draw makes one link fail. Rare links get more than their share, and less weight.
     share = np.sqrt(p) / np.sqrt(p).sum()
     anchors = rng.choice(moments.n, size, p=share)
@@ -43,7 +48,10 @@ def gaussian_sets(moments: Moments, limits: Limits, rng: np.random.Generator) ->
     excess = normals - thresholds
     excess[np.arange(size), anchors] = np.inf
     weights = 1 / (size * ((excess > 0) @ (share / moments.totals)))
-    return unique_sets(_within_limits(excess, np.argsort(-excess, axis=1), limits), weights)
+    sets = np.zeros(excess.shape, dtype=np.bool_)
+    members = np.empty(moments.n, dtype=np.int64)
+    _mark_failures(excess, np.argsort(-excess, axis=1), limits, members, sets)
+    return unique_sets(sets, weights)
 
 
 def floor_sets(moments: Moments, limits: Limits) -> Shocks:
@@ -56,11 +64,11 @@ def floor_sets(moments: Moments, limits: Limits) -> Shocks:
     return Shocks(sets[allowed], (moments.targets / moments.n)[allowed]).positive()
 
 
-@kernel
-def _within_limits(excess: Floats, order: Ints, limits: Limits) -> Bools:
-    """The failed links of each draw, the hardest hit first, as far as the limits allow."""
-    sets = np.zeros(excess.shape, dtype=np.bool_)
-    members = np.empty(excess.shape[1], dtype=np.int64)
+@borrowing_kernel
+def _mark_failures(
+    excess: FloatTable, order: IntTable, limits: Limits, members: Ints, sets: BoolTable
+) -> None:
+    """Mark the failed links of each draw, the hardest hit first, as far as the limits allow."""
     for draw in range(len(excess)):
         size = 0
         for link in order[draw]:
@@ -70,9 +78,9 @@ def _within_limits(excess: Floats, order: Ints, limits: Limits) -> Bools:
             for member in members[:size]:
                 fits &= limits.compatible[link, member]
             if fits:
-                sets[draw, link], members[size] = True, link
+                sets[draw, link] = True
+                members[size] = link
                 size += 1
-    return sets
 
 
 def disk_sets(segments: Floats, moments: Moments, rng: np.random.Generator) -> Shocks:
@@ -93,6 +101,6 @@ def disk_sets(segments: Floats, moments: Moments, rng: np.random.Generator) -> S
 
 
 def on_the_scale(shocks: Shocks, moments: Moments) -> Shocks:
-    """With as many failures in all as the moments have."""
+    """The same shocks, scaled to give as many failures in all as the moments have."""
     failures = shocks.rates @ shocks.sets.sum(axis=1)
     return Shocks(shocks.sets, shocks.rates * moments.totals.sum() / (failures or 1.0))

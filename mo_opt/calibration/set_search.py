@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import inlined, kernel
+from mo_opt._util.jit import borrowing, helper, inlined, kernel
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.types import Bools, BoolTable, Floats, FloatTable, Ints
 
 _ROUNDING = 1e-12  # a gain must beat the record by more, or rounding could lift a tabu
 # A flipped link stays tabu for a random time, below a fixed span plus a step for every few links.
@@ -21,19 +21,19 @@ class Gain(NamedTuple):
     are the other moments. The weight is ``constant + per_diameter * diameter``.
     """
 
-    prices: Floats
+    prices: FloatTable
     larger: Ragged
     larger_prices: Floats
     constant: float
     per_diameter: float
-    distances: Floats
-    compatible: Bools
+    distances: FloatTable
+    compatible: BoolTable
     max_size: int
 
 
 @kernel
 def tabu_search(
-    gain: Gain, starts: Bools, steps: int, rng: np.random.Generator
+    gain: Gain, starts: BoolTable, steps: int, rng: np.random.Generator
 ) -> tuple[Bools, Floats]:
     """From each start, the best allowed set that a walk of single flips meets, and its gain."""
     n = starts.shape[1]
@@ -108,7 +108,7 @@ def _flip(gain: Gain, link: int, inside: Bools, added: Floats, clashes: Ints) ->
     return sign
 
 
-@kernel
+@helper
 def _diameter_terms(gain: Gain, inside: Bools, change: Floats) -> float:
     """Return what the diameter adds to the gain, and add each flip's effect to ``change``."""
     members = np.flatnonzero(inside)
@@ -124,7 +124,7 @@ def _diameter_terms(gain: Gain, inside: Bools, change: Floats) -> float:
     return -gain.per_diameter * diameter
 
 
-@kernel
+@borrowing
 def _diameter(distances: Floats, members: Ints, without: int) -> tuple[float, int, int]:
     """The diameter of the members other than ``without``, and the two links that span it."""
     diameter = 0.0
@@ -137,7 +137,7 @@ def _diameter(distances: Floats, members: Ints, without: int) -> tuple[float, in
     return diameter, first, second
 
 
-@kernel
+@borrowing
 def _larger_terms(gain: Gain, inside: Bools, change: Floats) -> float:
     """The same for the prices of the moments of three or more links."""
     total = 0.0
@@ -155,7 +155,7 @@ def _larger_terms(gain: Gain, inside: Bools, change: Floats) -> float:
     return total
 
 
-@kernel
+@helper
 def _most_from_partners(gain: Gain) -> Floats:
     """For each link, a bound on what it can add beyond its price and its pairs with earlier links.
 

@@ -17,6 +17,7 @@ from mo_opt.cli import (
     survival,
     terminal,
 )
+from mo_opt.cli.compile import compile_kernels
 from mo_opt.cli.groups import flattened
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError, SolverError
@@ -37,6 +38,7 @@ for _command in (
     instances.instances,
 ):
     app.command()(flattened(_command))
+app.command("compile")(compile_kernels)
 
 
 def _show_version(wanted: bool) -> None:

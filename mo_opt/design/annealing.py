@@ -1,42 +1,25 @@
-"""A good design, quickly, by simulated annealing on the bit-parallel objective."""
-
-import math
-from typing import NamedTuple
+"""A good design on a sample of scenarios, quickly, by simulated annealing."""
 
 import numpy as np
 
-from mo_opt._util.jit import kernel
-from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Watch
 from mo_opt.design.problem import Problem
+from mo_opt.design.sample_walk import Landscape, Room, loss_of, walk
 from mo_opt.design.scenarios import ScenarioSet
-from mo_opt.failures.shocks import Conditions
-from mo_opt.graph.bits import weight_of
-from mo_opt.graph.connectivity import (
-    Graph,
-    disconnected,
-    is_connected,
-    relevant_links,
-    sweep_order,
-)
+from mo_opt.graph.connectivity import relevant_links, sweep_order
 from mo_opt.graph.trees import spanning_forest
 
 # A temperature is a relative change of the loss.
-_HOT, _WARM, _COLD = 0.15, 0.04, 0.004
+_HOT = 0.15
+_WARM = 0.04
+_COLD = 0.004
 _STAGES = 12
 _BISECTIONS = 7
-_WORDS_BETWEEN_CHECKS = 2e7
-
-
-class _Landscape(NamedTuple):
-    graph: Graph
-    order: Ints
-    rows: Bits
-    conditions: Conditions
-    weights: Floats
-    costs: Floats
-    optional: Ints
-    floor: float
+_MOST_SEARCH_STEPS = 40_000
+_MOST_BISECTION_STEPS = 15_000
+_MOST_POLISH_STEPS = 4000
+_WORDS_BETWEEN_CHECKS = 2e7  # of the time limit and Ctrl-C
 
 
 class Annealer:
@@ -45,35 +28,42 @@ class Annealer:
     def __init__(
         self, problem: Problem, scenarios: ScenarioSet, rng: np.random.Generator, watch: Watch
     ) -> None:
-        self.problem, self.scenarios, self.rng, self.watch = problem, scenarios, rng, watch
-        graph, weights = problem.graph, scenarios.weights
-        useful = relevant_links(graph, ~problem.forbidden) & ~problem.existing
-        self.land = _Landscape(
-            graph,
-            sweep_order(graph, graph.terminals[0]),
-            scenarios.packed,
-            scenarios.conditions,
-            weights,
-            problem.costs,
-            np.flatnonzero(useful),
-            float(weights[weights > 0].min(initial=scenarios.total)),
+        self._problem = problem
+        self._rng = rng
+        self._watch = watch
+        graph = problem.graph
+        weights = scenarios.weights
+        is_optional = relevant_links(graph, ~problem.forbidden) & ~problem.existing
+        self._optional = np.flatnonzero(is_optional)
+        self._landscape = Landscape(
+            graph=graph,
+            order=sweep_order(graph, graph.terminals[0]),
+            rows=scenarios.packed,
+            conditions=scenarios.conditions,
+            weights=weights.copy(),
+            costs=problem.costs,
+            optional=self._optional,
+            least_weight=float(weights[weights > 0].min(initial=scenarios.total)),
         )
-        self.allowed_loss = scenarios.allowed_loss(problem)
+        self._room = Room.of(self._landscape)
+        self._allowed_loss = scenarios.allowed_loss(problem)
 
     def search(self, tree: Bools) -> Bools | None:
         """``tree`` is a cheap design that connects the terminals."""
-        steps = 4 * len(self.land.optional) ** 2
-        if self.problem.budget is not None:
-            return self._anneal(tree, self.problem.spending_limit, min(steps, 40_000), _HOT)
-        best = self.problem.existing.copy()
-        best[self.land.optional] = True
-        if self._loss(best) > self.allowed_loss:
+        problem = self._problem
+        steps = 4 * len(self._optional) ** 2
+        if problem.budget is not None:
+            return self._anneal(tree, problem.spending_limit, min(steps, _MOST_SEARCH_STEPS), _HOT)
+        best = problem.existing.copy()
+        best[self._optional] = True
+        if not self._meets_target(best):
             return None
-        best, too_little = self._thinned(best), self.problem.cost(tree)
+        best = self._thinned(best)
+        too_little = problem.cost(tree)
         for _ in range(_BISECTIONS):
-            limit = (too_little + self.problem.cost(best)) / 2
-            found = self._anneal(tree, limit, min(steps // 3, 15_000), _HOT)
-            if found is not None and self._loss(found) <= self.allowed_loss:
+            limit = (too_little + problem.cost(best)) / 2
+            found = self._anneal(tree, limit, min(steps // 3, _MOST_BISECTION_STEPS), _HOT)
+            if found is not None and self._meets_target(found):
                 best = self._thinned(found)
             else:
                 too_little = limit
@@ -81,106 +71,43 @@ class Annealer:
 
     def polish(self, wanted: Floats) -> Bools | None:
         """A design near the values of a relaxation, or near a design for another budget."""
-        problem, optional = self.problem, self.land.optional
+        problem = self._problem
+        optional = self._optional
         ranked = optional[np.lexsort((problem.costs[optional], -wanted[optional]))]
         order = np.append(np.flatnonzero(problem.existing), ranked)
         built = relevant_links(problem.graph, spanning_forest(problem.graph, order))
         built |= problem.existing
         for link in ranked[~built[ranked]]:
-            if problem.budget is None and self._loss(built) <= self.allowed_loss:
+            if problem.budget is None and self._meets_target(built):
                 break
             built[link] = problem.cost(built) + problem.costs[link] <= problem.spending_limit
         if problem.budget is None:
-            return self._thinned(built) if self._loss(built) <= self.allowed_loss else None
-        return self._anneal(
-            built, problem.spending_limit, min(len(optional) ** 2 // 2, 4000), _WARM
-        )
+            return self._thinned(built) if self._meets_target(built) else None
+        steps = min(len(optional) ** 2 // 2, _MOST_POLISH_STEPS)
+        return self._anneal(built, problem.spending_limit, steps, _WARM)
 
-    def _loss(self, built: Bools) -> float:
-        return _loss(self.land, built)
+    def _meets_target(self, built: Bools) -> bool:
+        return loss_of(self._landscape, self._room, built) <= self._allowed_loss
 
     def _thinned(self, built: Bools) -> Bools:
         """Drop the dearest links that the target can do without."""
-        optional = self.land.optional
-        for link in optional[np.argsort(-self.problem.costs[optional], kind="stable")]:
+        dearest_first = np.argsort(-self._problem.costs[self._optional], kind="stable")
+        for link in self._optional[dearest_first]:
             if built[link]:
                 built[link] = False
-                built[link] = self._loss(built) > self.allowed_loss
+                built[link] = not self._meets_target(built)
         return built
 
     def _anneal(self, start: Bools, limit: float, steps: int, hottest: float) -> Bools | None:
-        if self.problem.cost(start) > limit:
+        if self._problem.cost(start) > limit:
             return None
-        current, best = start.copy(), start.copy()
-        stages = max(_STAGES, int(steps * self.land.rows.size / _WORDS_BETWEEN_CHECKS))
-        for temperature in np.geomspace(hottest, _COLD, stages):
-            if self.watch.stopped or not len(self.land.optional):
+        landscape = self._landscape
+        current = start.copy()
+        best = start.copy()
+        n_stages = max(_STAGES, int(steps * landscape.rows.size / _WORDS_BETWEEN_CHECKS))
+        steps_a_stage = steps // n_stages + 2
+        for temperature in np.geomspace(hottest, _COLD, n_stages):
+            if self._watch.stopped or not len(self._optional):
                 break
-            _walk(self.land, current, best, limit, steps // stages + 2, temperature, self.rng)
+            walk(landscape, self._room, current, best, limit, steps_a_stage, temperature, self._rng)
         return best
-
-
-@kernel
-def _loss(land: _Landscape, built: Bools) -> float:
-    if not is_connected(land.graph, built):
-        return np.inf
-    failed, (needs, victims) = land.rows, land.conditions
-    if len(needs.items):
-        failed = land.rows.copy()
-        for event in range(len(needs.starts) - 1):
-            if built[needs.items[needs.starts[event] : needs.starts[event + 1]]].all():
-                for link in victims.items[victims.starts[event] : victims.starts[event + 1]]:
-                    for w in range(failed.shape[1]):
-                        failed[link, w] |= land.rows[len(built) + event, w]
-    order = land.order[built[land.order]]
-    return weight_of(disconnected(land.graph, order, failed), land.weights)
-
-
-@kernel
-def _walk(
-    land: _Landscape,
-    current: Bools,
-    best: Bools,
-    limit: float,
-    steps: int,
-    temperature: float,
-    rng: np.random.Generator,
-) -> None:
-    loss, least = _loss(land, current), _loss(land, best)
-    trial = current.copy()
-    for _ in range(steps):
-        trial[:] = current
-        if not _move(land, trial, limit, rng):
-            continue
-        trial_loss = _loss(land, trial)
-        allowed = (loss + land.floor) * math.exp(temperature * rng.standard_exponential())
-        if trial_loss + land.floor <= allowed:
-            current[:], loss = trial, trial_loss
-            if loss < least:
-                best[:], least = current, loss
-
-
-@kernel
-def _move(land: _Landscape, built: Bools, limit: float, rng: np.random.Generator) -> bool:
-    """Flip one link, drop others until the budget holds, and spend what is left."""
-    optional, costs, ends = land.optional, land.costs, land.graph.ends
-    flipped = optional[int(rng.random() * len(optional))]
-    built[flipped] = not built[flipped]
-    spent = costs[built].sum()
-    for attempt in range(8 * len(optional)):
-        if spent <= limit:
-            break
-        link = optional[int(rng.random() * len(optional))]
-        # A link next to the new one is the likeliest to have become spare.
-        u, v = ends[flipped, 0], ends[flipped, 1]
-        near = ends[link, 0] in (u, v) or ends[link, 1] in (u, v)
-        if built[link] and link != flipped and (near or attempt > 30 or rng.random() < 0.15):
-            built[link], spent = False, spent - costs[link]
-    first = int(rng.random() * len(optional))
-    # Under conditional failures a link can do harm, so money may be better left unspent.
-    if not len(land.conditions.needs.items) or rng.random() < 0.5:
-        for k in range(len(optional)):
-            link = optional[(first + k) % len(optional)]
-            if not built[link] and link != flipped and spent + costs[link] <= limit:
-                built[link], spent = True, spent + costs[link]
-    return bool(spent <= limit)

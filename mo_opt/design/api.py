@@ -11,6 +11,7 @@ from mo_opt._util.workers import checked_executor
 from mo_opt.design.driver import design_on_sample
 from mo_opt.design.evaluate import with_log_uncertainty
 from mo_opt.design.formulation import Formulation
+from mo_opt.design.kernels_needed import compiling_for
 from mo_opt.design.out_of_reach import explained
 from mo_opt.design.problem import Problem
 from mo_opt.design.replications import replicate
@@ -134,7 +135,8 @@ def design_network(
         executor = checked_executor(executor)
         if not asks_for_a_sample(problem, scenarios, sampling, formulation, replications):
             settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
-            design = design_for_the_truth(problem, given, settings, executor, watch)
+            with compiling_for(problem, is_sample=False, formulation=None):
+                design = design_for_the_truth(problem, given, settings, executor, watch)
             design = explained(problem, design, settings, watch)
             return with_log_uncertainty(problem, design)
 
@@ -142,7 +144,8 @@ def design_network(
         sample = Sample.of(scenarios, sampling, formulation)
         count = checks.count(1 if replications is None else replications, "replications")
         if count == 1 and executor is None:
-            design = design_on_sample(problem, given, sample, settings, watch)
+            with compiling_for(problem, is_sample=True, formulation=formulation):
+                design = design_on_sample(problem, given, sample, settings, watch)
         else:
             design = replicate(problem, given, sample, settings, count, executor, watch)
     warn_of_a_weak_sample(problem, [design], sample.size)

@@ -1,12 +1,12 @@
 """Build: the Pyomo model of a formulation over a set of scenarios."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mo_opt._util import compile_wait
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.formulation import Formulation, is_built_in
 from mo_opt.design.problem import Problem
@@ -49,7 +49,7 @@ def build_model(
     problem: Problem, scenarios: ScenarioSet, formulation: Formulation, watch: Watch
 ) -> SampleModel:
     """Write the formulation for these scenarios, with the problem's limits, and read it back."""
-    started = time.perf_counter()
+    started = compile_wait.clock()
     if formulation.merge:
         scenarios = scenarios.merged(problem)
     data = design_data(problem, scenarios, watch)
@@ -76,7 +76,7 @@ def build_model(
         program=program,
         lazy=formulation.lazy,
         is_unamended=is_built_in(formulation),
-        build_time=scenarios.draw_time + time.perf_counter() - started,
+        build_time=scenarios.draw_time + compile_wait.clock() - started,
     )
 
 

@@ -16,6 +16,7 @@ from mo_opt._util.workers import checked_executor, completed
 from mo_opt.design.build import build_model
 from mo_opt.design.evaluate import certified, evaluated, no_design, with_log_uncertainty
 from mo_opt.design.formulation import Formulation, is_built_in
+from mo_opt.design.kernels_needed import compiling_for
 from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
 from mo_opt.design.problem import Problem
 from mo_opt.design.results import Design, Frontier
@@ -147,7 +148,8 @@ def design_frontier(
             shared = draw(problem, sample.size, method, sample.seed(settings.seed))
             solve_chain = partial(_chain_on_sample, problem, given, sample, shared, settings)
         threads = thread_count() if settings.solver.is_native and not log else 1
-        designs = _solve_chains(solve_chain, _chains(falling_budgets), executor, threads, watch)
+        with compiling_for(problem, not is_true_problem, formulation):
+            designs = _solve_chains(solve_chain, _chains(falling_budgets), executor, threads, watch)
     if is_true_problem:
         designs = list(accumulate(designs, partial(_no_worse_than, gap=settings.gap)))
     else:

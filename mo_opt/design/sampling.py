@@ -1,12 +1,11 @@
 """Drawing the scenarios: by plain sampling, or by enumeration with a sampled remainder."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
-from mo_opt._util import seeds
+from mo_opt._util import compile_wait, seeds
 from mo_opt._util.watch import Watch
 from mo_opt.design.annealing import Annealer
 from mo_opt.design.problem import Problem
@@ -31,14 +30,14 @@ _COMBINATIONS_PER_SCENARIO = 8  # are looked at, since many of them merge or dro
 
 def draw(problem: Problem, size: int, sampling: str, seed: int) -> ScenarioSet:
     """The scenarios, by ``monte_carlo`` or ``enumerate``. A table of them is used as it is."""
-    started = time.perf_counter()
+    started = compile_wait.clock()
     if isinstance(problem.model, Scenarios):
         drawn = _given(problem.model)
     elif sampling == "monte_carlo":
         drawn = _sampled(problem, size, seed)
     else:
         drawn = _enumerated(problem, size, seed)
-    return replace(drawn, draw_time=time.perf_counter() - started)
+    return replace(drawn, draw_time=compile_wait.clock() - started)
 
 
 def method_for(problem: Problem, sampling: str, size: int, watch: Watch) -> str:

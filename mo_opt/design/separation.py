@@ -1,18 +1,25 @@
 """Finding the violated rows of the families that ``formulations/lazy_rows.py`` states."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mo_opt._util.jit import kernel
+from mo_opt._util.jit import borrowing, borrowing_kernel, prepare
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Floats, Ints
+from mo_opt._util.types import Bits, BitTable, Bools, BoolTable, Floats, Ints
+from mo_opt.design.found_rows import Arrays as Arrays
+from mo_opt.design.found_rows import FoundRows, add_term, close_row, n_rows
 from mo_opt.graph.connectivity import Graph
-from mo_opt.graph.cuts import light_cuts, light_partition
+from mo_opt.graph.cuts import Flow, Groups, find_light_cuts, light_partition
 
 # Above the solvers' feasibility tolerance, so that a row in the model is never found again.
 TOLERANCE = 1e-5
+
+_ROUNDING = 1e-9  # a capacity within this of x is taken to be x
+_MOST_SUBSETS = 4000  # only this many scenarios are tried as subsets, to bound the work
+_NO_FAILURE = 0  # the first scenario
 
 
 class Columns(NamedTuple):
@@ -25,7 +32,7 @@ class Columns(NamedTuple):
 
     x: Ints
     z: Ints
-    carrier: NDArray[np.int32]
+    carrier: Annotated[NDArray[np.int32], 2]
     alone: Ints
     contained: Ragged
 
@@ -39,30 +46,38 @@ class Families(NamedTuple):
     dominance: bool = True
 
 
-class Found(NamedTuple):
-    """Rows in the making; ``gain`` ranks them."""
+class _Room(NamedTuple):
+    """Work space for the searches in one scenario."""
 
-    starts: list[int]
-    columns: list[int]
-    values: list[float]
-    lower: list[float]
-    gain: list[float]
+    capacity: Floats
+    groups: Groups
+    flow: Flow
+    sides: BoolTable
+
+    @classmethod
+    def of(cls, graph: Graph, most_cuts: int) -> "_Room":
+        return cls(
+            capacity=np.empty(len(graph.ends)),
+            groups=Groups.room_for(graph.n_nodes),
+            flow=Flow.room_for(graph.n_nodes),
+            sides=np.empty((most_cuts, graph.n_nodes), dtype=np.bool_),
+        )
 
 
-Arrays = tuple[Ints, Ints, Floats, Floats, Floats]
+def prepare_kernels(families: Families | None) -> None:
+    """Compile now what ``k_cuts`` will need, and with ``families`` what ``strong_cuts`` will."""
+    prepare(_find_k_cuts)
+    if families is not None:
+        prepare(_list_subsets, _find_strong_cuts)
 
 
-@kernel
 def k_cuts(graph: Graph, columns: Columns, point: Floats, weights: Floats, most: int) -> Arrays:
     """Violated K-cuts, one for each scenario that has any, until there are ``most``."""
-    found, capacity = _nothing(), np.empty(len(columns.x))
-    for s in range(len(columns.z)):
-        if len(found.lower) < most:
-            _add_k_cuts(found, graph, columns, point, s, weights[s], capacity, TOLERANCE, 1)
-    return _arrays(found)
+    room = _Room.of(graph, 1)
+    search = partial(_find_k_cuts, graph, columns, point, weights.copy(), room)
+    return FoundRows.collected(search, most, longest=len(graph.ends) + 1)
 
 
-@kernel
 def strong_cuts(
     graph: Graph,
     columns: Columns,
@@ -72,173 +87,213 @@ def strong_cuts(
     least: float,
     least_gain: float,
 ) -> Arrays:
-    """Rows that are violated by more than ``least``, in scenarios that matter."""
-    found, capacity = _nothing(), np.empty(len(columns.x))
+    """Rows that are violated by more than ``least``, in scenarios that can gain ``least_gain``."""
+    most_cuts = min(graph.n_nodes, len(graph.ends))
+    room = _Room.of(graph, most_cuts)
+
+    def search(found: FoundRows) -> None:
+        is_cut_off = np.zeros(len(columns.z), dtype=np.bool_)
+        _find_strong_cuts(
+            graph, columns, families, point, weights, least, least_gain, is_cut_off, room, found
+        )
+
+    # Each scenario gives one row at most, but the first gives cuts of two families as well.
+    most_rows = len(columns.z) + 2 * most_cuts
+    return FoundRows.collected(search, most_rows, longest=2 * len(graph.ends) + 2)
+
+
+@borrowing_kernel
+def _find_k_cuts(
+    graph: Graph, columns: Columns, point: Floats, weights: Floats, room: _Room, found: FoundRows
+) -> None:
+    for s in range(len(columns.z)):
+        if n_rows(found) == len(found.lower):
+            break
+        _add_k_cuts(found, graph, columns, point, s, weights[s], TOLERANCE, 1, room)
+
+
+@borrowing_kernel
+def _find_strong_cuts(
+    graph: Graph,
+    columns: Columns,
+    families: Families,
+    point: Floats,
+    weights: Floats,
+    least: float,
+    least_gain: float,
+    is_cut_off: Bools,
+    room: _Room,
+    found: FoundRows,
+) -> None:
+    """``is_cut_off`` comes to mark the scenarios that got a row, or hold one that did."""
+    z = columns.z
     if families.k_cut:
-        _add_k_cuts(found, graph, columns, point, 0, np.inf, capacity, least, len(capacity))
+        _add_k_cuts(found, graph, columns, point, _NO_FAILURE, np.inf, least, len(room.sides), room)
     if families.partition:
-        _add_partition(found, graph, columns, point, 0, np.inf, capacity, least)
-    is_connected = len(found.lower) == 0
+        _add_partition(found, graph, columns, point, _NO_FAILURE, np.inf, least, room)
+    is_connected = n_rows(found) == 0
     if families.bridge:
-        _add_bridge_cuts(found, graph, columns, point, capacity, least)
+        _add_bridge_cuts(found, graph, columns, point, least, room)
     if not is_connected:  # every scenario would repeat those rows in weaker form
-        return _arrays(found)
+        return
     first_subset, subsets = columns.contained
-    cut_off = np.zeros(len(columns.z), dtype=np.bool_)
-    for s in range(1, len(columns.z)):
-        before, z = len(found.lower), point[columns.z[s]]
-        if z <= least or z * weights[s] < least_gain:
+    for s in range(1, len(z)):
+        claimed = point[z[s]]
+        if claimed <= least or claimed * weights[s] < least_gain:
             continue
-        lowest, inherited = s, False
-        last_subset = first_subset[s + 1] if families.dominance else first_subset[s]
-        for other in subsets[first_subset[s] : last_subset]:
-            inherited |= cut_off[other]
-            if point[columns.z[other]] < point[columns.z[lowest]]:
-                lowest = other
-        if z - point[columns.z[lowest]] > least:
-            _term(found, columns.z[lowest], 1.0)
-            _term(found, columns.z[s], -1.0)
-            _close(found, point, 0.0, weights[s], least)
+        lowest = s
+        if families.dominance:
+            for position in range(first_subset[s], first_subset[s + 1]):
+                milder = subsets[position]
+                is_cut_off[s] |= is_cut_off[milder]
+                if point[z[milder]] < point[z[lowest]]:
+                    lowest = milder
+        if claimed - point[z[lowest]] > least:
+            is_cut_off[s] = False
+            add_term(found, z[lowest], 1.0)
+            add_term(found, z[s], -1.0)
+            close_row(found, point, 0.0, weights[s], least)
             continue
-        if inherited:  # once that row holds, dominance says whether this one is still needed
-            cut_off[s] = True
+        # Once the milder scenario's row holds, dominance says whether this one still needs a row.
+        if is_cut_off[s]:
             continue
+        n_before = n_rows(found)
         if families.k_cut:
-            _add_k_cuts(found, graph, columns, point, s, weights[s], capacity, least, 1)
-        if families.partition and len(found.lower) == before:
-            _add_partition(found, graph, columns, point, s, weights[s], capacity, least)
-        cut_off[s] = len(found.lower) > before
-    return _arrays(found)
+            _add_k_cuts(found, graph, columns, point, s, weights[s], least, 1, room)
+        if families.partition and n_rows(found) == n_before:
+            _add_partition(found, graph, columns, point, s, weights[s], least, room)
+        is_cut_off[s] = n_rows(found) > n_before
 
 
-@kernel
+@borrowing
 def _add_k_cuts(
-    found: Found,
+    found: FoundRows,
     graph: Graph,
     columns: Columns,
     point: Floats,
     s: int,
     weight: float,
-    capacity: Floats,
     least: float,
     most: int,
+    room: _Room,
 ) -> None:
     below = point[columns.z[s]] - least
     if below <= 0:
         return
-    for link, column in enumerate(columns.carrier[s]):
-        capacity[link] = max(0.0, point[column]) if column >= 0 else 0.0
-    for side in light_cuts(graph, capacity, below, most):
-        for link, column in enumerate(columns.carrier[s]):
-            if column >= 0 and side[graph.ends[link, 0]] != side[graph.ends[link, 1]]:
-                _term(found, column, 1.0)
-        _term(found, columns.z[s], -1.0)
-        _close(found, point, 0.0, weight, least / 2)
+    capacity, groups, flow, sides = room
+    carrier = columns.carrier[s]
+    for link in range(len(capacity)):
+        capacity[link] = max(0.0, point[carrier[link]]) if carrier[link] >= 0 else 0.0
+    for cut in range(find_light_cuts(graph, capacity, below, groups, flow, sides[:most])):
+        for link in range(len(capacity)):
+            crosses = sides[cut, graph.ends[link, 0]] != sides[cut, graph.ends[link, 1]]
+            if crosses and carrier[link] >= 0:
+                add_term(found, np.int64(carrier[link]), 1.0)
+        add_term(found, columns.z[s], -1.0)
+        close_row(found, point, 0.0, weight, least / 2)
 
 
-@kernel
+@borrowing
 def _add_partition(
-    found: Found,
+    found: FoundRows,
     graph: Graph,
     columns: Columns,
     point: Floats,
     s: int,
     weight: float,
-    capacity: Floats,
     least: float,
+    room: _Room,
 ) -> None:
+    capacity, groups, flow, _ = room
+    x = columns.x
+    carrier = columns.carrier[s]
     lost = 1 - point[columns.z[s]]
-    for link, column in enumerate(columns.carrier[s]):
-        working = point[column] if column >= 0 else 0.0
-        capacity[link] = max(0.0, min(point[columns.x[link]], working + lost))
-    part, n_parts = light_partition(graph, capacity)
-    if n_parts < 3:
+    for link in range(len(capacity)):
+        working = point[carrier[link]] if carrier[link] >= 0 else 0.0
+        capacity[link] = max(0.0, min(point[x[link]], working + lost))
+    n_parts = light_partition(graph, capacity, groups, flow.queue, flow.came_from)
+    if n_parts < 3:  # with two parts, the row is a K-cut
         return
-    relying = 0
-    for link, column in enumerate(columns.carrier[s]):
+    part = groups.label
+    n_excused = 0
+    for link in range(len(capacity)):
         if part[graph.ends[link, 0]] == part[graph.ends[link, 1]]:
             continue
-        if column == columns.x[link] or capacity[link] > point[columns.x[link]] - 1e-9 > 0:
-            _term(found, columns.x[link], 1.0)
+        counts_in_full = capacity[link] > point[x[link]] - _ROUNDING > 0
+        if carrier[link] == x[link] or counts_in_full:
+            add_term(found, x[link], 1.0)
         else:
-            relying += 1
-            if column >= 0:
-                _term(found, column, 1.0)
-    if relying:
-        _term(found, columns.z[s], -float(relying))
-    # Without z, the row is the business of scenario 0 alone.
-    lower = float(n_parts - 1 - relying) if relying or s == 0 else -np.inf
-    _close(found, point, lower, weight / max(1, relying), least)
+            n_excused += 1
+            if carrier[link] >= 0:
+                add_term(found, np.int64(carrier[link]), 1.0)
+    lower = n_parts - 1.0 - n_excused
+    if n_excused:
+        add_term(found, columns.z[s], -1.0 * n_excused)
+        weight /= n_excused
+    elif s != _NO_FAILURE:
+        lower = -np.inf  # the row has no z, so the first scenario finds it; drop it here
+    close_row(found, point, lower, weight, least)
 
 
-@kernel
+@borrowing
 def _add_bridge_cuts(
-    found: Found, graph: Graph, columns: Columns, point: Floats, capacity: Floats, least: float
+    found: FoundRows, graph: Graph, columns: Columns, point: Floats, least: float, room: _Room
 ) -> None:
-    for link, s in enumerate(columns.alone):
-        built = max(0.0, point[columns.x[link]])
-        capacity[link] = built + (min(built, 1 - point[columns.z[s]]) if s >= 0 else built)
-    for side in light_cuts(graph, capacity, 2 - least, len(capacity)):
+    capacity, groups, flow, sides = room
+    x, z, _, alone, _ = columns
+    for link in range(len(capacity)):
+        built = max(0.0, point[x[link]])
+        s = alone[link]
+        capacity[link] = built + (min(built, 1 - point[z[s]]) if s >= 0 else built)
+    for cut in range(find_light_cuts(graph, capacity, 2 - least, groups, flow, sides)):
         lower = 2.0
-        for link, s in enumerate(columns.alone):
-            if side[graph.ends[link, 0]] == side[graph.ends[link, 1]]:
+        for link in range(len(capacity)):
+            if sides[cut, graph.ends[link, 0]] == sides[cut, graph.ends[link, 1]]:
                 continue
-            if s < 0 or point[columns.x[link]] < 1 - point[columns.z[s]]:
-                _term(found, columns.x[link], 2.0)
+            s = alone[link]
+            if s < 0 or point[x[link]] < 1 - point[z[s]]:
+                add_term(found, x[link], 2.0)
             else:
-                _term(found, columns.x[link], 1.0)
-                _term(found, columns.z[s], -1.0)
+                add_term(found, x[link], 1.0)
+                add_term(found, z[s], -1.0)
                 lower -= 1
-        _close(found, point, lower, np.inf, least / 2)
+        close_row(found, point, lower, np.inf, least / 2)
 
 
-@kernel
-def _nothing() -> Found:
-    return Found([0], [0][:0], [0.0][:0], [0.0][:0], [0.0][:0])
-
-
-@kernel
-def _term(found: Found, column: int, value: float) -> None:
-    found.columns.append(int(column))
-    found.values.append(value)
-
-
-@kernel
-def _close(found: Found, point: Floats, lower: float, weight: float, least: float) -> None:
-    """Keep the terms since the last row as a new row if it is violated, and else forget them."""
-    violation = lower
-    for k in range(found.starts[-1], len(found.columns)):
-        violation -= found.values[k] * point[found.columns[k]]
-    if violation > least:
-        found.starts.append(len(found.columns))
-        found.lower.append(lower)
-        found.gain.append(violation * weight)
-    while len(found.columns) > found.starts[-1]:
-        found.columns.pop()
-        found.values.pop()
-
-
-@kernel
-def _arrays(found: Found) -> Arrays:
-    starts, columns, values, lower, gain = found
-    return np.array(starts), np.array(columns), np.array(values), np.array(lower), np.array(gain)
-
-
-@kernel
 def contained_scenarios(rows: Bits, sizes: Ints, weights: Floats) -> tuple[Ragged, Floats]:
-    """For each scenario the others whose failures it includes; and the weight resting on each.
+    """For each scenario, the others whose failures it includes; and each one's inherited weight.
 
-    ``rows`` is scenarios x words of failures. Only the first few thousand are tried as subsets.
+    That is its own weight plus that of all scenarios that include it, which are lost when it is.
+    ``rows`` is scenarios x words of failures, and ``sizes`` counts each scenario's failures.
     """
-    starts, items = np.zeros(len(rows) + 1, dtype=np.int64), [0][:0]
-    resting = weights.copy()
-    for t in range(len(rows)):
-        for s in range(1, min(len(rows), 4000)):
-            inside = sizes[s] < sizes[t]
-            for w in range(rows.shape[1] if inside else 0):
-                inside = inside and not rows[s, w] & ~rows[t, w]
-            if inside:
-                items.append(s)
-                resting[s] += weights[t]
-        starts[t + 1] = len(items)
-    return Ragged(starts, np.array(items)), resting
+    inherited_weight = weights.copy()
+    fill = partial(_list_subsets, rows, sizes, weights.copy(), inherited_weight)
+    return Ragged.filled(len(rows), fill), inherited_weight
+
+
+@borrowing_kernel
+def _list_subsets(
+    rows: BitTable,
+    sizes: Ints,
+    weights: Floats,
+    inherited_weight: Floats,
+    first: int,
+    subsets: Ragged,
+) -> int:
+    n_tried = min(len(rows), _MOST_SUBSETS)
+    for harsher in range(first, len(rows)):
+        n_items = subsets.starts[harsher]
+        if n_items + n_tried > len(subsets.items):
+            return harsher
+        for milder in range(1, n_tried):
+            if sizes[milder] >= sizes[harsher]:
+                continue
+            w = 0
+            while w < rows.shape[1] and not (rows[milder, w] & ~rows[harsher, w]):
+                w += 1
+            if w == rows.shape[1]:
+                subsets.items[n_items] = milder
+                n_items += 1
+                inherited_weight[milder] += weights[harsher]
+        subsets.starts[harsher + 1] = n_items
+    return len(rows)

@@ -17,7 +17,8 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats
 from mo_opt.failures import tilting
 from mo_opt.failures.base import FailureModel
-from mo_opt.failures.shock_forcing import MOST_LINKS, ShockForcing
+from mo_opt.failures.cover_sums import MOST_LINKS
+from mo_opt.failures.shock_forcing import ShockForcing
 from mo_opt.failures.shocks import ShockTable, hazard_of
 from mo_opt.graph import bits
 

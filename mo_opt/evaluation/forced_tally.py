@@ -20,6 +20,7 @@ from mo_opt.evaluation.results import Reliability, estimated
 from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.tallies import Measure, Tally, row_weights
 from mo_opt.failures.base import FailureModel
+from mo_opt.failures.cover_sums import MOST_LINKS
 from mo_opt.failures.forcing import (
     PLAIN_SHARE,
     Forcing,
@@ -28,7 +29,7 @@ from mo_opt.failures.forcing import (
     rough_chances,
     weighted_block,
 )
-from mo_opt.failures.shock_forcing import MOST_LINKS, TILTED_SHARE, ShockForcing
+from mo_opt.failures.shock_forcing import TILTED_SHARE, ShockForcing
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds

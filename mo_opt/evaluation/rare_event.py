@@ -19,6 +19,7 @@ from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats
 from mo_opt.evaluation import forced_tally, permutations
+from mo_opt.evaluation.fatal_hits import fatal_hits
 from mo_opt.evaluation.reduction import Core
 from mo_opt.evaluation.results import Reliability, estimated, exactly
 from mo_opt.evaluation.stopping import TRUSTED_SIZE, Stopping, warn_if_few_carry_weight
@@ -234,7 +235,7 @@ def _destruction(core: Core) -> Sampler:
 
     def sample(size: int, rng: np.random.Generator) -> Floats:
         members = core.table.members
-        hits = permutations.fatal_hits(core.graph, members, accept, alias, most_hits, size, rng)
+        hits = fatal_hits(core.graph, members, accept, alias, most_hits, size, rng)
         return np.asarray(at_least[hits])
 
     return sample

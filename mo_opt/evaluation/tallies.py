@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mo_opt._util import seeds
-from mo_opt._util.jit import kernel
+from mo_opt._util.jit import borrowing_kernel
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Floats
+from mo_opt._util.types import Bits, BitTable, Bools, Floats
 from mo_opt._util.watch import Watch
 from mo_opt.failures.base import Block, FailureModel
 from mo_opt.failures.likeliest import Likeliest
@@ -23,10 +23,13 @@ Measure = Callable[[Bits, Callable[[Bits], Any]], Any]
 
 DEFAULT_SAMPLES = 1_000_000
 _BLOCK = 16384
-_RESOLVED = 0.9  # the lower end of an interval over its upper end
+_RESOLVED = 0.9  # an interval is narrow enough once its lower end is this share of its upper end
+_ROUNDING = 1e-12  # the relative error of a long sum, by which its interval is widened
 
 
 class Tally(NamedTuple):
+    """Each event's probability, and the two ends of its interval."""
+
     value: Floats
     low: Floats
     high: Floats
@@ -44,15 +47,23 @@ class Tally(NamedTuple):
     def improved_by(self, sharper: "Tally") -> "Tally":
         """With the other's figures for the events that it saw, and this one did not resolve."""
         is_taken = ~self.is_resolved & (sharper.value > 0)
-        value, low, high = (np.where(is_taken, sharper[k], self[k]) for k in range(3))
-        return Tally(value, low, high, sharper.method, self.samples + sharper.samples)
+        return Tally(
+            value=np.where(is_taken, sharper.value, self.value),
+            low=np.where(is_taken, sharper.low, self.low),
+            high=np.where(is_taken, sharper.high, self.high),
+            method=sharper.method,
+            samples=self.samples + sharper.samples,
+        )
 
 
 def weighted(measure: Measure, failed: Bits, weights: Floats) -> Floats:
+    """Each event's total weight in these scenarios."""
     return np.asarray(measure(failed, partial(row_weights, weights=weights)))
 
 
 def sampled(model: FailureModel, measure: Measure, samples: int, seed: int, watch: Watch) -> Tally:
+    """By plain Monte Carlo."""
+
     def run(block: Block) -> tuple[Any, int]:
         return measure(block.failed, partial(bits.count_set, scenarios=block.size)), block.size
 
@@ -84,17 +95,18 @@ def stratified(
 
     known = np.asarray(sum(thread_map(of_listed, range(0, len(likeliest.weights), _BLOCK))))
     if not likeliest.uncovered:
-        return Tally(known, known * (1 - 1e-12), known * (1 + 1e-12), "rare_event", 0)
+        return Tally(known, known * (1 - _ROUNDING), known * (1 + _ROUNDING), "rare_event", 0)
     most = samples - samples // 2
 
     def run(first: int) -> tuple[Floats, int]:
         size = min(_BLOCK, most - first)
-        return totals(likeliest.sample_rest(size, seeds.stream(seed, first)), np.ones(size)), size
+        fired = likeliest.sample_rest(size, seeds.stream(seed, first))
+        return totals(fired, np.ones(size)), size
 
     hits, count = summed(thread_map(run, range(0, most, _BLOCK)), watch)
     low, high = (known + likeliest.uncovered * share for share in wilson(hits, count))
     value = known + likeliest.uncovered * hits / count
-    return Tally(value, low * (1 - 1e-12), high * (1 + 1e-12), "rare_event", count)
+    return Tally(value, low * (1 - _ROUNDING), high * (1 + _ROUNDING), "rare_event", count)
 
 
 def sampling_method(model: FailureModel) -> str:
@@ -104,18 +116,26 @@ def sampling_method(model: FailureModel) -> str:
 
 
 def summed(blocks: Any, watch: Watch) -> tuple[Any, int]:
-    hits, count = 0, 0
-    for more, size in blocks:
-        hits, count = hits + more, count + size
+    """The total hits and samples of all blocks, or of those that came before a stop."""
+    hits = 0
+    count = 0
+    for block_hits, size in blocks:
+        hits = hits + block_hits
+        count += size
         watch.show(f"{count:,} samples")
         if watch.stopped:
             break
     return hits, count
 
 
-@kernel
 def row_weights(rows: Bits, weights: Floats) -> Floats:
+    """For each row, the total weight of the scenarios whose bit is set."""
     totals = np.empty(len(rows))
+    _weigh_rows(rows, weights, totals)
+    return totals
+
+
+@borrowing_kernel
+def _weigh_rows(rows: BitTable, weights: Floats, totals: Floats) -> None:
     for row in range(len(rows)):
         totals[row] = bits.weight_of(rows[row], weights)
-    return totals

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mo_opt._util.jit import kernel
-from mo_opt._util.types import Floats
+from mo_opt._util.jit import borrowing, kernel
+from mo_opt._util.types import Floats, FloatTable
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _TINY = 1e-300  # keeps a correlation of 1 from dividing by 0
@@ -33,7 +33,7 @@ def latent_for(p: Floats, correlation: Floats) -> Floats:
     return _latent_by_bisection(thresholds(p), covariance)
 
 
-@kernel
+@borrowing
 def _covariance(a: float, b: float, angle: float) -> float:
     """The covariance of exceeding ``a`` and ``b``, for normals of correlation ``sin(angle)``.
 
@@ -54,7 +54,7 @@ def _covariance(a: float, b: float, angle: float) -> float:
 
 
 @kernel
-def _covariances(levels: Floats, angles: Floats) -> Floats:
+def _covariances(levels: Floats, angles: FloatTable) -> Floats:
     matrix = np.empty_like(angles)
     for i in range(len(levels)):
         for j in range(i + 1):
@@ -64,7 +64,7 @@ def _covariances(levels: Floats, angles: Floats) -> Floats:
 
 
 @kernel
-def _latent_by_bisection(levels: Floats, covariance: Floats) -> Floats:
+def _latent_by_bisection(levels: Floats, covariance: FloatTable) -> Floats:
     """The inverse of ``_covariances``, as correlations."""
     latent = np.eye(len(levels))
     for i in range(len(levels)):

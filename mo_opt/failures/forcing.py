@@ -14,7 +14,7 @@ from mo_opt._util import seeds
 from mo_opt._util.jit import kernel
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt._util.types import Bits, BitTable, Bools, Floats, FloatTable, Ints
 from mo_opt.graph import bits
 from mo_opt.graph.containment import holding
 
@@ -155,7 +155,7 @@ def forced_table(sets: Ragged, chosen: Ints, n_columns: int) -> Bools:
 
 
 @kernel
-def failing_pairs(failed: Bits, sets: Ragged, is_wanted: Bools) -> tuple[Ints, Ints]:
+def failing_pairs(failed: BitTable, sets: Ragged, is_wanted: Bools) -> tuple[Ints, Ints]:
     """All pairs of a sample and a wanted set whose links all fail in it, as two arrays."""
     samples = np.empty(0, dtype=np.int64)
     numbers = np.empty(0, dtype=np.int64)
@@ -175,12 +175,12 @@ def failing_pairs(failed: Bits, sets: Ragged, is_wanted: Bools) -> tuple[Ints, I
                         samples[count] = 64 * w + bits.lowest_bit(word)
                         numbers[count] = k
                     count += 1
-                    word &= word - bits.ONE  # clears the lowest set bit
+                    word = bits.without_lowest_bit(word)
     return samples, numbers
 
 
 @kernel
-def products(factors: Floats, rows: Ints, sets: Ragged, numbers: Ints) -> Floats:
+def products(factors: FloatTable, rows: Ints, sets: Ragged, numbers: Ints) -> Floats:
     """For each ``i``, the product of ``factors[rows[i]]`` over the items of set ``numbers[i]``."""
     result = np.ones(len(rows))
     for pair in range(len(rows)):

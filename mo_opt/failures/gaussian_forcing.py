@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import inlined, kernel
+from mo_opt._util.jit import borrowing, inlined, kernel
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Floats, Ints
+from mo_opt._util.types import Floats, FloatTable, Ints
 from mo_opt.failures.forcing import PLAIN, Forced
 from mo_opt.graph import bits
 
@@ -28,7 +28,7 @@ class _Steps(NamedTuple):
     """A step for each item of ``sets``. ``effect`` is steps x links: loadings on the innovation."""
 
     sets: Ragged
-    effect: Floats
+    effect: FloatTable
     thresholds: Floats
 
 
@@ -54,7 +54,7 @@ class GaussianForcing:
 
 
 @kernel
-def _effects(latent: Floats, sets: Ragged) -> Floats:
+def _effects(latent: FloatTable, sets: Ragged) -> Floats:
     """The columns of a Cholesky factor that starts with each set's variables."""
     effect = np.zeros((len(sets.items), len(latent)))
     for k in range(len(sets.starts) - 1):
@@ -91,7 +91,7 @@ def _mean_and_level(
 
 
 @kernel
-def _force(steps: _Steps, chosen: Ints, normals: Floats, rng: np.random.Generator) -> None:
+def _force(steps: _Steps, chosen: Ints, normals: FloatTable, rng: np.random.Generator) -> None:
     """Change plain samples in place, so that each one fails its chosen set."""
     innovations = np.zeros(normals.shape[1])
     for sample, k in enumerate(chosen):
@@ -109,7 +109,7 @@ def _force(steps: _Steps, chosen: Ints, normals: Floats, rng: np.random.Generato
                 normals[sample, other] += steps.effect[step, other] * (forced - plain)
 
 
-@kernel
+@borrowing
 def _normal_above(level: float, rng: np.random.Generator) -> float:
     """A standard normal, given that it exceeds ``level``."""
     if level < _TAIL_LEVEL:
@@ -126,7 +126,7 @@ def _normal_above(level: float, rng: np.random.Generator) -> float:
 
 
 @kernel
-def _ratios(steps: _Steps, normals: Floats, samples: Ints, sets: Ints) -> Floats:
+def _ratios(steps: _Steps, normals: FloatTable, samples: Ints, sets: Ints) -> Floats:
     """``Forced.ratio``: 1 over the product of each step's chance of exceeding its level."""
     ratios = np.empty(len(samples))
     innovations = np.zeros(normals.shape[1])

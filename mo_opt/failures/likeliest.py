@@ -7,15 +7,28 @@ combinations are a top part of that tree. What hangs below one of them, from its
 out onwards, is a stratum whose probability is a product and which is easy to sample.
 """
 
-import heapq
 import math
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import kernel
+from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Floats, Ints
 from mo_opt.failures.shocks import ShockTable, hazard_of
+
+
+class _Tree(NamedTuple):
+    """For each combination: its parent, the shock that it adds, and its odds against the root.
+
+    ``next_child`` is the shock that its first child outside the tree would add.
+    """
+
+    parent: Ints
+    last_shock: Ints
+    log_odds: Floats
+    next_child: Ints
 
 
 class Likeliest:
@@ -34,12 +47,14 @@ class Likeliest:
         hazard = hazard_of(departs)
         # Summed from the small end, so that the hazard of any tail keeps its digits.
         self._tail = np.append(np.cumsum(hazard[::-1])[::-1], 0.0)
-        parent, last, log_odds, self._next = _best_first(np.log(departs) + hazard, size)
-        self._chosen = _paths(parent, last)
+        tree = _likeliest_tree(np.log(departs) + hazard, size)
+        self._next_child = tree.next_child
+        self._chosen = Ragged.filled(len(tree.parent), partial(_list_paths, tree))
         self.fired = self._fired(self._chosen)
-        self.weights: Floats = np.exp(log_odds - self._tail[0])
-        below = self._tail[self._next]
-        self._strata = np.exp(log_odds - self._tail[0] + below) * -np.expm1(-below)
+        log_weights = tree.log_odds - self._tail[0]
+        self.weights: Floats = np.exp(log_weights)
+        below = self._tail[tree.next_child]
+        self._strata = np.exp(log_weights + below) * -np.expm1(-below)
         self.uncovered = float(self._strata.sum())
 
     def sample_rest(self, size: int, rng: np.random.Generator) -> Ragged:
@@ -47,9 +62,11 @@ class Likeliest:
         if not self.uncovered:
             return Ragged.of([])
         strata = rng.choice(len(self._strata), size, p=self._strata / self.uncovered)
-        return self._fired(_extend(self._chosen, strata, self._next, self._tail, rng))
+        draw = partial(_extend, self._chosen, strata, self._next_child, self._tail, rng)
+        return self._fired(Ragged.filled(size, draw))
 
     def _fired(self, ranks: Ragged) -> Ragged:
+        """From the ranks of the shocks that depart from their usual state."""
         departures = Ragged(ranks.starts, self._order[ranks.items])
         if not len(self._usually_fired):
             return departures
@@ -57,59 +74,153 @@ class Likeliest:
         return Ragged.of([usual.symmetric_difference(row) for row in departures.tuples()])
 
 
-@kernel
-def _best_first(shock_log_odds: Floats, size: int) -> tuple[Ints, Ints, Floats, Ints]:
-    """For each combination: its parent, last shock, log odds, and first child left out."""
-    parent, last = np.full(size, -1), np.full(size, -1)
-    log_odds, next_child = np.zeros(size), np.zeros(size, dtype=np.int64)
-    n_shocks, count = len(shock_log_odds), 1
-    heap = [(-shock_log_odds[0] if n_shocks else 0.0, 0)]
-    while n_shocks and heap and count < size:
-        cost, node = heapq.heappop(heap)
+def _likeliest_tree(shock_log_odds: Floats, size: int) -> _Tree:
+    tree = _Tree(
+        parent=np.full(size, -1),
+        last_shock=np.full(size, -1),
+        log_odds=np.zeros(size),
+        next_child=np.zeros(size, dtype=np.int64),
+    )
+    n_found = _grow(tree, shock_log_odds, np.empty(size), np.empty(size, dtype=np.int64))
+    return _Tree(*(field[:n_found] for field in tree))  # type: ignore[arg-type]
+
+
+@borrowing_kernel
+def _grow(tree: _Tree, shock_log_odds: Floats, keys: Floats, heap: Ints) -> int:
+    """Add the likeliest child that is left, until the tree is full. Gives its size.
+
+    The ``heap`` holds the combinations that have such a child, under that child's log odds.
+    """
+    parent, last_shock, log_odds, next_child = tree
+    if len(shock_log_odds) == 0:
+        return 1
+    keys[0] = shock_log_odds[0]
+    heap[0] = 0
+    heap_size = 1
+    n_found = 1
+    while heap_size and n_found < len(parent):
+        node = heap[0]
+        child = n_found
+        n_found += 1
         shock = next_child[node]
-        parent[count], last[count], log_odds[count] = node, shock, -cost
-        next_child[node] = next_child[count] = shock + 1
-        if shock + 1 < n_shocks:
-            heapq.heappush(heap, (-log_odds[node] - shock_log_odds[shock + 1], node))
-            heapq.heappush(heap, (cost - shock_log_odds[shock + 1], count))
-        count += 1
-    return parent[:count], last[:count], log_odds[:count], next_child[:count]
+        parent[child] = node
+        last_shock[child] = shock
+        log_odds[child] = keys[0]
+        next_child[node] = shock + 1
+        next_child[child] = shock + 1
+        if shock + 1 < len(shock_log_odds):
+            following = shock_log_odds[shock + 1]
+            _replace_top(keys, heap, heap_size, log_odds[node] + following, node)
+            _insert(keys, heap, heap_size, log_odds[child] + following, child)
+            heap_size += 1
+        else:
+            heap_size -= 1
+            _replace_top(keys, heap, heap_size, keys[heap_size], heap[heap_size])
+    return n_found
 
 
-@kernel
-def _paths(parent: Ints, last: Ints) -> Ragged:
-    starts = np.zeros(len(parent) + 1, dtype=np.int64)
-    for node in range(1, len(parent)):
-        starts[node + 1] = starts[node] + starts[parent[node] + 1] - starts[parent[node]] + 1
-    items = np.empty(starts[-1], dtype=np.int64)
-    for node in range(1, len(parent)):
-        for k in range(starts[node + 1] - starts[node] - 1):
-            items[starts[node] + k] = items[starts[parent[node]] + k]
-        items[starts[node + 1] - 1] = last[node]
-    return Ragged(starts, items)
+@inlined
+def _precedes(key: float, node: int, other_key: float, other_node: int) -> bool:
+    return key > other_key or (key == other_key and node < other_node)
 
 
-@kernel
+@borrowing
+def _replace_top(keys: Floats, heap: Ints, size: int, key: float, node: int) -> None:
+    place = 0
+    while 2 * place + 1 < size:
+        below = 2 * place + 1
+        if below + 1 < size and _precedes(
+            keys[below + 1], heap[below + 1], keys[below], heap[below]
+        ):
+            below += 1
+        if _precedes(key, node, keys[below], heap[below]):
+            break
+        keys[place] = keys[below]
+        heap[place] = heap[below]
+        place = below
+    keys[place] = key
+    heap[place] = node
+
+
+@borrowing
+def _insert(keys: Floats, heap: Ints, size: int, key: float, node: int) -> None:
+    place = size
+    while place > 0:
+        above = (place - 1) // 2
+        if _precedes(keys[above], heap[above], key, node):
+            break
+        keys[place] = keys[above]
+        heap[place] = heap[above]
+        place = above
+    keys[place] = key
+    heap[place] = node
+
+
+@borrowing_kernel
+def _list_paths(tree: _Tree, first: int, paths: Ragged) -> int:
+    """Each combination's shocks: its parent's, and one more. For ``Ragged.filled``."""
+    starts, items = paths
+    for node in range(first, len(tree.parent)):
+        parent = tree.parent[node]
+        if parent < 0:
+            continue
+        inherited = starts[parent + 1] - starts[parent]
+        if starts[node] + inherited >= len(items):
+            return node
+        for k in range(inherited):
+            items[starts[node] + k] = items[starts[parent] + k]
+        items[starts[node] + inherited] = tree.last_shock[node]
+        starts[node + 1] = starts[node] + inherited + 1
+    return len(tree.parent)
+
+
+@borrowing_kernel
 def _extend(
-    chosen: Ragged, strata: Ints, next_child: Ints, tail: Floats, rng: np.random.Generator
-) -> Ragged:
-    """Add to each stratum's combination at least one of the shocks from its next child onwards."""
-    starts = np.zeros(len(strata) + 1, dtype=np.int64)
-    items = [0][:0]
-    for s, node in enumerate(strata):
+    chosen: Ragged,
+    strata: Ints,
+    next_child: Ints,
+    tail: Floats,
+    rng: np.random.Generator,
+    first: int,
+    drawn: Ragged,
+) -> int:
+    """Add to each stratum's combination at least one of the shocks from its next child onwards.
+
+    The shocks are laid end to end, each as long as its hazard, under a Poisson process. For
+    ``Ragged.filled``.
+    """
+    n_shocks = len(tail) - 1
+    for sample in range(first, len(strata)):
+        n_items = drawn.starts[sample]
+        if n_items + n_shocks > len(drawn.items):
+            return sample
+        node = strata[sample]
         for k in range(chosen.starts[node], chosen.starts[node + 1]):
-            items.append(chosen.items[k])
+            drawn.items[n_items] = chosen.items[k]
+            n_items += 1
         shock = next_child[node]
+        # The first gap is drawn given that it ends within the tail.
         gap = -math.log1p(rng.random() * math.expm1(-tail[shock]))
         while True:
-            level, high = tail[shock] - gap, len(tail) - 2
-            while shock < high:
-                middle = (shock + high) // 2
-                shock, high = (shock, middle) if tail[middle + 1] < level else (middle + 1, high)
-            items.append(shock)
+            shock = _shock_at(tail, shock, tail[shock] - gap)
+            drawn.items[n_items] = shock
+            n_items += 1
             shock += 1
             gap = rng.standard_exponential()
             if gap >= tail[shock]:
                 break
-        starts[s + 1] = len(items)
-    return Ragged(starts, np.array(items))
+        drawn.starts[sample + 1] = n_items
+    return len(strata)
+
+
+@inlined
+def _shock_at(tail: Floats, low: int, level: float) -> int:
+    """The first shock from ``low`` on, after which the tail is below ``level``; by bisection."""
+    high = len(tail) - 2
+    while low < high:
+        middle = (low + high) // 2
+        if tail[middle + 1] < level:
+            high = middle
+        else:
+            low = middle + 1
+    return low

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import inlined, kernel
+from mo_opt._util.jit import borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Floats, Ints
-from mo_opt.graph.bits import ALL, ONE, words
+from mo_opt._util.types import Bits, BitTable, Bools, Floats, FloatTable, Ints
+from mo_opt.graph.bits import ALL, bit_of, words
 
 # Past this hazard a shock fires with a probability that rounds to 1.
 CERTAIN_HAZARD = 37.5
+_MOST_SHARED_HAZARD = 300.0  # keeps the covariance of certain shocks from being inf * 0
 
 
 class Conditions(NamedTuple):
@@ -30,6 +31,7 @@ class Conditions(NamedTuple):
         return len(self.needs.starts) - 1
 
     def met(self, built: Bools) -> Bools:
+        """For each event, whether all the links that it needs are built."""
         unbuilt = np.bincount(self.needs.owners[~built[self.needs.items]], minlength=self.size)
         return np.asarray(unbuilt == 0)
 
@@ -70,15 +72,18 @@ class ShockTable:
         return ShockTable(self.n_rows, self.hazard[shocks], self.members.take(shocks))
 
     def row_hazard(self) -> Floats:
+        """For each row, the total hazard of the shocks that set it."""
         weights = self.hazard[self.members.owners]
         return np.bincount(self.members.items, weights, self.n_rows).astype(np.float64)
 
     def shared_hazard(self) -> Floats:
         """Rows x rows: the hazard of the shocks that hold both."""
-        return _shared_hazard(self.n_rows, self.hazard, self.members)
+        shared = np.zeros((self.n_rows, self.n_rows))
+        _add_to_pairs(shared, self.hazard, self.members)
+        return shared
 
     def restricted(self, kept: Bools) -> "ShockTable":
-        """On the kept rows alone, renumbered. Shocks that become equal merge; idle ones go."""
+        """On the kept rows alone, renumbered. Equal shocks merge, and those without effect go."""
         members = self.members.renamed(np.where(kept, np.cumsum(kept) - 1, -1))
         merged: dict[tuple[int, ...], float] = {}
         for rows, hazard in zip(members.tuples(), self.hazard.tolist(), strict=True):
@@ -109,51 +114,64 @@ class ShockTable:
 
     @cached_property
     def _sampler(self) -> tuple[Ints, float, Floats, Ints]:
+        """The rows that are always set; the other shocks' total hazard and alias table."""
         certain = self.hazard > CERTAIN_HAZARD
         rest = np.where(certain, 0.0, self.hazard)
-        return self.members.items[certain[self.members.owners]], rest.sum(), *alias_table(rest)
+        certain_rows = self.members.items[certain[self.members.owners]]
+        return certain_rows, rest.sum(), *alias_table(rest)
 
 
-@kernel
 def alias_table(weights: Floats) -> tuple[Floats, Ints]:
     """Walker's table: take slot ``k`` with probability ``accept[k]``, else ``alias[k]``."""
-    n = len(weights)
-    accept, alias = np.ones(n), np.arange(n)
-    total = weights.sum()
+    accept = np.ones(len(weights))
+    alias = np.arange(len(weights))
+    _pair_slots(weights.copy(), accept, alias, np.empty_like(alias))
+    return accept, alias
+
+
+@borrowing_kernel
+def _pair_slots(weights: Floats, accept: Floats, alias: Ints, stack: Ints) -> None:
+    """Top up each slot that has less than the mean weight from one that has more."""
+    n_slots = len(weights)
+    total = 0.0
+    for weight in weights:
+        total += weight
     if total == 0:
-        return accept, alias
+        return
     # Small slots stack up from the front, large ones down from the back.
-    stack, n_small, first_large = np.empty(n, dtype=np.int64), 0, n
-    for k in range(n):
-        accept[k] = weights[k] / total * n
-        if accept[k] < 1:
-            stack[n_small] = k
+    n_small = 0
+    first_large = n_slots
+    for slot in range(n_slots):
+        accept[slot] = weights[slot] / total * n_slots
+        if accept[slot] < 1:
+            stack[n_small] = slot
             n_small += 1
         else:
             first_large -= 1
-            stack[first_large] = k
-    while n_small and first_large < n:
+            stack[first_large] = slot
+    while n_small and first_large < n_slots:
         n_small -= 1
-        small, large = stack[n_small], stack[first_large]
+        small = stack[n_small]
+        large = stack[first_large]
         alias[small] = large
         accept[large] -= 1 - accept[small]
         if accept[large] < 1:
             first_large += 1
             stack[n_small] = large
             n_small += 1
-    return accept, alias
 
 
 @inlined
 def pick(accept: Floats, alias: Ints, uniform: float) -> int:
+    """Draw from an alias table, with one uniform number for both the slot and the choice."""
     point = uniform * len(accept)
     slot = int(point)
     return slot if point - slot < accept[slot] else int(alias[slot])
 
 
-@kernel
+@borrowing_kernel
 def _scatter(
-    rows: Bits,
+    rows: BitTable,
     size: int,
     hits: int,
     accept: Floats,
@@ -166,42 +184,42 @@ def _scatter(
     for _ in range(hits):
         scenario = int(rng.random() * size)
         shock = pick(accept, alias, rng.random())
-        bit = ONE << np.uint64(scenario & 63)
+        bit = bit_of(scenario)
         for k in range(starts[shock], starts[shock + 1]):
             rows[items[k], scenario >> 6] |= bit
 
 
-@kernel
-def _first_hits(lives: Floats, rate: Floats, members: Ragged, rng: np.random.Generator) -> None:
+@borrowing_kernel
+def _first_hits(lives: FloatTable, rate: Floats, members: Ragged, rng: np.random.Generator) -> None:
     for sample in range(len(lives)):
         for shock in range(len(rate)):
             time = rng.standard_exponential() / rate[shock]
             for k in range(members.starts[shock], members.starts[shock + 1]):
-                lives[sample, members.items[k]] = min(time, lives[sample, members.items[k]])
+                row = members.items[k]
+                lives[sample, row] = min(time, lives[sample, row])
 
 
-@kernel
-def _set_rows(rows: Bits, fired: Ragged, members: Ragged) -> None:
+@borrowing_kernel
+def _set_rows(rows: BitTable, fired: Ragged, members: Ragged) -> None:
     for scenario in range(len(fired.starts) - 1):
-        for shock in fired.items[fired.starts[scenario] : fired.starts[scenario + 1]]:
+        for position in range(fired.starts[scenario], fired.starts[scenario + 1]):
+            shock = fired.items[position]
             for k in range(members.starts[shock], members.starts[shock + 1]):
-                rows[members.items[k], scenario >> 6] |= ONE << np.uint64(scenario & 63)
+                rows[members.items[k], scenario >> 6] |= bit_of(scenario)
 
 
-@kernel
-def _shared_hazard(n_rows: int, hazard: Floats, members: Ragged) -> Floats:
-    shared = np.zeros((n_rows, n_rows))
+@borrowing_kernel
+def _add_to_pairs(shared: FloatTable, hazard: Floats, members: Ragged) -> None:
+    starts, rows = members
     for shock in range(len(hazard)):
-        rows = members.items[members.starts[shock] : members.starts[shock + 1]]
-        for i in rows:
-            for j in rows:
-                shared[i, j] += hazard[shock]
-    return shared
+        for i in range(starts[shock], starts[shock + 1]):
+            for j in range(starts[shock], starts[shock + 1]):
+                shared[rows[i], rows[j]] += hazard[shock]
 
 
 def shock_covariance(shared: Floats) -> Floats:
     """Covariance of failures, from the hazards that pairs share (own totals on the diagonal)."""
-    shared = np.minimum(shared, 300.0)  # keeps certain shocks from giving inf * 0
+    shared = np.minimum(shared, _MOST_SHARED_HAZARD)
     survival = np.exp(-np.diag(shared))
     return np.asarray(np.outer(survival, survival) * np.expm1(shared))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import borrowing, kernel
+from mo_opt._util.jit import borrowing, borrowing_kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Floats, Ints
 from mo_opt.failures.shocks import ShockTable
@@ -16,7 +16,11 @@ MOST_LINKS = 8
 
 
 class Incidence(NamedTuple):
-    """Each link's shocks, with room to work in. A thread needs one of its own."""
+    """Each link's shocks, with work space. A thread needs one of its own.
+
+    A *mask* is a subset of the links at hand, with bit k for the k-th of them. ``mask_of`` is the
+    subset that each shock fails, and ``chance`` the chance that all of a subset fails.
+    """
 
     shocks_of: Ragged
     hazard: Floats
@@ -33,13 +37,14 @@ class Incidence(NamedTuple):
 
 @borrowing
 def all_fail(incidence: Incidence, links: Ints) -> float:
-    """Also leaves in ``incidence.chance`` the chance of each subset, as a mask over ``links``."""
+    """The chance that these links all fail. Leaves that of each subset in ``incidence.chance``."""
     if len(links) > MOST_LINKS:
         return 0.0
     starts, shocks = incidence.shocks_of
     mark(incidence, links)
     for link in links:
-        for shock in shocks[starts[link] : starts[link + 1]]:
+        for position in range(starts[link], starts[link + 1]):
+            shock = shocks[position]
             incidence.hazard_by_mask[incidence.mask_of[shock]] += incidence.hazard[shock]
             incidence.mask_of[shock] = 0
     subset_chances(incidence.hazard_by_mask, len(links), incidence.chance)
@@ -48,9 +53,10 @@ def all_fail(incidence: Incidence, links: Ints) -> float:
 
 @borrowing
 def subset_chances(hazard_by_mask: Floats, n_links: int, chance: Floats) -> None:
-    """From the hazard of the shocks that hit exactly each subset, which is cleared on the way.
+    """Write the ``chance`` that all of each subset fails, and clear ``hazard_by_mask``.
 
-    Only positive terms are added, so tiny chances keep their digits.
+    That is the hazard of the shocks that hit exactly a subset. Only positive terms are added, so
+    tiny chances keep their digits.
     """
     n_subsets = 1 << n_links
     for subset in range(n_subsets):
@@ -66,43 +72,73 @@ def subset_chances(hazard_by_mask: Floats, n_links: int, chance: Floats) -> None
 
 @borrowing
 def unmark(incidence: Incidence, links: Ints) -> None:
+    """Undo ``mark``."""
     starts, shocks = incidence.shocks_of
     for link in links:
-        for shock in shocks[starts[link] : starts[link + 1]]:
-            incidence.mask_of[shock] = 0
+        for position in range(starts[link], starts[link + 1]):
+            incidence.mask_of[shocks[position]] = 0
 
 
 @borrowing
 def mark(incidence: Incidence, links: Ints) -> None:
     """Set ``mask_of`` to which of the links each shock fails."""
     starts, shocks = incidence.shocks_of
-    for k, link in enumerate(links):
-        for shock in shocks[starts[link] : starts[link + 1]]:
-            incidence.mask_of[shock] |= 1 << k
+    for k in range(len(links)):
+        for position in range(starts[links[k]], starts[links[k] + 1]):
+            incidence.mask_of[shocks[position]] |= 1 << k
 
 
-@kernel
 def each_all_fail(incidence: Incidence, sets: Ragged) -> Floats:
-    chances = np.empty(len(sets.starts) - 1)
-    for k in range(len(chances)):
-        chances[k] = all_fail(incidence, sets.items[sets.starts[k] : sets.starts[k + 1]])
+    """``all_fail`` for each set."""
+    chances = np.empty(sets.size)
+    _write_chances(incidence, sets, chances)
     return chances
 
 
-@kernel
+@borrowing_kernel
+def _write_chances(incidence: Incidence, sets: Ragged, chances: Floats) -> None:
+    for k in range(len(chances)):
+        chances[k] = all_fail(incidence, sets.items[sets.starts[k] : sets.starts[k + 1]])
+
+
+class _Path(NamedTuple):
+    """The state of a search, at each depth.
+
+    Attributes:
+        left: The mask of the links that have still to fail.
+        chance: Of the shocks that were taken so far.
+        tried: The position of the shock that is being tried on the first link that is left.
+    """
+
+    left: Ints
+    chance: Floats
+    tried: Ints
+
+
 def covers(incidence: Incidence, sets: Ragged, least: Floats, most: int) -> Ragged:
     """Up to ``most`` combinations of shocks that fail a whole set, with repeats.
 
     Combinations for set k with a chance below ``least[k]`` are left out.
     """
-    found_starts = np.zeros(most + 1, dtype=np.int64)
-    found = np.empty(most * MOST_LINKS, dtype=np.int64)
-    n_found = 0
+    starts = np.zeros(most + 1, dtype=np.int64)
+    items = np.empty(most * MOST_LINKS, dtype=np.int64)
+    path = _Path(
+        left=np.empty(MOST_LINKS + 1, dtype=np.int64),
+        chance=np.ones(MOST_LINKS + 1),
+        tried=np.empty(MOST_LINKS + 1, dtype=np.int64),
+    )
+    n_found = _list_covers(incidence, sets, least, path, Ragged(starts, items))
+    return Ragged(starts[: n_found + 1].copy(), items[: starts[n_found]].copy())
+
+
+@borrowing_kernel
+def _list_covers(
+    incidence: Incidence, sets: Ragged, least: Floats, path: _Path, found: Ragged
+) -> int:
+    """A depth-first search for each set. Gives how many covers it wrote to ``found``."""
     starts, shocks = incidence.shocks_of
-    # At each depth of the search: the links still to fail, the chance so far, the shock tried.
-    left = np.empty(MOST_LINKS + 1, dtype=np.int64)
-    so_far = np.ones(MOST_LINKS + 1)
-    tried = np.empty(MOST_LINKS + 1, dtype=np.int64)
+    left, chance_so_far, tried = path
+    n_found = 0
     for k in range(len(least)):
         links = sets.items[sets.starts[k] : sets.starts[k + 1]]
         if not len(links) or all_fail(incidence, links) <= least[k]:
@@ -111,25 +147,28 @@ def covers(incidence: Incidence, sets: Ragged, least: Floats, most: int) -> Ragg
         depth = 0
         left[0] = (1 << len(links)) - 1
         tried[0] = starts[links[0]] - 1
-        while depth >= 0 and n_found < most:
+        while depth >= 0 and n_found < len(found.starts) - 1:
+            link = links[lowest_bit(np.uint64(left[depth]))]
             tried[depth] += 1
-            if tried[depth] == starts[links[lowest_bit(np.uint64(left[depth]))] + 1]:
+            if tried[depth] == starts[link + 1]:
                 depth -= 1
                 continue
             shock = shocks[tried[depth]]
             rest = left[depth] & ~incidence.mask_of[shock]
-            chance = so_far[depth] * incidence.hazard[shock]
+            chance = chance_so_far[depth] * incidence.hazard[shock]
             if chance * incidence.chance[rest] <= least[k]:
                 continue
             if rest:
                 depth += 1
                 left[depth] = rest
-                so_far[depth] = chance
-                tried[depth] = starts[links[lowest_bit(np.uint64(rest))]] - 1
+                chance_so_far[depth] = chance
+                next_link = links[lowest_bit(np.uint64(rest))]
+                tried[depth] = starts[next_link] - 1
             else:
+                first = found.starts[n_found]
                 for level in range(depth + 1):
-                    found[found_starts[n_found] + level] = shocks[tried[level]]
-                found_starts[n_found + 1] = found_starts[n_found] + depth + 1
+                    found.items[first + level] = shocks[tried[level]]
                 n_found += 1
+                found.starts[n_found] = first + depth + 1
         unmark(incidence, links)
-    return Ragged(found_starts[: n_found + 1].copy(), found[: found_starts[n_found]].copy())
+    return n_found

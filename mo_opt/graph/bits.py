@@ -6,9 +6,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from mo_opt._util.jit import kernel
+from mo_opt._util.jit import borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Floats
+from mo_opt._util.types import Bits, BitTable, Bools, Floats
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
@@ -26,8 +26,20 @@ lowest_bit = intrinsic(_trailing_zeros)
 """The position of a word's lowest set bit. For use inside kernels."""
 
 
+@inlined
+def without_lowest_bit(word: np.uint64) -> np.uint64:
+    return word & (word - ONE)
+
+
+@inlined
+def bit_of(scenario: int) -> np.uint64:
+    """The scenario's bit within its word, which is word ``scenario >> 6``."""
+    return ONE << np.uint64(scenario & 63)
+
+
 def words(scenarios: int) -> int:
-    return -(-scenarios // 64)
+    """How many words hold this many scenarios."""
+    return (scenarios + 63) // 64
 
 
 def pack(table: Bools) -> Bits:
@@ -41,9 +53,8 @@ def of_sets(sets: Ragged, n_rows: int) -> Bits:
     """Rows x words, with a scenario for each set of rows."""
     table = np.zeros((n_rows, words(sets.size)), dtype=np.uint64)
     scenarios = sets.owners
-    np.bitwise_or.at(
-        table, (sets.items, scenarios // 64), ONE << (scenarios % 64).astype(np.uint64)
-    )
+    bit_in_word = ONE << (scenarios % 64).astype(np.uint64)
+    np.bitwise_or.at(table, (sets.items, scenarios // 64), bit_in_word)
     return table
 
 
@@ -54,7 +65,7 @@ def unpack(bits: Bits, scenarios: int) -> Bools:
     return np.ascontiguousarray(table.T).view(np.bool_)
 
 
-@kernel
+@borrowing_kernel
 def weight_of(row: Bits, weights: Floats) -> float:
     """The total weight of the scenarios whose bit is set. Bits past the last one do not count."""
     total = 0.0
@@ -65,7 +76,7 @@ def weight_of(row: Bits, weights: Floats) -> float:
             scenario = 64 * w + lowest_bit(word)
             if scenario < len(weights):
                 subtotal += weights[scenario]
-            word &= word - ONE
+            word = without_lowest_bit(word)
         total += subtotal
     return total
 
@@ -79,14 +90,20 @@ def count_set(bits: Bits, scenarios: int) -> Any:
     return total
 
 
-@kernel
 def column_weights(rows: Bits, weights: Floats) -> Floats:
     """For each scenario, the total weight of the rows whose bit is set."""
     totals = np.zeros(64 * rows.shape[1])
+    _add_row_weights(rows, weights, totals)
+    return totals
+
+
+@borrowing_kernel
+def _add_row_weights(rows: BitTable, weights: Floats, totals: Floats) -> None:
     for row in range(len(rows)):
-        for w in range(rows.shape[1] if weights[row] else 0):
+        if weights[row] == 0:
+            continue
+        for w in range(rows.shape[1]):
             word = rows[row, w]
             while word:
                 totals[64 * w + lowest_bit(word)] += weights[row]
-                word &= word - ONE
-    return totals
+                word = without_lowest_bit(word)

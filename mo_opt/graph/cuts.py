@@ -1,165 +1,242 @@
 """Light cuts and partitions of a graph with capacities on its links.
 
 Both searches first merge the ends of every link that no light cut can hold. In the solution of a
-relaxation that leaves a few nodes, so the rest works on a small dense matrix.
+relaxation that leaves a few groups of nodes, so the rest works on a small dense matrix.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import kernel
-from mo_opt._util.types import Bools, Floats, Ints
-from mo_opt.graph.connectivity import Graph, find
+from mo_opt._util.jit import borrowing, borrowing_kernel
+from mo_opt._util.types import Bools, BoolTable, Floats, FloatTable, Ints
+from mo_opt.graph.connectivity import Graph, find, separate
 
-_TINY = 1e-9
+# Capacities come from a solver. A difference below this is its rounding.
+_ROUNDING = 1e-9
 
 
-class Shrunk(NamedTuple):
-    """``label`` maps each node to a group; ``between`` holds the capacity between groups."""
+class Groups(NamedTuple):
+    """A graph after ``shrink``: each node's group, and the capacity ``between`` two groups.
+
+    The arrays have room for as many groups as nodes. ``parent`` is a union-find forest.
+    """
 
     label: Ints
-    between: Floats
+    between: FloatTable
     has_terminal: Bools
+    parent: Ints
+
+    @classmethod
+    def room_for(cls, n_nodes: int) -> "Groups":
+        return cls(
+            label=np.empty(n_nodes, dtype=np.int64),
+            between=np.empty((n_nodes, n_nodes)),
+            has_terminal=np.empty(n_nodes, dtype=np.bool_),
+            parent=np.empty(n_nodes, dtype=np.int64),
+        )
 
 
-@kernel
-def shrink(graph: Graph, capacity: Floats, heavy: float) -> Shrunk:
-    parent = np.arange(graph.n_nodes)
+class Flow(NamedTuple):
+    """Work space for a flow between groups. ``came_from`` is -1 where a search has not come."""
+
+    residual: FloatTable
+    is_source: Bools
+    came_from: Ints
+    queue: Ints
+
+    @classmethod
+    def room_for(cls, n_nodes: int) -> "Flow":
+        return cls(
+            residual=np.empty((n_nodes, n_nodes)),
+            is_source=np.empty(n_nodes, dtype=np.bool_),
+            came_from=np.empty(n_nodes, dtype=np.int64),
+            queue=np.empty(n_nodes, dtype=np.int64),
+        )
+
+
+@borrowing
+def shrink(graph: Graph, capacity: Floats, heavy: float, groups: Groups) -> int:
+    """Merge the ends of each link with a capacity of ``heavy`` or more. Gives how many groups."""
+    label, between, has_terminal, parent = groups
+    ends = graph.ends
+    separate(parent)
     for link in range(len(capacity)):
         if capacity[link] >= heavy:
-            parent[find(parent, graph.ends[link, 0])] = find(parent, graph.ends[link, 1])
-    label, size = np.full(graph.n_nodes, -1), 0
+            parent[find(parent, ends[link, 0])] = find(parent, ends[link, 1])
+    for node in range(graph.n_nodes):
+        label[node] = -1
+    n_groups = 0
     for node in range(graph.n_nodes):
         root = find(parent, node)
         if label[root] < 0:
-            label[root] = size
-            size += 1
+            label[root] = n_groups
+            n_groups += 1
         label[node] = label[root]
-    between, has_terminal = np.zeros((size, size)), np.zeros(size, dtype=np.bool_)
+    for a in range(n_groups):
+        has_terminal[a] = False
+        for b in range(n_groups):
+            between[a, b] = 0.0
     for link in range(len(capacity)):
-        a, b = label[graph.ends[link, 0]], label[graph.ends[link, 1]]
+        a = label[ends[link, 0]]
+        b = label[ends[link, 1]]
         if a != b:
             between[a, b] += capacity[link]
             between[b, a] += capacity[link]
     for terminal in graph.terminals:
         has_terminal[label[terminal]] = True
-    return Shrunk(label, between, has_terminal)
+    return n_groups
 
 
-@kernel
-def light_cuts(graph: Graph, capacity: Floats, below: float, most: int) -> list[Ints]:
-    """Up to ``most`` cuts between terminals with a capacity under ``below``, as sides 0 and 1.
+def light_cuts(graph: Graph, capacity: Floats, below: float, most: int) -> Bools:
+    """Up to ``most`` cuts between terminals with a capacity under ``below``, as cuts x nodes.
 
-    One is found whenever one exists.
+    One is found whenever one exists. A row is true on one side of its cut.
     """
-    label, between, has_terminal = shrink(graph, capacity, below)
-    size, cuts = len(between), [label][:0]
-    is_source = np.zeros(size, dtype=np.bool_)
-    is_source[label[graph.terminals[0]]] = True
-    came_from, queue = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
-    residual = np.empty_like(between)
-    for sink in range(size):
-        if not has_terminal[sink] or is_source[sink] or len(cuts) == most:
+    n_nodes = graph.n_nodes
+    sides = np.empty((min(most, n_nodes), n_nodes), dtype=np.bool_)
+    groups = Groups.room_for(n_nodes)
+    return sides[: find_light_cuts(graph, capacity, below, groups, Flow.room_for(n_nodes), sides)]
+
+
+@borrowing_kernel
+def find_light_cuts(
+    graph: Graph, capacity: Floats, below: float, groups: Groups, flow: Flow, sides: BoolTable
+) -> int:
+    """Write ``light_cuts`` to the rows of ``sides``, and give their number."""
+    n_groups = shrink(graph, capacity, below, groups)
+    is_source = flow.is_source
+    for group in range(n_groups):
+        is_source[group] = group == groups.label[graph.terminals[0]]
+    n_cuts = 0
+    for sink in range(n_groups):
+        if not groups.has_terminal[sink] or is_source[sink] or n_cuts == len(sides):
             continue
-        residual[:] = between
-        flow = 0.0
-        while flow < below:
-            source = _search_from(sink, residual, is_source, came_from, queue)
-            if source < 0:
-                cuts.append((came_from[label] >= 0).astype(np.int64))
-                is_source |= came_from >= 0
-                break
-            flow += _augment(residual, came_from, source, sink)
+        if most_flow(groups.between, n_groups, sink, below, flow) < below:
+            for node in range(graph.n_nodes):
+                sides[n_cuts, node] = flow.came_from[groups.label[node]] >= 0
+            n_cuts += 1
+            for group in range(n_groups):
+                is_source[group] |= flow.came_from[group] >= 0
         # A cut that parts this sink from the sources is now known, or is not light.
         is_source[sink] = True
-    return cuts
+    return n_cuts
 
 
-@kernel
-def light_side(between: Floats, sink: int, source: int, below: float) -> tuple[float, Bools]:
-    """The least cut between two groups, and the side of the sink; if it is under ``below``."""
-    size = len(between)
-    residual = np.empty((size, size))
-    is_inside = np.zeros(size, dtype=np.bool_)
-    for row in range(size):
-        for column in range(size):
-            residual[row, column] = between[row, column]
-    is_source = np.zeros(size, dtype=np.bool_)
-    is_source[source] = True
-    came_from = np.empty(size, dtype=np.int64)
-    queue = np.empty(size, dtype=np.int64)
-    flow = 0.0
-    while flow < below and _search_from(sink, residual, is_source, came_from, queue) >= 0:
-        flow += _augment(residual, came_from, source, sink)
-    for group in range(size):
-        is_inside[group] = came_from[group] >= 0
-    return flow, is_inside
+@borrowing
+def most_flow(between: FloatTable, n_groups: int, sink: int, enough: float, flow: Flow) -> float:
+    """The greatest flow between a group and the sources, or at least ``enough`` of it.
+
+    If it is less, then the groups that the last search reached are the sink's side of a least cut.
+    """
+    residual, _, came_from, _ = flow
+    for a in range(n_groups):
+        for b in range(n_groups):
+            residual[a, b] = between[a, b]
+    total = 0.0
+    while total < enough:
+        source = _nearest_source(n_groups, sink, flow)
+        if source < 0:
+            break
+        amount = np.inf
+        group = source
+        while group != sink:
+            amount = min(amount, residual[came_from[group], group])
+            group = came_from[group]
+        group = source
+        while group != sink:
+            residual[came_from[group], group] -= amount
+            residual[group, came_from[group]] += amount
+            group = came_from[group]
+        total += amount
+    return total
 
 
-@kernel
-def _search_from(
-    sink: int, residual: Floats, is_source: Bools, came_from: Ints, queue: Ints
-) -> int:
-    came_from[:] = -1
-    came_from[sink], queue[0], head, tail = sink, sink, 0, 1
-    while head < tail:
-        node = queue[head]
-        head += 1
-        for other in range(len(residual)):
-            if came_from[other] < 0 and residual[node, other] > _TINY:
-                came_from[other] = node
+@borrowing
+def _nearest_source(n_groups: int, sink: int, flow: Flow) -> int:
+    """Breadth first from the sink, along arcs with capacity left. -1 if no source is reached."""
+    residual, is_source, came_from, queue = flow
+    for group in range(n_groups):
+        came_from[group] = -1
+    came_from[sink] = sink
+    queue[0] = sink
+    n_queued = 1
+    position = 0
+    while position < n_queued:
+        group = queue[position]
+        position += 1
+        for other in range(n_groups):
+            if came_from[other] < 0 and residual[group, other] > _ROUNDING:
+                came_from[other] = group
                 if is_source[other]:
                     return other
-                queue[tail] = other
-                tail += 1
+                queue[n_queued] = other
+                n_queued += 1
     return -1
 
 
-@kernel
-def _augment(residual: Floats, came_from: Ints, source: int, sink: int) -> float:
-    amount, node = np.inf, source
-    while node != sink:
-        amount, node = min(amount, residual[came_from[node], node]), came_from[node]
-    node = source
-    while node != sink:
-        residual[came_from[node], node] -= amount
-        residual[node, came_from[node]] += amount
-        node = came_from[node]
-    return amount
-
-
-@kernel
-def light_partition(graph: Graph, capacity: Floats) -> tuple[Ints, int]:
+@borrowing
+def light_partition(
+    graph: Graph, capacity: Floats, groups: Groups, unmerged: Ints, best_parent: Ints
+) -> int:
     """Parts that each hold a terminal, chosen greedily to maximise ``k - 1 - capacity between``.
 
-    Gives each node's part and the number k of parts; k is 1 if none beats 0.
+    Gives the number k of parts, which is 1 if no partition beats 0, and leaves each node's part in
+    ``groups.label``. The last two arguments are work space.
     """
-    label, between, has_terminal = shrink(graph, capacity, 1 - _TINY)
-    size = len(between)
-    parent, alive = np.arange(size), np.arange(size)
-    crossing, empty_parts = between.sum() / 2, size - has_terminal.sum()
-    best, best_parent, best_parts = 0.0, np.zeros(size, dtype=np.int64), 1
-    for parts in range(size, 1, -1):
-        if not empty_parts and parts - 1 - crossing > best + _TINY:
-            best, best_parts = parts - 1 - crossing, parts
-            best_parent[:] = parent
-        # Parts without a terminal must go first.
-        heaviest, first, second = -1.0, 0, 1
-        for i in range(parts):
-            for j in range(i + 1, parts):
-                a, b = alive[i], alive[j]
-                if between[a, b] > heaviest and not (
-                    empty_parts and has_terminal[a] and has_terminal[b]
-                ):
-                    heaviest, first, second = between[a, b], i, j
-        a, b = alive[first], alive[second]
-        alive[second] = alive[parts - 1]
-        parent[b], crossing = a, crossing - heaviest
-        empty_parts -= not (has_terminal[a] and has_terminal[b])
+    n_groups = shrink(graph, capacity, 1 - _ROUNDING, groups)
+    label, between, has_terminal, parent = groups
+    crossing = 0.0
+    n_without_terminal = 0
+    for a in range(n_groups):
+        parent[a] = a
+        unmerged[a] = a
+        best_parent[a] = 0
+        n_without_terminal += not has_terminal[a]
+        for b in range(n_groups):
+            crossing += between[a, b] / 2
+    best_gain = 0.0
+    best_n_parts = 1
+    for n_parts in range(n_groups, 1, -1):
+        gain = n_parts - 1 - crossing
+        if n_without_terminal == 0 and gain > best_gain + _ROUNDING:
+            best_gain = gain
+            best_n_parts = n_parts
+            for a in range(n_groups):
+                best_parent[a] = parent[a]
+        first, second = _heaviest_pair(groups, unmerged, n_parts, n_without_terminal > 0)
+        a = unmerged[first]
+        b = unmerged[second]
+        unmerged[second] = unmerged[n_parts - 1]
+        parent[b] = a
+        crossing -= between[a, b]
+        n_without_terminal -= not (has_terminal[a] and has_terminal[b])
         has_terminal[a] |= has_terminal[b]
-        for other in alive[: parts - 1]:
-            between[a, other] = between[other, a] = between[a, other] + between[b, other]
+        for position in range(n_parts - 1):
+            other = unmerged[position]
+            between[a, other] += between[b, other]
+            between[other, a] = between[a, other]
     for node in range(graph.n_nodes):
         label[node] = find(best_parent, label[node])
-    return label, best_parts
+    return best_n_parts
+
+
+@borrowing
+def _heaviest_pair(
+    groups: Groups, unmerged: Ints, n_parts: int, one_must_lack_terminals: bool
+) -> tuple[int, int]:
+    """The positions in ``unmerged`` of the two parts with the most capacity between them."""
+    heaviest = -1.0
+    first = 0
+    second = 1
+    for i in range(n_parts):
+        for j in range(i + 1, n_parts):
+            a = unmerged[i]
+            b = unmerged[j]
+            if groups.between[a, b] <= heaviest:
+                continue
+            if not (one_must_lack_terminals and groups.has_terminal[a] and groups.has_terminal[b]):
+                heaviest = groups.between[a, b]
+                first = i
+                second = j
+    return first, second

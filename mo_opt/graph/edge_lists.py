@@ -27,11 +27,13 @@ class Edges:
         edges = [listed[k] for k in kept]
         # Network.to_networkx records each link's position and first end.
         if all("position" in data for *_, data in edges):
+            # As padded text, so that a user's own attribute of that name cannot fail the sort.
             edges.sort(key=lambda edge: str(edge[2]["position"]).zfill(12))
         ends = [(v, u) if data.get("tail") == v else (u, v) for u, v, data in edges]
         return cls(ends, [dict(data) for *_, data in edges])
 
     def has(self, key: str) -> bool:
+        """Whether any edge has this attribute."""
         return any(key in data for data in self.attributes)
 
     def values(self, key: str) -> list[Any]:

@@ -4,15 +4,15 @@ import numpy as np
 
 from mo_opt._util.jit import borrowing, kernel
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Ints
-from mo_opt.graph.bits import ALL, ONE, ZERO
+from mo_opt._util.types import Bits, BitTable, Bools, Ints
+from mo_opt.graph.bits import ALL, ZERO, bit_of
 from mo_opt.graph.connectivity import Graph
 
 _TILE = 32  # words, which stay in the cache together
 
 
 @kernel
-def too_far(graph: Graph, links: Ints, failed: Bits, roots: Ints, most_hops: int) -> Bits:
+def too_far(graph: Graph, links: Ints, failed: BitTable, roots: Ints, most_hops: int) -> Bits:
     """One bit a scenario, set where a terminal is more than ``most_hops`` from one of the roots."""
     n_words = failed.shape[1]
     result = np.zeros(n_words, dtype=np.uint64)
@@ -44,10 +44,11 @@ def too_far(graph: Graph, links: Ints, failed: Bits, roots: Ints, most_hops: int
 
 
 @kernel
-def too_few_paths(graph: Graph, links_at: Ragged, failed: Bits, paths: int) -> Bits:
+def too_few_paths(graph: Graph, links_at: Ragged, failed: BitTable, paths: int) -> Bits:
     """One bit a scenario, set where two terminals have fewer than ``paths`` link-disjoint paths.
 
-    A terminal that has enough joins the first one: no small cut can part the two any more.
+    A terminal that has enough paths to the first one becomes a source like it, since no small cut
+    can part the two.
     """
     n_links = len(graph.ends)
     result = np.zeros(failed.shape[1], dtype=np.uint64)
@@ -58,7 +59,7 @@ def too_few_paths(graph: Graph, links_at: Ragged, failed: Bits, paths: int) -> B
     queue = np.empty(graph.n_nodes, dtype=np.int64)
     is_short = False
     for scenario in range(64 * failed.shape[1]):
-        bit = ONE << np.uint64(scenario & 63)
+        bit = bit_of(scenario)
         is_as_before = scenario > 0
         for link in range(n_links):
             is_up = (failed[link, scenario >> 6] & bit) == 0
@@ -93,7 +94,10 @@ def _send(
     came_by: Ints,
     queue: Ints,
 ) -> bool:
-    """One more unit from ``start`` to a source. ``flow`` runs from a link's first end."""
+    """Send one more unit from ``start`` to a source, if that is possible.
+
+    A link's ``flow`` is 1 if it runs from its first end, and -1 if to it.
+    """
     queue[0] = start
     n_queued = 1
     position = 0

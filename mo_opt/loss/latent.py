@@ -6,7 +6,7 @@ import numpy as np
 
 from mo_opt._util.jit import kernel
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.types import Bools, BoolTable, Floats, Ints
 
 
 class Latent(NamedTuple):
@@ -45,7 +45,7 @@ class Latent(NamedTuple):
 
 
 @kernel
-def _enough_members(faults: Bools, members: Ragged, at_least: Ints) -> Bools:
+def _enough_members(faults: BoolTable, members: Ragged, at_least: Ints) -> Bools:
     """Samples x basins: whether enough of the basin's members have failed."""
     starts, items = members
     disrupted = np.zeros((len(faults), len(starts) - 1), dtype=np.bool_)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import borrowing, inlined
-from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
+from mo_opt._util.types import Bools, BoolTable, Floats, FloatTable, Ints
 from mo_opt.loss.units import Units
 
 _TINY = 1e-290  # keeps a divisor above 0
@@ -46,8 +46,8 @@ class _Given(NamedTuple):
 
     by_kind: Floats
     p: Floats
-    later: Floats
-    by_basin: Floats
+    later: FloatTable
+    by_basin: FloatTable
     intact: Floats
     discount: Floats
     needed: Ints
@@ -222,7 +222,7 @@ def _theta_for(
     return theta
 
 
-@borrowing
+@borrowing_kernel
 def _bound(
     units: Units,
     given: _Given,
@@ -266,15 +266,15 @@ def _twisted_chance(units: Units, given: _Given, unit: int) -> float:
     return float(max(twisted, p))
 
 
-@borrowing
+@borrowing_kernel
 def _draw(
     units: Units,
     given: _Given,
-    factors: Floats,
+    factors: FloatTable,
     target: float,
     usual_theta: float,
     rng: np.random.Generator,
-    disrupted: Bools,
+    disrupted: BoolTable,
     log_ratios: Floats,
 ) -> None:
     """Fill in ``disrupted`` and ``log_ratios``, a sample at a time and a unit at a time."""

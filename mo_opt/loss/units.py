@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Floats, Ints
+from mo_opt._util.types import Floats, FloatTable, Ints
 from mo_opt.loss.latent import Latent
 
 
@@ -32,7 +32,7 @@ class Units(NamedTuple):
 
     kinds: Ragged
     basins: Ragged
-    loadings: Floats
+    loadings: FloatTable
     own: Floats
     thresholds: Floats
     values: Floats

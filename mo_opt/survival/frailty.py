@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mo_opt._util.jit import inlined, kernel
+from mo_opt._util.jit import borrowing, inlined, kernel
 from mo_opt._util.types import Floats
 
 # A sum of more heavy-tailed terms than this is drawn from its stable limit.
@@ -133,7 +133,7 @@ def _log_gamma(shape: float, size: int, rng: np.random.Generator) -> Floats:
     return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape
 
 
-@kernel
+@borrowing
 def _log_geometric(log_success: float, rng: np.random.Generator) -> float:
     """The logarithm of the number of trials up to the first success."""
     waiting = rng.standard_exponential()
@@ -151,7 +151,7 @@ def _log_geometrics(log_success: Floats, rng: np.random.Generator) -> Floats:
     return values
 
 
-@kernel
+@borrowing
 def _log_tilted_stable(
     alpha: float, log_weight: float, log_tilt: float, rng: np.random.Generator
 ) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.jit import kernel
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Floats, Ints, Link, Node, Rng
+from mo_opt._util.types import Bits, BitTable, Floats, Ints, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import InputError
 from mo_opt.evaluation.exact import DEFAULT_MEMORY
 from mo_opt.graph import bits, frontier
-from mo_opt.graph.connectivity import Graph, disconnected, sweep_order
+from mo_opt.graph.connectivity import Graph, mark_disconnected, sweep_order
 from mo_opt.graph.frontier import Layer, TooLarge
 from mo_opt.network import Network
 from mo_opt.survival.results import Signature
@@ -169,7 +169,7 @@ def _either_way(table: Floats, axis: int) -> Floats:
 
 
 @kernel
-def _push_tables(layer: Layer, ways: Floats) -> Floats:
+def _push_tables(layer: Layer, ways: Annotated[Floats, 4]) -> Floats:
     """The tables of the next layer's states, and last that of ``CONNECTED``.
 
     ``ways`` is states x earlier types x this type x later types.
@@ -240,7 +240,7 @@ def _count_apart(
     members: Ragged,
     type_of: Ints,
     counts: Ints,
-    rows: Bits,
+    rows: BitTable,
     starts: Ints,
     size: int,
 ) -> Ints:
@@ -254,6 +254,8 @@ def _count_apart(
     ones = np.ones(size)
     working = np.empty(len(counts), dtype=np.int64)
     failed = np.empty((len(graph.ends), rows.shape[1]), dtype=np.uint64)
+    reached = np.empty((graph.n_nodes, rows.shape[1]), dtype=np.uint64)
+    is_apart = np.empty(rows.shape[1], dtype=np.uint64)
     for entry in range(entries):
         # If every sample works with one working component fewer, they all work here too.
         all_work = False
@@ -269,5 +271,6 @@ def _count_apart(
             for link in members.items[members.starts[component] : members.starts[component + 1]]:
                 for w in range(np.uint64(len(row))):
                     failed[link, w] |= row[w]
-        apart[entry] = bits.weight_of(disconnected(graph, order, failed), ones)
+        mark_disconnected(graph, order, failed, reached, is_apart)
+        apart[entry] = bits.weight_of(is_apart, ones)
     return apart

@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import islice
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mo_opt._util import seeds
-from mo_opt._util.jit import kernel
+from mo_opt._util.jit import borrowing_kernel, kernel
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Floats, Ints
+from mo_opt._util.types import Floats, Ints, IntTable
 from mo_opt.graph.connectivity import Graph, sweep_order
 from mo_opt.survival.copula import Copula, Dependence
 from mo_opt.survival.lifetimes import Lifetimes
@@ -130,7 +131,9 @@ def _steps(failed_by: Floats, uniforms: Floats) -> Steps:
 
 
 @kernel
-def _system_life(graph: Graph, order: Ints, members: Ragged, lives: Steps, n_times: int) -> Steps:
+def _system_life(
+    graph: Graph, order: Ints, members: Ragged, lives: Annotated[Steps, 2], n_times: int
+) -> Steps:
     """For each sample, the life of the longest-lived path between the two terminals.
 
     ``best`` holds that life from the source to each node. Sweeps over the links, forwards and
@@ -170,17 +173,25 @@ def _system_life(graph: Graph, order: Ints, members: Ragged, lives: Steps, n_tim
     return result
 
 
-@kernel
 def _signature_sums(values: Floats, strides: Ints, lives: Steps, n_times: int) -> Floats:
     """At each time, the sum over samples of the signature at their counts; Algorithm 1.
 
     ``values`` is the flattened table, and ``strides`` has the stride of each component's type.
     """
     change = np.zeros(n_times + 1)
-    for sample in range(lives.shape[1]):
+    by_death = np.ascontiguousarray(np.argsort(lives, axis=0, kind="stable").T)
+    _add_changes(values, strides, lives, by_death, change)
+    return np.cumsum(change)[:-1]
+
+
+@borrowing_kernel
+def _add_changes(
+    values: Floats, strides: Ints, lives: Annotated[Steps, 2], by_death: IntTable, change: Floats
+) -> None:
+    """Add the signature's fall at each death. ``by_death`` orders each sample's components."""
+    for sample in range(len(by_death)):
         entry = len(values) - 1  # all components work
         change[0] += values[entry]
-        for component in np.argsort(lives[:, sample]):
+        for component in by_death[sample]:
             change[lives[component, sample]] += values[entry - strides[component]] - values[entry]
             entry -= strides[component]
-    return np.cumsum(change)[:-1]

@@ -14,7 +14,8 @@ from mo_opt.cli.groups import flattened, option_group
 from mo_opt.cli.options import option
 
 COMMANDS = {
-    each.callback.__name__: inspect.unwrap(each.callback) for each in app.registered_commands
+    each.name or each.callback.__name__: inspect.unwrap(each.callback)
+    for each in app.registered_commands
 }
 FILES = {
     "links.csv": "link,from,to,cost\na,s,t,1\nb,s,t,1\n",

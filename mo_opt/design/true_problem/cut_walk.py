@@ -11,20 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.hashing import word_of
-from mo_opt._util.jit import borrowing, inlined
+from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt._util.types import Bits, Bools, Floats, Ints, IntTable
 from mo_opt.failures.together import MOST_LINKS, Incidence, all_fail
 
-_LONGEST_MOVE = 6
 _FREE = -1  # in Memo.users, a slot without a key; as a slot, a cut with too many links to matter
-_CROWDING = 3.0  # typical links, is what a link past a limit costs
-_WITHIN_SHARE = 0.4  # of the steps should keep to the budget or the target; the price sees to it
-_PRICE_SPEED = 0.02  # its relative change in as many steps as there are links
+_CHANCE_IF_EMPTY = 10.0  # worse than any design that connects
+LEAST_RISK = 1e-280  # stands for 0, whose logarithm is not finite
+
+_COST_OF_EXCESS = 3.0  # a link past a limit costs as much as this many typical links
+# The price adapts, so that this share of the steps keeps to the budget or the target.
+_WITHIN_SHARE = 0.4
+_PRICE_SPEED = 0.02  # the price's relative change in as many steps as there are links
 _LEAST_PRICE = 1e-4
 _MOST_PRICE = 100.0
-_CHANCE_IF_EMPTY = 10.0  # worse than any design that connects
-LEAST_RISK = 1e-280
+
+_LONGEST_MOVE = 6
+_JUMP_CHANCE = 0.1  # that a move goes on elsewhere, which carries money across the network
 
 
 class Choices(NamedTuple):
@@ -33,7 +37,7 @@ class Choices(NamedTuple):
     ``limits_of`` lists the limits that each link counts towards, and ``most`` is what each allows.
     """
 
-    ends: Ints
+    ends: IntTable
     costs: Floats
     optional: Ints
     optional_at: Ragged
@@ -43,9 +47,10 @@ class Choices(NamedTuple):
 
 
 class Cuts(NamedTuple):
-    """``near`` lists each link's cuts around one node, which come first; ``far`` the others.
+    """The cuts' ``links``. The first ``n_near`` cuts are each around one node.
 
-    A cut's chance counts ``weight`` times. ``salt`` keeps the keys of unequal weights apart.
+    ``near`` lists those for each link, and ``far`` the link's other cuts. A cut's chance
+    counts ``weight`` times. ``salt`` is added to its key, and keeps unequal weights apart.
     """
 
     links: Ragged
@@ -57,7 +62,10 @@ class Cuts(NamedTuple):
 
 
 class Memo(NamedTuple):
-    """A hash table. ``room[0]`` is how many more keys it takes."""
+    """A hash table of chances. ``users`` counts the cuts that now have a slot's key.
+
+    ``room[0]`` is how many more keys it takes.
+    """
 
     keys: Bits
     chance: Floats
@@ -72,8 +80,10 @@ class Memo(NamedTuple):
 
 
 class Aim(NamedTuple):
-    """One of ``budget`` and ``target`` is infinite. A price steers the walk to the other: it is
-    what a typical link, of ``link_cost``, must take off the logarithm of the risk.
+    """What the walk minimises. One of ``budget`` and ``target`` is infinite.
+
+    A price steers the walk to the other. It is how much a typical link, of ``link_cost``, must take
+    off the logarithm of the risk to be worth building. ``stiffness`` weighs the squared miss.
 
     A chance above ``ceiling`` counts less than in full, so that the sum keeps its digits. A risk
     below ``floor`` earns nothing more, so that no price is too low to bring the walk back.
@@ -89,7 +99,11 @@ class Aim(NamedTuple):
 
 
 class State(NamedTuple):
-    """A design; the count, key and slot of each cut's built links; and room to work in."""
+    """A design and what follows from it.
+
+    ``used`` counts its links towards each limit. Each cut has the number, the key and the memo's
+    slot of its built links. ``move`` and ``scratch`` are work space.
+    """
 
     built: Bools
     used: Ints
@@ -113,7 +127,7 @@ class State(NamedTuple):
         )
 
 
-@borrowing
+@borrowing_kernel
 def walk(
     choices: Choices,
     cuts: Cuts,
@@ -133,13 +147,14 @@ def walk(
     built = state.built
     used = state.used
     move = state.move
-    risk, worst_far_cut = _enter(choices, cuts, memo, incidence, aim, state)
+    largest_cut = choices.largest_cut
+    risk, worst_far_cut = _fill_state(largest_cut, cuts, memo, incidence, aim, state)
     cost = 0.0
-    crowding = 0
+    excess = 0
     for link in range(len(built)):
         if built[link]:
             cost += choices.costs[link]
-            crowding += _count_towards_limits(choices, used, link, 1)
+            excess += _count_towards_limits(choices, used, link, 1)
     least = np.inf
     price_step = _PRICE_SPEED / max(1, len(choices.optional))
     for _ in range(steps):
@@ -147,9 +162,9 @@ def walk(
         pressure = price_step * (_WITHIN_SHARE - is_within)
         price *= 1 + (pressure if math.isinf(aim.target) else -pressure)
         price = min(max(price, _LEAST_PRICE), _MOST_PRICE)
-        energy = _energy(aim, price, risk, cost, crowding)
+        energy = _energy(aim, price, risk, cost, excess)
         value = risk if math.isinf(aim.target) else cost
-        if is_within and value < least and not crowding:
+        if is_within and value < least and not excess:
             least = value
             for link in range(len(built)):
                 best[link] = built[link]
@@ -159,29 +174,31 @@ def walk(
         allowed = energy + aim.temperature * rng.standard_exponential()
         new_risk = risk
         new_cost = cost
-        new_crowding = crowding
+        new_excess = excess
         for link in links:
             sign = 1 if built[link] else -1
             new_cost += sign * choices.costs[link]
-            new_crowding += _count_towards_limits(choices, used, link, sign)
-        new_risk += _recount(choices, cuts, cuts.near, memo, incidence, aim, state, links)
+            new_excess += _count_towards_limits(choices, used, link, sign)
+        new_risk += _recount(largest_cut, cuts, cuts.near, memo, incidence, aim, state, links)
         # Most moves fail on the nodes' own cuts, which are few.
-        is_promising = (
-            _energy(aim, price, new_risk - worst_far_cut, new_cost, new_crowding) < allowed
-        )
+        hoped_risk = new_risk - worst_far_cut
+        is_promising = _energy(aim, price, hoped_risk, new_cost, new_excess) < allowed
         if is_promising:
-            new_risk += _recount(choices, cuts, cuts.far, memo, incidence, aim, state, links)
-            new_energy = _energy(aim, price, new_risk, new_cost, new_crowding)
+            new_risk += _recount(largest_cut, cuts, cuts.far, memo, incidence, aim, state, links)
+            new_energy = _energy(aim, price, new_risk, new_cost, new_excess)
             if new_energy < allowed:
-                risk, cost, crowding = new_risk, new_cost, new_crowding
+                risk = new_risk
+                cost = new_cost
+                excess = new_excess
                 worst_far_cut = min(worst_far_cut, risk / 2)
                 continue
+        # The move is refused, so undo it.
         for link in links:
             built[link] = not built[link]
             _count_towards_limits(choices, used, link, 1 if built[link] else -1)
-        _recount(choices, cuts, cuts.near, memo, incidence, aim, state, links)
+        _recount(largest_cut, cuts, cuts.near, memo, incidence, aim, state, links)
         if is_promising:
-            _recount(choices, cuts, cuts.far, memo, incidence, aim, state, links)
+            _recount(largest_cut, cuts, cuts.far, memo, incidence, aim, state, links)
     for slot in state.slot:
         if slot != _FREE:
             memo.users[slot] = 0
@@ -189,15 +206,15 @@ def walk(
 
 
 @inlined
-def _energy(aim: Aim, price: float, risk: float, cost: float, crowding: int) -> float:
+def _energy(aim: Aim, price: float, risk: float, cost: float, excess: int) -> float:
     """An augmented Lagrangian. The miss is counted in typical links."""
     log_risk = math.log(max(risk, aim.floor))
     if math.isinf(aim.target):
         miss = (cost - aim.budget) / aim.link_cost
     else:
         miss = (log_risk - math.log(aim.target)) / price
-    spring = aim.stiffness * aim.temperature * miss**2
-    return log_risk + price * (cost / aim.link_cost + _CROWDING * crowding) + spring + crowding
+    penalty = aim.stiffness * aim.temperature * miss**2
+    return log_risk + price * (cost / aim.link_cost + _COST_OF_EXCESS * excess) + penalty + excess
 
 
 @inlined
@@ -214,56 +231,66 @@ def _count_towards_limits(choices: Choices, used: Ints, link: int, sign: int) ->
 
 @borrowing
 def _propose(choices: Choices, built: Bools, move: Ints, rng: np.random.Generator) -> int:
-    """Flip the links of a short path, in turn built and not, which changes few nodes' degrees."""
+    """Flip the links of a short path, in turn built and not, which changes few nodes' degrees.
+
+    Writes them to ``move``, and gives their number.
+    """
     starts, links_at = choices.optional_at
-    node = choices.ends[
-        choices.optional[int(rng.random() * len(choices.optional))], int(rng.random() * 2)
-    ]
+    ends = choices.ends
+    optional = choices.optional
+    first_link = optional[int(rng.random() * len(optional))]
+    node = ends[first_link, int(rng.random() * 2)]
     origin = node
     wants_built = rng.random() < 0.5
     length = 1 + int(_LONGEST_MOVE * rng.random() ** 1.5)
     for size in range(length):
-        if size and rng.random() < 0.1:  # go on elsewhere, to move money across the network
-            node = choices.ends[choices.optional[int(rng.random() * len(choices.optional))], 0]
+        if size and rng.random() < _JUMP_CHANCE:
+            node = ends[optional[int(rng.random() * len(optional))], 0]
         n_fitting = 0
-        closing = -1
-        for link in links_at[starts[node] : starts[node + 1]]:
+        back_to_origin = -1
+        for position in range(starts[node], starts[node + 1]):
+            link = links_at[position]
             if built[link] == wants_built:
                 n_fitting += 1
-                if choices.ends[link, 0] + choices.ends[link, 1] - node == origin:
-                    closing = link
+                if ends[link, 0] + ends[link, 1] - node == origin:
+                    back_to_origin = link
         if not n_fitting:
             return size
-        # A link to build is more often a cheap one.
-        rank = int(n_fitting * rng.random() ** (1 if wants_built or n_fitting < 4 else 2))
-        chosen = closing
-        if closing < 0 or size < 3:
-            for link in links_at[starts[node] : starts[node + 1]]:
-                if built[link] == wants_built:
-                    chosen = link if rank == 0 else chosen
+        uniform = rng.random()
+        if not wants_built and n_fitting >= 4:
+            uniform *= uniform  # a link to build is more often a cheap one
+        rank = int(n_fitting * uniform)
+        chosen = back_to_origin
+        if back_to_origin < 0 or size < 3:
+            for position in range(starts[node], starts[node + 1]):
+                if built[links_at[position]] == wants_built:
+                    if rank == 0:
+                        chosen = links_at[position]
                     rank -= 1
-        for earlier in move[:size]:
-            if earlier == chosen:
+        for earlier in range(size):
+            if move[earlier] == chosen:
                 return size
         move[size] = chosen
         built[chosen] = not wants_built
-        node = choices.ends[chosen, 0] + choices.ends[chosen, 1] - node
+        node = ends[chosen, 0] + ends[chosen, 1] - node
         wants_built = not wants_built
     return length
 
 
 @borrowing
-def _enter(
-    choices: Choices, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State
+def _fill_state(
+    largest_cut: int, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State
 ) -> tuple[float, float]:
     """Fill in the state. Gives the risk, and the largest chance among the far cuts."""
-    risk = worst_far_cut = 0.0
+    risk = 0.0
+    worst_far_cut = 0.0
     for cut in range(len(state.n_built)):
-        for link in cuts.links.items[cuts.links.starts[cut] : cuts.links.starts[cut + 1]]:
+        for position in range(cuts.links.starts[cut], cuts.links.starts[cut + 1]):
+            link = cuts.links.items[position]
             if state.built[link]:
                 state.n_built[cut] += 1
                 state.key[cut] += word_of(link)
-        chance = _look_up(choices, cuts, memo, incidence, aim, state, cut)
+        chance = _look_up(largest_cut, cuts, memo, incidence, aim, state, cut)
         risk += chance
         if cut >= cuts.n_near:
             worst_far_cut = max(worst_far_cut, chance)
@@ -272,7 +299,7 @@ def _enter(
 
 @borrowing
 def _recount(
-    choices: Choices,
+    largest_cut: int,
     cuts: Cuts,
     cuts_of: Ragged,
     memo: Memo,
@@ -295,28 +322,29 @@ def _recount(
             if slot != _FREE:
                 state.slot[cut] = _FREE
                 memo.users[slot] -= 1
-                if not memo.users[slot] or not memo.keys[slot]:
+                was_empty = memo.keys[slot] == 0
+                if memo.users[slot] == 0 or was_empty:
                     change -= _counted(aim, memo.chance[slot])
     for link in flipped:
         for position in range(starts[link], starts[link + 1]):
             cut = items[position]
-            if state.slot[cut] == _FREE and state.n_built[cut] <= choices.largest_cut:
-                change += _look_up(choices, cuts, memo, incidence, aim, state, cut)
+            if state.slot[cut] == _FREE and state.n_built[cut] <= largest_cut:
+                change += _look_up(largest_cut, cuts, memo, incidence, aim, state, cut)
     return change
 
 
 @inlined
 def _look_up(
-    choices: Choices, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State, cut: int
+    largest_cut: int, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State, cut: int
 ) -> float:
     """Give a cut its slot, and tell what it adds to the risk. Each empty cut counts by itself."""
     added = 0.0
-    if state.n_built[cut] <= choices.largest_cut:
+    if state.n_built[cut] <= largest_cut:
         key = state.key[cut] + cuts.salt[cut] if state.n_built[cut] else np.uint64(0)
-        wrap = len(memo.keys) - 1
-        slot = np.int64(key & np.uint64(wrap))
+        last_slot = len(memo.keys) - 1
+        slot = np.int64(key & np.uint64(last_slot))
         while memo.users[slot] != _FREE and memo.keys[slot] != key:
-            slot = (slot + 1) & wrap
+            slot = (slot + 1) & last_slot
         if memo.users[slot] == _FREE:
             size = 0
             for position in range(cuts.links.starts[cut], cuts.links.starts[cut + 1]):
@@ -338,4 +366,5 @@ def _look_up(
 
 @inlined
 def _counted(aim: Aim, chance: float) -> float:
+    """What a cut's chance adds to the risk."""
     return chance if chance <= aim.ceiling else aim.ceiling * (1 + math.log(chance / aim.ceiling))

@@ -1,26 +1,33 @@
-"""Which pool sets each outage holds, and the ``inheritance`` rows that a point violates."""
+"""Which pool sets each outage holds, and the ``inheritance`` rows that a point violates.
+
+An outage *holds* a set of the pool if all the set's links fail in it. A design that the set
+disconnects (the set is *lost*) is disconnected by the outage too, so the set *inherits* its
+weight. A row gives each outage to one set that it holds, and bounds the risk by what is inherited.
+"""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mo_opt._util.hashing import first_equal, word_of
-from mo_opt._util.jit import kernel
+from mo_opt._util.jit import borrowing_kernel
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Floats, Ints
+from mo_opt._util.types import Bits, BitTable, Bools, Floats, FloatTable, Ints
 from mo_opt.design.encoding import Encoding
-from mo_opt.graph.bits import ONE, lowest_bit
+from mo_opt.graph import bits
 from mo_opt.graph.containment import holding
 from mo_opt.solvers.program import Rows
 
 SCALE = 1000.0
 """What the largest risk of interest becomes for the solver."""
 
-_LOST = 1e-6  # a pool set with less than this of 1 - z passes nothing on
-_LEAST_SHARE = 1e-6
+_LEAST_LOSS = 1e-6  # a pool set whose 1 - z is below this counts as not lost
+_LOSS_DECIMALS = 6  # sets whose 1 - z agree this far are equally lost
+_LEAST_SHARE = 1e-6  # a solver would drop a smaller coefficient
 _VIOLATED = 3e-6  # relative to a row's right-hand side
-_WORTH_A_ROUND = 5.0  # of all violations together, at a fractional point
+_WORTH_A_ROUND = 5.0  # at a fractional point, rows are added if their violations sum to this
 
 
 class Heirs(NamedTuple):
@@ -38,12 +45,15 @@ class Heirs(NamedTuple):
     weight: Floats
     usual: Ints
     group: Ints
-    usual_shares: Floats
+    usual_shares: FloatTable
 
     @classmethod
     def of(cls, failed: Bits, weights: Floats, pool: Ragged, group_of_set: Ints) -> "Heirs":
-        """A later set of the pool should be one that is lost more readily."""
-        keys, usual = _signatures(failed, pool)
+        """The pool should be in such an order that later sets are lost more readily."""
+        keys = np.zeros(64 * failed.shape[1], dtype=np.uint64)
+        usual = np.full(len(keys), -1)
+        holders = np.empty(failed.shape[1], dtype=np.uint64)
+        _sum_keys(failed, pool, holders, keys, usual)
         first = first_equal(keys)
         weight = np.bincount(first[: len(weights)], weights, len(keys)).astype(np.float64)
         kept = np.flatnonzero((weight > 0) & (usual >= 0))
@@ -52,13 +62,17 @@ class Heirs(NamedTuple):
         group = group_of_set[usual[kept]]
         shares = np.zeros((group_of_set.max(initial=0) + 1, pool.size))
         np.add.at(shares, (group, usual[kept]), weight[kept])
-        return cls(_classes_of(failed, pool, number), weight[kept], usual[kept], group, shares)
+        representatives = bits.pack((number >= 0)[:, None])[0]
+        fill = partial(_list_classes, failed, pool, representatives, number, holders)
+        return cls(Ragged.filled(pool.size, fill), weight[kept], usual[kept], group, shares)
 
     def shares_at(self, lost: Floats) -> Floats:
         """Groups x pool sets, when each class goes to its set that is most lost."""
-        order = np.flatnonzero(lost > _LOST)[::-1]
-        order = order[np.argsort(-lost[order].round(6), kind="stable")]
-        return usable(_shares(self, order))
+        order = np.flatnonzero(lost > _LEAST_LOSS)[::-1]
+        order = order[np.argsort(-lost[order].round(_LOSS_DECIMALS), kind="stable")]
+        shares = self.usual_shares.copy()
+        _reassign(self, order, np.zeros(len(self.weight), dtype=np.bool_), shares)
+        return usable(shares)
 
 
 def usable(shares: Floats) -> Floats:
@@ -81,11 +95,13 @@ class InheritanceRows:
         return np.append(self.z, self.theta), np.zeros(0, dtype=np.int64)
 
     def least_theta(self, point: Floats) -> Floats:
+        """For each group, the least value that all its rows allow."""
         lost = 1 - point[self.z]
         return np.asarray(self.heirs.shares_at(lost) @ lost)
 
     def accepts(self, point: Floats) -> bool:
-        return not self._violated(point)[1].any()
+        _, violation = self._violated(point)
+        return not violation.any()
 
     def cuts(self, point: Floats) -> Rows:
         shares, violation = self._violated(point)
@@ -111,60 +127,55 @@ class InheritanceRows:
         return shares, np.where(violation > tolerance, violation, 0.0)
 
 
-@kernel
-def _signatures(failed: Bits, pool: Ragged) -> tuple[Bits, Ints]:
-    """For each outage, the key of the pool sets that it holds, and the last of them or -1."""
-    keys = np.zeros(64 * failed.shape[1], dtype=np.uint64)
-    last = np.full(len(keys), -1)
-    holders = np.empty(failed.shape[1], dtype=np.uint64)
+@borrowing_kernel
+def _sum_keys(failed: BitTable, pool: Ragged, holders: Bits, keys: Bits, last: Ints) -> None:
+    """For each outage, write the key of the pool sets that it holds, and the ``last`` of them."""
     for s in range(len(pool.starts) - 1):
         holding(failed, pool.items[pool.starts[s] : pool.starts[s + 1]], holders)
-        for w, word in enumerate(holders):
+        for w in range(len(holders)):
+            word = holders[w]
             while word:
-                outage = 64 * w + lowest_bit(word)
+                outage = 64 * w + bits.lowest_bit(word)
                 keys[outage] += word_of(s)
                 last[outage] = s
-                word &= word - ONE
-    return keys, last
+                word = bits.without_lowest_bit(word)
 
 
-@kernel
-def _classes_of(failed: Bits, pool: Ragged, number: Ints) -> Ragged:
-    """``number`` is the class of the outages that stand for one, and -1 for the others."""
-    standing = np.zeros(failed.shape[1], dtype=np.uint64)
-    for outage in range(len(number)):
-        if number[outage] >= 0:
-            standing[outage >> 6] |= ONE << np.uint64(outage & 63)
-    starts = np.zeros(len(pool.starts), dtype=np.int64)
-    items = np.empty(0, dtype=np.int64)
-    holders = np.empty_like(standing)
-    for is_filling in (False, True):
-        items = np.empty(starts[-1], dtype=np.int64)
-        count = 0
-        for s in range(len(pool.starts) - 1):
-            holding(failed, pool.items[pool.starts[s] : pool.starts[s + 1]], holders)
-            for w in range(len(holders)):
-                word = holders[w] & standing[w]
-                while word:
-                    if is_filling:
-                        items[count] = number[64 * w + lowest_bit(word)]
-                    count += 1
-                    word &= word - ONE
-            starts[s + 1] = count
-    return Ragged(starts, items)
+@borrowing_kernel
+def _list_classes(
+    failed: BitTable,
+    pool: Ragged,
+    representatives: Bits,
+    class_of: Ints,
+    holders: Bits,
+    first: int,
+    classes: Ragged,
+) -> int:
+    """The classes that hold each pool set, by one outage of each class. For ``Ragged.filled``."""
+    for s in range(first, len(pool.starts) - 1):
+        holding(failed, pool.items[pool.starts[s] : pool.starts[s + 1]], holders)
+        n_items = classes.starts[s]
+        for w in range(len(holders)):
+            word = holders[w] & representatives[w]
+            while word:
+                if n_items == len(classes.items):
+                    return s
+                classes.items[n_items] = class_of[64 * w + bits.lowest_bit(word)]
+                n_items += 1
+                word = bits.without_lowest_bit(word)
+        classes.starts[s + 1] = n_items
+    return len(pool.starts) - 1
 
 
-@kernel
-def _shares(heirs: Heirs, order: Ints) -> Floats:
+@borrowing_kernel
+def _reassign(heirs: Heirs, order: Ints, is_taken: Bools, shares: FloatTable) -> None:
     """The sets in ``order`` take, in turn, the classes that hold them and are still free."""
-    shares = heirs.usual_shares.copy()
-    is_taken = np.zeros(len(heirs.weight), dtype=np.bool_)
     starts, classes = heirs.classes_of
     for s in order:
-        for k in classes[starts[s] : starts[s + 1]]:
+        for position in range(starts[s], starts[s + 1]):
+            k = classes[position]
             if not is_taken[k]:
                 is_taken[k] = True
                 if heirs.usual[k] != s:
                     shares[heirs.group[k], heirs.usual[k]] -= heirs.weight[k]
                     shares[heirs.group[k], s] += heirs.weight[k]
-    return shares

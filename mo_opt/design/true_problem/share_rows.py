@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import kernel
+from mo_opt._util.jit import borrowing, borrowing_kernel
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.types import Bools, Floats, FloatTable, Ints
 from mo_opt.demand import ROOT
 from mo_opt.design.encoding import Encoding
 from mo_opt.design.true_problem.bridge_rows import BridgeRows
@@ -24,7 +24,7 @@ from mo_opt.design.true_problem.share_tables import (
 from mo_opt.design.true_problem.stars import Stars
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import Graph, built_order, reach
-from mo_opt.graph.cuts import light_side, shrink
+from mo_opt.graph.cuts import Flow, Groups, most_flow, shrink
 from mo_opt.solvers.program import Rows
 
 _MOST_LIGHT = 1500  # light outages that are looked at for a fractional point
@@ -45,6 +45,24 @@ class _KernelStars(NamedTuple):
 
     charged_at: Ragged
     links: Ragged
+
+
+class _Room(NamedTuple):
+    """Work space for the cuts of one outage."""
+
+    capacity: Floats
+    has_failed: Bools
+    parts: Groups
+    flow: Flow
+
+    @classmethod
+    def of(cls, graph: Graph) -> "_Room":
+        return cls(
+            capacity=np.empty(len(graph.ends)),
+            has_failed=np.empty(len(graph.ends), dtype=np.bool_),
+            parts=Groups.room_for(graph.n_nodes),
+            flow=Flow.room_for(graph.n_nodes),
+        )
 
 
 class _ExcessRows(NamedTuple):
@@ -161,8 +179,9 @@ class ShareRows:
         matrix = np.zeros((len(groups), len(values)))
         lower = np.zeros(len(groups))
         stars = _KernelStars(self._stars.charged_at, self._stars.links)
+        room = _Room.of(self._graph)
         _add_losses(
-            self._graph, self._shares, stars, outages, wanted, row_of, values, matrix, lower
+            self._graph, self._shares, stars, outages, wanted, row_of, values, room, matrix, lower
         )
         # A variable that is 1 need not cover more than the whole right-hand side.
         largest = lower[:, None] + SMALLEST_COEFFICIENT
@@ -179,7 +198,7 @@ class ShareRows:
         return Rows.at_least(columns, matrix[matrix > 0], rows.lower[is_kept])
 
 
-@kernel
+@borrowing_kernel
 def _add_losses(
     graph: Graph,
     shares: Floats,
@@ -188,7 +207,8 @@ def _add_losses(
     wanted: Ints,
     row_of: Ints,
     values: Floats,
-    matrix: Floats,
+    room: _Room,
+    matrix: FloatTable,
     lower: Floats,
 ) -> None:
     """Add to each wanted outage's row the terminals that it partly cuts off.
@@ -199,8 +219,8 @@ def _add_losses(
     n_links = len(graph.ends)
     y = values[n_links:]
     sets = outages.sets
-    capacity = np.empty(n_links)
-    has_failed = np.zeros(n_links, dtype=np.bool_)
+    capacity, has_failed, parts, search = room
+    part_of = parts.label
     for k in range(len(wanted)):
         outage = wanted[k]
         row = row_of[k]
@@ -212,11 +232,13 @@ def _add_losses(
             has_failed[sets.items[position]] = True
 
         # Nodes that whole links join form one part, and share their least cut.
-        part_of, between, _ = shrink(graph, capacity, _NEARLY_ONE)
-        for part in range(len(between)):
+        n_parts = shrink(graph, capacity, _NEARLY_ONE, parts)
+        for part in range(n_parts):
+            search.is_source[part] = part == part_of[ROOT]
+        for part in range(n_parts):
             if part == part_of[ROOT]:
                 continue
-            flow, is_inside = light_side(between, part, part_of[ROOT], _NEARLY_ONE)
+            flow = most_flow(parts.between, n_parts, part, _NEARLY_ONE, search)
             if flow >= _NEARLY_ONE:
                 continue
 
@@ -234,13 +256,13 @@ def _add_losses(
 
             lower[row] += part_amount
             for link in range(n_links):
-                first_is_inside = is_inside[part_of[graph.ends[link, 0]]]
-                second_is_inside = is_inside[part_of[graph.ends[link, 1]]]
+                first_is_inside = search.came_from[part_of[graph.ends[link, 0]]] >= 0
+                second_is_inside = search.came_from[part_of[graph.ends[link, 1]]] >= 0
                 if first_is_inside != second_is_inside and not has_failed[link]:
                     matrix[row, link] += part_amount
 
 
-@kernel
+@borrowing
 def _add_failing_stars(
     stars: _KernelStars, node: int, has_failed: Bools, y: Floats, row: Floats, amount: float
 ) -> float:

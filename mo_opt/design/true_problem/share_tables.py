@@ -6,7 +6,7 @@ import numpy as np
 
 from mo_opt._util.hashing import first_equal, keys_of
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt._util.types import BitTable, Bools, Floats, Ints
 from mo_opt.design.true_problem.inheritance import SCALE
 from mo_opt.design.true_problem.outages import Outages
 from mo_opt.design.true_problem.stars import Stars
@@ -36,7 +36,7 @@ class GroupedOutages(NamedTuple):
     """
 
     sets: Ragged
-    failed: Bits
+    failed: BitTable
     weights: Floats
     group: Ints
     n_heavy: int

@@ -1,0 +1,166 @@
+"""Compiling on first use: who is told, what the clocks count, and who does the work."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import pytest
+import waiting_task
+
+import mo_opt as mo
+from mo_opt import warm_up
+from mo_opt._util import compile_wait, hashing, jit, signatures, workers
+from mo_opt._util.watch import Watch
+from mo_opt.design.cut_rows import CutRows
+from mo_opt.graph import connectivity
+
+A_LONG_WAIT = 1e6
+
+TWO_SMALL_KERNELS = """
+import numpy as np
+from mo_opt._util import hashing, side_by_side
+from mo_opt._util.ragged import Ragged
+from mo_opt.graph import bits
+
+def first_kernel():
+    assert bits.weight_of(np.array([5], dtype=np.uint64), np.arange(3.0)) == 2
+
+def second_kernel():
+    assert hashing.keys_of(Ragged.of([[1, 2], [2, 1]])).std() == 0
+"""
+
+
+def run_python(code, cache):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache), "NUMBA_NUM_THREADS": "2"}
+    command = [sys.executable, "-W", "error", "-c", TWO_SMALL_KERNELS + code]
+    finished = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    return finished
+
+
+def test_a_first_run_is_told_once_in_a_pipe_and_a_second_is_told_nothing(tmp_path):
+    code = "first_kernel()\nsecond_kernel()"
+    first = run_python(code, tmp_path)
+    assert first.stdout == ""
+    (notice,) = first.stderr.splitlines()
+    assert "compiling on first use" in notice
+    assert run_python(code, tmp_path).stderr == ""
+
+
+def test_another_process_compiles_what_a_call_needs_later(tmp_path):
+    code = """
+import os, pathlib, time
+cache = pathlib.Path(os.environ["NUMBA_CACHE_DIR"])
+with side_by_side.compiling([hashing.__name__]):
+    first_kernel()
+    while not list(cache.rglob("hashing._add_words*")):
+        time.sleep(0.05)
+    second_kernel()
+stats = hashing._add_words.for_python.stats
+print(len(stats.cache_hits), len(stats.cache_misses))
+"""
+    assert run_python(code, tmp_path).stdout.split() == ["1", "0"]
+
+
+def test_a_kernel_is_compiled_here_if_the_process_that_took_it_dies(tmp_path):
+    code = """
+import subprocess, sys
+
+def claim_and_die(folder, modules):
+    side_by_side.Claims(folder).claim(hashing._add_words.name)
+    return subprocess.Popen([sys.executable, "-c", "raise SystemExit(1)"])
+
+side_by_side._compiler = claim_and_die
+with side_by_side.compiling([hashing.__name__]):
+    first_kernel()
+    second_kernel()
+print(len(hashing._add_words.for_python.stats.cache_misses))
+"""
+    assert run_python(code, tmp_path).stdout.split() == ["1"]
+
+
+@pytest.fixture
+def long_compilation(monkeypatch):
+    """A function that lets ``A_LONG_WAIT`` pass on the wall clock, as compiling would."""
+    real_clock = time.perf_counter
+    skipped = 0.0
+
+    def wait():
+        nonlocal skipped
+        with compile_wait.waiting():
+            skipped += A_LONG_WAIT
+
+    own_wait = compile_wait._Wait()
+    own_wait.was_told = True
+    monkeypatch.setattr(compile_wait, "_wait", own_wait)
+    monkeypatch.setattr(time, "perf_counter", lambda: real_clock() + skipped)
+    return wait
+
+
+def test_runtime_and_time_limit_leave_compiling_out(bridge, long_compilation, monkeypatch):
+    find_cuts = CutRows.cuts
+
+    def slow_to_compile(self, point):
+        long_compilation()
+        return find_cuts(self, point)
+
+    monkeypatch.setattr(CutRows, "cuts", slow_to_compile)
+    design = mo.design_network(bridge, 0.1, 9, scenarios=200, time_limit=A_LONG_WAIT / 2, rng=0)
+    assert compile_wait.seconds() >= A_LONG_WAIT
+    assert design.status == "optimal"
+    assert design.runtime < A_LONG_WAIT / 2
+
+
+def test_progress_goes_on_while_the_caller_is_held_up():
+    lines = threading.Semaphore(0)
+    with compile_wait.shown_by(lambda line: lines.release()), compile_wait.waiting():
+        assert all(lines.acquire(timeout=A_LONG_WAIT) for _ in range(3))
+
+
+def test_a_watch_with_progress_shows_the_wait(monkeypatch):
+    was_shown = threading.Event()
+    lines = []
+
+    def write(_, text):
+        lines.append(text)
+        was_shown.set()
+
+    monkeypatch.setattr(Watch, "_write", write)
+    with Watch(progress=True), compile_wait.waiting():
+        was_shown.wait()
+    assert lines[0].startswith("compiling on first use")
+
+
+def test_compiling_on_a_worker_is_told_once_and_left_out_of_the_callers_clock(capfd, monkeypatch):
+    monkeypatch.setattr(compile_wait._wait, "was_told", False)
+    left_out = []
+    monkeypatch.setattr(Watch, "leave_out", lambda _, seconds: left_out.append(seconds))
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        tasks = range(4)
+        assert len(list(workers.completed(waiting_task.run, tasks, pool, Watch()))) == len(tasks)
+    assert capfd.readouterr().err.count("compiling on first use") == 1
+    assert len(left_out) == 1 and left_out[0] > 0
+
+
+def test_the_compile_command_prepares_every_kernel(cli):
+    said = cli("compile")
+    kernels = warm_up.all_kernels()
+    assert f"All {len(kernels)} kernels" in said
+    assert connectivity.spread in kernels
+    for kernel in kernels:
+        assert kernel.for_python.signatures == [signatures.of(kernel.function)]
+
+
+def test_the_compile_command_refuses_to_work_without_a_cache(cli, monkeypatch):
+    monkeypatch.setattr(jit.Kernel, "cache_folder", lambda _: None)
+    cli("compile", status=2)
+    assert "NUMBA_CACHE_DIR" in cli.err
+
+
+def test_python_cannot_call_a_helper_of_kernels():
+    with pytest.raises(TypeError, match="not a kernel"):
+        hashing.word_of(1)
