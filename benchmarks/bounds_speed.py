@@ -4,10 +4,11 @@ from harness import seismic_stand_in, table, timed
 
 import mo_opt as mo
 
-SECONDS = 90
+TIME_LIMIT = 90
 
 
 def cases():
+    """Each case's name, network and true failure model."""
     for name in ("cross", "nsfnet", "wheel", "geant"):
         instance = mo.load_instance(name)
         yield name, instance.network, instance.failures
@@ -18,15 +19,10 @@ def cases():
 def rows():
     for name, network, model in cases():
         moments = model.marginals(), model.correlation()
-        found, seconds = timed(mo.reliability_bounds, network, *moments, time_limit=SECONDS)
-        yield (
-            name,
-            len(network.links),
-            "{:.4g} to {:.4g}".format(*found.unreliability_interval),
-            mo.reliability(network, model, relative_error=0.001, rng=0).unreliability,
-            found.status,
-            seconds,
-        )
+        found, seconds = timed(mo.reliability_bounds, network, *moments, time_limit=TIME_LIMIT)
+        low, high = found.unreliability_interval
+        truth = mo.reliability(network, model, relative_error=0.001, rng=0).unreliability
+        yield name, len(network.links), f"{low:.4g} to {high:.4g}", truth, found.status, seconds
 
 
 if __name__ == "__main__":

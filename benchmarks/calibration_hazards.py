@@ -17,68 +17,78 @@ import mo_opt as mo
 SAMPLES = 1_000_000
 EVENTS = (2_000, 20_000)
 SEEDS = 3
-TOTAL_RATE = 0.02
+TOTAL_RATE = 0.02  # of all the shocks of ``regions``
+LEAST_ERROR = 1e-6  # so that an error of 0 has a logarithm
 
 
 class Truth:
+    """A true failure model on a network, against which calibrated models are measured."""
+
     def __init__(self, network, model):
         self.network = network
         self.model = model
         self.pairs, self.all_terminal = self.risks(model, 5 * SAMPLES)
 
     def risks(self, model, samples):
+        """A model's unreliability for each pair of nodes, and for the whole network."""
         pairs = mo.pair_reliability(self.network, model, samples=samples, rng=1).unreliability
         whole = mo.reliability(self.network, model, relative_error=0.002, rng=1)
         return pairs[np.triu_indices(len(pairs), 1)], whole.unreliability
 
     def errors(self, model):
+        """The geometric mean of the pairs' relative errors, and the signed all-terminal error."""
         pairs, whole = self.risks(model, SAMPLES)
         can_part = self.pairs > 0
         relative = np.abs(pairs[can_part] / self.pairs[can_part] - 1)
-        return np.exp(np.log(relative.clip(1e-6)).mean()), whole / self.all_terminal - 1
-
-    def fitted(self, moments, **options):
-        p = moments.marginals()
-        return mo.calibrate(p, moments.correlation(), rng=0, **options)
+        pair_error = np.exp(np.log(relative.clip(LEAST_ERROR)).mean())
+        return pair_error, whole / self.all_terminal - 1
 
     def cell(self, *fits):
-        """Of several fits, the median pair error and the median size of the other."""
-        pairs, whole = np.array([self.errors(fit.model) for fit in fits]).T
+        """The median pair error of some fits, the all-terminal error of median size, and priors."""
+        pair_errors, whole_errors = np.array([self.errors(fit.model) for fit in fits]).T
+        by_size = sorted(whole_errors, key=abs)
         priors = "/".join(dict.fromkeys(fit.prior for fit in fits if fit.prior))
-        usual = whole[np.argsort(np.abs(whole))[len(whole) // 2]]
-        return f"{np.median(pairs):.1%}, {usual:+.1%} {priors}".strip()
+        return f"{np.median(pair_errors):.1%}, {by_size[len(fits) // 2]:+.1%} {priors}".strip()
 
     def estimated(self, events, seed):
-        """The shocks of so many events; or else periods, of which about so many have a failure."""
+        """The model as it would be estimated from about so many events with a failure."""
         if not isinstance(self.model, mo.MarshallOlkin):
-            eventful = self.model.sample(100_000, rng=0).any(axis=1).mean()
-            return mo.Scenarios(self.model.sample(round(events / eventful), rng=seed))
+            share_with_a_failure = self.model.sample(100_000, rng=0).any(axis=1).mean()
+            periods = round(events / share_with_a_failure)
+            return mo.Scenarios(self.model.sample(periods, rng=seed))
         rates = np.array(list(self.model.shocks.values()))
         counts = np.random.default_rng(seed).multinomial(events, rates / rates.sum())
         seen = zip(self.model.shocks, counts * rates.sum() / events, strict=True)
         return mo.MarshallOlkin({links: rate for links, rate in seen if rate}, self.model.n_links)
 
 
+def fitted(model, **options):
+    """A calibration to a model's moments."""
+    return mo.calibrate(model.marginals(), model.correlation(), rng=0, **options)
+
+
 def regions(network, seed):
     """Ellipses with a sharp edge, around a few faults, on routes that are not straight."""
     rng = np.random.default_rng(seed)
     ends = np.array([[network.positions[node] for node in pair] for pair in network.ends])
-    usual = np.median(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1))
+    usual_length = np.median(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1))
     along = np.linspace(0, 1, 25)[:, None, None]
-    bends = rng.normal(0, 0.08 * usual, ends[:, 0].shape) * np.sin(np.pi * along)
-    routes = ends[:, 0] * (1 - along) + ends[:, 1] * along + bends
+    bends = rng.normal(0, 0.08 * usual_length, ends[:, 0].shape) * np.sin(np.pi * along)
+    routes = ends[:, 0] * (1 - along) + ends[:, 1] * along + bends  # points x links x (x, y)
     faults = rng.uniform(ends.min(axis=(0, 1)), ends.max(axis=(0, 1)), (8, 2))
-    shocks = {}
+    counts = {}
     for _ in range(6000):
-        centre = faults[rng.integers(len(faults))] + rng.normal(0, usual, 2)
+        centre = faults[rng.integers(len(faults))] + rng.normal(0, usual_length, 2)
+        # As complex numbers, the points are turned into the axes of the ellipse by a product.
         turn = np.exp(1j * rng.uniform(0, np.pi))
-        offsets = (routes - centre) @ [1, 1j] * turn
-        reach = usual * min(1.5, 0.08 * (1 + rng.pareto(1.5)))
+        offsets = ((routes - centre) @ [1, 1j]) * turn
+        reach = usual_length * min(1.5, 0.08 * (1 + rng.pareto(1.5)))
         is_cut = (np.hypot(offsets.real / 1.5, offsets.imag) <= reach).any(axis=0)
-        if links := tuple(np.flatnonzero(is_cut).tolist()):
-            shocks[links] = shocks.get(links, 0) + 1
-    total = sum(shocks.values())
-    rates = {links: TOTAL_RATE * count / total for links, count in shocks.items()}
+        links = tuple(np.flatnonzero(is_cut).tolist())
+        if links:
+            counts[links] = counts.get(links, 0) + 1
+    total = sum(counts.values())
+    rates = {links: TOTAL_RATE * count / total for links, count in counts.items()}
     return mo.MarshallOlkin(rates, len(ends))
 
 
@@ -88,11 +98,13 @@ def ducts(network, seed):
     n = len(network.links)
     shocks = {(link,): rng.uniform(1e-3, 4e-3) for link in range(n)}
     for _ in range(n // 3):
-        shocks[tuple(rng.choice(n, rng.integers(2, 5), replace=False).tolist())] = 1e-3
+        links = rng.choice(n, rng.integers(2, 5), replace=False)
+        shocks[tuple(links.tolist())] = 1e-3
     return mo.MarshallOlkin(shocks, n)
 
 
 def own_hazards():
+    """Each built-in case's name, network and true failure model."""
     for name in ("nsfnet", "wheel", "cross"):
         instance = mo.load_instance(name)
         yield f"{name}, seismic", instance.network, instance.failures
@@ -109,29 +121,30 @@ def own_hazards():
 
 
 def given_hazards(paths):
-    for links, failures in zip(paths[::2], paths[1::2], strict=True):
-        network = mo.read_network(links)
-        model = mo.read_failures(failures, network)
+    """The same from files, which are in turn a network and its failures."""
+    for network_file, failures_file in zip(paths[::2], paths[1::2], strict=True):
+        network = mo.read_network(network_file)
+        model = mo.read_failures(failures_file, network)
         if isinstance(model, mo.Scenarios):  # the outcomes of one disaster become shocks
             rates = model.weights / model.weights.sum()
             sets = (tuple(np.flatnonzero(row).tolist()) for row in model.failed)
             shocks = {links: rate for links, rate in zip(sets, rates, strict=True) if links}
             model = mo.MarshallOlkin(shocks, network.links)
-        yield Path(links).stem, network, model
+        yield Path(network_file).stem, network, model
 
 
 def rows(hazards):
     for name, network, model in hazards:
         truth = Truth(network, model)
         noisy = [
-            [truth.fitted(truth.estimated(events, seed), network=network) for seed in range(SEEDS)]
+            [fitted(truth.estimated(events, seed), network=network) for seed in range(SEEDS)]
             for events in EVENTS
         ]
         yield (
             name,
-            truth.cell(truth.fitted(model, network=network)),
-            truth.cell(truth.fitted(model)),
-            truth.cell(truth.fitted(model, criterion="max_lambda", time_limit=20)),
+            truth.cell(fitted(model, network=network)),
+            truth.cell(fitted(model)),
+            truth.cell(fitted(model, criterion="max_lambda", time_limit=20)),
             *(truth.cell(*fits) for fits in noisy),
         )
 

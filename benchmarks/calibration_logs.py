@@ -42,7 +42,7 @@ def true_model(network, kind, rng):
 
 
 def one_log(kind, days, seed):
-    """Whether the interval holds the truth, and its width beside that from counting days."""
+    """Whether the interval holds the truth, and its width over that from counting bad days."""
     rng = np.random.default_rng([KINDS.index(kind), days, seed])
     network = mo.load_instance(NETWORKS[seed % len(NETWORKS)]).network
     model = true_model(network, kind, rng)
@@ -50,24 +50,21 @@ def one_log(kind, days, seed):
     log = model.sample(days, rng=rng)
     fit = mo.calibrate_log(log, network=network, rng=seed)
     low, high = mo.reliability(network, fit, relative_error=0.03, rng=seed).unreliability_interval
-    apart = round(days * mo.reliability(network, mo.Scenarios(log)).unreliability)
-    counted = binomtest(apart, days).proportion_ci()
+    days_apart = round(days * mo.reliability(network, mo.Scenarios(log)).unreliability)
+    counted = binomtest(days_apart, days).proportion_ci()
     return low <= truth <= high, (high - low) / (counted.high - counted.low)
 
 
 def coverage():
+    """How often the interval from a log holds the truth, and how wide it is."""
+
     def rows(pool):
         for kind in KINDS:
             for days in (365, 1500):
                 found = pool.map(one_log, [kind] * LOGS, [days] * LOGS, range(LOGS))
                 holds, width = np.array(list(found)).T
-                yield (
-                    kind,
-                    days,
-                    f"{holds.mean():.1%}",
-                    np.median(width),
-                    f"{(width < 1).mean():.0%}",
-                )
+                narrower = (width < 1).mean()
+                yield kind, days, f"{holds.mean():.1%}", np.median(width), f"{narrower:.0%}"
 
     header = ("Failures", "Days", "Holds the truth", "Width over the binomial's", "Narrower in")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
@@ -75,11 +72,13 @@ def coverage():
 
 
 def long_logs():
-    """Matching the log's own moments is what a table of weighted scenarios gets."""
+    """A fit to a long log, beside one to its weighted table, whose moments are taken as exact."""
 
     def rows():
-        cases = {name: mo.load_instance(name) for name in ("nsfnet", "wheel", "cross")}
-        cases = {name: (each.network, each.failures) for name, each in cases.items()}
+        cases = {}
+        for name in ("nsfnet", "wheel", "cross"):
+            instance = mo.load_instance(name)
+            cases[name] = instance.network, instance.failures
         network = mo.load_instance("nobel-germany").network
         for kind in KINDS:
             cases[kind] = network, true_model(network, kind, np.random.default_rng(0))
@@ -97,17 +96,19 @@ def long_logs():
 
 
 def large_log(name, days):
+    """One row of ``many_links``, without the memory."""
     network = mo.load_instance(name).network
     model = mo.standard_failures(network, mean_rate=1e-3)
     mo.calibrate_log([[1, 1], [0, 0]])  # loads the kernels
     fit, seconds = timed(mo.calibrate_log, model.sample(days, rng=0), network=network, rng=0)
     result, to_evaluate = timed(mo.reliability, network, fit, rng=0)
     truth = mo.reliability(network, model, time_limit=10, rng=0).unreliability
-    interval = "{:.2g} to {:.2g}".format(*result.unreliability_interval)
-    return len(network.links), days, seconds, to_evaluate, interval, truth
+    low, high = result.unreliability_interval
+    return len(network.links), days, seconds, to_evaluate, f"{low:.2g} to {high:.2g}", truth
 
 
 def many_links():
+    """The time and the memory that a log of a large network takes."""
     header = ("Links", "Days", "Calibrate, s", "Evaluate, s", "Interval", "Truth", "Memory")
     measured = (with_peak_memory(large_log, "delaunay-175", days) for days in (1500, 20_000))
     table("Many links", header, ((*row, memory) for row, memory in measured))
@@ -120,19 +121,23 @@ def hidden_links():
         rng = np.random.default_rng(seed)
         instance = mo.load_instance(name, mean_rate=0.005)
         network = instance.network
-        observed = rng.permutation(len(network.links))[len(network.links) // 3 :].tolist()
+        n_links = len(network.links)
+        observed = rng.permutation(n_links)[n_links // 3 :].tolist()
         log = instance.failures.sample(3000, rng=rng)
-        known = np.isin(np.arange(len(network.links)), observed)
+        partial_log = log & np.isin(np.arange(n_links), observed)
         models = [
             instance.failures,
             mo.calibrate_log(log, network=network, rng=0),
-            mo.calibrate_log(log & known, network=network, observed=observed, rng=0),
-            mo.Independent((log & known).mean(axis=0)),
+            mo.calibrate_log(partial_log, network=network, observed=observed, rng=0),
+            mo.Independent(partial_log.mean(axis=0)),
         ]
         budget = mo.standard_budget(network)
         designs = [mo.design_network(network, each, budget, gap=0.05, rng=0) for each in models]
-        risks = [mo.reliability(network, instance.failures, links=d.links) for d in designs]
-        return [each.unreliability / risks[0].unreliability for each in risks[1:]]
+        best, *others = (
+            mo.reliability(network, instance.failures, links=design.links).unreliability
+            for design in designs
+        )
+        return [risk / best for risk in others]
 
     def rows():
         for name in ("polska", "nobel-us", "nobel-germany"):

@@ -6,20 +6,21 @@ from harness import median_time, run_parts, seismic_stand_in, table, with_peak_m
 
 import mo_opt as mo
 
-PAPER_CUTOFF = 500
+PAPER_CUTOFF = 500  # the paper's pricing is stopped once it is so many times slower than ours
 
 
 def moments(name):
+    """The probabilities and correlations of a network's links under earthquakes."""
     hazard = seismic_stand_in(name)
     return hazard.marginals(), hazard.correlation()
 
 
 def against_the_paper():
+    """The default pricing beside the paper's, which solves a MIP."""
     data = moments("nobel-us")
     fast, seconds = median_time(lambda: mo.calibrate(*data, criterion="match", rng=0))
-    slow = mo.calibrate(
-        *data, criterion="match", pricing="mip", time_limit=(PAPER_CUTOFF + 1) * seconds, rng=0
-    )
+    time_limit = (PAPER_CUTOFF + 1) * seconds
+    slow = mo.calibrate(*data, criterion="match", pricing="mip", time_limit=time_limit, rng=0)
     rows = [
         ("auto", seconds, 1, fast.status, fast.misfit),
         ("mip", slow.runtime, slow.runtime / seconds, slow.status, slow.misfit),
@@ -28,55 +29,58 @@ def against_the_paper():
 
 
 def solve(name, criterion):
-    mo.calibrate(*moments("polska"), rng=0)
+    """One row of ``sizes``, without the memory."""
+    mo.calibrate(*moments("polska"), rng=0)  # loads the kernels
     fit = mo.calibrate(*moments(name), criterion=criterion, rng=0)
     return len(fit.p), criterion, fit.runtime, fit.status, len(fit.model.shocks)
 
 
 def sizes():
-    cases = [
-        (name, criterion)
-        for name in ("geant", "cost266", "germany50")
-        for criterion in ("match", "entropy")
-    ]
-    rows = ((*row, memory) for row, memory in (with_peak_memory(solve, *case) for case in cases))
-    table("Larger networks", ("Links", "Criterion", "Seconds", "Status", "Shocks", "Memory"), rows)
+    """Time and memory on larger networks."""
+
+    def rows():
+        for name in ("geant", "cost266", "germany50"):
+            for criterion in ("match", "entropy"):
+                row, memory = with_peak_memory(solve, name, criterion)
+                yield *row, memory
+
+    header = ("Links", "Criterion", "Seconds", "Status", "Shocks", "Memory")
+    table("Larger networks", header, rows())
 
 
 def criteria():
-    data, distances = moments("nobel-us"), mo.link_distances(mo.load_instance("nsfnet").network)
+    """The criteria other than ``match``, on both solvers."""
+    data = moments("nobel-us")
+    distances = mo.link_distances(mo.load_instance("nsfnet").network)
+
+    def cell(criterion, solver):
+        fit = mo.calibrate(*data, criterion=criterion, distances=distances, solver=solver, rng=0)
+        return f"{fit.runtime:.1f} s, {fit.status}"
 
     def rows():
         for criterion in ("entropy", "lasso", "max_lambda", "diameter", "max_diameter"):
-            fits = [
-                mo.calibrate(*data, criterion=criterion, distances=distances, solver=s, rng=0)
-                for s in ("highs", "scip")
-            ]
-            yield criterion, *(f"{fit.runtime:.1f} s, {fit.status}" for fit in fits)
+            yield criterion, cell(criterion, "highs"), cell(criterion, "scip")
 
     table("Criteria on 21 links", ("Criterion", "HiGHS", "SCIP"), rows())
 
 
 def size_limits():
+    """Which limit on the size of shocks is the slowest."""
     data = moments("nobel-us")
 
     def rows():
         for criterion in ("match", "entropy"):
             fits = {
-                k: mo.calibrate(*data, criterion=criterion, max_size=k, rng=0) for k in range(1, 22)
+                size: mo.calibrate(*data, criterion=criterion, max_size=size, rng=0)
+                for size in range(1, 22)
             }
-            slowest = max(fits, key=lambda k: fits[k].runtime)
-            yield (
-                criterion,
-                sum(fit.status == "optimal" for fit in fits.values()),
-                fits[slowest].runtime,
-                slowest,
-            )
+            n_proven = sum(fit.status == "optimal" for fit in fits.values())
+            slowest = max(fits, key=lambda size: fits[size].runtime)
+            yield criterion, n_proven, fits[slowest].runtime, slowest
 
+    header = ("Criterion", "Proven", "Slowest, s", "At size")
     with warnings.catch_warnings(action="ignore", category=mo.DataWarning):
-        table(
-            "Every max_size from 1 to 21", ("Criterion", "Proven", "Slowest, s", "At size"), rows()
-        )
+        table("Every max_size from 1 to 21", header, rows())
 
 
 if __name__ == "__main__":

@@ -21,11 +21,11 @@ from harness import table
 import mo_opt as mo
 from mo_opt.report.network_plots import node_points
 
-STEPS = 4
+STEPS = 4  # each raises the correlation of one pair of links
 
 
 def placed(network):
-    """With positions whose distances come near the lengths, if it has none."""
+    """The network, with positions whose distances come near its lengths if it has none."""
     if network.positions:
         return network
     points = node_points(network)
@@ -35,11 +35,13 @@ def placed(network):
 
 
 def greatest_correlation(p):
+    """The most that each pair of links with these failure probabilities can have."""
     odds = p / (1 - p)
     return np.sqrt(np.minimum.outer(odds, odds) / np.maximum.outer(odds, odds))
 
 
 def decaying_correlation(network, p):
+    """The first correlations, which fall with the distance between the links."""
     distances = mo.link_distances(network)
     nearest = np.median(np.sort(distances, axis=1)[:, 1])
     correlation = np.minimum(np.round(0.25 ** (distances / nearest), 1), 0.5)
@@ -48,44 +50,35 @@ def decaying_correlation(network, p):
 
 
 def pair_to_raise(network, design, p, correlation, raised):
+    """Two links of the design, by the rule at the top, that are neither bridges nor raised yet."""
     built = [network.links.index(name) for name in design.links]
 
-    def parts(*links):
+    def disconnects(*links):
         return not nx.is_connected(network.to_networkx(set(built) - set(links)))
 
-    free = [link for link in built if link not in raised and not parts(link)]
-    room = (greatest_correlation(p) - correlation) * np.sqrt(np.outer(p, p))
-    return max(combinations(free, 2), key=lambda pair: (parts(*pair), room[pair]))
+    free = [link for link in built if link not in raised and not disconnects(link)]
+    gain = (greatest_correlation(p) - correlation) * np.sqrt(np.outer(p, p))
+    return max(combinations(free, 2), key=lambda pair: (disconnects(*pair), gain[pair]))
 
 
 def rows(network, budget, replications):
+    """At each step, the design that assumes independence beside the one that does not."""
     p = mo.standard_failures(network).marginals()
-    correlation, raised = decaying_correlation(network, p), []
+    correlation = decaying_correlation(network, p)
+    raised = []
     options = {"sampling": "monte_carlo", "replications": replications, "rng": 0}
-    naive = mo.design_network(network, mo.Independent(p), budget, **options)
+    independent = mo.design_network(network, mo.Independent(p), budget, **options)
     for step in range(STEPS + 1):
         fit = mo.calibrate(p, correlation, criterion="match", time_limit=20, rng=0)
-        aware = mo.design_network(network, fit.model, budget, **options)
-        truths = (
-            mo.reliability(network, fit.model, links=d.links, method="exact")
-            for d in (naive, aware)
-        )
-        name = " and ".join(network.links[link] for link in raised[-2:])
-        figures = (
-            naive.objective,
-            next(truths).reliability,
-            aware.objective,
-            next(truths).reliability,
-        )
-        yield (
-            f"I{step}",
-            name,
-            len(fit.model.shocks),
-            fit.max_correlation_error,
-            *(f"{figure:.4f}" for figure in figures),
-        )
+        dependent = mo.design_network(network, fit.model, budget, **options)
+        figures = []
+        for design in (independent, dependent):
+            truth = mo.reliability(network, fit.model, links=design.links, method="exact")
+            figures += [f"{design.objective:.4f}", f"{truth.reliability:.4f}"]
+        last_pair = " and ".join(network.links[link] for link in raised[-2:])
+        yield f"I{step}", last_pair, len(fit.model.shocks), fit.max_correlation_error, *figures
         if step < STEPS:
-            i, j = pair_to_raise(network, aware, p, correlation, raised)
+            i, j = pair_to_raise(network, dependent, p, correlation, raised)
             correlation[i, j] = correlation[j, i] = greatest_correlation(p)[i, j]
             raised += [i, j]
 
@@ -96,10 +89,10 @@ def main():
     parser.add_argument("--budget", type=float, help="default: the standard recipe's")
     parser.add_argument("--replications", type=int, default=10)
     given = parser.parse_args()
-    is_instance = given.network in mo.instance_names()
-    network = placed(
-        mo.load_instance(given.network).network if is_instance else mo.read_network(given.network)
-    )
+    if given.network in mo.instance_names():
+        network = placed(mo.load_instance(given.network).network)
+    else:
+        network = placed(mo.read_network(given.network))
     header = (
         "Step",
         "Raised pair",
@@ -110,14 +103,10 @@ def main():
         "Dependent: objective",
         "true",
     )
-    with warnings.catch_warnings(
-        action="ignore", category=mo.DataWarning
-    ):  # the table shows the misfit
-        table(
-            "Reliability",
-            header,
-            rows(network, given.budget or mo.standard_budget(network), given.replications),
-        )
+    # The table shows the misfit, so it needs no warning.
+    with warnings.catch_warnings(action="ignore", category=mo.DataWarning):
+        budget = given.budget or mo.standard_budget(network)
+        table("Reliability", header, rows(network, budget, given.replications))
 
 
 if __name__ == "__main__":

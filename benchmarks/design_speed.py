@@ -12,61 +12,69 @@ from harness import median_time, run_parts, table, timed, with_peak_memory
 import mo_opt as mo
 
 SEEDS = (0, 1, 2)
-CUTOFF = 150  # times what strong takes
+CUTOFF = 150  # another formulation is stopped at so many times what strong takes
+RARE_RATE = 2e-4  # a mean failure rate at which scenarios are enumerated
+ROUNDING = 1e-9  # relative, between two objectives that should be equal
 
 
 def runs(name, formulation="strong", solver="scip", time_limit=600.0, seeds=SEEDS):
+    """The benchmark's run of one instance on each seed."""
     options = {"formulations": [formulation], "solvers": [solver], "time_limit": time_limit}
     return mo.run_benchmark([name], seeds=seeds, **options).runs
 
 
-def seconds(results):
+def median_seconds(results):
     return median(run.total_time for run in results)
 
 
+def n_proven(results):
+    return sum(run.status == "optimal" for run in results)
+
+
 def formulations():
+    """The other formulations, and HiGHS, beside strong on SCIP."""
     strong = runs("geant")
 
+    def row(label, results):
+        seconds = median_seconds(results)
+        ratio = seconds / median_seconds(strong)
+        gap = median(run.gap for run in results)
+        return label, seconds, ratio, f"{n_proven(results)} of {len(results)}", f"{gap:.0%}"
+
     def rows():
-        cutoff = CUTOFF * seconds(strong)
-        for label, results in (
-            ("strong, SCIP", lambda: strong),
-            ("strong, HiGHS", lambda: runs("geant", solver="highs")),
-            ("compact, SCIP", lambda: runs("geant", "compact", time_limit=cutoff)),
-            ("paper, SCIP", lambda: runs("geant", "paper", time_limit=cutoff, seeds=[0])),
-        ):
-            found = results()
-            proven = sum(run.status == "optimal" for run in found)
-            ratio, gap = seconds(found) / seconds(strong), median(run.gap for run in found)
-            yield label, seconds(found), ratio, f"{proven} of {len(found)}", f"{gap:.0%}"
+        cutoff = CUTOFF * median_seconds(strong)
+        yield row("strong, SCIP", strong)
+        yield row("strong, HiGHS", runs("geant", solver="highs"))
+        yield row("compact, SCIP", runs("geant", "compact", time_limit=cutoff))
+        yield row("paper, SCIP", runs("geant", "paper", time_limit=cutoff, seeds=[0]))
 
     table("geant", ("Formulation", "Seconds", "Ratio", "Proven", "Gap"), rows())
 
 
 def larger_networks():
+    """Time and memory on networks of 57 and 88 links."""
+
     def rows():
         for name in ("cost266", "germany50"):
             results, memory = with_peak_memory(runs, name)
-            each = ", ".join(f"{run.total_time:.1f}" for run in results)
-            yield (
-                name,
-                seconds(results),
-                each,
-                sum(run.status == "optimal" for run in results),
-                memory,
-            )
+            each_seed = ", ".join(f"{run.total_time:.1f}" for run in results)
+            yield name, median_seconds(results), each_seed, n_proven(results), memory
 
     table("strong on SCIP", ("Network", "Seconds", "Each seed", "Proven", "Memory"), rows())
 
 
 def sampling():
+    """Plain Monte Carlo beside the loop that one would write with numpy and networkx."""
     instance = mo.load_instance("germany50")
-    network, model = instance.network, instance.failures
+    network = instance.network
+    model = instance.failures
     members = np.array([[link in shock for link in range(model.n_links)] for shock in model.shocks])
-    fires, rng = -np.expm1(-np.array(list(model.shocks.values()))), np.random.default_rng(0)
+    shock_chances = -np.expm1(-np.array(list(model.shocks.values())))
+    rng = np.random.default_rng(0)
 
     def loop(size=20_000):
-        for failed in (rng.random((size, len(fires))) < fires).astype(np.float32) @ members > 0:
+        fired = rng.random((size, len(shock_chances))) < shock_chances
+        for failed in (fired.astype(np.float32) @ members) > 0:
             graph = nx.Graph()
             graph.add_nodes_from(network.nodes)
             graph.add_edges_from(
@@ -78,52 +86,60 @@ def sampling():
     def ours(size=100_000_000):
         return mo.reliability(network, model, method="monte_carlo", samples=size, rng=0).samples
 
-    slow, fast = (size / time for size, time in map(median_time, (loop, ours)))
+    def scenarios_a_second(function):
+        size, seconds = median_time(function)
+        return size / seconds
+
+    slow = scenarios_a_second(loop)
+    fast = scenarios_a_second(ours)
     header = ("numpy and networkx", "mo-opt", "Ratio")
     table("Scenarios a second on germany50", header, [(slow, fast, f"{fast / slow:,.0f}")])
 
 
 def commands():
-    def whole_process(*arguments):
-        return timed(
-            subprocess.run,
-            [sys.executable, "-m", "mo_opt", *arguments],
-            capture_output=True,
-            check=True,
-        )[1]
+    """The command line, from the start of its process to the end."""
 
-    whole_process("design", "geant")
-    designs = [whole_process("design", "geant", "--seed", str(seed)) for seed in SEEDS]
+    def seconds_of(*arguments):
+        command = [sys.executable, "-m", "mo_opt", *arguments]
+        _, seconds = timed(subprocess.run, command, capture_output=True, check=True)
+        return seconds
+
+    seconds_of("design", "geant")  # fills the cache of kernels
+    designs = [seconds_of("design", "geant", "--seed", str(seed)) for seed in SEEDS]
     rows = [
         ("design geant", median(designs)),
-        ("--help", median(whole_process("--help") for _ in SEEDS)),
+        ("--help", median(seconds_of("--help") for _ in SEEDS)),
     ]
     table("Whole processes, with a warm cache", ("Command", "Seconds"), rows)
 
 
 def frontier():
-    def rows():
-        runs("complete-4")
-        for name, rate in (("geant", 0.03), ("cost266", 0.03), ("geant", 2e-4)):
-            instance = mo.load_instance(name, mean_rate=rate)
-            problem = instance.network, instance.failures
-            budgets = [
-                mo.standard_budget(instance.network, share=s) for s in np.linspace(0.4, 1, 12)
-            ]
-            sampling = "enumerate" if rate < 1e-3 else "monte_carlo"
-            together, fast = timed(mo.design_frontier, *problem, budgets, sampling=sampling, rng=0)
-            apart = [mo.design_network(*problem, b, sampling=sampling, rng=0) for b in budgets]
-            assert np.allclose(
-                [d.objective for d in together.designs], [d.objective for d in apart], rtol=1e-9
-            )
-            slow = sum(d.runtime for d in apart)
-            yield name, rate, fast, slow, slow / fast
+    """A frontier beside a separate call for each of its budgets."""
 
-    table(
-        "A frontier of 12 budgets",
-        ("Network", "Mean rate", "Frontier, s", "Separately, s", "Ratio"),
-        rows(),
-    )
+    def row(name, rate, sampling):
+        instance = mo.load_instance(name, mean_rate=rate)
+        problem = instance.network, instance.failures
+        shares = np.linspace(0.4, 1, 12)
+        budgets = [mo.standard_budget(instance.network, share=share) for share in shares]
+        options = {"sampling": sampling, "rng": 0}
+        together, fast = timed(mo.design_frontier, *problem, budgets, **options)
+        separate = [mo.design_network(*problem, budget, **options) for budget in budgets]
+        assert np.allclose(
+            [design.objective for design in together.designs],
+            [design.objective for design in separate],
+            rtol=ROUNDING,
+        )
+        slow = sum(design.runtime for design in separate)
+        return name, rate, fast, slow, slow / fast
+
+    def rows():
+        runs("complete-4")  # loads the kernels
+        yield row("geant", 0.03, "monte_carlo")
+        yield row("cost266", 0.03, "monte_carlo")
+        yield row("geant", RARE_RATE, "enumerate")
+
+    header = ("Network", "Mean rate", "Frontier, s", "Separately, s", "Ratio")
+    table("A frontier of 12 budgets", header, rows())
 
 
 if __name__ == "__main__":

@@ -2,8 +2,10 @@
 
     python benchmarks/design_true.py [PART ...] [--record]
 
-Each case runs on seeds 0, 1 and 2, in a process of its own. The sample has 3,000 scenarios, seed 0
-and 20 s. --record keeps any better design or bound in instances/best_known.csv.
+A case is an instance's name, a mean failure rate and a budget share. Each runs on seeds 0, 1 and 2,
+in a process of its own. The sample has 3,000 scenarios, seed 0 and 20 s.
+
+--record keeps any better design or bound in instances/best_known.csv.
 """
 
 import csv
@@ -19,11 +21,21 @@ from mo_opt.instances import best_known, topologies
 
 SEEDS = (0, 1, 2)
 SAMPLE_SECONDS = 20
-RECORD_ERROR = 0.005
+SNDLIB_RATE = 2e-4
+TRIANGULATION_RATE = 1e-4
+RECORDING = "--record" in sys.argv
+RECORD_ERROR = 0.005  # relative, of a sampled unreliability that is recorded
 RECORD = Path(best_known.__file__).with_suffix(".csv")
 HEADER = (
-    *("Case", "Links", "Unreliability", "Worst, above the best known", "Worst gap", "Bound"),
-    *("Seconds", "Memory", "On a sample"),
+    "Case",
+    "Links",
+    "Unreliability",
+    "Worst, above the best known",
+    "Worst gap",
+    "Bound",
+    "Seconds",
+    "Memory",
+    "On a sample",
 )
 
 
@@ -40,16 +52,18 @@ def designs_of(case):
 
 
 def load(case):
+    """The instance of a case."""
     name, rate, share = case
     return mo.load_instance(name, mean_rate=rate, budget_share=share)
 
 
 def improved(case, designs, known):
-    """The table's row for a case, with whatever these designs improve."""
+    """A case's row of best_known.csv, with whatever these designs improve on the known one."""
     instance = load(case)
     best = min(designs, key=lambda design: design.reliability.unreliability)
     estimate = best.reliability
-    if estimate.method != "exact":  # the least of several estimates is too low, so a new one
+    if estimate.method != "exact":
+        # The least of several estimates is biased low, so a fresh one is recorded.
         options = {"links": best.links, "relative_error": RECORD_ERROR, "rng": len(SEEDS)}
         estimate = mo.reliability(instance.network, instance.failures, **options)
     links = tuple(instance.network.links.index(name) for name in best.links)
@@ -70,32 +84,43 @@ def improved(case, designs, known):
 
 
 def record(rows):
+    """Write best_known.csv."""
     with RECORD.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(best_known.BestKnown._fields)
-        writer.writerows((*row[:-1], " ".join(map(str, row.links))) for row in rows)
+        for row in rows:
+            writer.writerow(row._replace(links=" ".join(map(str, row.links))))
     best_known.table.cache_clear()
 
 
 def risk_text(estimate):
-    error = "" if estimate.method == "exact" else f" ± {max(0.01, 2 * estimate.relative_error):.0%}"
-    return f"{estimate.unreliability:.{3 if error else 5}g}{error}"
+    """An unreliability, with two standard errors if it is sampled."""
+    if estimate.method == "exact":
+        return f"{estimate.unreliability:.5g}"
+    error = max(0.01, 2 * estimate.relative_error)
+    return f"{estimate.unreliability:.3g} ± {error:.0%}"
 
 
 def measure(title, cases):
+    """Run the cases, and print their table."""
+
     def rows():
         for case in cases:
             (designs, on_a_sample), memory = with_peak_memory(designs_of, case)
-            known = {row[:3]: row for row in best_known.table()}
+            known = {
+                (row.instance, row.mean_rate, row.budget_share): row for row in best_known.table()
+            }
             known[case] = improved(case, designs, known.get(case))
             if RECORDING:
                 record(known.values())
-            by_risk = sorted((d.reliability for d in designs), key=lambda r: r.unreliability)
+            estimates = [design.reliability for design in designs]
+            _, middle, worst = sorted(estimates, key=lambda estimate: estimate.unreliability)
+            name, rate, share = case
             yield (
-                "{}, {:g}, {:g}".format(*case),
+                f"{name}, {rate:g}, {share:g}",
                 len(load(case).network.links),
-                risk_text(by_risk[1]),
-                f"{by_risk[-1].unreliability / known[case].unreliability - 1:.2%}",
+                risk_text(middle),
+                f"{worst.unreliability / known[case].unreliability - 1:.2%}",
                 f"{max(design.gap for design in designs):.2%}",
                 ", ".join(sorted({design.certificate.kind for design in designs})),
                 median(design.runtime for design in designs),
@@ -112,7 +137,7 @@ def common():
 
 
 def sndlib():
-    measure("SNDlib", [(name, 2e-4, 0.4) for name in topologies.collection("sndlib")])
+    measure("SNDlib", [(name, SNDLIB_RATE, 0.4) for name in topologies.collection("sndlib")])
 
 
 def dense():
@@ -121,10 +146,9 @@ def dense():
 
 def large():
     shares = {"delaunay-100": 0.3, "delaunay-170": 0.3, "delaunay-350": 0.2}
-    measure("Triangulations", [(name, 1e-4, share) for name, share in shares.items()])
+    cases = [(name, TRIANGULATION_RATE, share) for name, share in shares.items()]
+    measure("Triangulations", cases)
 
-
-RECORDING = "--record" in sys.argv
 
 if __name__ == "__main__":
     sys.argv = [argument for argument in sys.argv if argument != "--record"]

@@ -13,7 +13,9 @@ import mo_opt as mo
 
 GAP = 0.02
 CASES = [
-    *(("germany50", 2e-4, seed) for seed in range(3)),
+    ("germany50", 2e-4, 0),
+    ("germany50", 2e-4, 1),
+    ("germany50", 2e-4, 2),
     ("cost266", 2e-4, 0),
     ("giul39", 2e-4, 0),
     ("polska", 0.03, 0),
@@ -22,6 +24,7 @@ CASES = [
 
 
 def row(name, rate, seed):
+    """Design one case. The rate and the seed may be text from the command line."""
     instance = mo.load_instance(name, mean_rate=float(rate))
     nodes = instance.network.nodes
     rng = np.random.default_rng(int(seed))
@@ -37,8 +40,6 @@ def row(name, rate, seed):
 if __name__ == "__main__":
     row("grid-3x3", 1e-3, 0)  # loads the kernels
     header = ("Network", "Rate", "Seed", "Unserved", "Gap", "Bound", "Seconds")
-    table(
-        "Two sources and weights",
-        header,
-        (row(*case) for case in [sys.argv[1:]][: len(sys.argv) - 1] or CASES),
-    )
+    given_case = sys.argv[1:]
+    cases = [given_case] if given_case else CASES
+    table("Two sources and weights", header, (row(*case) for case in cases))

@@ -17,41 +17,68 @@ from harness import table, timed
 import mo_opt as mo
 
 SOLVERS = (
-    *("scip", "highs", "appsi_highs", "scip_direct", "glpk", "cbc"),
-    *("gurobi", "gurobi_direct", "gurobi_persistent", "appsi_gurobi", "gurobi_direct_v2"),
-    *("cplex_direct", "cplex_persistent", "appsi_cplex", "xpress", "xpress_persistent"),
+    "scip",
+    "highs",
+    "appsi_highs",
+    "scip_direct",
+    "glpk",
+    "cbc",
+    "gurobi",
+    "gurobi_direct",
+    "gurobi_persistent",
+    "appsi_gurobi",
+    "gurobi_direct_v2",
+    "cplex_direct",
+    "cplex_persistent",
+    "appsi_cplex",
+    "xpress",
+    "xpress_persistent",
 )
 FORMULATIONS = ("strong", "compact", "flow")
 TIME_LIMIT = 2.0
+ALLOWED_RISK = 0.3  # in the problems with a target
+COST_SPREAD = 1e-6  # relative, in the problems whose costs are nearly equal
+ROUNDING = 1e-12  # of a sum of costs or of weights
+# How far above the best a solver's design may be, relatively, and still count as right.
+RISK_TOLERANCE = 1e-6
+COST_TOLERANCE = 1e-7
 
 
 def small_problem(seed):
     """A network, a table of scenarios, and the options of the call."""
     rng = np.random.default_rng(seed)
     ends = [*combinations(range(4), 2), (0, 4), (3, 4)]
-    costs = 1e9 * (1 + 1e-6 * rng.random(8)) if seed % 3 == 0 else rng.uniform(0.1, 3, 8)
-    weights = 10.0 ** -rng.uniform(0, 8, 15) if seed % 3 == 1 else np.ones(15)
+    has_close_costs = seed % 3 == 0
+    has_wide_weights = seed % 3 == 1
+    costs = 1e9 * (1 + COST_SPREAD * rng.random(8)) if has_close_costs else rng.uniform(0.1, 3, 8)
+    weights = 10.0 ** -rng.uniform(0, 8, 15) if has_wide_weights else np.ones(15)
     scenarios = mo.Scenarios(rng.random((15, 8)) < 0.2, weights)
-    goal = {"budget": float(np.sort(costs)[:6].sum())} if seed % 2 else {"min_reliability": 0.7}
+    if seed % 2:
+        goal = {"budget": float(np.sort(costs)[:6].sum())}
+    else:
+        goal = {"min_reliability": 1 - ALLOWED_RISK}
     return mo.Network(ends, costs=costs), scenarios, goal
 
 
 def best_by_enumeration(network, scenarios, goal):
+    """The least risk within a budget, or the least cost for a target; None if no design fits."""
     values = []
     for size in range(4, 9):
         for links in combinations(range(8), size):
             cost = network.costs[list(links)].sum()
             risk = mo.reliability(network, scenarios, links=links).unreliability
-            if "budget" in goal and cost <= goal["budget"] * (1 + 1e-12) and risk < 1:
-                values.append(risk)
-            elif "budget" not in goal and risk <= 0.3 + 1e-12:
+            if "budget" in goal:
+                if cost <= goal["budget"] * (1 + ROUNDING) and risk < 1:
+                    values.append(risk)
+            elif risk <= ALLOWED_RISK + ROUNDING:
                 values.append(cost)
     return min(values, default=None)
 
 
 def verdict(solver, seed, best):
+    """Whether the solver's design is right, unproven or wrong, or it raised an error."""
     network, scenarios, goal = small_problem(seed)
-    formulation = FORMULATIONS[seed // 6 % 3]
+    formulation = FORMULATIONS[(seed // 6) % 3]  # so that each meets all six kinds of problem
     try:
         design = mo.design_network(
             network, scenarios, **goal, formulation=formulation, solver=solver, time_limit=20
@@ -63,12 +90,14 @@ def verdict(solver, seed, best):
     if design.status != "optimal":
         return "unproven"
     if "budget" in goal:
-        return "right" if design.reliability.unreliability <= best * (1 + 1e-6) else "wrong"
-    return "right" if design.cost <= best * (1 + 1e-7) else "wrong"
+        is_right = design.reliability.unreliability <= best * (1 + RISK_TOLERANCE)
+    else:
+        is_right = design.cost <= best * (1 + COST_TOLERANCE)
+    return "right" if is_right else "wrong"
 
 
 def seconds_under_a_time_limit(solver):
-    """On a market split problem, which no solver finishes."""
+    """How long the solver takes to stop, on a market split problem that none finishes."""
     import pyomo.core as pyo
 
     network = mo.Network([(0, 1)] * 50)
@@ -83,6 +112,7 @@ def seconds_under_a_time_limit(solver):
 
 
 def on_threads(solver):
+    """Whether the solver can run replications on two threads."""
     grid = mo.load_instance("grid-2x3")
     problem = grid.network, grid.failures, grid.budget
     options = {"scenarios": 30, "sampling": "monte_carlo", "replications": 4, "rng": 0}
@@ -92,6 +122,7 @@ def on_threads(solver):
 
 
 def unknown_option(solver):
+    """Whether an option that does not exist is refused or ignored."""
     try:
         mo.calibrate([0.1], [[1]], solver=solver, solver_options={"nonesuch": 1})
     except mo.InputError:
@@ -100,15 +131,15 @@ def unknown_option(solver):
 
 
 def calibration(solver):
+    """Whether calibration, which needs dual values, gives what it does on HiGHS."""
     p = [0.1, 0.2, 0.15]
     correlation = [[1, 0.3, 0.2], [0.3, 1, 0.1], [0.2, 0.1, 1]]
     try:
-        fits = [
-            mo.calibrate(p, correlation, criterion="lasso", solver=s) for s in (solver, "highs")
-        ]
+        fit = mo.calibrate(p, correlation, criterion="lasso", solver=solver)
+        reference = mo.calibrate(p, correlation, criterion="lasso", solver="highs")
     except mo.SolverError:
         return "no duals"
-    return "yes" if np.isclose(fits[0].objective, fits[1].objective) else "wrong"
+    return "yes" if np.isclose(fit.objective, reference.objective) else "wrong"
 
 
 def is_installed(solver):
@@ -131,8 +162,9 @@ def main():
     def rows():
         for solver in filter(is_installed, arguments.solvers):
             verdicts = [verdict(solver, seed, value) for seed, value in enumerate(best)]
+            counts = [verdicts.count(kind) for kind in kinds]
             checks = seconds_under_a_time_limit, on_threads, unknown_option, calibration
-            yield solver, *map(verdicts.count, kinds), *(check(solver) for check in checks)
+            yield solver, *counts, *(check(solver) for check in checks)
 
     header = "Solver", *kinds, f"{TIME_LIMIT:g} s limit", "Threads", "Unknown option", "Calibrates"
     table(f"{arguments.problems} small problems", header, rows())
