@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test test-least lint typecheck bench-env
+.PHONY: demo test test-least lint typecheck docs bench-env
 
 demo: $(READY)
 	$(BIN)/mo-opt design geant
@@ -25,6 +25,14 @@ lint: $(READY)
 
 typecheck: $(READY)
 	$(BIN)/mypy mo_opt
+
+# The manual, as a site that needs no network: open build/docs/index.html. Warnings are errors.
+docs: $(READY) $(BIN)/sphinx-build
+	rm -rf build/docs build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
+
+$(BIN)/sphinx-build: | $(READY)
+	$(BIN)/pip install --quiet --editable ".[docs]"
 
 bench-env: $(READY)
 	$(BIN)/pip install --quiet --editable ".[bench]"
