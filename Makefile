@@ -8,7 +8,9 @@ READY := $(VENV)/.installed
 demo: $(READY)
 	$(BIN)/mo-opt design geant
 
+# Compiling first spares the two test processes from each compiling the same kernels.
 test: $(READY)
+	$(BIN)/mo-opt compile
 	$(BIN)/pytest -q -n 2
 
 # The tests on the least version of each dependency that pyproject.toml allows.

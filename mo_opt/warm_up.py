@@ -1,11 +1,12 @@
 """Compiling all kernels ahead of their use."""
 
+import importlib
 import os
 import pkgutil
 from pathlib import Path
 
 from mo_opt._util import compile_wait, side_by_side
-from mo_opt._util.jit import Kernel, kernels_of
+from mo_opt._util.jit import Kernel
 from mo_opt._util.watch import Watch
 from mo_opt.errors import InputError
 
@@ -13,9 +14,15 @@ _PACKAGE = Path(__file__).parent
 
 
 def all_kernels() -> list[Kernel]:
-    modules = pkgutil.walk_packages([str(_PACKAGE)], f"{__package__}.")
-    names = [module.name for module in modules if not module.name.endswith("__main__")]
-    return [kernel for name in names for kernel in kernels_of(name)]
+    """Those of the whole package, module by module."""
+    kernels = []
+    for found in pkgutil.walk_packages([str(_PACKAGE)], f"{__package__}."):
+        if found.name.endswith("__main__"):
+            continue
+        for member in vars(importlib.import_module(found.name)).values():
+            if isinstance(member, Kernel) and member.function.__module__ == found.name:
+                kernels.append(member)
+    return kernels
 
 
 def compile_all(progress: bool) -> str:
@@ -31,8 +38,8 @@ def compile_all(progress: bool) -> str:
     compile_wait.keep_quiet()
     waited_before = compile_wait.seconds()
     # Working from opposite ends, the processes seldom compile the same helpers.
-    modules = list(dict.fromkeys(kernel.function.__module__ for kernel in reversed(kernels)))
-    with side_by_side.compiling(modules), Watch(progress=progress) as watch:
+    from_the_end = [kernel.name for kernel in reversed(kernels)]
+    with side_by_side.compiling(from_the_end), Watch(progress=progress) as watch:
         left_to_others = []
         for kernel in kernels:
             if watch.interrupted:

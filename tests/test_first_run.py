@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
 from multiprocessing import get_context
 
 import pytest
@@ -13,7 +14,7 @@ import waiting_task
 
 import mo_opt as mo
 from mo_opt import warm_up
-from mo_opt._util import compile_wait, hashing, jit, signatures, workers
+from mo_opt._util import compile_wait, hashing, jit, side_by_side, signatures, workers
 from mo_opt._util.watch import Watch
 from mo_opt.design.cut_rows import CutRows
 from mo_opt.graph import connectivity
@@ -55,7 +56,7 @@ def test_another_process_compiles_what_a_call_needs_later(tmp_path):
     code = """
 import os, pathlib, time
 cache = pathlib.Path(os.environ["NUMBA_CACHE_DIR"])
-with side_by_side.compiling([hashing.__name__]):
+with side_by_side.compiling([hashing._add_words.name]):
     first_kernel()
     while not list(cache.rglob("hashing._add_words*")):
         time.sleep(0.05)
@@ -70,17 +71,42 @@ def test_a_kernel_is_compiled_here_if_the_process_that_took_it_dies(tmp_path):
     code = """
 import subprocess, sys
 
-def claim_and_die(folder, modules):
+def claim_and_die(folder, kernels):
     side_by_side.Claims(folder).claim(hashing._add_words.name)
     return subprocess.Popen([sys.executable, "-c", "raise SystemExit(1)"])
 
 side_by_side._compiler = claim_and_die
-with side_by_side.compiling([hashing.__name__]):
+with side_by_side.compiling([hashing._add_words.name]):
     first_kernel()
     second_kernel()
 print(len(hashing._add_words.for_python.stats.cache_misses))
 """
     assert run_python(code, tmp_path).stdout.split() == ["1"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"scenarios": 300}, {"sources": ["Gdansk"], "weights": {"Lodz": 2, "Krakow": 1}}],
+    ids=["true problem", "sample", "weights"],
+)
+def test_a_design_calls_every_kernel_that_is_compiled_ahead_for_it(options, monkeypatch):
+    announced = set()
+    called = set()
+    call = jit.Kernel.__call__
+
+    def announce(kernels):
+        announced.update(kernels)
+        return nullcontext()
+
+    def record(kernel, *arguments):
+        called.add(kernel.name)
+        return call(kernel, *arguments)
+
+    monkeypatch.setattr(side_by_side, "compiling", announce)
+    monkeypatch.setattr(jit.Kernel, "__call__", record)
+    polska = mo.load_instance("polska")
+    mo.design_network(polska.network, polska.failures, polska.budget, rng=0, **options)
+    assert announced and announced <= called
 
 
 @pytest.fixture

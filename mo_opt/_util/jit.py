@@ -6,7 +6,6 @@ counting is atomic and slow, and it is most of what LLVM would have to optimise 
 
 import functools
 import gc
-import importlib
 import os
 import stat
 import tempfile
@@ -72,13 +71,6 @@ class Kernel(Helper):
         if not self._is_prepared:
             self.prepare()
         return self.for_python(*arguments)
-
-
-def kernels_of(module: str) -> list[Kernel]:
-    """Those that the module defines."""
-    members = vars(importlib.import_module(module)).values()
-    kernels = [member for member in members if isinstance(member, Kernel)]
-    return [each for each in kernels if each.function.__module__ == module]
 
 
 def prepare(*kernels: Callable[..., Any]) -> None:

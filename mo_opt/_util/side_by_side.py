@@ -49,8 +49,8 @@ class Claims:
 class _Crew:
     """The processes for one call. They start only when a kernel turns out not to be cached."""
 
-    def __init__(self, modules: Sequence[str]) -> None:
-        self._modules = modules
+    def __init__(self, kernels: Sequence[str]) -> None:
+        self._kernels = kernels
         self._claims: Claims | None = None
         self._own_kernels: set[str] = set()
         self._processes: list[subprocess.Popen[bytes]] = []
@@ -64,7 +64,7 @@ class _Crew:
             for kernel in {compiling, *self._own_kernels}:
                 self._claims.claim(kernel)
             for _ in range(min(thread_count() - 1, _MOST_PROCESSES)):
-                self._processes.append(_compiler(self._claims.folder, self._modules))
+                self._processes.append(_compiler(self._claims.folder, self._kernels))
 
     def claim(self, kernel: str) -> bool:
         """Whether the kernel is this process's to compile."""
@@ -104,8 +104,8 @@ if hasattr(os, "register_at_fork"):
 
 
 @contextlib.contextmanager
-def compiling(modules: Sequence[str]) -> Iterator[None]:
-    """The block will call these modules' kernels. List first those that it needs last.
+def compiling(kernels: Sequence[str]) -> Iterator[None]:
+    """The block will call the kernels with these names. List first those that it needs last.
 
     If the block has to compile anything, other processes start on them.
     """
@@ -113,10 +113,10 @@ def compiling(modules: Sequence[str]) -> Iterator[None]:
     # The workers of a pool have the cores in use, and a frozen program has no Python to start.
     is_worker = multiprocessing.parent_process() is not None
     can_start = sys.executable and not getattr(sys, "frozen", False) and not is_worker
-    if _crew is not None or not modules or thread_count() == 1 or not can_start:
+    if _crew is not None or not kernels or thread_count() == 1 or not can_start:
         yield
         return
-    crew = _crew = _Crew(modules)
+    crew = _crew = _Crew(kernels)
     try:
         yield
     finally:
@@ -141,7 +141,7 @@ def claim_or_wait(kernel: str) -> None:
         crew.wait_for(kernel)
 
 
-def _compiler(folder: Path, modules: Sequence[str]) -> "subprocess.Popen[bytes]":
+def _compiler(folder: Path, kernels: Sequence[str]) -> "subprocess.Popen[bytes]":
     # It must find the same package and the same cache as this process.
     environment = {
         **os.environ,
@@ -149,7 +149,7 @@ def _compiler(folder: Path, modules: Sequence[str]) -> "subprocess.Popen[bytes]"
         "NUMBA_CACHE_DIR": numba.config.CACHE_DIR,
     }
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "mo_opt._util.compiler_process", str(folder), *modules],
+        [sys.executable, "-P", "-m", "mo_opt._util.compiler_process", str(folder), *kernels],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

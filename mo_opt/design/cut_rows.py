@@ -32,10 +32,6 @@ class CutRows:
     repair: Callable[[Floats], Floats | None] = lambda point: None
     thorough: bool = False
 
-    def __post_init__(self) -> None:
-        # A solver's own time limit would count the compiling in its callbacks.
-        separation.prepare_kernels(self.families)
-
     @property
     def fractional(self) -> bool:
         return self.families is not None

@@ -1,24 +1,47 @@
-"""The modules whose kernels a design will call, so that a first run compiles them side by side."""
+"""The kernels that a design is going to call, so that a first run compiles them side by side.
+
+The call itself compiles each kernel when it comes to it. So the lists begin with those that it
+comes to last.
+"""
 
 from contextlib import AbstractContextManager
 
 from mo_opt._util import side_by_side
 from mo_opt.design.problem import Problem
 
-# Those that take long to compile, or are called late, come first.
-_SEPARATION = ["mo_opt.design.separation"]
-_INHERITANCE = ["mo_opt.design.true_problem.inheritance"]
-_EXACT_EVALUATION = ["mo_opt.graph.frontier_states", "mo_opt.graph.ordering"]
+_K_CUTS = ["design.separation._find_k_cuts"]
+_STRONG_CUTS = ["design.separation._find_strong_cuts", "design.separation._list_subsets"]
+_INHERITANCE = [
+    "design.true_problem.inheritance._reassign",
+    "design.true_problem.inheritance._list_classes",
+    "design.true_problem.inheritance._sum_keys",
+]
+_POOL = ["graph.containment._mark_holders"]
+_LIKELIEST_SHOCKS = ["failures.likeliest._list_paths", "failures.likeliest._grow"]
+_STARS = ["design.true_problem.star_risk._write_risks"]
+_CONNECTIVITY = ["graph.connectivity.mark_disconnected", "graph.connectivity._place_by_hops"]
+
+
+def kernels_needed(problem: Problem, is_sample: bool, formulation: object) -> list[str]:
+    """Their full names. ``formulation`` is as the caller gave it."""
+    is_strong = formulation in (None, "strong")
+    has_shocks = problem.model.shock_table() is not None
+    has_weights = problem.shares is not None
+    if is_sample:
+        names = _STRONG_CUTS + _K_CUTS if is_strong else []
+    else:
+        names = _STRONG_CUTS + _K_CUTS + _POOL
+        if not has_weights:
+            names += _INHERITANCE
+        if has_shocks:
+            names += _LIKELIEST_SHOCKS
+        if has_shocks and not has_weights:
+            names += _STARS
+        names += _CONNECTIVITY
+    return [f"mo_opt.{name}" for name in names]
 
 
 def compiling_for(
     problem: Problem, is_sample: bool, formulation: object
 ) -> AbstractContextManager[None]:
-    modules = []
-    if formulation in (None, "strong") and problem.shares is None:
-        modules += _SEPARATION
-    if not is_sample and problem.shares is None:
-        modules += _INHERITANCE
-    if problem.model.shock_table() is not None:
-        modules += _EXACT_EVALUATION
-    return side_by_side.compiling(modules)
+    return side_by_side.compiling(kernels_needed(problem, is_sample, formulation))

@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from mo_opt._util.types import Bools, Floats
+from mo_opt._util.watch import Watch
 from mo_opt.design.build import SampleModel
 from mo_opt.design.cut_rows import CutRows
 from mo_opt.design.encoding import Encoding
 from mo_opt.design.formulation import families_of
 from mo_opt.design.problem import Problem
+from mo_opt.design.separation import Families, compile_before_solving
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Separator
 from mo_opt.solvers.separators import PyomoRows, all_of
@@ -35,10 +37,17 @@ class Loaded:
         self, repair: Callable[[Floats], Floats | None] = lambda point: None, thorough: bool = False
     ) -> Separator | None:
         """The built-in lazy rows and the user's, as one. The arguments are those of ``CutRows``."""
-        cuts = self.formulation.cuts
-        families = families_of(self.formulation) if cuts == "fractional" else None
-        built_in = None if cuts == "none" else CutRows(self.encoding, families, repair, thorough)
-        return all_of(built_in, self.own_rows)
+        if self.formulation.cuts == "none":
+            return all_of(self.own_rows)
+        return all_of(CutRows(self.encoding, self._families(), repair, thorough), self.own_rows)
+
+    def compile_separator(self, watch: Watch) -> None:
+        """Before a solve; see ``compile_before_solving``."""
+        if self.formulation.cuts != "none":
+            compile_before_solving(watch, self._families())
+
+    def _families(self) -> Families | None:
+        return families_of(self.formulation) if self.formulation.cuts == "fractional" else None
 
     def point_of(self, built: Bools, near: Floats | None, program: Program) -> Floats | None:
         """The design as a point, if that meets every row of the program and the user's lazy ones.

@@ -1,5 +1,6 @@
 """Finding the violated rows of the families that ``formulations/lazy_rows.py`` states."""
 
+import math
 from functools import partial
 from typing import Annotated, NamedTuple
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from mo_opt._util.jit import borrowing, borrowing_kernel, prepare
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, BitTable, Bools, BoolTable, Floats, Ints
+from mo_opt._util.watch import Watch
 from mo_opt.design.found_rows import Arrays as Arrays
 from mo_opt.design.found_rows import FoundRows, add_term, close_row, n_rows
 from mo_opt.graph.connectivity import Graph
@@ -64,8 +66,10 @@ class _Room(NamedTuple):
         )
 
 
-def prepare_kernels(families: Families | None) -> None:
-    """Compile now what ``k_cuts`` will need, and with ``families`` what ``strong_cuts`` will."""
+def compile_before_solving(watch: Watch, families: Families | None) -> None:
+    """A solver keeps a time limit by its own clock, so then its callbacks must not compile."""
+    if math.isinf(watch.time_limit):
+        return
     prepare(_find_k_cuts)
     if families is not None:
         prepare(_list_subsets, _find_strong_cuts)

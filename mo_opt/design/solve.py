@@ -212,6 +212,7 @@ class _Search:
         def report(best: float, bound: float) -> None:
             self.progress.report(min(best / scale.factor, self.best.value), bound / scale.factor)
 
+        self.loaded.compile_separator(self.watch)
         return MipTask(
             program=program,
             watch=self.watch,

@@ -12,7 +12,7 @@ from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.cut_rows import CutRows
 from mo_opt.design.scaling import scaled_costs
-from mo_opt.design.separation import Families
+from mo_opt.design.separation import Families, compile_before_solving
 from mo_opt.design.true_problem.master import Master
 from mo_opt.design.true_problem.master_model import FEASIBILITY_TOLERANCE
 from mo_opt.design.true_problem.share_master import ShareMaster
@@ -132,6 +132,7 @@ def solve(
         return None
 
     recorder = _Recorder(master)
+    compile_before_solving(watch, Families())
     connectivity = CutRows(encoding, Families(), repair)
     separators: list[Separator] = [recorder, connectivity, *master.separators()]
     underestimated = None
