@@ -19,7 +19,7 @@ import numpy as np
 from harness import table
 
 import mo_opt as mo
-from mo_opt.report.network_plots import node_points
+from mo_opt.report.layout import node_points
 
 STEPS = 4  # each raises the correlation of one pair of links
 

@@ -72,7 +72,7 @@ def shifted_estimate(model, means, is_above, samples, seed):
 
     ``is_above`` tells, from each sample's disrupted basins, whether its loss counts.
     """
-    sampler = cross_entropy.shifted(model._latent, means, "shift")
+    sampler = cross_entropy.shifted(model.latent, means, "shift")
     mean = RunningMean()
     for values in sampler.map(lambda draw: draw.weights * is_above(draw.disrupted), samples, seed):
         mean.add(values)

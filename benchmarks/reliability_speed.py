@@ -115,5 +115,29 @@ def rare_event():
     table("rare_event to 1%", ("Case", "Seconds", "Relative error", "Estimate", "Exact"), rows())
 
 
+def other_measures():
+    """Limits on hops, several paths and the mean time to failure, on germany50 at a rare rate."""
+    germany = mo.load_instance("germany50", mean_rate=RARE_RATE)
+    problem = germany.network, germany.failures
+    two_cities = ["Berlin", "Muenchen"]
+    demands = [
+        {"max_hops": 9},
+        {"max_hops": 13},
+        {"max_hops": 7, "terminals": two_cities},
+        {"paths": 2},
+        {"paths": 3, "terminals": two_cities},
+    ]
+
+    def rows():
+        for demand in demands:
+            result, seconds = median_time(partial(mo.reliability, *problem, rng=0, **demand))
+            yield demand, seconds, f"{result.relative_error:.2%}", result.unreliability
+        life, seconds = median_time(partial(mo.mean_time_to_failure, *problem, rng=0))
+        low, high = life.interval
+        yield "mean time to failure", seconds, f"±{(high - low) / 2 / life.mean:.2%}", life.mean
+
+    table("Other measures", ("Demand", "Seconds", "Relative error", "Estimate"), rows())
+
+
 if __name__ == "__main__":
-    run_parts(exact, rare_event)
+    run_parts(exact, rare_event, other_measures)

@@ -17,7 +17,6 @@ UNAVAILABILITY = "unavailability"
 EVENT = "event"
 
 HOURS_A_YEAR = 8760.0
-MINUTES_A_YEAR = 60 * HOURS_A_YEAR
 _SECONDS_AN_HOUR = 3600
 
 # Each unit's length in hours, and its spellings. The longest comes first, because a period is
@@ -98,6 +97,12 @@ def question(footing: str) -> str:
     if footing == EVENT:
         return "is it cut by one disaster?"
     return f"is it cut within {footing}, if nothing is repaired?"
+
+
+def log_length(periods: float, footing: str | None) -> str:
+    """A log of durations has no periods of its own, and is counted in those of a typical outage."""
+    text = f"{periods:,.0f} periods"
+    return f"{text} (each as long as a typical outage)" if footing == UNAVAILABILITY else text
 
 
 def downtime_a_year(unavailability: float) -> str:

@@ -92,7 +92,7 @@ def killer(marker):
     return mo.Formulation("strong", build, cuts="fractional")
 
 
-@pytest.mark.filterwarnings("default")  # of Dask's own sockets
+@pytest.mark.filterwarnings("default", "ignore:the sample holds")  # "default": Dask's own sockets
 def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_path):
     import distributed
 

@@ -1,6 +1,7 @@
 """Compiling on first use: who is told, what the clocks count, and who does the work."""
 
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -8,6 +9,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from multiprocessing import get_context
+from pathlib import Path
 
 import pytest
 import waiting_task
@@ -82,6 +84,20 @@ with side_by_side.compiling([hashing._add_words.name]):
 print(len(hashing._add_words.for_python.stats.cache_misses))
 """
     assert run_python(code, tmp_path).stdout.split() == ["1"]
+
+
+def test_a_kernel_is_compiled_anew_when_a_helper_in_another_file_changes(tmp_path, monkeypatch):
+    package = tmp_path / "mo_opt"
+    shutil.copytree(Path(mo.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.chdir(tmp_path)
+    code = """
+from mo_opt.graph import containment
+print(containment.weight_within(bits.pack(np.ones((2, 1), bool)), np.ones(2), Ragged.of([[0]])))
+"""
+    assert run_python(code, tmp_path / "cache").stdout.strip() == "[2.]"
+    helper = package / "graph" / "bits.py"
+    helper.write_text(helper.read_text().replace("total += subtotal", "total += 10 * subtotal"))
+    assert run_python(code, tmp_path / "cache").stdout.strip() == "[20.]"
 
 
 @pytest.mark.parametrize(

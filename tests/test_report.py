@@ -107,7 +107,7 @@ def test_a_chance_is_given_for_the_period_that_the_data_states(tmp_path, footing
 
 def test_a_target_out_of_reach_still_gets_a_report(tmp_path):
     text, _ = plan_report(tmp_path, "unavailability", min_reliability="5 minutes a year")
-    assert "No design reaches the target of 99.99904871% (5 minutes a year)" in text
+    assert "No design reaches the target of 99.999049% (5 minutes a year)" in text
     assert "spur cuts off cabout 52.6 minutes" in text and "Mill duct cuts off b and c" in text
 
 

@@ -6,18 +6,14 @@ counting is atomic and slow, and it is most of what LLVM would have to optimise 
 
 import functools
 import gc
-import os
-import stat
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import typeof_impl
 
-from mo_opt._util import compile_wait, side_by_side, signatures
+from mo_opt._util import compile_wait, kernel_cache, side_by_side, signatures
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -51,10 +47,14 @@ class Kernel(Helper):
 
     @functools.cached_property
     def for_python(self) -> Any:
+        # numba names its cache files after the function. It misses a change in another file, and
+        # fails on an old index that names a class that is gone; so changed code gets a new name.
+        digest = kernel_cache.digest_of_sources(self.function.__module__)
+        self.function.__qualname__ = f"{self.function.__name__}_{digest}"
         try:
             return numba.njit(cache=True, **self.options)(self.function)
         except RuntimeError:  # neither the package nor the home folder is writable
-            numba.config.CACHE_DIR = _private_folder()
+            numba.config.CACHE_DIR = kernel_cache.private_folder()
         return numba.njit(cache=bool(numba.config.CACHE_DIR), **self.options)(self.function)
 
     def cache_folder(self) -> str | None:
@@ -154,15 +154,3 @@ def _once_for_all_constants(compiled: Any) -> Any:
 
     compiled.get_call_template = template_without_constants
     return compiled
-
-
-def _private_folder() -> str:
-    """Cached code is run when it is loaded, so nobody else may be able to write there."""
-    try:
-        folder = Path(tempfile.gettempdir()) / f"mo-opt-cache-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-    except (OSError, AttributeError):
-        return ""
-    is_ours = found.st_uid == os.getuid() and found.st_mode == (stat.S_IFDIR | 0o700)
-    return str(folder) if is_ours else ""

@@ -19,7 +19,7 @@ from mo_opt.design.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Design
 from mo_opt.design.sampling import SAMPLINGS
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings
-from mo_opt.design.true_problem.driver import design_for_the_truth
+from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.instances import Instance, load_instance
 from mo_opt.instances.best_known import best_known
@@ -274,7 +274,7 @@ def _design(task: _Task, watch: Watch) -> Design:
         instance.network, instance.failures, instance.budget, terminals=instance.terminals
     )
     if task.sample is None:
-        return design_for_the_truth(problem, None, task.settings, None, watch)
+        return design_on_true_problem(problem, None, task.settings, None, watch)
     return design_on_sample(problem, None, task.sample, task.settings, watch)
 
 

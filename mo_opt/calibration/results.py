@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.records import Result, summary
 from mo_opt._util.tables import Columns
 from mo_opt._util.types import Bools, Floats
 from mo_opt.calibration.history import History
-from mo_opt.calibration.log_doubt import LogDraws
-from mo_opt.failures.doubt import Doubt
+from mo_opt.calibration.log_draws import LogDraws
+from mo_opt.failures.log_uncertainty import LogUncertainty
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.status import Status
 
@@ -89,13 +90,14 @@ class Calibration(Result):
         if self.history is None:
             return self.model
         draws = LogDraws(self.history, self.model, self.seed)
-        return self.model.with_doubts((Doubt(draws, self.history["periods"]),))
+        return self.model.with_uncertainties((LogUncertainty(draws, self.history["periods"]),))
 
     def _log_rows(self) -> dict[str, str]:
         if self.history is None:
             return {}
         history = History.restored(self.history)
-        rows = {"log": f"{history.failures.sum():,.0f} failures in {history.periods:,.0f} periods"}
+        periods = footings.log_length(history.periods, self.model.footing)
+        rows = {"log": f"{history.failures.sum():,.0f} failures in {periods}"}
         never_failed = history.observed & (history.failures == 0)
         if never_failed.any():
             names = self._names(never_failed)
@@ -126,11 +128,11 @@ class Calibration(Result):
         shocks = f"{len(sizes):,} shocks on {self.model.n_links} links"
         correlations = f"correlations within {self.max_correlation_error:.2g}"
         marginals = f"marginals within {self.max_marginal_error:.2g}"
-        rows = {
-            "model": f"{shocks}, the largest of {max(sizes, default=0)}",
-            "misfit": f"{self.misfit:.3g} ({correlations}, {marginals})",
-            self.criterion: f"{self.objective:.6g} (bound {self.bound:.6g})",
-        }
+        rows = {"model": f"{shocks}, the largest of {max(sizes, default=0)}"}
+        # A model from the log's own prior is fitted to no moments, so these would say nothing.
+        if self.prior != "log":
+            rows["misfit"] = f"{self.misfit:.3g} ({correlations}, {marginals})"
+            rows[self.criterion] = f"{self.objective:.6g} (bound {self.bound:.6g})"
         if self.prior:
             rows["prior"] = f"{self.prior}: {PRIORS[self.prior]}"
         rows |= self._log_rows()

@@ -17,7 +17,7 @@ import mo_opt as mo
 from mo_opt._util import checks
 from mo_opt._util.watch import prepare_worker
 from mo_opt.cli.options import Parallel
-from mo_opt.errors import InputError, SolverError
+from mo_opt.errors import DataWarning, InputError, SolverError
 from mo_opt.io.names import Names
 
 _LONGEST_FILE_NAME = 255  # a longer text is a list of links, and looking it up as a file raises
@@ -140,13 +140,20 @@ def refuse_to_overwrite(read: Iterable[Path | str | None], written: Iterable[Pat
 
 def one_of(**flags: Any) -> None:
     """Raise if several of these flags are given. None and False stand for a flag that is not."""
-    given = [
-        f"--{name.replace('_', '-')}"
-        for name, value in flags.items()
-        if value is not None and value is not False
-    ]
+    given = _given(flags)
     if len(given) > 1:
         raise InputError(f"{' and '.join(given)} cannot be used together")
+
+
+def warn_if_unused(cause: str, **flags: Any) -> None:
+    """Say that these flags, if they are given, do nothing beside the flag ``cause``."""
+    for flag in _given(flags):
+        checks.warn(f"{flag} has no effect with {cause}", DataWarning)
+
+
+def _given(flags: dict[str, Any]) -> list[str]:
+    names = [name for name, value in flags.items() if value is not None and value is not False]
+    return [f"--{name.replace('_', '-')}" for name in names]
 
 
 @contextmanager

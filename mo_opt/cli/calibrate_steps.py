@@ -10,7 +10,7 @@ from mo_opt.cli.inputs import Inputs
 from mo_opt.cli.options import Reading, Results
 from mo_opt.cli.outputs import Outputs
 from mo_opt.errors import InputError
-from mo_opt.failures.base import matched
+from mo_opt.failures.matching import matched
 from mo_opt.footing import EVENT
 
 

@@ -38,6 +38,11 @@ def check_combinations(question: Question, sample: Sample, destinations: Destina
     arguments.one_of(write_model=model_file, report=destinations.report)
     arguments.one_of(write_model=model_file, export=exports)
     arguments.one_of(write_model=model_file, weights=question.service.weights or None)
+    if model_file is not None:
+        results = destinations.results
+        arguments.warn_if_unused(
+            "--write-model", output=results.output, plot=results.plot, json=results.as_json
+        )
 
 
 class DesignRun:
@@ -99,10 +104,12 @@ class DesignRun:
         if self._aim.frontier is not None and sample.replications is not None:
             # A frontier takes no replications, but one replication still asks for a sample.
             sampling = sampling or "auto"
+        terminals = arguments.named(service.terminals, network.nodes, "--terminals")
+        sources = arguments.named(service.sources, network.nodes, "--sources")
         return {
-            "terminals": arguments.named(service.terminals, network.nodes, "--terminals"),
-            "sources": arguments.named(service.sources, network.nodes, "--sources"),
-            "weights": inputs.site_weights(network, bool(service.sources)),
+            "terminals": terminals,
+            "sources": sources,
+            "weights": inputs.site_weights(network, sources),
             "alternatives": [_alternatives(text, network) for text in rules.alternatives or ()],
             "existing": inputs.existing_links,
             "forbidden": inputs.built_links(rules.forbidden, network, "--forbidden") or (),

@@ -14,7 +14,8 @@ from mo_opt.cli import arguments
 from mo_opt.cli.inputs import Inputs
 from mo_opt.cli.options import FailureFiles, FailureScale
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel, matched
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.matching import matched
 from mo_opt.instances import recipe
 from mo_opt.io import combining
 from mo_opt.io.correlations import correlations_in
@@ -71,7 +72,7 @@ class FailureInputs:
         if isinstance(model, mo.Independent):
             self.inputs.note("No --correlations were given, so the bounds allow for any.")
             return p, np.where(np.eye(len(p)), 1.0, np.nan)
-        if model.doubts:
+        if model.log_uncertainties:
             self.inputs.note("The bounds take the log's estimates as exact.")
         return p, model.correlation()
 

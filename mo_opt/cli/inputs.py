@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import mo_opt as mo
 from mo_opt._util import checks
@@ -136,17 +137,18 @@ class Inputs:
         """Whether the network was read from this file."""
         return self.own_file is not None and self.own_file.is_at(path)
 
-    def site_weights(self, network: Network, has_sources: bool) -> dict[Node, float] | None:
+    def site_weights(self, network: Network, sources: list[Any] | None) -> dict[Node, float] | None:
         """From a column of the network's own table of sites, or from a file."""
         if self._weights is None:
-            if has_sources:
+            if sources:
                 self._suggest_weights()
             return None
         table, sites = self._table_of_weights(self._weights, network)
-        weights = site_tables.read_weights(table, sites)
+        weights = site_tables.read_weights(table, sites, sources or ())
         column = table.header.names[table.required("weight")]
         self.note(f"The sites are weighed by {column!r} in {table.path}.")
-        lacking = [node for node in network.nodes if node not in weights]
+        covered = {*weights, *(sources or ())}
+        lacking = [node for node in network.nodes if node not in covered]
         if lacking:
             self.note(f"{checks.some(lacking)} are not in that table, so they weigh nothing.")
         return weights

@@ -39,6 +39,8 @@ def check_combinations(question: Question, results: Results, run: Run) -> None:
         failures=question.failure_files.failures or question.failure_files.correlations,
         mean_rate=question.failure_scale.mean_rate,
     )
+    if view.bounds:
+        arguments.warn_if_unused("--bounds", method=estimator.method != "auto")
     if results.plot is not None and not view.pairs and view.times is None:
         raise InputError("--plot goes with --pairs or --times")
     if view.sites and not service.sources:
@@ -63,7 +65,7 @@ class ReliabilityRun:
         self._links = self._read_built_links()
         self._terminals = arguments.named(service.terminals, self._network.nodes, "--terminals")
         self._sources = arguments.named(service.sources, self._network.nodes, "--sources")
-        self._weights = self._inputs.site_weights(self._network, bool(service.sources))
+        self._weights = self._inputs.site_weights(self._network, self._sources)
 
         failures = FailureInputs(self._inputs, progress=self._outputs.progress, seed=self._seed)
         self._model = self._read_model(failures)

@@ -57,6 +57,8 @@ def survival(
     from mo_opt.cli.outputs import Outputs
 
     arguments.one_of(signature=question.signature, plot=results.plot)
+    if question.signature:
+        arguments.warn_if_unused("--signature", times=question.times)
     arguments.refuse_to_overwrite([subject.system], [results.output])
     outputs = Outputs(results)
 

@@ -19,7 +19,7 @@ from mo_opt.design.results import Design
 from mo_opt.design.sample_warnings import warn_of_a_weak_sample
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.start import checked_start
-from mo_opt.design.true_problem.driver import design_for_the_truth
+from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
 
@@ -136,7 +136,7 @@ def design_network(
         if not asks_for_a_sample(problem, scenarios, sampling, formulation, replications):
             settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
             with compiling_for(problem, is_sample=False, formulation=None):
-                design = design_for_the_truth(problem, given, settings, executor, watch)
+                design = design_on_true_problem(problem, given, settings, executor, watch)
             design = explained(problem, design, settings, watch)
             return with_log_uncertainty(problem, design)
 

@@ -56,7 +56,7 @@ class Encoding:
             point[self.u] = working[self.u_scenario, self.u_link]
         return point
 
-    def other_than(self, built: Bools) -> Rows:
+    def excluding(self, built: Bools) -> Rows:
         """A row that cuts off this design, and no other one that the budget allows."""
         if self.problem.cost(built) > self.problem.spending_limit:
             return self._extended_cover(built)

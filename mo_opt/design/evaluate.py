@@ -68,7 +68,7 @@ def evaluated(
         history=_history_in_user_terms(problem, scenarios, outcome.history),
         root_bound=scenarios.in_user_terms(problem, outcome.value, outcome.root_bound).bound,
         **search,
-        **echo(problem, model.formulation.name, settings),
+        **question_fields(problem, model.formulation.name, settings),
     )
     return certified(design, true_bound)
 
@@ -102,7 +102,7 @@ def with_log_uncertainty(problem: Problem, design: Design) -> Design:
     if design.nearest is not None:
         nearest = with_log_uncertainty(problem.at_any_cost(), design.nearest)
         return replace(design, nearest=nearest)
-    if design.message or not problem.model.doubts:
+    if design.message or not problem.model.log_uncertainties:
         return design
     subject = problem.subject(problem.network.link_mask(design.links))
     widened = with_log_interval(design.reliability, subject, problem.network)
@@ -138,11 +138,11 @@ def no_design(
         runtime=watch.elapsed,
         least_budget=obstacle.least_budget,
         message=obstacle.message,
-        **echo(problem, formulation, settings),
+        **question_fields(problem, formulation, settings),
     )
 
 
-def echo(problem: Problem, formulation: str, settings: Settings) -> dict[str, Any]:
+def question_fields(problem: Problem, formulation: str, settings: Settings) -> dict[str, Any]:
     """The fields of a ``Design`` that repeat the question."""
     demand = problem.demand
     link_names = problem.network.links

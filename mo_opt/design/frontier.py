@@ -26,7 +26,7 @@ from mo_opt.design.scenarios import ScenarioSet
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.solve import solve
 from mo_opt.design.start import checked_start, find_start
-from mo_opt.design.true_problem.driver import design_for_the_truth
+from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.design.verify import rigorous_bound
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
@@ -142,7 +142,7 @@ def design_frontier(
         settings = Settings.of(solver, solver_options, log, gap, rng, default_gap)
         sample = Sample.of(scenarios, sampling, formulation)
         if is_true_problem:
-            solve_chain = partial(_chain_for_the_truth, problem, given, settings)
+            solve_chain = partial(_chain_on_true_problem, problem, given, settings)
         else:
             method = method_for(problem, sample.sampling, sample.size, watch)
             shared = draw(problem, sample.size, method, sample.seed(settings.seed))
@@ -200,7 +200,7 @@ def _solve_chains(
     return sorted(designs, key=lambda design: design.budget or 0.0)
 
 
-def _chain_for_the_truth(
+def _chain_on_true_problem(
     base: Problem, given: Bools | None, settings: Settings, budgets: list[float], whole_watch: Watch
 ) -> list[Design]:
     """Solve the true problem for each of some falling budgets."""
@@ -211,7 +211,7 @@ def _chain_for_the_truth(
             designs.append(replace(designs[-1], budget=budget, runtime=watch.elapsed))
         else:
             problem = replace(base, budget=budget)
-            designs.append(design_for_the_truth(problem, given, settings, None, watch))
+            designs.append(design_on_true_problem(problem, given, settings, None, watch))
     return designs
 
 

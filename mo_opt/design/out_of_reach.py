@@ -6,7 +6,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.problem import Problem
 from mo_opt.design.results import Design
 from mo_opt.design.settings import Settings
-from mo_opt.design.true_problem.driver import design_for_the_truth
+from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.evaluation.weak_points import weak_points
 from mo_opt.footing import UNAVAILABILITY, downtime_a_year
 from mo_opt.status import Status
@@ -19,7 +19,7 @@ def explained(problem: Problem, design: Design, settings: Settings, watch: Watch
     """Where a target is out of reach, add the best design at any cost, and what limits it."""
     if design.status != Status.INFEASIBLE or problem.min_reliability is None:
         return design
-    nearest = design_for_the_truth(problem.at_any_cost(), None, settings, None, watch)
+    nearest = design_on_true_problem(problem.at_any_cost(), None, settings, None, watch)
     if nearest.message:
         return design
     sentences = [

@@ -15,7 +15,8 @@ from mo_opt.demand import Demand
 from mo_opt.design.targets import checked_target
 from mo_opt.errors import InputError
 from mo_opt.evaluation.subject import Subject
-from mo_opt.failures.base import FailureModel, matched
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.matching import matched
 from mo_opt.graph.connectivity import Graph, is_connected, lost_shares, relevant_links
 from mo_opt.graph.trees import cheap_tree
 from mo_opt.network import Network, as_network

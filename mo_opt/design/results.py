@@ -222,7 +222,7 @@ class Design(Result):
             rows |= self._sample_rows()
         rows["reliability"] = estimate.reliability_text()
         rows["unreliability"] = f"{estimate.risk_text()}, {estimate.method}"
-        rows |= estimate.time_rows()
+        rows |= estimate.context_rows()
         if self.certificate and not is_true_problem:
             rows["certificate"] = str(self.certificate)
         method = f"{self.formulation} on {self.solver}"

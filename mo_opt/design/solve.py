@@ -199,7 +199,7 @@ class _Search:
 
     def _task(self, scale: Scaled) -> MipTask:
         has_budget = self.problem.budget is not None
-        exclusions = [self.loaded.encoding.other_than(built) for built in self.excluded]
+        exclusions = [self.loaded.encoding.excluding(built) for built in self.excluded]
         program = scale.program.with_rows(*exclusions)
         if self.is_loosened:
             limit = getattr(self.model.pyomo, "budget" if has_budget else "target", {})

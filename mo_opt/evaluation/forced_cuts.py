@@ -207,7 +207,7 @@ def _estimate_rest(
     for chosen in np.array_split(all_chosen, n_blocks):
         forced = forcing.draw(chosen, rng)
         fails_no_listed = ~bits.unpack(holding_any(forced.failed, listed), len(chosen))
-        samples = np.flatnonzero(fails_no_listed & forced.fails_its_own(forcing.sets, chosen))
+        samples = np.flatnonzero(fails_no_listed & forced.fails_chosen_set(forcing.sets, chosen))
         n_failing = count_held(forced.failed, others)[samples]
         weights = 1 / forced.ratios(samples, chosen[samples]) / n_failing
         totals += np.bincount(chosen[samples], weights, _PICKED_BONDS)

@@ -96,7 +96,9 @@ def bonds_to_force(graph: Graph, built: Bools, p: Floats, seed: int) -> Ragged:
     return distinct_sets(Ragged.joined(found))
 
 
-def planned(model: FailureModel | ShockTable, measure: Measure, causes: Ragged, seed: int) -> Plan:
+def make_plan(
+    model: FailureModel | ShockTable, measure: Measure, causes: Ragged, seed: int
+) -> Plan:
     """Choose which of the causes to force, and how often.
 
     ``causes`` are sets of links whose failure brings some of the measure's events about.

@@ -1,6 +1,7 @@
 """Which links and shocks contribute most to unreliability."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,8 @@ def importance(
         tally = _tally(Gains(subject, demand.shares, shocks), method, count, seed, watch)
     if not tally.value[0] and tally.samples:
         checks.warn("no sampled scenario fails, so nothing can be ranked", AccuracyWarning)
-    return _ranking(network, subject, shocks, tally, seed)
+    ranking = _ranking(network, subject, shocks, tally, seed)
+    return replace(ranking, has_weights=demand.shares is not None)
 
 
 def _ranking(
@@ -183,7 +185,7 @@ def _forced_tally(gains: Gains, samples: int, seed: int, watch: Watch) -> Tally:
     subject = gains.subject
     model = subject.model
     bonds = forced_tally.bonds_to_force(subject.graph, subject.built, model.marginals(), seed)
-    plan = forced_tally.planned(gains.shocks or model, gains.critical_links, bonds, seed)
+    plan = forced_tally.make_plan(gains.shocks or model, gains.critical_links, bonds, seed)
     forced = forced_tally.tally(plan, gains.of_block, Stopping(samples, None, watch), seed)
     n_shocks = len(forced.high) - len(plan.left_out)  # the plan has no entries for them
     return forced._replace(high=forced.high + np.pad(plan.left_out, (0, n_shocks)))

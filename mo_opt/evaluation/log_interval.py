@@ -20,7 +20,7 @@ from mo_opt._util.types import Bools, Floats, Interval
 from mo_opt.evaluation.bond_chances import DrawnShocks, bond_chances, likeliest_bonds
 from mo_opt.evaluation.results import POSTERIOR, Reliability
 from mo_opt.evaluation.subject import Subject
-from mo_opt.failures.doubt import Doubt, RateDraws
+from mo_opt.failures.log_uncertainty import LogUncertainty, RateDraws
 from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable
 from mo_opt.graph import bits
 from mo_opt.network import Network
@@ -38,17 +38,17 @@ _SEED = 0
 
 def with_log_interval(result: Reliability, subject: Subject, network: Network) -> Reliability:
     """The result with an interval that includes the log's uncertainty, if the model has a log."""
-    doubts = subject.model.doubts
-    if not doubts or not result.reliability or len(subject.graph.terminals) < 2:
+    log_uncertainties = subject.model.log_uncertainties
+    if not log_uncertainties or not result.reliability or len(subject.graph.terminals) < 2:
         return result
     table = subject.model.shock_table()
     assert table is not None
-    drawn = [doubt.draws(network) for doubt in doubts]
+    drawn = [uncertainty.draws(network) for uncertainty in log_uncertainties]
     least, most = map(_hazard, result.unreliability_interval)
     if any(each.rates is None for each in drawn):
-        low_hazard, high_hazard = _by_counting(subject, table, doubts, drawn, most)
+        low_hazard, high_hazard = _by_counting(subject, table, log_uncertainties, drawn, most)
     else:
-        low_hazard, high_hazard = _by_draws(subject, table, doubts, drawn, (least, most))
+        low_hazard, high_hazard = _by_draws(subject, table, log_uncertainties, drawn, (least, most))
     low = -math.expm1(-min(low_hazard, least))
     high = -math.expm1(-max(high_hazard, most))
     return replace(
@@ -56,7 +56,7 @@ def with_log_interval(result: Reliability, subject: Subject, network: Network) -
         interval=(1 - high, 1 - low),
         unreliability_interval=(low, high),
         method=POSTERIOR,
-        log_periods=round(min(doubt.periods for doubt in doubts)),
+        log_periods=round(min(uncertainty.periods for uncertainty in log_uncertainties)),
     )
 
 
@@ -67,19 +67,19 @@ def _hazard(probability: float) -> float:
 def _by_draws(
     subject: Subject,
     table: ShockTable,
-    doubts: tuple[Doubt, ...],
+    log_uncertainties: tuple[LogUncertainty, ...],
     drawn: list[RateDraws],
     evaluated: Interval,
 ) -> Interval:
     """As hazards. ``evaluated`` is that of the model, with the error of its sampling."""
     hazard = np.minimum(table.hazard, CERTAIN_HAZARD)
-    pairs = list(zip(doubts, drawn, strict=True))
+    pairs = list(zip(log_uncertainties, drawn, strict=True))
     # Each draw is the model, less the shocks that were fitted, plus those that were drawn.
     fixed_members = Ragged.joined([table.members, *(each.fitted_members for each in drawn)])
-    less_fitted = [-doubt.scale * each.fitted_rates for doubt, each in pairs]
+    less_fitted = [-uncertainty.scale * each.fitted_rates for uncertainty, each in pairs]
     fixed_rates = np.concatenate([hazard, *less_fitted])
     members = Ragged.joined([each.members for each in drawn])
-    rates = np.hstack([doubt.scale * np.asarray(each.rates) for doubt, each in pairs]).T
+    rates = np.hstack([uncertainty.scale * np.asarray(each.rates) for uncertainty, each in pairs]).T
 
     fixed_is_fatal = _are_fatal(subject, fixed_members)
     is_fatal = _are_fatal(subject, members)
@@ -94,7 +94,7 @@ def _by_draws(
     growth = _growth_of_bonds(subject, table, own_others, drawn_others)
     least_rest, most_rest = (max(0.0, end - hazard[own_is_fatal].sum()) for end in evaluated)
 
-    one_event = sum(doubt.scale / doubt.periods for doubt in doubts)
+    one_event = sum(uncertainty.scale / uncertainty.periods for uncertainty in log_uncertainties)
     even_uniforms = (seeds.stream(_SEED).permutation(len(fatal)) + 0.5) / len(fatal)
     unseen = -np.log(even_uniforms) * _UNSEEN_EVENTS * one_event
     low = np.quantile(fatal + least_rest * growth, _TAIL)
@@ -103,7 +103,9 @@ def _by_draws(
     known = max(0.0, fixed_rates[fixed_is_fatal].sum())
     bridges = rates[is_fatal & (members.sizes == 1)].sum(axis=0)
     without_common = np.quantile(known + bridges + least_rest * growth, _TAIL / 2)
-    counted = sum(_counted(subject, doubt, each, _TAILS_AS_A_CHECK) for doubt, each in pairs)
+    counted = sum(
+        _counted(subject, uncertainty, each, _TAILS_AS_A_CHECK) for uncertainty, each in pairs
+    )
     least, most = known + np.asarray(counted)
     return float(max(without_common, min(low, least))), float(max(high, most))
 
@@ -123,32 +125,34 @@ def _times_apart(subject: Subject, drawn: RateDraws) -> float:
     return float(drawn.times_seen[_are_fatal(subject, drawn.seen)].sum())
 
 
-def _counted(subject: Subject, doubt: Doubt, drawn: RateDraws, tails: Interval) -> Floats:
+def _counted(
+    subject: Subject, uncertainty: LogUncertainty, drawn: RateDraws, tails: Interval
+) -> Floats:
     """Clopper and Pearson's limits from the periods of disconnection, as hazards."""
     from scipy.special import betaincinv
 
     count = _times_apart(subject, drawn)
-    rest = doubt.periods - count
+    rest = uncertainty.periods - count
     least = betaincinv(count, rest + 1, tails[0]) if count else 0.0
     most = betaincinv(count + 1, rest, 1 - tails[1]) if rest > 0 else 1.0
-    return np.array([doubt.scale * _hazard(limit) for limit in (least, most)])
+    return np.array([uncertainty.scale * _hazard(limit) for limit in (least, most)])
 
 
 def _by_counting(
     subject: Subject,
     table: ShockTable,
-    doubts: tuple[Doubt, ...],
+    log_uncertainties: tuple[LogUncertainty, ...],
     drawn: list[RateDraws],
     evaluated: float,
 ) -> Interval:
     """Where failures are common, the count alone gives the interval."""
     low = float(table.hazard[_are_fatal(subject, table.members)].sum())
     high = evaluated
-    for doubt, each in zip(doubts, drawn, strict=True):
-        least, most = _counted(subject, doubt, each, _TAILS_BY_THEMSELVES)
+    for uncertainty, each in zip(log_uncertainties, drawn, strict=True):
+        least, most = _counted(subject, uncertainty, each, _TAILS_BY_THEMSELVES)
         fitted = each.fitted_rates[_are_fatal(subject, each.fitted_members)].sum()
-        seen = doubt.scale * _hazard(_times_apart(subject, each) / doubt.periods)
-        low += least - doubt.scale * fitted
+        seen = uncertainty.scale * _hazard(_times_apart(subject, each) / uncertainty.periods)
+        low += least - uncertainty.scale * fitted
         high += most - min(seen, evaluated)
     return max(0.0, low), high
 

@@ -140,7 +140,7 @@ def _forced_tally(
 ) -> Tally:
     model = subject.model
     bonds = forced_tally.bonds_to_force(subject.graph, subject.built, model.marginals(), seed)
-    plan = forced_tally.planned(model, measure, bonds, seed)
+    plan = forced_tally.make_plan(model, measure, bonds, seed)
 
     def totals(block: Weighted) -> Floats:
         return tallies.weighted(measure, block.failed, block.weights)

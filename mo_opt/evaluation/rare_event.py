@@ -136,7 +136,7 @@ def _by_forcing(core: Core, stopping: Stopping, seed: int) -> Reliability:
     all_links = np.ones(core.table.n_rows, dtype=np.bool_)
     marginals = -np.expm1(-core.table.row_hazard())
     bonds = forced_tally.bonds_to_force(graph, all_links, marginals, seed)
-    plan = forced_tally.planned(core.table, forced_tally.measure_of(is_apart), bonds, seed)
+    plan = forced_tally.make_plan(core.table, forced_tally.measure_of(is_apart), bonds, seed)
     return forced_tally.of_one_event(plan, is_apart, 0.0, stopping, seed)
 
 

@@ -73,18 +73,19 @@ class Reliability(Result):
             rows["cause"] = self.message
         rows["reliability"] = self.reliability_text()
         rows["unreliability"] = self.risk_text()
-        rows |= self.time_rows()
+        rows |= self.context_rows()
         if self.samples:
             error = "unknown" if math.isinf(self.relative_error) else f"{self.relative_error:.2%}"
             rows["samples"] = f"{self.samples:,} (relative error {error}, seed {self.seed})"
         return summary(f"Reliability ({self.method})", rows)
 
-    def time_rows(self) -> dict[str, str]:
+    def context_rows(self) -> dict[str, str]:
         """The rows of a summary on the unserved share, the footing, a log and the downtime."""
         rows = _unserved_rows(self.unserved, self.unserved_interval, self.footing)
         rows |= _question_row(self.footing)
         if self.log_periods:
-            rows["interval"] = f"includes what {self.log_periods:,} periods of log leave uncertain"
+            periods = footings.log_length(self.log_periods, self.footing)
+            rows["interval"] = f"includes what a log of {periods} leaves uncertain"
         if self.footing == footings.UNAVAILABILITY:
             low, high = map(footings.downtime_a_year, self.unreliability_interval)
             band = "" if low == high else f" ({low} to {high})"
@@ -411,6 +412,7 @@ class Importance(Result):
         samples: How many were drawn.
         seed: Repeats the estimate when passed as ``rng``; None when exact.
         footing: The question that the failure model answers; see ``FailureModel``.
+        has_weights: Whether the sites were weighed.
 
     Methods:
         to_frame: Give a pandas data frame with a row for each link and each shock.
@@ -430,6 +432,7 @@ class Importance(Result):
     samples: int = 0
     seed: int | None = None
     footing: str | None = None
+    has_weights: bool = False
 
     def table_columns(self) -> Columns:
         entries = self.links + self.shocks
@@ -445,7 +448,8 @@ class Importance(Result):
             rows[f"shock {rank}: {_shock_label(shock)}"] = str(shock)
         rows |= _question_row(self.footing)
         total = with_interval(self.unreliability, *self.unreliability_interval)
-        return summary(f"Shares of an unreliability of {total}, {self.method}", rows)
+        measure = "an unserved share" if self.has_weights else "an unreliability"
+        return summary(f"Shares of {measure} of {total}, {self.method}", rows)
 
 
 def _shock_label(shock: Contribution) -> str:

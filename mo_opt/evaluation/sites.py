@@ -129,7 +129,7 @@ def with_log_interval_of_the_share(
     result: Reliability, subject: Subject, demand: Demand, network: Network
 ) -> Reliability:
     """Widen the interval of the unserved share, if there is one, by what a log leaves uncertain."""
-    if result.unserved_interval is None or not subject.model.doubts:
+    if result.unserved_interval is None or not subject.model.log_uncertainties:
         return result
     stopping = Stopping(None, None, Watch())
     tally = site_tally(subject, demand.shares, "auto", stopping, result.seed or 0)
@@ -249,7 +249,7 @@ def _by_forcing(
     model = subject.model
     all_terminals = subject.graph._replace(terminals=np.arange(subject.graph.n_nodes))
     bonds = forced_tally.bonds_to_force(all_terminals, subject.built, model.marginals(), seed)
-    plan = forced_tally.planned(model, measure, bonds, seed)
+    plan = forced_tally.make_plan(model, measure, bonds, seed)
 
     def totals(block: Weighted) -> Floats:
         return _with_share(tallies.weighted(measure, block.failed, block.weights), shares)
@@ -286,7 +286,7 @@ def with_log_intervals(
     tally: Tally, subject: Subject, shares: Floats | None, network: Network
 ) -> Tally:
     """Widen the intervals by what a log leaves uncertain, if the model was fitted to one."""
-    if not subject.model.doubts:
+    if not subject.model.log_uncertainties:
         return tally
     low = tally.low.copy()
     high = tally.high.copy()

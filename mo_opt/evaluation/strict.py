@@ -57,7 +57,7 @@ def _by_sampling(subject: Subject, method: str, stopping: Stopping, seed: int) -
     if is_plain or (method == "auto" and monte_carlo.fails_often(subject, stopping, seed)):
         return monte_carlo.estimate(subject, stopping, seed)
     found = critical_sets(subject.fails, model, subject.built, seeds.stream(seed, 0))
-    plan = forced_tally.planned(model, forced_tally.measure_of(subject.fails), found.sets, seed)
+    plan = forced_tally.make_plan(model, forced_tally.measure_of(subject.fails), found.sets, seed)
     return forced_tally.of_one_event(plan, subject.fails, found.unseen_share, stopping, seed)
 
 

@@ -11,7 +11,8 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Ints, Link
 from mo_opt.demand import Demand
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel, matched
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.matching import matched
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits, stricter
 from mo_opt.graph.connectivity import Graph, built_order, disconnected

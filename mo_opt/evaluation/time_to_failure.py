@@ -101,7 +101,7 @@ def mean_time_to_failure(
     stopping.warn_if_missed(error, count)
     low, high = map(float, means.interval)
     method = "monte_carlo"
-    if subject.model.doubts:
+    if subject.model.log_uncertainties:
         posterior_low, posterior_high = _posterior_interval(subject, network, seed)
         low = min(low, posterior_low)
         high = max(high, posterior_high)
@@ -185,13 +185,13 @@ def _posterior_interval(subject: Subject, network: Network, seed: int) -> Interv
     fixed = dict(zip(table.members.tuples(), table.hazard.tolist(), strict=True))
     drawn_members = []
     samplers: list[Callable[[np.random.Generator], Floats]] = []
-    for doubt in model.doubts:
-        draws = doubt.draws(network)
+    for log_uncertainty in model.log_uncertainties:
+        draws = log_uncertainty.draws(network)
         for links, rate in zip(draws.fitted_members.tuples(), draws.fitted_rates, strict=True):
             shock = tuple(sorted(links))
-            fixed[shock] = max(0.0, fixed[shock] - doubt.scale * rate)
+            fixed[shock] = max(0.0, fixed[shock] - log_uncertainty.scale * rate)
         drawn_members.append(draws.members)
-        samplers.append(doubt.sampler(draws))
+        samplers.append(log_uncertainty.sampler(draws))
     members = Ragged.joined([Ragged.of(list(fixed)), *drawn_members])
     mission_time = getattr(model, "time", 1.0)
 

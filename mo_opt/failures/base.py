@@ -1,7 +1,6 @@
 """What every failure model offers, and how a model is matched to a network."""
 
 import copy
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self, TypeVar
@@ -15,12 +14,12 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Rng
 from mo_opt.errors import InputError
-from mo_opt.failures.doubt import Doubt
 from mo_opt.failures.forcing import Forcing
+from mo_opt.failures.log_uncertainty import LogUncertainty
 from mo_opt.failures.shocks import Conditions, ShockTable
 from mo_opt.graph import bits
 from mo_opt.links import LinkIndex
-from mo_opt.network import Network, as_network
+from mo_opt.network import Network
 
 R = TypeVar("R")
 
@@ -67,7 +66,7 @@ class FailureModel(Record, ABC):
 
     link_index: LinkIndex
     footing: str | None = None
-    doubts: tuple[Doubt, ...] = ()
+    log_uncertainties: tuple[LogUncertainty, ...] = ()
     """The uncertainty of each log that the model was fitted to. It is not compared or saved."""
 
     @property
@@ -212,10 +211,10 @@ class FailureModel(Record, ABC):
         model.footing = footing
         return model
 
-    def with_doubts(self, doubts: tuple[Doubt, ...]) -> Self:
+    def with_uncertainties(self, log_uncertainties: tuple[LogUncertainty, ...]) -> Self:
         """A copy that carries the uncertainty of the logs that it was fitted to."""
         model = copy.copy(self)
-        model.doubts = doubts
+        model.log_uncertainties = log_uncertainties
         return model
 
     def footing_at(self, time: float, own_time: float) -> str | None:
@@ -246,43 +245,3 @@ class FailureModel(Record, ABC):
             return function(Block(self.draw(size, rng), size))
 
         return thread_map(run, range(0, n, block_size))
-
-
-def matched(network: Network, model: Any) -> FailureModel:
-    """The model with its links in the network's order.
-
-    A probability, or the name of an attribute that holds one, stands for independent links.
-    """
-    network = as_network(network)
-    known = _as_model(model).for_network(network)
-    if known.n_links != len(network.links):
-        raise InputError(
-            f"the failure model has {known.n_links} links, but the network has {len(network.links)}"
-        )
-    # Names that were made up from the links' ends may be equal to the network's only by chance.
-    has_the_same_names = known.links == network.links and not known.link_index.is_by_ends
-    if known.links is None or has_the_same_names:
-        return known
-    positions = network.link_index.positions(known.link_index.spec, "the failure model")
-    if len(set(positions.tolist())) < len(positions):
-        twice = network.links[int(np.bincount(positions).argmax())]
-        raise InputError(f"the failure model gives link {twice!r} twice")
-    in_order = known.reordered(np.argsort(positions))
-    in_order.link_index = network.link_index
-    in_order.doubts = known.doubts
-    return in_order
-
-
-def _as_model(model: Any) -> FailureModel:
-    """A user's model argument as a ``FailureModel``."""
-    model = getattr(model, "as_model", model)  # a Calibration stands for its model
-    if isinstance(model, str | numbers.Real) and not isinstance(model, bool):
-        # Here, because that module imports this one.
-        from mo_opt.failures.independent import Independent
-
-        return Independent(model if isinstance(model, str) else float(model))
-    if not isinstance(model, FailureModel):
-        raise InputError(
-            f"the model must be a failure model such as Independent(p), not {type(model).__name__}"
-        )
-    return model

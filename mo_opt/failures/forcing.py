@@ -55,7 +55,7 @@ class Forced(NamedTuple):
         with np.errstate(over="ignore"):
             return np.where(np.isinf(self.plain[samples]), np.inf, self.ratio(samples, sets))
 
-    def fails_its_own(self, sets: Ragged, chosen: Ints) -> Bools:
+    def fails_chosen_set(self, sets: Ragged, chosen: Ints) -> Bools:
         """For each sample, whether the set that was chosen for it did fail.
 
         A set cannot always be forced, and the densities leave out the samples where it was not.
@@ -126,7 +126,7 @@ def weighted_block(
     sets = sets[is_drawn]
     forced_density = np.bincount(samples, shares[sets] * forced.ratios(samples, sets), size)
     mixture_density = forced_density + plain_share * forced.plain
-    is_counted = forced.fails_its_own(forcing.sets, chosen)
+    is_counted = forced.fails_chosen_set(forcing.sets, chosen)
     return Weighted(forced.failed, is_counted / mixture_density, forced.fired)
 
 
@@ -138,7 +138,7 @@ def rough_chances(forcing: Forcing, seed: int) -> Floats:
     def block(first: int) -> Floats:
         chosen = all_chosen[first : first + size]
         forced = forcing.draw(chosen, seeds.stream(seed, first))
-        samples = np.flatnonzero(forced.fails_its_own(forcing.sets, chosen))
+        samples = np.flatnonzero(forced.fails_chosen_set(forcing.sets, chosen))
         weights = 1 / forced.ratios(samples, chosen[samples])
         return np.bincount(chosen[samples], weights, forcing.sets.size).astype(np.float64)
 

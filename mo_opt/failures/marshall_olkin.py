@@ -259,8 +259,9 @@ class MarshallOlkin(FailureModel):
         arguments["footing"] = self.footing_at(time, self.time)
         model = type(self)(**arguments)
         if time:  # at time 0 nothing has failed, whatever the rates are
-            model.doubts = tuple(
-                replace(doubt, scale=doubt.scale * time / self.time) for doubt in self.doubts
+            model.log_uncertainties = tuple(
+                replace(each, scale=each.scale * time / self.time)
+                for each in self.log_uncertainties
             )
         return model
 

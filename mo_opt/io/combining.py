@@ -9,9 +9,10 @@ from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.types import Bools
 from mo_opt.errors import DataWarning, InputError
-from mo_opt.failures.base import FailureModel, matched
+from mo_opt.failures.base import FailureModel
 from mo_opt.failures.independent import Independent
 from mo_opt.failures.marshall_olkin import MarshallOlkin
+from mo_opt.failures.matching import matched
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.footing import EVENT, UNAVAILABILITY
 from mo_opt.io.evidence import Causes, Evidence, declared, named_groups, rescaled
@@ -144,7 +145,9 @@ def _fitted(
     model = calibrate(own_log, subnetwork, path)
     assert isinstance(model, MarshallOlkin)
     shocks = {tuple(kept[list(links)].tolist()): rate for links, rate in model.shocks.items()}
-    return MarshallOlkin(shocks, network.links, footing=model.footing).with_doubts(model.doubts)
+    return MarshallOlkin(shocks, network.links, footing=model.footing).with_uncertainties(
+        model.log_uncertainties
+    )
 
 
 def _check_coverage(parts: Sequence[Evidence]) -> None:
@@ -220,4 +223,6 @@ def _added(models: list[FailureModel], network: Network, footing: str | None) ->
     together = MarshallOlkin(shocks, network.links, footing=footing, groups=named)
     if all(isinstance(model, Independent) for model in models):
         return Independent(together.marginals(), links=network.links, footing=footing)
-    return together.with_doubts(tuple(doubt for model in models for doubt in model.doubts))
+    return together.with_uncertainties(
+        tuple(each for model in models for each in model.log_uncertainties)
+    )

@@ -94,11 +94,18 @@ def read(table: Table, role: str, column: int, *, high: float = math.inf) -> Qua
             values[row] = scaled(values[row], row_units[row].scale)
     if not text and high > 1:
         text = "no unit" if unit == units.NONE else "units in its cells"
+    text = _as_spelt_in(table.header.names[column], text)
     table.use(column, role, f"{role} ({text})" if text else role)
     # A share for a period is checked once it is multiplied by that period.
     most = math.inf if unit.time else high
     values = table.within(values, column, 0.0, most, blank_allowed=True)
     return Quantity(values, unit, column)
+
+
+def _as_spelt_in(header: str, unit: str) -> str:
+    """The unit in the header's own letter case, which tells MEUR from mEUR."""
+    found = re.search(rf"\b{re.escape(unit)}\b", header, re.IGNORECASE) if unit else None
+    return found[0] if found else unit
 
 
 def unit_text(table: Table, role: str, column: int) -> str:

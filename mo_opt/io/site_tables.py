@@ -1,6 +1,6 @@
 """Tables with a row for each site: how often it fails, and how much it weighs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -90,9 +90,13 @@ def read_failures(table: Table, sites: Sequence[Node], network: Network) -> Caus
     )
 
 
-def read_weights(table: Table, sites: Sequence[Node]) -> dict[Node, float]:
-    """The weight of each site. A blank one is 0, with a warning."""
+def read_weights(
+    table: Table, sites: Sequence[Node], sources: Collection[Node]
+) -> dict[Node, float]:
+    """The weight of each site. A blank one is 0, with a warning unless the site is a source."""
     values = table.numbers(table.required("weight"), blank_allowed=True)
-    if blank := [site for site, value in zip(sites, values, strict=True) if np.isnan(value)]:
-        checks.warn(f"{table.path}: {checks.some(blank)} have no weight, so it is 0", DataWarning)
+    blank = [site for site, value in zip(sites, values, strict=True) if np.isnan(value)]
+    lacking = [site for site in blank if site not in sources]
+    if lacking:
+        checks.warn(f"{table.path}: {checks.some(lacking)} have no weight, so it is 0", DataWarning)
     return dict(zip(sites, np.nan_to_num(values).tolist(), strict=True))

@@ -118,7 +118,7 @@ class LossModel(Loss):
     @cached_property
     def greatest_loss(self) -> float:
         """The loss when every subsystem that can fail does."""
-        members = self._latent.members
+        members = self.latent.members
         n_fallible = np.bincount(members.owners, self.p[members.items] > 0, len(self.losses))
         return float(self.losses[n_fallible >= self.at_least].sum())
 
@@ -154,8 +154,8 @@ class LossModel(Loss):
             InputError: If ``n`` is not a whole number of 1 or more, or ``rng`` is not valid.
         """
         stream = seeds.stream(seeds.to_seed(rng))
-        normals = stream.standard_normal((checks.count(n, "n"), self._latent.n_variables))
-        return self._latent.faults(normals)
+        normals = stream.standard_normal((checks.count(n, "n"), self.latent.n_variables))
+        return self.latent.faults(normals)
 
     def __repr__(self) -> str:
         subsystems, factors = self.loadings.shape
@@ -209,7 +209,7 @@ class LossModel(Loss):
         return matrix if matrix.shape[1] else np.zeros((size, 1))
 
     @cached_property
-    def _latent(self) -> Latent:
+    def latent(self) -> Latent:
         return Latent(
             loadings=self.loadings.copy(),
             own=np.sqrt(np.maximum(0.0, 1 - np.square(self.loadings).sum(axis=1))),
@@ -222,11 +222,11 @@ class LossModel(Loss):
     def sampler(self, threshold: float, method: str, seed: int) -> Sampler:
         """A sampler by this method, tuned for losses near ``threshold``."""
         if method == "auto":
-            return tuned.sampler(self._latent, threshold, self.greatest_loss, seed)
+            return tuned.sampler(self.latent, threshold, self.greatest_loss, seed)
         if method == "cross_entropy":
-            return cross_entropy.sampler(self._latent, threshold, seed)
-        no_shift = np.zeros(self._latent.n_variables)
-        return cross_entropy.shifted(self._latent, no_shift, method)
+            return cross_entropy.sampler(self.latent, threshold, seed)
+        no_shift = np.zeros(self.latent.n_variables)
+        return cross_entropy.shifted(self.latent, no_shift, method)
 
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments, for equality and saving."""

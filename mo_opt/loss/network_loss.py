@@ -13,8 +13,9 @@ from mo_opt.errors import InputError
 from mo_opt.evaluation import forced_tally
 from mo_opt.evaluation.critical_sets import critical_sets
 from mo_opt.evaluation.subject import Subject
-from mo_opt.failures.base import FailureModel, matched
+from mo_opt.failures.base import FailureModel
 from mo_opt.failures.forcing import block_size
+from mo_opt.failures.matching import matched
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, reach
 from mo_opt.loss.base import Draw, Loss, Sampler, just_above
@@ -133,7 +134,7 @@ class NetworkLoss(Loss):
             return total(exceeds(failed)[None])
 
         found = critical_sets(exceeds, subject.model, subject.built, seeds.stream(seed, 1))
-        plan = forced_tally.planned(subject.model, measure, found.sets, seed)
+        plan = forced_tally.make_plan(subject.model, measure, found.sets, seed)
 
         def draw(size: int, rng: np.random.Generator) -> Draw:
             forced = plan.draw(size, rng)

@@ -1,6 +1,7 @@
 """How sure a report's figures are: the search, the data, and what was assumed."""
 
 from mo_opt.design.results import TRUE_PROBLEM
+from mo_opt.footing import log_length
 from mo_opt.report.case import Case
 from mo_opt.report.markup import Markup, tag
 from mo_opt.report.wording import Wording, amount, listed
@@ -62,7 +63,7 @@ def _figures(case: Case) -> str:
     periods = case.design.reliability.log_periods
     if periods:
         return (
-            f"They rest on an outage log of {periods:,} periods, "
+            f"They rest on an outage log of {log_length(periods, case.model.footing)}, "
             "which may not have met every cause. "
             f"Allowing for that, the {words.measure} is {words.range(risk)}, with 95% confidence. "
             "The same doubt applies before and after."

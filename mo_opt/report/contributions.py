@@ -83,7 +83,7 @@ def _from_shared_samples(case: Case, names: list[str]) -> list[Risk]:
     bonds = forced_tally.bonds_to_force(graph, subject.built, subject.model.marginals(), seed)
     may_be_left_out = np.isin(np.arange(len(subject.built)), links)
     causes = _with_one_link_less(bonds, may_be_left_out)
-    plan = forced_tally.planned(subject.model, is_apart_without_each, causes, seed)
+    plan = forced_tally.make_plan(subject.model, is_apart_without_each, causes, seed)
     tally = forced_tally.tally(plan, totals, Stopping(_SHARED_SAMPLES, None, Watch()), seed)
     high = np.minimum(1.0, tally.high + plan.left_out)
     return [Risk(tally.value[k], (tally.low[k], high[k])) for k in range(len(links))]

@@ -11,7 +11,7 @@ from mo_opt.report import pictures
 from mo_opt.report.case import Case, Risk
 from mo_opt.report.contributions import without_each_new_link
 from mo_opt.report.markup import Markup, table, tag, two_lines
-from mo_opt.report.wording import Wording, amount, counted, listed
+from mo_opt.report.wording import Wording, amount, counted, listed, to_three_digits
 
 _MOST_PURCHASES = 25  # in the first table; a longer list goes whole to the end
 _HIGHLIGHTS = 10  # how many of such a list the first table shows
@@ -71,9 +71,12 @@ class Decision:
     def _target(self) -> str:
         design = self._case.missed or self._case.design
         assert design.min_reliability is not None
-        text = f"{100 * design.min_reliability:.10g}%"
+        allowed = 1 - design.min_reliability
+        # Three digits of the risk: a target that was given as a downtime has no last digit.
+        rounded = 1 - to_three_digits(allowed)
+        text = f"{100 * rounded:.13g}%"
         if self._words.is_downtime:
-            text += f" ({self._words.figure(1 - design.min_reliability)} a year)"
+            text += f" ({self._words.figure(allowed)} a year)"
         return text
 
     def _effect(self) -> str:

@@ -10,7 +10,6 @@ from mo_opt.evaluation.results import PairReliability
 from mo_opt.network import Network, as_network
 from mo_opt.report import style
 from mo_opt.report.design_map import Marks, draw_design
-from mo_opt.report.layout import node_points as node_points
 
 _MOST_NAMED_NODES = 70  # on the axes of a heat map
 _LONGEST_NAME = 18

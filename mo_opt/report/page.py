@@ -8,7 +8,8 @@ from mo_opt._util import checks, files
 from mo_opt._version import __version__
 from mo_opt.design.results import Design, Frontier
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel, matched
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.matching import matched
 from mo_opt.io.text import File
 from mo_opt.network import Network, as_network
 from mo_opt.report import assurance, independence

@@ -26,6 +26,7 @@ _MOST_GROUPS = 4
 _LINKS_NAMED_IN_A_GROUP = 3
 _LEAST_SHARE = 0.005  # of the risk, for a link or a group to be worth a row
 _LEAST_SHARE_OF_SITES = 0.1  # of the risk, for the sites' own failures to be worth a sentence
+_NEARLY_THE_WORST = 0.5  # of the worst site's risk
 _SAMPLES = 100_000
 
 
@@ -62,12 +63,17 @@ class Weaknesses:
         marks = Marks(
             links={mark: link.links[0] for mark, link in self._links.items()},
             groups={mark: group.links for mark, group in self._groups.items()},
-            sites=[site for site, _ in self._sites],
+            sites=self._sites_to_mark(),
         )
         text = "Numbers mark the weakest links, and letters the risk groups, of the tables below."
         if not is_placed(case.network):
             text += " The layout is schematic, since not all sites have a position."
         return [tag("h2", "Map"), pictures.of_design(case, marks), tag("p", tag("small", text))]
+
+    def _sites_to_mark(self) -> list[Node]:
+        """Those of the table that are nearly as badly served as the worst."""
+        worst = max((risk.value for _, risk in self._sites), default=0.0)
+        return [site for site, risk in self._sites if risk.value >= _NEARLY_THE_WORST * worst]
 
     def sites(self) -> list[Markup]:
         """The table of the worst-served sites."""

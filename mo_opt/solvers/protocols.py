@@ -68,7 +68,7 @@ class Goal(NamedTuple):
     most_work: float = math.inf
 
     @property
-    def is_a_proof(self) -> bool:
+    def needs_a_proof(self) -> bool:
         """Whether the search must go on until it has proven the optimum."""
         return self._replace(constant=0.0) == Goal()
 

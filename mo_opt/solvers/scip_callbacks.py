@@ -158,7 +158,7 @@ class Monitor(pyscipopt.Eventhdlr):  # type: ignore[misc]
     def __init__(self, search: ScipSearch, log: ScipLog) -> None:
         self.search = search
         self.log = log
-        self.may_end_early = not search.task.goal.is_a_proof
+        self.may_end_early = not search.task.goal.needs_a_proof
         self.is_past_root = False
 
     def eventinit(self) -> None:

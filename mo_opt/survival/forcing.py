@@ -88,7 +88,7 @@ class LifetimeForcing:
         for (shocks, forcing), part in zip(self._parts, drawn, strict=True):
             in_network = shocks != _NOT_IN_NETWORK
             ended[shocks[in_network]] = part.failed[in_network]
-            plain[~part.fails_its_own(forcing.sets, chosen_ways)] = np.inf
+            plain[~part.fails_chosen_set(forcing.sets, chosen_ways)] = np.inf
         has_ended = bits.unpack(ended, len(chosen)).astype(np.float64)
 
         def ratio(samples: Ints, sets: Ints) -> Floats:

@@ -11,7 +11,8 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Ints, Link, Node
 from mo_opt.errors import InputError
-from mo_opt.failures.base import FailureModel, matched
+from mo_opt.failures.base import FailureModel
+from mo_opt.failures.matching import matched
 from mo_opt.graph.connectivity import Graph, relevant_links
 from mo_opt.network import Network, as_network
 

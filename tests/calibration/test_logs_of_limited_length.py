@@ -75,7 +75,7 @@ def test_a_design_with_a_third_of_the_links_hidden_is_near_the_one_that_knows_th
     _, risk_if_known = design_and_true_risk(POLSKA.failures)
     assert risk < 1.25 * risk_if_known
     low, high = design.reliability.unreliability_interval
-    assert low < risk < high and "3,000 periods of log" in str(design)
+    assert low < risk < high and "a log of 3,000 periods" in str(design)
 
 
 def test_a_target_that_the_log_cannot_confirm_gets_a_warning():

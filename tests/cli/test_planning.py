@@ -126,7 +126,7 @@ def test_reports_are_written_for_a_missed_target_and_for_a_frontier(plan):
     question = "design links.csv --nodes sites.csv --sources dc --weights sites.csv"
     assert "In the way: 'site a'" in plan(f"{question} --max-downtime 5 --report missed.html")
     page = Path("missed.html").read_text()
-    assert "What stands in the way" in page and "have no weight" in page
+    assert "What stands in the way" in page
     plan(f"{question} --frontier 0,20,60 --report frontier.html")
     assert "What other budgets buy" in Path("frontier.html").read_text()
 
@@ -145,3 +145,43 @@ def test_reports_are_written_for_a_missed_target_and_for_a_frontier(plan):
 def test_a_bad_question_gets_a_clear_error(plan, options, message):
     plan(f"design links.csv {options}", status=2)
     assert message in plan.err
+
+
+def test_a_blank_weight_is_worth_a_warning_unless_the_site_is_a_source(plan):
+    question = "reliability links.csv --nodes sites.csv --weights customers"
+    plan(f"{question} --sources dc")
+    assert "no weight" not in plan.err
+    plan(f"{question} --sources a")
+    assert "'dc' have no weight" in plan.err
+
+
+def test_importance_under_weights_calls_its_total_an_unserved_share(plan):
+    question = "reliability links.csv --nodes sites.csv --sources dc --importance"
+    assert plan(f"{question} --weights customers").startswith("Shares of an unserved share")
+    assert plan(question).startswith("Shares of an unreliability")
+
+
+def test_a_target_is_shown_with_the_digits_that_matter(plan):
+    said = plan("design links.csv --max-downtime '0.001 seconds a year'")
+    assert "a reliability of 0.99999999996829" in said
+    plan("design links.csv --max-downtime 5 --report report.html")
+    assert "99.999049%" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "unused"),
+    [
+        ("design links.csv --budget 25 --write-model m.lp --output d.json", "--output"),
+        ("reliability links.csv --bounds --method exact", "--method"),
+        ("survival --signature --times 0,1", "--times"),
+    ],
+)
+def test_a_flag_that_has_no_effect_is_named(plan, line, unused):
+    plan(line)
+    assert f"{unused} has no effect" in plan.err
+
+
+def test_a_unit_is_reported_as_its_header_spells_it(cli):
+    Path("priced.csv").write_text("from,to,cost (MEUR),p\na,b,1,0.1\n")
+    cli("design priced.csv --budget 1")
+    assert "as cost (MEUR)" in cli.err

@@ -132,7 +132,7 @@ def test_the_kernels_inheritance_rows_are_the_pyomo_ones(seed):
     point[master.inheritance.theta] = 0.0
     lost = 1 - point[master.inheritance.z]
     stated = []
-    for group, shares in enumerate(master.inheritance.heirs.shares_at(lost)):
+    for group, shares in enumerate(master.inheritance.outage_classes.shares_at(lost)):
         if shares @ lost > 0.01:
             # Pool set k is scenario k + 1, after the one in which nothing fails.
             by_scenario = {1 + k: shares[k] for k in np.flatnonzero(shares).tolist()}

@@ -176,7 +176,7 @@ def _scaled_program(
 ) -> tuple[Program, _Scale]:
     """The master's program without the excluded designs. With a target, its costs are scaled."""
     problem = master.problem
-    exclusions = [master.encoding.other_than(built) for built in excluded]
+    exclusions = [master.encoding.excluding(built) for built in excluded]
     program = master.program.with_rows(*exclusions)
     if problem.budget is not None:
         return program, _Scale(master.factor, master.constant, is_whole=False)

@@ -22,7 +22,7 @@ from mo_opt.design.true_problem.share_master import ShareMaster
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
 
 
-def design_for_the_truth(
+def design_on_true_problem(
     problem: Problem,
     given: Bools | None,
     settings: Settings,

@@ -30,7 +30,7 @@ _VIOLATED = 3e-6  # relative to a row's right-hand side
 _WORTH_A_ROUND = 5.0  # at a fractional point, rows are added if their violations sum to this
 
 
-class Heirs(NamedTuple):
+class OutageClasses(NamedTuple):
     """Outages that hold the same pool sets, as one class each.
 
     Attributes:
@@ -48,7 +48,7 @@ class Heirs(NamedTuple):
     usual_shares: FloatTable
 
     @classmethod
-    def of(cls, failed: Bits, weights: Floats, pool: Ragged, group_of_set: Ints) -> "Heirs":
+    def of(cls, failed: Bits, weights: Floats, pool: Ragged, group_of_set: Ints) -> "OutageClasses":
         """The pool should be in such an order that later sets are lost more readily."""
         keys = np.zeros(64 * failed.shape[1], dtype=np.uint64)
         usual = np.full(len(keys), -1)
@@ -72,19 +72,19 @@ class Heirs(NamedTuple):
         order = order[np.argsort(-lost[order].round(_LOSS_DECIMALS), kind="stable")]
         shares = self.usual_shares.copy()
         _reassign(self, order, np.zeros(len(self.weight), dtype=np.bool_), shares)
-        return usable(shares)
+        return solver_coefficients(shares)
 
 
-def usable(shares: Floats) -> Floats:
+def solver_coefficients(shares: Floats) -> Floats:
     """Without the shares that a solver would drop, and with none far past the scale."""
     return np.where(shares > _LEAST_SHARE, np.minimum(shares, 2 * SCALE), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class InheritanceRows:
-    """A ``Separator``. ``z`` and ``theta`` are the columns of the heirs' sets and groups."""
+    """A ``Separator``. ``z`` and ``theta`` are the columns of the pool's sets and of the groups."""
 
-    heirs: Heirs
+    outage_classes: OutageClasses
     encoding: Encoding
     z: Ints
     theta: Ints
@@ -97,7 +97,7 @@ class InheritanceRows:
     def least_theta(self, point: Floats) -> Floats:
         """For each group, the least value that all its rows allow."""
         lost = 1 - point[self.z]
-        return np.asarray(self.heirs.shares_at(lost) @ lost)
+        return np.asarray(self.outage_classes.shares_at(lost) @ lost)
 
     def accepts(self, point: Floats) -> bool:
         _, violation = self._violated(point)
@@ -121,7 +121,7 @@ class InheritanceRows:
     def _violated(self, point: Floats) -> tuple[Floats, Floats]:
         """The tightest row of each group, and its violation if the solver would notice that."""
         lost = 1 - point[self.z]
-        shares = self.heirs.shares_at(lost)
+        shares = self.outage_classes.shares_at(lost)
         violation = shares @ lost - point[self.theta]
         tolerance = _VIOLATED * (1 + shares.sum(axis=1))
         return shares, np.where(violation > tolerance, violation, 0.0)
@@ -168,14 +168,18 @@ def _list_classes(
 
 
 @borrowing_kernel
-def _reassign(heirs: Heirs, order: Ints, is_taken: Bools, shares: FloatTable) -> None:
+def _reassign(
+    outage_classes: OutageClasses, order: Ints, is_taken: Bools, shares: FloatTable
+) -> None:
     """The sets in ``order`` take, in turn, the classes that hold them and are still free."""
-    starts, classes = heirs.classes_of
+    starts, classes = outage_classes.classes_of
     for s in order:
         for position in range(starts[s], starts[s + 1]):
             k = classes[position]
             if not is_taken[k]:
                 is_taken[k] = True
-                if heirs.usual[k] != s:
-                    shares[heirs.group[k], heirs.usual[k]] -= heirs.weight[k]
-                    shares[heirs.group[k], s] += heirs.weight[k]
+                if outage_classes.usual[k] != s:
+                    shares[outage_classes.group[k], outage_classes.usual[k]] -= (
+                        outage_classes.weight[k]
+                    )
+                    shares[outage_classes.group[k], s] += outage_classes.weight[k]

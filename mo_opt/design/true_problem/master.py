@@ -10,7 +10,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.encoding import Encoding
 from mo_opt.design.problem import Problem
 from mo_opt.design.scenarios import ScenarioSet
-from mo_opt.design.true_problem.inheritance import SCALE, Heirs, InheritanceRows
+from mo_opt.design.true_problem.inheritance import SCALE, InheritanceRows, OutageClasses
 from mo_opt.design.true_problem.master_model import (
     FEASIBILITY_TOLERANCE,
     N_PROMISING,
@@ -64,12 +64,20 @@ class Master:
         # No good design loses a set that is too likely, so only the others pass on their loss.
         losable, too_likely = _split_pool(problem, risks, uncharged, pool)
         groups = _groups(problem, losable, is_sampled=bool(outages.margin))
-        heirs = Heirs.of(uncharged.failed, self.factor * weights, losable, groups)
-        scenarios = _scenarios(uncharged, losable, too_likely, heirs.usual_shares.sum(axis=0))
+        outage_classes = OutageClasses.of(uncharged.failed, self.factor * weights, losable, groups)
+        scenarios = _scenarios(
+            uncharged, losable, too_likely, outage_classes.usual_shares.sum(axis=0)
+        )
 
         allowed_risk = self.factor * (risks.cutoff - self.constant)
         self.pyomo = write_model(
-            problem, scenarios, self.stars, self.factor, heirs.usual_shares, allowed_risk, watch
+            problem,
+            scenarios,
+            self.stars,
+            self.factor,
+            outage_classes.usual_shares,
+            allowed_risk,
+            watch,
         )
         program = Program.of(self.pyomo, watch)
         self.encoding = Encoding(problem, scenarios, self.pyomo, program)
@@ -81,7 +89,7 @@ class Master:
         must_survive = np.delete(self.encoding.z, losable_scenarios)
         self.program = program.with_fixed(must_survive, np.ones(len(must_survive)))
         self.inheritance = InheritanceRows(
-            heirs, self.encoding, self.encoding.z[losable_scenarios], self._columns.theta
+            outage_classes, self.encoding, self.encoding.z[losable_scenarios], self._columns.theta
         )
         self.too_likely = TooLikelyRows(problem, self.encoding, risks.source, risks.cutoff)
 

@@ -13,7 +13,7 @@ from mo_opt.design.build import add_limits
 from mo_opt.design.problem import Problem
 from mo_opt.design.scaling import design_data
 from mo_opt.design.scenarios import ScenarioSet
-from mo_opt.design.true_problem.inheritance import usable
+from mo_opt.design.true_problem.inheritance import solver_coefficients
 from mo_opt.design.true_problem.stars import Stars, masks_of
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.pyomo_lock import pyomo_lock
@@ -89,7 +89,7 @@ def write_model(
     data = design_data(with_a_budget, scenarios, watch)
     if problem.budget is None:
         data = replace(data, budget=None, allowed_loss=allowed_risk)
-    shares = [_by_scenario(row) for row in usable(first_shares)]
+    shares = [_by_scenario(row) for row in solver_coefficients(first_shares)]
     nodes = [_node_stars(each, scenarios.rows, factor) for each in stars]
     with pyomo_lock():
         model = true_risk.build(data, nodes, shares)
@@ -111,7 +111,7 @@ def _node_stars(stars: Stars, scenario_rows: Bools, factor: float) -> "NodeStars
     return NodeStars(
         dict(zip(stars.optional.tolist(), stars.weight.tolist(), strict=True)),
         new_links,
-        usable(factor * stars.risks).tolist(),
+        solver_coefficients(factor * stars.risks).tolist(),
         [OtherStars(size, weight, factor * risk) for size, weight, risk in stars.others],
         _stars_inside(stars, scenario_rows),
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
-from mo_opt.design.evaluate import echo, estimate, no_design
+from mo_opt.design.evaluate import estimate, no_design, question_fields
 from mo_opt.design.outcome import History, Obstacle
 from mo_opt.design.problem import Problem
 from mo_opt.design.progress import Progress
@@ -98,7 +98,7 @@ class Proof:
             return None
         if not self._best.misses_the_target(problem.useful | problem.existing):
             return None
-        message = f"no design reaches a reliability of {problem.min_reliability:.10g}"
+        message = f"no design reaches a reliability of {problem.min_reliability:.15g}"
         return Obstacle(Status.INFEASIBLE, message)
 
     def is_closed(self) -> bool:
@@ -221,7 +221,7 @@ class Proof:
             cuts=effort.cuts,
             history=history,
             root_bound=shown_root_bound,
-            **echo(problem, TRUE_PROBLEM, self._settings),
+            **question_fields(problem, TRUE_PROBLEM, self._settings),
         )
 
     def _low_value(self, master: AnyMaster, incumbent: Bools, wanted_bound: float) -> float:
@@ -288,7 +288,7 @@ class Proof:
         problem = self._problem
         aim = "is within the budget"
         if problem.budget is None:
-            aim = f"reaches a reliability of {problem.min_reliability:.10g}"
+            aim = f"reaches a reliability of {problem.min_reliability:.15g}"
         if problem.max_degree is not None:
             aim += f" with at most {problem.max_degree} links at a node"
         if problem.alternatives.size:

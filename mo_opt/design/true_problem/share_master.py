@@ -10,7 +10,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.encoding import Encoding
 from mo_opt.design.problem import Problem
 from mo_opt.design.scenarios import ScenarioSet
-from mo_opt.design.true_problem.inheritance import SCALE, usable
+from mo_opt.design.true_problem.inheritance import SCALE, solver_coefficients
 from mo_opt.design.true_problem.master_model import (
     FEASIBILITY_TOLERANCE,
     N_PROMISING,
@@ -62,7 +62,7 @@ class ShareMaster:
         self.encoding = Encoding(problem, scenarios, self.pyomo, self.program)
         self._columns = Columns.of(self.pyomo, self.program)
         star_risks = np.concatenate([np.zeros(0), *(each.risks for each in self.stars)])
-        self._star_risks = usable(self.factor * star_risks)
+        self._star_risks = solver_coefficients(self.factor * star_risks)
         self.rows = ShareRows(self.encoding, grouped, self.stars, self._columns)
 
     def separators(self) -> list[Separator]:

@@ -48,7 +48,7 @@ class UnderestimatedRows:
         if self.accepts(point):
             return Rows.stack([])
         encoding = self._master.encoding
-        return Rows.stack([encoding.other_than(encoding.design(point))])
+        return Rows.stack([encoding.excluding(encoding.design(point))])
 
     def repair(self, point: Floats) -> Floats | None:
         return None

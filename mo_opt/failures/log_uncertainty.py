@@ -32,7 +32,7 @@ class RateDraws(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Doubt:
+class LogUncertainty:
     """The uncertainty that one log leaves in the rates that were fitted to it.
 
     Attributes:

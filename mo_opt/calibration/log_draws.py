@@ -11,7 +11,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.calibration.history import History
 from mo_opt.calibration.neighbours import Neighbours
 from mo_opt.calibration.posterior import POSTERIOR_STREAM, Posterior
-from mo_opt.failures.doubt import RateDraws
+from mo_opt.failures.log_uncertainty import RateDraws
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.network import Network
 
