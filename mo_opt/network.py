@@ -30,6 +30,7 @@ class Origin:
         node_ids: The node of each id, for a file whose nodes have both an id and a label.
         groups: The links of each risk group that the list of links names.
         length_doubt: Why the lengths may not be kilometres, if they may not.
+        cost_unit: The money that the costs are in, if the file says so.
     """
 
     edges: Edges | None = None
@@ -37,6 +38,7 @@ class Origin:
     node_ids: Mapping[str, Node] = field(default_factory=dict)
     groups: Mapping[str, Sequence[int]] = field(default_factory=dict)
     length_doubt: str = ""
+    cost_unit: str = ""
 
 
 class Network(Record):

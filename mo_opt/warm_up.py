@@ -50,7 +50,7 @@ def compile_all(progress: bool) -> str:
                 left_to_others.append(kernel)
         for kernel in left_to_others:
             kernel.prepare()
-    waited = compile_wait.seconds() - waited_before
+    had_to_compile = compile_wait.seconds() > waited_before
     place = os.path.commonpath([str(folder) for folder in folders])
-    done = f"are compiled, which took {waited:.0f} s" if waited else "were compiled already"
+    done = "are now compiled" if had_to_compile else "were compiled already"
     return f"All {len(kernels)} kernels {done}. They are kept under {place}."

@@ -174,7 +174,7 @@ def test_a_watch_with_progress_shows_the_wait(monkeypatch):
     monkeypatch.setattr(Watch, "_write", write)
     with Watch(progress=True), compile_wait.waiting():
         was_shown.wait()
-    assert lines[0].startswith("compiling on first use")
+    assert "spent compiling" in lines[0]
 
 
 def test_compiling_on_a_worker_is_told_once_and_left_out_of_the_callers_clock(capfd, monkeypatch):

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_NOTICE = "mo-opt: compiling on first use; later runs start at once (see `mo-opt compile`)."
+_NOTICE = "mo-opt: compiling on first use; this task will not need it again (see `mo-opt compile`)."
 _SECONDS_A_TICK = 0.2
 
 
@@ -56,7 +56,7 @@ class _Wait:
     def _tick(self, is_over: threading.Event) -> None:
         while not is_over.is_set():
             for show in list(self.displays):
-                show(f"compiling on first use, {self.seconds():.0f} s so far")
+                show(f"{self.seconds():6.1f} s  spent compiling, which the runtime leaves out")
             is_over.wait(_SECONDS_A_TICK)
 
 

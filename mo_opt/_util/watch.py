@@ -69,7 +69,7 @@ class Watch:
             self._previous_handler = signal.signal(signal.SIGINT, self._on_interrupt)
             self._interrupted |= _worker_interrupted.is_set()
         if self.progress:
-            self._on_exit.enter_context(compile_wait.shown_by(self.show))
+            self._on_exit.enter_context(compile_wait.shown_by(self._write))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -137,7 +137,7 @@ class Watch:
     def show(self, text: str) -> None:
         """Rewrite the line on a terminal; elsewhere, add a line every few seconds."""
         if self.progress:
-            self._root._write(text)
+            self._root._write(f"{self._root.elapsed:6.1f} s  {text}")
 
     def _write(self, text: str) -> None:
         live = sys.stderr.isatty()
@@ -145,7 +145,7 @@ class Watch:
         if time.perf_counter() - self._last_line < pause:
             return
         self._last_line = time.perf_counter()
-        line = f"{self.elapsed:6.1f} s  {checks.printable(text)}"
+        line = checks.printable(text)
         if live:
             width = shutil.get_terminal_size().columns - 1
             line = f"\r{line[:width]}{_ERASE_REST_OF_LINE}"

@@ -1,6 +1,7 @@
 """From the command line's words to lists, ranges and executors."""
 
 import importlib
+import re
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,7 @@ from mo_opt.errors import DataWarning, InputError, SolverError
 from mo_opt.io.names import Names
 
 _LONGEST_FILE_NAME = 255  # a longer text is a list of links, and looking it up as a file raises
+_GROUP_OF_THOUSANDS = re.compile(r"\d,0\d\d(?!\d)")  # no number of a list begins so
 _MOST_POINTS = 10_000
 _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_EXIT = 0.5  # for an idle worker to end by itself
@@ -54,6 +56,10 @@ def named(values: list[str] | None, known: Iterable[Any], flag: str) -> list[Any
 
 def numbers(text: str, flag: str) -> list[float]:
     """From ``1,2,5``, or from ``low:high:count``."""
+    if _GROUP_OF_THOUSANDS.search(text):
+        raise InputError(
+            f"{flag} is {text!r}, but commas part its numbers; write 11000, not 11,000"
+        )
     try:
         if ":" not in text:
             return [float(word) for word in words([text])]

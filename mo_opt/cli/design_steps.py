@@ -194,6 +194,10 @@ class DesignRun:
     def _write_report(self, result: mo.Design | mo.Frontier, frontier: mo.Frontier | None) -> None:
         if self._destinations.report is None:
             return
+        if self._outputs.progress:
+            terminal.tell(
+                "note: Writing the report, which evaluates other designs to compare with."
+            )
         mo.write_report(
             result,
             self._network,

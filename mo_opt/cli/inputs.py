@@ -143,6 +143,8 @@ class Inputs:
             if sources:
                 self._suggest_weights()
             return None
+        if not sources:
+            raise InputError("--weights needs --sources, which say what a site is cut off from")
         table, sites = self._table_of_weights(self._weights, network)
         weights = site_tables.read_weights(table, sites, sources or ())
         column = table.header.names[table.required("weight")]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import borrowing, borrowing_kernel
+from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Ints
 from mo_opt.graph.connectivity import Graph
@@ -125,8 +125,8 @@ def _rank_nodes(
         chosen = _least_widening(neighbours, sweep, n_queued, noise, rng)
         node = queue[chosen]
         n_queued -= 1
-        for position in range(chosen, n_queued):
-            queue[position] = queue[position + 1]
+        for position in range(np.uint64(chosen), np.uint64(n_queued)):
+            queue[position] = queue[position + np.uint64(1)]
         rank[node] = step
         links_back = starts[node + 1] - starts[node] - unranked_neighbours[node]
         n_open += unranked_neighbours[node] > 0
@@ -147,7 +147,7 @@ def _rank_nodes(
     return cost
 
 
-@borrowing
+@inlined
 def _least_widening(
     neighbours: Ragged, sweep: _Sweep, n_queued: int, noise: float, rng: np.random.Generator
 ) -> int:
@@ -159,8 +159,7 @@ def _least_widening(
         node = queue[k]
         stays_open = unranked_neighbours[node] > 0
         score = stays_open + 0.01 * k + noise * rng.random()
-        for position in range(neighbours.starts[node], neighbours.starts[node + 1]):
-            other = neighbours.items[position]
+        for other in neighbours.items[neighbours.starts[node] : neighbours.starts[node + 1]]:
             if rank[other] >= 0:
                 closes_it = unranked_neighbours[other] == 1
                 score -= 1.0 if closes_it else 0.1

@@ -110,6 +110,7 @@ class Draft:
         positions, on_globe = self._positions(geographic)
         given = self._given_lengths()
         lengths = given or self._distances(positions, on_globe)
+        cost_unit = self._cost_unit() if with_costs else ""
         costs = self._costs(lengths) if with_costs else None
         if costs is not None:  # what is built already needs no price
             costs = np.where(is_existing & np.isnan(costs), 0.0, costs)
@@ -134,7 +135,12 @@ class Draft:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         doubt = "" if lengths is None else lengths.doubt
-        network.origin = Origin(node_ids=self.node_ids, groups=self._groups(), length_doubt=doubt)
+        network.origin = Origin(
+            node_ids=self.node_ids,
+            groups=self._groups(),
+            length_doubt=doubt,
+            cost_unit="" if link_costs is None else cost_unit,
+        )
         self._record_reading(network)
         if not self.nodes:
             doubts.warn_of_typos(network, path)
@@ -186,6 +192,10 @@ class Draft:
         if self.links.is_empty(column) and "cost" not in self.links.header.chosen:
             return None
         return quantities.costs(self.links, column, lambda: lengths)
+
+    def _cost_unit(self) -> str:
+        column = self.links.column("cost")
+        return "" if column is None else quantities.cost_unit(self.links, column)
 
     def _check_choice(self, role: str) -> None:
         """A chosen column must be there. If the role has no column, point out a likely one."""

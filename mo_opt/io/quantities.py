@@ -194,6 +194,14 @@ def costs(table: Table, column: int, lengths: Callable[[], Lengths | None]) -> F
     return np.array([scaled(value, 1 / own_scale) for value in values])
 
 
+def cost_unit(table: Table, column: int) -> str:
+    """The money that ``costs`` are in, such as ``kEUR``. Empty unless the header says just that."""
+    text = unit_text(table, "cost", column)
+    unit = units.parse(text) or units.NONE
+    is_plain_money = bool(unit.currency) and unit.powers == (0, 0) and not unit.is_foreign
+    return _as_spelt_in(table.header.names[column], text) if is_plain_money else ""
+
+
 def _check_currency_column(table: Table) -> None:
     column = table.column("currency", first=True)
     if column is None:

@@ -4,7 +4,7 @@ from mo_opt.design.results import TRUE_PROBLEM
 from mo_opt.footing import log_length
 from mo_opt.report.case import Case
 from mo_opt.report.markup import Markup, tag
-from mo_opt.report.wording import Wording, amount, listed
+from mo_opt.report.wording import Wording, listed, money
 from mo_opt.status import Status
 
 _MOST_SITES_LISTED = 12
@@ -45,7 +45,8 @@ def _certificate(case: Case) -> str:
     if certificate is None:
         return "Nothing is proven beyond that sample, and a much better design may exist."
     if design.budget is None:
-        claim = f"No design that reaches the target costs less than {amount(certificate.bound)}"
+        least_cost = money(certificate.bound, case)
+        claim = f"No design that reaches the target costs less than {least_cost}"
     else:
         least = Wording.of(case).figure(certificate.bound)
         rivals = "design" if case.missed else "design within the budget"

@@ -11,7 +11,7 @@ from mo_opt.report import pictures
 from mo_opt.report.case import Case, Risk
 from mo_opt.report.contributions import without_each_new_link
 from mo_opt.report.markup import Markup, table, tag, two_lines
-from mo_opt.report.wording import Wording, amount, counted, listed, to_three_digits
+from mo_opt.report.wording import Wording, amount, counted, listed, money, to_three_digits
 
 _MOST_PURCHASES = 25  # in the first table; a longer list goes whole to the end
 _HIGHLIGHTS = 10  # how many of such a list the first table shows
@@ -62,7 +62,7 @@ class Decision:
 
     def _advice(self) -> str:
         case = self._case
-        purchase = f"{counted(len(self._new), 'link')} for {amount(case.design.cost)}"
+        purchase = f"{counted(len(self._new), 'link')} for {money(case.design.cost, case)}"
         if case.missed is None:
             return f"Build {purchase}." if self._new else "Build nothing."
         best = f"builds {purchase}" if self._new else "builds nothing"
@@ -99,8 +99,9 @@ class Decision:
         if design.min_reliability is not None:
             limit = f"to reach {self._target()}"
         elif design.budget is not None and design.budget < math.inf:
-            limit = f"of a budget of {amount(design.budget)}"
-        cards = [_card("Cost", amount(design.cost), counted(len(self._new), "new link"), limit)]
+            limit = f"of a budget of {money(design.budget, self._case)}"
+        cost = money(design.cost, self._case)
+        cards = [_card("Cost", cost, counted(len(self._new), "new link"), limit)]
         if self._before is not None and self._new:
             cards.append(self._risk_card("Before", self._before))
         cards.append(self._risk_card("After" if self._new else "Today", self._case.risk))
@@ -147,7 +148,9 @@ class Decision:
             replaced = case.replaced_by(name)
             if replaced:
                 route += f", replacing {listed(replaced)}"
-            rows.append((two_lines(name, route), amount(costs[name]), self._if_left_out(name)))
+            rows.append(
+                (two_lines(name, route), money(costs[name], self._case), self._if_left_out(name))
+            )
         return table(("Link", "Cost", f"Without it: {self._words.heading.lower()}"), rows)
 
     def _if_left_out(self, name: str) -> Markup:

@@ -94,6 +94,11 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if _LEAST_WHOLE_AMOUNT <= value < math.inf else f"{value:.4g}"
 
 
+def money(value: float, case: Case) -> str:
+    """An amount with its unit, where the network's file gave one."""
+    return f"{amount(value)} {case.network.origin.cost_unit}".rstrip()
+
+
 def listed(names: Iterable[object], most: int = 5) -> str:
     """Such as ``A, B and 3 more``."""
     texts = [str(name) for name in names]

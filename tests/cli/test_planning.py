@@ -136,7 +136,7 @@ def test_reports_are_written_for_a_missed_target_and_for_a_frontier(plan):
     [
         ("--sources dx", "unknown name 'dx' in --sources"),
         ("--sources dc --weights people", "neither a file nor a column"),
-        ("--weights sites.csv", "weights need sources"),
+        ("--weights sites.csv", "--weights needs --sources"),
         ("--alternatives old,ab", "are all existing"),
         ("--alternatives old", "two or more links"),
         ("--max-downtime 5 --footing unavailability --budget 3", "cannot be used together"),
@@ -185,3 +185,21 @@ def test_a_unit_is_reported_as_its_header_spells_it(cli):
     Path("priced.csv").write_text("from,to,cost (MEUR),p\na,b,1,0.1\n")
     cli("design priced.csv --budget 1")
     assert "as cost (MEUR)" in cli.err
+
+
+def test_a_report_gives_costs_in_the_money_of_the_cost_column(cli):
+    Path("priced.csv").write_text("from,to,cost (kEUR),p\na,b,320,0.1\n")
+    cli("design priced.csv --budget 400 --report report.html")
+    assert "Build 1 link for 320 kEUR." in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ("--frontier 11,000,14,000", "write 11000, not 11,000"),
+        ("--nodes sites.csv --weights customers", "--weights needs --sources"),
+    ],
+)
+def test_a_newcomers_slip_is_refused_with_the_way_out(plan, options, advice):
+    plan(f"design links.csv {options}", status=2)
+    assert advice in plan.err
