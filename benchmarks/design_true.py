@@ -11,6 +11,7 @@ in a process of its own. The sample has 3,000 scenarios, seed 0 and 20 s.
 import csv
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -24,7 +25,9 @@ SAMPLE_SECONDS = 20
 SNDLIB_RATE = 2e-4
 TRIANGULATION_RATE = 1e-4
 RECORDING = "--record" in sys.argv
-RECORD_ERROR = 0.005  # relative, of a sampled unreliability that is recorded
+SAMPLED_ERROR = 0.005  # relative, of an unreliability that is too hard to find exactly
+CHECK_SEEDS = (3, 4, 5)  # for those estimates
+RECORD_SEED = 6
 RECORD = Path(best_known.__file__).with_suffix(".csv")
 HEADER = (
     "Case",
@@ -57,15 +60,26 @@ def load(case):
     return mo.load_instance(name, mean_rate=rate, budget_share=share)
 
 
-def improved(case, designs, known):
+def true_risk(case, design, seed):
+    """A design's unreliability: exact wherever that fits in memory, and else a fresh estimate."""
+    if design.reliability.method == "exact":
+        return design.reliability
+    instance = load(case)
+    evaluate = partial(mo.reliability, instance.network, instance.failures, links=design.links)
+    try:
+        return evaluate(method="exact")
+    except mo.InputError:
+        return evaluate(relative_error=SAMPLED_ERROR, rng=seed)
+
+
+def improved(case, designs, estimates, known):
     """A case's row of best_known.csv, with whatever these designs improve on the known one."""
     instance = load(case)
-    best = min(designs, key=lambda design: design.reliability.unreliability)
-    estimate = best.reliability
+    pairs = zip(designs, estimates, strict=True)
+    best, estimate = min(pairs, key=lambda pair: pair[1].unreliability)
     if estimate.method != "exact":
         # The least of several estimates is biased low, so a fresh one is recorded.
-        options = {"links": best.links, "relative_error": RECORD_ERROR, "rng": len(SEEDS)}
-        estimate = mo.reliability(instance.network, instance.failures, **options)
+        estimate = true_risk(case, best, RECORD_SEED)
     links = tuple(instance.network.links.index(name) for name in best.links)
     certificate = max((design.certificate for design in designs), key=lambda each: each.bound)
     row = best_known.BestKnown(
@@ -110,10 +124,10 @@ def measure(title, cases):
             known = {
                 (row.instance, row.mean_rate, row.budget_share): row for row in best_known.table()
             }
-            known[case] = improved(case, designs, known.get(case))
+            estimates = list(map(partial(true_risk, case), designs, CHECK_SEEDS))
+            known[case] = improved(case, designs, estimates, known.get(case))
             if RECORDING:
                 record(known.values())
-            estimates = [design.reliability for design in designs]
             _, middle, worst = sorted(estimates, key=lambda estimate: estimate.unreliability)
             name, rate, share = case
             yield (

@@ -83,11 +83,11 @@ def test_delaunay_instances_are_triangulations_of_fixed_points():
 def test_a_best_known_design_is_affordable_and_has_its_recorded_unreliability(row):
     instance = row.load()
     assert instance.network.costs[list(row.links)].sum() <= instance.budget
-    options = {"method": "rare_event", "relative_error": 0.02} if row.relative_error else {}
-    result = mo.reliability(instance.network, instance.failures, links=row.links, rng=7, **options)
+    options = {"links": row.links, "relative_error": 0.02, "rng": 7}
+    result = mo.reliability(instance.network, instance.failures, **options)
     noise = 4 * (result.relative_error + row.relative_error) + ROUNDING
     assert result.unreliability == pytest.approx(row.unreliability, rel=noise, abs=0)
-    assert 0 < row.bound <= row.unreliability * (1 + noise)
+    assert 0 < row.bound <= row.unreliability * (1 + 4 * row.relative_error + ROUNDING)
     assert best_known.best_known(instance) == row
 
 
