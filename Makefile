@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test test-least lint typecheck docs bench-env
+.PHONY: demo test test-avx2 test-least lint typecheck docs bench-env
 
 demo: $(READY)
 	$(BIN)/mo-opt design geant
@@ -12,6 +12,10 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/mo-opt compile
 	$(BIN)/pytest -q -n 2
+
+# The tests as a processor without AVX-512 runs them, whose sums round differently.
+test-avx2:
+	NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL" OPENBLAS_CORETYPE=Haswell $(MAKE) test
 
 # The tests on the least version of each dependency that pyproject.toml allows.
 test-least:

@@ -5,12 +5,18 @@ indexed by the bit masks of those sets.
 """
 
 import math
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import networkx as nx
 import numpy as np
 
 import mo_opt as mo
+
+
+def in_order(*values):
+    """Whether each value, or array, is at most the next, up to what a processor may round."""
+    pairs = pairwise(map(np.asarray, values))
+    return all(np.all((low <= high) | np.isclose(low, high, 1e-9, 0)) for low, high in pairs)
 
 
 def random_network(rng, nodes=(3, 6), links=(4, 8)):

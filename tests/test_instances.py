@@ -82,7 +82,7 @@ def test_delaunay_instances_are_triangulations_of_fixed_points():
 )
 def test_a_best_known_design_is_affordable_and_has_its_recorded_unreliability(row):
     instance = row.load()
-    assert instance.network.costs[list(row.links)].sum() <= instance.budget
+    assert instance.network.costs[list(row.links)].sum() <= instance.budget * (1 + ROUNDING)
     options = {"links": row.links, "relative_error": 0.02, "rng": 7}
     result = mo.reliability(instance.network, instance.failures, **options)
     noise = 4 * (result.relative_error + row.relative_error) + ROUNDING

@@ -76,7 +76,9 @@ def test_links_are_given_by_their_ends(graph):
 def test_parallel_links_need_a_key():
     graph = nx.MultiGraph([(1, 2), (1, 2)])
     p = {(2, 1, 1): 0.5, (1, 2, 0): 0.1}
-    assert mo.reliability(graph, mo.Independent(p), links=[(1, 2, 1)]).unreliability == 0.5
+    assert mo.reliability(
+        graph, mo.Independent(p), links=[(1, 2, 1)]
+    ).unreliability == pytest.approx(0.5)
     with pytest.raises(mo.InputError, match="could mean any of '1-2', '1-2#2'"):
         mo.reliability(graph, 0.1, links=[(1, 2)])
 

@@ -114,7 +114,8 @@ def test_a_time_limit_leaves_valid_bounds():
     low, high = mo.reliability_bounds(network, *moments, terminals=terminals).unreliability_interval
     early = mo.reliability_bounds(network, *moments, terminals=terminals, time_limit=0)
     assert early.status == "time_limit" and "may be wider" in str(early)
-    assert early.unreliability_interval[0] <= low < high <= early.unreliability_interval[1]
+    early_low, early_high = early.unreliability_interval
+    assert low < high and oracles.in_order(early_low, low, high, early_high)
 
 
 def test_a_time_limit_is_not_blamed_where_there_are_too_many_links_to_search():

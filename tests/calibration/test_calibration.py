@@ -268,7 +268,7 @@ def test_a_time_limit_leaves_a_usable_model_and_a_valid_bound(criterion):
     assert result.model.marginals() == pytest.approx(p)
     if criterion != "entropy":
         _, optimum = all_subsets_lp(p, correlation, distances, criterion)
-        assert result.bound <= optimum
+        assert oracles.in_order(result.bound, optimum)
 
 
 def test_ctrl_c_leaves_a_usable_model(monkeypatch):

@@ -29,7 +29,8 @@ def assert_is_the_best(net, design, risk_of, terminals, budget, existing=(), for
         return
     built = oracles.positions(net, design)
     assert design.status == "optimal"
-    assert design.cost == net.costs[built].sum() - already_paid <= budget
+    assert design.cost == pytest.approx(net.costs[built].sum() - already_paid)
+    assert oracles.in_order(design.cost, budget)
     assert is_allowed(built)
     assert oracles.connected(net, built, terminals)
     assert risk_of(tuple(built)) == pytest.approx(min(risks), rel=1e-6, abs=0)
@@ -139,7 +140,7 @@ def test_the_design_for_a_target_is_the_cheapest_that_reaches_it(seed, formulati
         solver=solver,
     )
     assert design.status == ("optimal" if costs else "infeasible")
-    assert design.objective == design.bound == min(costs, default=math.inf)
+    assert design.objective == design.bound == pytest.approx(min(costs, default=math.inf))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -190,7 +191,7 @@ def test_a_design_connects_even_where_no_scenario_rewards_it(formulation, solver
             sampling="enumerate",
             **options,
         )
-    assert cheapest.certificate.bound <= 1  # the cheapest link alone reaches 0.3
+    assert oracles.in_order(cheapest.certificate.bound, 1)  # the cheapest link alone reaches 0.3
 
 
 @pytest.mark.parametrize("unit", [1e-310, 1e308])

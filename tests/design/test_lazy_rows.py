@@ -150,7 +150,7 @@ def test_every_pyomo_row_holds_for_every_connected_design(seed, family):
     rows = every_row(family, model)
     for links, _ in oracles.all_designs(problem.network, problem.graph.terminals.tolist()):
         point = encoding.point(np.isin(range(6), links), np.zeros(len(model.program.cost)))
-        assert (rows.activity(point) >= rows.lower).all()
+        assert oracles.in_order(rows.lower, rows.activity(point))
 
 
 def test_the_formulations_name_the_families_that_the_kernels_have():
@@ -273,9 +273,10 @@ def test_each_family_can_be_left_out_and_the_optimum_stays():
     ]
     designs = [problem.solve() for problem in problems]
     bounds = [problem.relax() for problem in problems]
-    assert len({design.objective for design in designs}) == 1
-    assert all(design.objective == design.bound <= design.root_bound for design in designs)
-    assert designs[0].objective <= bounds[0] < bounds[-1] - 0.01
+    for design in designs:
+        assert design.objective == design.bound == pytest.approx(designs[0].objective)
+        assert oracles.in_order(design.bound, design.root_bound)
+    assert oracles.in_order(designs[0].objective, bounds[0], bounds[-1] - 0.01)
     assert bounds[-2] == pytest.approx(bounds[-1])  # only K-cuts are left
     with pytest.raises(mo.InputError, match="choose from k_cut, partition"):
         mo.design_network(NET, TABLE, 1200, formulation="strong-without-gomory")

@@ -114,7 +114,7 @@ def test_the_design_is_the_cheapest_that_reaches_the_target(seed, scale, has_wei
     allowed = 1.02 * asked.least_risk(asked.budget(0.5))
     target = {"min_reliability": 1 - allowed, "gap": 0, "solver": solver}
     design = mo.design_network(asked.network, asked.model, **target, **asked.options, rng=0)
-    assert asked.risks[asked.mask_of(design)] <= allowed
+    assert oracles.in_order(asked.risks[asked.mask_of(design)], allowed)
     reaching = [mask for mask in asked.allowed if asked.risks[mask] <= allowed]
     assert design.cost == asked.costs[reaching].min()
 

@@ -173,15 +173,16 @@ def test_certificates_hold_when_much_is_left_uncovered():
     cheapest = min(cost for risk, cost in designs if risk <= 0.02)
     for seed in range(4):
         options = {"scenarios": 120, "sampling": "enumerate", "rng": seed}
-        assert 0 < mo.design_network(net, model, 1100, **options).certificate.bound <= least
+        bound = mo.design_network(net, model, 1100, **options).certificate.bound
+        assert bound > 0 and oracles.in_order(bound, least)
         with warnings.catch_warnings(action="ignore", category=mo.AccuracyWarning):
             design = mo.design_network(net, model, min_reliability=0.98, **options)
-        assert 0 < design.certificate.bound <= cheapest
+        assert design.certificate.bound > 0 and oracles.in_order(design.certificate.bound, cheapest)
         sampled = mo.design_network(
             net, model, 1100, scenarios=600, sampling="monte_carlo", replications=6, rng=seed
         )
         assert sampled.certificate.kind == "statistical"
-        assert 0.4 * least < sampled.certificate.bound <= least
+        assert oracles.in_order(0.4 * least, sampled.certificate.bound, least)
 
 
 def test_a_target_met_only_on_the_sample_warns(bridge):
@@ -209,7 +210,7 @@ def test_the_frontier_equals_separate_solves(polska, solver):
     assert [(d.status, d.objective) for d in frontier.designs] == [
         (d.status, d.objective) for d in separate
     ]
-    assert all(d.cost <= d.budget for d in frontier.designs)
+    assert all(oracles.in_order(d.cost, d.budget) for d in frontier.designs)
 
 
 def test_an_executor_gives_the_serial_results(polska):

@@ -269,4 +269,4 @@ def test_each_budget_of_a_frontier_is_certified_and_more_money_is_never_worse(se
         assert design.status == "optimal"
         assert certificate_holds(design, risks[oracles.mask_of(case.net, design)], best)
     values = [design.reliability.unreliability for design in found]
-    assert values == sorted(values, reverse=True)
+    assert oracles.in_order(*reversed(values))

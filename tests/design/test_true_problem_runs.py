@@ -36,8 +36,9 @@ def test_a_seed_repeats_the_run_on_any_number_of_threads_and_on_an_executor(usua
 def test_objective_bound_and_gap_speak_of_the_true_problem(usual):
     exact = mo.reliability(POLSKA.network, POLSKA.failures, links=usual.links)
     assert (usual.status, usual.formulation) == ("optimal", "true_risk")
-    assert usual.objective == exact.reliability <= usual.bound <= usual.root_bound
-    assert usual.bound == 1 - usual.certificate.bound
+    assert usual.objective == pytest.approx(exact.reliability, rel=1e-12)
+    assert oracles.in_order(usual.objective, usual.bound, usual.root_bound)
+    assert usual.bound == pytest.approx(1 - usual.certificate.bound, rel=1e-12)
     assert usual.gap == pytest.approx(1 - usual.certificate.bound / exact.unreliability)
     assert usual.history[-1][1:] == pytest.approx((usual.objective, usual.bound))
 
@@ -75,7 +76,7 @@ def test_ctrl_c_keeps_the_annealed_design_and_a_valid_bound(usual, solver, monke
         signal.signal(signal.SIGINT, previous)
     best = usual.reliability.unreliability
     assert design.status == "interrupted"
-    assert design.certificate.bound < best <= design.reliability.unreliability < 1.1 * best
+    assert oracles.in_order(design.certificate.bound, best, design.risk(), 1.1 * best)
 
 
 def test_a_dense_network_gets_no_design_that_is_good_only_on_a_sample():

@@ -85,5 +85,7 @@ def test_the_shared_duct_ranks_first(bridge):
 
 def test_a_table_of_scenarios_is_summed_exactly(bridge):
     model = mo.Scenarios([[1, 1, 0, 0, 0], [0] * 5], weights=[1, 3])
-    assert mo.pair_reliability(bridge, model).unreliability[0].tolist() == [0, 0.25, 0.25, 0.25]
-    assert [entry.share for entry in mo.importance(bridge, model).links] == [1, 1, 0, 0, 0]
+    from_s = mo.pair_reliability(bridge, model).unreliability[0]
+    assert from_s == pytest.approx([0, 0.25, 0.25, 0.25])
+    shares = [entry.share for entry in mo.importance(bridge, model).links]
+    assert shares == pytest.approx([1, 1, 0, 0, 0])

@@ -226,7 +226,7 @@ def test_a_system_file_gives_types_lifetimes_and_dependence_and_checks_its_keys(
     }
     system, lifetimes = mo.read_system(file(json.dumps(document), "system.json"))
     assert (system.types, system.link_types) == ({"2": "pump"}, {"1-2": "pipe"})
-    assert lifetimes.marginals["grid"].mean() == 0.5
+    assert lifetimes.marginals["grid"].mean() == pytest.approx(0.5)
     assert lifetimes.marginals["1-2"] == mo.PBox("weibull_min", c=(1, 2))
     assert lifetimes.depends_on == {"2": "grid"}
     with pytest.raises(mo.InputError, match=r"system.json: unknown key 'copula'.*'copulas'"):

@@ -74,7 +74,9 @@ def test_chosen_columns_a_decimal_comma_and_miles_are_honoured(read):
         columns={"source": "west", "target": "East", "cost": "CAPEX 2027"},
     )
     assert (net.costs[0], net.lengths[0]) == (1250, pytest.approx(16.09344))
-    assert mo.reliability(net, mo.Independent([0.25]), terminals=[1, 2]).reliability == 0.75
+    assert mo.reliability(
+        net, mo.Independent([0.25]), terminals=[1, 2]
+    ).reliability == pytest.approx(0.75)
 
 
 def test_whatever_is_repaired_or_doubted_gives_a_warning(read):

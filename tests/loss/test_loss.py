@@ -130,8 +130,8 @@ def test_risk_measures_match_enumeration(level, p_scale):
     parts = (probability * (totals >= value)) @ disrupted * model.losses
     risk = mo.loss_risk(model, level, samples=100_000, rng=0)
     low, high = risk.value_at_risk_interval
-    assert risk.value_at_risk == value
-    assert low <= value <= high
+    assert risk.value_at_risk == pytest.approx(value)
+    assert oracles.in_order(low, value, high)
     shortfall_width = np.ptp(risk.expected_shortfall_interval)
     assert risk.expected_shortfall == pytest.approx(shortfall, abs=ROUNDING + shortfall_width)
     share_widths = np.ptp(risk.shares_interval, axis=0)
@@ -173,7 +173,7 @@ def test_a_tail_that_plain_samples_miss_is_not_called_zero():
     both_fail = 1e-8
     tail = 1e-3
     low, high = risk.expected_shortfall_interval
-    assert low <= 1e6 * both_fail / tail <= high
+    assert oracles.in_order(low, 1e6 * both_fail / tail, high)
 
 
 def test_correlations_convert_both_ways():

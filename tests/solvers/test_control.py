@@ -33,15 +33,14 @@ def optimum():
 @pytest.mark.parametrize("formulation", ["strong", "compact"])
 def test_a_search_stops_within_its_gap_and_claims_no_more(formulation, solver, optimum):
     design = mo.design_network(*PROBLEM, **SAMPLE, formulation=formulation, solver=solver, gap=0.6)
-    assert design.objective <= optimum.objective <= design.bound + ROUNDING
-    assert design.bound <= design.root_bound + ROUNDING
-    assert design.gap <= 0.6
+    assert oracles.in_order(design.objective, optimum.objective, design.bound, design.root_bound)
+    assert design.gap <= 0.6 + ROUNDING
     assert design.status == ("feasible" if design.gap else "optimal")
 
 
 def test_a_wide_gap_ends_the_search_early(solver):
     design = mo.design_network(*PROBLEM, **SAMPLE, solver=solver, gap=0.99)
-    assert design.status == "feasible" and 0 < design.gap <= 0.99
+    assert design.status == "feasible" and 0 < design.gap <= 0.99 + ROUNDING
 
 
 @pytest.mark.parametrize("solver", GAP_OPTION)
@@ -67,7 +66,7 @@ def test_a_start_is_returned_when_there_is_no_time_for_more(formulation, solver,
     options = {"formulation": formulation, "solver": solver, "time_limit": 0}
     design = mo.design_network(*PROBLEM, **SAMPLE, **options, start=optimum.links)
     assert (design.status, design.links) == ("time_limit", optimum.links)
-    assert design.objective == optimum.objective < design.bound
+    assert design.objective == pytest.approx(optimum.objective) and design.objective < design.bound
 
 
 def test_a_start_leads_to_the_same_optimum(bridge, solver):

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import oracles
 import pytest
 from scipy import stats
 
@@ -79,4 +80,5 @@ def test_the_papers_reading_of_rts24_is_one_vine_with_its_own_pairs():
     bounds = mo.survival_bounds(
         instance.systems["138kV"], instance.lifetimes, [0.3], samples=100, rng=0
     )
-    assert 0 < bounds.lower[0] <= bounds.central[0] <= bounds.upper[0] < 1
+    assert bounds.lower[0] > 0 and bounds.upper[0] < 1
+    assert oracles.in_order(bounds.lower[0], bounds.central[0], bounds.upper[0])

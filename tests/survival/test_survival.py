@@ -2,6 +2,7 @@ import math
 from itertools import product
 
 import numpy as np
+import oracles
 import pytest
 from scipy import stats
 
@@ -168,7 +169,7 @@ def test_rts24_splits_into_two_levels_and_its_bounds_enclose_the_centre():
     assert len(high.network.links) == 21
     assert {*low.types.values(), *high.types.values()} == {1, 2, 3, 4, 5}
     bounds = mo.survival_bounds(low, instance.lifetimes, TIMES, samples=2000, rng=0)
-    assert (bounds.lower <= bounds.central).all() and (bounds.central <= bounds.upper).all()
+    assert oracles.in_order(bounds.lower, bounds.central, bounds.upper)
     assert bounds.upper[2] - bounds.lower[2] > 0.1
 
 
