@@ -6,6 +6,7 @@ Add lines at a release; never change one.
 
 import inspect
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -26,12 +27,23 @@ def parameters_of(function):
     return {name: parameter for name, parameter in found.items() if name != "self"}
 
 
+def has_member(owner, name):
+    """An attribute may be a field, or be set by a method of the class or of a base."""
+    if hasattr(owner, name):
+        return True
+    classes = [each for each in inspect.getmro(owner) if each.__module__.startswith("mo_opt")]
+    sets_it = re.compile(rf"^    {name}: |self\.{name}\b[^=\n(]*= ", re.MULTILINE)
+    return any(sets_it.search(inspect.getsource(each)) for each in classes)
+
+
 @pytest.mark.parametrize("line", NAMES, ids=lambda line: line.partition("(")[0])
 def test_a_released_call_still_binds_with_the_same_defaults(line):
     path, bracket, arguments = line.partition("(")
-    found = pkgutil.resolve_name(path)
     if not bracket:
+        owner, _, name = path.rpartition(".")
+        assert has_member(pkgutil.resolve_name(owner), name)
         return
+    found = pkgutil.resolve_name(path)
     released = [each for each in arguments[:-1].split("; ") if each]
     n_positional = released.index("*") if "*" in released else len(released)
     today = parameters_of(found)

@@ -86,7 +86,7 @@ def test_a_time_limit_returns_a_design_and_a_bound(separations, formulation, sol
         rng=0,
     )
     assert design.status == "time_limit"
-    assert design.objective < design.bound and design.cost <= instance.budget
+    assert design.objective < design.bound and oracles.in_order(design.cost, instance.budget)
     assert design.gap == pytest.approx((design.bound - design.objective) / (1 - design.objective))
     assert oracles.connected(instance.network, oracles.positions(instance.network, design))
 

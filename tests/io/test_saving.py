@@ -95,13 +95,30 @@ def test_everything_loads_back_equal_and_every_result_has_a_table(tmp_path):
     assert never_saved == {"FailureModel"}  # which is abstract
 
 
-def test_files_of_format_version_one_still_open(tmp_path):
-    """Each line is a file as version 1 wrote it. Never write them anew."""
+def old_files(version):
+    """Each line is a file as that version wrote it. Never write them anew."""
+    return (Path(__file__).parent / f"format-{version}.jsonl").read_text().splitlines()
+
+
+def holds_all_of(new, old):
+    """Whether a JSON document has every value of another, and perhaps more fields."""
+    if isinstance(old, dict):
+        return all(key in new and holds_all_of(new[key], old[key]) for key in old)
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds_all_of, new, old))
+    return new == (pytest.approx(old, rel=1e-12) if isinstance(old, float) else old)
+
+
+@pytest.mark.parametrize(("version", "n_files"), [(1, 23), (2, 35)])
+def test_files_of_every_released_format_open_whole(version, n_files, tmp_path):
+    path = tmp_path / "old.json"
     items = []
-    for line in (Path(__file__).parent / "format-1.jsonl").read_text().splitlines():
-        (tmp_path / "old.json").write_text(line)
-        items.append(mo.load(tmp_path / "old.json"))
-    assert len(items) == 23
+    for line in old_files(version):
+        path.write_text(line)
+        items.append(mo.load(path))
+        mo.save(items[-1], path)
+        assert holds_all_of(json.loads(path.read_text())["content"], json.loads(line)["content"])
+    assert len(items) == n_files
     assert items[:2] == [SHOCKS, PLAIN]
     design = items[9]
     assert design.links == ("+a", "b", "<c>")
