@@ -54,11 +54,11 @@ if TYPE_CHECKING:
     from mo_opt.instances import load_instance as load_instance
     from mo_opt.instances import standard_budget as standard_budget
     from mo_opt.instances import standard_failures as standard_failures
-    from mo_opt.io.correlations import read_correlations as read_correlations
     from mo_opt.io.export import export_design as export_design
-    from mo_opt.io.failure_data import read_failures as read_failures
+    from mo_opt.io.failures.correlations import read_correlations as read_correlations
+    from mo_opt.io.failures.reading import read_failures as read_failures
     from mo_opt.io.loss_data import read_loss_model as read_loss_model
-    from mo_opt.io.networks import read_network as read_network
+    from mo_opt.io.networks.reading import read_network as read_network
     from mo_opt.io.saving import load as load
     from mo_opt.io.saving import save as save
     from mo_opt.io.system_file import read_system as read_system
@@ -141,11 +141,11 @@ _MODULES = {
         "standard_budget",
         "standard_failures",
     ),
-    "io.correlations": ("read_correlations",),
+    "io.failures.correlations": ("read_correlations",),
     "io.export": ("export_design",),
-    "io.failure_data": ("read_failures",),
+    "io.failures.reading": ("read_failures",),
     "io.loss_data": ("read_loss_model",),
-    "io.networks": ("read_network",),
+    "io.networks.reading": ("read_network",),
     "io.saving": ("load", "save"),
     "io.system_file": ("read_system",),
     "loss.correlations": ("fault_correlation", "latent_correlation"),

@@ -12,6 +12,7 @@ import numpy as np
 from mo_opt._util import checks
 from mo_opt._util.types import Bools, Floats, Ints, Links
 from mo_opt.errors import InputError
+from mo_opt.graph.edge_lists import Edges
 
 # What rounding, in a file or in the user's own arithmetic, may do to a matrix.
 _RELATIVE_ASYMMETRY = 1e-6
@@ -34,12 +35,13 @@ class LinkIndex:
     """
 
     def __init__(self, links: Links, ends: Sequence[tuple[Any, ...]] = ()) -> None:
-        if hasattr(links, "is_directed") or hasattr(links, "to_networkx"):
-            from mo_opt.network import as_network  # here, because that module imports this one
-
-            network = as_network(links)
-            links = network.links
-            ends = network.ends
+        if hasattr(links, "is_directed"):  # a networkx graph
+            edges = Edges.of(links)
+            ends = edges.ends
+            links = [str(name) for name in edges.names() or default_names(ends)]
+        elif hasattr(links, "to_networkx"):  # a network
+            ends = links.ends
+            links = links.links
         self.names: tuple[str, ...] | None = None
         self.ends = tuple(ends)
         self.is_by_ends = False

@@ -1,7 +1,10 @@
 import ast
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
+
+import networkx as nx
 
 import mo_opt as mo
 
@@ -45,6 +48,31 @@ def test_imports_point_down():
         for name in imports(path):
             if name.startswith("mo_opt."):
                 assert LEVEL[name.split(".")[1]] <= LEVEL[part], f"{path} imports {name}"
+
+
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too. ``mo_opt`` itself loads its names on first use."""
+    paths = {module_name(path): path for path in (ROOT / "mo_opt").rglob("*.py")}
+    del paths["mo_opt"]
+    uses = nx.DiGraph()
+    for module, path in paths.items():
+        for name in imports(path):
+            used = name if name in paths else name.rpartition(".")[0]
+            if used in paths:
+                uses.add_edge(module, used)
+    assert list(nx.simple_cycles(uses, length_bound=8)) == []
+    assert nx.is_directed_acyclic_graph(uses)
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {module_name(path) for path in (ROOT / "mo_opt").rglob("__init__.py")}
+    assert set(listed) == found | {"mo_opt.formulations", "mo_opt.instances"}
 
 
 def test_formulations_stand_alone():

@@ -18,7 +18,7 @@ import mo_opt as mo
 from mo_opt import warm_up
 from mo_opt._util import compile_wait, hashing, jit, side_by_side, signatures, workers
 from mo_opt._util.watch import Watch
-from mo_opt.design.cut_rows import CutRows
+from mo_opt.design.mip.cut_rows import CutRows
 from mo_opt.graph import connectivity
 
 A_LONG_WAIT = 1e6

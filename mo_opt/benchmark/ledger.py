@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, get_type_hints
 from mo_opt._util import files
 from mo_opt.benchmark.results import BenchmarkRun
 from mo_opt.errors import InputError
-from mo_opt.io import text
 from mo_opt.io.export import csv_text
-from mo_opt.io.text import File
+from mo_opt.io.files import text
+from mo_opt.io.files.text import File
 
 _COLUMN_TYPES: dict[str, Any] = get_type_hints(BenchmarkRun)
 _COLUMNS = list(_COLUMN_TYPES)

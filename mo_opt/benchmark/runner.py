@@ -13,17 +13,17 @@ from mo_opt._util.workers import checked_executor, completed
 from mo_opt.benchmark import fingerprint
 from mo_opt.benchmark.ledger import Key, Ledger
 from mo_opt.benchmark.results import Benchmark, BenchmarkRun
-from mo_opt.design.driver import design_on_sample
 from mo_opt.design.formulation import Formulation, resolve
-from mo_opt.design.problem import Problem
+from mo_opt.design.on_sample.driver import design_on_sample
+from mo_opt.design.on_sample.sampling import SAMPLINGS
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Design
-from mo_opt.design.sampling import SAMPLINGS
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings
 from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.instances import Instance, load_instance
 from mo_opt.instances.best_known import best_known
-from mo_opt.io.text import File
+from mo_opt.io.files.text import File
 from mo_opt.solvers import backend
 from mo_opt.status import Status
 

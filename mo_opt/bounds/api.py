@@ -15,8 +15,8 @@ from mo_opt._util.watch import Watch
 from mo_opt.bounds.problem import MomentProblem
 from mo_opt.bounds.results import ReliabilityBounds
 from mo_opt.bounds.search import ANY_LAW, GREATEST, LEAST, MATCHED, Search, Side
-from mo_opt.calibration import least_squares
-from mo_opt.calibration.moments import Limits, Moments, Shocks
+from mo_opt.calibration.moments import least_squares
+from mo_opt.calibration.moments.system import Limits, Moments, Shocks
 from mo_opt.demand import Demand
 from mo_opt.errors import InputError
 from mo_opt.graph.connectivity import Graph, components, is_connected

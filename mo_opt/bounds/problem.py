@@ -7,7 +7,7 @@ import numpy as np
 
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
-from mo_opt.calibration.moments import holds_a_pair
+from mo_opt.calibration.moments.system import holds_a_pair
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import Graph, disconnected
 from mo_opt.graph.trees import cheap_tree

@@ -16,7 +16,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.bounds import pricing
 from mo_opt.bounds.problem import MomentProblem
 from mo_opt.bounds.state_search import StateGain
-from mo_opt.calibration.moments import not_among, unique_sets
+from mo_opt.calibration.moments.system import not_among, unique_sets
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Backend, LpResult
 

@@ -10,9 +10,9 @@ from mo_opt import footing as footings
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bools, Link, Links, PerLink, Rng
 from mo_opt._util.watch import Watch
-from mo_opt.calibration.from_log import fit_log
-from mo_opt.calibration.inputs import Data, Options
-from mo_opt.calibration.matching import match
+from mo_opt.calibration.logs.from_log import fit_log
+from mo_opt.calibration.moments.inputs import Data, Options
+from mo_opt.calibration.moments.matching import match
 from mo_opt.calibration.results import Calibration
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.scenarios import Scenarios

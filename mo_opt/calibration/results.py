@@ -12,8 +12,8 @@ from mo_opt._util import checks
 from mo_opt._util.records import Result, summary
 from mo_opt._util.tables import Columns
 from mo_opt._util.types import Bools, Floats
-from mo_opt.calibration.history import History
-from mo_opt.calibration.log_draws import LogDraws
+from mo_opt.calibration.logs.history import History
+from mo_opt.calibration.logs.log_draws import LogDraws
 from mo_opt.failures.log_uncertainty import LogUncertainty
 from mo_opt.failures.marshall_olkin import MarshallOlkin
 from mo_opt.status import Status

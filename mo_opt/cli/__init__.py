@@ -7,16 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mo_opt._version import __version__
-from mo_opt.cli import (
-    benchmark,
-    calibrate,
-    design,
-    instances,
-    loss,
-    reliability,
-    survival,
-    terminal,
-)
+from mo_opt.cli import benchmark, commands, instances, survival, terminal
 from mo_opt.cli.compile import compile_kernels
 from mo_opt.cli.groups import flattened
 from mo_opt.cli.terminal import tell
@@ -29,10 +20,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    design.design,
-    calibrate.calibrate,
-    reliability.reliability,
-    loss.loss,
+    commands.design,
+    commands.calibrate,
+    commands.reliability,
+    commands.loss,
     survival.survival,
     benchmark.benchmark,
     instances.instances,

@@ -19,7 +19,7 @@ from mo_opt._util import checks
 from mo_opt._util.watch import prepare_worker
 from mo_opt.cli.options import Parallel
 from mo_opt.errors import DataWarning, InputError, SolverError
-from mo_opt.io.names import Names
+from mo_opt.io.cells.names import Names
 
 _LONGEST_FILE_NAME = 255  # a longer text is a list of links, and looking it up as a file raises
 _GROUP_OF_THOUSANDS = re.compile(r"\d,0\d\d(?!\d)")  # no number of a list begins so

@@ -4,7 +4,7 @@ from typing import Any
 
 import mo_opt as mo
 from mo_opt.cli import arguments
-from mo_opt.cli.calibrate import Fit, Observations, Search
+from mo_opt.cli.calibrate_options import Fit, Observations, Search
 from mo_opt.cli.failure_inputs import FailureInputs, describe_log
 from mo_opt.cli.inputs import Inputs
 from mo_opt.cli.options import Reading, Results

@@ -6,7 +6,7 @@ from typing import Any
 import mo_opt as mo
 from mo_opt._util import files, seeds
 from mo_opt.cli import arguments, terminal
-from mo_opt.cli.design import Aim, Destinations, LinkRules, Question, Sample, Search
+from mo_opt.cli.design_options import Aim, Destinations, LinkRules, Question, Sample, Search
 from mo_opt.cli.failure_inputs import FailureInputs
 from mo_opt.cli.inputs import Inputs
 from mo_opt.cli.options import Reading, Service

@@ -17,11 +17,11 @@ from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
 from mo_opt.instances import recipe
-from mo_opt.io import combining
-from mo_opt.io.correlations import correlations_in
-from mo_opt.io.evidence import Evidence, GivenModel
-from mo_opt.io.failure_data import Reader
-from mo_opt.io.log_times import LogOptions
+from mo_opt.io.failures import combining
+from mo_opt.io.failures.correlations import correlations_in
+from mo_opt.io.failures.evidence import Evidence, GivenModel
+from mo_opt.io.failures.logs.log_times import LogOptions
+from mo_opt.io.failures.reading import Reader
 from mo_opt.network import Network
 
 _DEFAULT_PERIOD = "1d"

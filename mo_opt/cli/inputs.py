@@ -13,10 +13,13 @@ from mo_opt.cli.options import Reading
 from mo_opt.cli.own_failures import OwnFile, has_weights
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError
-from mo_opt.io import link_names, networks, site_tables, tabular
-from mo_opt.io.options import Options
-from mo_opt.io.source import Source
-from mo_opt.io.table import Table
+from mo_opt.io.failures import site_tables
+from mo_opt.io.files.source import Source
+from mo_opt.io.networks import link_names
+from mo_opt.io.networks import reading as networks
+from mo_opt.io.tables import tabular
+from mo_opt.io.tables.options import Options
+from mo_opt.io.tables.table import Table
 from mo_opt.network import Network
 
 

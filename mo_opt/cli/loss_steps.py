@@ -8,7 +8,7 @@ from mo_opt._util import seeds
 from mo_opt.cli import arguments
 from mo_opt.cli.failure_inputs import FailureInputs
 from mo_opt.cli.inputs import Inputs
-from mo_opt.cli.loss import FactorModel, LossReading, NetworkModel, Question
+from mo_opt.cli.loss_options import FactorModel, LossReading, NetworkModel, Question
 from mo_opt.cli.options import FailureFiles, FailureScale, Reading, Results
 from mo_opt.cli.outputs import Outputs
 from mo_opt.errors import InputError

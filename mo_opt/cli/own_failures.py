@@ -6,15 +6,16 @@ from pathlib import Path
 from mo_opt._util import checks
 from mo_opt._util.types import Node
 from mo_opt.errors import InputError
-from mo_opt.io import figure_tables, quantities, site_tables, tabular
-from mo_opt.io.draft import Draft
-from mo_opt.io.evidence import Evidence
-from mo_opt.io.failure_data import Reader, describes_failures
-from mo_opt.io.header import Header
-from mo_opt.io.options import Options
-from mo_opt.io.source import Source
-from mo_opt.io.table import Table
-from mo_opt.io.vocabulary import MEASURES
+from mo_opt.io.failures import figure_tables, site_tables
+from mo_opt.io.failures.evidence import Evidence
+from mo_opt.io.failures.reading import Reader, describes_failures
+from mo_opt.io.files.source import Source
+from mo_opt.io.networks.draft import Draft
+from mo_opt.io.tables import quantities, tabular
+from mo_opt.io.tables.header import Header
+from mo_opt.io.tables.options import Options
+from mo_opt.io.tables.table import Table
+from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.network import Network
 
 

@@ -12,7 +12,7 @@ from mo_opt.cli.failure_inputs import FailureInputs, at_mission_time
 from mo_opt.cli.inputs import Inputs
 from mo_opt.cli.options import FailureFiles, Reading, Results, Run
 from mo_opt.cli.outputs import Outputs
-from mo_opt.cli.reliability import Question
+from mo_opt.cli.reliability_options import Question
 from mo_opt.errors import InputError
 
 

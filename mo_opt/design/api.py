@@ -8,15 +8,15 @@ from mo_opt._util import checks
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt._util.workers import checked_executor
-from mo_opt.design.driver import design_on_sample
 from mo_opt.design.evaluate import with_log_uncertainty
 from mo_opt.design.formulation import Formulation
 from mo_opt.design.kernels_needed import compiling_for
+from mo_opt.design.on_sample.driver import design_on_sample
+from mo_opt.design.on_sample.replications import replicate
+from mo_opt.design.on_sample.sample_warnings import warn_of_a_weak_sample
 from mo_opt.design.out_of_reach import explained
-from mo_opt.design.problem import Problem
-from mo_opt.design.replications import replicate
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
-from mo_opt.design.sample_warnings import warn_of_a_weak_sample
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.start import checked_start
 from mo_opt.design.true_problem.driver import design_on_true_problem

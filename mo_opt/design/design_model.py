@@ -11,18 +11,18 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.files import replacing
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
-from mo_opt.design.build import SampleModel, as_amended, build_model
 from mo_opt.design.evaluate import evaluated, no_design, with_log_uncertainty
 from mo_opt.design.formulation import Formulation, checked_family
+from mo_opt.design.on_sample.build import SampleModel, as_amended, build_model
+from mo_opt.design.on_sample.sample_warnings import warn_of_a_weak_sample
+from mo_opt.design.on_sample.sampling import draw, method_for
+from mo_opt.design.on_sample.solve import relaxation_bound, solve
+from mo_opt.design.on_sample.verify import rigorous_bound
 from mo_opt.design.outcome import Obstacle
-from mo_opt.design.problem import Problem
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
-from mo_opt.design.sample_warnings import warn_of_a_weak_sample
-from mo_opt.design.sampling import draw, method_for
 from mo_opt.design.settings import DEFAULT_SCENARIOS, Sample, Settings
-from mo_opt.design.solve import relaxation_bound, solve
 from mo_opt.design.start import checked_start, find_start
-from mo_opt.design.verify import rigorous_bound
 from mo_opt.errors import MoOptWarning
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network

@@ -7,18 +7,18 @@ from typing import Any
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
-from mo_opt.design.build import SampleModel
+from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.on_sample.build import SampleModel
 from mo_opt.design.outcome import History, Obstacle, Outcome, TrueBound
-from mo_opt.design.problem import Problem
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Certificate, Design
-from mo_opt.design.scenarios import ScenarioSet
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.errors import AccuracyWarning
 from mo_opt.evaluation import reliability
-from mo_opt.evaluation.log_interval import with_log_interval
+from mo_opt.evaluation.log_uncertainty.log_interval import with_log_interval
 from mo_opt.evaluation.results import Reliability, exactly
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.sites import with_log_interval_of_the_share
-from mo_opt.evaluation.stopping import Stopping
 from mo_opt.status import Status
 
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from mo_opt._util import checks
-from mo_opt.design.separation import Families
+from mo_opt.design.mip.separation import Families
 from mo_opt.errors import InputError
 from mo_opt.solvers.separators import LazyFamily
 

@@ -13,21 +13,21 @@ from mo_opt._util.parallel import thread_count, thread_map
 from mo_opt._util.types import Bools, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt._util.workers import checked_executor, completed
-from mo_opt.design.build import build_model
 from mo_opt.design.evaluate import certified, evaluated, no_design, with_log_uncertainty
 from mo_opt.design.formulation import Formulation, is_built_in
 from mo_opt.design.kernels_needed import compiling_for
+from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.on_sample.build import build_model
+from mo_opt.design.on_sample.sample_warnings import warn_of_a_weak_sample
+from mo_opt.design.on_sample.sampling import draw, method_for
+from mo_opt.design.on_sample.solve import solve
+from mo_opt.design.on_sample.verify import rigorous_bound
 from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
-from mo_opt.design.problem import Problem
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design, Frontier
-from mo_opt.design.sample_warnings import warn_of_a_weak_sample
-from mo_opt.design.sampling import draw, method_for
-from mo_opt.design.scenarios import ScenarioSet
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
-from mo_opt.design.solve import solve
 from mo_opt.design.start import checked_start, find_start
 from mo_opt.design.true_problem.driver import design_on_true_problem
-from mo_opt.design.verify import rigorous_bound
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network

@@ -7,18 +7,18 @@ comes to last.
 from contextlib import AbstractContextManager
 
 from mo_opt._util import side_by_side
-from mo_opt.design.problem import Problem
+from mo_opt.design.question.problem import Problem
 
-_K_CUTS = ["design.separation._find_k_cuts"]
-_STRONG_CUTS = ["design.separation._find_strong_cuts", "design.separation._list_subsets"]
+_K_CUTS = ["design.mip.separation._find_k_cuts"]
+_STRONG_CUTS = ["design.mip.separation._find_strong_cuts", "design.mip.separation._list_subsets"]
 _INHERITANCE = [
-    "design.true_problem.inheritance._reassign",
-    "design.true_problem.inheritance._list_classes",
-    "design.true_problem.inheritance._sum_keys",
+    "design.true_problem.master.inheritance._reassign",
+    "design.true_problem.master.inheritance._list_classes",
+    "design.true_problem.master.inheritance._sum_keys",
 ]
 _POOL = ["graph.containment._mark_holders"]
 _LIKELIEST_SHOCKS = ["failures.likeliest._list_paths", "failures.likeliest._grow"]
-_STARS = ["design.true_problem.star_risk._write_risks"]
+_STARS = ["design.true_problem.risk.star_risk._write_risks"]
 _CONNECTIVITY = ["graph.connectivity.mark_disconnected", "graph.connectivity._place_by_hops"]
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mo_opt._util.watch import Watch
-from mo_opt.design.problem import Problem
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
 from mo_opt.design.settings import Settings
 from mo_opt.design.true_problem.driver import design_on_true_problem

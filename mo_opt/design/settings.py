@@ -7,8 +7,8 @@ from typing import Any
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Rng
 from mo_opt.design.formulation import Formulation, resolve
-from mo_opt.design.problem import Problem
-from mo_opt.design.sampling import SAMPLINGS
+from mo_opt.design.on_sample.sampling import SAMPLINGS
+from mo_opt.design.question.problem import Problem
 from mo_opt.errors import InputError
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.solvers import backend

@@ -9,14 +9,14 @@ import numpy as np
 from mo_opt._util import checks
 from mo_opt._util.types import Bools, Link
 from mo_opt._util.watch import Watch
-from mo_opt.design.build import build_model
 from mo_opt.design.formulation import resolve
+from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.on_sample.build import build_model
+from mo_opt.design.on_sample.solve import solve
 from mo_opt.design.outcome import Obstacle, Outcome, Start
-from mo_opt.design.problem import COST_ROUNDING, Problem
+from mo_opt.design.question.problem import COST_ROUNDING, Problem
 from mo_opt.design.results import Design
-from mo_opt.design.scenarios import ScenarioSet
 from mo_opt.design.settings import Settings
-from mo_opt.design.solve import solve
 from mo_opt.errors import InputError
 from mo_opt.failures.shocks import Conditions
 from mo_opt.graph.connectivity import is_connected

@@ -15,8 +15,8 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT
-from mo_opt.evaluation import exact
-from mo_opt.evaluation.reduction import Core, reduced
+from mo_opt.evaluation.exact import connection as exact
+from mo_opt.evaluation.exact.reduction import Core, reduced
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.forcing import Weighted
 from mo_opt.failures.shocks import ShockTable

@@ -11,10 +11,12 @@ from mo_opt._util.types import Floats, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
 from mo_opt.errors import AccuracyWarning
-from mo_opt.evaluation import exact, forced_tally, tallies
+from mo_opt.evaluation import tallies
+from mo_opt.evaluation.exact import connection as exact
 from mo_opt.evaluation.gains import Gains, exact_gains
 from mo_opt.evaluation.results import Contribution, Importance
-from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.sampled import forced_tally
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.evaluation.tallies import Tally
 from mo_opt.failures.base import Block, FailureModel

@@ -11,10 +11,13 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Link, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
-from mo_opt.evaluation import exact, forced_tally, subsets, tallies
-from mo_opt.evaluation.reduction import reduced
+from mo_opt.evaluation import tallies
+from mo_opt.evaluation.exact import connection as exact
+from mo_opt.evaluation.exact import subsets
+from mo_opt.evaluation.exact.reduction import reduced
 from mo_opt.evaluation.results import PairReliability
-from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.sampled import forced_tally
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.evaluation.tallies import Measure, Tally
 from mo_opt.failures.base import FailureModel

@@ -13,12 +13,14 @@ from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT, Demand
 from mo_opt.errors import AccuracyWarning, InputError
-from mo_opt.evaluation import exact, forced_cuts, monte_carlo, rare_event, strict
-from mo_opt.evaluation.log_interval import with_log_interval
-from mo_opt.evaluation.reduction import reduced
+from mo_opt.evaluation import strict
+from mo_opt.evaluation.exact import connection as exact
+from mo_opt.evaluation.exact.reduction import reduced
+from mo_opt.evaluation.log_uncertainty.log_interval import with_log_interval
 from mo_opt.evaluation.results import Reliability, ReliabilityCurve, exactly
+from mo_opt.evaluation.sampled import forced_cuts, monte_carlo, rare_event
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.sites import unserved_share, with_log_interval_of_the_share, with_unserved
-from mo_opt.evaluation.stopping import Stopping
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.scenarios import Scenarios

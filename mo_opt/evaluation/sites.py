@@ -14,11 +14,14 @@ from mo_opt._util.types import Bits, Bools, Floats, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT, Demand
 from mo_opt.errors import InputError
-from mo_opt.evaluation import exact, forced_tally, subsets, tallies
-from mo_opt.evaluation.log_interval import with_log_interval
-from mo_opt.evaluation.reduction import reduced
+from mo_opt.evaluation import tallies
+from mo_opt.evaluation.exact import connection as exact
+from mo_opt.evaluation.exact import subsets
+from mo_opt.evaluation.exact.reduction import reduced
+from mo_opt.evaluation.log_uncertainty.log_interval import with_log_interval
 from mo_opt.evaluation.results import POSTERIOR, Reliability, SiteReliability, estimated, exactly
-from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.sampled import forced_tally
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import METHODS, Subject
 from mo_opt.evaluation.tallies import Measure, Tally
 from mo_opt.failures.base import Block, FailureModel

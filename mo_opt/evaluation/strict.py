@@ -7,10 +7,11 @@ import numpy as np
 from mo_opt._util import seeds
 from mo_opt._util.types import Bits, Floats
 from mo_opt.errors import InputError
-from mo_opt.evaluation import forced_tally, monte_carlo, subsets
 from mo_opt.evaluation.critical_sets import critical_sets
+from mo_opt.evaluation.exact import subsets
 from mo_opt.evaluation.results import Reliability, exactly
-from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.sampled import forced_tally, monte_carlo
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.likeliest import Likeliest
 from mo_opt.failures.scenarios import Scenarios

@@ -14,7 +14,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
 from mo_opt.errors import InputError
 from mo_opt.evaluation.results import POSTERIOR, TimeToFailure
-from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import ShockTable

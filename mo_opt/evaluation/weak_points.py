@@ -9,7 +9,7 @@ from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Node
 from mo_opt.demand import ROOT, Demand
-from mo_opt.evaluation import forced_tally
+from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.forcing import rough_chances
 from mo_opt.failures.marshall_olkin import SITE

@@ -13,7 +13,7 @@ from mo_opt import geometry
 from mo_opt._util import checks, files
 from mo_opt.design.results import Design
 from mo_opt.errors import InputError
-from mo_opt.io.text import File
+from mo_opt.io.files.text import File
 from mo_opt.network import Network, as_network
 
 FORMATS = (".csv", ".graphml", ".geojson")

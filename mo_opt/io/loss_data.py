@@ -7,12 +7,12 @@ import numpy as np
 
 from mo_opt._util.types import Floats, Node
 from mo_opt.errors import InputError
-from mo_opt.io import quantities, tabular
-from mo_opt.io.header import Header
-from mo_opt.io.names import Names, split_names
-from mo_opt.io.options import Options
-from mo_opt.io.table import Table
-from mo_opt.io.text import Readable
+from mo_opt.io.cells.names import Names, split_names
+from mo_opt.io.files.text import Readable
+from mo_opt.io.tables import quantities, tabular
+from mo_opt.io.tables.header import Header
+from mo_opt.io.tables.options import Options
+from mo_opt.io.tables.table import Table
 from mo_opt.loss.model import LossModel
 from mo_opt.network import Network
 

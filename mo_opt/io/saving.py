@@ -12,8 +12,8 @@ from mo_opt._util import files
 from mo_opt._util.records import Record
 from mo_opt._version import __version__
 from mo_opt.errors import InputError
-from mo_opt.io import text
-from mo_opt.io.text import File
+from mo_opt.io.files import text
+from mo_opt.io.files.text import File
 from mo_opt.status import Status
 
 # Version 2 added fields to results. They have defaults, so a file of version 1 is read as it is.

@@ -9,10 +9,10 @@ from typing import Any
 from mo_opt._util import checks
 from mo_opt.errors import InputError
 from mo_opt.failures.hazards import DiskHazard, Seismic
-from mo_opt.io import text
-from mo_opt.io.names import Names, one_spelling
-from mo_opt.io.networks import read_network
-from mo_opt.io.text import File
+from mo_opt.io.cells.names import Names, one_spelling
+from mo_opt.io.files import text
+from mo_opt.io.files.text import File
+from mo_opt.io.networks.reading import read_network
 from mo_opt.network import Network
 from mo_opt.survival.copula import Copula, Dependence
 from mo_opt.survival.lifetimes import Lifetimes

@@ -10,8 +10,8 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Node
 from mo_opt.demand import Demand
 from mo_opt.errors import InputError
-from mo_opt.evaluation import forced_tally
 from mo_opt.evaluation.critical_sets import critical_sets
+from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.forcing import block_size

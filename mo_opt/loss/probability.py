@@ -9,7 +9,7 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.types import Floats, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
-from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.intervals import RunningMean, wilson
 from mo_opt.loss.base import METHODS, Draw, Loss, Sampler, just_above
 from mo_opt.loss.results import LossCurve, LossProbability

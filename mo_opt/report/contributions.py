@@ -9,8 +9,8 @@ from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Node
 from mo_opt._util.watch import Watch
-from mo_opt.evaluation import forced_tally
-from mo_opt.evaluation.stopping import Stopping
+from mo_opt.evaluation.sampled import forced_tally
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.weak_points import cut_off
 from mo_opt.failures.forcing import Weighted
 from mo_opt.graph import bits

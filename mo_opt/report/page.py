@@ -10,7 +10,7 @@ from mo_opt.design.results import Design, Frontier
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
-from mo_opt.io.text import File
+from mo_opt.io.files.text import File
 from mo_opt.network import Network, as_network
 from mo_opt.report import assurance, independence
 from mo_opt.report.case import Case

@@ -7,7 +7,7 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.types import Floats, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import AccuracyWarning, InputError
-from mo_opt.evaluation.exact import DEFAULT_MEMORY
+from mo_opt.evaluation.exact.connection import DEFAULT_MEMORY
 from mo_opt.graph import frontier
 from mo_opt.graph.frontier import TooLarge
 from mo_opt.intervals import wilson

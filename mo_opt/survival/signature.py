@@ -13,7 +13,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, BitTable, Floats, Ints, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.errors import InputError
-from mo_opt.evaluation.exact import DEFAULT_MEMORY
+from mo_opt.evaluation.exact.connection import DEFAULT_MEMORY
 from mo_opt.graph import bits, frontier
 from mo_opt.graph.connectivity import Graph, mark_disconnected, sweep_order
 from mo_opt.graph.frontier import Layer, TooLarge

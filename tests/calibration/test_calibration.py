@@ -9,10 +9,10 @@ from scipy.optimize import linprog, minimize
 
 import mo_opt as mo
 from mo_opt._util.watch import Watch
-from mo_opt.calibration import entropy
-from mo_opt.calibration.column_generation import Fit
-from mo_opt.calibration.moments import Limits, Moments, Shocks
-from mo_opt.calibration.pricing import Pricer, Weight
+from mo_opt.calibration.moments import entropy
+from mo_opt.calibration.moments.column_generation import Fit
+from mo_opt.calibration.moments.pricing import Pricer, Weight
+from mo_opt.calibration.moments.system import Limits, Moments, Shocks
 
 CRITERIA = ["entropy", "match", "lasso", "max_lambda", "diameter", "max_diameter"]
 CROSS = mo.load_instance("cross").failures

@@ -11,9 +11,9 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 import mo_opt as mo
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.watch import Watch
-from mo_opt.calibration import entropy, least_squares
-from mo_opt.calibration.column_generation import ColumnGeneration
-from mo_opt.calibration.moments import Limits, Moments, Shocks, shared_rates
+from mo_opt.calibration.moments import entropy, least_squares
+from mo_opt.calibration.moments.column_generation import ColumnGeneration
+from mo_opt.calibration.moments.system import Limits, Moments, Shocks, shared_rates
 from mo_opt.formulations import entropy as entropy_program
 from mo_opt.formulations import least_squares as least_squares_program
 from mo_opt.solvers import backend

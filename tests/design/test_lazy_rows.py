@@ -10,13 +10,13 @@ from scipy.optimize import linprog
 
 import mo_opt as mo
 from mo_opt._util.watch import Watch
-from mo_opt.design.build import build_model
-from mo_opt.design.cut_rows import CutRows
 from mo_opt.design.formulation import resolve
-from mo_opt.design.loaded import Loaded
-from mo_opt.design.problem import Problem
-from mo_opt.design.sampling import draw
-from mo_opt.design.separation import Families
+from mo_opt.design.mip.cut_rows import CutRows
+from mo_opt.design.mip.separation import Families
+from mo_opt.design.on_sample.build import build_model
+from mo_opt.design.on_sample.loaded import Loaded
+from mo_opt.design.on_sample.sampling import draw
+from mo_opt.design.question.problem import Problem
 from mo_opt.formulations import compact, flow, lazy_rows, strong
 
 every_formulation = pytest.mark.parametrize("formulation", ["strong", "compact", "paper", "flow"])

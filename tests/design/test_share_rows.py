@@ -9,10 +9,10 @@ import pytest
 import mo_opt as mo
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.watch import Watch
-from mo_opt.design.problem import Problem
-from mo_opt.design.true_problem.risk_model import risk_model
-from mo_opt.design.true_problem.share_master import ShareMaster
-from mo_opt.design.true_problem.survey import Neighbourhood
+from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.master.share_master import ShareMaster
+from mo_opt.design.true_problem.risk.risk_model import risk_model
+from mo_opt.design.true_problem.search.survey import Neighbourhood
 from mo_opt.formulations.unserved_share import Bridge, Loss, excess, weighted_bridge
 
 NET = mo.Network([(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (1, 3)])

@@ -12,7 +12,7 @@ import pytest
 
 import mo_opt as mo
 from mo_opt._util.watch import Watch
-from mo_opt.design.cut_rows import CutRows
+from mo_opt.design.mip.cut_rows import CutRows
 
 MODEL = mo.Independent([0.1, 0.2, 0.05, 0.3, 0.1])
 

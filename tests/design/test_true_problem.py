@@ -9,7 +9,8 @@ import pytest
 from sampled_models import KINDS
 
 import mo_opt as mo
-from mo_opt.design.true_problem import shock_outages, stars, survey
+from mo_opt.design.true_problem.risk import shock_outages, stars
+from mo_opt.design.true_problem.search import survey
 
 RATES = [1e-1, 1e-2, 1e-3, 1e-5, 1e-7, 1e-9]
 

@@ -8,8 +8,9 @@ import oracles
 import pytest
 
 import mo_opt as mo
-from mo_opt.design.cut_rows import CutRows
-from mo_opt.design.true_problem import effort, survey
+from mo_opt.design.mip.cut_rows import CutRows
+from mo_opt.design.true_problem import effort
+from mo_opt.design.true_problem.search import survey
 
 POLSKA = mo.load_instance("polska")
 PROBLEM = POLSKA.network, POLSKA.failures, POLSKA.budget

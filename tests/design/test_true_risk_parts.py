@@ -9,13 +9,13 @@ import pytest
 import mo_opt as mo
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.watch import Watch
-from mo_opt.design.problem import Problem
-from mo_opt.design.true_problem.master import Master
-from mo_opt.design.true_problem.outages import Draw, with_confidence
-from mo_opt.design.true_problem.pool import first_pool
-from mo_opt.design.true_problem.risk_model import risk_model
-from mo_opt.design.true_problem.star_risk import StarRisk
-from mo_opt.design.true_problem.survey import Neighbourhood
+from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.master.pool_master import Master
+from mo_opt.design.true_problem.risk.outages import Draw, with_confidence
+from mo_opt.design.true_problem.risk.pool import first_pool
+from mo_opt.design.true_problem.risk.risk_model import risk_model
+from mo_opt.design.true_problem.risk.star_risk import StarRisk
+from mo_opt.design.true_problem.search.survey import Neighbourhood
 from mo_opt.failures.together import Incidence, each_all_fail
 from mo_opt.formulations import true_risk
 from mo_opt.graph.bonds import small_bonds

@@ -10,8 +10,8 @@ from scipy import stats
 
 import mo_opt as mo
 from mo_opt.demand import Demand
-from mo_opt.evaluation import rare_event
-from mo_opt.evaluation.reduction import reduced
+from mo_opt.evaluation.exact.reduction import reduced
+from mo_opt.evaluation.sampled import rare_event
 from mo_opt.evaluation.subject import Subject
 
 CUBE = mo.Network.from_networkx(nx.cubical_graph())

@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 import mo_opt as mo
-from mo_opt.io import limits
+from mo_opt.io.files import limits
 
 ENDS = (("A", "B"), ("B", "C"))
 NODES = 'node [ id 0 label "A" ] node [ id 1 label "B" ] node [ id 2 label "C" ]'

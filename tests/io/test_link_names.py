@@ -3,9 +3,9 @@
 import pytest
 
 import mo_opt as mo
-from mo_opt.io import link_names
-from mo_opt.io.options import Options
-from mo_opt.io.source import Source
+from mo_opt.io.files.source import Source
+from mo_opt.io.networks import link_names
+from mo_opt.io.tables.options import Options
 
 NET = mo.Network(
     [("A", "B"), ("A", "B"), ("B", "C"), ("C", "D"), ("D", "A")],

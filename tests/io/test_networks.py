@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import mo_opt as mo
-from mo_opt.io import text
+from mo_opt.io.files import text
 
 CLEAN = """link,source,target,cost,length
 A,Zürich,Bern,1200.5,95

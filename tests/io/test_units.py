@@ -7,7 +7,7 @@ import pint
 import pytest
 
 import mo_opt as mo
-from mo_opt.io import units
+from mo_opt.io.cells import units
 
 YEAR = 8760  # hours
 MILE = 1.609344  # km

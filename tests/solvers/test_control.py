@@ -206,7 +206,9 @@ def test_highs_solves_rates_that_leave_its_dual_simplex_undecided():
 
 @pytest.mark.parametrize("formulation", ["paper", "flow"])
 def test_the_time_limit_ends_the_building_of_a_large_model(formulation, monkeypatch):
-    monkeypatch.setattr("mo_opt.design.build.Program.of", None)  # it must never get this far
+    monkeypatch.setattr(
+        "mo_opt.design.on_sample.build.Program.of", None
+    )  # it must never get this far
     design = mo.design_network(*PROBLEM, formulation=formulation, time_limit=0, rng=0)
     assert design.status == "time_limit" and design.bound > design.objective
     assert oracles.connected(POLSKA.network, oracles.positions(POLSKA.network, design))

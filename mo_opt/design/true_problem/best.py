@@ -9,12 +9,12 @@ from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.outcome import Start
-from mo_opt.design.problem import Problem
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.settings import ESTIMATE, SELECTION
 from mo_opt.evaluation.reliability import evaluate
 from mo_opt.evaluation.results import Reliability
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.sites import unserved_share
-from mo_opt.evaluation.stopping import Stopping
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
 

@@ -6,18 +6,19 @@ from mo_opt._util.types import Bools
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.evaluate import no_design
 from mo_opt.design.outcome import Obstacle, Start
-from mo_opt.design.problem import Problem
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Design
 from mo_opt.design.settings import Settings
 from mo_opt.design.start import find_start
-from mo_opt.design.true_problem import bounding, survey
 from mo_opt.design.true_problem.best import Best
-from mo_opt.design.true_problem.master import Master
-from mo_opt.design.true_problem.outages import Outages
-from mo_opt.design.true_problem.pool import Pool, first_pool, grown, missed_by_relaxations
+from mo_opt.design.true_problem.master import bounding
+from mo_opt.design.true_problem.master.pool_master import Master
+from mo_opt.design.true_problem.master.share_master import ShareMaster
 from mo_opt.design.true_problem.proof import Proof
-from mo_opt.design.true_problem.risk_model import RiskModel, risk_model
-from mo_opt.design.true_problem.share_master import ShareMaster
+from mo_opt.design.true_problem.risk.outages import Outages
+from mo_opt.design.true_problem.risk.pool import Pool, first_pool, grown, missed_by_relaxations
+from mo_opt.design.true_problem.risk.risk_model import RiskModel, risk_model
+from mo_opt.design.true_problem.search import survey
 
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
 

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from mo_opt._util.watch import Watch
-from mo_opt.design.problem import Problem
-from mo_opt.design.true_problem.bounding import AnyMaster, Solved
+from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.master.bounding import AnyMaster, Solved
 
 _MOST_WORK = 30.0, 80.0  # without a time limit: on a small network, and on a large one
 _WORK_A_LINK = 0.08  # within that range

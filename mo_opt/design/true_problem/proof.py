@@ -7,14 +7,14 @@ from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.evaluate import estimate, no_design, question_fields
 from mo_opt.design.outcome import History, Obstacle
-from mo_opt.design.problem import Problem
 from mo_opt.design.progress import Progress
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Certificate, Design
 from mo_opt.design.settings import Settings
 from mo_opt.design.true_problem.best import Best
-from mo_opt.design.true_problem.bounding import AnyMaster, Solved
 from mo_opt.design.true_problem.effort import Effort
-from mo_opt.design.true_problem.outages import draws_from
+from mo_opt.design.true_problem.master.bounding import AnyMaster, Solved
+from mo_opt.design.true_problem.risk.outages import draws_from
 from mo_opt.evaluation.results import Reliability
 from mo_opt.evaluation.sites import with_unserved
 from mo_opt.solvers.protocols import Goal

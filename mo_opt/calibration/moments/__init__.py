@@ -1,0 +1,1 @@
+"""Fitting shocks to probabilities and correlations. ``matching`` has the steps."""

@@ -1,0 +1,98 @@
+"""Translating between designs and the variables of a loaded model."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bools, Floats
+from mo_opt.design.mip import separation
+from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.mip.separation import Columns
+from mo_opt.design.question.problem import Problem
+from mo_opt.graph import bits
+from mo_opt.solvers.program import INTEGRALITY_TOLERANCE, Program, Rows
+
+
+class Encoding:
+    """Where ``x``, ``z`` and ``u`` stand among a program's columns.
+
+    Attributes:
+        x: The column of each link's variable, which is 1 if the link is built.
+        z: The column of each scenario's variable, which is 1 if the terminals stay connected.
+        u: The columns of the link states. ``u[k]`` is 1 if link ``u_link[k]`` works in scenario
+            ``u_scenario[k]``. Most pairs have no such variable.
+    """
+
+    def __init__(
+        self, problem: Problem, scenarios: ScenarioSet, model: Any, program: Program
+    ) -> None:
+        self.problem = problem
+        self.scenarios = scenarios
+        self.x = program.columns_of(model.x)
+        self.z = program.columns_of(model.z)
+        states = getattr(model, "u", {})
+        self.u = program.columns_of(states)
+        self.u_scenario, self.u_link = np.array(list(states), dtype=np.int64).reshape(-1, 2).T
+
+    def design(self, point: Floats) -> Bools:
+        """The links that a point builds, rounded."""
+        return point[self.x] > 0.5
+
+    def is_whole(self, point: Floats) -> bool:
+        """Whether a point builds each link entirely or not at all."""
+        x = point[self.x]
+        return bool(np.abs(x - x.round()).max(initial=0.0) < INTEGRALITY_TOLERANCE)
+
+    def point(self, built: Bools, others: Floats) -> Floats:
+        """The design with its true ``z`` and ``u``; any other variable is as in ``others``."""
+        failed = self.scenarios.failed(built)
+        point = others.copy()
+        point[self.x] = built
+        point[self.z] = ~self.scenarios.lost(self.problem, built, failed)
+        if len(self.u):
+            working = built & ~bits.unpack(failed, len(self.z))
+            point[self.u] = working[self.u_scenario, self.u_link]
+        return point
+
+    def excluding(self, built: Bools) -> Rows:
+        """A row that cuts off this design, and no other one that the budget allows."""
+        if self.problem.cost(built) > self.problem.spending_limit:
+            return self._extended_cover(built)
+        # At least one link must change.
+        signs = np.where(built, -1.0, 1.0)
+        return Rows.at_least(Ragged.of([self.x]), signs, np.array([1.0 - built.sum()]))
+
+    def _extended_cover(self, over_budget: Bools) -> Rows:
+        """Fewer links must be bought among this design's and those that cost at least as much."""
+        costs = self.problem.costs
+        paid = over_budget & (costs > 0)
+        cover = self.x[paid | (costs >= costs[paid].max())]
+        most = paid.sum() - 1.0
+        return Rows.at_least(Ragged.of([cover]), -np.ones(len(cover)), np.array([-most]))
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The columns as the kernel for K-cuts reads them, without the order among scenarios."""
+        has_failed = self.scenarios.rows[:, : len(self.x)]
+        carrier = np.where(has_failed, -1, self.x).astype(np.int32)
+        carrier[self.u_scenario, self.u_link] = self.u
+        return Columns(self.x, self.z, carrier, np.zeros(0, dtype=np.int64), Ragged.of([]))
+
+    @cached_property
+    def ordered_columns(self) -> tuple[Columns, Floats]:
+        """The columns with the inclusions between scenarios, and each scenario's inherited weight.
+
+        That is its own weight, and that of the scenarios which include all its failures.
+        """
+        rows = self.scenarios.rows
+        n_failures = rows.sum(axis=1)
+        is_sole_failure = rows[:, : len(self.x)] & (n_failures == 1)[:, None]
+        scenario, link = np.nonzero(is_sole_failure)
+        alone = np.full(len(self.x), -1)
+        alone[link] = scenario
+        contained, inherited_weights = separation.contained_scenarios(
+            bits.pack(rows.T), n_failures, self.scenarios.weights
+        )
+        return self.columns._replace(alone=alone, contained=contained), inherited_weights

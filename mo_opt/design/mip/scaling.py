@@ -1,0 +1,169 @@
+"""The numbers that the solvers see, scaled so that their tolerances cannot decide a design."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mo_opt._util.types import Floats
+from mo_opt._util.watch import Watch
+from mo_opt.design.mip.encoding import Encoding
+from mo_opt.design.mip.scenarios import MOST_WHOLE, ScenarioSet
+from mo_opt.design.question.problem import Problem
+from mo_opt.solvers.program import Program
+
+if TYPE_CHECKING:
+    from mo_opt.formulations.design_data import DesignData
+
+_REFERENCE = 1000.0  # what the incumbent's value, or the loss that a target allows, is scaled to
+_LEAST_RESOLVED = _REFERENCE / 100  # a scaled value below this calls for scaling anew
+_MOST_SCALED_COST = 10 * _REFERENCE  # a link that costs more is in no better design either way
+# Scaled weights below these are dropped: in the target's row, and in the objective.
+_NEGLIGIBLE_IN_A_ROW = 1e-7
+_NEGLIGIBLE_IN_THE_OBJECTIVE = _NEGLIGIBLE_IN_A_ROW / 100
+_LOSS_ROUNDING = 1e-9  # relative, of a sum of weights
+
+# Costs whose largest is outside this range are scaled, so that it lies just below 2**10.
+_USUAL_COSTS = (1, 1e6)
+_SCALED_COST_EXPONENT = 10
+
+
+def design_data(problem: Problem, scenarios: ScenarioSet, watch: Watch) -> "DesignData":
+    """What a formulation is built from, with costs and weights of moderate size."""
+    from mo_opt.formulations.design_data import DesignData  # loads Pyomo
+
+    cost_factor = _cost_factor(problem.costs)
+    budget = None
+    allowed_loss = None
+    if problem.budget is not None:
+        budget = cost_factor * min(problem.budget, float(problem.costs.sum()))
+        weights = _weights_for_a_budget(scenarios)
+    else:
+        weights, allowed_loss = _weights_for_a_target(problem, scenarios)
+    graph = problem.graph
+    return DesignData(
+        n_nodes=graph.n_nodes,
+        ends=graph.ends,
+        terminals=graph.terminals,
+        costs=cost_factor * problem.costs,
+        existing=problem.existing,
+        forbidden=problem.forbidden,
+        failed=scenarios.rows[:, : scenarios.n_links],
+        weights=weights,
+        covers=_covers(scenarios),
+        budget=budget,
+        allowed_loss=allowed_loss,
+        paced=watch.paced,
+    )
+
+
+def _cost_factor(costs: Floats) -> float:
+    """A power of two, so that scaling loses no digit."""
+    largest = float(costs.max(initial=0.0))
+    low, high = _USUAL_COSTS
+    if largest == 0 or low <= largest <= high:
+        return 1.0
+    _, exponent = math.frexp(largest)
+    return 2.0 ** (_SCALED_COST_EXPONENT - exponent)
+
+
+def _weights_for_a_budget(scenarios: ScenarioSet) -> Floats:
+    """Whole weights stay as they are. Others are scaled to a geometric mean of 1."""
+    weights = scenarios.weights
+    if scenarios.whole_weights or not weights.any():
+        return weights
+    geometric_mean = float(np.exp(np.log(weights[weights > 0]).mean()))
+    return weights / geometric_mean
+
+
+def _weights_for_a_target(problem: Problem, scenarios: ScenarioSet) -> tuple[Floats, float]:
+    """The weights in the target's row, and the loss that it allows on the same scale."""
+    weights = scenarios.weights
+    allowed = max(0.0, scenarios.allowed_loss(problem))
+    if not allowed:  # every scenario with any weight must survive
+        return np.sign(weights), 0
+    if scenarios.whole_weights:
+        return weights, math.floor(allowed)
+    # A scenario that weighs more than is allowed must survive, however much more it weighs.
+    scaled = _REFERENCE * np.minimum(weights, 2 * allowed) / allowed
+    return np.where(scaled < _NEGLIGIBLE_IN_A_ROW, 0.0, scaled), _REFERENCE
+
+
+def _covers(scenarios: ScenarioSet) -> list[tuple[int, int, tuple[int, ...]]]:
+    """``(scenario, link, others)`` where an event fails the link if all the others are built."""
+    needs, victims = (sets.tuples() for sets in scenarios.conditions)
+    events = scenarios.rows[:, scenarios.n_links :]
+    covers = []
+    for scenario, event in np.argwhere(events).tolist():
+        for link in victims[event]:
+            if not scenarios.rows[scenario, link]:
+                others = tuple(other for other in needs[event] if other != link)
+                covers.append((scenario, link, others))
+    return covers
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A program whose objective is ``factor`` times the loss, or times the cost.
+
+    ``whole`` says that the objective of every design is a whole number.
+    """
+
+    program: Program
+    factor: float
+    whole: bool
+
+    def resolves(self, value: float) -> bool:
+        """Whether differences that matter at this value are far above the tolerances."""
+        return self.whole or value == 0 or value * self.factor > _LEAST_RESOLVED
+
+
+def scaled_costs(problem: Problem, incumbent: float) -> tuple[Floats, float, bool]:
+    """The costs as an objective, the factor that scaled them, and whether they are whole."""
+    costs = problem.costs
+    if (costs % 1 == 0).all() and costs.sum() < MOST_WHOLE:
+        return costs, 1.0, True
+    reference = min(incumbent, float(costs.sum()))
+    factor = _REFERENCE / reference if reference else 1.0
+    return np.minimum(factor * costs, _MOST_SCALED_COST), factor, False
+
+
+def scaled(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
+    """The program with a scaled objective, and with the scenarios fixed that must survive.
+
+    ``incumbent`` is the loss or the cost of a design that is known to be feasible, or infinity.
+    """
+    if encoding.problem.budget is None:
+        return _minimising_cost(program, encoding, incumbent)
+    return _minimising_loss(program, encoding, incumbent)
+
+
+def _minimising_cost(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
+    problem = encoding.problem
+    scenarios = encoding.scenarios
+    link_costs, factor, whole = scaled_costs(problem, incumbent)
+    cost = np.zeros(len(program.cost))
+    cost[encoding.x] = link_costs
+    must_survive = scenarios.weights > scenarios.allowed_loss(problem)
+    lower = program.lower.copy()
+    lower[encoding.z[must_survive]] = 1.0
+    return Scaled(replace(program, cost=cost, offset=0.0, lower=lower), factor, whole)
+
+
+def _minimising_loss(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
+    scenarios = encoding.scenarios
+    # No better design loses a scenario that weighs more than all the incumbent loses.
+    must_survive = scenarios.weights > incumbent * (1 + _LOSS_ROUNDING)
+    lower = program.lower.copy()
+    lower[encoding.z[must_survive]] = 1.0
+
+    weights = np.where(must_survive, 0.0, scenarios.weights)
+    reference = min(incumbent, float(weights.sum()))
+    factor = 1.0 if scenarios.whole_weights or not reference else _REFERENCE / reference
+    weights = factor * weights
+    # The loss is the sum of weight * (1 - z).
+    cost = np.zeros(len(program.cost))
+    cost[encoding.z] = np.where(weights > _NEGLIGIBLE_IN_THE_OBJECTIVE, -weights, 0.0)
+    rescaled = replace(program, cost=cost, offset=-math.fsum(cost), lower=lower)
+    return Scaled(rescaled, factor, scenarios.whole_weights)

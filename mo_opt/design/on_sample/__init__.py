@@ -1,0 +1,1 @@
+"""The best design on a sample of scenarios. ``driver`` has the steps."""

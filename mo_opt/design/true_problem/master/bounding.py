@@ -1,0 +1,198 @@
+"""Solve: a bound from the master, and the designs that the solver meets on its way."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.watch import Watch
+from mo_opt.design.mip.cut_rows import CutRows
+from mo_opt.design.mip.scaling import scaled_costs
+from mo_opt.design.mip.separation import Families, compile_before_solving
+from mo_opt.design.true_problem.master.master_model import FEASIBILITY_TOLERANCE
+from mo_opt.design.true_problem.master.pool_master import Master
+from mo_opt.design.true_problem.master.share_master import ShareMaster
+from mo_opt.design.true_problem.master.underestimated import UnderestimatedRows
+from mo_opt.solvers.program import Program, Rows
+from mo_opt.solvers.protocols import Backend, Goal, MipResult, MipTask, Separator
+from mo_opt.solvers.separators import AllOf
+from mo_opt.status import Status
+
+AnyMaster = Master | ShareMaster
+
+_SOLVER_TOLERANCE = 2e-6  # relative: a bound is lowered by this, so that rounding cannot lift it
+_RELAXATIONS_KEPT = 24
+# A bound this far above a known design's objective is wrong. That is whole, or about 1,000.
+_CONTRADICTION = 0.5
+
+
+class Solved(NamedTuple):
+    """What one search of the master gave.
+
+    Attributes:
+        bound: On the risk, or with a target the cost, of the designs that were not excluded.
+        root_bound: The same, before any branching.
+        designs: Those that the solver met, with its best one last.
+        fractional: The values of x in the last relaxations.
+        is_exhausted: Whether the last design is the master's optimum, or the master has no design.
+        nodes: Of the search tree.
+        cuts: How many rows were added.
+        work: In the units of ``solvers/work.py``.
+    """
+
+    bound: float
+    root_bound: float
+    designs: list[Bools]
+    fractional: list[Floats]
+    is_exhausted: bool
+    nodes: int
+    cuts: int
+    work: float
+
+
+class _Scale(NamedTuple):
+    """A risk or a cost is ``constant`` plus the solver's objective over ``factor``."""
+
+    factor: float
+    constant: float
+    is_whole: bool
+
+    def scaled_goal(self, goal: Goal) -> Goal:
+        """The goal on the solver's scale, with a bound that is still enough once it is lowered."""
+        bound = self.factor * (goal.bound - self.constant) * (1 + 2 * _SOLVER_TOLERANCE)
+        value = self.factor * (goal.value - self.constant)
+        return goal._replace(bound=bound, value=value)
+
+    def unscaled_bound(self, bound: float) -> float:
+        """The solver's bound as a risk or a cost, lowered for the solver's tolerances."""
+        if self.is_whole and math.isfinite(bound):
+            return math.ceil(bound - _SOLVER_TOLERANCE * max(1.0, bound))
+        return bound / self.factor * (1 - _SOLVER_TOLERANCE) + self.constant
+
+
+class _Recorder:
+    """A ``Separator`` that has no rows, and records the designs and relaxations that it sees."""
+
+    fractional = False
+
+    def __init__(self, master: AnyMaster) -> None:
+        self.designs: dict[bytes, Bools] = {}
+        self.relaxations: deque[Floats] = deque(maxlen=_RELAXATIONS_KEPT)
+        self._master = master
+
+    @property
+    def columns(self) -> tuple[Ints, Ints]:
+        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+
+    def accepts(self, point: Floats) -> bool:
+        built = self._master.encoding.design(point)
+        if self._master.problem.allows(built):
+            self.designs[built.tobytes()] = built
+        return True
+
+    def cuts(self, point: Floats) -> Rows:
+        self.relaxations.append(point[self._master.encoding.x])
+        return Rows.stack([])
+
+    def repair(self, point: Floats) -> Floats | None:
+        return None
+
+
+def solve(
+    master: AnyMaster,
+    solver: Backend,
+    start: Bools | None,
+    excluded: Sequence[Bools],
+    goal: Goal,
+    report: Callable[[float], None],
+    watch: Watch,
+) -> Solved:
+    """Search the master without the ``excluded`` designs, until the goal is met.
+
+    ``goal`` is in risks, or with a target in costs. ``report`` is called with each new bound.
+    """
+    problem = master.problem
+    encoding = master.encoding
+    program, scale = _scaled_program(master, start, excluded)
+
+    def admitted_point(built: Bools) -> Floats | None:
+        point = master.point_of(built)
+        if point is not None and program.admits(point, FEASIBILITY_TOLERANCE):
+            return point
+        return None
+
+    def repair(point: Floats) -> Floats | None:
+        built = encoding.design(point)
+        if encoding.is_whole(point) and problem.allows(built):
+            return admitted_point(built)
+        return None
+
+    recorder = _Recorder(master)
+    compile_before_solving(watch, Families())
+    connectivity = CutRows(encoding, Families(), repair)
+    separators: list[Separator] = [recorder, connectivity, *master.separators()]
+    underestimated = None
+    # Only the searches over a sampled table are long enough to gain by these rows.
+    if isinstance(master, Master) and problem.budget is not None and master.outages.margin:
+        underestimated = UnderestimatedRows(master, goal.bound)
+        separators.append(underestimated)
+
+    start_point = None if start is None else admitted_point(start)
+    task = MipTask(
+        program,
+        watch,
+        AllOf(separators),
+        start_point,
+        whole_objective=scale.is_whole,
+        report=lambda _, bound: report(scale.unscaled_bound(bound)),
+        goal=scale.scaled_goal(goal),
+    )
+    result = solver.solve_mip(task)
+
+    designs = list(recorder.designs.values())
+    if result.point is not None:
+        designs.append(encoding.design(result.point))
+    bound, root_bound = _checked_bounds(result, program, start_point)
+    # The solver's bounds say nothing of the designs that were cut off during the search.
+    least_cut_off = math.inf if underestimated is None else underestimated.least_risk
+    return Solved(
+        bound=min(scale.unscaled_bound(bound), least_cut_off),
+        root_bound=min(scale.unscaled_bound(root_bound), least_cut_off),
+        designs=designs,
+        fractional=list(recorder.relaxations),
+        is_exhausted=result.status in (Status.OPTIMAL, Status.INFEASIBLE),
+        nodes=result.nodes,
+        cuts=result.cuts,
+        work=result.work,
+    )
+
+
+def _scaled_program(
+    master: AnyMaster, start: Bools | None, excluded: Sequence[Bools]
+) -> tuple[Program, _Scale]:
+    """The master's program without the excluded designs. With a target, its costs are scaled."""
+    problem = master.problem
+    exclusions = [master.encoding.excluding(built) for built in excluded]
+    program = master.program.with_rows(*exclusions)
+    if problem.budget is not None:
+        return program, _Scale(master.factor, master.constant, is_whole=False)
+    known_cost = math.inf if start is None else problem.cost(start)
+    costs, factor, is_whole = scaled_costs(problem, known_cost)
+    objective = np.zeros(len(program.cost))
+    objective[master.encoding.x] = costs
+    return replace(program, cost=objective), _Scale(factor, 0.0, is_whole)
+
+
+def _checked_bounds(
+    result: MipResult, program: Program, start_point: Floats | None
+) -> tuple[float, float]:
+    """The solver's bound and root bound. Both are dropped if a known design contradicts them."""
+    bound = math.inf if result.status == Status.INFEASIBLE else result.bound
+    for point in (start_point, result.point):
+        if point is not None and bound > program.objective(point) + _CONTRADICTION:
+            return -math.inf, -math.inf
+    return bound, result.root_bound

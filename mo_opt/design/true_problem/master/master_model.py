@@ -1,0 +1,135 @@
+"""What both masters share: writing ``formulations/true_risk.py``, and finding its variables."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import islice
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.watch import Watch
+from mo_opt.design.mip.scaling import design_data
+from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.on_sample.build import add_limits
+from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.master.inheritance import solver_coefficients
+from mo_opt.design.true_problem.risk.stars import Stars, masks_of
+from mo_opt.solvers.program import Program
+from mo_opt.solvers.pyomo_lock import pyomo_lock
+
+if TYPE_CHECKING:
+    from mo_opt.formulations.true_risk import NodeStars
+
+N_PROMISING = 3
+"""How many of the pool's designs are evaluated before each solve."""
+
+FEASIBILITY_TOLERANCE = 1e-7
+"""How far a design's point may violate the master's rows, through rounding."""
+
+
+class Columns(NamedTuple):
+    """Where a program keeps the variables of ``true_risk.py`` other than ``x`` and ``z``."""
+
+    theta: Ints
+    n_built: Ints
+    y: Ints
+    other: Ints
+    other_has: Ints
+
+    @classmethod
+    def of(cls, pyomo: Any, program: Program) -> "Columns":
+        """Each field has the name of a variable of the Pyomo model."""
+        return cls(*(program.columns_of(getattr(pyomo, name)) for name in cls._fields))
+
+    def set_stars(self, point: Floats, stars: list[Stars], built: Bools) -> None:
+        """Write a design's number of links, and its stars, into the point."""
+        point[self.n_built] = built.sum()
+        if not stars:
+            return
+        values = [each.values_at(built) for each in stars]
+        point[self.y] = np.concatenate([each.y for each in values])
+        point[self.other] = np.concatenate([each.other for each in values])
+        point[self.other_has] = np.concatenate([each.other_has for each in values])
+
+
+def cheapest_admitted(
+    problem: Problem, designs: Iterable[Bools], point_of: Callable[[Bools], Floats | None]
+) -> list[Bools]:
+    """The few cheapest designs that a master's ``point_of`` does not rule out."""
+    cheapest_first = sorted(designs, key=problem.cost)
+    admitted = (built for built in cheapest_first if point_of(built) is not None)
+    return list(islice(admitted, N_PROMISING))
+
+
+def write_model(
+    problem: Problem,
+    scenarios: ScenarioSet,
+    stars: list[Stars],
+    factor: float,
+    first_shares: Floats,
+    allowed_risk: float,
+    watch: Watch,
+) -> Any:
+    """The master's Pyomo model.
+
+    Args:
+        problem: What is to be designed.
+        scenarios: The one in which nothing fails, and then the pool's sets.
+        stars: Those of each terminal and cluster.
+        factor: It takes a risk to the solver's scale.
+        first_shares: Groups x pool sets: the coefficients of each group's first inheritance row.
+        allowed_risk: What a target allows, on the solver's scale.
+        watch: It may end the writing with ``Stopped``.
+    """
+    from mo_opt.formulations import true_risk
+
+    # design_data would take a target's limit from the scenarios, so it is not shown the target.
+    with_a_budget = replace(problem, budget=problem.spending_limit, min_reliability=None)
+    data = design_data(with_a_budget, scenarios, watch)
+    if problem.budget is None:
+        data = replace(data, budget=None, allowed_loss=allowed_risk)
+    shares = [_by_scenario(row) for row in solver_coefficients(first_shares)]
+    nodes = [_node_stars(each, scenarios.rows, factor) for each in stars]
+    with pyomo_lock():
+        model = true_risk.build(data, nodes, shares)
+        add_limits(model, problem)
+    return model
+
+
+def _by_scenario(shares: Floats) -> dict[int, float]:
+    """The shares that are not 0. Pool set k is scenario k + 1."""
+    return {1 + int(k): float(shares[k]) for k in np.flatnonzero(shares)}
+
+
+def _node_stars(stars: Stars, scenario_rows: Bools, factor: float) -> "NodeStars":
+    """One node's stars as the formulation takes them."""
+    from mo_opt.formulations.true_risk import NodeStars, OtherStars
+
+    existing = set(stars.existing.tolist())
+    new_links = [[link for link in star if link not in existing] for star in stars.links.tuples()]
+    return NodeStars(
+        dict(zip(stars.optional.tolist(), stars.weight.tolist(), strict=True)),
+        new_links,
+        solver_coefficients(factor * stars.risks).tolist(),
+        [OtherStars(size, weight, factor * risk) for size, weight, risk in stars.others],
+        _stars_inside(stars, scenario_rows),
+    )
+
+
+def _stars_inside(stars: Stars, scenario_rows: Bools) -> dict[int, list[int]]:
+    """For each scenario that fails only links of this node, the listed stars that fail whole.
+
+    A scenario that fails further links needs no ``cut_off`` row: its dominance rows imply one.
+    """
+    node_links = np.append(stars.existing, stars.optional)
+    fails_nothing_else = scenario_rows[:, node_links].sum(axis=1) == scenario_rows.sum(axis=1)
+    fails_the_existing = scenario_rows[:, stars.existing].all(axis=1)
+    failed_masks = masks_of(scenario_rows[:, stars.optional])
+    inside = {}
+    for scenario in np.flatnonzero(fails_the_existing & fails_nothing_else).tolist():
+        working_links = stars.masks & ~failed_masks[scenario]
+        failing_stars = np.flatnonzero(working_links == 0).tolist()
+        if failing_stars:
+            inside[scenario] = failing_stars
+    return inside

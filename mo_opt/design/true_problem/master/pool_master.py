@@ -1,0 +1,183 @@
+"""Build: the master for one pool, and the point that stands for a design in it."""
+
+import math
+
+import numpy as np
+
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.watch import Watch
+from mo_opt.design.mip.encoding import Encoding
+from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.master.inheritance import SCALE, InheritanceRows, OutageClasses
+from mo_opt.design.true_problem.master.master_model import (
+    FEASIBILITY_TOLERANCE,
+    N_PROMISING,
+    Columns,
+    cheapest_admitted,
+    write_model,
+)
+from mo_opt.design.true_problem.master.too_likely import TooLikelyRows
+from mo_opt.design.true_problem.risk.outages import Outages
+from mo_opt.design.true_problem.risk.pool import Pool
+from mo_opt.design.true_problem.risk.risk_model import RiskModel
+from mo_opt.graph import bits
+from mo_opt.graph.connectivity import built_order, disconnected
+from mo_opt.solvers.program import Program
+from mo_opt.solvers.protocols import Separator
+
+_MOST_GROUPS = 32  # of outages; each group has a theta, and inheritance rows of its own
+
+
+class Master:
+    """The MIP that bounds the risk of all the designs within the risk model's cutoff.
+
+    A design's risk is at least ``constant + risk / factor``, where ``risk`` is the model's.
+
+    Attributes:
+        factor: It takes a risk to the solver's scale.
+        constant: The weight of the outages that every design loses, less the table's margin.
+        pyomo: The model as it is written.
+        program: The model as the solver takes it.
+
+    Raises:
+        Stopped: If the watch runs out while a large model is built.
+    """
+
+    def __init__(
+        self, problem: Problem, risks: RiskModel, outages: Outages, pool: Pool, watch: Watch
+    ) -> None:
+        self.problem = problem
+        self.outages = outages
+        self.stars = risks.stars
+        self.cutoff = risks.cutoff
+        self.factor = SCALE / (risks.cutoff + outages.margin)
+
+        # The pool accounts for the outages that neither a charged star nor the constant does.
+        uncharged = outages.without(risks.charged)
+        is_always_lost = _always_lost(problem, uncharged)
+        self.constant = float(uncharged.weights[is_always_lost].sum()) - outages.margin
+        heaviest = 2 * SCALE / self.factor  # this much rules a design out already
+        weights = np.where(is_always_lost, 0.0, np.minimum(uncharged.weights, heaviest))
+
+        # No good design loses a set that is too likely, so only the others pass on their loss.
+        losable, too_likely = _split_pool(problem, risks, uncharged, pool)
+        groups = _groups(problem, losable, is_sampled=bool(outages.margin))
+        outage_classes = OutageClasses.of(uncharged.failed, self.factor * weights, losable, groups)
+        scenarios = _scenarios(
+            uncharged, losable, too_likely, outage_classes.usual_shares.sum(axis=0)
+        )
+
+        allowed_risk = self.factor * (risks.cutoff - self.constant)
+        self.pyomo = write_model(
+            problem,
+            scenarios,
+            self.stars,
+            self.factor,
+            outage_classes.usual_shares,
+            allowed_risk,
+            watch,
+        )
+        program = Program.of(self.pyomo, watch)
+        self.encoding = Encoding(problem, scenarios, self.pyomo, program)
+        self.n_scenarios = len(self.encoding.z)
+        self._columns = Columns.of(self.pyomo, program)
+        self._risk_row = program.rows_from([self.pyomo.risk >= 0], "risk")
+
+        losable_scenarios = 1 + np.arange(losable.size)
+        must_survive = np.delete(self.encoding.z, losable_scenarios)
+        self.program = program.with_fixed(must_survive, np.ones(len(must_survive)))
+        self.inheritance = InheritanceRows(
+            outage_classes, self.encoding, self.encoding.z[losable_scenarios], self._columns.theta
+        )
+        self.too_likely = TooLikelyRows(problem, self.encoding, risks.source, risks.cutoff)
+
+    def separators(self) -> list[Separator]:
+        """The families of lazy rows that only this model has."""
+        return [self.too_likely, self.inheritance]
+
+    def point_of(self, built: Bools) -> Floats | None:
+        """The value of every variable for a design; None if the model rules the design out."""
+        point = self.encoding.point(built, np.zeros(len(self.program.cost)))
+        point[self.inheritance.theta] = self.inheritance.least_theta(point)
+        self._columns.set_stars(point, self.stars, built)
+        if self.program.admits(point, FEASIBILITY_TOLERANCE) and self.too_likely.accepts(point):
+            return point
+        return None
+
+    def risk_of(self, built: Bools) -> float:
+        """The model's lower bound on a design's risk; infinite if it rules the design out."""
+        point = self.point_of(built)
+        if point is None:
+            return math.inf
+        return float(self._risk_row.activity(point)[0]) / self.factor + self.constant
+
+    def most_promising(self, designs: list[Bools]) -> list[Bools]:
+        """The few best designs by this model, which ranks them better than annealing does."""
+        if self.problem.budget is None:
+            return cheapest_admitted(self.problem, designs, self.point_of)
+        distinct = {built.tobytes(): built for built in designs}
+        return sorted(distinct.values(), key=self._quick_risk)[:N_PROMISING]
+
+    def _quick_risk(self, built: Bools) -> float:
+        """About ``risk_of``, on the solver's scale and without checking the rows."""
+        point = self.encoding.point(built, np.zeros(len(self.program.cost)))
+        if (point < self.program.lower).any():
+            return math.inf
+        charged = [each for each in self.stars if each.charged.size]
+        star_risk = sum(float(each.risks @ each.values_at(built).y) for each in charged)
+        return float(self.inheritance.least_theta(point).sum()) + self.factor * star_risk
+
+
+def _always_lost(problem: Problem, outages: Outages) -> Bools:
+    """The outages that no design survives."""
+    order = built_order(problem.graph, ~problem.forbidden)
+    lost = disconnected(problem.graph, order, outages.failed[: outages.n_links])
+    return bits.unpack(lost, len(outages.weights))
+
+
+def _split_pool(
+    problem: Problem, risks: RiskModel, outages: Outages, pool: Pool
+) -> tuple[Ragged, Ragged]:
+    """The sets that a good design may lose, and those whose chance is above the cutoff.
+
+    The sets that the pool's designs lose most often go last, as ``Heirs.of`` asks.
+    """
+    members = pool.sets.as_rows(len(outages.failed))
+    has_no_event: Bools = members[:, outages.n_links :].sum(axis=1) == 0
+    chances = np.zeros(pool.sets.size)
+    chances[has_no_event] = risks.source.chances(pool.sets.where(has_no_event))
+
+    sets_as_outages = Outages(bits.pack(members), chances, outages.conditions)
+    times_lost = np.zeros(pool.sets.size)
+    for built in pool.designs:
+        times_lost += bits.unpack(sets_as_outages.lost(problem, built), pool.sets.size)
+
+    order = np.lexsort((chances, times_lost))
+    is_too_likely = chances[order] > risks.cutoff
+    return pool.sets.take(order[~is_too_likely]), pool.sets.take(order[is_too_likely])
+
+
+def _groups(problem: Problem, sets: Ragged, is_sampled: bool) -> Ints:
+    """Each set's group, numbered from 0, by a node of its first link.
+
+    Rare outages are local, so a row for each node stays short. Sampled outages are common and
+    would make every row dense, so they form one group.
+    """
+    n_groups = 1 if is_sampled else _MOST_GROUPS
+    first_member = sets.items[sets.starts[:-1]]
+    first_link = np.minimum(first_member, len(problem.costs) - 1)  # a member may be an event
+    node = problem.graph.ends[first_link].min(axis=1)
+    _, group = np.unique(node % n_groups, return_inverse=True)
+    return group
+
+
+def _scenarios(
+    outages: Outages, losable: Ragged, too_likely: Ragged, losable_weights: Floats
+) -> ScenarioSet:
+    """The scenario in which nothing fails, then the losable sets, then the too likely ones."""
+    nothing_fails = Ragged.of([()])
+    rows = Ragged.joined([nothing_fails, losable, too_likely]).as_rows(len(outages.failed))
+    weights = np.pad(losable_weights, (1, too_likely.size))
+    return ScenarioSet(rows, outages.conditions, weights, weights, SCALE, "enumerate")

@@ -1,0 +1,99 @@
+"""Build: the master for a problem with weights, whose risk is the expected share cut off."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mo_opt._util.types import Bools, Floats
+from mo_opt._util.watch import Watch
+from mo_opt.design.mip.encoding import Encoding
+from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.master.inheritance import SCALE, solver_coefficients
+from mo_opt.design.true_problem.master.master_model import (
+    FEASIBILITY_TOLERANCE,
+    N_PROMISING,
+    Columns,
+    cheapest_admitted,
+    write_model,
+)
+from mo_opt.design.true_problem.master.share_rows import ShareRows
+from mo_opt.design.true_problem.master.share_tables import GroupedOutages
+from mo_opt.design.true_problem.risk.outages import Outages
+from mo_opt.design.true_problem.risk.risk_model import RiskModel
+from mo_opt.design.true_problem.risk.stars import Stars
+from mo_opt.failures.shocks import Conditions
+from mo_opt.graph.containment import weight_within
+from mo_opt.solvers.program import Program
+from mo_opt.solvers.protocols import Separator
+
+
+class ShareMaster:
+    """As ``Master``, but with the lazy rows of ``ShareRows`` in place of a pool.
+
+    Failures that depend on the design are left out of its bound.
+
+    Raises:
+        Stopped: If the watch runs out while a large model is built.
+    """
+
+    def __init__(self, problem: Problem, risks: RiskModel, outages: Outages, watch: Watch) -> None:
+        self.problem = problem
+        self.cutoff = risks.cutoff
+        self.factor = SCALE / (risks.cutoff + outages.margin)
+        self.constant = -outages.margin
+        self.stars = risks.stars
+        if problem.model.shock_table() is None:
+            self.stars = [_charged_by_the_table(problem, each, outages) for each in risks.stars]
+        grouped = GroupedOutages.of(outages, self.factor)
+        self.n_scenarios = grouped.n_groups
+
+        # Without a pool there is one scenario, and each group's inheritance row is empty.
+        nothing_fails = np.zeros((1, len(problem.costs)), dtype=np.bool_)
+        weight = np.ones(1)
+        scenarios = ScenarioSet(nothing_fails, Conditions.none(), weight, weight, SCALE, "given")
+        empty_rows = np.zeros((grouped.n_groups, 0))
+        allowed_risk = self.factor * (risks.cutoff - self.constant)
+        self.pyomo = write_model(
+            problem, scenarios, self.stars, self.factor, empty_rows, allowed_risk, watch
+        )
+        self.program = Program.of(self.pyomo, watch)
+        self.encoding = Encoding(problem, scenarios, self.pyomo, self.program)
+        self._columns = Columns.of(self.pyomo, self.program)
+        star_risks = np.concatenate([np.zeros(0), *(each.risks for each in self.stars)])
+        self._star_risks = solver_coefficients(self.factor * star_risks)
+        self.rows = ShareRows(self.encoding, grouped, self.stars, self._columns)
+
+    def separators(self) -> list[Separator]:
+        """The families of lazy rows that only this model has."""
+        return [self.rows]
+
+    def point_of(self, built: Bools) -> Floats | None:
+        """The value of every variable for a design; None if the model rules the design out."""
+        point = self.encoding.point(built, np.zeros(len(self.program.cost)))
+        self._columns.set_stars(point, self.stars, built)
+        point[self._columns.theta] = self.rows.excess_of(built)
+        return point if self.program.admits(point, FEASIBILITY_TOLERANCE) else None
+
+    def risk_of(self, built: Bools) -> float:
+        """The model's lower bound on a design's risk; infinite if it rules the design out."""
+        point = self.point_of(built)
+        if point is None:
+            return math.inf
+        risk = point[self._columns.theta].sum() + self._star_risks @ point[self._columns.y]
+        return float(risk) / self.factor + self.constant
+
+    def most_promising(self, designs: list[Bools]) -> list[Bools]:
+        """The few best designs by this model, which ranks them better than annealing does."""
+        distinct = {built.tobytes(): built for built in designs}
+        if self.problem.budget is None:
+            return cheapest_admitted(self.problem, distinct.values(), self.point_of)
+        return sorted(distinct.values(), key=self.risk_of)[:N_PROMISING]
+
+
+def _charged_by_the_table(problem: Problem, stars: Stars, outages: Outages) -> Stars:
+    """Without shocks a star has no exact chance, so its weight in the table stands for that."""
+    assert problem.shares is not None
+    chances = weight_within(outages.failed, outages.weights, stars.links)
+    return replace(stars, risks=problem.shares[stars.node] * chances)

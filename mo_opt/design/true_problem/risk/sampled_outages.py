@@ -1,0 +1,190 @@
+"""Outages under a model that can only be sampled.
+
+Where failures are rare, the samples are forced to fail the pool's sets, and weighted to make up for
+that (importance sampling). Else, or if the model cannot force a set, they are plain samples.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from mo_opt._util.hashing import distinct_sets, keys_of, new_among
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bools, Floats
+from mo_opt._util.watch import Watch
+from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.risk.outages import (
+    Draw,
+    Outages,
+    confidence_loss,
+    joined,
+    likely_bonds,
+    with_confidence,
+)
+from mo_opt.failures.forcing import Forcing, block_size, rough_chances, weighted_blocks
+from mo_opt.graph.containment import weight_within
+
+T = TypeVar("T")
+
+_COMMON = 0.1  # a risk above which plain samples do as well as forced ones
+_LEAST_SAMPLES = 2**16
+_MOST_SAMPLES = 2**21
+_MOST_CELLS = 2e8  # links x samples
+_PILOT_SAMPLES = 2**16  # for a guess of the variance
+# A new table is drawn once the unforced pool sets have this share of the risk that may be missed.
+_WORTH_A_DRAW = 0.5
+
+# How the forced samples are shared among the sets.
+_OWN_SHARE = 0.5  # for the good design's own bonds
+_OWN_BONDS_DIVISOR = 10  # its unforced bonds add up to the risk that may be missed, over this
+_TOO_LIKELY = 10.0  # times the cutoff: a set this likely needs only enough samples to rule it out
+_SHARE_TO_RULE_OUT = 1500 / 2**19  # for each such set: 1,500 samples of half a million
+_MOST_TO_RULE_OUT = 0.3  # for all such sets together
+
+
+class SampledOutages:
+    """A ``Source`` for designs whose risk is at most ``cutoff``.
+
+    It aims to miss no more than the share ``tolerance`` of a ``good`` design's risk. A method that
+    draws a table raises ``Stopped`` if the watch runs out.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        good: Bools,
+        cutoff: float,
+        tolerance: float,
+        draws: Iterator[Draw],
+        watch: Watch,
+    ) -> None:
+        self._watch = watch
+        self._problem = problem
+        self._model = problem.model
+        self._good = good
+        self._cutoff = cutoff
+        self._allowed_miss = tolerance * cutoff
+        # How often a good design may be cut anywhere. With weights, a cut loses only a share.
+        self._cut_chance = cutoff
+        if problem.shares is not None:
+            self._cut_chance = min(1.0, cutoff * np.count_nonzero(problem.shares))
+        self._draws = draws
+        self._can_force = problem.model.forcing(Ragged.of([])) is not None
+        self._estimate_by_key: dict[int, float] = {}
+        self._forced_keys = np.zeros(0, dtype=np.uint64)  # of the pool that the table was drawn for
+        self._table: Outages | None = None
+
+    def chances(self, sets: Ragged) -> Floats:
+        """Lower bounds from the table. They are 0 until the first table is drawn."""
+        table = self._table
+        if table is None:
+            return np.zeros(sets.size)
+        return weight_within(table.failed, table.weights, sets) - table.margin
+
+    def estimates(self, sets: Ragged) -> Floats:
+        """From a few forced samples of each set, once; or else from the plain table."""
+        if not self._can_force:
+            table = self.outages(sets)
+            return weight_within(table.failed, table.weights, sets)
+        known = self._estimate_by_key
+        keys = keys_of(sets)
+        new = new_among(keys, np.fromiter(known, np.uint64))
+        if len(new):
+            chances = rough_chances(self._forcing(sets.take(new)), seed=len(known))
+            known.update(zip(keys[new].tolist(), chances.tolist(), strict=True))
+        return np.array([known[key] for key in keys.tolist()], dtype=float)
+
+    def outages(self, pool: Ragged) -> Outages:
+        """A plain table is drawn once, and a forced one again if the pool has grown enough."""
+        if not self._can_force or self._cutoff > _COMMON:
+            if self._table is None:
+                self._table = self._plain_table()
+            return self._table
+        new = pool.take(new_among(keys_of(pool), self._forced_keys))
+        if self._table is None or self.estimates(new).sum() > _WORTH_A_DRAW * self._allowed_miss:
+            self._forced_keys = keys_of(pool)
+            self._table = self._forced_table(pool)
+        return self._table
+
+    def _plain_table(self) -> Outages:
+        draw = next(self._draws)
+        variance_of_one = self._cutoff  # at most, since a plain sample is lost or not
+        size = 64 * (self._samples_needed(variance_of_one) // 64)
+        blocks = self._model.map_blocks(lambda block: block.failed, size, draw.seed)
+        failed = np.hstack(self._collect(blocks))
+        equal_weights = np.full(size, 1 / size)
+        weights, margin = with_confidence(equal_weights, variance_of_one / size, draw.error_rate)
+        return Outages(failed, weights, self._model.conditions(), margin)
+
+    def _forced_table(self, pool: Ragged) -> Outages:
+        draw = next(self._draws)
+        negligible = self._allowed_miss / _OWN_BONDS_DIVISOR
+        own_bonds = likely_bonds(self._problem, [self._good], self.estimates, negligible)
+        sets = distinct_sets(Ragged.joined([own_bonds, pool]))
+        forcing = self._forcing(sets)
+        shares = self._sample_shares(self.estimates(sets), own_bonds.size)
+
+        # Variances are in units of the squared cutoff, which could be too small for a double.
+        cutoff = self._cutoff
+        pilot = self._forced_samples(forcing, shares, _PILOT_SAMPLES, draw.seed + 1)
+        relative_variance = self._relative_variance(pilot)
+        size = self._samples_needed(relative_variance * cutoff**2)
+        drawn = self._forced_samples(forcing, shares, size, draw.seed)
+        weights, margin = with_confidence(
+            drawn.weights / cutoff, relative_variance / size, draw.error_rate
+        )
+        return Outages(drawn.failed, cutoff * weights, drawn.conditions, cutoff * margin)
+
+    def _forced_samples(self, forcing: Forcing, shares: Floats, size: int, seed: int) -> Outages:
+        """At least ``size`` samples, with unbiased weights."""
+        samples_a_block = block_size(forcing)
+        n_blocks = math.ceil(size / samples_a_block)
+        blocks = self._collect(weighted_blocks(forcing, shares, n_blocks, seed))
+        failed, weights = joined([(block.failed, block.weights) for block in blocks])
+        return Outages(failed, weights / (n_blocks * samples_a_block), self._model.conditions())
+
+    def _relative_variance(self, pilot: Outages) -> float:
+        """A guess of the variance of one sample of the good design's loss."""
+        relative_weights = np.minimum(self._cut_chance, pilot.weights) / self._cutoff
+        squares = Outages(pilot.failed, relative_weights**2, pilot.conditions)
+        variance = len(pilot.weights) * squares.loss(self._problem, self._good)
+        # A design that just reaches a target has more risk, and so more variance, than a safe one.
+        return max(variance, 1 / _OWN_SHARE)
+
+    def _sample_shares(self, chances: Floats, n_own: int) -> Floats:
+        """How often to force each set. The first ``n_own`` are the good design's own bonds."""
+        relative = chances / self._cut_chance
+        may_be_lost = relative <= _TOO_LIKELY
+        importance = np.where(may_be_lost, np.minimum(relative, 1.0), 0.0)
+        shares = _in_proportion(1 - _OWN_SHARE, importance)
+        shares[:n_own] += _in_proportion(_OWN_SHARE, importance[:n_own])
+        n_too_likely = (~may_be_lost).sum()
+        to_rule_out = min(_SHARE_TO_RULE_OUT, _MOST_TO_RULE_OUT / max(1, n_too_likely))
+        return np.where(may_be_lost, shares, to_rule_out)
+
+    def _samples_needed(self, variance_of_one: float) -> int:
+        """So that the confidence bound misses no more than is allowed, within limits on size."""
+        wanted = (confidence_loss(variance_of_one) / self._allowed_miss) ** 2
+        most = min(_MOST_SAMPLES, _MOST_CELLS / self._model.n_links)
+        return int(max(_LEAST_SAMPLES, min(wanted, most)))
+
+    def _collect(self, blocks: Iterable[T]) -> list[T]:
+        """All the blocks, unless the watch runs out first."""
+        drawn: list[T] = []
+        for block in blocks:
+            self._watch.check()
+            self._watch.show(f"drawing outages: block {len(drawn) + 1}")
+            drawn.append(block)
+        return drawn
+
+    def _forcing(self, sets: Ragged) -> Forcing:
+        forcing = self._model.forcing(sets)
+        assert forcing is not None
+        return forcing
+
+
+def _in_proportion(total: float, amounts: Floats) -> Floats:
+    """The total, shared in proportion to the amounts; or zeros if those are all 0."""
+    return total * amounts / (amounts.sum() or 1.0)

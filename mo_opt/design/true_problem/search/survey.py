@@ -1,0 +1,247 @@
+"""Find a start: the annealing runs of a design call, and their schedules.
+
+Annealing runs three times: for the first designs, for the neighbourhood of the incumbent, and to
+polish the incumbent while the solver works. ``cut_annealing`` runs each chain.
+"""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from itertools import repeat
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+
+from mo_opt._util import seeds
+from mo_opt._util.parallel import thread_count, thread_map
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bools
+from mo_opt._util.watch import Watch
+from mo_opt._util.workers import completed
+from mo_opt.design.on_sample import sampling
+from mo_opt.design.on_sample.annealing import Annealer
+from mo_opt.design.outcome import Start
+from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.best import RARE
+from mo_opt.design.true_problem.search.cut_annealing import Annealed, Chain, anneal
+from mo_opt.failures.shocks import ShockTable, hazard_of
+
+# The numbers of chains are fixed, so that results do not depend on the number of workers.
+_FIRST_CHAINS = 4
+_NEIGHBOURHOOD_CHAINS = 2
+_POLISHING_CHAINS = 3
+
+# Temperatures, in units of the risk divided by the number of nodes.
+_HOT = 2.0
+_WARM = 0.7
+_COLD = 0.04
+_NEIGHBOURHOOD_HEAT = 0.3, 2.0  # the first and the last: these chains warm up
+# Where failures are common the sum over cuts ranks designs only roughly, so the chains go further.
+_WIDE_NEIGHBOURHOOD_HEAT = 1.0, 5.0
+
+# The lengths of chains. A stage is the steps at one temperature.
+_FIRST_STEPS_A_LINK = 400, 1500  # the least and the most
+_FIRST_STEPS_FACTOR = 10  # times the number of links gives the steps a link, within that range
+_POLISHING_LENGTH = 8  # times the steps of a first chain
+_STAGES = 12, 300  # the least and the most
+_STAGES_DIVISOR = 12  # the square root of the steps over this gives the stages, within that range
+_NEIGHBOURHOOD_STAGES = 60
+_NEIGHBOURHOOD_STEPS_A_LINK = 8  # in each stage
+
+# Shares of the time that is left, under a time limit.
+_FIRST_TIME = 0.4
+_NEIGHBOURHOOD_TIME = 0.1
+_POLISHING_TIME = 0.9
+
+_MOST_SHOCKS_A_LINK = 100  # that annealing works with, on average
+_LARGE_SHOCK = 3.0  # links in the shock behind a link's failure, on average
+_SAMPLE_SIZE = 2000
+
+# This module's branch of the call's seed, and the branches below it.
+_SURVEY = 3
+_FIRST_BRANCH = 0
+_SAMPLE_BRANCH = 1
+_NEIGHBOURHOOD_BRANCH = 2
+_POLISHING_BRANCH = 3
+
+
+class Neighbourhood(NamedTuple):
+    """A good design, others that are nearly as good, and their likely bonds."""
+
+    good: Bools
+    designs: list[Bools]
+    bonds: Ragged
+
+
+def first_designs(
+    problem: Problem, start: Start, seed: int, executor: Executor | None, watch: Watch
+) -> list[Bools]:
+    """The best design of each of a few short chains, the most promising first."""
+    shocks = _annealing_shocks(problem)
+    chains = _first_chains(problem, start, seed)
+    seconds = _seconds_a_chain(watch, _FIRST_TIME, len(chains), thread_count())
+    run = partial(_anneal_within, problem, shocks, seconds)
+    if executor is None:
+        found = list(thread_map(lambda chain: run(chain, watch), chains))
+    else:
+        by_chain = dict(completed(run, chains, executor, watch))
+        found = [by_chain[k] for k in sorted(by_chain)]
+    designs = _best_of_each(found)
+    if not _cut_sum_is_accurate(problem) and not watch.stopped:
+        own_watch = watch.part(_FIRST_TIME * watch.remaining)
+        own_seed = seeds.subseed(seed, _SURVEY, _SAMPLE_BRANCH)
+        designs += _anneal_on_a_sample(problem, start, own_seed, own_watch)
+    return designs
+
+
+def neighbourhood(
+    problem: Problem, good: Bools, risk: float, seed: int, watch: Watch
+) -> Neighbourhood:
+    """The designs near a good one. The solver would choose them if the pool lacked their bonds."""
+    first, last = _NEIGHBOURHOOD_HEAT if risk < RARE else _WIDE_NEIGHBOURHOOD_HEAT
+    temperatures = np.geomspace(first, last, _NEIGHBOURHOOD_STAGES)
+    steps = _NEIGHBOURHOOD_STEPS_A_LINK * len(good) * _NEIGHBOURHOOD_STAGES
+    chains = [
+        Chain(good, steps, temperatures, seeds.subseed(seed, _SURVEY, _NEIGHBOURHOOD_BRANCH, k))
+        for k in range(_NEIGHBOURHOOD_CHAINS)
+    ]
+    seconds = _seconds_a_chain(watch, _NEIGHBOURHOOD_TIME, len(chains), thread_count())
+    run = partial(_anneal_within, problem, _annealing_shocks(problem), seconds)
+    found = list(thread_map(lambda chain: run(chain, watch), chains))
+    designs = [built for annealed in found for built in annealed.designs]
+    bonds = Ragged.joined([annealed.bonds for annealed in found])
+    return Neighbourhood(good, designs, bonds)
+
+
+class Polishing:
+    """Longer annealing, in the background, on the cores that the solver leaves idle."""
+
+    def __init__(
+        self, problem: Problem, seed: int, threads: ThreadPoolExecutor, watch: Watch
+    ) -> None:
+        self._problem = problem
+        self._seed = seed
+        self._threads = threads
+        self._watch = watch
+        self._found: Iterator[Annealed] | None = None
+
+    def begin(self, good: Bools | None) -> None:
+        """Start the chains from a design, unless they have been started before."""
+        if self._found is not None or good is None:
+            return
+        chains = _polishing_chains(self._problem, good, self._seed)
+        seconds = _seconds_a_chain(self._watch, _POLISHING_TIME, len(chains), _idle_threads())
+        run = partial(_anneal_within, self._problem, _annealing_shocks(self._problem), seconds)
+        self._found = self._threads.map(run, chains, repeat(self._watch))
+
+    def designs(self) -> list[Bools]:
+        """Each chain's best design. This waits, so that the result does not depend on the clock."""
+        if self._found is None:
+            return []
+        return _best_of_each(list(self._found))
+
+
+@contextmanager
+def polishing(problem: Problem, seed: int, watch: Watch) -> Iterator[Polishing]:
+    """A ``Polishing`` whose chains are stopped at the end of the ``with`` block."""
+    is_over = Event()
+    own_watch = Watch(watch.remaining, called_off=lambda: is_over.is_set() or watch.interrupted)
+    with ThreadPoolExecutor(_idle_threads()) as threads:
+        try:
+            yield Polishing(problem, seed, threads, own_watch)
+        finally:
+            is_over.set()
+
+
+def _first_chains(problem: Problem, start: Start, seed: int) -> list[Chain]:
+    """Chains from the cheap tree. If the caller gave a start, one begins there, and cooler."""
+    steps = _first_steps(problem)
+    temperatures = np.geomspace(_HOT, _COLD, _n_stages(steps))
+    chains = [
+        Chain(start.tree, steps, temperatures, seeds.subseed(seed, _SURVEY, _FIRST_BRANCH, k))
+        for k in range(_FIRST_CHAINS)
+    ]
+    if start.given is not None:
+        chains[0] = chains[0]._replace(start=start.given, temperatures=temperatures * _WARM / _HOT)
+    return chains
+
+
+def _polishing_chains(problem: Problem, good: Bools, seed: int) -> list[Chain]:
+    """Long chains that cool from different temperatures."""
+    steps = _POLISHING_LENGTH * _first_steps(problem)
+    chains = []
+    for k, hottest in enumerate(np.geomspace(_WARM / 2, 2 * _WARM, _POLISHING_CHAINS)):
+        temperatures = np.geomspace(hottest, _COLD, _n_stages(steps))
+        own_seed = seeds.subseed(seed, _SURVEY, _POLISHING_BRANCH, k)
+        chains.append(Chain(good, steps, temperatures, own_seed))
+    return chains
+
+
+def _anneal_within(
+    problem: Problem, shocks: ShockTable, seconds: float, chain: Chain, watch: Watch
+) -> Annealed:
+    return anneal(problem, shocks, chain, watch.part(seconds))
+
+
+def _seconds_a_chain(watch: Watch, time_share: float, n_chains: int, n_threads: int) -> float:
+    chains_a_thread = math.ceil(n_chains / n_threads)
+    return time_share * watch.remaining / chains_a_thread
+
+
+def _idle_threads() -> int:
+    return max(1, thread_count() - 1)
+
+
+def _first_steps(problem: Problem) -> int:
+    n_optional = int((problem.useful & ~problem.existing).sum())
+    steps_a_link = int(np.clip(_FIRST_STEPS_FACTOR * n_optional, *_FIRST_STEPS_A_LINK))
+    return max(1, n_optional) * steps_a_link
+
+
+def _n_stages(steps: int) -> int:
+    return int(np.clip(np.sqrt(steps) / _STAGES_DIVISOR, *_STAGES))
+
+
+def _best_of_each(found: list[Annealed]) -> list[Bools]:
+    """The best design of each chain that found any, the best of them first."""
+    successful = [annealed for annealed in found if annealed.designs]
+    successful.sort(key=lambda annealed: annealed.value)
+    return [annealed.designs[0] for annealed in successful]
+
+
+def _annealing_shocks(problem: Problem) -> ShockTable:
+    """The model's likeliest shocks. Independent link failures stand in for everything else."""
+    n_links = len(problem.costs)
+    single_links = Ragged.singletons(np.arange(n_links))
+    table = problem.model.given_links(~problem.forbidden).shock_table()
+    link_hazard = hazard_of(problem.model.marginals())
+    if table is None:
+        return ShockTable(n_links, link_hazard, single_links)
+    likeliest_first = np.argsort(-table.hazard, kind="stable")
+    fits = np.cumsum(table.members.sizes[likeliest_first]) <= _MOST_SHOCKS_A_LINK * n_links
+    if fits.all():
+        return table
+    kept = table.take(likeliest_first[fits])
+    dropped = table.take(likeliest_first[~fits])
+    hazard = np.append(kept.hazard, dropped.row_hazard())
+    return ShockTable(n_links, hazard, Ragged.joined([kept.members, single_links]))
+
+
+def _cut_sum_is_accurate(problem: Problem) -> bool:
+    """Whether the sum of the cuts' chances is near the risk. A large shock counts in many cuts."""
+    table = problem.model.shock_table()
+    if table is None or problem.model.conditions().size:
+        return False
+    link_failures = table.probability * table.members.sizes
+    return bool(link_failures @ table.members.sizes <= _LARGE_SHOCK * link_failures.sum())
+
+
+def _anneal_on_a_sample(problem: Problem, start: Start, seed: int, watch: Watch) -> list[Bools]:
+    """One design, or none, from the annealer that designs on a sample."""
+    method = "monte_carlo" if problem.model.shock_table() is None else "enumerate"
+    scenarios = sampling.draw(problem, _SAMPLE_SIZE, method, seed).merged(problem)
+    built = Annealer(problem, scenarios, seeds.stream(seed, 1), watch).search(start.tree)
+    return [] if built is None else [built]

@@ -1,0 +1,1 @@
+"""Exact figures under independent shocks."""

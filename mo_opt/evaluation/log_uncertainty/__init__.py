@@ -1,0 +1,1 @@
+"""Intervals that include what a failure log of limited length leaves uncertain."""

@@ -1,0 +1,1 @@
+"""Sampled figures, each with its interval."""

@@ -1,0 +1,1 @@
+"""Failure data from files. ``reading`` chooses the kind."""

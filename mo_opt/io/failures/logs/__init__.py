@@ -1,0 +1,1 @@
+"""Logs of outages, and tables of the links' states."""

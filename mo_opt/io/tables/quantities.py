@@ -1,0 +1,324 @@
+"""Columns of lengths, times, costs and rates: in kilometres and hours, or refused."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import time, timedelta
+from typing import Any
+
+import numpy as np
+
+from mo_opt._util import checks
+from mo_opt._util.types import Floats
+from mo_opt.errors import DataWarning, InputError
+from mo_opt.footing import HOURS_IN
+from mo_opt.io.cells import numerals, units
+from mo_opt.io.cells.names import as_text
+from mo_opt.io.cells.units import Unit
+from mo_opt.io.tables import vocabulary
+from mo_opt.io.tables.table import Table, scaled
+
+EXAMPLE_UNITS = {
+    "length": "km",
+    "cost": "EUR per km",
+    "p": "per year",
+    "rate": "per year",
+    "availability": "%",
+    "unavailability": "ppm",
+    "downtime": "minutes per year",
+    "mtbf": "years",
+    "mttr": "hours",
+    "duration": "minutes",
+}
+_TIME_ROLES = ("mtbf", "mttr", "duration")
+_DIVIDES = re.compile(r"/|\bper\b")
+_LENGTH_WORD = re.compile(r"\b(?:km|kilomet|miles?\b|met(?:re|er))")
+# Three ways to write a duration: "2 days, 1:30:00", "1h 30m" and "P1DT2H30M".
+_CLOCK = re.compile(
+    r"""
+    (?: (?P<days> \d+ ) [ ]? d (?:ays?)? ,? [ ]? )?
+    (?P<hours> \d+ ) : (?P<minutes> [0-5]\d )
+    (?: : (?P<seconds> [0-5]\d (?:\.\d+)? ) )?
+    """,
+    re.VERBOSE,
+)
+_NUMBER_AND_WORD = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+),? ?")
+_ISO_DURATION = re.compile(r"p(?:\d+d)?(?:t[\d.hms]+)?")
+# In a duration, "m" is a minute and not a metre.
+_HOURS_IN_DURATION = {**HOURS_IN, "m": HOURS_IN["min"]}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column's values in kilometres and hours, NaN where blank; ``unit`` gives the powers."""
+
+    values: Floats
+    unit: Unit
+    column: int
+
+    @property
+    def has_unit(self) -> bool:
+        return self.unit != units.NONE
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """The length of each row, NaN where unknown. ``doubt`` says why they may not be in km."""
+
+    values: Floats
+    doubt: str = ""
+
+
+def read(table: Table, role: str, column: int, *, high: float = math.inf) -> Quantity:
+    """Read a column, and convert it to kilometres and hours.
+
+    The unit is the cell's own, or that of a column of units, the option or the header.
+    """
+    text = unit_text(table, role, column)
+    stated = _understood(table, role, column, text)
+    if role in _TIME_ROLES:
+        table = _with_hours_as_text(table, column)
+    values, own_units = table.numbers_with_units(column)
+    table.check_currencies(column, [stated, *own_units])
+    listed_units = _listed_units(table, role, column)
+    row_units = [
+        _unit_of_cell(own, listed or stated)
+        for own, listed in zip(own_units, listed_units, strict=True)
+    ]
+    filled = np.flatnonzero(~np.isnan(values)).tolist()
+    unit = row_units[filled[0]] if filled else stated
+    for row in filled:
+        if row == filled[0] or row_units[row] is not unit:
+            _check_alike(table, role, column, row, row_units[row], unit)
+        if row_units[row].scale != 1:
+            values[row] = scaled(values[row], row_units[row].scale)
+    if not text and high > 1:
+        text = "no unit" if unit == units.NONE else "units in its cells"
+    text = _as_spelt_in(table.header.names[column], text)
+    table.use(column, role, f"{role} ({text})" if text else role)
+    # A share for a period is checked once it is multiplied by that period.
+    most = math.inf if unit.time else high
+    values = table.within(values, column, 0.0, most, blank_allowed=True)
+    return Quantity(values, unit, column)
+
+
+def _as_spelt_in(header: str, unit: str) -> str:
+    """The unit in the header's own letter case, which tells MEUR from mEUR."""
+    found = re.search(rf"\b{re.escape(unit)}\b", header, re.IGNORECASE) if unit else None
+    return found[0] if found else unit
+
+
+def unit_text(table: Table, role: str, column: int) -> str:
+    """A column's unit as written. The option may give one if the header has none to use."""
+    in_header = table.header.keys[column].unit
+    stated = table.header.stated_units.get(role)
+    if stated is None:
+        return in_header
+    own = units.parse(in_header) or units.NONE
+    is_usable = own.has_dimension and vocabulary.unit_suits(role, own)
+    if is_usable and not own.equals(units.parse(stated) or own):
+        name = table.header.names[column]
+        raise InputError(
+            f"{table.path}: the columns option gives {name!r} the unit {stated!r}, "
+            f"but its header says {in_header!r}"
+        )
+    return stated
+
+
+def advice(table: Table, role: str, column: int) -> str:
+    """A choice for the columns option that states a unit."""
+    return f'"{role}={table.header.handle(column)} ({EXAMPLE_UNITS[role]})"'
+
+
+def lacks_unit(table: Table, role: str, column: int) -> InputError:
+    """The error for a column that cannot be read without a unit."""
+    return InputError(
+        f"{table.path}: {table.header.names[column]!r} has no unit; "
+        f"state it with the columns option, as {advice(table, role, column)}"
+    )
+
+
+def own_lengths(table: Table) -> Lengths | None:
+    """The lengths in the table's own column, if it has one."""
+    column = table.column("length")
+    if column is None or table.is_empty(column):
+        return None
+    length = read(table, "length", column)
+    doubt = (
+        f"{table.header.names[column]!r} in {table.path} has no unit; "
+        f"state it with the columns option, as {advice(table, 'length', column)}"
+    )
+    share = 1.0 if table.shares is None else table.shares
+    return Lengths(length.values * share, "" if length.has_unit else doubt)
+
+
+def multiples(table: Table, quantity: Quantity, lengths: Callable[[], Lengths | None]) -> Floats:
+    """What to multiply each row's figure by: its length, if the figure is for a unit of length."""
+    if not quantity.unit.length:
+        return np.ones(len(table.rows)) if table.shares is None else table.shares
+    name = table.header.names[quantity.column]
+    known = lengths()
+    values = np.full(len(table.rows), np.nan) if known is None else known.values
+    lacks_length = np.isnan(values) & ~np.isnan(quantity.values)
+    table.refuse_rows(
+        lacks_length, f"{name!r} is for a unit of length, but the length is not known"
+    )
+    if known is not None and known.doubt:
+        is_per_km = re.search(r"km|kilomet", table.uses[quantity.column], re.IGNORECASE)
+        if not is_per_km:
+            raise InputError(
+                f"{table.path}: {name!r} needs lengths in a known unit, but {known.doubt}"
+            )
+        checks.warn(
+            f"{table.path}: {name!r} takes the lengths as km, but {known.doubt}", DataWarning
+        )
+    table.uses[quantity.column] += " times the length"
+    return values
+
+
+def costs(table: Table, column: int, lengths: Callable[[], Lengths | None]) -> Floats:
+    """Each row's cost in the column's own money, such as kEUR or EUR a month."""
+    cost = read(table, "cost", column)
+    _check_currency_column(table)
+    # The budget is in that money too, so its conversion to single coins and hours is undone.
+    numerator = _DIVIDES.split(unit_text(table, "cost", column))[0]
+    money = units.parse(numerator) or units.NONE
+    own_scale = money.scale if money.length >= 0 and money.time >= 0 else 1.0
+    if cost.unit.time < 0:
+        own_scale /= cost.unit.time_span or 1.0
+    if cost.unit.length > 0:  # a cost that is counted in kilometres
+        cost = replace(cost, unit=units.NONE)
+    values = cost.values * multiples(table, cost, lengths)
+    if own_scale == 1:
+        return values
+    return np.array([scaled(value, 1 / own_scale) for value in values])
+
+
+def cost_unit(table: Table, column: int) -> str:
+    """The money that ``costs`` are in, such as ``kEUR``. Empty unless the header says just that."""
+    text = unit_text(table, "cost", column)
+    unit = units.parse(text) or units.NONE
+    is_plain_money = bool(unit.currency) and unit.powers == (0, 0) and not unit.is_foreign
+    return _as_spelt_in(table.header.names[column], text) if is_plain_money else ""
+
+
+def _check_currency_column(table: Table) -> None:
+    column = table.column("currency", first=True)
+    if column is None:
+        return
+    codes = sorted({text.upper() for text in table.texts(column, blank_allowed=True)} - {""})
+    if len({_currency(code) for code in codes}) > 1:
+        raise InputError(
+            f"{table.path}: the costs mix {' and '.join(codes)}; convert them to one currency"
+        )
+
+
+def _currency(code: str) -> str:
+    return (units.parse(code) or units.NONE).currency or code
+
+
+def _understood(table: Table, role: str, column: int, text: str) -> Unit:
+    """The unit that a text states, which must suit the role."""
+    unit = units.parse(text)
+    if role == "cost":
+        unit = _as_cost(text, unit)
+    if unit is not None and vocabulary.unit_suits(role, unit):
+        return unit
+    fault = "is not understood" if unit is None else f"is not that of a {role}"
+    raise InputError(
+        f"{table.path}: the unit {text!r} of {table.header.names[column]!r} {fault}; "
+        f"state one with the columns option, as {advice(table, role, column)}"
+    )
+
+
+def _as_cost(text: str, unit: Unit | None) -> Unit | None:
+    """A cost may be in anything, even "credits", but it may only be per length or per time."""
+    if unit is not None and not unit.is_foreign:
+        return unit if unit.length >= -1 and not unit.is_share else None
+    numerator, *divisors = _DIVIDES.split(text)
+    if _LENGTH_WORD.search(numerator):
+        return None
+    per_what = units.parse("".join(f"/{divisor}" for divisor in divisors))
+    return None if per_what is None or per_what.is_foreign else per_what
+
+
+def _unit_of_cell(own: Unit | None, stated: Unit) -> Unit:
+    """Combine a cell's own unit with the one that is stated for its column.
+
+    ``2%`` under ``rate (per year)`` keeps its time, and ``€5`` its ``per km``.
+    """
+    if own is None:
+        return stated
+    if own.has_dimension or stated == units.NONE:
+        return own
+    repeats_the_header = stated.is_share if own.is_share else own.scale == 1
+    if repeats_the_header and (stated.has_dimension or not own.is_share):
+        return stated
+    return own.times(stated) if stated.has_dimension else own
+
+
+def _check_alike(table: Table, role: str, column: int, row: int, unit: Unit, first: Unit) -> None:
+    """A row's unit must suit the role, and have the dimension of the first row's."""
+    cell = f"{table.header.names[column]!r} is {as_text(table.rows[row][column])!r}"
+    if unit.is_share and role in ("cost", "length", *_TIME_ROLES):
+        raise table.error(row, f"{cell}, but cannot be a percentage")
+    if not vocabulary.unit_suits(role, unit):
+        raise table.error(row, f"{cell}, which is not a {role}")
+    if unit.powers != first.powers:
+        raise table.error(row, f"{cell}, but other rows have another kind of unit, or none")
+
+
+def _listed_units(table: Table, role: str, column: int) -> list[Unit | None]:
+    """Each row's unit from a column such as ``length unit``, or ``unit`` just to the right."""
+    keys = [heading.key for heading in table.header.keys]
+    wanted = (f"{keys[column]}unit", f"{keys[column]}units", f"{role}unit")
+    found = [
+        k
+        for k, key in enumerate(keys)
+        if key in wanted or (k == column + 1 and key in ("unit", "units", "uom"))
+    ]
+    if not found:
+        return [None] * len(table.rows)
+    table.use(found[0], "unit", f"the unit of the {role}")
+    texts = table.texts(found[0], blank_allowed=True)
+    parsed = {text: _understood(table, role, column, text) for text in dict.fromkeys(texts) if text}
+    return [parsed.get(text) for text in texts]
+
+
+def _with_hours_as_text(table: Table, column: int) -> Table:
+    """A copy of the table with ``1:30``, ``1h 30m`` and a spreadsheet's durations as ``1.5 h``."""
+    rows = []
+    mark = table.header.options.decimal or "."
+    for row in table.rows:
+        hours = _hours_in(row[column])
+        if hours is not None:
+            row = list(row)
+            row[column] = f"{hours:.15e} h".replace(".", mark)
+        rows.append(row)
+    return replace(table, rows=rows)
+
+
+def _hours_in(cell: Any) -> float | None:
+    """The hours in a duration. None for any other cell, and for one number with its unit."""
+    if isinstance(cell, timedelta):
+        return cell.total_seconds() / 3600
+    written = as_text(cell).lower()
+    text = cell.isoformat() if isinstance(cell, time) else written
+    if numerals.readings(text):
+        return None
+    if clock := _CLOCK.fullmatch(text):
+        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
+        return 24 * days + hours + minutes / 60 + seconds / 3600
+    # Before the T of ISO 8601, an M is a month. Such a duration is left unread.
+    if _ISO_DURATION.fullmatch(text):
+        text = text[1:].replace("t", "")
+    parts = _NUMBER_AND_WORD.findall(text)
+    words = [word for _, word in parts]
+    other_text = _NUMBER_AND_WORD.sub("", text)
+    if not parts or other_text or any(word not in _HOURS_IN_DURATION for word in words):
+        return None
+    is_number_with_unit = len(words) == 1 and words != ["m"] and text == written
+    if is_number_with_unit:
+        return None
+    return sum(float(number) * _HOURS_IN_DURATION[word] for number, word in parts)
