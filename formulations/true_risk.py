@@ -133,11 +133,11 @@ def build(
     cost = pyo.quicksum(c * model.x[e] for e, c in enumerate(data.costs.tolist()))
     if data.allowed_loss is None:
         model.objective = pyo.Objective(expr=model.risk)
-        if data.costs.any():
-            model.budget = pyo.Constraint(expr=cost <= data.budget)
     else:
         model.objective = pyo.Objective(expr=cost)
         model.target = pyo.Constraint(expr=model.risk <= data.allowed_loss)
+    if data.costs.any() and (data.budget is not None or data.allowed_loss is None):
+        model.budget = pyo.Constraint(expr=cost <= data.budget)
     return model
 
 

@@ -1,9 +1,14 @@
 """Design, calibrate and evaluate networks whose links fail together."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mo_opt._version import __version__ as __version__
+
+# Where a clone has no symbolic links, ``formulations`` and ``instances`` are found beside us.
+if not Path(__file__).with_name("formulations").is_dir():
+    __path__.append(str(Path(__file__).parent.parent))
 
 if TYPE_CHECKING:
     from mo_opt.benchmark.results import Benchmark as Benchmark

@@ -1,5 +1,7 @@
 """The library's exceptions and warnings."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """An argument or a file cannot be used. The message names the value and the cause.
@@ -18,10 +20,15 @@ class SolverError(RuntimeError):
 
     A problem that is infeasible, or that runs out of time, is not an error: see ``Status``.
 
+    Attributes:
+        so_far: If a worker died, what the call would have returned after Ctrl-C. Otherwise None.
+
     Example:
         >>> issubclass(mo.SolverError, RuntimeError)
         True
     """
+
+    so_far: Any = None
 
 
 class MoOptWarning(UserWarning):

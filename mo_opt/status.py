@@ -12,6 +12,7 @@ class Status(StrEnum):
         TIME_LIMIT: The time ran out before the search was done.
         INFEASIBLE: No answer meets the constraints.
         INTERRUPTED: Ctrl-C ended the search.
+        UNDECIDED: The search ended by itself, with no answer and no proof that there is none.
 
     Example:
         >>> mo.Status.TIME_LIMIT == "time_limit"
@@ -23,3 +24,4 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     INFEASIBLE = "infeasible"
     INTERRUPTED = "interrupted"
+    UNDECIDED = "undecided"

@@ -13,6 +13,7 @@ LAYERS = [
     [
         "_util",
         "_version",
+        "combinations",
         "demand",
         "errors",
         "footing",
@@ -24,6 +25,7 @@ LAYERS = [
         "status",
     ],
     ["failures", "formulations"],
+    ["measures"],
     ["evaluation", "solvers"],
     ["bounds", "calibration", "design", "loss", "survival"],
     ["instances", "io"],
@@ -133,7 +135,8 @@ def underscore_names(path):
 
 def test_an_underscore_name_stays_in_its_module():
     of_named_tuples = {"_replace", "_fields", "_asdict"}
+    of_numba = {"_cache", "_locator_classes"}  # it has no public way to change its cache
     for folder in ("mo_opt", "formulations", "instances"):
         for path in (ROOT / folder).rglob("*.py"):
             defined, used = underscore_names(path)
-            assert used - defined - of_named_tuples == set(), path
+            assert used - defined - of_named_tuples - of_numba == set(), path

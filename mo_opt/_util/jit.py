@@ -51,11 +51,9 @@ class Kernel(Helper):
         # fails on an old index that names a class that is gone; so changed code gets a new name.
         digest = kernel_cache.digest_of_sources(self.function.__module__)
         self.function.__qualname__ = f"{self.function.__name__}_{digest}"
-        try:
-            return numba.njit(cache=True, **self.options)(self.function)
-        except RuntimeError:  # neither the package nor the home folder is writable
-            numba.config.CACHE_DIR = kernel_cache.private_folder()
-        return numba.njit(cache=bool(numba.config.CACHE_DIR), **self.options)(self.function)
+        compiled = numba.njit(**self.options)(self.function)
+        compiled._cache = kernel_cache.KernelCache(self.function)
+        return compiled
 
     def cache_folder(self) -> str | None:
         return cast(str | None, self.for_python.stats.cache_path)

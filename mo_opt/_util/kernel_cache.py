@@ -7,9 +7,74 @@ import os
 import stat
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import numba
+from numba.core import caching
+
+
+class KernelCache:
+    """numba's cache of one kernel, which here never stands in the way of a run.
+
+    A damaged entry is compiled anew, and a folder that cannot be written to is still read.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._own = _writable_cache(function)
+        self.cache_path = self._own.cache_path
+        self._to_read = [self._own]
+        with contextlib.suppress(RuntimeError):
+            usual = _CacheInTheUsualFolder(function)
+            if usual.cache_path != self.cache_path:
+                self._to_read.append(usual)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for cache in self._to_read:
+            try:
+                compiled = cache.load_overload(signature, context)
+            except Exception:  # unpickling a damaged file can raise anything
+                compiled = None
+                with contextlib.suppress(OSError):
+                    cache.flush()
+            if compiled is not None:
+                return compiled
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # such as a full disk
+            self._own.save_overload(signature, compiled)
+
+    def flush(self) -> None:
+        self._own.flush()
+
+
+class _InTheUsualFolder(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """It takes numba's first choice of a folder, without the test that it can be written to."""
+
+    _locator_classes = tuple(
+        type(locator.__name__, (locator,), {"ensure_cache_path": lambda _: None})
+        for locator in caching.CompileResultCacheImpl._locator_classes
+    )
+
+
+class _CacheInTheUsualFolder(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _InTheUsualFolder
+
+
+def _writable_cache(function: Callable[..., Any]) -> Any:
+    with contextlib.suppress(RuntimeError):  # neither the package nor the home folder is writable
+        return caching.FunctionCache(function)
+    configured = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _private_folder()
+    try:
+        return caching.FunctionCache(function)
+    except RuntimeError:
+        return caching.NullCache()
+    finally:
+        numba.config.CACHE_DIR = configured
 
 
 @functools.cache
@@ -38,7 +103,7 @@ def _home_of(member: Any) -> str:
     return str(member.__module__) if is_a_tuple_class or is_compiled else ""
 
 
-def private_folder() -> str:
+def _private_folder() -> str:
     """Cached code is run when it is loaded, so nobody else may be able to write there."""
     try:
         folder = Path(tempfile.gettempdir()) / f"mo-opt-cache-{os.getuid()}"

@@ -11,11 +11,15 @@ from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
 from mo_opt._util import checks, compile_wait
+from mo_opt.errors import SolverError
 from mo_opt.status import Status
 
 T = TypeVar("T")
 
 _ITEMS_BETWEEN_CHECKS = 2048
+# What a call may take beyond its limit, to evaluate what it has found.
+_OVERTIME_SHARE = 0.08
+_OVERTIME_SECONDS = 0.5
 _SECONDS_A_LINE_ON_A_TERMINAL = 0.1
 _SECONDS_A_LINE_IN_A_LOG = 5.0
 _ERASE_REST_OF_LINE = "\x1b[K"
@@ -52,9 +56,12 @@ class Watch:
     ) -> None:
         self.time_limit = math.inf if time_limit is None else checks.limit(time_limit, "time_limit")
         self.progress = progress
+        self._limit_with_overtime = self.time_limit * (1 + _OVERTIME_SHARE) + _OVERTIME_SECONDS
+        self._heeds_ctrl_c = True
         self._root = self
         self._called_off = called_off
         self._interrupted = False
+        self._failure: SolverError | None = None
         self._left_out = 0.0
         self._started = self._now()
         self._last_line = -math.inf
@@ -90,7 +97,27 @@ class Watch:
 
     def part(self, seconds: float = math.inf, *, quiet: bool = False) -> "Watch":
         """A watch for one step, with a shorter limit but the same Ctrl-C and progress line."""
-        child = Watch(min(seconds, self.remaining), self.progress and not quiet)
+        child = self._child(min(seconds, self.remaining), self._remaining_with_overtime)
+        child.progress &= not quiet
+        return child
+
+    def share(self, n_steps: int) -> "Watch":
+        """A watch for the first of so many steps, with its share of the time and the overtime."""
+        return self._child(self.remaining / n_steps, self._remaining_with_overtime / n_steps)
+
+    def overtime(self) -> "Watch":
+        """A watch for a step that every answer needs. It runs a little past the limit.
+
+        A first Ctrl-C does not stop it.
+        """
+        child = self._child(self._remaining_with_overtime, self._remaining_with_overtime)
+        child._heeds_ctrl_c = False
+        return child
+
+    def _child(self, seconds: float, with_overtime: float) -> "Watch":
+        child = Watch(seconds, self.progress)
+        child._limit_with_overtime = with_overtime
+        child._heeds_ctrl_c = self._heeds_ctrl_c
         child._root = self._root
         child._started = self._now()
         return child
@@ -104,7 +131,9 @@ class Watch:
 
     @property
     def interrupted(self) -> bool:
-        return self._root._interrupted or self._root._called_off()
+        root = self._root
+        is_asked_to_stop = root._interrupted or root._failure is not None or root._called_off()
+        return self._heeds_ctrl_c and is_asked_to_stop
 
     @property
     def elapsed(self) -> float:
@@ -115,6 +144,10 @@ class Watch:
         return max(0.0, self.time_limit - self.elapsed)
 
     @property
+    def _remaining_with_overtime(self) -> float:
+        return max(0.0, self._limit_with_overtime - self.elapsed)
+
+    @property
     def stopped(self) -> bool:
         return self.interrupted or self.remaining == 0
 
@@ -122,15 +155,30 @@ class Watch:
     def stop_status(self) -> Status:
         return Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT
 
+    @property
+    def status_without_an_answer(self) -> Status:
+        return self.stop_status if self.stopped else Status.UNDECIDED
+
+    def give_up(self, failure: SolverError) -> None:
+        """End the call as Ctrl-C would, so that it has something to hand in with the error."""
+        self._root._failure = failure
+
+    def handing_in(self, result: T) -> T:
+        """The result of the call. If that was given up, its error is raised with the result."""
+        if self._root._failure is None:
+            return result
+        self._root._failure.so_far = result
+        raise self._root._failure
+
     def check(self) -> None:
         """Raise ``Stopped`` between steps that have no partial result."""
         if self.stopped:
             raise Stopped
 
-    def paced(self, items: Iterable[T]) -> Iterator[T]:
-        """The items of a long loop, which ends with ``Stopped``. A short loop always finishes."""
+    def paced(self, items: Iterable[T], stride: int = _ITEMS_BETWEEN_CHECKS) -> Iterator[T]:
+        """The items of a long loop, which ends with ``Stopped``. Every ``stride``-th looks."""
         for count, item in enumerate(items, 1):
-            if count % _ITEMS_BETWEEN_CHECKS == 0:
+            if count % stride == 0:
                 self.check()
             yield item
 

@@ -7,17 +7,19 @@ import secrets
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from mo_opt._util import compile_wait
 from mo_opt._util.watch import Watch
-from mo_opt.errors import InputError
+from mo_opt.errors import InputError, SolverError
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+WORKER_DIED = "a worker process died, perhaps for lack of memory"
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 60.0  # for a worker to hand in what it has; a second Ctrl-C ends the wait
@@ -37,14 +39,18 @@ def completed(
     """(Position, result) of each task as it finishes.
 
     Each task gets a watch with the caller's deadline. After Ctrl-C that watch stops too: running
-    tasks return what they have, and the others are left out.
+    tasks return what they have, and the others are left out. A worker that dies has the same
+    effect, and ``watch.handing_in`` then raises.
     """
     call_off = _CallOff(executor)
     deadline = time.time() + watch.remaining
     pending = {}
-    for position, task in enumerate(tasks):
-        may_tell = position == 0 and not compile_wait.was_told()
-        pending[executor.submit(_run, function, task, deadline, call_off, may_tell)] = position
+    try:
+        for position, task in enumerate(tasks):
+            may_tell = position == 0 and not compile_wait.was_told()
+            pending[executor.submit(_run, function, task, deadline, call_off, may_tell)] = position
+    except BrokenExecutor:
+        watch.give_up(SolverError(WORKER_DIED))
     longest_compilation = 0.0
     try:
         for position, outcome in _outcomes(pending, call_off, watch):
@@ -76,12 +82,19 @@ def _outcomes(
     while pending and not watch.interrupted:
         watch.show(f"{n_tasks - len(pending)} of {n_tasks} tasks done")
         for future in wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED).done:
+            if _has_lost_its_worker(future) and not watch.interrupted:
+                watch.give_up(SolverError(WORKER_DIED))
             if not watch.interrupted:
                 yield pending.pop(future), future.result()
     for future in wait(call_off.send(pending), timeout=_GRACE_SECONDS).done:
         position = pending.pop(future)
         if future.exception() is None:  # a worker may have died of the same Ctrl-C
             yield position, future.result()
+
+
+def _has_lost_its_worker(future: "Future[_Outcome]") -> bool:
+    error = future.exception()
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's
 
 
 def _run(

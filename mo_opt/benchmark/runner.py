@@ -112,7 +112,8 @@ def run_benchmark(
         InputError: If an instance, formulation, solver or option is unknown or not valid; if one of
             the four lists is empty or repeats an entry; or if ``csv`` cannot be written, or holds
             something other than a benchmark.
-        SolverError: If a solver fails.
+        SolverError: If a solver fails, or a worker dies. The error's ``so_far`` then holds the
+            runs that were finished.
 
     Warns:
         AccuracyWarning: If one run's design beats another run's bound on the same sample.
@@ -223,9 +224,9 @@ def _run_all(
             outdated.append(position)
     # A row from the first release has no ``sample``, so it is filled in.
     runs = tuple(replace(ledger.runs[task.key], sample=task.sample_digest) for task in done)
-    return Benchmark(
-        runs, complete=len(done) == len(tasks), kept=tuple(kept), outdated=tuple(outdated)
-    )
+    is_complete = len(done) == len(tasks)
+    result = Benchmark(runs, complete=is_complete, kept=tuple(kept), outdated=tuple(outdated))
+    return watch.handing_in(result)
 
 
 def _runs(tasks: list[_Task], executor: Executor | None, watch: Watch) -> Iterator[BenchmarkRun]:

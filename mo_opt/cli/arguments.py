@@ -17,6 +17,7 @@ import numpy as np
 import mo_opt as mo
 from mo_opt._util import checks
 from mo_opt._util.watch import prepare_worker
+from mo_opt._util.workers import WORKER_DIED
 from mo_opt.cli.options import Parallel
 from mo_opt.errors import DataWarning, InputError, SolverError
 from mo_opt.io.cells.names import Names
@@ -192,7 +193,7 @@ def _process_pool(workers: int) -> Iterator[Executor]:
     try:
         yield pool
     except BrokenExecutor:
-        raise SolverError("a worker process died, perhaps for lack of memory") from None
+        raise SolverError(WORKER_DIED) from None
     finally:
         _shut_down(pool, set(active_children()) - other_children)
 

@@ -79,6 +79,16 @@ class DesignRun:
 
     def solve(self) -> None:
         """Find the frontier, the design or both, and write what was asked for."""
+        try:
+            self._solve()
+        except mo.SolverError as error:
+            if isinstance(error.so_far, mo.Design):
+                self._deliver(error.so_far, None)
+            elif error.so_far is not None:
+                self._outputs.deliver(error.so_far, mo.plot_frontier)
+            raise
+
+    def _solve(self) -> None:
         frontier = None
         if self._aim.frontier is not None:
             frontier = self._find_frontier(self._aim.frontier)

@@ -8,6 +8,7 @@ import numpy as np
 import mo_opt as mo
 from mo_opt import footing as footings
 from mo_opt._util import checks
+from mo_opt._util.notes import SyntheticNote
 from mo_opt._util.types import Floats
 from mo_opt.calibration.results import PRIORS
 from mo_opt.cli import arguments
@@ -235,7 +236,9 @@ class FailureInputs:
             return self._model_of_instance(self.inputs.instance, mean_rate)
         network.warn_if_costs_are_unknown()
         self.inputs.note(
-            "No failure data was given (--failures), so the synthetic standard recipe is used."
+            SyntheticNote(
+                "No failure data was given (--failures), so the synthetic standard recipe is used."
+            )
         )
         if mean_rate is None:
             mean_rate = recipe.MEAN_RATE
@@ -247,9 +250,8 @@ class FailureInputs:
             model = mo.load_instance(instance.name, mean_rate=mean_rate).failures
         kind = "seismic" if isinstance(model, mo.Seismic) else "standard"
         # This note is not printed. It is for the reader of a report, who did not pick the instance.
-        self.inputs.notes.append(
-            f"The failure model of {instance.name} is the synthetic {kind} one, not measured data."
-        )
+        note = f"The failure model of {instance.name} is the synthetic {kind} one"
+        self.inputs.notes.append(SyntheticNote(f"{note}, not measured data."))
         return model
 
 

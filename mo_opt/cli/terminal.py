@@ -4,6 +4,8 @@ import re
 import sys
 from collections.abc import Sequence
 
+from mo_opt._util.notes import WarningNote
+
 _CLEAR_LINE = "\r\x1b[K"
 _WIDTH_WHEN_PIPED = 200  # so that a table in a file or a pipe is not folded
 # How the library's messages mention the options that have one flag each.
@@ -30,8 +32,8 @@ def warn(message: str) -> None:
 
 def as_notes(notes: list[str]) -> list[str]:
     """For a report: the warnings so far, and then the notes."""
-    warnings = [f"Warning: {message}." for message in warnings_shown]
-    return [_with_flags(line) for line in warnings + notes]
+    warnings = [WarningNote(f"Warning: {message}.") for message in warnings_shown]
+    return [type(line)(_with_flags(line)) for line in (*warnings, *notes)]
 
 
 def _with_flags(message: str) -> str:

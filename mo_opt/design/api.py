@@ -86,8 +86,8 @@ def design_network(
         log: Show the solver's own log on standard error.
         replications: Solve this many samples, keep the best design, and bound the true optimum.
         executor: Runs the replications, or the first annealing runs. Default: this process.
-        time_limit: Seconds to build and solve. At the limit, as after Ctrl-C, the best design so
-            far is returned.
+        time_limit: Seconds for the whole call. At the limit, as after Ctrl-C, the best design so
+            far is returned. Evaluating it may take a tenth of the limit more, and a second or two.
         progress: Show the incumbent, the bound and the gap on standard error.
         rng: A seed or a generator.
 
@@ -97,7 +97,8 @@ def design_network(
 
     Raises:
         InputError: If an argument cannot be used.
-        SolverError: If the solver fails.
+        SolverError: If the solver fails, or a worker dies. The error's ``so_far`` then holds the
+            best design so far.
 
     Warns:
         AccuracyWarning: If a sample says too little of the design, if the solver rules out a design
@@ -122,31 +123,31 @@ def design_network(
             network,
             model,
             budget,
-            min_reliability,
-            terminals,
-            existing,
-            forbidden,
-            max_degree,
-            sources,
-            weights,
-            alternatives,
+            min_reliability=min_reliability,
+            terminals=terminals,
+            sources=sources,
+            weights=weights,
+            existing=existing,
+            forbidden=forbidden,
+            max_degree=max_degree,
+            alternatives=alternatives,
         )
         given = checked_start(problem, start)
         executor = checked_executor(executor)
-        if not asks_for_a_sample(problem, scenarios, sampling, formulation, replications):
+        of_a_sample = {"scenarios": scenarios, "sampling": sampling, "formulation": formulation}
+        if asks_for_a_sample(problem, **of_a_sample, replications=replications):
+            settings = Settings.of(solver, solver_options, log, gap, rng)
+            sample = Sample.of(scenarios, sampling, formulation)
+            count = checks.count(1 if replications is None else replications, "replications")
+            if count == 1 and executor is None:
+                with compiling_for(problem, is_sample=True, formulation=formulation):
+                    design = design_on_sample(problem, given, sample, settings, watch)
+            else:
+                design = replicate(problem, given, sample, settings, count, executor, watch)
+            warn_of_a_weak_sample(problem, [design], sample.size, watch)
+        else:
             settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
             with compiling_for(problem, is_sample=False, formulation=None):
                 design = design_on_true_problem(problem, given, settings, executor, watch)
             design = explained(problem, design, settings, watch)
-            return with_log_uncertainty(problem, design)
-
-        settings = Settings.of(solver, solver_options, log, gap, rng)
-        sample = Sample.of(scenarios, sampling, formulation)
-        count = checks.count(1 if replications is None else replications, "replications")
-        if count == 1 and executor is None:
-            with compiling_for(problem, is_sample=True, formulation=formulation):
-                design = design_on_sample(problem, given, sample, settings, watch)
-        else:
-            design = replicate(problem, given, sample, settings, count, executor, watch)
-    warn_of_a_weak_sample(problem, [design], sample.size)
-    return with_log_uncertainty(problem, design)
+    return watch.handing_in(with_log_uncertainty(problem, design, watch))

@@ -29,6 +29,8 @@ from mo_opt.network import Network
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 from mo_opt.solvers.separators import LazyFamily
 
+_WRITERS = {".lp": "cpxlp", ".mps": "mps"}  # Pyomo warns if it gets another name for them
+
 
 class DesignModel:
     """A design problem on fixed scenarios, as ``build_design`` returns it.
@@ -156,8 +158,8 @@ class DesignModel:
             outcome = solve(problem, model, first, settings, seed, watch)
             true_bound = rigorous_bound(problem, model, first, outcome, settings, seed, watch)
             design = evaluated(problem, model, outcome, true_bound, settings, watch)
-        warn_of_a_weak_sample(problem, [design], self._sample.size)
-        return with_log_uncertainty(problem, design)
+        warn_of_a_weak_sample(problem, [design], self._sample.size, watch)
+        return with_log_uncertainty(problem, design, watch)
 
     def relax(
         self,
@@ -201,7 +203,7 @@ class DesignModel:
         """
         import pyomo.environ  # noqa: F401 (registers the writers)
 
-        suffix = checks.choice(Path(path).suffix.lower(), "model format", (".lp", ".mps"))
+        suffix = checks.choice(Path(path).suffix.lower(), "model format", tuple(_WRITERS))
         formulation = self._built.formulation
         if formulation.cuts != "none":
             checks.warn(
@@ -214,7 +216,7 @@ class DesignModel:
             checks.warn("the file lacks your own lazy rows", MoOptWarning)
         with replacing(path) as temporary, pyomo_lock():
             options = {"symbolic_solver_labels": True}
-            self.model.write(str(temporary), format=suffix[1:], io_options=options)
+            self.model.write(str(temporary), format=_WRITERS[suffix], io_options=options)
 
 
 def build_design(
@@ -270,13 +272,12 @@ def build_design(
         network,
         model,
         budget,
-        min_reliability,
-        terminals,
-        existing,
-        forbidden,
-        max_degree,
-        sources,
-        weights=None,
+        min_reliability=min_reliability,
+        terminals=terminals,
+        sources=sources,
+        existing=existing,
+        forbidden=forbidden,
+        max_degree=max_degree,
         alternatives=alternatives,
     )
     sample = Sample.of(scenarios, sampling, formulation)

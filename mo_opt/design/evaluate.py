@@ -10,23 +10,29 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.on_sample.build import SampleModel
 from mo_opt.design.outcome import History, Obstacle, Outcome, TrueBound
+from mo_opt.design.question.aim import Aim
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.errors import AccuracyWarning
-from mo_opt.evaluation import reliability
-from mo_opt.evaluation.log_uncertainty.log_interval import with_log_interval
+from mo_opt.evaluation.log_uncertainty.log_interval import with_log_intervals
+from mo_opt.evaluation.reliability import evaluate
 from mo_opt.evaluation.results import Reliability, exactly
 from mo_opt.evaluation.sampled.stopping import Stopping
-from mo_opt.evaluation.sites import with_log_interval_of_the_share
 from mo_opt.status import Status
 
 
-def estimate(problem: Problem, built: Bools, seed: int, branch: int = ESTIMATE) -> Reliability:
-    """A design's reliability, from draws that are independent of those that chose it."""
-    subject = problem.subject(built)
-    stopping = Stopping(None, None, Watch())
-    return reliability.evaluate(subject, "auto", stopping, seeds.subseed(seed, branch))
+def estimate(
+    problem: Problem, built: Bools, seed: int, watch: Watch, branch: int = ESTIMATE
+) -> Reliability:
+    """A design's risk, from draws that are independent of those that chose it."""
+    stopping = Stopping(None, None, time_to_evaluate(watch))
+    return evaluate(problem.subject(built), "auto", stopping, seeds.subseed(seed, branch))
+
+
+def time_to_evaluate(watch: Watch) -> Watch:
+    """A design is evaluated even after the limit. Another evaluation may follow it."""
+    return watch.overtime().share(2)
 
 
 def evaluated(
@@ -54,7 +60,7 @@ def evaluated(
         return replace(empty, **search)
 
     watch.show("estimating the reliability of the design")
-    truth = estimate(problem, outcome.built, settings.seed, branch)
+    truth = estimate(problem, outcome.built, settings.seed, watch, branch)
     objective, bound, gap = scenarios.in_user_terms(problem, outcome.value, outcome.bound)
     design = Design(
         links=problem.names(outcome.built),
@@ -70,7 +76,7 @@ def evaluated(
         **search,
         **question_fields(problem, model.formulation.name, settings),
     )
-    return certified(design, true_bound)
+    return certified(problem.aim, design, true_bound)
 
 
 def _history_in_user_terms(problem: Problem, scenarios: ScenarioSet, history: History) -> History:
@@ -83,33 +89,32 @@ def _history_in_user_terms(problem: Problem, scenarios: ScenarioSet, history: Hi
     return tuple(entries)
 
 
-def certified(design: Design, true_bound: TrueBound | None) -> Design:
+def certified(aim: Aim, design: Design, true_bound: TrueBound | None) -> Design:
     """The design with a certificate, if there is a bound on the true problem."""
     if true_bound is None:
         return design
     _, highest_risk = design.risk_interval()
-    achieved = design.cost if design.budget is None else highest_risk
+    achieved = aim.value(design.cost, highest_risk)
     kind, bound = true_bound
     gap = 1 - bound / achieved if achieved > bound else 0.0
     return replace(design, certificate=Certificate(kind, min(bound, achieved), gap))
 
 
-def with_log_uncertainty(problem: Problem, design: Design) -> Design:
+def with_log_uncertainty(problem: Problem, design: Design, watch: Watch) -> Design:
     """Widen the design's intervals by what a failure log leaves uncertain, if the model is a fit.
 
     This is the last step of a call. The certificate stays the one for the fitted model.
     """
     if design.nearest is not None:
-        nearest = with_log_uncertainty(problem.at_any_cost(), design.nearest)
+        nearest = with_log_uncertainty(problem.within(math.inf), design.nearest, watch)
         return replace(design, nearest=nearest)
     if design.message or not problem.model.log_uncertainties:
         return design
     subject = problem.subject(problem.network.link_mask(design.links))
-    widened = with_log_interval(design.reliability, subject, problem.network)
-    widened = with_log_interval_of_the_share(widened, subject, problem.demand, problem.network)
+    widened = with_log_intervals(design.reliability, subject, problem.network, watch.overtime())
     design = replace(design, reliability=widened)
     _, highest_risk = design.risk_interval()
-    if problem.min_reliability is not None and highest_risk > problem.allowed_risk:
+    if highest_risk > problem.aim.allowed_risk:
         checks.warn(
             "the design reaches the target under the fitted model, "
             "but the log is too short to be sure of it: "
@@ -123,9 +128,8 @@ def no_design(
     problem: Problem, obstacle: Obstacle, formulation: str, settings: Settings, watch: Watch
 ) -> Design:
     """The result without links, which says why there are none."""
-    has_budget = problem.budget is not None
-    worst = 0.0 if has_budget else math.inf
-    best = 1.0 if has_budget else 0.0
+    worst = problem.aim.shown(math.inf if problem.aim.per_cost else 1.0)
+    best = problem.aim.shown(0.0)
     is_proven = obstacle.status == Status.INFEASIBLE
     return Design(
         links=(),
@@ -145,18 +149,12 @@ def no_design(
 def question_fields(problem: Problem, formulation: str, settings: Settings) -> dict[str, Any]:
     """The fields of a ``Design`` that repeat the question."""
     demand = problem.demand
-    link_names = problem.network.links
-    groups = [tuple(link_names[link] for link in group) for group in problem.alternatives.tuples()]
     return {
-        "budget": problem.budget,
-        "min_reliability": problem.min_reliability,
+        **problem.aim.fields(),
+        **problem.choices.fields(),
         "terminals": demand.named_terminals(problem.network),
         "sources": demand.named_sources(problem.network),
         "weights": demand.weights,
-        "alternatives": tuple(groups),
-        "max_degree": problem.max_degree,
-        "existing": problem.names(problem.existing | problem.replaceable),
-        "forbidden": problem.names(problem.forbidden),
         "formulation": formulation,
         "solver": settings.solver.name,
         "seed": settings.seed,
@@ -166,12 +164,12 @@ def question_fields(problem: Problem, formulation: str, settings: Settings) -> d
 def _why_no_design(problem: Problem, model: SampleModel, outcome: Outcome) -> str:
     if outcome.status != Status.INFEASIBLE:
         return "stopped before any design was found"
-    if problem.min_reliability is None:
+    if not problem.aim.has_target:
         return "no design within the budget meets the model's other constraints"
     scenarios = model.scenarios
-    least_loss = scenarios.loss(problem, ~problem.forbidden)
+    least_loss = scenarios.loss(problem, ~problem.choices.forbidden)
     best = 1 - scenarios.unreliability(least_loss)
     return (
-        f"no design reaches a reliability of {problem.min_reliability:.15g} on the scenarios; "
+        f"no design {problem.aim.limit_in_words()} on the scenarios; "
         f"building all links gives {best:.12g}"
     )

@@ -23,8 +23,9 @@ from mo_opt.design.on_sample.sampling import draw, method_for
 from mo_opt.design.on_sample.solve import solve
 from mo_opt.design.on_sample.verify import rigorous_bound
 from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
+from mo_opt.design.question.aim import Aim
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.results import Design, Frontier
+from mo_opt.design.results import TRUE_PROBLEM, Design, Frontier
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.start import checked_start, find_start
 from mo_opt.design.true_problem.driver import design_on_true_problem
@@ -105,7 +106,8 @@ def design_frontier(
 
     Raises:
         InputError: If ``budgets`` is empty, or another argument cannot be used.
-        SolverError: If the solver fails.
+        SolverError: If the solver fails, or a worker dies. The error's ``so_far`` then holds the
+            frontier so far.
 
     Warns:
         AccuracyWarning: If a sample says too little of a design, or if the solver rules out a
@@ -126,18 +128,18 @@ def design_frontier(
             network,
             model,
             middle,
-            None,
-            terminals,
-            existing,
-            forbidden,
-            max_degree,
-            sources,
-            weights,
-            alternatives,
+            terminals=terminals,
+            sources=sources,
+            weights=weights,
+            existing=existing,
+            forbidden=forbidden,
+            max_degree=max_degree,
+            alternatives=alternatives,
         )
-        given = checked_start(replace(problem, budget=falling_budgets[0]), start)
+        given = checked_start(problem.within(falling_budgets[0]), start)
         executor = checked_executor(executor)
-        is_true_problem = not asks_for_a_sample(problem, scenarios, sampling, formulation)
+        of_a_sample = {"scenarios": scenarios, "sampling": sampling, "formulation": formulation}
+        is_true_problem = not asks_for_a_sample(problem, **of_a_sample)
         default_gap = DEFAULT_GAP if is_true_problem else 0.0
         settings = Settings.of(solver, solver_options, log, gap, rng, default_gap)
         sample = Sample.of(scenarios, sampling, formulation)
@@ -150,12 +152,12 @@ def design_frontier(
         threads = thread_count() if settings.solver.is_native and not log else 1
         with compiling_for(problem, not is_true_problem, formulation):
             designs = _solve_chains(solve_chain, _chains(falling_budgets), executor, threads, watch)
-    if is_true_problem:
+    if not is_true_problem:
+        warn_of_a_weak_sample(problem, designs, sample.size, watch)
+    if is_built_in(sample.formulation):  # a user's own rows may differ from budget to budget
         designs = list(accumulate(designs, partial(_no_worse_than, gap=settings.gap)))
-    else:
-        warn_of_a_weak_sample(problem, designs, sample.size)
-    designs = [with_log_uncertainty(problem, design) for design in designs]
-    return Frontier(tuple(designs), watch.elapsed, settings.seed)
+    designs = [with_log_uncertainty(problem, design, watch) for design in designs]
+    return watch.handing_in(Frontier(tuple(designs), watch.elapsed, settings.seed))
 
 
 def _checked_budgets(budgets: Iterable[float]) -> list[float]:
@@ -187,7 +189,7 @@ def _solve_chains(
 
     def solve_in_this_process(index: int) -> list[Design]:
         turns_left = math.ceil((len(chains) - index) / threads)
-        return solve_chain(chains[index], watch.part(watch.remaining / turns_left))
+        return solve_chain(chains[index], watch.share(turns_left))
 
     solved: dict[int, list[Design]] = {}
     if executor is not None:
@@ -206,11 +208,11 @@ def _chain_on_true_problem(
     """Solve the true problem for each of some falling budgets."""
     designs: list[Design] = []
     for budget in budgets:
-        watch = whole_watch.part(whole_watch.remaining / (len(budgets) - len(designs)))
+        watch = whole_watch.share(len(budgets) - len(designs))
         if designs and _still_holds(designs[-1], budget):
             designs.append(replace(designs[-1], budget=budget, runtime=watch.elapsed))
         else:
-            problem = replace(base, budget=budget)
+            problem = base.within(budget)
             designs.append(design_on_true_problem(problem, given, settings, None, watch))
     return designs
 
@@ -218,25 +220,37 @@ def _chain_on_true_problem(
 def _no_worse_than(cheaper: Design, design: Design, gap: float) -> Design:
     """Give a design the links of a smaller budget's design, if those are better.
 
-    That can happen, since each is only known to be within its gap.
+    That can happen, since each is only known to be within its gap, or to be best on a sample.
     """
-    if cheaper.message or design.certificate is None:
+    if cheaper.message or _likely_risk(cheaper) >= _likely_risk(design):
         return design
-    if cheaper.risk_interval()[1] >= design.risk_interval()[1]:
-        return design
+    assert design.budget is not None
+    aim = Aim.within(design.budget)
     better = replace(
         design,
         links=cheaper.links,
         cost=cheaper.cost,
         objective=cheaper.objective,
         reliability=cheaper.reliability,
+        message="",
     )
-    better = certified(better, TrueBound(design.certificate.kind, design.certificate.bound))
-    assert better.certificate is not None
-    status = Status.OPTIMAL if better.certificate.gap <= gap else design.status
-    return replace(
-        better, bound=1 - better.certificate.bound, gap=better.certificate.gap, status=status
-    )
+    if design.certificate is not None:
+        better = certified(
+            aim, better, TrueBound(design.certificate.kind, design.certificate.bound)
+        )
+    if design.formulation == TRUE_PROBLEM and better.certificate is not None:
+        bound, new_gap = 1 - better.certificate.bound, better.certificate.gap
+    else:
+        _, bound, new_gap = aim.in_user_terms(1 - cheaper.objective, 1 - design.bound)
+    was_cut_short = design.status in (Status.TIME_LIMIT, Status.INTERRUPTED)
+    unproven = design.status if was_cut_short else Status.FEASIBLE
+    status = Status.OPTIMAL if new_gap <= gap else unproven
+    return replace(better, bound=bound, gap=new_gap, status=status)
+
+
+def _likely_risk(design: Design) -> float:
+    """An estimate that saw no failure counts as the upper end of its interval."""
+    return math.inf if design.message else design.risk() or design.risk_interval()[1]
 
 
 def _chain_on_sample(
@@ -253,8 +267,8 @@ def _chain_on_sample(
     designs: list[Design] = []
     outcome: Outcome | None = None
     for budget in budgets:
-        problem = replace(base, budget=budget)
-        watch = whole_watch.part(whole_watch.remaining / (len(budgets) - len(designs)))
+        problem = base.within(budget)
+        watch = whole_watch.share(len(budgets) - len(designs))
         start = find_start(problem, given, settings, watch)
         if isinstance(start, Obstacle):
             designs.append(no_design(problem, start, sample.formulation.name, settings, watch))

@@ -26,16 +26,16 @@ def kernels_needed(problem: Problem, is_sample: bool, formulation: object) -> li
     """Their full names. ``formulation`` is as the caller gave it."""
     is_strong = formulation in (None, "strong")
     has_shocks = problem.model.shock_table() is not None
-    has_weights = problem.shares is not None
+    has_a_pool = problem.measure.is_all_or_nothing
     if is_sample:
         names = _STRONG_CUTS + _K_CUTS if is_strong else []
     else:
         names = _STRONG_CUTS + _K_CUTS + _POOL
-        if not has_weights:
+        if has_a_pool:
             names += _INHERITANCE
         if has_shocks:
             names += _LIKELIEST_SHOCKS
-        if has_shocks and not has_weights:
+        if has_shocks and has_a_pool:
             names += _STARS
         names += _CONNECTIVITY
     return [f"mo_opt.{name}" for name in names]

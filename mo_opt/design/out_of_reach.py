@@ -1,8 +1,10 @@
 """A target that no design reaches: how near the best one comes, and what stands in its way."""
 
+import math
 from dataclasses import replace
 
 from mo_opt._util.watch import Watch
+from mo_opt.design.evaluate import time_to_evaluate
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
 from mo_opt.design.settings import Settings
@@ -17,16 +19,16 @@ _LEAST_SHARE = 0.05  # of the largest obstacle's risk, for another to be named
 
 def explained(problem: Problem, design: Design, settings: Settings, watch: Watch) -> Design:
     """Where a target is out of reach, add the best design at any cost, and what limits it."""
-    if design.status != Status.INFEASIBLE or problem.min_reliability is None:
+    if design.status != Status.INFEASIBLE or not problem.aim.has_target:
         return design
-    nearest = design_on_true_problem(problem.at_any_cost(), None, settings, None, watch)
+    nearest = design_on_true_problem(problem.within(math.inf), None, settings, None, watch)
     if nearest.message:
         return design
     sentences = [
         design.message,
         f"The best design, at a cost of {nearest.cost:,.10g}, has {_how_near(problem, nearest)}",
     ]
-    obstacles = _obstacles(problem, nearest)
+    obstacles = _obstacles(problem, nearest, watch)
     if obstacles:
         sentences.append(f"In the way: {'; '.join(obstacles)}")
     return replace(design, message=". ".join(sentences), nearest=nearest, runtime=watch.elapsed)
@@ -35,15 +37,18 @@ def explained(problem: Problem, design: Design, settings: Settings, watch: Watch
 def _how_near(problem: Problem, nearest: Design) -> str:
     """The design's risk beside the one that is allowed."""
     risk = nearest.risk()
-    measure = "an unreliability" if problem.shares is None else "an unserved share"
-    text = f"{measure} of {risk:.4g}, where {problem.allowed_risk:.4g} is allowed"
+    allowed = problem.aim.allowed_risk
+    words = problem.measure.words
+    text = f"{words.article} {words.noun} of {risk:.4g}, where {allowed:.4g} is allowed"
     if problem.model.footing == UNAVAILABILITY:
-        text += f" ({downtime_a_year(risk)} a year, for {downtime_a_year(problem.allowed_risk)})"
+        text += f" ({downtime_a_year(risk)} a year, for {downtime_a_year(allowed)})"
     return text
 
 
-def _obstacles(problem: Problem, nearest: Design) -> list[str]:
+def _obstacles(problem: Problem, nearest: Design, watch: Watch) -> list[str]:
     """The design's main weak points, in words."""
     subject = problem.subject(problem.network.link_mask(nearest.links))
-    found = weak_points(problem.network, problem.demand, subject, _MOST_OBSTACLES)
+    found = weak_points(
+        problem.network, problem.demand, subject, _MOST_OBSTACLES, time_to_evaluate(watch)
+    )
     return [str(point) for point in found if point.risk >= _LEAST_SHARE * found[0].risk]

@@ -11,6 +11,7 @@ from mo_opt._util.records import Result, summary
 from mo_opt._util.types import Interval, Node
 from mo_opt.evaluation.results import Reliability, with_interval
 from mo_opt.footing import question
+from mo_opt.measures.asked import words_for
 from mo_opt.network import Network, as_network
 from mo_opt.status import Status
 
@@ -316,7 +317,7 @@ class Frontier(Result):
         return columns
 
     def __str__(self) -> str:
-        measure = "unserved share" if self.has_weights() else "unreliability"
+        measure = words_for(self.has_weights()).noun
         lines = [
             f"Cost-reliability frontier ({self.runtime:.2f} s, seed {self.seed})",
             f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  {measure}",

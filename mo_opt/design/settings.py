@@ -1,11 +1,13 @@
 """How a design is to be searched for: the caller's options, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Rng
+from mo_opt.combinations import refuse_clashes
+from mo_opt.design.effort import Effort
 from mo_opt.design.formulation import Formulation, resolve
 from mo_opt.design.on_sample.sampling import SAMPLINGS
 from mo_opt.design.question.problem import Problem
@@ -25,11 +27,12 @@ ESTIMATE = 2  # for the reliability that is reported
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """The solver, the relative gap at which it may stop, and the seed of the call."""
+    """The solver, the relative gap at which it may stop, the seed of the call, and the effort."""
 
     solver: Backend
     gap: float
     seed: int
+    effort: Effort = field(default_factory=Effort)
 
     @classmethod
     def of(
@@ -73,17 +76,8 @@ class Sample:
         return seeds.subseed(seed_of_the_call, _SCENARIOS, self.replication)
 
 
-def asks_for_a_sample(problem: Problem, *sample_options: object) -> bool:
-    """Whether a call is for a sample: it names a sample option, or gives a table of scenarios.
-
-    Weights always mean the true problem, so a sample option beside them raises ``InputError``.
-    """
-    is_asked_for = any(option is not None for option in sample_options)
-    if problem.shares is None:
-        return is_asked_for or isinstance(problem.model, Scenarios)
-    if is_asked_for:
-        raise InputError(
-            "weights go with the true problem; "
-            "leave out scenarios, sampling, formulation and replications"
-        )
-    return False
+def asks_for_a_sample(problem: Problem, **of_a_sample: object) -> bool:
+    """Whether a call is for a sample: it names a sample option, or gives a table of scenarios."""
+    refuse_clashes(weights=problem.demand.weights, **of_a_sample)
+    is_a_table = isinstance(problem.model, Scenarios) and problem.measure.is_all_or_nothing
+    return is_a_table or any(option is not None for option in of_a_sample.values())

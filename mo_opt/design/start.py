@@ -14,7 +14,8 @@ from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.on_sample.build import build_model
 from mo_opt.design.on_sample.solve import solve
 from mo_opt.design.outcome import Obstacle, Outcome, Start
-from mo_opt.design.question.problem import COST_ROUNDING, Problem
+from mo_opt.design.question.aim import COST_ROUNDING, Aim
+from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
 from mo_opt.design.settings import Settings
 from mo_opt.errors import InputError
@@ -28,22 +29,22 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
     if start is None:
         return None
     links = start.links if isinstance(start, Design) else start
-    built = problem.completed(problem.network.link_index.mask(links, "start"))
-    forbidden = problem.names(built & problem.forbidden)
+    built = problem.choices.completed(problem.network.link_index.mask(links, "start"))
+    forbidden = problem.names(built & problem.choices.forbidden)
     if forbidden:
         raise InputError(f"start holds link {forbidden[0]!r}, which is forbidden")
     if not is_connected(problem.graph, built):
         raise InputError("start does not connect the terminals")
-    if problem.cost(built) > problem.spending_limit:
-        raise InputError(
-            f"start costs {problem.cost(built):.10g}, more than the budget of {problem.budget:.10g}"
-        )
-    for group in problem.alternatives.tuples():
+    if problem.cost(built) > problem.aim.spending_limit:
+        budget = f"the budget of {problem.aim.budget:.10g}"
+        raise InputError(f"start costs {problem.cost(built):.10g}, more than {budget}")
+    for group in problem.choices.alternatives.tuples():
         chosen = [problem.network.links[link] for link in group if built[link]]
         if len(chosen) > 1:
             raise InputError(f"start holds {checks.some(chosen)}, which are alternatives")
     if not problem.allows(built):
-        raise InputError(f"start has a node with more than max_degree = {problem.max_degree} links")
+        most = problem.choices.max_degree
+        raise InputError(f"start has a node with more than max_degree = {most} links")
     return built
 
 
@@ -55,7 +56,7 @@ def find_start(
     if tree is None:
         message = "the links that may be built do not connect the terminals, whatever the budget"
         return Obstacle(Status.INFEASIBLE, message, math.inf)
-    limit = problem.spending_limit
+    limit = problem.aim.spending_limit
     if given is not None and problem.cost(given) > limit:  # at a frontier's smaller budgets
         given = None
     if given is not None and problem.cost(tree) > limit:
@@ -67,17 +68,20 @@ def find_start(
     if problem.cost(tree) <= limit:
         return Start(tree, given)
     if least_cost <= limit:
-        status = watch.stop_status
-        return Obstacle(status, "stopped before any design within the budget was found")
+        return Obstacle(
+            watch.status_without_an_answer, "stopped before any design within the budget was found"
+        )
     is_attained = problem.cost(tree) <= least_cost * (1 + COST_ROUNDING)
     needed = "the least that does is" if is_attained else "it takes at least"
-    message = f"a budget of {problem.budget:.10g} cannot connect the terminals"
+    message = f"a budget of {problem.aim.budget:.10g} cannot connect the terminals"
     return Obstacle(Status.INFEASIBLE, f"{message}; {needed} {least_cost:.10g}", least_cost)
 
 
 def _steiner_tree(problem: Problem, tree: Bools, settings: Settings, watch: Watch) -> Outcome:
     """The cheapest design that survives the one scenario in which nothing fails."""
-    cheapest = replace(problem, budget=None, min_reliability=1.0, max_degree=None)
+    cheapest = replace(
+        problem, choices=replace(problem.choices, max_degree=None), aim=Aim.reaching(1.0)
+    )
     intact = np.zeros((1, len(problem.costs)), dtype=np.bool_)
     scenarios = ScenarioSet(
         intact,

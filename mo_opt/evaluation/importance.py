@@ -7,26 +7,21 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.types import Floats, Link, Node, Rng
+from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
 from mo_opt.errors import AccuracyWarning
-from mo_opt.evaluation import tallies
-from mo_opt.evaluation.exact import connection as exact
-from mo_opt.evaluation.gains import Gains, exact_gains
+from mo_opt.evaluation import methods
 from mo_opt.evaluation.results import Contribution, Importance
-from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.sampled.stopping import Stopping
-from mo_opt.evaluation.subject import METHODS, Subject
+from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.tallies import Tally
-from mo_opt.failures.base import Block, FailureModel
-from mo_opt.failures.scenarios import Scenarios
+from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import ShockTable
-from mo_opt.graph import bits
-from mo_opt.graph.frontier import TooLarge
+from mo_opt.measures.asked import designable_measure
+from mo_opt.measures.base import RISK
+from mo_opt.measures.gains import Gains
 from mo_opt.network import Network, as_network
-
-_DEFAULT_SAMPLES = 400_000
 
 
 def importance(
@@ -80,28 +75,29 @@ def importance(
     """
     network = as_network(network)
     demand = Demand.of(network, terminals, sources, weights)
-    subject = Subject.of(network, model, demand, links)
-    checks.choice(method, "method", METHODS)
-    count = _DEFAULT_SAMPLES if samples is None else checks.count(samples, "samples")
+    measure = designable_measure(demand)
+    subject = Subject.of(network, model, measure, links)
+    checks.choice(method, "method", methods.METHODS)
     seed = seeds.to_seed(rng)
     table = subject.model.shock_table()
     shocks = None
     if table is not None and method != "monte_carlo":
         shocks = _on_built_links(subject, table)
+    gains = Gains(subject.graph, subject.built, measure.on(subject.built), shocks)
     with Watch(progress=progress) as watch:
-        tally = _tally(Gains(subject, demand.shares, shocks), method, count, seed, watch)
-    if not tally.value[0] and tally.samples:
+        tally = methods.tally(subject.by(gains), method, Stopping.of(samples, None, watch), seed)
+    if not tally.value[RISK] and tally.samples:
         checks.warn("no sampled scenario fails, so nothing can be ranked", AccuracyWarning)
     ranking = _ranking(network, subject, shocks, tally, seed)
-    return replace(ranking, has_weights=demand.shares is not None)
+    return replace(ranking, has_weights=weights is not None)
 
 
 def _ranking(
     network: Network, subject: Subject, shocks: ShockTable | None, tally: Tally, seed: int
 ) -> Importance:
     """The tally has an entry for the risk, then one for each built link, then for each shock."""
-    risk = float(tally.value[0])
-    risk_low, risk_high = float(tally.low[0]), float(tally.high[0])
+    risk = float(tally.value[RISK])
+    risk_low, risk_high = float(tally.low[RISK]), float(tally.high[RISK])
 
     def contribution(entry: int, members: tuple[int, ...], name: str | None) -> Contribution:
         reduction = float(tally.value[entry])
@@ -149,45 +145,3 @@ def _group_names(subject: Subject) -> dict[tuple[int, ...], str]:
         if len(built) == 1 and len(links) > 1:  # the shock has merged with the link's own failures
             names[built].append("its one link")
     return {links: " and ".join(dict.fromkeys(each)) for links, each in names.items()}
-
-
-def _tally(gains: Gains, method: str, samples: int, seed: int, watch: Watch) -> Tally:
-    """The risk and the gains: exact if the method allows and that fits, and else sampled."""
-    subject = gains.subject
-    model = subject.model
-    if method in ("auto", "exact") and isinstance(model, Scenarios):
-        return Tally.exact(gains.of_links(bits.pack(model.failed), model.probabilities))
-    if method == "exact" or (method == "auto" and gains.shocks is not None):
-        try:
-            return Tally.exact(exact_gains(subject, gains.shares, watch, quick=method == "auto"))
-        except TooLarge as reason:
-            if method == "exact":
-                raise exact.too_large(reason, exact.DEFAULT_MEMORY) from None
-    if method == "rare_event" and not forced_tally.can_force(model):
-        raise subject.no_shocks_error(method)
-
-    unforced = _unforced_tally(gains, samples, seed, watch)
-    is_risk_resolved = unforced.is_resolved[0]
-    if method == "monte_carlo" or is_risk_resolved or not forced_tally.can_force(model):
-        return unforced
-    return unforced.improved_by(_forced_tally(gains, samples // 2, seed, watch))
-
-
-def _unforced_tally(gains: Gains, samples: int, seed: int, watch: Watch) -> Tally:
-    if gains.shocks is not None:
-        return tallies.stratified(gains.shocks, gains.of_links_and_shocks, samples, seed, watch)
-
-    def of_block(block: Block) -> tuple[Floats, int]:
-        return gains.of_links(block.failed, np.ones(block.size)), block.size
-
-    return tallies.counted(gains.subject.model.map_blocks(of_block, samples, seed), watch)
-
-
-def _forced_tally(gains: Gains, samples: int, seed: int, watch: Watch) -> Tally:
-    subject = gains.subject
-    model = subject.model
-    bonds = forced_tally.bonds_to_force(subject.graph, subject.built, model.marginals(), seed)
-    plan = forced_tally.make_plan(gains.shocks or model, gains.critical_links, bonds, seed)
-    forced = forced_tally.tally(plan, gains.of_block, Stopping(samples, None, watch), seed)
-    n_shocks = len(forced.high) - len(plan.left_out)  # the plan has no entries for them
-    return forced._replace(high=forced.high + np.pad(plan.left_out, (0, n_shocks)))

@@ -8,26 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mo_opt._util import checks, seeds
-from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT, Demand
 from mo_opt.errors import AccuracyWarning, InputError
-from mo_opt.evaluation import strict
-from mo_opt.evaluation.exact import connection as exact
-from mo_opt.evaluation.exact.reduction import reduced
-from mo_opt.evaluation.log_uncertainty.log_interval import with_log_interval
-from mo_opt.evaluation.results import Reliability, ReliabilityCurve, exactly
-from mo_opt.evaluation.sampled import forced_cuts, monte_carlo, rare_event
+from mo_opt.evaluation.exact.connection import DEFAULT_MEMORY
+from mo_opt.evaluation.log_uncertainty.log_interval import with_log_intervals
+from mo_opt.evaluation.methods import METHODS, tally
+from mo_opt.evaluation.results import Reliability, ReliabilityCurve
 from mo_opt.evaluation.sampled.stopping import Stopping
-from mo_opt.evaluation.sites import unserved_share, with_log_interval_of_the_share, with_unserved
-from mo_opt.evaluation.subject import METHODS, Subject
+from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
-from mo_opt.failures.scenarios import Scenarios
-from mo_opt.graph import bits
-from mo_opt.graph.connectivity import built_order, components, disconnected, is_connected
-from mo_opt.graph.frontier import TooLarge
+from mo_opt.graph.connectivity import components, is_connected
 from mo_opt.graph.pieces import describe_pieces
+from mo_opt.measures.asked import asked_measure
 from mo_opt.network import Network, as_network
 
 
@@ -44,7 +38,7 @@ def reliability(
     method: str = "auto",
     samples: int | None = None,
     relative_error: float | None = None,
-    max_memory: float = exact.DEFAULT_MEMORY,
+    max_memory: float = DEFAULT_MEMORY,
     time_limit: float | None = None,
     progress: bool = False,
     rng: Rng = None,
@@ -97,24 +91,20 @@ def reliability(
     """
     network = as_network(network)
     demand = Demand.of(network, terminals, sources, weights)
-    subject = Subject.of(network, model, demand, links, max_hops, paths)
-    if subject.is_strict and weights is not None:
-        raise InputError("weights go with plain connections, and not with max_hops or paths")
+    subject = Subject.of(network, model, asked_measure(demand, max_hops, paths), links)
     checks.choice(method, "method", METHODS)
     memory = checks.positive(max_memory, "max_memory")
     seed = seeds.to_seed(rng)
     with Watch(time_limit, progress) as watch:
         stopping = Stopping.of(samples, relative_error, watch)
-        result = evaluate(subject, method, stopping, seed, memory)
-        if demand.shares is not None:
-            share = unserved_share(subject, demand.shares, method, stopping, seed)
-            result = with_unserved(result, share)
+        n_figures = 1 if subject.measure.is_all_or_nothing else 2
+        own_time = replace(stopping, watch=watch.share(n_figures))
+        risk = evaluate(subject, method, own_time, seed, memory)
+        result = reported(subject, risk, method, stopping, seed, memory)
     _warn_if_doubtful(result, method, stopping)
     if result.reliability == 0:
         result = replace(result, message=_what_keeps_apart(network, demand, subject))
-    result = with_log_interval_of_the_share(result, subject, demand, network)
-    result = with_log_interval(result, subject, network)
-    return replace(result, footing=subject.model.footing)
+    return with_log_intervals(result, subject, network, watch.overtime())
 
 
 def reliability_curve(
@@ -172,7 +162,7 @@ def reliability_curve(
     """
     network = as_network(network)
     demand = Demand.of(network, terminals, sources)
-    subject = Subject.of(network, model, demand, links, max_hops, paths)
+    subject = Subject.of(network, model, asked_measure(demand, max_hops, paths), links)
     checks.choice(method, "method", METHODS)
     grid = checks.within(checks.floats(times, "times").reshape(-1), "times")
     if not len(grid):
@@ -187,7 +177,7 @@ def reliability_curve(
             watch.show(f"time {len(estimates) + 1} of {len(grid)}")
             at_time = replace(subject, model=subject.model.at_time(time))
             estimate = evaluate(at_time, method, stopping, seed)
-            estimate = with_log_interval(estimate, at_time, network)
+            estimate = with_log_intervals(estimate, at_time, network, Watch())
             estimates.append(replace(estimate, footing=at_time.model.footing))
     least_precise = max(estimates, key=lambda estimate: estimate.relative_error)
     _warn_if_doubtful(least_precise, method, stopping)
@@ -195,61 +185,36 @@ def reliability_curve(
 
 
 def evaluate(
+    subject: Subject, method: str, stopping: Stopping, seed: int, memory: float = DEFAULT_MEMORY
+) -> Reliability:
+    """The risk by the subject's measure, in the place of the unreliability."""
+    return tally(subject, method, stopping, seed, memory).as_reliability(seed)
+
+
+def reported(
     subject: Subject,
+    risk: Reliability,
     method: str,
     stopping: Stopping,
     seed: int,
-    memory: float = exact.DEFAULT_MEMORY,
+    memory: float = DEFAULT_MEMORY,
 ) -> Reliability:
-    """``reliability`` on checked input, without its warnings.
-
-    The method ``sampled`` is ``auto`` for a network that is known to be too large for ``exact``.
-    """
-    if subject.is_strict:
-        return strict.evaluate(subject, method, stopping, seed)
-    if method == "monte_carlo":
-        return monte_carlo.estimate(subject, stopping, seed)
-    if method != "rare_event":
-        answer = _direct_answer(subject)
-        if answer is not None:
-            return answer
-    if method != "exact" and subject.model.shock_table() is None:
-        return _sampled_without_shocks(subject, method, stopping, seed)
-    core = reduced(subject.graph, subject.shocks(method), subject.built)
-    if method in ("auto", "exact") or (method == "sampled" and core.solved):
-        try:
-            allowance = exact.Allowance.of(memory, quick=method != "exact")
-            return exact.solve(core, allowance, stopping.watch)
-        except TooLarge as reason:
-            if method == "exact":
-                raise exact.too_large(reason, memory) from None
-    if method != "rare_event" and monte_carlo.fails_often(subject, stopping, seed):
-        return monte_carlo.estimate(subject, stopping, seed)
-    return rare_event.estimate(core, stopping, seed)
-
-
-def _sampled_without_shocks(
-    subject: Subject, method: str, stopping: Stopping, seed: int
-) -> Reliability:
-    """Force cuts if failures are rare and the model allows it, and else sample plainly."""
-    can_force = subject.model.forcing(Ragged.of([])) is not None
-    if not can_force:
-        if method == "rare_event":
-            raise subject.no_shocks_error(method)
-        return monte_carlo.estimate(subject, stopping, seed)
-    if method != "rare_event" and monte_carlo.fails_often(subject, stopping, seed):
-        return monte_carlo.estimate(subject, stopping, seed)
-    return _direct_answer(subject) or forced_cuts.estimate(subject, stopping, seed)
+    """What a user gets for a risk. One that is a share stands beside the chance of any loss."""
+    result = risk
+    if not subject.measure.is_all_or_nothing:
+        of_any_loss = evaluate(
+            subject.by(subject.measure.any_loss()), method, stopping, seed, memory
+        )
+        result = replace(
+            of_any_loss, unserved=risk.unreliability, unserved_interval=risk.unreliability_interval
+        )
+    return replace(result, footing=subject.model.footing)
 
 
 def _what_keeps_apart(network: Network, demand: Demand, subject: Subject) -> str:
     """Why the terminals are not served with every built link working; empty if they are."""
-    if subject.is_strict and subject.fails_intact and is_connected(subject.graph, subject.built):
-        if subject.max_hops is None:
-            lack = f"have fewer than {subject.paths} paths that share no link"
-        else:
-            lack = f"are more than {subject.max_hops} hops apart"
-        return f"even with every link working, some terminals {lack}"
+    if subject.measure.fails_intact and is_connected(subject.graph, subject.built):
+        return f"even with every link working, some terminals {subject.measure.limit_in_words()}"
     if not len(demand.sources):
         built_ends = network.end_positions[subject.built]
         pieces = describe_pieces(network.nodes, built_ends, demand.terminals)
@@ -257,21 +222,6 @@ def _what_keeps_apart(network: Network, demand: Demand, subject: Subject) -> str
     part = components(demand.graph, subject.built)[demand.place]
     apart = [network.nodes[k] for k in demand.terminals if part[k] != ROOT]
     return f"no links lead from a source to {checks.some(apart)}" if apart else ""
-
-
-def _direct_answer(subject: Subject) -> Reliability | None:
-    """The exact answer for a trivial problem or a table of scenarios; None for any other."""
-    graph = subject.graph
-    model = subject.model
-    if len(graph.terminals) == 1:
-        return exactly(0.0, 1.0)
-    if not is_connected(graph, subject.built):
-        return exactly(1.0, 0.0)
-    if not isinstance(model, Scenarios):
-        return None
-    apart = disconnected(graph, built_order(graph, subject.built), bits.pack(model.failed))
-    weights = model.probabilities
-    return exactly(bits.weight_of(apart, weights), bits.weight_of(~apart, weights))
 
 
 def _warn_if_doubtful(result: Reliability, method: str, stopping: Stopping) -> None:

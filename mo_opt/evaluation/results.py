@@ -9,6 +9,7 @@ from mo_opt import footing as footings
 from mo_opt._util.records import Result, columns_of, summary
 from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats, Interval, Ints, Node
+from mo_opt.measures.asked import words_for
 
 POSTERIOR = "posterior"
 """The ``method`` of a result whose intervals include what a log leaves uncertain."""
@@ -448,8 +449,8 @@ class Importance(Result):
             rows[f"shock {rank}: {_shock_label(shock)}"] = str(shock)
         rows |= _question_row(self.footing)
         total = with_interval(self.unreliability, *self.unreliability_interval)
-        measure = "an unserved share" if self.has_weights else "an unreliability"
-        return summary(f"Shares of {measure} of {total}, {self.method}", rows)
+        words = words_for(self.has_weights)
+        return summary(f"Shares of {words.article} {words.noun} of {total}, {self.method}", rows)
 
 
 def _shock_label(shock: Contribution) -> str:

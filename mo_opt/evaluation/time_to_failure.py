@@ -20,6 +20,7 @@ from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
 from mo_opt.intervals import BlockMeans
+from mo_opt.measures.asked import asked_measure
 from mo_opt.network import Network, as_network
 
 _BLOCK = 2048
@@ -85,10 +86,10 @@ def mean_time_to_failure(
     """
     network = as_network(network)
     demand = Demand.of(network, terminals, sources)
-    subject = Subject.of(network, model, demand, links, max_hops, paths)
+    subject = Subject.of(network, model, asked_measure(demand, max_hops, paths), links)
     unit = _unit(subject.model)
     seed = seeds.to_seed(rng)
-    if subject.fails_intact:
+    if subject.measure.fails_intact:
         return TimeToFailure(0.0, (0.0, 0.0), "exact", unit)
     with Watch(progress=progress) as watch:
         stopping = Stopping.of(samples, relative_error, watch, _DEFAULT_ERROR)
@@ -130,7 +131,7 @@ def _sample_lives(subject: Subject, stopping: Stopping, seed: int) -> tuple[Bloc
 def _check_that_it_may_last_for_ever(subject: Subject) -> None:
     """A life may also seem endless because the sample lacked the disasters that would end it."""
     model = subject.model
-    if model.footing == footings.EVENT and subject.fails_when(model.marginals() > 0):
+    if model.footing == footings.EVENT and subject.measure.fails_when(model.marginals() > 0):
         raise InputError(
             "the disasters that harm some links are too rare to be drawn; narrow the region"
         )
@@ -170,7 +171,7 @@ def _system_lives(subject: Subject, lives: Floats) -> Floats:
     while (low < high).any():
         middle = (low + high) // 2
         failed = bits.pack(lives <= moments[samples, middle, None])
-        has_failed = bits.unpack(subject.fails(failed), len(lives))
+        has_failed = bits.unpack(subject.measure.fails(failed), len(lives))
         high = np.where(has_failed, middle, high)
         low = np.where(has_failed, low, np.minimum(middle + 1, high))
     return np.asarray(moments[samples, low])
@@ -186,7 +187,7 @@ def _posterior_interval(subject: Subject, network: Network, seed: int) -> Interv
     drawn_members = []
     samplers: list[Callable[[np.random.Generator], Floats]] = []
     for log_uncertainty in model.log_uncertainties:
-        draws = log_uncertainty.draws(network)
+        draws = log_uncertainty.draws(network, Watch())
         for links, rate in zip(draws.fitted_members.tuples(), draws.fitted_rates, strict=True):
             shock = tuple(sorted(links))
             fixed[shock] = max(0.0, fixed[shock] - log_uncertainty.scale * rate)

@@ -8,8 +8,8 @@ from mo_opt._util import checks
 from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Node
+from mo_opt._util.watch import Stopped, Watch
 from mo_opt.demand import ROOT, Demand
-from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.forcing import rough_chances
 from mo_opt.failures.marshall_olkin import SITE
@@ -17,13 +17,13 @@ from mo_opt.failures.scenarios import Scenarios
 from mo_opt.failures.shock_forcing import ShockForcing
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
-from mo_opt.graph.connectivity import components, lost_shares
+from mo_opt.graph.connectivity import components
 from mo_opt.graph.containment import weight_within
 from mo_opt.network import Network
 
 _SMALLEST_CUTS = 5000  # so many get a chance computed, under a model of shocks
 _CUTS_TRIED = 200  # and so many under any other
-_PLAIN_SAMPLES = 100_000
+_PLAIN_SAMPLES = 64 * 1600
 _SEED = 0
 _ALL_SITES = "the sites' own failure"
 
@@ -58,11 +58,16 @@ class WeakPoint(NamedTuple):
         return f"{cause}, which cuts off {checks.some(self.cut_off, 3)} (about {self.risk:.2g})"
 
 
-def weak_points(network: Network, demand: Demand, subject: Subject, most: int) -> list[WeakPoint]:
-    """Up to ``most`` weak points, the riskiest first."""
-    causes, cuts, chances = _causes_and_cuts(subject)
+def weak_points(
+    network: Network, demand: Demand, subject: Subject, most: int, watch: Watch
+) -> list[WeakPoint]:
+    """Up to ``most`` weak points, the riskiest first; none if the watch runs out."""
+    try:
+        causes, cuts, chances = _causes_and_cuts(subject, watch)
+    except Stopped:
+        return []
     sets = Ragged.joined([causes, cuts])
-    risks = chances * lost_shares(subject.graph, subject.built, sets, demand.shares)
+    risks = chances * subject.measure.losses_of(sets)
     group_of = {links: name for name, links in getattr(subject.model, "groups", {}).items()}
     cause_names = [group_of.get(links) for links in causes.tuples()]
 
@@ -91,18 +96,19 @@ def weak_points(network: Network, demand: Demand, subject: Subject, most: int) -
     return sorted(found, key=lambda point: -point.risk)[:most]
 
 
-def _causes_and_cuts(subject: Subject) -> tuple[Ragged, Ragged, Floats]:
+def _causes_and_cuts(subject: Subject, watch: Watch) -> tuple[Ragged, Ragged, Floats]:
     """The shocks that disconnect by themselves, the likely cuts, and the chances of both.
 
     A cut's chance counts only the ways to fail without any of those shocks.
     """
     model = subject.model
-    cuts = forced_tally.bonds_to_force(subject.graph, subject.built, model.marginals(), _SEED)
+    any_loss = subject.measure.any_loss()
+    cuts = any_loss.critical_sets(model, _SEED, watch).sets
     table = model.shock_table()
     if table is None:
-        cuts, chances = _likeliest_cuts_without_shocks(subject, cuts)
+        cuts, chances = _likeliest_cuts_without_shocks(subject, cuts, watch)
         return Ragged.of([]), cuts, chances
-    is_fatal = lost_shares(subject.graph, subject.built, table.members, None) > 0
+    is_fatal = any_loss.losses_of(table.members) > 0
     cuts = cuts.take(np.argsort(cuts.sizes, kind="stable")[:_SMALLEST_CUTS])
     other_shocks = table.take(np.flatnonzero(~is_fatal))
     cut_chances = np.minimum(ShockForcing(other_shocks, cuts).chances, 1.0)
@@ -115,7 +121,9 @@ def _sites_among(cause_names: list[str | None], network: Network) -> dict[int, N
     return {k: node_named[name] for k, name in enumerate(cause_names) if name in node_named}
 
 
-def _likeliest_cuts_without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragged, Floats]:
+def _likeliest_cuts_without_shocks(
+    subject: Subject, cuts: Ragged, watch: Watch
+) -> tuple[Ragged, Floats]:
     """The cuts that would be likeliest for independent links, and their chances under the model."""
     model = subject.model
     singles = Ragged.singletons(np.arange(model.n_links))
@@ -126,8 +134,9 @@ def _likeliest_cuts_without_shocks(subject: Subject, cuts: Ragged) -> tuple[Ragg
         return cuts, weight_within(bits.pack(model.failed), model.probabilities, cuts)
     forcing = model.forcing(cuts)
     if forcing is not None:
-        return cuts, rough_chances(forcing, _SEED)
-    failed = bits.pack(model.sample(_PLAIN_SAMPLES, rng=_SEED))
+        return cuts, rough_chances(forcing, _SEED, watch)
+    blocks = model.map_blocks(lambda block: block.failed, _PLAIN_SAMPLES, _SEED)
+    failed = np.hstack(list(watch.paced(blocks, 1)))
     return cuts, weight_within(failed, np.full(_PLAIN_SAMPLES, 1 / _PLAIN_SAMPLES), cuts)
 
 

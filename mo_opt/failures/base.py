@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -42,7 +42,7 @@ class FailureModel(Record, ABC):
     """A joint distribution of which links have failed: the base class of all failure models.
 
     A model whose links have names is matched to a network by name, and otherwise by position.
-    There is no need to subclass it: ``Scenarios`` takes samples from any simulator.
+    There is seldom a need to subclass it: ``Scenarios`` takes samples from any simulator.
 
     Attributes:
         n_links: The number of links.
@@ -74,10 +74,18 @@ class FailureModel(Record, ABC):
         """The number of links."""
         return self.link_index.size
 
+    @n_links.setter
+    def n_links(self, count: int) -> None:
+        self.link_index = LinkIndex(count)
+
     @property
     def links(self) -> tuple[str, ...] | None:
         """The links' names, if they have any."""
         return self.link_index.names
+
+    @links.setter
+    def links(self, names: Sequence[str]) -> None:
+        self.link_index = LinkIndex(names)
 
     def sample(self, n: int, *, rng: Rng = None) -> Bools:
         """Draw scenarios, with every link taken as built.
@@ -147,15 +155,15 @@ class FailureModel(Record, ABC):
         ``matched`` calls it to follow a network's order, and then sets attributes of the result.
         """
 
-    @abstractmethod
+    # The hooks that a model may override.
+
     def life_sampler(self) -> Lives:
         """Give a sampler of the links' failure times, which are infinite if they never fail.
 
         ``mean_time_to_failure`` calls it on the result of ``given_links``, so there are no
         conditions. It runs the sampler on several threads at once.
         """
-
-    # The hooks that a model may override.
+        raise InputError(f"a {type(self).__name__} model does not say when its links fail")
 
     def conditions(self) -> Conditions:
         """Give the events that act only if certain links are built. By default there are none.

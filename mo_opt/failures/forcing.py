@@ -15,6 +15,7 @@ from mo_opt._util.jit import kernel
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, BitTable, Bools, Floats, FloatTable, Ints
+from mo_opt._util.watch import Watch
 from mo_opt.graph import bits
 from mo_opt.graph.containment import holding
 
@@ -130,12 +131,17 @@ def weighted_block(
     return Weighted(forced.failed, is_counted / mixture_density, forced.fired)
 
 
-def rough_chances(forcing: Forcing, seed: int) -> Floats:
-    """For each set, the chance that it fails, from a few samples of its own."""
+def rough_chances(forcing: Forcing, seed: int, watch: Watch) -> Floats:
+    """For each set, the chance that it fails, from a few samples of its own.
+
+    Raises:
+        Stopped: If the watch runs out.
+    """
     all_chosen = np.repeat(np.arange(forcing.sets.size), _PILOT_SAMPLES)
     size = block_size(forcing)
 
     def block(first: int) -> Floats:
+        watch.check()
         chosen = all_chosen[first : first + size]
         forced = forcing.draw(chosen, seeds.stream(seed, first))
         samples = np.flatnonzero(forced.fails_chosen_set(forcing.sets, chosen))

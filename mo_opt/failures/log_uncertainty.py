@@ -8,6 +8,7 @@ import numpy as np
 
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Floats
+from mo_opt._util.watch import Watch
 from mo_opt.network import Network
 
 
@@ -16,7 +17,8 @@ class RateDraws(NamedTuple):
 
     Attributes:
         members: The links of each shock.
-        rates: Draws x shocks. None where failures are too common to tell their causes apart.
+        rates: Draws x shocks. None where failures are too common to tell their causes apart,
+            or the time ran out.
         fitted_members: The links of each shock of the model that was fitted.
         fitted_rates: The rates of those shocks.
         seen: The sets of links that failed in the log.
@@ -41,7 +43,7 @@ class LogUncertainty:
         scale: Converts a rate for the log's period to one for the model's.
     """
 
-    draws: Callable[[Network], RateDraws]
+    draws: Callable[[Network, Watch], RateDraws]
     periods: float
     scale: float = 1.0
 

@@ -107,3 +107,16 @@ def _add_row_weights(rows: BitTable, weights: Floats, totals: Floats) -> None:
             while word:
                 totals[64 * w + lowest_bit(word)] += weights[row]
                 word = without_lowest_bit(word)
+
+
+def row_weights(rows: Bits, weights: Floats) -> Floats:
+    """For each row, the total weight of the scenarios whose bit is set."""
+    totals = np.empty(len(rows))
+    _weigh_rows(rows, weights, totals)
+    return totals
+
+
+@borrowing_kernel
+def _weigh_rows(rows: BitTable, weights: Floats, totals: Floats) -> None:
+    for row in range(len(rows)):
+        totals[row] = weight_of(rows[row], weights)

@@ -8,8 +8,11 @@ from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.jit import borrowing, borrowing_kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints, IntTable
+from mo_opt._util.watch import Watch
 from mo_opt.graph.connectivity import Graph, components, find
 from mo_opt.graph.trees import choose_forest
+
+_MOST_CELLS = 2**22  # of work space, for the trees that are searched at a time
 
 
 class _Tree(NamedTuple):
@@ -47,20 +50,34 @@ def small_bonds(
     n_trees: int,
     rng: np.random.Generator,
     reluctance: Floats | None = None,
+    watch: Watch | None = None,
 ) -> Ragged:
     """Most bonds of up to ``largest`` links.
 
     Taking a link out of a spanning tree splits the nodes in two, and the links between the parts
     are a bond. A random tree crosses a small bond only once with a fair chance. A tree takes a
     link the later, the higher its ``reluctance``; that favours the bonds made of such links.
+
+    Raises:
+        Stopped: If there is a watch, and it runs out.
     """
     links = np.flatnonzero(built)
-    ranks = rng.gumbel(size=(n_trees, len(links)))
-    if reluctance is not None:
-        ranks += reluctance[links]
-    orders = links[np.argsort(ranks, axis=1)]
-    sizes = np.zeros((n_trees, graph.n_nodes), dtype=np.int64)
-    leaving = np.empty((n_trees * graph.n_nodes, largest), dtype=np.int64)
+    trees_at_once = max(1, _MOST_CELLS // (graph.n_nodes * largest + len(links)))
+    found = []
+    for first in range(0, n_trees, trees_at_once):
+        if watch is not None:
+            watch.check()
+        ranks = rng.gumbel(size=(min(trees_at_once, n_trees - first), len(links)))
+        if reluctance is not None:
+            ranks += reluctance[links]
+        found.append(_bonds_of_trees(graph, links[np.argsort(ranks, axis=1)], largest))
+    return found[0] if len(found) == 1 else distinct_sets(Ragged.joined(found))
+
+
+def _bonds_of_trees(graph: Graph, orders: IntTable, largest: int) -> Ragged:
+    """The distinct small bonds of the trees that take the links in these orders."""
+    sizes = np.zeros((len(orders), graph.n_nodes), dtype=np.int64)
+    leaving = np.empty((len(orders) * graph.n_nodes, largest), dtype=np.int64)
     _fundamental_bonds(graph, orders, _Tree.empty(graph), sizes, leaving)
     flat_sizes = sizes.reshape(-1)
     is_bond = (flat_sizes > 0) & (flat_sizes <= largest)

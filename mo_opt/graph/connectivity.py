@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
-from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, BitTable, Bools, Floats, Ints, IntTable
-from mo_opt.graph import bits
+from mo_opt._util.types import Bits, BitTable, Bools, Ints, IntTable
 from mo_opt.graph.bits import ALL, ZERO
 
 # Words swept together: enough for vector instructions, few enough for the first-level cache.
@@ -167,23 +165,6 @@ def built_order(graph: Graph, built: Bools) -> Ints:
     positions = np.flatnonzero(built)
     design = graph._replace(ends=graph.ends[positions])
     return positions[sweep_order(design, graph.terminals[0])]
-
-
-def losses(graph: Graph, order: Ints, failed: Bits, shares: Floats | None) -> Floats:
-    """For each scenario, the total share of the nodes that are cut off from the first terminal.
-
-    Without shares: 1 if the terminals are apart, and else 0.
-    """
-    if shares is None:
-        apart = disconnected(graph, order, failed)
-        return bits.unpack(apart, 64 * len(apart)).astype(np.float64)
-    return bits.column_weights(~reach(graph, order, failed, graph.terminals[0]), shares)
-
-
-def lost_shares(graph: Graph, built: Bools, sets: Ragged, shares: Floats | None) -> Floats:
-    """``losses`` for each set of failed links."""
-    failed = bits.of_sets(sets, len(built))
-    return losses(graph, built_order(graph, built), failed, shares)[: sets.size]
 
 
 def relevant_links(graph: Graph, built: Bools) -> Bools:

@@ -8,9 +8,9 @@ import numpy as np
 
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Node
+from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
 from mo_opt.errors import InputError
-from mo_opt.evaluation.critical_sets import critical_sets
 from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
@@ -19,6 +19,8 @@ from mo_opt.failures.matching import matched
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, reach
 from mo_opt.loss.base import Draw, Loss, Sampler, just_above
+from mo_opt.measures.asked import asked_measure
+from mo_opt.measures.critical_sets import critical_sets
 from mo_opt.network import Network, as_network
 
 _NOT_RARE = 0.05  # above this probability, plain sampling is good enough
@@ -61,7 +63,7 @@ class NetworkLoss(Loss):
         links: Iterable[Link] | None = None,
     ) -> None:
         network = as_network(network)
-        self._subject = Subject.of(network, model, Demand.of(network, None), links)
+        self._subject = Subject.of(network, model, asked_measure(Demand.of(network, None)), links)
         self.network = network
         self.model = matched(network, model)
         self.links = tuple(network.links[i] for i in np.flatnonzero(self._subject.built))
@@ -130,11 +132,11 @@ class NetworkLoss(Loss):
             is_above = totals > just_above(threshold)
             return np.asarray(bits.pack(is_above[:, None])[0])
 
-        def measure(failed: Bits, total: Callable[[Bits], Any]) -> Any:
+        def events_of(failed: Bits, total: Callable[[Bits], Any]) -> Any:
             return total(exceeds(failed)[None])
 
-        found = critical_sets(exceeds, subject.model, subject.built, seeds.stream(seed, 1))
-        plan = forced_tally.make_plan(subject.model, measure, found.sets, seed)
+        found = critical_sets(exceeds, subject.model, subject.built, seeds.stream(seed, 1), Watch())
+        plan = forced_tally.make_plan(subject.model, events_of, found.sets, seed, Watch())
 
         def draw(size: int, rng: np.random.Generator) -> Draw:
             forced = plan.draw(size, rng)

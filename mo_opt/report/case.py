@@ -12,6 +12,7 @@ from mo_opt.evaluation.reliability import reliability
 from mo_opt.evaluation.results import Reliability
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
+from mo_opt.measures.asked import asked_measure
 from mo_opt.network import Network
 
 
@@ -79,7 +80,7 @@ class Case:
     @cached_property
     def subject(self) -> Subject:
         """The design, in the form that the estimators take."""
-        return Subject.of(self.network, self.model, self.demand, self.design.links)
+        return Subject.of(self.network, self.model, asked_measure(self.demand), self.design.links)
 
     @property
     def risk(self) -> Risk:

@@ -1,6 +1,5 @@
 """What each new link contributes: the risk that the design would have without it."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,8 @@ from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.weak_points import cut_off
 from mo_opt.failures.forcing import Weighted
-from mo_opt.graph import bits
-from mo_opt.graph.connectivity import built_order, disconnected, is_connected, losses
+from mo_opt.graph.connectivity import is_connected
+from mo_opt.measures.base import Total
 from mo_opt.report.case import Case, Risk
 
 _MOST_EVALUATED = 30  # up to this many links are evaluated one by one; more share their samples
@@ -62,29 +61,23 @@ def without_each_new_link(case: Case) -> dict[str, Without]:
 def _from_shared_samples(case: Case, names: list[str]) -> list[Risk]:
     """The risk without each of these links, from one rare-event sample for them all."""
     subject = case.subject
-    graph = subject.graph
-    shares = case.demand.shares
     seed = case.design.seed
     links = case.network.link_index.positions(names, "the design")
-    all_built = built_order(graph, subject.built)
-    variants = [all_built[all_built != link] for link in links]
+    all_links = np.arange(len(subject.built))
+    variants = [subject.measure.on(subject.built & (all_links != link)) for link in links]
 
-    def is_apart_without_each(failed: Bits, total: Callable[[Bits], Any]) -> Any:
-        return total(np.array([disconnected(graph, variant, failed) for variant in variants]))
-
-    def weighted_loss(variant: Any, block: Weighted) -> Any:
-        if shares is None:
-            return bits.weight_of(disconnected(graph, variant, block.failed), block.weights)
-        return losses(graph, variant, block.failed, shares) @ block.weights
+    def fails_without_each(failed: Bits, total: Total) -> Any:
+        return total(np.array([variant.fails(failed) for variant in variants]))
 
     def totals(block: Weighted) -> Floats:
-        return np.array([weighted_loss(variant, block) for variant in variants])
+        return np.array([variant.risk(block.failed, block.weights) for variant in variants])
 
-    bonds = forced_tally.bonds_to_force(graph, subject.built, subject.model.marginals(), seed)
-    may_be_left_out = np.isin(np.arange(len(subject.built)), links)
-    causes = _with_one_link_less(bonds, may_be_left_out)
-    plan = forced_tally.make_plan(subject.model, is_apart_without_each, causes, seed)
-    tally = forced_tally.tally(plan, totals, Stopping(_SHARED_SAMPLES, None, Watch()), seed)
+    watch = Watch()
+    bonds = subject.measure.any_loss().critical_sets(subject.model, seed, watch).sets
+    causes = _with_one_link_less(bonds, np.isin(all_links, links))
+    plan = forced_tally.make_plan(subject.model, fails_without_each, causes, seed, watch)
+    stopping = Stopping(_SHARED_SAMPLES, None, watch)
+    tally = forced_tally.tally(plan, totals, stopping, seed, decisive=slice(None))
     high = np.minimum(1.0, tally.high + plan.left_out)
     return [Risk(tally.value[k], (tally.low[k], high[k])) for k in range(len(links))]
 

@@ -12,6 +12,7 @@ from mo_opt.design.results import Design, Frontier
 from mo_opt.errors import InputError
 from mo_opt.evaluation.results import ReliabilityCurve
 from mo_opt.loss.results import LossCurve
+from mo_opt.measures.asked import words_for
 from mo_opt.report import style
 from mo_opt.status import Status
 from mo_opt.survival.results import Survival, SurvivalBounds
@@ -68,7 +69,7 @@ def plot_frontier(frontier: Frontier, *, ax: Any = None) -> Any:
             label="not proven optimal",
         )
     ax.set_yscale("log" if style.needs_log_scale(risk.min(), risk.max()) else "linear")
-    return style.finish(ax, "Cost", "Unserved share" if frontier.has_weights() else "Unreliability")
+    return style.finish(ax, "Cost", words_for(frontier.has_weights()).noun.capitalize())
 
 
 def plot_convergence(design: Design, *, ax: Any = None) -> Any:

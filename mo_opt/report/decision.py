@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mo_opt._util.watch import Watch
 from mo_opt.design.results import Frontier
 from mo_opt.evaluation.weak_points import cut_off, weak_points
 from mo_opt.graph.connectivity import is_connected
@@ -118,7 +119,7 @@ class Decision:
         if case.missed is None:
             return []
         rows = []
-        for point in weak_points(case.network, case.demand, case.subject, _OBSTACLES):
+        for point in weak_points(case.network, case.demand, case.subject, _OBSTACLES, Watch()):
             cause = point.name or listed(point.links, _NAMES_IN_AN_OBSTACLE)
             effect = f"cuts off {listed(point.cut_off, _NAMES_IN_AN_OBSTACLE)}"
             rows.append((two_lines(cause, effect), f"about {self._words.figure(point.risk)}"))

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from importlib.resources import files as package_files
 
 from mo_opt._util import checks, files
+from mo_opt._util.notes import SyntheticNote, WarningNote
 from mo_opt._version import __version__
 from mo_opt.design.results import Design, Frontier
 from mo_opt.errors import InputError
@@ -20,8 +21,6 @@ from mo_opt.report.weaknesses import Weaknesses
 
 # The page may load nothing and run no script.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-# How the notes on synthetic failure data begin. They are repeated at the top of the page.
-_SYNTHETIC_NOTES = ("No failure data was given", "The failure model of")
 
 
 def write_report(
@@ -60,7 +59,7 @@ def write_report(
     network = as_network(network)
     model = matched(network, model)
     files.check_writable(path)
-    lines = [str(note) for note in checks.items(notes, "notes")]
+    lines = [note if isinstance(note, str) else str(note) for note in checks.items(notes, "notes")]
     if isinstance(design, Frontier):
         frontier = design
         design = design.designs[-1]
@@ -94,7 +93,7 @@ def _body(
     decision = Decision(case)
     weaknesses = Weaknesses(case)
     parts = [tag("h1", title)]
-    parts += [tag("p", note, class_="note") for note in notes if note.startswith(_SYNTHETIC_NOTES)]
+    parts += [tag("p", note, class_="note") for note in notes if isinstance(note, SyntheticNote)]
     parts += decision.summary()
     parts += _pointer_to_warnings(notes)
     parts += decision.purchases()
@@ -112,7 +111,7 @@ def _body(
 
 
 def _pointer_to_warnings(notes: list[str]) -> list[Markup]:
-    count = sum(note.startswith("Warning") for note in notes)
+    count = sum(isinstance(note, WarningNote) for note in notes)
     if count == 0:
         return []
     which = "warning" if count == 1 else f"{count} warnings"

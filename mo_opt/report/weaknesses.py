@@ -11,6 +11,7 @@ from mo_opt.evaluation.importance import importance
 from mo_opt.evaluation.results import Contribution
 from mo_opt.evaluation.sites import site_reliability
 from mo_opt.failures.marshall_olkin import SITE
+from mo_opt.measures.base import Words
 from mo_opt.report import pictures
 from mo_opt.report.case import Case, Risk
 from mo_opt.report.design_map import Marks
@@ -79,7 +80,7 @@ class Weaknesses:
         """The table of the worst-served sites."""
         if not self._sites:
             return []
-        words = replace(self._words, has_weights=False)
+        words = replace(self._words, words=Words())
         rows = [
             (two_lines(site, words.complement(risk.value)), words.cell(risk))
             for site, risk in self._sites

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mo_opt.footing import EVENT, UNAVAILABILITY, downtime_a_year
+from mo_opt.measures.base import Words
 from mo_opt.report.case import Case, Risk
 from mo_opt.report.markup import Markup, two_lines
 
@@ -19,12 +20,12 @@ class Wording:
     """A risk is a downtime where the data is about unavailability, and else a chance."""
 
     footing: str | None
-    has_weights: bool
+    words: Words
 
     @classmethod
     def of(cls, case: Case) -> "Wording":
-        """The wording that suits the case's failure data and weights."""
-        return cls(case.model.footing, case.design.weights is not None)
+        """The wording that suits the case's failure data and measure."""
+        return cls(case.model.footing, case.subject.measure.words)
 
     @property
     def is_downtime(self) -> bool:
@@ -43,19 +44,14 @@ class Wording:
         """The heading of a column of risks."""
         if self.is_downtime:
             return "Downtime a year"
-        name = "Share cut off" if self.has_weights else "Chance of a cut"
-        return name + self.when
+        return self.words.heading + self.when
 
     @property
     def measure(self) -> str:
         """The subject of a sentence about the risk."""
-        if self.is_downtime and self.has_weights:
-            return "downtime a year, averaged over the sites by their weights,"
         if self.is_downtime:
-            return "time a year in which some site is cut off"
-        if self.has_weights:
-            return f"expected share of the weight that is cut off{self.when}"
-        return f"chance that some site is cut off{self.when}"
+            return self.words.as_a_downtime
+        return self.words.as_a_chance + self.when
 
     def figure(self, value: float) -> str:
         """A risk as a downtime, a percentage or odds."""

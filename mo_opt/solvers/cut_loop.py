@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from mo_opt._util.types import Floats
+from mo_opt.errors import SolverError
 from mo_opt.solvers.program import Rows
 from mo_opt.solvers.protocols import MipResult, MipTask, Separator, WarmStart
 from mo_opt.solvers.work import iteration_work, separation_work
@@ -107,9 +108,16 @@ class CutLoop:
         if task.separator and task.separator.fractional:
             self._gather_cuts(task.separator)
         elif task.program.integer.any() and not task.watch.stopped:
-            root = self.relaxation.solve_linear({})
+            root = self._solve_linear({})
             if root.status == Status.OPTIMAL:
                 self._raise_root_bound(root.bound)
+
+    def _solve_linear(self, fixed: dict[int, float]) -> MipResult:
+        """Relaxations only serve to gather cuts, so one that the solver fails on is passed over."""
+        try:
+            return self.relaxation.solve_linear(fixed)
+        except SolverError:
+            return MipResult(Status.UNDECIDED, None, -math.inf)
 
     @property
     def _best_value(self) -> float:
@@ -233,7 +241,7 @@ class CutLoop:
         stalled_rounds = 0
         rounds = 0
         while True:
-            result = self.relaxation.solve_linear(fixed)
+            result = self._solve_linear(fixed)
             if result.status != Status.OPTIMAL or result.point is None:
                 return result
             if is_root:

@@ -100,17 +100,24 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 
 def prepare_threads(threads: Any) -> None:
-    """Start HiGHS's thread pool anew, if it was made in another process or for another count.
-
-    A forked child inherits the pool without its threads, and would wait for them for ever.
-    """
+    """Start HiGHS's thread pool anew, if it was made in another process or for another count."""
     wanted = os.getpid(), threads
     if getattr(_scheduler, "made_for", None) != wanted:
-        if hasattr(highspy.Highs, "resetThreadScheduler"):  # its name since 1.16
-            highspy.Highs.resetThreadScheduler(False)
-        else:
-            highspy.Highs.resetGlobalScheduler(False)
+        _end_threads(wait=False)
         _scheduler.made_for = wanted
+
+
+def _end_threads(wait: bool = True) -> None:
+    if hasattr(highspy.Highs, "resetThreadScheduler"):  # its name since 1.16
+        highspy.Highs.resetThreadScheduler(wait)
+    else:
+        highspy.Highs.resetGlobalScheduler(wait)
+    _scheduler.made_for = None
+
+
+# A forked child would inherit the pool without its threads. It could neither use nor end them.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_end_threads)
 
 
 class _Loaded:

@@ -55,6 +55,12 @@ _BRANCH_AND_CUT = {
 }
 # Where a bound is all that is wanted: the lowest node first, and few rounds of cuts at each.
 _FOR_A_BOUND = {"nodeselection/bfs/stdpriority": 900_000, "separating/maxrounds": 2}
+# Another path through the search, with more care for the numbers.
+_ON_A_SECOND_TRY = {"randomization/randomseedshift": 1, "lp/scaling": 2, "lp/presolving": False}
+
+
+class _Undecided(SolverError):
+    """SCIP itself failed, as it may on a basis that is nearly singular."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +81,17 @@ class Scip:
         return cls(scip_options.checked(for_scip), soplex.checked_options(for_soplex), log)
 
     def solve_mip(self, task: MipTask) -> MipResult:
+        try:
+            return self._solve(task, self.options)
+        except _Undecided:
+            return self._solve(task, {**_ON_A_SECOND_TRY, **self.options})
+
+    def _solve(self, task: MipTask, options: Mapping[str, Any]) -> MipResult:
         model = pyscipopt.Model()
         with ScipLog(model, self.log) as log:
             try:
                 search = _load(model, task, log)
-                _optimize(search, self.options)
+                _optimize(search, options)
                 return _result(search)
             except Stopped:
                 return MipResult(task.watch.stop_status, None, -math.inf)
@@ -144,7 +156,7 @@ def _optimize(search: ScipSearch, options: Mapping[str, Any]) -> None:
     try:
         model.optimizeNogil()
     except Exception as error:  # PySCIPOpt has no exception class of its own
-        search.error = search.error or SolverError(f"SCIP failed: {error}")
+        search.error = search.error or _Undecided(f"SCIP failed: {error}")
     if search.error is not None:
         raise search.error
 
@@ -173,7 +185,7 @@ def _status(search: ScipSearch) -> Status:
     if ending == "infeasible":
         return Status.INFEASIBLE
     if ending != "userinterrupt" and not ending.endswith("limit"):
-        raise SolverError(f"SCIP ended with status {ending!r}")
+        raise _Undecided(f"SCIP ended with status {ending!r}")
     watch = search.task.watch
     return watch.stop_status if watch.stopped else Status.FEASIBLE
 

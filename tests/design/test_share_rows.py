@@ -9,8 +9,10 @@ import pytest
 import mo_opt as mo
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.watch import Watch
+from mo_opt.design.effort import Effort
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.master.share_master import ShareMaster
+from mo_opt.design.true_problem.risk.outages import Needs
 from mo_opt.design.true_problem.risk.risk_model import risk_model
 from mo_opt.design.true_problem.search.survey import Neighbourhood
 from mo_opt.formulations.unserved_share import Bridge, Loss, excess, weighted_bridge
@@ -25,8 +27,9 @@ def master():
     model = mo.Independent(np.linspace(0.02, 0.07, 6))
     problem = Problem.of(NET, model, 4, sources=[0], weights=WEIGHTS)
     around = Neighbourhood(CHAIN, [], Ragged.of([]))
-    risks = risk_model(problem, around, cutoff=0.5, tolerance=0.01, draws=iter(()), watch=Watch())
-    return ShareMaster(problem, risks, risks.source.outages(Ragged.of([])), Watch())
+    risks = risk_model(problem, around, Needs(0.5, 0.01, iter(()), Effort()), Watch())
+    outages = risks.source.outages(Ragged.of([]))
+    return ShareMaster(problem, problem.measure.shares, risks, outages, Watch())
 
 
 def failing_stars(master, node, failed):

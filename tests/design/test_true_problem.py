@@ -1,26 +1,19 @@
 """The default call against all the designs of small networks."""
 
 import math
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 import oracles
 import pytest
+from efforts import design_with
 from sampled_models import KINDS
 
 import mo_opt as mo
-from mo_opt.design.true_problem.risk import shock_outages, stars
-from mo_opt.design.true_problem.search import survey
+from mo_opt.design.effort import Effort
 
 RATES = [1e-1, 1e-2, 1e-3, 1e-5, 1e-7, 1e-9]
-
-
-@pytest.fixture
-def tiny_limits(monkeypatch):
-    """Too few scenarios and stars to cover even these networks, and no annealing."""
-    monkeypatch.setattr(shock_outages, "_SIZES", (4, 8, 16))
-    monkeypatch.setattr(stars, "_MOST_LISTED", 2)
-    monkeypatch.setattr(survey, "first_designs", lambda *_: [])
 
 
 class Case:
@@ -29,7 +22,8 @@ class Case:
     A design is a mask of links. ``costs`` has each design's, and is infinite if it is not allowed.
     """
 
-    def __init__(self, seed, most_links=10):
+    def __init__(self, seed, most_links=10, effort=None):
+        self.design = mo.design_network if effort is None else partial(design_with, effort)
         self.rng = rng = np.random.default_rng(seed)
         if seed % 3 == 0:
             ends = list(combinations(range(5), 2))[:most_links]
@@ -83,7 +77,7 @@ class Case:
 
     def check_budget(self, model, risks, gap=0.01, noise=1e-9, **options):
         """The design for the budget, and whether its certificate is right."""
-        design = mo.design_network(self.net, model, self.budget, gap=gap, **self.options, **options)
+        design = self.design(self.net, model, self.budget, gap=gap, **self.options, **options)
         affordable = self.costs <= self.budget * (1 + 1e-12)
         if not affordable.any():
             assert (design.status, design.links) == ("infeasible", ())
@@ -97,9 +91,7 @@ class Case:
         reachable = risks[np.isfinite(self.costs)]
         low_risk = np.quantile(reachable, self.rng.uniform(0, 0.5)) if len(reachable) else 0.5
         target = 1 - np.clip(low_risk * self.rng.choice([0.4, 1.2]), 1e-15, 0.9)
-        design = mo.design_network(
-            self.net, model, min_reliability=target, **self.options, **options
-        )
+        design = self.design(self.net, model, min_reliability=target, **self.options, **options)
         allowed_risk = 1 - target + 1e-16  # with room for the rounding of the target
         cheapest = self.costs[risks <= allowed_risk].min(initial=math.inf)
         if math.isinf(cheapest):
@@ -156,12 +148,12 @@ def test_the_design_is_the_cheapest_that_truly_reaches_a_target(seed, solver):
     assert is_right and design.status in ("optimal", "infeasible")
 
 
-@pytest.mark.usefixtures("tiny_limits")
 @pytest.mark.parametrize("aim", ["budget", "target"])
 def test_bounds_hold_when_the_scenarios_are_too_few_to_cover_the_model(aim):
+    effort = Effort(list_sizes=(4, 8, 16), most_listed_stars=2, first_chains=0)
     verdicts = []
     for seed in range(300, 324):
-        case = Case(seed, most_links=9)
+        case = Case(seed, 9, effort)
         shocks = case.shocks(RATES[seed % 4] * 3)
         check = case.check_budget if aim == "budget" else case.check_target
         risks = case.risks(oracles.failure_law(shocks))

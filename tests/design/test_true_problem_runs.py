@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import oracles
 import pytest
+from efforts import design_with
 
 import mo_opt as mo
+from mo_opt.design.effort import Effort
 from mo_opt.design.mip.cut_rows import CutRows
-from mo_opt.design.true_problem import effort
-from mo_opt.design.true_problem.search import survey
 
 POLSKA = mo.load_instance("polska")
 PROBLEM = POLSKA.network, POLSKA.failures, POLSKA.budget
@@ -44,10 +44,10 @@ def test_objective_bound_and_gap_speak_of_the_true_problem(usual):
     assert usual.history[-1][1:] == pytest.approx((usual.objective, usual.bound))
 
 
-def test_a_search_that_runs_out_of_work_leads_with_its_certified_gap(monkeypatch):
-    monkeypatch.setattr(effort, "_MOST_WORK", (0.02, 0.02))
+def test_a_search_that_runs_out_of_work_leads_with_its_certified_gap():
+    effort = Effort(most_work=(0.02, 0.02))
     geant = mo.load_instance("geant")
-    runs = [mo.design_network(geant.network, geant.failures, geant.budget, rng=0) for _ in range(2)]
+    runs = [design_with(effort, geant.network, geant.failures, geant.budget) for _ in range(2)]
     assert outcome(runs[0]) == outcome(runs[1])
     assert runs[0].status == "feasible" and runs[0].gap > 0.01
     title, first_row, *_ = str(runs[0]).splitlines()
@@ -139,9 +139,8 @@ def test_a_degree_limit_that_no_design_meets_is_infeasible():
         assert design.status == "infeasible"
 
 
-def test_the_solver_finds_a_design_under_a_degree_limit_that_annealing_does_not_meet(monkeypatch):
-    monkeypatch.setattr(survey, "first_designs", lambda *_: [])
-    monkeypatch.setattr(effort, "_LEAST_WORK", 0.0)
+def test_the_solver_finds_a_design_under_a_degree_limit_that_annealing_does_not_meet():
+    effort = Effort(first_chains=0, least_work=0.0)
     grid = mo.load_instance("grid-3x4", mean_rate=1e-4)
-    design = mo.design_network(grid.network, grid.failures, 1200, max_degree=2, rng=0)
+    design = design_with(effort, grid.network, grid.failures, 1200, max_degree=2)
     assert (design.status, len(design.links)) == ("optimal", 12)  # a ring through every node

@@ -9,9 +9,10 @@ import pytest
 import mo_opt as mo
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.watch import Watch
+from mo_opt.design.effort import Effort
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.master.pool_master import Master
-from mo_opt.design.true_problem.risk.outages import Draw, with_confidence
+from mo_opt.design.true_problem.risk.outages import Draw, Needs, with_confidence
 from mo_opt.design.true_problem.risk.pool import first_pool
 from mo_opt.design.true_problem.risk.risk_model import risk_model
 from mo_opt.design.true_problem.risk.star_risk import StarRisk
@@ -31,7 +32,7 @@ def case(seed, rate):
     """A problem under random shocks, and the probability of each mask of failed links."""
     rng = np.random.default_rng(seed)
     shocks = oracles.random_shocks(rng, N, rate, extra=int(rng.integers(10)), largest=2 + seed % 3)
-    problem = Problem.of(NET, mo.MarshallOlkin(shocks, N), 14, None, None, (), ())
+    problem = Problem.of(NET, mo.MarshallOlkin(shocks, N), 14)
     return problem, oracles.as_array(oracles.failure_law(shocks), N)
 
 
@@ -57,7 +58,7 @@ def test_random_trees_find_the_bonds_and_nothing_else(terminals):
         with_one_repaired = [mask ^ (1 << link) for link in links]
         if links and not disconnects[with_one_repaired].any():
             minimal.add(frozenset(links))
-    graph = Problem.of(NET, mo.Independent(0.1, links=N), 9, None, terminals, (), ()).graph
+    graph = Problem.of(NET, mo.Independent(0.1, links=N), 9, terminals=terminals).graph
     found = small_bonds(graph, np.ones(N, dtype=bool), N, 400, np.random.default_rng(0))
     assert set(map(frozenset, found.tuples())) == minimal
 
@@ -80,7 +81,7 @@ def test_stars_are_charged_no_more_than_the_chance_that_some_node_is_cut_off(see
 
 
 def test_a_star_is_charged_nearly_all_its_chance_where_failures_are_rare():
-    problem = Problem.of(NET, mo.Independent(1e-4, links=N), 14, None, None, (), ())
+    problem = Problem.of(NET, mo.Independent(1e-4, links=N), 14)
     risks = StarRisk(problem, problem.model.shock_table(), 3)
     assert risks(Ragged.of([(2, 4), (2, 4, 7)])) == pytest.approx([1e-8, 1e-12], rel=1e-3)
 
@@ -88,8 +89,8 @@ def test_a_star_is_charged_nearly_all_its_chance_where_failures_are_rare():
 def master_around(problem, good, cutoff, draws):
     """The first round's master, for a neighbourhood of only the good design."""
     around = Neighbourhood(good, [], Ragged.of([]))
-    model = risk_model(problem, around, cutoff, tolerance=0.003, draws=iter(draws), watch=Watch())
-    pool = first_pool(problem, model, around)
+    model = risk_model(problem, around, Needs(cutoff, 0.003, iter(draws), Effort()), Watch())
+    pool = first_pool(problem, model, around, Watch())
     return Master(problem, model, model.source.outages(pool.sets), pool, Watch())
 
 
@@ -143,7 +144,7 @@ def test_the_kernels_inheritance_rows_are_the_pyomo_ones(seed):
 
 def test_the_kernels_too_likely_rows_are_the_pyomo_ones():
     net = mo.Network([(0, 1), (0, 1), (0, 1)], costs=[1, 1, 1])
-    problem = Problem.of(net, mo.Independent([0.1, 0.2, 0.3]), 2, None, None, (), ())
+    problem = Problem.of(net, mo.Independent([0.1, 0.2, 0.3]), 2)
     master = master_around(problem, np.array([True, True, False]), cutoff=0.021, draws=[])
     point = master.encoding.point(np.array([True, False, True]), np.zeros(len(master.program.cost)))
     stated = [true_risk.too_likely(master.pyomo, cut=[0, 1, 2], failing=[0, 2])]

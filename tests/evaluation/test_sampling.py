@@ -13,6 +13,7 @@ from mo_opt.demand import Demand
 from mo_opt.evaluation.exact.reduction import reduced
 from mo_opt.evaluation.sampled import rare_event
 from mo_opt.evaluation.subject import Subject
+from mo_opt.measures.asked import asked_measure
 
 CUBE = mo.Network.from_networkx(nx.cubical_graph())
 DODECAHEDRON = mo.Network.from_networkx(nx.dodecahedral_graph())
@@ -51,7 +52,7 @@ def test_intervals_cover_the_exact_value(method, model, samples, monkeypatch):
 def test_each_rare_event_estimator_is_unbiased(sampler_for, rate):
     model = dependent(rate)
     terminals = [0, 6, 2]
-    subject = Subject.of(CUBE, model, Demand.of(CUBE, terminals), links=None)
+    subject = Subject.of(CUBE, model, asked_measure(Demand.of(CUBE, terminals)), links=None)
     core = reduced(subject.graph, subject.shocks("rare_event"), subject.built)
     sampler = sampler_for(core)
     weights = sampler(100_000, np.random.default_rng(0))

@@ -31,12 +31,16 @@ class LogDraws:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_last": None}  # a worker has no use for the draws
 
-    def __call__(self, network: Network) -> RateDraws:
+    def __call__(self, network: Network, watch: Watch) -> RateDraws:
         if self._last is None or self._last[0] != network:
-            self._last = network, self._draws(network)
+            self._last = network, self._draws(network, watch)
+        _, drawn = self._last
+        was_cut_short = drawn.rates is None and not self._history.are_failures_common
+        if was_cut_short and not watch.stopped:  # in an earlier call, which had less time
+            self._last = network, self._draws(network, watch)
         return self._last[1]
 
-    def _draws(self, network: Network) -> RateDraws:
+    def _draws(self, network: Network, watch: Watch) -> RateDraws:
         history = self._history
         if self._fitted.links is None:
             positions = np.arange(history.n_links)
@@ -47,9 +51,11 @@ class LogDraws:
         seen = Ragged.of([neighbours.extended(links) for links in history.sets.tuples()])
         members = seen
         rates = None
-        if not history.are_failures_common:
+        if not history.are_failures_common and not watch.stopped:
             rng = seeds.stream(self._seed, POSTERIOR_STREAM)
-            members, rates = Posterior(history, neighbours, rng, Watch()).draws()
+            posterior = Posterior(history, neighbours, rng, watch.part(quiet=True))
+            if posterior.is_complete:
+                members, rates = posterior.draws()
         fitted = self._fitted.all_acting
         return RateDraws(
             members.renamed(positions),

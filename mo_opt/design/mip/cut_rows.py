@@ -1,5 +1,6 @@
 """The built-in lazy rows, as a solver asks for them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ _MOST_CUTS_A_ROUND = 300
 @dataclass(frozen=True, eq=False)
 class CutRows:
     """A ``Separator``: K-cuts at integer points, and the rows of ``families`` at all points.
+
+    It also cuts off a design that is within the budget only by the solver's tolerances.
 
     Attributes:
         families: None to separate K-cuts alone, at integer points.
@@ -42,22 +45,36 @@ class CutRows:
         positive = [encoding.x, encoding.u]
         if self.fractional:  # a dominance row has z on both sides
             positive.append(encoding.z)
-        return np.concatenate(positive), encoding.z
+        negative = [encoding.z]
+        if self._may_overspend:
+            negative.append(encoding.x)
+        return np.concatenate(positive), np.concatenate(negative)
 
     def accepts(self, point: Floats) -> bool:
         if self.thorough:
             return not self.cuts(point).size
-        return not self._k_cuts(point, most=1).size
+        return not self._is_over_budget(point) and not self._k_cuts(point, most=1).size
 
     def cuts(self, point: Floats) -> Rows:
         is_whole = self.encoding.is_whole(point)
         parts = []
+        if self._is_over_budget(point):
+            parts.append(self.encoding.excluding(self.encoding.design(point)))
         if is_whole or self.families is None:
             parts.append(self._k_cuts(point, most=len(self.encoding.z)))
         if self.families is not None:
             whatever_the_gain = is_whole or self.thorough
             parts.append(self._strong_cuts(point, self.families, whatever_the_gain))
         return Rows.stack(parts)
+
+    @property
+    def _may_overspend(self) -> bool:
+        return math.isfinite(self.encoding.problem.aim.spending_limit)
+
+    def _is_over_budget(self, point: Floats) -> bool:
+        problem = self.encoding.problem
+        cost = problem.cost(self.encoding.design(point))
+        return cost > problem.aim.spending_limit and self.encoding.is_whole(point)
 
     def _k_cuts(self, point: Floats, most: int) -> Rows:
         encoding = self.encoding

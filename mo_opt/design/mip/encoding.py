@@ -1,5 +1,6 @@
 """Translating between designs and the variables of a loaded model."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -56,18 +57,33 @@ class Encoding:
             point[self.u] = working[self.u_scenario, self.u_link]
         return point
 
+    def without_the_unaffordable(self, program: Program) -> Program:
+        """With the links fixed that cannot be bought, so that no tolerance lets one in."""
+        upper = program.upper.copy()
+        columns = self.x[~self.problem.affordable]
+        upper[columns] = program.lower[columns]
+        return replace(program, upper=upper)
+
     def excluding(self, built: Bools) -> Rows:
         """A row that cuts off this design, and no other one that the budget allows."""
-        if self.problem.cost(built) > self.problem.spending_limit:
+        if self.problem.cost(built) > self.problem.aim.spending_limit:
             return self._extended_cover(built)
         # At least one link must change.
         signs = np.where(built, -1.0, 1.0)
         return Rows.at_least(Ragged.of([self.x]), signs, np.array([1.0 - built.sum()]))
 
     def _extended_cover(self, over_budget: Bools) -> Rows:
-        """Fewer links must be bought among this design's and those that cost at least as much."""
+        """Its dearest links are over the budget by themselves.
+
+        Fewer must be bought among those, and the links that cost at least as much.
+        """
         costs = self.problem.costs
-        paid = over_budget & (costs > 0)
+        paid = over_budget.copy()
+        for link in np.flatnonzero(paid)[np.argsort(costs[paid], kind="stable")]:
+            paid[link] = False
+            if costs[link] and self.problem.cost(paid) <= self.problem.aim.spending_limit:
+                paid[link] = True
+                break
         cover = self.x[paid | (costs >= costs[paid].max())]
         most = paid.sum() - 1.0
         return Rows.at_least(Ragged.of([cover]), -np.ones(len(cover)), np.array([-most]))

@@ -27,28 +27,43 @@ _LOSS_ROUNDING = 1e-9  # relative, of a sum of weights
 # Costs whose largest is outside this range are scaled, so that it lies just below 2**10.
 _USUAL_COSTS = (1, 1e6)
 _SCALED_COST_EXPONENT = 10
+_FAR_BEYOND = 4  # times the budget: a higher cost is written as this
 
 
 def design_data(problem: Problem, scenarios: ScenarioSet, watch: Watch) -> "DesignData":
     """What a formulation is built from, with costs and weights of moderate size."""
+    if problem.aim.has_target:
+        return data_with(problem, scenarios, *_weights_for_a_target(problem, scenarios), watch)
+    return data_with(problem, scenarios, _weights_for_a_budget(scenarios), None, watch)
+
+
+def data_with(
+    problem: Problem,
+    scenarios: ScenarioSet,
+    weights: Floats,
+    allowed_loss: float | None,
+    watch: Watch,
+) -> "DesignData":
+    """The same, for weights that are scaled already."""
     from mo_opt.formulations.design_data import DesignData  # loads Pyomo
 
-    cost_factor = _cost_factor(problem.costs)
-    budget = None
-    allowed_loss = None
-    if problem.budget is not None:
-        budget = cost_factor * min(problem.budget, float(problem.costs.sum()))
-        weights = _weights_for_a_budget(scenarios)
-    else:
-        weights, allowed_loss = _weights_for_a_target(problem, scenarios)
+    # The budget sets the scale. How much more a link would cost makes no difference.
+    limit = problem.aim.budget
+    if limit is None and allowed_loss is None:
+        limit = math.inf
+    costs = problem.costs
+    if limit is not None:
+        costs = np.where(problem.costs > _FAR_BEYOND * limit, _FAR_BEYOND * limit or 1.0, costs)
+    cost_factor = _cost_factor(costs)
+    budget = None if limit is None else cost_factor * min(limit, float(costs.sum()))
     graph = problem.graph
     return DesignData(
         n_nodes=graph.n_nodes,
         ends=graph.ends,
         terminals=graph.terminals,
-        costs=cost_factor * problem.costs,
-        existing=problem.existing,
-        forbidden=problem.forbidden,
+        costs=cost_factor * costs,
+        existing=problem.choices.existing,
+        forbidden=problem.choices.forbidden,
         failed=scenarios.rows[:, : scenarios.n_links],
         weights=weights,
         covers=_covers(scenarios),
@@ -134,7 +149,8 @@ def scaled(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
 
     ``incumbent`` is the loss or the cost of a design that is known to be feasible, or infinity.
     """
-    if encoding.problem.budget is None:
+    program = encoding.without_the_unaffordable(program)
+    if encoding.problem.aim.has_target:
         return _minimising_cost(program, encoding, incumbent)
     return _minimising_loss(program, encoding, incumbent)
 

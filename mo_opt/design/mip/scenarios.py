@@ -1,27 +1,18 @@
 """The scenarios that a design is optimised on."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt.design.question.aim import UserTerms
 from mo_opt.design.question.problem import Problem
 from mo_opt.failures.shocks import Conditions
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, disconnected, relevant_links
 
 MOST_WHOLE = 1e6  # up to which a solver tells whole numbers apart
-
-
-class UserTerms(NamedTuple):
-    """A search's state as a ``Design`` shows it: in reliability or in cost."""
-
-    objective: float
-    bound: float
-    gap: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +70,7 @@ class ScenarioSet:
 
     def allowed_loss(self, problem: Problem) -> float:
         """The weight that ``min_reliability`` lets a design lose; negative if out of reach."""
-        if problem.min_reliability is None:
-            return math.inf
-        return problem.allowed_risk * self.total - self.always_lost
+        return problem.aim.allowed_risk * self.total - self.always_lost
 
     def unreliability(self, loss: float) -> float:
         """A loss as a share of all scenarios, with those that every design loses."""
@@ -89,11 +78,9 @@ class ScenarioSet:
 
     def in_user_terms(self, problem: Problem, value: float, bound: float) -> UserTerms:
         """A search's value and bound, which are losses or costs, as objective, bound and gap."""
-        if problem.budget is None:
-            return UserTerms(value, bound, _gap(value, bound))
-        risk = self.unreliability(value)
-        least_risk = self.unreliability(bound)
-        return UserTerms(1 - risk, 1 - least_risk, _gap(risk, least_risk))
+        if not problem.aim.has_target:
+            value, bound = self.unreliability(value), self.unreliability(bound)
+        return problem.aim.in_user_terms(value, bound)
 
     def certain_part(self) -> "ScenarioSet":
         """Without the sampled remainder. No design's true unreliability is below its loss here."""
@@ -127,18 +114,14 @@ class ScenarioSet:
 
     def classify(self, problem: Problem) -> tuple[Bools, Bools, Bools]:
         """The columns that can matter, the scenarios that the design decides, those always lost."""
-        allowed = ~problem.forbidden
+        allowed = ~problem.choices.forbidden
         matters = np.append(relevant_links(problem.graph, allowed), self.conditions.met(allowed))
         # A conditional event may not act. Ignore it when asking whether every design fails, and
         # assume it when asking whether none does.
         always_lost = self.lost(problem, allowed, self.packed[: self.n_links])
-        at_risk = self.lost(problem, problem.existing, self.failed(allowed))
+        at_risk = self.lost(problem, problem.choices.existing, self.failed(allowed))
         undecided = at_risk & ~always_lost & (self.weights > 0)
         return matters, undecided, always_lost
-
-
-def _gap(value: float, bound: float) -> float:
-    return 0.0 if bound >= value else 1 - bound / value
 
 
 def distinct(rows: Bools) -> tuple[Ints, Ints]:

@@ -33,7 +33,7 @@ class Annealer:
         self._watch = watch
         graph = problem.graph
         weights = scenarios.weights
-        is_optional = relevant_links(graph, ~problem.forbidden) & ~problem.existing
+        is_optional = relevant_links(graph, ~problem.choices.forbidden) & ~problem.choices.existing
         self._optional = np.flatnonzero(is_optional)
         self._landscape = Landscape(
             graph=graph,
@@ -52,9 +52,11 @@ class Annealer:
         """``tree`` is a cheap design that connects the terminals."""
         problem = self._problem
         steps = 4 * len(self._optional) ** 2
-        if problem.budget is not None:
-            return self._anneal(tree, problem.spending_limit, min(steps, _MOST_SEARCH_STEPS), _HOT)
-        best = problem.existing.copy()
+        if not problem.aim.has_target:
+            return self._anneal(
+                tree, problem.aim.spending_limit, min(steps, _MOST_SEARCH_STEPS), _HOT
+            )
+        best = problem.choices.existing.copy()
         best[self._optional] = True
         if not self._meets_target(best):
             return None
@@ -74,17 +76,17 @@ class Annealer:
         problem = self._problem
         optional = self._optional
         ranked = optional[np.lexsort((problem.costs[optional], -wanted[optional]))]
-        order = np.append(np.flatnonzero(problem.existing), ranked)
+        order = np.append(np.flatnonzero(problem.choices.existing), ranked)
         built = relevant_links(problem.graph, spanning_forest(problem.graph, order))
-        built |= problem.existing
+        built |= problem.choices.existing
         for link in ranked[~built[ranked]]:
-            if problem.budget is None and self._meets_target(built):
+            if problem.aim.has_target and self._meets_target(built):
                 break
-            built[link] = problem.cost(built) + problem.costs[link] <= problem.spending_limit
-        if problem.budget is None:
+            built[link] = problem.cost(built) + problem.costs[link] <= problem.aim.spending_limit
+        if problem.aim.has_target:
             return self._thinned(built) if self._meets_target(built) else None
         steps = min(len(optional) ** 2 // 2, _MOST_POLISH_STEPS)
-        return self._anneal(built, problem.spending_limit, steps, _WARM)
+        return self._anneal(built, problem.aim.spending_limit, steps, _WARM)
 
     def _meets_target(self, built: Bools) -> bool:
         return loss_of(self._landscape, self._room, built) <= self._allowed_loss

@@ -57,7 +57,7 @@ def build_model(
         with pyomo_lock():
             pyomo = formulation.build(data)
             _check_variables(pyomo, data, formulation)
-            add_limits(pyomo, problem)
+            problem.choices.add_rows(pyomo)
         program = Program.of(pyomo, watch)
     except Stopped:
         pyomo = None
@@ -78,16 +78,6 @@ def build_model(
         is_unamended=is_built_in(formulation),
         build_time=scenarios.draw_time + compile_wait.clock() - started,
     )
-
-
-def add_limits(pyomo: Any, problem: Problem) -> None:
-    """Add the rows for the problem's degree limit and its alternatives, if it has any."""
-    from mo_opt.formulations.design_data import add_alternatives, add_degree_limit
-
-    if problem.max_degree is not None:
-        add_degree_limit(pyomo, problem.network.links_at_nodes(), problem.max_degree)
-    if problem.alternatives.size:
-        add_alternatives(pyomo, problem.alternatives.tuples(), problem.replacements)
 
 
 def as_amended(model: SampleModel, lazy: Sequence[LazyFamily], watch: Watch) -> SampleModel:

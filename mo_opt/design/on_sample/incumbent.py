@@ -34,9 +34,8 @@ class Incumbent:
         scenarios = self._model.scenarios
         loss = scenarios.loss(problem, built)
         cost = problem.cost(built)
-        if problem.budget is None:
-            return cost if loss <= scenarios.allowed_loss(problem) else math.inf
-        return loss if cost <= problem.spending_limit else math.inf
+        is_within = cost <= problem.aim.spending_limit and loss <= scenarios.allowed_loss(problem)
+        return problem.aim.value(cost, loss) if is_within else math.inf
 
     def offer(self, built: Bools | None, solver_point: Floats | None = None) -> bool:
         """Keep a design if it is no worse and the model allows it. Returns whether it was kept."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from mo_opt._util import checks
+from mo_opt._util.watch import Watch
 from mo_opt.design.evaluate import estimate
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
@@ -15,15 +16,17 @@ _ROUNDING = 1e-9  # relative: a design that just reaches its target draws no war
 _ADVICE = "use more scenarios, or name no sample option to solve the true problem"
 
 
-def warn_of_a_weak_sample(problem: Problem, designs: Iterable[Design], size: int) -> None:
+def warn_of_a_weak_sample(
+    problem: Problem, designs: Iterable[Design], size: int, watch: Watch
+) -> None:
     """Give one warning at most. ``size`` is the number of scenarios that were drawn."""
     for design in designs:
         if design.sampling not in ("monte_carlo", "enumerate"):
             continue
-        if problem.min_reliability is None:
+        if not problem.aim.has_target:
             doubt = _doubt_with_a_budget(design, size)
         else:
-            doubt = _doubt_with_a_target(problem, design)
+            doubt = _doubt_with_a_target(problem, design, watch)
         if doubt:
             checks.warn(f"{doubt}; {_ADVICE}", AccuracyWarning)
             return
@@ -49,10 +52,10 @@ def _doubt_with_a_budget(design: Design, size: int) -> str | None:
     return None
 
 
-def _doubt_with_a_target(problem: Problem, design: Design) -> str | None:
+def _doubt_with_a_target(problem: Problem, design: Design, watch: Watch) -> str | None:
     """Why the sample may be wrong that the target is reached, or that it is out of reach."""
-    allowed = problem.allowed_risk * (1 + _ROUNDING)
-    target = f"{problem.min_reliability:.15g}"
+    allowed = problem.aim.allowed_risk * (1 + _ROUNDING)
+    target = f"{problem.aim.min_reliability:.15g}"
     if not design.message:
         if design.reliability.unreliability_interval[1] <= allowed:
             return None
@@ -61,9 +64,9 @@ def _doubt_with_a_target(problem: Problem, design: Design) -> str | None:
             f"the design reaches {target} on the scenarios, "
             f"but an independent estimate gives an unreliability of {risk}"
         )
-    if design.status != Status.INFEASIBLE or "on the scenarios" not in design.message:
+    if design.status != Status.INFEASIBLE:
         return None
-    everything = estimate(problem, ~problem.forbidden, design.seed)
+    everything = estimate(problem, ~problem.choices.forbidden, design.seed, watch)
     if everything.unreliability_interval[0] > allowed:
         return None
     return (

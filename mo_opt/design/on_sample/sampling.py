@@ -57,8 +57,8 @@ def method_for(problem: Problem, sampling: str, size: int, watch: Watch) -> str:
 
 def _failures_of_a_good_design(problem: Problem, size: int, watch: Watch) -> float:
     """About how many of ``size`` plain samples a good design would lose."""
-    if problem.min_reliability is not None:
-        return size * (1 - problem.min_reliability)
+    if problem.aim.has_target:
+        return size * problem.aim.allowed_risk
     trial = draw(problem, size, "monte_carlo", seed=0).merged(problem)
     tree, _ = problem.cheap_tree
     annealer = Annealer(problem, trial, seeds.stream(0), watch)

@@ -67,7 +67,7 @@ def relaxation_bound(problem: Problem, model: SampleModel, settings: Settings) -
 
 def _first_designs(problem: Problem, start: Start) -> list[Bools | None]:
     """The designs that are known before any search. All links serve a target, if any do."""
-    everything = ~problem.forbidden if problem.budget is None else None
+    everything = ~problem.choices.forbidden if problem.aim.has_target else None
     return [start.tree, everything, start.given]
 
 
@@ -175,8 +175,8 @@ class _Search:
         )
         if result.status == Status.INFEASIBLE and self.best.built is None:
             # Test the claim on the design that is likeliest to be feasible.
-            has_budget = self.problem.budget is not None
-            self._complete(start.tree if has_budget else ~self.problem.forbidden)
+            has_budget = not self.problem.aim.has_target
+            self._complete(start.tree if has_budget else ~self.problem.choices.forbidden)
         is_as_claimed = result.point is None or self._take(result.point, scale)
         if self._is_contradicted(result, scale):
             return self._doubt_the_solver()
@@ -198,7 +198,7 @@ class _Search:
         return result.status
 
     def _task(self, scale: Scaled) -> MipTask:
-        has_budget = self.problem.budget is not None
+        has_budget = not self.problem.aim.has_target
         exclusions = [self.loaded.encoding.excluding(built) for built in self.excluded]
         program = scale.program.with_rows(*exclusions)
         if self.is_loosened:

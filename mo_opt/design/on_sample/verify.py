@@ -34,7 +34,7 @@ def rigorous_bound(
     if scenarios.sampling == "monte_carlo" or outcome.built is None:
         return None
     certain = scenarios.certain_part()
-    has_budget = problem.budget is not None
+    has_budget = not problem.aim.has_target
     # The sampled remainder adds no more than its own weight to any design's loss.
     sampled = float((scenarios.weights - scenarios.certain).sum())
     bound = max(0.0, outcome.bound - sampled) if has_budget else 0.0
@@ -70,7 +70,7 @@ def statistical_bound(sample_bounds: Sequence[float], size: int) -> TrueBound:
 def _with_target(problem: Problem, model: SampleModel) -> SampleModel:
     """The model with its target row, if it has one, rewritten for its scenarios' weights."""
     program = model.program
-    if program is None or problem.budget is not None or not hasattr(model.pyomo, "target"):
+    if program is None or not problem.aim.has_target or not hasattr(model.pyomo, "target"):
         return model
     data = design_data(problem, model.scenarios, Watch())
     assert data.allowed_loss is not None

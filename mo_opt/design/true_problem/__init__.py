@@ -2,7 +2,8 @@
 
 1. Simulated annealing finds good designs (``survey``). The best one so far is the incumbent.
 2. The failure model becomes a table of outages (``risk_model``) and a pool of sets (``pool``).
-3. From those, ``master`` builds a MIP whose optimum is a lower bound on every design's risk.
+3. From those, a master (``pool_master`` or ``share_master``) builds a MIP whose optimum is a
+   lower bound on every design's value.
 4. The solver gives that bound, and some designs (``bounding``), which ``best`` evaluates.
 5. If a gap remains (``proof``), the pool gets the sets that it lacked, and step 3 begins a new
    round.
@@ -12,10 +13,10 @@
 Design
     A set of built links, as the boolean array ``built``.
 Risk
-    A design's true unreliability. If the terminals have weights (``problem.shares``), it is the
-    expected share of that weight that is cut off.
-Target
-    ``min_reliability``. With one the cost is minimised, and with a budget the risk.
+    What a design truly loses on average, by the problem's measure: its unreliability, or the
+    expected share of the weight that is cut off.
+Value
+    What the problem's aim minimises: with a budget the risk, and with a target the cost.
 Cutoff
     The highest risk of interest: the incumbent's, or what the target allows. The master need only
     be right about the good designs, whose risk is no higher.

@@ -8,13 +8,13 @@ import numpy as np
 from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
+from mo_opt.design.evaluate import time_to_evaluate
 from mo_opt.design.outcome import Start
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.settings import ESTIMATE, SELECTION
+from mo_opt.design.settings import ESTIMATE, SELECTION, Settings
 from mo_opt.evaluation.reliability import evaluate
-from mo_opt.evaluation.results import Reliability
+from mo_opt.evaluation.results import Reliability, estimated
 from mo_opt.evaluation.sampled.stopping import Stopping
-from mo_opt.evaluation.sites import unserved_share
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
 
@@ -32,36 +32,34 @@ _TREES = 64  # random spanning trees, to find one design's bonds
 class Best:
     """The incumbent, and what is known of the other designs that were evaluated.
 
-    A design's value is its risk, or with a target its cost.
+    A design's value is the aim's, for the upper end of the interval of its risk.
 
     Attributes:
         built: The incumbent. It is None until a design meets the budget, or surely the target.
-        estimate: Its reliability; with weights, the unserved share stands for the unreliability.
-        known_values: By ``built.tobytes()``, the values that need no further evaluation.
-            That of a design that misses the target is infinite.
+        estimate: Its risk, in the place of the unreliability.
+        known_values: By ``built.tobytes()``, lower bounds on the values of the designs that need
+            no further evaluation. That of a design that misses a limit is infinite.
         rests_on_samples: Whether sampling showed that one of those designs misses the target.
     """
 
-    def __init__(self, problem: Problem, seed: int, watch: Watch) -> None:
+    def __init__(self, problem: Problem, settings: Settings, watch: Watch) -> None:
         self.built: Bools | None = None
         self.estimate: Reliability | None = None
         self.known_values: dict[bytes, float] = {}
         self.rests_on_samples = False
         self._problem = problem
-        self._seed = seed
+        self._seed = settings.seed
         self._watch = watch
         self._estimates: dict[bytes, Reliability] = {}
         self._has_shocks = problem.model.shock_table() is not None
-        self._needs_sampling = False  # once one design does, the exact method is not tried again
+        self._exact_memory = settings.effort.exact_memory
 
     @property
     def value(self) -> float:
-        """The incumbent's risk, at the upper end of its interval; or with a target, its cost."""
+        """The incumbent's."""
         if self.built is None or self.estimate is None:
             return math.inf
-        if self._problem.budget is None:
-            return self._problem.cost(self.built)
-        return self.estimate.unreliability_interval[1]
+        return self._value_of(self.built, self.estimate.unreliability_interval[1])
 
     def consider(self, designs: Iterable[Bools]) -> None:
         """Let each design replace the incumbent if it is better.
@@ -70,64 +68,72 @@ class Best:
         """
         problem = self._problem
         for position, offered in enumerate(designs):
-            built = problem.pruned(offered)
-            if not problem.allows(built):
-                continue
             if position > 0 and self.built is not None and self._watch.stopped:
                 return
-            if problem.budget is None:
+            built = problem.pruned(offered)
+            least_value = self._value_of(built, 0.0) if problem.allows(built) else math.inf
+            is_too_dear = problem.aim.per_cost and least_value >= self.value
+            if is_too_dear or math.isinf(least_value):
+                self.known_values[built.tobytes()] = least_value
+            elif problem.aim.has_target:
                 self._consider_for_the_target(built)
             else:
-                self._consider_for_the_budget(built)
+                self._consider_by_its_risk(built)
             if built.tobytes() in self.known_values:
                 self.known_values[offered.tobytes()] = self.known_values[built.tobytes()]
 
     def start_from(self, annealed: list[Bools], start: Start) -> None:
         """Choose the first incumbent."""
         problem = self._problem
-        all_links = problem.useful | problem.existing
+        all_links = problem.useful | problem.choices.existing
         if start.given is not None:
             # It is evaluated even without time, so that the answer is never worse.
             self.consider([start.given])
         self.consider(annealed)
-        if problem.spending_limit >= problem.cost(problem.useful):
+        if problem.aim.spending_limit >= problem.cost(problem.useful):
             self.consider([all_links])
-        if self.built is None or problem.budget is None:
+        if self.built is None or problem.aim.has_target:
             self.consider([start.tree, all_links])
 
     def refine_estimate(self, relative_error: float) -> None:
         """Replace a sampled estimate by a fresh one, which had no part in choosing the design."""
-        if self.built is None or self.estimate is None or self._problem.budget is None:
+        if self.built is None or self.estimate is None or self._problem.aim.has_target:
             return
-        if self.estimate.method != "exact":
-            self.estimate = self._evaluate_again(self.built, self.estimate, relative_error)
+        if self.estimate.method == "exact":
+            return
+        fresh = self._evaluate_again(self.built, self.estimate, relative_error)
+        # The time may have cut the fresh one short. The other then serves, with room for its bias.
+        cautious = _twice_as_wide(self.estimate)
+        is_poor = self._watch.stopped and fresh.relative_error > cautious.relative_error
+        self.estimate = cautious if is_poor else fresh
 
     def misses_the_target(self, built: Bools) -> bool:
         """Whether the whole interval of a design's risk is above what the target allows."""
         low, _ = self._estimate_of(built).unreliability_interval
-        return low > self._problem.allowed_risk * (1 + _ROUNDING)
+        return low > self._problem.aim.allowed_risk * (1 + _ROUNDING)
 
-    def _consider_for_the_budget(self, built: Bools) -> None:
+    def _consider_by_its_risk(self, built: Bools) -> None:
         if self.built is not None and self._ranks_by_bonds():
-            is_no_better = self._bond_sum(built) >= self._bond_sum(self.built)
-            if is_no_better:
+            by_bonds = [self._value_of(each, self._bond_sum(each)) for each in (built, self.built)]
+            if by_bonds[0] >= by_bonds[1]:
                 return
         estimate = self._estimate_of(built)
         if estimate.method == "exact":
-            self.known_values[built.tobytes()] = estimate.unreliability
+            self.known_values[built.tobytes()] = self._value_of(built, estimate.unreliability)
         if self._beats_the_incumbent(built, estimate):
             self.built = built
             self.estimate = estimate
 
     def _ranks_by_bonds(self) -> bool:
         """Two sampled estimates are too noisy to rank close designs. Sums over bonds are not."""
-        is_sampled = self.estimate is not None and self.estimate.method != "exact"
-        return is_sampled and self._has_shocks and self.value < RARE
+        if self.estimate is None or self.estimate.method == "exact":
+            return False
+        return self._has_shocks and self.estimate.unreliability_interval[1] < RARE
 
     def _beats_the_incumbent(self, built: Bools, estimate: Reliability) -> bool:
         if self.built is None or self.estimate is None:
             return True
-        low, high = estimate.unreliability_interval
+        low, high = (self._value_of(built, risk) for risk in estimate.unreliability_interval)
         if self.estimate.method == "exact" and estimate.method != "exact":
             return high < self.value
         if self._ranks_by_bonds():  # its sum over bonds is lower, so it wins unless surely worse
@@ -135,14 +141,15 @@ class Best:
         return self._rank(built, estimate) < self._rank(self.built, self.estimate)
 
     def _rank(self, built: Bools, estimate: Reliability) -> tuple[float, float]:
-        """The risk, and then the cost. An estimate of 0 counts as the upper end of its interval."""
+        """The value, and then the cost. An estimate of 0 counts as its interval's upper end."""
         risk = estimate.unreliability or estimate.unreliability_interval[1]
-        return risk, self._problem.cost(built)
+        return self._value_of(built, risk), self._problem.cost(built)
+
+    def _value_of(self, built: Bools, risk: float) -> float:
+        return self._problem.aim.value(self._problem.cost(built), risk)
 
     def _consider_for_the_target(self, built: Bools) -> None:
-        if self._problem.cost(built) >= self.value:
-            return
-        allowed = self._problem.allowed_risk * (1 + _ROUNDING)
+        allowed = self._problem.aim.allowed_risk * (1 + _ROUNDING)
         estimate = self._estimate_of(built)
         low, high = estimate.unreliability_interval
         if allowed > 0 and low <= allowed < high:
@@ -150,9 +157,11 @@ class Best:
             estimate = self._evaluate_again(built, estimate, distance / _ERRORS_TO_THE_TARGET)
             self._estimates[built.tobytes()] = estimate
         if estimate.unreliability_interval[1] <= allowed:
-            self.built = built
-            self.estimate = estimate
-            self.known_values[built.tobytes()] = self._problem.cost(built)
+            low, high = estimate.unreliability_interval
+            self.known_values[built.tobytes()] = self._value_of(built, low)
+            if self._value_of(built, high) < self.value:
+                self.built = built
+                self.estimate = estimate
         elif self.misses_the_target(built):
             self.known_values[built.tobytes()] = math.inf
             if estimate.method != "exact":
@@ -162,13 +171,13 @@ class Best:
         key = built.tobytes()
         if key not in self._estimates:
             # With a target, the estimate that admits a design is the one that is reported.
-            seed_branch = ESTIMATE if self._problem.budget is None else SELECTION
+            seed_branch = ESTIMATE if self._problem.aim.has_target else SELECTION
             self._estimates[key] = self._evaluate_as_usual(built, seed_branch)
         return self._estimates[key]
 
     def _evaluate_as_usual(self, built: Bools, seed_branch: int) -> Reliability:
-        method = "sampled" if self._needs_sampling else "auto"
-        return self._evaluate(built, method, Stopping(None, None, Watch()), seed_branch)
+        stopping = Stopping(None, None, time_to_evaluate(self._watch))
+        return self._evaluate(built, "auto", stopping, seed_branch)
 
     def _evaluate_again(
         self, built: Bools, earlier: Reliability, relative_error: float
@@ -180,21 +189,19 @@ class Best:
         if earlier.method == "monte_carlo":
             most_samples *= _PLAIN_SAMPLES_PER_RARE
         samples = int(max(most_samples, earlier.samples))
-        stopping = Stopping(samples, max(relative_error, _FINEST_ERROR), Watch())
+        stopping = Stopping(
+            samples, max(relative_error, _FINEST_ERROR), time_to_evaluate(self._watch)
+        )
         return self._evaluate(built, earlier.method, stopping, ESTIMATE)
 
     def _evaluate(
         self, built: Bools, method: str, stopping: Stopping, seed_branch: int
     ) -> Reliability:
-        problem = self._problem
-        subject = problem.subject(built)
+        subject = self._problem.subject(built)
         seed = seeds.subseed(self._seed, seed_branch)
-        if problem.shares is None:
-            estimate = evaluate(subject, method, stopping, seed)
-        else:
-            estimate = unserved_share(subject, problem.shares, method, stopping, seed)
+        estimate = evaluate(subject, method, stopping, seed, self._exact_memory)
         if estimate.method != "exact":
-            self._needs_sampling = True
+            self._exact_memory = 0.0  # the exact method would fail for other designs too
         return estimate
 
     def _bond_sum(self, built: Bools) -> float:
@@ -205,4 +212,14 @@ class Best:
         rng = np.random.default_rng(0)
         bonds = small_bonds(problem.graph, built, MOST_LINKS, _TREES, rng)
         chances = each_all_fail(Incidence.of(shocks), bonds)
-        return float(chances @ problem.severity(built, bonds))
+        return float(chances @ problem.measure.on(built).losses_of_bonds(bonds))
+
+
+def _twice_as_wide(estimate: Reliability) -> Reliability:
+    """Its interval then holds even if it was chosen as the lowest of many."""
+    value = estimate.unreliability
+    low, high = (2 * end - value for end in estimate.unreliability_interval)
+    error = 2 * estimate.relative_error
+    return estimated(
+        estimate.method, value, (low, high), error, estimate.samples, estimate.seed or 0
+    )

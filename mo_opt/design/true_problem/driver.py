@@ -1,6 +1,7 @@
 """The steps of one design call on the true problem. The package's docstring defines the terms."""
 
 from concurrent.futures import Executor
+from contextlib import suppress
 
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Stopped, Watch
@@ -19,6 +20,7 @@ from mo_opt.design.true_problem.risk.outages import Outages
 from mo_opt.design.true_problem.risk.pool import Pool, first_pool, grown, missed_by_relaxations
 from mo_opt.design.true_problem.risk.risk_model import RiskModel, risk_model
 from mo_opt.design.true_problem.search import survey
+from mo_opt.measures.node_pairs import WeightedShare
 
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
 
@@ -35,17 +37,18 @@ def design_on_true_problem(
     start = find_start(problem, given, settings, watch)
     if isinstance(start, Obstacle):
         return no_design(problem, start, TRUE_PROBLEM, settings, watch)
-    best = Best(problem, settings.seed, watch)
+    best = Best(problem, settings, watch)
     proof = Proof(problem, best, settings, watch)
     obstacle = proof.target_out_of_reach()
     if obstacle is not None:
         return no_design(problem, obstacle, TRUE_PROBLEM, settings, watch)
     watch.show("annealing for a first incumbent; the gap is not known yet")
-    annealed = survey.first_designs(problem, start, settings.seed, executor, watch)
+    annealed = survey.first_designs(problem, start, settings, executor, watch)
     best.start_from(annealed, start)
 
     with survey.polishing(problem, settings.seed, watch) as polishing:
-        _run_rounds(problem, start, best, proof, polishing, settings, watch)
+        with suppress(Stopped):
+            _run_rounds(problem, start, best, proof, polishing, settings, watch)
         if not proof.is_closed():
             best.consider(polishing.designs())
 
@@ -65,22 +68,17 @@ def _run_rounds(
     """Improve ``best`` and the bound in ``proof``, until the gap closes or a limit is reached."""
     risks = None
     while not proof.is_over():
-        try:
-            # Choose scenarios, and choose them again if a far better design has turned up.
-            if risks is None or proof.is_far_below(risks.cutoff):
-                good = start.tree if best.built is None else best.built
-                around = survey.neighbourhood(problem, good, proof.cutoff, settings.seed, watch)
-                risks = risk_model(
-                    problem, around, proof.cutoff, proof.tolerance, proof.draws, watch
-                )
-                pool = first_pool(problem, risks, around)
-            outages = risks.source.outages(pool.sets)
+        # Choose scenarios, and choose them again if a far better design has turned up.
+        if risks is None or proof.is_far_below(risks.cutoff):
+            good = start.tree if best.built is None else best.built
+            around = survey.neighbourhood(problem, good, proof.cutoff, settings.seed, watch)
+            risks = risk_model(problem, around, proof.needs(), watch)
+            pool = first_pool(problem, risks, around, watch)
+        outages = risks.source.outages(pool.sets)
 
-            # Build.
-            master = _build_master(problem, risks, outages, pool, watch)
-        except Stopped:
-            return
-        best.consider(master.most_promising(pool.designs))
+        # Build.
+        master = _build_master(problem, risks, outages, pool, watch)
+        best.consider(master.most_promising(pool.designs, watch))
 
         # Solve.
         goal = proof.begin_round(master)
@@ -91,21 +89,22 @@ def _run_rounds(
         # Verify the solver's designs, its best one first.
         best.consider(reversed(solved.designs[-_VERIFIED_A_ROUND:]))
         proof.end_round(solved, master, rests_on_samples=outages.margin > 0)
-        if proof.is_closed() or watch.stopped:
+        if proof.is_closed():
             return
+        watch.check()
         polishing.begin(best.built)
 
         # Add the sets for lack of which the master rated designs and relaxations too well.
         missed, missed_risk = missed_by_relaxations(pool, problem, risks, solved.fractional)
-        larger = grown(pool, problem, risks, outages, solved.designs, missed)
+        larger = grown(pool, problem, risks, outages, solved.designs, missed, watch)
         has_new_sets = larger.sets.size > pool.sets.size
-        proof.plan_next_round(solved, has_new_sets, missed_risk)
+        proof.plan_next_round(solved, master, has_new_sets, missed_risk)
         pool = larger
 
 
 def _build_master(
     problem: Problem, risks: RiskModel, outages: Outages, pool: Pool, watch: Watch
 ) -> bounding.AnyMaster:
-    if problem.shares is None:
-        return Master(problem, risks, outages, pool, watch)
-    return ShareMaster(problem, risks, outages, watch)
+    if isinstance(problem.measure, WeightedShare):
+        return ShareMaster(problem, problem.measure.shares, risks, outages, watch)
+    return Master(problem, risks, outages, pool, watch)

@@ -1,28 +1,29 @@
 """How far the proof has come: the bound, what to ask of the solver next, and when to stop."""
 
 import math
-from dataclasses import replace
 
+from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
-from mo_opt.design.evaluate import estimate, no_design, question_fields
+from mo_opt.design.evaluate import no_design, question_fields, time_to_evaluate
 from mo_opt.design.outcome import History, Obstacle
 from mo_opt.design.progress import Progress
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Certificate, Design
-from mo_opt.design.settings import Settings
+from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.design.true_problem.best import Best
-from mo_opt.design.true_problem.effort import Effort
 from mo_opt.design.true_problem.master.bounding import AnyMaster, Solved
-from mo_opt.design.true_problem.risk.outages import draws_from
+from mo_opt.design.true_problem.master.share_master import ShareMaster
+from mo_opt.design.true_problem.risk.outages import Needs, draws_from
+from mo_opt.design.true_problem.spent import Spent
+from mo_opt.evaluation.reliability import reported
 from mo_opt.evaluation.results import Reliability
-from mo_opt.evaluation.sites import with_unserved
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.solvers.protocols import Goal
 from mo_opt.status import Status
 
 # On a large network the first rounds end at the root node, since a search is wasted if the pool
 # grows afterwards. Such rounds go on while they miss much risk, gain much, and are cheap.
-_ROOT_ONLY_LINKS = 50  # the least number of links
 _ROOT_ONLY_MISSED = 0.1  # the least risk that the relaxations missed, as a share of the open gap
 _ROOT_ONLY_GAIN_DIVISOR = 3  # the last round narrowed the gap by at least that share over this
 _ROOT_ONLY_WORK = 0.6  # the most work, as a share of the usual limit
@@ -41,50 +42,50 @@ _LEAST_TOLERANCE = 1e-6  # for the risk model, if the gap is 0
 
 
 class Proof:
-    """The lower bound beside the incumbent. Values and bounds are risks, or with a target costs.
+    """The lower bound beside the incumbent. Values and bounds are the aim's.
 
     Attributes:
-        draws: A seed for each sample that a bound rests on. Their error rates add up to 5%.
         excluded: Designs whose value is known, and which the master need not find again.
     """
 
     def __init__(self, problem: Problem, best: Best, settings: Settings, watch: Watch) -> None:
-        self.draws = draws_from(settings.seed)
+        self._draws = draws_from(settings.seed)
         self.excluded: list[Bools] = []
         self._problem = problem
+        self._aim = problem.aim
         self._best = best
         self._settings = settings
         self._watch = watch
-        self._progress = Progress(watch, self._in_user_terms)
-        self._effort = Effort(problem, watch)
+        self._progress = Progress(watch, self._aim.in_user_terms)
+        self._spent = Spent(problem, settings.effort, watch)
 
-        self._bound = 0.0
-        if problem.budget is None:
-            _, self._bound = problem.cheap_tree
+        _, least_cost = problem.cheap_tree
+        self._bound = problem.aim.value(least_cost, 0.0)
         self._root_bound = self._bound
         self._is_statistical = False
         self._last_gain = 1.0  # by how much the last round narrowed the gap
+        self._value_before = math.inf  # the incumbent's, when the last round began
         self._refined: Bools | None = None  # the design whose estimate was refined last
 
-        # How the next search ends. Ending early serves to grow the pool, which weights do not use.
-        uses_the_pool = problem.shares is None
-        self._is_root_only = problem.useful.sum() >= _ROOT_ONLY_LINKS and uses_the_pool
+        # How the next search ends. Ending early serves to grow the pool, if the master has one.
+        uses_the_pool = problem.measure.is_all_or_nothing
+        self._is_root_only = (
+            uses_the_pool and problem.useful.sum() >= settings.effort.root_only_links
+        )
         self._ends_at_a_low_design = uses_the_pool
         self._is_stuck = False  # whether another round would only repeat the last
 
     @property
     def cutoff(self) -> float:
         """No design with a higher risk is of interest."""
-        if self._problem.budget is None:
-            cutoff = self._problem.allowed_risk * (1 + _ROOM_ABOVE_TARGET)
-        else:
-            cutoff = min(1.0, self._best.value) * (1 + _ROOM_ABOVE_INCUMBENT)
-        return max(cutoff, _LEAST_CUTOFF)
+        by_the_target = self._aim.allowed_risk * (1 + _ROOM_ABOVE_TARGET)
+        by_the_incumbent = self._aim.most_risk(self._best.value) * (1 + _ROOM_ABOVE_INCUMBENT)
+        return max(min(by_the_target, by_the_incumbent), _LEAST_CUTOFF)
 
-    @property
-    def tolerance(self) -> float:
-        """The share of a good design's risk that the risk model may miss."""
-        return max(_RISK_MODEL_SHARE * self._settings.gap, _LEAST_TOLERANCE)
+    def needs(self) -> Needs:
+        """What a risk model must do now."""
+        tolerance = max(_RISK_MODEL_SHARE * self._settings.gap, _LEAST_TOLERANCE)
+        return Needs(self.cutoff, tolerance, self._draws, self._settings.effort)
 
     def is_far_below(self, earlier_cutoff: float) -> bool:
         """Whether the cutoff has fallen so far that a risk model for the earlier one is coarse."""
@@ -94,12 +95,11 @@ class Proof:
         """An obstacle if even all the links together miss the target."""
         problem = self._problem
         # Where failures depend on the design, fewer links may be more reliable than all.
-        if problem.budget is not None or problem.model.conditions().size:
+        if not problem.aim.has_target or problem.model.conditions().size:
             return None
-        if not self._best.misses_the_target(problem.useful | problem.existing):
+        if not self._best.misses_the_target(problem.useful | problem.choices.existing):
             return None
-        message = f"no design reaches a reliability of {problem.min_reliability:.15g}"
-        return Obstacle(Status.INFEASIBLE, message)
+        return Obstacle(Status.INFEASIBLE, f"no design {problem.aim.limit_in_words()}")
 
     def is_closed(self) -> bool:
         """Whether the incumbent is within the gap of the bound, or no design can exist."""
@@ -111,9 +111,9 @@ class Proof:
         """Report the progress, and tell whether to do without another round."""
         self.report(self._bound)
         # The first round runs even within the gap, since it may find a cheaper design.
-        wants_a_first_round = self._effort.rounds == 0 and self._bound < self._best.value
+        wants_a_first_round = self._spent.rounds == 0 and self._bound < self._best.value
         is_done = self.is_closed() and not wants_a_first_round
-        return is_done or self._effort.is_used_up or self._is_stuck or self._watch.stopped
+        return is_done or self._spent.is_used_up or self._is_stuck or self._watch.stopped
 
     def report(self, bound: float) -> None:
         """Show and record the incumbent's value, beside the better of this bound and its own."""
@@ -121,22 +121,23 @@ class Proof:
 
     def begin_round(self, master: AnyMaster) -> Goal:
         """When to end the search: at a bound that closes the gap, or at a low enough design."""
-        effort = self._effort
-        effort.begin_round()
+        spent = self._spent
+        spent.begin_round()
+        self._value_before = self._best.value
         gap = self._settings.gap
         goal = Goal(
-            root_only=self._is_root_only, least_work=effort.least_work, most_work=effort.work_left
+            root_only=self._is_root_only, least_work=spent.least_work, most_work=spent.work_left
         )
         if not self._settings.solver.is_native:
             # Such a solver cannot be stopped at a bound.
             goal = goal._replace(gap=gap / 4)
-        elif self._problem.shares is not None:
+        elif isinstance(master, ShareMaster):
             # This master sees the whole table, so the solver's own gap is near the true one.
             goal = goal._replace(gap=gap / 2, constant=master.factor * master.constant)
 
         if self._best.built is None:
             return goal._replace(value=math.inf)  # any design will do
-        if effort.rounds:
+        if spent.rounds:
             self._refine_estimate(max(gap, self._open_gap()))
         wanted_bound = (1 - gap) * self._best.value
         low_value = self._low_value(master, self._best.built, wanted_bound)
@@ -145,14 +146,14 @@ class Proof:
     def end_round(self, solved: Solved, master: AnyMaster, rests_on_samples: bool) -> None:
         """Take in the bound of a search. ``rests_on_samples`` says that its table was sampled."""
         best = self._best
-        self._effort.end_round(solved, master)
+        self._spent.end_round(solved, master)
         self._root_bound = max(self._root_bound, solved.root_bound)
 
         # The solver's bound leaves out the excluded designs, and those past the master's cutoff.
         excluded_values = [best.known_values[built.tobytes()] for built in self.excluded]
         bound = min([solved.bound, *excluded_values])
-        if self._problem.budget is not None and master.cutoff < 1:
-            bound = min(bound, master.cutoff)
+        if master.cutoff < min(1.0, self._aim.allowed_risk):
+            bound = min(bound, self._aim.value(0.0, master.cutoff))
 
         gap_before = self._open_gap()
         if bound > self._bound:
@@ -163,7 +164,9 @@ class Proof:
         if self._open_gap() < _NEARLY_CLOSED * self._settings.gap:
             self._refine_estimate(self._settings.gap)
 
-    def plan_next_round(self, solved: Solved, has_new_sets: bool, missed_risk: float) -> None:
+    def plan_next_round(
+        self, solved: Solved, master: AnyMaster, has_new_sets: bool, missed_risk: float
+    ) -> None:
         """Decide how the next round can raise the bound.
 
         ``missed_risk`` is what the last relaxations did not count, for lack of pool sets.
@@ -177,9 +180,11 @@ class Proof:
         # Without a new set, the same design would come again. It can be excluded if its value is
         # known. Else a search that ended early can go on to its end, once.
         is_known = bool(solved.designs) and solved.designs[-1].tobytes() in self._best.known_values
-        if is_known and (not has_new_sets or self._problem.budget is None):
+        has_fallen = self._best.value < _FAR_BELOW * self._value_before
+        will_be_rescaled = has_fallen or self.is_far_below(master.cutoff)
+        if is_known and (not has_new_sets or self._problem.aim.has_target):
             self.excluded.append(solved.designs[-1])
-        elif not has_new_sets:
+        elif not has_new_sets and not will_be_rescaled:
             self._is_stuck = solved.is_exhausted or not self._ends_at_a_low_design
             self._ends_at_a_low_design = False
 
@@ -187,7 +192,7 @@ class Proof:
         """The result of the call: the incumbent with its certificate, or why there is none."""
         best = self._best
         problem = self._problem
-        effort = self._effort
+        spent = self._spent
         if best.built is None:
             return no_design(problem, self._obstacle(), TRUE_PROBLEM, self._settings, self._watch)
         self._watch.show("estimating the reliability of the design")
@@ -195,10 +200,10 @@ class Proof:
         assert best.estimate is not None
 
         bound = min(self._bound, best.value)
-        objective, shown_bound, gap = self._in_user_terms(best.value, bound)
-        if problem.budget is not None:
-            objective = best.estimate.reliability  # the estimate, and not the end of its interval
-        _, shown_root_bound, _ = self._in_user_terms(best.value, min(self._root_bound, bound))
+        _, shown_bound, gap = self._aim.in_user_terms(best.value, bound)
+        # The objective is for the estimate, and not for the end of its interval.
+        value = self._aim.value(problem.cost(best.built), best.estimate.unreliability)
+        objective = value if self._aim.per_cost else best.estimate.reliability
         status = self._status()
         history = self._history(bound)
         reliability = self._reliability(best.built, best.estimate)
@@ -210,17 +215,17 @@ class Proof:
             objective,
             shown_bound,
             gap,
-            replace(reliability, footing=problem.model.footing),
+            reliability,
             self._watch.elapsed,
             certificate=Certificate(kind, bound, gap),
             sampling="monte_carlo" if self._is_statistical else "enumerate",
-            scenarios=effort.scenarios,
-            build_time=self._watch.elapsed - effort.solve_time,
-            solve_time=effort.solve_time,
-            nodes=effort.nodes,
-            cuts=effort.cuts,
+            scenarios=spent.scenarios,
+            build_time=self._watch.elapsed - spent.solve_time,
+            solve_time=spent.solve_time,
+            nodes=spent.nodes,
+            cuts=spent.cuts,
             history=history,
-            root_bound=shown_root_bound,
+            root_bound=self._aim.shown(min(self._root_bound, bound)),
             **question_fields(problem, TRUE_PROBLEM, self._settings),
         )
 
@@ -232,18 +237,21 @@ class Proof:
         if not self._ends_at_a_low_design:
             return -math.inf
         own_value = self._best.value
-        if self._problem.budget is not None:
-            own_value = min(own_value, master.risk_of(incumbent))
+        if self._aim.per_risk:
+            in_the_master = self._aim.value(
+                self._problem.cost(incumbent), master.risk_of(incumbent)
+            )
+            own_value = min(own_value, in_the_master)
         low_value = min(wanted_bound, own_value * (1 - self._settings.gap / 2))
         halfway_to_the_bound = (own_value + self._bound) / 2
-        return min(low_value, halfway_to_the_bound if self._effort.rounds else own_value)
+        return min(low_value, halfway_to_the_bound if self._spent.rounds else own_value)
 
     def _root_rounds_still_help(self, missed_risk: float) -> bool:
         threshold = _ROOT_ONLY_MISSED * self._open_gap()
         return (
             missed_risk > threshold * self.cutoff
             and self._last_gain > threshold / _ROOT_ONLY_GAIN_DIVISOR
-            and self._effort.work < self._effort.usual_work * _ROOT_ONLY_WORK
+            and self._spent.work < self._spent.usual_work * _ROOT_ONLY_WORK
         )
 
     def _refine_estimate(self, gap: float) -> None:
@@ -253,15 +261,8 @@ class Proof:
             self._best.refine_estimate(_ESTIMATE_SHARE * gap)
 
     def _open_gap(self) -> float:
-        _, _, gap = self._in_user_terms(self._best.value, self._bound)
+        _, _, gap = self._aim.in_user_terms(self._best.value, self._bound)
         return gap
-
-    def _in_user_terms(self, value: float, bound: float) -> tuple[float, float, float]:
-        """The objective, the bound and the gap. Users see reliabilities in place of risks."""
-        gap = 0.0 if bound >= value else 1 - bound / value
-        if self._problem.budget is None:
-            return value, bound, gap
-        return 1 - value, 1 - bound, gap
 
     def _status(self) -> Status:
         if self.is_closed():
@@ -273,28 +274,20 @@ class Proof:
         history = []
         for seconds, value, bound in self._progress.ending_with(self._best.value, last_bound):
             if math.isfinite(value):
-                objective, shown_bound, _ = self._in_user_terms(value, bound)
+                objective, shown_bound, _ = self._aim.in_user_terms(value, bound)
                 history.append((seconds, objective, shown_bound))
         return tuple(history)
 
     def _reliability(self, built: Bools, risk: Reliability) -> Reliability:
-        """With weights, ``risk`` holds the unserved share, and the reliability is still to find."""
-        if self._problem.shares is None:
-            return risk
-        return with_unserved(estimate(self._problem, built, self._settings.seed), risk)
+        stopping = Stopping(None, None, time_to_evaluate(self._watch))
+        seed = seeds.subseed(self._settings.seed, ESTIMATE)
+        return reported(self._problem.subject(built), risk, "auto", stopping, seed)
 
     def _obstacle(self) -> Obstacle:
         """Why there is no incumbent."""
-        problem = self._problem
-        aim = "is within the budget"
-        if problem.budget is None:
-            aim = f"reaches a reliability of {problem.min_reliability:.15g}"
-        if problem.max_degree is not None:
-            aim += f" with at most {problem.max_degree} links at a node"
-        if problem.alternatives.size:
-            aim += " with at most one link of each group of alternatives"
+        aim = self._aim.limit_in_words() + self._problem.choices.rows_in_words()
         if math.isinf(self._bound):
             confidence = ", with 95% confidence" if self._is_statistical else ""
             return Obstacle(Status.INFEASIBLE, f"no design {aim}{confidence}")
         message = f"stopped before a design was found that surely {aim}"
-        return Obstacle(self._watch.stop_status, message)
+        return Obstacle(self._watch.status_without_an_answer, message)

@@ -1,4 +1,4 @@
-"""Exact reliability under independent shocks, as a sum over the failing states."""
+"""The exact chance that some terminals are apart under independent shocks."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -13,6 +13,7 @@ from mo_opt.errors import InputError
 from mo_opt.evaluation.exact import subsets
 from mo_opt.evaluation.exact.reduction import Core
 from mo_opt.evaluation.results import Reliability, exactly
+from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits, frontier
 from mo_opt.graph.connectivity import disconnected, sweep_order
 from mo_opt.graph.frontier import Layer, TooLarge
@@ -21,7 +22,9 @@ DEFAULT_MEMORY = 2e9
 _QUICK_WORK = 3e7  # states in all: a second or so
 _QUICK_SUBSET_LINKS = 24
 _MOST_SUBSET_LINKS = 30
-_FEW_SHOCKS_A_LINK = 10  # up to this, the frontier method is tried before the subsets
+_QUICK_SECONDS = 2.0  # that so many links take
+_LEAST_SECONDS = 0.01
+_FEW_SHOCKS_A_LINK = 10
 _BYTES_PER_KEPT_STATE = 20  # in a diagram that is kept whole, for a pass backwards
 
 
@@ -40,17 +43,24 @@ class Allowance:
     subset_links: int
 
     @classmethod
-    def of(cls, memory: float, *, quick: bool) -> "Allowance":
+    def of(cls, memory: float, seconds: float, *, quick: bool) -> "Allowance":
         """As much as fits in the memory; if ``quick``, no more than takes about a second."""
         links_that_fit = int(math.log2(max(1.0, memory / subsets.BYTES_PER_SUBSET)))
-        if quick:
-            return cls(memory, _QUICK_WORK, min(links_that_fit, _QUICK_SUBSET_LINKS))
-        return cls(memory, math.inf, min(links_that_fit, _MOST_SUBSET_LINKS))
+        # A pass over the subsets cannot be stopped, and each link doubles its time.
+        doublings = math.log2(max(seconds, _LEAST_SECONDS) / _QUICK_SECONDS)
+        links_in_time = _QUICK_SUBSET_LINKS + doublings
+        most_links = _QUICK_SUBSET_LINKS if quick else _MOST_SUBSET_LINKS
+        subset_links = int(min(links_that_fit, links_in_time, most_links))
+        return cls(memory, _QUICK_WORK if quick else math.inf, subset_links)
+
+    @property
+    def is_quick(self) -> bool:
+        return self.work < math.inf
 
     def shared_by(self, runs: int) -> "Allowance":
         """The allowance of each of several runs that follow one another."""
         subset_links = self.subset_links
-        if self.work < math.inf:
+        if self.is_quick:
             subset_links -= math.ceil(math.log2(runs))  # one link less halves the work
         return Allowance(self.memory, self.work / runs, subset_links)
 
@@ -73,6 +83,8 @@ def solve(core: Core, allowance: Allowance, watch: Watch) -> Reliability:
     if core.solved:
         apart = 0.0
         connected = 1.0
+    elif not allowance.memory:
+        raise TooLarge("it was not to be tried")
     elif subsets.applies(core.table, allowance.subset_links):
         apart, connected = _solve_small(core, allowance, watch)
     else:
@@ -80,9 +92,22 @@ def solve(core: Core, allowance: Allowance, watch: Watch) -> Reliability:
     return exactly(core.whole(apart), math.exp(-core.hazard) * connected)
 
 
+def has_few_shocks(table: ShockTable) -> bool:
+    """Whether the frontier method is worth trying before a pass over the subsets."""
+    return table.size <= _FEW_SHOCKS_A_LINK * table.n_rows
+
+
+def check_the_time(watch: Watch) -> None:
+    """Half an exact answer is none, so Ctrl-C raises here."""
+    if watch.interrupted:
+        raise KeyboardInterrupt
+    if watch.stopped:
+        raise TooLarge("the time limit ran out")
+
+
 def _solve_small(core: Core, allowance: Allowance, watch: Watch) -> tuple[float, float]:
     """The chances of being apart and connected, where the links are few enough for either way."""
-    if core.table.size <= _FEW_SHOCKS_A_LINK * core.table.n_rows:
+    if has_few_shocks(core.table):
         work = min(allowance.work, 2.0**core.table.n_rows)  # no more than the subsets would take
         try:
             return _by_frontier(core, replace(allowance, work=work), watch)
@@ -132,10 +157,7 @@ def _layers(core: Core, allowance: Allowance, watch: Watch) -> Iterator[Layer]:
     most_states = allowance.memory / frontier.BYTES_PER_STATE
     diagram = frontier.layers(core.graph, core.table.members, most_states, allowance.work)
     for done, layer in enumerate(diagram):
-        if watch.interrupted:
-            raise KeyboardInterrupt  # half a diagram gives no answer
-        if watch.stopped:
-            raise TooLarge("the time limit ran out")
+        check_the_time(watch)
         watch.show(f"exact: shock {done} of {core.table.size}, {layer.next_size:,} states")
         yield layer
 

@@ -8,10 +8,12 @@ import numpy as np
 from mo_opt._util.jit import borrowing_kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, FloatTable, Ints
-from mo_opt.evaluation.critical_sets import critical_sets
+from mo_opt._util.watch import Watch
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph.bonds import small_bonds
+from mo_opt.measures.apart import Apart
+from mo_opt.measures.critical_sets import critical_sets
 
 _LARGEST_BOND = 8
 _TREES = 60
@@ -31,15 +33,15 @@ class DrawnShocks(NamedTuple):
 
 
 def likeliest_bonds(
-    subject: Subject, table: ShockTable, shocks: DrawnShocks, rng: np.random.Generator
+    subject: Subject, table: ShockTable, shocks: DrawnShocks, rng: np.random.Generator, watch: Watch
 ) -> Ragged:
     """Those that ``shocks`` fail most often, among the likeliest if links failed independently."""
     log_p = np.log(np.maximum(table.row_hazard().clip(max=1), _LEAST_CHANCE))
-    if subject.is_strict:
-        bonds = critical_sets(subject.fails, subject.model, subject.built, rng).sets
-        bonds = bonds.where(bonds.sizes <= _LARGEST_BOND)
+    if isinstance(subject.measure, Apart):
+        bonds = small_bonds(subject.graph, subject.built, _LARGEST_BOND, _TREES, rng, log_p, watch)
     else:
-        bonds = small_bonds(subject.graph, subject.built, _LARGEST_BOND, _TREES, rng, log_p)
+        bonds = critical_sets(subject.measure.fails, subject.model, subject.built, rng, watch).sets
+        bonds = bonds.where(bonds.sizes <= _LARGEST_BOND)
     if_independent = np.bincount(bonds.owners, log_p[bonds.items], bonds.size)
     bonds = bonds.take(np.argsort(-if_independent)[:_BONDS_TRIED])
     chances = bond_chances(bonds, [shocks], table.n_rows)[:, 0]

@@ -10,6 +10,7 @@ by themselves (*fatal* ones) only as far as the count proves them.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,16 +18,23 @@ import numpy as np
 from mo_opt._util import seeds
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Interval
+from mo_opt._util.watch import Stopped, Watch
+from mo_opt.demand import ROOT
 from mo_opt.evaluation.log_uncertainty.bond_chances import (
     DrawnShocks,
     bond_chances,
     likeliest_bonds,
 )
+from mo_opt.evaluation.methods import tally
 from mo_opt.evaluation.results import POSTERIOR, Reliability
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
+from mo_opt.evaluation.tallies import Tally
 from mo_opt.failures.log_uncertainty import LogUncertainty, RateDraws
 from mo_opt.failures.shocks import CERTAIN_HAZARD, ShockTable
 from mo_opt.graph import bits
+from mo_opt.measures.apart import Apart
+from mo_opt.measures.base import RISK
 from mo_opt.network import Network
 
 # A cause that is unlike all in the log may still be there. The upper end allows for one event of
@@ -40,19 +48,54 @@ _TAILS_BY_THEMSELVES = 0.03, 0.03
 _SEED = 0
 
 
-def with_log_interval(result: Reliability, subject: Subject, network: Network) -> Reliability:
-    """The result with an interval that includes the log's uncertainty, if the model has a log."""
+def with_log_intervals(
+    result: Reliability, subject: Subject, network: Network, watch: Watch
+) -> Reliability:
+    """The result with intervals that include the log's uncertainty, if the model has a log."""
+    if not subject.model.log_uncertainties:
+        return result
+    widened = _widened(result, subject.by(subject.measure.any_loss()), network, watch)
+    if result.unserved_interval is None:
+        return widened
+    of_sites = tally(subject, "auto", Stopping(None, None, watch.share(2)), result.seed or 0)
+    of_sites = with_log_intervals_of_sites(of_sites, subject, network, watch)
+    low, high = result.unserved_interval
+    interval = min(low, float(of_sites.low[RISK])), max(high, float(of_sites.high[RISK]))
+    return replace(widened, unserved_interval=interval)
+
+
+def with_log_intervals_of_sites(
+    of_sites: Tally, subject: Subject, network: Network, watch: Watch
+) -> Tally:
+    """The same for the figures of a ``WeightedShare``."""
+    if not subject.model.log_uncertainties:
+        return of_sites
+    low = of_sites.low.copy()
+    high = of_sites.high.copy()
+    for site in range(1, subject.graph.n_nodes):
+        apart = Apart(subject.graph._replace(terminals=np.array([ROOT, site])), subject.built)
+        estimate = of_sites.as_reliability(_SEED, site)
+        widened = _widened(estimate, subject.by(apart), network, watch)
+        low[site], high[site] = widened.unreliability_interval
+    # The sites depend on the same uncertain rates, so their errors do not average out.
+    low, high = subject.measure.figures(low[1:]), subject.measure.figures(high[1:])
+    return of_sites._replace(low=low, high=high, method=POSTERIOR)
+
+
+def _widened(result: Reliability, subject: Subject, network: Network, watch: Watch) -> Reliability:
+    """Without time for draws, the count alone gives an interval, which is wider."""
     log_uncertainties = subject.model.log_uncertainties
-    if not log_uncertainties or not result.reliability or len(subject.graph.terminals) < 2:
+    if not result.reliability or len(subject.graph.terminals) < 2:
         return result
     table = subject.model.shock_table()
     assert table is not None
-    drawn = [uncertainty.draws(network) for uncertainty in log_uncertainties]
+    drawn = [uncertainty.draws(network, watch) for uncertainty in log_uncertainties]
     least, most = map(_hazard, result.unreliability_interval)
-    if any(each.rates is None for each in drawn):
-        low_hazard, high_hazard = _by_counting(subject, table, log_uncertainties, drawn, most)
-    else:
-        low_hazard, high_hazard = _by_draws(subject, table, log_uncertainties, drawn, (least, most))
+    hazards = None
+    if all(each.rates is not None for each in drawn):
+        with suppress(Stopped):
+            hazards = _by_draws(subject, table, drawn, (least, most), watch)
+    low_hazard, high_hazard = hazards or _by_counting(subject, table, drawn, most)
     low = -math.expm1(-min(low_hazard, least))
     high = -math.expm1(-max(high_hazard, most))
     return replace(
@@ -71,11 +114,13 @@ def _hazard(probability: float) -> float:
 def _by_draws(
     subject: Subject,
     table: ShockTable,
-    log_uncertainties: tuple[LogUncertainty, ...],
     drawn: list[RateDraws],
     evaluated: Interval,
+    watch: Watch,
 ) -> Interval:
     """As hazards. ``evaluated`` is that of the model, with the error of its sampling."""
+    watch.check()
+    log_uncertainties = subject.model.log_uncertainties
     hazard = np.minimum(table.hazard, CERTAIN_HAZARD)
     pairs = list(zip(log_uncertainties, drawn, strict=True))
     # Each draw is the model, less the shocks that were fitted, plus those that were drawn.
@@ -95,7 +140,7 @@ def _by_draws(
         DrawnShocks(members, rates).where(~is_fatal),
         DrawnShocks(fixed_members, fixed_rates[:, None]).where(~fixed_is_fatal),
     ]
-    growth = _growth_of_bonds(subject, table, own_others, drawn_others)
+    growth = _growth_of_bonds(subject, table, own_others, drawn_others, watch)
     least_rest, most_rest = (max(0.0, end - hazard[own_is_fatal].sum()) for end in evaluated)
 
     one_event = sum(uncertainty.scale / uncertainty.periods for uncertainty in log_uncertainties)
@@ -115,10 +160,10 @@ def _by_draws(
 
 
 def _growth_of_bonds(
-    subject: Subject, table: ShockTable, own: DrawnShocks, drawn: list[DrawnShocks]
+    subject: Subject, table: ShockTable, own: DrawnShocks, drawn: list[DrawnShocks], watch: Watch
 ) -> Floats | float:
     """For each draw, the total chance of the likeliest bonds over that under the model itself."""
-    bonds = likeliest_bonds(subject, table, own, seeds.stream(_SEED, 1))
+    bonds = likeliest_bonds(subject, table, own, seeds.stream(_SEED, 1), watch)
     at_the_model = bond_chances(bonds, [own], table.n_rows).sum()
     if not at_the_model:
         return 1.0
@@ -143,16 +188,12 @@ def _counted(
 
 
 def _by_counting(
-    subject: Subject,
-    table: ShockTable,
-    log_uncertainties: tuple[LogUncertainty, ...],
-    drawn: list[RateDraws],
-    evaluated: float,
+    subject: Subject, table: ShockTable, drawn: list[RateDraws], evaluated: float
 ) -> Interval:
     """Where failures are common, the count alone gives the interval."""
     low = float(table.hazard[_are_fatal(subject, table.members)].sum())
     high = evaluated
-    for uncertainty, each in zip(log_uncertainties, drawn, strict=True):
+    for uncertainty, each in zip(subject.model.log_uncertainties, drawn, strict=True):
         least, most = _counted(subject, uncertainty, each, _TAILS_BY_THEMSELVES)
         fitted = each.fitted_rates[_are_fatal(subject, each.fitted_members)].sum()
         seen = uncertainty.scale * _hazard(_times_apart(subject, each) / uncertainty.periods)
@@ -164,4 +205,4 @@ def _by_counting(
 def _are_fatal(subject: Subject, members: Ragged) -> Bools:
     """For each shock, whether it disconnects the network by itself."""
     failed = bits.of_sets(members, len(subject.built))
-    return bits.unpack(subject.fails(failed), members.size)
+    return bits.unpack(subject.measure.fails(failed), members.size)

@@ -14,6 +14,7 @@ from mo_opt._util import seeds
 from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats
+from mo_opt._util.watch import Watch
 from mo_opt.evaluation.results import Reliability, estimated
 from mo_opt.evaluation.sampled.stopping import Stopping, warn_if_few_carry_weight
 from mo_opt.evaluation.subject import Subject
@@ -62,14 +63,19 @@ class _Rest(NamedTuple):
 
 
 def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
-    """The unreliability under a model that has a ``forcing``."""
+    """The unreliability under a model that has a ``forcing``.
+
+    Raises:
+        Stopped: If the watch runs out before the first sample.
+    """
+    watch = stopping.watch
     log_p = np.log(np.maximum(subject.model.marginals(), _TINY))
     singles = Ragged.singletons(np.flatnonzero(subject.built))
-    listed, others = _listed_and_other_bonds(subject, singles, log_p, seed)
-    rest = _estimate_rest(subject, listed, others, log_p, seeds.subseed(seed, 4))
+    listed, others = _listed_and_other_bonds(subject, singles, log_p, seed, watch)
+    rest = _estimate_rest(subject, listed, others, log_p, seeds.subseed(seed, 4), watch)
 
     forcing = _forcing(subject, Ragged.joined([listed, singles]))
-    chances = rough_chances(forcing, seeds.subseed(seed, 1))[: listed.size]
+    chances = rough_chances(forcing, seeds.subseed(seed, 1), watch)[: listed.size]
     shares = _shares(chances, singles.size)
     size = block_size(forcing)
     n_blocks = math.ceil(stopping.most(_DEFAULT_MOST) / size)
@@ -84,20 +90,20 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
         mean.add(weights * bits.unpack(lost, size))
         value = mean.mean + rest.chance
         stopping.report("rare_event", mean.count, value, mean.relative_error)
-        if stopping.watch.stopped or _is_precise(mean, rest, stopping.target * value):
+        if watch.stopped or _is_precise(mean, rest, stopping.target * value):
             break
     return _result(mean, rest, seed)
 
 
 def _listed_and_other_bonds(
-    subject: Subject, singles: Ragged, log_p: Floats, seed: int
+    subject: Subject, singles: Ragged, log_p: Floats, seed: int, watch: Watch
 ) -> tuple[Ragged, Ragged]:
-    bonds = _find_bonds(subject, log_p, seeds.stream(seed, 0))
+    bonds = _find_bonds(subject, log_p, seeds.stream(seed, 0), watch)
     most = max(_LEAST_LISTED, _LISTED_A_NODE * subject.graph.n_nodes)
     is_listed = _likeliest(bonds, log_p, most)
     if not is_listed.all():
         as_many = is_listed.sum()
-        is_listed |= _fail_together(subject, bonds, singles, as_many, seeds.subseed(seed, 5))
+        is_listed |= _fail_together(subject, bonds, singles, as_many, seeds.subseed(seed, 5), watch)
     return bonds.where(is_listed), bonds.where(~is_listed)
 
 
@@ -137,7 +143,7 @@ def _forcing(subject: Subject, sets: Ragged) -> Forcing:
     return forcing
 
 
-def _find_bonds(subject: Subject, log_p: Floats, rng: np.random.Generator) -> Ragged:
+def _find_bonds(subject: Subject, log_p: Floats, rng: np.random.Generator, watch: Watch) -> Ragged:
     """Take bonds from batches of random spanning trees, until a batch adds next to nothing.
 
     What a bond adds is judged by its chance if the links were independent.
@@ -146,7 +152,7 @@ def _find_bonds(subject: Subject, log_p: Floats, rng: np.random.Generator) -> Ra
     for _ in range(_MOST_BATCHES):
         # A link that seldom fails is seldom in a likely bond, so half the trees take such first.
         batch = [
-            small_bonds(subject.graph, subject.built, _LARGEST_BOND, _TREES, rng, reluctance)
+            small_bonds(subject.graph, subject.built, _LARGEST_BOND, _TREES, rng, reluctance, watch)
             for reluctance in (None, log_p)
         ]
         n_known = found.size
@@ -175,11 +181,13 @@ def _likeliest(bonds: Ragged, log_p: Floats, most: int) -> Bools:
     return np.isin(np.arange(bonds.size), np.append(by_product, by_least))
 
 
-def _fail_together(subject: Subject, bonds: Ragged, singles: Ragged, most: int, seed: int) -> Bools:
+def _fail_together(
+    subject: Subject, bonds: Ragged, singles: Ragged, most: int, seed: int, watch: Watch
+) -> Bools:
     """Mark the bonds that fail most when one link is forced, under the model's own dependence."""
     forcing = _forcing(subject, singles)
     n_blocks = math.ceil(_SAMPLES_A_LINK * singles.size / block_size(forcing))
-    blocks = list(weighted_blocks(forcing, np.ones(singles.size), n_blocks, seed))
+    blocks = list(watch.paced(weighted_blocks(forcing, np.ones(singles.size), n_blocks, seed), 1))
     failed = np.hstack([block.failed for block in blocks])
     weights = np.concatenate([block.weights for block in blocks])
     chances = weight_within(failed, weights, bonds)
@@ -188,7 +196,7 @@ def _fail_together(subject: Subject, bonds: Ragged, singles: Ragged, most: int, 
 
 
 def _estimate_rest(
-    subject: Subject, listed: Ragged, others: Ragged, log_p: Floats, seed: int
+    subject: Subject, listed: Ragged, others: Ragged, log_p: Floats, seed: int, watch: Watch
 ) -> _Rest:
     """Force a random few of the other bonds. An outage is shared among those that fail in it."""
     if not others.size:
@@ -204,7 +212,7 @@ def _estimate_rest(
     totals = np.zeros(_PICKED_BONDS)
     all_chosen = np.repeat(np.arange(_PICKED_BONDS), _SAMPLES_A_BOND)
     n_blocks = math.ceil(len(all_chosen) / block_size(forcing))
-    for chosen in np.array_split(all_chosen, n_blocks):
+    for chosen in watch.paced(np.array_split(all_chosen, n_blocks), 1):
         forced = forcing.draw(chosen, rng)
         fails_no_listed = ~bits.unpack(holding_any(forced.failed, listed), len(chosen))
         samples = np.flatnonzero(fails_no_listed & forced.fails_chosen_set(forcing.sets, chosen))

@@ -12,15 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mo_opt._util import seeds
-from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats
-from mo_opt.evaluation.results import Reliability, estimated
+from mo_opt._util.watch import Watch
 from mo_opt.evaluation.sampled.stopping import Stopping
-from mo_opt.evaluation.tallies import Measure, Tally, row_weights
+from mo_opt.evaluation.tallies import Tally
 from mo_opt.failures.base import FailureModel
-from mo_opt.failures.cover_sums import MOST_LINKS
 from mo_opt.failures.forcing import (
     PLAIN_SHARE,
     Forcing,
@@ -32,9 +30,12 @@ from mo_opt.failures.forcing import (
 from mo_opt.failures.shock_forcing import TILTED_SHARE, ShockForcing
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
-from mo_opt.graph.bonds import small_bonds
-from mo_opt.graph.connectivity import Graph
 from mo_opt.intervals import Z95, BlockMeans
+from mo_opt.measures.base import RISK, Measure, Total
+from mo_opt.measures.critical_sets import Found
+
+Events = Callable[[Bits, Total], Any]
+"""As ``Measure.events``."""
 
 _LARGEST_BLOCK = 8192
 _LEAST_BLOCKS = 16  # the error is read from their spread
@@ -49,7 +50,6 @@ _MOST_WORK = 5e7  # about so many steps, for the chances of the sets
 _LOG2_MOST_STATES = 14  # about where the recursion for one set's chance gives up
 _EVEN_SHARE = 0.1  # of the samples, is spread evenly in case a set's chance was misjudged
 _SINGLES_SHARE = 0.1  # forces single links, which shows sets that fail together, listed or not
-_TREES = 200
 _UNSEEN_HITS = 3.0  # the most that are plausible, at 95%, where none was seen
 _EVENTS_AT_ONCE = 4096
 _TINY = 1e-300  # an event with a smaller chance claims nothing, since the inverse could overflow
@@ -80,71 +80,79 @@ def can_force(model: FailureModel) -> bool:
     return model.shock_table() is not None or model.forcing(Ragged.of([])) is not None
 
 
-def bonds_to_force(graph: Graph, built: Bools, p: Floats, seed: int) -> Ragged:
-    """The likely minimal cuts between the terminals, for links that fail with chances ``p``."""
-    log_p = np.log(np.maximum(p, np.finfo(float).tiny))
-    rng = seeds.stream(seed, 0)
-    # A link that seldom fails is seldom in a likely bond, so half the trees take such first.
-    found = [
-        small_bonds(graph, built, MOST_LINKS, _TREES, rng, reluctance)
-        for reluctance in (None, log_p)
-    ]
-    # The links of one terminal are the likeliest bond in a dense network, where trees can miss it.
-    links_at = Ragged.of(graph.ends.tolist()).transposed(graph.n_nodes).take(graph.terminals)
-    stars = links_at.renamed(np.where(built, np.arange(len(built)), -1))  # the built links alone
-    found.append(stars.where(stars.sizes > 0))
-    return distinct_sets(Ragged.joined(found))
+def estimate(
+    measure: Measure, model: FailureModel | ShockTable, causes: Found, stopping: Stopping, seed: int
+) -> Tally:
+    """A measure's figures, from samples that are forced to fail its critical sets.
+
+    Raises:
+        Stopped: If the watch runs out before the first sample.
+    """
+    plan = make_plan(model, measure.events, causes.sets, seed, stopping.watch)
+    found = tally(plan, measure.totals, stopping, seed, measure.sampling.decisive)
+    risk = found.value[RISK]
+    error = math.log(found.high[RISK] / risk) / Z95 if risk else math.inf
+    high = found.high * (1 + causes.unseen_share) + measure.figures(plan.left_out)
+    return found._replace(high=high, error=error)
 
 
 def make_plan(
-    model: FailureModel | ShockTable, measure: Measure, causes: Ragged, seed: int
+    model: FailureModel | ShockTable, events_of: Events, causes: Ragged, seed: int, watch: Watch
 ) -> Plan:
     """Choose which of the causes to force, and how often.
 
-    ``causes`` are sets of links whose failure brings some of the measure's events about.
+    ``causes`` are sets of links whose failure brings some of the events about.
+
+    Raises:
+        Stopped: If the watch runs out.
     """
+    watch.check()
     singles = Ragged.singletons(np.unique(causes.items))
+    if isinstance(model, FailureModel):
+        model = model.shock_table() or model
     if isinstance(model, ShockTable):
-        return _plan_for_shocks(model, measure, causes, singles)
-    table = model.shock_table()
-    if table is not None:
-        return _plan_for_shocks(table, measure, causes, singles)
-    return _plan_without_shocks(model, measure, causes, singles, seed)
+        return _plan_for_shocks(model, events_of, causes, singles, watch)
+    return _plan_without_shocks(model, events_of, causes, singles, seed, watch)
 
 
 def _plan_without_shocks(
-    model: FailureModel, measure: Measure, causes: Ragged, singles: Ragged, seed: int
+    model: FailureModel, events_of: Events, causes: Ragged, singles: Ragged, seed: int, watch: Watch
 ) -> Plan:
     """Choose causes by their chances at the two extremes of dependence; weigh them by a pilot."""
     n_links = model.n_links
     log_p = np.log(np.maximum(model.marginals(), np.finfo(float).tiny))
     if_independent = np.exp(np.bincount(causes.owners, log_p[causes.items], causes.size))
     if_dependent = np.exp(np.minimum.reduceat(log_p[causes.items], causes.starts[:-1]))
-    by_product = _claims(measure, causes, if_independent, n_links)
+    by_product = _claims(events_of, causes, if_independent, n_links)
     # Each link halves the guess, so that of two sets with the same rarest link, the smaller wins.
-    by_least = _claims(measure, causes, if_dependent / 2.0**causes.sizes, n_links)
+    by_least = _claims(events_of, causes, if_dependent / 2.0**causes.sizes, n_links)
     is_kept = _largest(by_product, _MOST_BY_PRODUCT) | _largest(by_least, _MOST_BY_LEAST)
     kept = causes.where(is_kept)
 
     forcing = model.forcing(Ragged.joined([kept, singles]))
     assert forcing is not None
-    chances = rough_chances(forcing, seeds.subseed(seed, 1))[: kept.size]
-    shares = _shares(_claims(measure, kept, chances, n_links), singles.size)
-    left_out = _event_totals(measure, causes.where(~is_kept), if_independent[~is_kept], n_links)
+    chances = rough_chances(forcing, seeds.subseed(seed, 1), watch)[: kept.size]
+    shares = _shares(_claims(events_of, kept, chances, n_links), singles.size)
+    left_out = _event_totals(events_of, causes.where(~is_kept), if_independent[~is_kept], n_links)
     return Plan(forcing, shares, left_out)
 
 
-def _plan_for_shocks(table: ShockTable, measure: Measure, causes: Ragged, singles: Ragged) -> Plan:
+def _plan_for_shocks(
+    table: ShockTable, events_of: Events, causes: Ragged, singles: Ragged, watch: Watch
+) -> Plan:
     """Force the causes, and also shocks on several links, which can be causes by themselves."""
     n_links = table.n_rows
     common_shocks = np.flatnonzero(table.members.sizes > 1)
-    causes = _affordable(table, measure, causes)
+    causes = _affordable(table, events_of, causes)
+    watch.check()
     candidates = Ragged.joined([causes, table.members.take(common_shocks)])
     chances = np.append(ShockForcing(table, causes).chances, table.probability[common_shocks])
-    claims = _claims(measure, candidates, chances, n_links)
+    claims = _claims(events_of, candidates, chances, n_links)
     is_kept_cause = _largest(claims[: causes.size], _MOST_SETS)
     is_kept_shock = _largest(claims[causes.size :], _MOST_SHOCKS)
     is_kept = np.append(is_kept_cause, is_kept_shock)
+
+    watch.check()
 
     # Only rows can be forced. So each such shock gets a new row, which no other shock sets.
     shocks = common_shocks[is_kept_shock]
@@ -155,11 +163,11 @@ def _plan_for_shocks(table: ShockTable, measure: Measure, causes: Ragged, single
     forcing = ShockForcing(widened, sets)
 
     shares = _shares(claims[is_kept], singles.size) * (forcing.chances > 0)
-    left_out = _event_totals(measure, candidates.where(~is_kept), chances[~is_kept], n_links)
+    left_out = _event_totals(events_of, candidates.where(~is_kept), chances[~is_kept], n_links)
     return Plan(forcing, shares, left_out)
 
 
-def _affordable(table: ShockTable, measure: Measure, causes: Ragged) -> Ragged:
+def _affordable(table: ShockTable, events_of: Events, causes: Ragged) -> Ragged:
     """The causes whose chances can be computed within ``_MOST_WORK``.
 
     A large set takes long. If not all fit, two guesses at the chances each choose half of the work.
@@ -181,7 +189,7 @@ def _affordable(table: ShockTable, measure: Measure, causes: Ragged) -> Ragged:
     is_kept = np.zeros(causes.size, dtype=np.bool_)
     for factor in (marginal, greatest_root):
         guess = np.multiply.reduceat(factor[causes.items], causes.starts[:-1])
-        order = np.argsort(-_claims(measure, causes, guess, table.n_rows), kind="stable")
+        order = np.argsort(-_claims(events_of, causes, guess, table.n_rows), kind="stable")
         work_before = np.cumsum(work[order]) - work[order]
         is_kept[order[work_before <= _MOST_WORK / 2]] = True
     return causes.where(is_kept)
@@ -200,19 +208,19 @@ def _shares(claims: Floats, n_singles: int) -> Floats:
     return np.append(of_sets, np.full(n_singles, _SINGLES_SHARE / max(1, n_singles)))
 
 
-def _event_totals(measure: Measure, sets: Ragged, chances: Floats, n_links: int) -> Floats:
+def _event_totals(events_of: Events, sets: Ragged, chances: Floats, n_links: int) -> Floats:
     """For each event, the sum of the chances of the sets that cause it."""
     failed = bits.of_sets(sets, n_links)
-    return np.asarray(measure(failed, lambda rows: row_weights(rows, chances)))
+    return np.asarray(events_of(failed, lambda rows: bits.row_weights(rows, chances)))
 
 
-def _claims(measure: Measure, sets: Ragged, chances: Floats, n_links: int) -> Floats:
+def _claims(events_of: Events, sets: Ragged, chances: Floats, n_links: int) -> Floats:
     """For each set, its part in each event's chance, summed over the events."""
     # For each set, the sum of 1 / chance over the events that it causes.
     inverse_sums = np.zeros(sets.size)
 
     def add_events(rows: Bits) -> Floats:
-        event_chances = row_weights(rows, chances)
+        event_chances = bits.row_weights(rows, chances)
         inverse = np.zeros(len(rows))
         np.divide(1.0, event_chances, out=inverse, where=event_chances > _TINY)
         for first in range(0, len(rows), _EVENTS_AT_ONCE):
@@ -220,7 +228,7 @@ def _claims(measure: Measure, sets: Ragged, chances: Floats, n_links: int) -> Fl
             inverse_sums[:] += bits.unpack(rows[events], sets.size) @ inverse[events]
         return event_chances
 
-    measure(bits.of_sets(sets, n_links), add_events)
+    events_of(bits.of_sets(sets, n_links), add_events)
     return inverse_sums * chances
 
 
@@ -229,13 +237,12 @@ def tally(
     totals: Callable[[Weighted], Any],
     stopping: Stopping,
     seed: int,
-    *,
-    decisive: Any = ...,
+    decisive: int | slice,
 ) -> Tally:
     """Estimate the events' chances by following a plan.
 
-    ``totals`` sums a block's weights over each event. ``decisive`` is an index into its result,
-    by default all of it. Sampling ends once those events, as far as seen, are precise enough.
+    ``totals`` sums a block's weights over each event. ``decisive`` is an index into its result.
+    Sampling ends once those events, as far as seen, are precise enough.
     """
     most = stopping.most(_DEFAULT_MOST)
     size = min(block_size(plan.forcing), _LARGEST_BLOCK, math.ceil(most / _LEAST_BLOCKS))
@@ -256,31 +263,3 @@ def tally(
     low, high = means.interval
     high_if_unseen = min(1.0, _UNSEEN_HITS / (PLAIN_SHARE * samples))
     return Tally(means.mean, low, np.where(high > 0, high, high_if_unseen), "rare_event", samples)
-
-
-def measure_of(event: Callable[[Bits], Bits]) -> Measure:
-    """The measure that has this one event."""
-
-    def measure(failed: Bits, total: Callable[[Bits], Any]) -> Any:
-        return total(event(failed)[None])
-
-    return measure
-
-
-def of_one_event(
-    plan: Plan, event: Callable[[Bits], Bits], unseen_share: float, stopping: Stopping, seed: int
-) -> Reliability:
-    """Estimate one event's chance, as an unreliability.
-
-    ``unseen_share`` of that chance may lie with sets that the plan knows nothing of.
-    """
-
-    def total(block: Weighted) -> list[float]:
-        return [bits.weight_of(event(block.failed), block.weights)]
-
-    found = tally(plan, total, stopping, seed)
-    value = float(found.value[0])
-    low, high = float(found.low[0]), float(found.high[0])
-    error = math.log(high / value) / Z95 if value else math.inf
-    high = high * (1 + unseen_share) + float(plan.left_out[0])
-    return estimated("rare_event", value, (low, high), error, found.samples, seed)

@@ -2,46 +2,58 @@
 
 import math
 
+import numpy as np
+
 from mo_opt._util import seeds
-from mo_opt.evaluation.results import Reliability, estimated
+from mo_opt._util.types import Floats
+from mo_opt._util.watch import Watch
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
+from mo_opt.evaluation.tallies import Tally
 from mo_opt.failures.base import Block
-from mo_opt.graph import bits
 from mo_opt.intervals import wilson
+from mo_opt.measures.base import RISK
 
 _DEFAULT_LEAST = 1_000_000
-_DEFAULT_MOST = 10_000_000
-# Plain sampling is some hundred times cheaper a sample, and wins while failures are this common.
-_COMMON = 2e-3
 _PILOT_SAMPLES = 32768
 
 
-def fails_often(subject: Subject, stopping: Stopping, seed: int) -> bool:
-    """Whether a pilot run sees enough failures for plain sampling to be the better method."""
-    pilot = Stopping(_PILOT_SAMPLES, None, stopping.watch)
-    return estimate(subject, pilot, seeds.subseed(seed, 2)).unreliability > _COMMON
+def pilot(subject: Subject, seed: int, watch: Watch) -> Tally:
+    """A short run, which shows whether failures are common."""
+    return estimate(subject, Stopping(_PILOT_SAMPLES, None, watch), seeds.subseed(seed, 2))
 
 
-def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
-    """The share of the samples that fail, with Wilson's interval."""
+def estimate(subject: Subject, stopping: Stopping, seed: int) -> Tally:
+    """The means over the samples, with Wilson's intervals."""
+    measure = subject.measure
 
-    def count_failures(block: Block) -> tuple[int, int]:
-        failing = subject.fails(block.failed)
-        return int(bits.count_set(failing, block.size)), block.size
+    def sums_of(block: Block) -> tuple[Floats, int]:
+        return measure.plain_sums(block), block.size
 
     least = _DEFAULT_LEAST if stopping.unspecified else 0
-    most = stopping.most(_DEFAULT_MOST)
-    failures = 0
+    most = stopping.most(measure.sampling.most_plain)
+    sums = np.zeros(())
     count = 0
-    error = math.inf
-    for block_failures, size in subject.model.map_blocks(count_failures, most, seed):
-        failures += block_failures
+    for block_sums, size in subject.model.map_blocks(sums_of, most, seed):
+        sums = sums + block_sums
         count += size
-        if failures:
-            error = math.sqrt((1 - failures / count) / failures)
-        stopping.report("monte_carlo", count, failures / count, error)
+        risk, error = _risk_and_its_error(sums, count)
+        stopping.report("monte_carlo", count, risk, error)
         is_precise = count >= least and error <= stopping.target
         if is_precise or stopping.watch.stopped:
             break
-    return estimated("monte_carlo", failures / count, wilson(failures, count), error, count, seed)
+
+    # Wilson's interval is for counts. A figure is treated as if it were lost in whole units, each
+    # of the size that gives its variance.
+    totals, squares = sums
+    unit = np.divide(squares, totals, out=np.ones(len(totals)), where=squares > 0)
+    low, high = wilson(totals / unit, count / unit)
+    return Tally(totals / count, low, high, "monte_carlo", count, error)
+
+
+def _risk_and_its_error(sums: Floats, count: int) -> tuple[float, float]:
+    """The error is relative, and infinite while no sample has lost anything."""
+    if not sums.size or not sums[0, RISK]:
+        return 0.0, math.inf
+    total, squares = sums[:, RISK].tolist()
+    return total / count, math.sqrt(max(0.0, squares / total**2 - 1 / count))

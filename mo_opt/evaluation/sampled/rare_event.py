@@ -17,7 +17,8 @@ import numpy as np
 from mo_opt._util import seeds
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Floats
+from mo_opt._util.types import Floats
+from mo_opt._util.watch import Watch
 from mo_opt.evaluation.exact.reduction import Core
 from mo_opt.evaluation.results import Reliability, estimated, exactly
 from mo_opt.evaluation.sampled import forced_tally, permutations
@@ -26,8 +27,9 @@ from mo_opt.evaluation.sampled.stopping import TRUSTED_SIZE, Stopping, warn_if_f
 from mo_opt.failures.shocks import alias_table
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
-from mo_opt.graph.connectivity import disconnected, sweep_order
 from mo_opt.intervals import RunningMean
+from mo_opt.measures.apart import Apart
+from mo_opt.measures.critical_sets import Found, likely_cuts
 
 Sampler = Callable[[int, np.random.Generator], Floats]
 """Draws a number of weights, whose mean estimates the unreliability of a core."""
@@ -72,13 +74,18 @@ class _Pilot(NamedTuple):
 
 
 def estimate(core: Core, stopping: Stopping, seed: int) -> Reliability:
-    """The unreliability of the whole network that was reduced to this core."""
+    """The unreliability of the whole network that was reduced to this core.
+
+    Raises:
+        Stopped: If the watch runs out before there is an estimate to rely on.
+    """
     if core.solved:
         return _of_the_whole(core, exactly(0.0, 1.0), seed)
-    cut_chances = _chances_of_small_cuts(core, seed)
+    cut_chances = _chances_of_small_cuts(core, seed, stopping.watch)
     lower_bound = float(cut_chances.max(initial=0.0))
     probability = core.table.probability
     are_alike = probability.max() <= _WIDELY_DIFFERENT * probability.min()
+    stopping.watch.check()
     choice = _choose_sampler(core, seed)
     if are_alike and choice.is_trusted:
         of_core = _by_permutations(core, choice, stopping, seed)
@@ -95,13 +102,14 @@ def estimate(core: Core, stopping: Stopping, seed: int) -> Reliability:
     return _of_the_whole(core, of_core, seed, lower_bound)
 
 
-def _chances_of_small_cuts(core: Core, seed: int) -> Floats:
+def _chances_of_small_cuts(core: Core, seed: int, watch: Watch) -> Floats:
     """The exact chances of the likeliest small cuts. Each is a rigorous lower bound."""
     table = core.table
     marginals = -np.expm1(-table.row_hazard())
     log_p = np.log(np.maximum(marginals, _TINY))
     all_links = np.ones(table.n_rows, dtype=np.bool_)
-    cuts = small_bonds(core.graph, all_links, MOST_LINKS, _TREES, seeds.stream(seed, 3), log_p)
+    rng = seeds.stream(seed, 3)
+    cuts = small_bonds(core.graph, all_links, MOST_LINKS, _TREES, rng, log_p, watch)
     log_chance_if_independent = np.bincount(cuts.owners, log_p[cuts.items], cuts.size)
     cuts = cuts.take(np.argsort(-log_chance_if_independent))
     shock_visits = np.bincount(cuts.owners, table.shocks_of.sizes[cuts.items], cuts.size)
@@ -127,17 +135,10 @@ def _the_safer(permuted: Reliability, forced: Reliability) -> Reliability:
 
 def _by_forcing(core: Core, stopping: Stopping, seed: int) -> Reliability:
     """The core's own unreliability, from samples that are forced to fail its cuts."""
-    graph = core.graph
-    order = sweep_order(graph, graph.terminals[0])
-
-    def is_apart(failed: Bits) -> Bits:
-        return disconnected(graph, order, failed)
-
-    all_links = np.ones(core.table.n_rows, dtype=np.bool_)
+    apart = Apart(core.graph, np.ones(core.table.n_rows, dtype=np.bool_))
     marginals = -np.expm1(-core.table.row_hazard())
-    bonds = forced_tally.bonds_to_force(graph, all_links, marginals, seed)
-    plan = forced_tally.make_plan(core.table, forced_tally.measure_of(is_apart), bonds, seed)
-    return forced_tally.of_one_event(plan, is_apart, 0.0, stopping, seed)
+    cuts = Found(likely_cuts(apart.graph, apart.built, marginals, seed, stopping.watch))
+    return forced_tally.estimate(apart, core.table, cuts, stopping, seed).as_reliability(seed)
 
 
 def _by_permutations(core: Core, choice: _Choice, stopping: Stopping, seed: int) -> Reliability:

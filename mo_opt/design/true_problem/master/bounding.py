@@ -13,6 +13,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.mip.cut_rows import CutRows
 from mo_opt.design.mip.scaling import scaled_costs
 from mo_opt.design.mip.separation import Families, compile_before_solving
+from mo_opt.design.true_problem.master.inheritance import SCALE
 from mo_opt.design.true_problem.master.master_model import FEASIBILITY_TOLERANCE
 from mo_opt.design.true_problem.master.pool_master import Master
 from mo_opt.design.true_problem.master.share_master import ShareMaster
@@ -24,7 +25,8 @@ from mo_opt.status import Status
 
 AnyMaster = Master | ShareMaster
 
-_SOLVER_TOLERANCE = 2e-6  # relative: a bound is lowered by this, so that rounding cannot lift it
+# A bound is lowered by this share of itself or of the scale, so that rounding cannot lift it.
+_SOLVER_TOLERANCE = 2e-6
 _RELAXATIONS_KEPT = 24
 # A bound this far above a known design's objective is wrong. That is whole, or about 1,000.
 _CONTRADICTION = 0.5
@@ -34,7 +36,7 @@ class Solved(NamedTuple):
     """What one search of the master gave.
 
     Attributes:
-        bound: On the risk, or with a target the cost, of the designs that were not excluded.
+        bound: On the value of the designs that were not excluded.
         root_bound: The same, before any branching.
         designs: Those that the solver met, with its best one last.
         fractional: The values of x in the last relaxations.
@@ -55,7 +57,7 @@ class Solved(NamedTuple):
 
 
 class _Scale(NamedTuple):
-    """A risk or a cost is ``constant`` plus the solver's objective over ``factor``."""
+    """A value is ``constant`` plus the solver's objective over ``factor``."""
 
     factor: float
     constant: float
@@ -63,15 +65,21 @@ class _Scale(NamedTuple):
 
     def scaled_goal(self, goal: Goal) -> Goal:
         """The goal on the solver's scale, with a bound that is still enough once it is lowered."""
-        bound = self.factor * (goal.bound - self.constant) * (1 + 2 * _SOLVER_TOLERANCE)
+        bound = self.factor * (goal.bound - self.constant)
+        bound += 2 * self._doubt(bound)
         value = self.factor * (goal.value - self.constant)
         return goal._replace(bound=bound, value=value)
 
     def unscaled_bound(self, bound: float) -> float:
-        """The solver's bound as a risk or a cost, lowered for the solver's tolerances."""
-        if self.is_whole and math.isfinite(bound):
-            return math.ceil(bound - _SOLVER_TOLERANCE * max(1.0, bound))
-        return bound / self.factor * (1 - _SOLVER_TOLERANCE) + self.constant
+        """The solver's bound as a value, lowered for the solver's tolerances."""
+        if math.isinf(bound):
+            return bound
+        lowered = bound - self._doubt(bound)
+        return math.ceil(lowered) if self.is_whole else lowered / self.factor + self.constant
+
+    def _doubt(self, bound: float) -> float:
+        """Tolerances are absolute, so a bound far below the scale says nothing."""
+        return _SOLVER_TOLERANCE * max(bound, 1.0 if self.is_whole else SCALE)
 
 
 class _Recorder:
@@ -113,7 +121,7 @@ def solve(
 ) -> Solved:
     """Search the master without the ``excluded`` designs, until the goal is met.
 
-    ``goal`` is in risks, or with a target in costs. ``report`` is called with each new bound.
+    ``goal`` is in the aim's values. ``report`` is called with each new bound.
     """
     problem = master.problem
     encoding = master.encoding
@@ -137,7 +145,7 @@ def solve(
     separators: list[Separator] = [recorder, connectivity, *master.separators()]
     underestimated = None
     # Only the searches over a sampled table are long enough to gain by these rows.
-    if isinstance(master, Master) and problem.budget is not None and master.outages.margin:
+    if isinstance(master, Master) and not problem.aim.per_cost and master.outages.margin:
         underestimated = UnderestimatedRows(master, goal.bound)
         separators.append(underestimated)
 
@@ -174,17 +182,22 @@ def solve(
 def _scaled_program(
     master: AnyMaster, start: Bools | None, excluded: Sequence[Bools]
 ) -> tuple[Program, _Scale]:
-    """The master's program without the excluded designs. With a target, its costs are scaled."""
+    """The master's program without the excluded designs. Its objective is the aim's, scaled."""
     problem = master.problem
     exclusions = [master.encoding.excluding(built) for built in excluded]
     program = master.program.with_rows(*exclusions)
-    if problem.budget is not None:
-        return program, _Scale(master.factor, master.constant, is_whole=False)
+    aim = problem.aim
+    if not aim.per_cost:
+        return replace(program, cost=master.risk), _Scale(master.factor, master.constant, False)
     known_cost = math.inf if start is None else problem.cost(start)
-    costs, factor, is_whole = scaled_costs(problem, known_cost)
     objective = np.zeros(len(program.cost))
-    objective[master.encoding.x] = costs
-    return replace(program, cost=objective), _Scale(factor, 0.0, is_whole)
+    if not aim.per_risk:
+        objective[master.encoding.x], factor, is_whole = scaled_costs(problem, known_cost)
+        return replace(program, cost=objective), _Scale(factor, 0.0, is_whole)
+    factor = SCALE / aim.value(min(known_cost, problem.costs.sum()), master.cutoff)
+    objective[master.encoding.x] = np.minimum(factor * aim.per_cost * problem.costs, 10 * SCALE)
+    objective += factor * aim.per_risk / master.factor * master.risk
+    return replace(program, cost=objective), _Scale(factor, aim.value(0.0, master.constant), False)
 
 
 def _checked_bounds(

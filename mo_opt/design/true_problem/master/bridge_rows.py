@@ -30,11 +30,15 @@ class BridgeRows:
     """It finds the rows that a fractional point violates."""
 
     def __init__(
-        self, encoding: Encoding, outages: GroupedOutages, stars: ListedStars, columns: Columns
+        self,
+        encoding: Encoding,
+        shares: Floats,
+        outages: GroupedOutages,
+        stars: ListedStars,
+        columns: Columns,
     ) -> None:
-        assert encoding.problem.shares is not None
         self._graph = encoding.problem.graph
-        self._shares = encoding.problem.shares
+        self._shares = shares
         self._outages = outages
         self._x = encoding.x
         self._theta = columns.theta

@@ -1,5 +1,6 @@
 """What both masters share: writing ``formulations/true_risk.py``, and finding its variables."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import islice
@@ -9,11 +10,10 @@ import numpy as np
 
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
-from mo_opt.design.mip.scaling import design_data
+from mo_opt.design.mip.scaling import data_with
 from mo_opt.design.mip.scenarios import ScenarioSet
-from mo_opt.design.on_sample.build import add_limits
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.true_problem.master.inheritance import solver_coefficients
+from mo_opt.design.true_problem.master.inheritance import SCALE, solver_coefficients
 from mo_opt.design.true_problem.risk.stars import Stars, masks_of
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.pyomo_lock import pyomo_lock
@@ -21,8 +21,7 @@ from mo_opt.solvers.pyomo_lock import pyomo_lock
 if TYPE_CHECKING:
     from mo_opt.formulations.true_risk import NodeStars
 
-N_PROMISING = 3
-"""How many of the pool's designs are evaluated before each solve."""
+_N_PROMISING = 3  # of the pool's designs, are evaluated before each solve
 
 FEASIBILITY_TOLERANCE = 1e-7
 """How far a design's point may violate the master's rows, through rounding."""
@@ -53,13 +52,17 @@ class Columns(NamedTuple):
         point[self.other_has] = np.concatenate([each.other_has for each in values])
 
 
-def cheapest_admitted(
-    problem: Problem, designs: Iterable[Bools], point_of: Callable[[Bools], Floats | None]
+def most_promising(
+    problem: Problem, designs: Iterable[Bools], risk_of: Callable[[Bools], float], watch: Watch
 ) -> list[Bools]:
-    """The few cheapest designs that a master's ``point_of`` does not rule out."""
-    cheapest_first = sorted(designs, key=problem.cost)
-    admitted = (built for built in cheapest_first if point_of(built) is not None)
-    return list(islice(admitted, N_PROMISING))
+    """The few best designs by a master's ``risk_of``, which is infinite if it rules one out."""
+    distinct = list({built.tobytes(): built for built in designs}.values())
+    if problem.aim.per_risk:
+        values = [problem.aim.value(problem.cost(x), risk_of(x)) for x in watch.paced(distinct, 1)]
+        return [distinct[k] for k in np.argsort(values, kind="stable")[:_N_PROMISING]]
+    cheapest_first = watch.paced(sorted(distinct, key=problem.cost), 1)
+    admitted = (built for built in cheapest_first if math.isfinite(risk_of(built)))
+    return list(islice(admitted, _N_PROMISING))
 
 
 def write_model(
@@ -84,17 +87,22 @@ def write_model(
     """
     from mo_opt.formulations import true_risk
 
-    # design_data would take a target's limit from the scenarios, so it is not shown the target.
-    with_a_budget = replace(problem, budget=problem.spending_limit, min_reliability=None)
-    data = design_data(with_a_budget, scenarios, watch)
-    if problem.budget is None:
-        data = replace(data, budget=None, allowed_loss=allowed_risk)
+    # No risk is negative, so any negative limit says the same. A solver refuses a huge one.
+    allowed_loss = max(allowed_risk, -SCALE) if problem.aim.has_target else None
+    data = data_with(problem, scenarios, scenarios.weights, allowed_loss, watch)
+    data = replace(data, forbidden=~problem.affordable)
     shares = [_by_scenario(row) for row in solver_coefficients(first_shares)]
-    nodes = [_node_stars(each, scenarios.rows, factor) for each in stars]
+    nodes = [_node_stars(each, scenarios.rows, factor) for each in watch.paced(stars, 1)]
     with pyomo_lock():
         model = true_risk.build(data, nodes, shares)
-        add_limits(model, problem)
+        problem.choices.add_rows(model)
     return model
+
+
+def risk_coefficients(pyomo: Any, program: Program) -> Floats:
+    """The expression ``risk``, as a coefficient for each of the program's columns."""
+    row = program.rows_from([pyomo.risk >= 0], "risk")
+    return np.bincount(row.columns.items, row.values, len(program.cost)).astype(np.float64)
 
 
 def _by_scenario(shares: Floats) -> dict[int, float]:

@@ -13,9 +13,9 @@ from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.master.inheritance import SCALE, InheritanceRows, OutageClasses
 from mo_opt.design.true_problem.master.master_model import (
     FEASIBILITY_TOLERANCE,
-    N_PROMISING,
     Columns,
-    cheapest_admitted,
+    most_promising,
+    risk_coefficients,
     write_model,
 )
 from mo_opt.design.true_problem.master.too_likely import TooLikelyRows
@@ -40,6 +40,7 @@ class Master:
         constant: The weight of the outages that every design loses, less the table's margin.
         pyomo: The model as it is written.
         program: The model as the solver takes it.
+        risk: The coefficients of the model's ``risk``, for each column.
 
     Raises:
         Stopped: If the watch runs out while a large model is built.
@@ -63,6 +64,7 @@ class Master:
 
         # No good design loses a set that is too likely, so only the others pass on their loss.
         losable, too_likely = _split_pool(problem, risks, uncharged, pool)
+        watch.check()
         groups = _groups(problem, losable, is_sampled=bool(outages.margin))
         outage_classes = OutageClasses.of(uncharged.failed, self.factor * weights, losable, groups)
         scenarios = _scenarios(
@@ -83,7 +85,7 @@ class Master:
         self.encoding = Encoding(problem, scenarios, self.pyomo, program)
         self.n_scenarios = len(self.encoding.z)
         self._columns = Columns.of(self.pyomo, program)
-        self._risk_row = program.rows_from([self.pyomo.risk >= 0], "risk")
+        self.risk = risk_coefficients(self.pyomo, program)
 
         losable_scenarios = 1 + np.arange(losable.size)
         must_survive = np.delete(self.encoding.z, losable_scenarios)
@@ -111,28 +113,26 @@ class Master:
         point = self.point_of(built)
         if point is None:
             return math.inf
-        return float(self._risk_row.activity(point)[0]) / self.factor + self.constant
+        return float(self.risk @ point) / self.factor + self.constant
 
-    def most_promising(self, designs: list[Bools]) -> list[Bools]:
+    def most_promising(self, designs: list[Bools], watch: Watch) -> list[Bools]:
         """The few best designs by this model, which ranks them better than annealing does."""
-        if self.problem.budget is None:
-            return cheapest_admitted(self.problem, designs, self.point_of)
-        distinct = {built.tobytes(): built for built in designs}
-        return sorted(distinct.values(), key=self._quick_risk)[:N_PROMISING]
+        risk_of = self.risk_of if self.problem.aim.has_target else self._quick_risk
+        return most_promising(self.problem, designs, risk_of, watch)
 
     def _quick_risk(self, built: Bools) -> float:
-        """About ``risk_of``, on the solver's scale and without checking the rows."""
+        """About ``risk_of``, without checking the rows."""
         point = self.encoding.point(built, np.zeros(len(self.program.cost)))
         if (point < self.program.lower).any():
             return math.inf
         charged = [each for each in self.stars if each.charged.size]
         star_risk = sum(float(each.risks @ each.values_at(built).y) for each in charged)
-        return float(self.inheritance.least_theta(point).sum()) + self.factor * star_risk
+        return float(self.inheritance.least_theta(point).sum()) / self.factor + star_risk
 
 
 def _always_lost(problem: Problem, outages: Outages) -> Bools:
     """The outages that no design survives."""
-    order = built_order(problem.graph, ~problem.forbidden)
+    order = built_order(problem.graph, problem.affordable)
     lost = disconnected(problem.graph, order, outages.failed[: outages.n_links])
     return bits.unpack(lost, len(outages.weights))
 
@@ -144,12 +144,14 @@ def _split_pool(
 
     The sets that the pool's designs lose most often go last, as ``Heirs.of`` asks.
     """
-    members = pool.sets.as_rows(len(outages.failed))
-    has_no_event: Bools = members[:, outages.n_links :].sum(axis=1) == 0
+    is_event = pool.sets.items >= outages.n_links
+    has_no_event = np.bincount(pool.sets.owners, is_event, pool.sets.size) == 0
     chances = np.zeros(pool.sets.size)
     chances[has_no_event] = risks.source.chances(pool.sets.where(has_no_event))
 
-    sets_as_outages = Outages(bits.pack(members), chances, outages.conditions)
+    sets_as_outages = Outages(
+        bits.of_sets(pool.sets, len(outages.failed)), chances, outages.conditions
+    )
     times_lost = np.zeros(pool.sets.size)
     for built in pool.designs:
         times_lost += bits.unpack(sets_as_outages.lost(problem, built), pool.sets.size)

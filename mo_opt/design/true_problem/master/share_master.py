@@ -10,12 +10,12 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.mip.encoding import Encoding
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.true_problem.master.inheritance import SCALE, solver_coefficients
+from mo_opt.design.true_problem.master.inheritance import SCALE
 from mo_opt.design.true_problem.master.master_model import (
     FEASIBILITY_TOLERANCE,
-    N_PROMISING,
     Columns,
-    cheapest_admitted,
+    most_promising,
+    risk_coefficients,
     write_model,
 )
 from mo_opt.design.true_problem.master.share_rows import ShareRows
@@ -38,14 +38,16 @@ class ShareMaster:
         Stopped: If the watch runs out while a large model is built.
     """
 
-    def __init__(self, problem: Problem, risks: RiskModel, outages: Outages, watch: Watch) -> None:
+    def __init__(
+        self, problem: Problem, shares: Floats, risks: RiskModel, outages: Outages, watch: Watch
+    ) -> None:
         self.problem = problem
         self.cutoff = risks.cutoff
         self.factor = SCALE / (risks.cutoff + outages.margin)
         self.constant = -outages.margin
         self.stars = risks.stars
         if problem.model.shock_table() is None:
-            self.stars = [_charged_by_the_table(problem, each, outages) for each in risks.stars]
+            self.stars = [_charged_by_the_table(shares, each, outages) for each in risks.stars]
         grouped = GroupedOutages.of(outages, self.factor)
         self.n_scenarios = grouped.n_groups
 
@@ -61,9 +63,8 @@ class ShareMaster:
         self.program = Program.of(self.pyomo, watch)
         self.encoding = Encoding(problem, scenarios, self.pyomo, self.program)
         self._columns = Columns.of(self.pyomo, self.program)
-        star_risks = np.concatenate([np.zeros(0), *(each.risks for each in self.stars)])
-        self._star_risks = solver_coefficients(self.factor * star_risks)
-        self.rows = ShareRows(self.encoding, grouped, self.stars, self._columns)
+        self.risk = risk_coefficients(self.pyomo, self.program)
+        self.rows = ShareRows(self.encoding, shares, grouped, self.stars, self._columns)
 
     def separators(self) -> list[Separator]:
         """The families of lazy rows that only this model has."""
@@ -81,19 +82,14 @@ class ShareMaster:
         point = self.point_of(built)
         if point is None:
             return math.inf
-        risk = point[self._columns.theta].sum() + self._star_risks @ point[self._columns.y]
-        return float(risk) / self.factor + self.constant
+        return float(self.risk @ point) / self.factor + self.constant
 
-    def most_promising(self, designs: list[Bools]) -> list[Bools]:
+    def most_promising(self, designs: list[Bools], watch: Watch) -> list[Bools]:
         """The few best designs by this model, which ranks them better than annealing does."""
-        distinct = {built.tobytes(): built for built in designs}
-        if self.problem.budget is None:
-            return cheapest_admitted(self.problem, distinct.values(), self.point_of)
-        return sorted(distinct.values(), key=self.risk_of)[:N_PROMISING]
+        return most_promising(self.problem, designs, self.risk_of, watch)
 
 
-def _charged_by_the_table(problem: Problem, stars: Stars, outages: Outages) -> Stars:
+def _charged_by_the_table(shares: Floats, stars: Stars, outages: Outages) -> Stars:
     """Without shocks a star has no exact chance, so its weight in the table stands for that."""
-    assert problem.shares is not None
     chances = weight_within(outages.failed, outages.weights, stars.links)
-    return replace(stars, risks=problem.shares[stars.node] * chances)
+    return replace(stars, risks=shares[stars.node] * chances)

@@ -85,19 +85,23 @@ class ShareRows:
     fractional = True
 
     def __init__(
-        self, encoding: Encoding, outages: GroupedOutages, stars: list[Stars], columns: Columns
+        self,
+        encoding: Encoding,
+        shares: Floats,
+        outages: GroupedOutages,
+        stars: list[Stars],
+        columns: Columns,
     ) -> None:
         problem = encoding.problem
-        assert problem.shares is not None
         self.outages = outages
         self._encoding = encoding
         self._graph = problem.graph
-        self._shares = problem.shares
+        self._shares = shares
         self._useful = problem.useful
         self._theta = columns.theta
         self._x_and_y = np.append(encoding.x, columns.y)
         self._stars = ListedStars.of(stars, problem.graph.n_nodes)
-        self.bridges = BridgeRows(encoding, outages, self._stars, columns)
+        self.bridges = BridgeRows(encoding, shares, outages, self._stars, columns)
         # The solver asks about the same design several times in a row.
         self._last_design = b""
         self._last_excess = np.zeros(0)

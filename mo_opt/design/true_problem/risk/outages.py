@@ -12,14 +12,15 @@ from mo_opt._util import seeds
 from mo_opt._util.hashing import first_equal, keys_of
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints
-from mo_opt.demand import ROOT
+from mo_opt._util.watch import Watch
+from mo_opt.design.effort import Effort
 from mo_opt.design.question.problem import Problem
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.failures.shocks import Conditions
 from mo_opt.failures.together import MOST_LINKS
 from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
-from mo_opt.graph.connectivity import built_order, disconnected, reach
+from mo_opt.graph.connectivity import built_order, disconnected
 from mo_opt.graph.containment import holding_any, weight_within
 
 _ERROR_RATE = 0.05  # the chance that a call's statistical bound is wrong, at most
@@ -57,13 +58,10 @@ class Outages:
         return disconnected(problem.graph, built_order(problem.graph, built), failed)
 
     def loss(self, problem: Problem, built: Bools) -> float:
-        """The weight that a design loses. With shares, an outage counts for what it cuts off."""
-        if problem.shares is None:
-            return bits.weight_of(self.lost(problem, built), self.weights)
-        failed = self.conditions.acting(self.failed, built)
-        is_cut_off = ~reach(problem.graph, built_order(problem.graph, built), failed, ROOT)
-        share_cut_off = bits.column_weights(is_cut_off, problem.shares)[: len(self.weights)]
-        return float(share_cut_off @ self.weights)
+        """The weight that a design loses, with each outage counted by the measure."""
+        return problem.measure.on(built).risk(
+            self.conditions.acting(self.failed, built), self.weights
+        )
 
     def fails_in(self, rows: Ints, outages: Ints) -> Bools:
         """Rows x outages: whether the row's link or event fails in the outage."""
@@ -92,6 +90,21 @@ def draws_from(seed: int) -> Iterator[Draw]:
         # The sum of 1 / (k (k + 1)) over all k from 1 is 1.
         share = _FIRST_DRAW_SHARE if k == 0 else (1 - _FIRST_DRAW_SHARE) / (k * (k + 1))
         yield Draw(seeds.subseed(seed, _SAMPLES_BRANCH, k), share * _ERROR_RATE)
+
+
+class Needs(NamedTuple):
+    """What is asked of a risk model.
+
+    Attributes:
+        cutoff: It need only be right about the designs whose risk is no higher.
+        tolerance: The share of a good design's risk that it may miss.
+        draws: One for each sample that it takes.
+    """
+
+    cutoff: float
+    tolerance: float
+    draws: Iterator[Draw]
+    effort: Effort
 
 
 class Source(Protocol):
@@ -128,10 +141,13 @@ def likely_bonds(
     designs: Sequence[Bools],
     estimates: Callable[[Ragged], Floats],
     negligible: float,
+    watch: Watch,
 ) -> Ragged:
     """Each design's small bonds, less its least likely, whose chances add up to ``negligible``."""
     rng = np.random.default_rng(0)
-    by_design = [small_bonds(problem.graph, built, MOST_LINKS, _TREES, rng) for built in designs]
+    by_design = [
+        small_bonds(problem.graph, built, MOST_LINKS, _TREES, rng, watch=watch) for built in designs
+    ]
     bonds = Ragged.joined(by_design)
 
     # Designs share bonds. Each bond is estimated, and kept, at its first position only.
@@ -176,3 +192,8 @@ def with_confidence(weights: Floats, variance: float, error_rate: float) -> tupl
 def confidence_loss(variance: float, error_rate: float = _ERROR_RATE / 2) -> float:
     """By about how much the bound of ``with_confidence`` falls short of the risk."""
     return math.sqrt(-2 * math.log(error_rate) * variance)
+
+
+def samples_for(allowed_miss: float, variance_of_one: float, most: float) -> float:
+    """How many samples bring ``confidence_loss`` down to what is allowed, up to ``most``."""
+    return min(confidence_loss(variance_of_one) / allowed_miss, math.sqrt(most)) ** 2

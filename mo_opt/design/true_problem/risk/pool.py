@@ -8,6 +8,7 @@ import numpy as np
 from mo_opt._util.hashing import distinct_sets, keys_of, new_among
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.watch import Watch
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.risk.outages import Outages, likely_bonds
 from mo_opt.design.true_problem.risk.risk_model import RiskModel
@@ -48,17 +49,19 @@ class Pool(NamedTuple):
     designs: list[Bools]
 
 
-def first_pool(problem: Problem, risks: RiskModel, around: Neighbourhood) -> Pool:
+def first_pool(problem: Problem, risks: RiskModel, around: Neighbourhood, watch: Watch) -> Pool:
     """Each link by itself, the likely stars, and the bonds of a good design and its neighbours."""
     stars = Ragged.joined([each.links for each in risks.stars])
     parts = [
         Ragged.singletons(np.flatnonzero(problem.useful)),
-        _bonds_of(problem, risks, [around.good]),
+        _bonds_of(problem, risks, [around.good], watch),
         _likeliest(problem, risks, stars, _MOST_FROM_STARS),
         _likeliest(problem, risks, around.bonds, _MOST_FROM_NEIGHBOURHOOD),
     ]
     pool = Pool(distinct_sets(Ragged.joined(parts)), around.designs)
-    return grown(pool, problem, risks, risks.source.outages(pool.sets), [around.good])
+    return grown(
+        pool, problem, risks, risks.source.outages(pool.sets), [around.good], Ragged.of([]), watch
+    )
 
 
 def grown(
@@ -67,15 +70,16 @@ def grown(
     risks: RiskModel,
     outages: Outages,
     designs: Sequence[Bools],
-    *more_sets: Ragged,
+    more_sets: Ragged,
+    watch: Watch,
 ) -> Pool:
     """The pool with the likely bonds of more designs, and any other sets that they lose."""
     designs = designs[-_MOST_NEW_DESIGNS:]
-    bonds = _bonds_of(problem, risks, designs)
-    sets = distinct_sets(Ragged.joined([pool.sets, bonds, *more_sets]))
+    bonds = _bonds_of(problem, risks, designs, watch)
+    sets = distinct_sets(Ragged.joined([pool.sets, bonds, more_sets]))
     uncharged = outages.without(risks.charged)
     for built in reversed(designs):
-        missing = _missing_sets(problem, built, uncharged, sets, _NEGLIGIBLE * risks.cutoff)
+        missing = _missing_sets(problem, built, uncharged, sets, _NEGLIGIBLE * risks.cutoff, watch)
         if not missing.size:
             break  # the bonds were enough for this design, so they probably are for the others
         sets = distinct_sets(Ragged.joined([sets, missing]))
@@ -92,7 +96,7 @@ def missed_by_relaxations(
 
     Each relaxation is a fractional x. The sets are sought among the bonds of random roundings.
     """
-    if problem.shares is not None:  # the master for weights reads the whole table, and not the pool
+    if not problem.measure.is_all_or_nothing:  # its master reads the whole table, and not the pool
         return Ragged.of([]), 0.0
     graph = problem.graph
     rng = np.random.default_rng(pool.sets.size)
@@ -141,9 +145,11 @@ def _likeliest(problem: Problem, risks: RiskModel, sets: Ragged, most: int) -> R
     return sets.take(likeliest[is_likely_enough])
 
 
-def _bonds_of(problem: Problem, risks: RiskModel, designs: Sequence[Bools]) -> Ragged:
+def _bonds_of(problem: Problem, risks: RiskModel, designs: Sequence[Bools], watch: Watch) -> Ragged:
     """The designs' likely bonds that are not charged stars."""
-    found = likely_bonds(problem, designs, risks.source.estimates, _NEGLIGIBLE * risks.cutoff)
+    found = likely_bonds(
+        problem, designs, risks.source.estimates, _NEGLIGIBLE * risks.cutoff, watch
+    )
     return _uncharged(risks, found)
 
 
@@ -152,15 +158,16 @@ def _uncharged(risks: RiskModel, sets: Ragged) -> Ragged:
 
 
 def _missing_sets(
-    problem: Problem, built: Bools, outages: Outages, sets: Ragged, negligible: float
+    problem: Problem, built: Bools, outages: Outages, sets: Ragged, negligible: float, watch: Watch
 ) -> Ragged:
     """Sets for the outages that a design loses, although it loses none of ``sets`` inside them.
 
     These are large bonds, and sets that disconnect through a conditional event.
     """
+    watch.check()
     n_rows = len(outages.failed)
     weights = outages.weights
-    sets_as_outages = Outages(bits.pack(sets.as_rows(n_rows)), np.zeros(0), outages.conditions)
+    sets_as_outages = Outages(bits.of_sets(sets, n_rows), np.zeros(0), outages.conditions)
     lost_sets = sets.where(bits.unpack(sets_as_outages.lost(problem, built), sets.size))
     lost_unnoticed = outages.lost(problem, built) & ~holding_any(outages.failed, lost_sets)
     left = np.flatnonzero(bits.unpack(lost_unnoticed, len(weights)) & (weights > 0))
@@ -169,6 +176,7 @@ def _missing_sets(
     # Take a set from the heaviest outage that is left, and drop all the outages that contain it.
     found: list[Ints] = []
     while len(found) < _MOST_FROM_OUTAGES and weights[left].sum() > negligible:
+        watch.check()
         heaviest = outages.fails_in(np.arange(n_rows), left[:1])[:, 0]
         new_set = _disconnecting_subset(problem, built, outages, heaviest)
         found.append(new_set)

@@ -1,6 +1,5 @@
 """Choose scenarios: the source of outages, and the stars, with which the master bounds the risk."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,7 +10,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.true_problem.risk.outages import Draw, GivenOutages, Source
+from mo_opt.design.true_problem.risk.outages import GivenOutages, Needs, Source
 from mo_opt.design.true_problem.risk.sampled_outages import SampledOutages
 from mo_opt.design.true_problem.risk.shock_outages import ShockOutages, none_usually_fires
 from mo_opt.design.true_problem.risk.star_risk import StarRisk
@@ -21,6 +20,7 @@ from mo_opt.failures.scenarios import Scenarios
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.failures.together import Incidence, each_all_fail
 from mo_opt.graph.bonds import crossing, sides_of, small_bonds
+from mo_opt.measures.node_pairs import WeightedShare
 
 # When stars are charged.
 _LEAST_STAR_SHARE = 0.5  # of a good design's risk, that its stars must account for
@@ -55,56 +55,47 @@ class RiskModel:
     cutoff: float
 
 
-def risk_model(
-    problem: Problem,
-    around: Neighbourhood,
-    cutoff: float,
-    tolerance: float,
-    draws: Iterator[Draw],
-    watch: Watch,
-) -> RiskModel:
-    """A risk model that aims to miss at most the share ``tolerance`` of a good design's risk.
+def risk_model(problem: Problem, around: Neighbourhood, needs: Needs, watch: Watch) -> RiskModel:
+    """Choose the source and the stars.
 
     Raises:
         Stopped: If the watch runs out.
     """
+    watch.check()
     good = around.good
     shocks = problem.model.shock_table()
     charges_stars = (
-        problem.shares is None
+        problem.measure.is_all_or_nothing
         and shocks is not None
-        and _stars_carry_the_risk(problem, shocks, good, cutoff, tolerance)
+        and _stars_carry_the_risk(problem, shocks, good, needs, watch)
     )
 
     source: Source
     if isinstance(problem.model, Scenarios):
         source = GivenOutages(problem.model)
     elif shocks is None:
-        source = SampledOutages(problem, good, cutoff, tolerance, draws, watch)
+        source = SampledOutages(problem, good, needs, watch)
     else:
-        design_to_fit = None if charges_stars else good
-        source = ShockOutages(problem, shocks, design_to_fit, cutoff, tolerance, draws)
+        source = ShockOutages(problem, shocks, None if charges_stars else good, needs, watch)
 
-    if problem.shares is not None:
-        stars = _weighted_stars(problem, problem.shares, shocks, cutoff, watch)
+    if isinstance(problem.measure, WeightedShare):
+        stars = _weighted_stars(problem, problem.measure.shares, shocks, needs, watch)
     elif shocks is not None and charges_stars:
-        stars = _charged_stars(problem, shocks, cutoff, watch)
+        stars = _charged_stars(problem, shocks, needs, watch)
     else:
-        stars = _uncharged_stars(problem, around, source, shocks is not None, cutoff, watch)
+        stars = _uncharged_stars(problem, around, source, shocks is not None, needs, watch)
     charged = Ragged.joined([each.charged for each in stars])
-    return RiskModel(source, stars, charged, cutoff)
+    return RiskModel(source, stars, charged, needs.cutoff)
 
 
-def _charged_stars(
-    problem: Problem, shocks: ShockTable, cutoff: float, watch: Watch
-) -> list[Stars]:
+def _charged_stars(problem: Problem, shocks: ShockTable, needs: Needs, watch: Watch) -> list[Stars]:
     """Each terminal's stars, charged their chance less their overlap with other terminals'."""
 
     def stars_at(node: int) -> Stars | None:
         watch.check()
         chances = partial(each_all_fail, Incidence.of(shocks))  # threads cannot share an Incidence
         charges = StarRisk(problem, shocks, node)
-        return stars_of(problem, problem.links_at.row(node), chances, charges, cutoff)
+        return stars_of(problem, problem.links_at.row(node), chances, charges, needs)
 
     found = thread_map(stars_at, problem.graph.terminals.tolist())
     return [stars for stars in found if stars is not None]
@@ -115,7 +106,7 @@ def _uncharged_stars(
     around: Neighbourhood,
     source: Source,
     has_shocks: bool,
-    cutoff: float,
+    needs: Needs,
     watch: Watch,
 ) -> list[Stars]:
     """The stars of each terminal and of the riskiest clusters. They only tighten the relaxation."""
@@ -123,14 +114,14 @@ def _uncharged_stars(
     found = []
     for node in problem.graph.terminals.tolist():
         watch.check()
-        found.append(stars_of(problem, problem.links_at.row(node), exact_chances, None, cutoff))
-    for cut in _cluster_cuts(problem, around, source):
-        found.append(stars_of(problem, cut, exact_chances, None, cutoff))
+        found.append(stars_of(problem, problem.links_at.row(node), exact_chances, None, needs))
+    for cut in watch.paced(_cluster_cuts(problem, around, source, watch), 1):
+        found.append(stars_of(problem, cut, exact_chances, None, needs))
     return [stars for stars in found if stars is not None]
 
 
 def _weighted_stars(
-    problem: Problem, shares: Floats, shocks: ShockTable | None, cutoff: float, watch: Watch
+    problem: Problem, shares: Floats, shocks: ShockTable | None, needs: Needs, watch: Watch
 ) -> list[Stars]:
     """The stars of each terminal with a weight, charged its share of their chance.
 
@@ -143,7 +134,7 @@ def _weighted_stars(
         charges = None
         if incidence is not None:
             charges = partial(_weighted_chances, incidence, shares[node])
-        stars = stars_of(problem, problem.links_at.row(node), charges, charges, cutoff, node)
+        stars = stars_of(problem, problem.links_at.row(node), charges, charges, needs, node)
         if stars is not None:
             others = [each._replace(least_risk=0.0) for each in stars.others]
             charged = stars.links.where(stars.risks > 0)
@@ -155,7 +146,9 @@ def _weighted_chances(incidence: Incidence, share: float, sets: Ragged) -> Float
     return share * each_all_fail(incidence, sets)
 
 
-def _cluster_cuts(problem: Problem, around: Neighbourhood, source: Source) -> list[Ints]:
+def _cluster_cuts(
+    problem: Problem, around: Neighbourhood, source: Source, watch: Watch
+) -> list[Ints]:
     """The cuts around the groups of nodes that a neighbourhood's designs most often lose."""
     graph = problem.graph
     stride = 1 + len(around.designs) // _DESIGNS_FOR_CLUSTERS
@@ -168,6 +161,7 @@ def _cluster_cuts(problem: Problem, around: Neighbourhood, source: Source) -> li
     bonds: list[tuple[int, ...]] = []
     for built in designs:
         for bond in small_bonds(graph, built, _SMALL_BOND, _TREES, rng).tuples():
+            watch.check()
             for side in sides_of(graph, built, np.array(bond)):
                 links = np.flatnonzero(crossing(graph, side) & problem.useful)
                 if side.sum() > 1 and len(links) <= _WIDEST_CLUSTER:
@@ -184,7 +178,7 @@ def _cluster_cuts(problem: Problem, around: Neighbourhood, source: Source) -> li
 
 
 def _stars_carry_the_risk(
-    problem: Problem, shocks: ShockTable, good: Bools, risk: float, tolerance: float
+    problem: Problem, shocks: ShockTable, good: Bools, needs: Needs, watch: Watch
 ) -> bool:
     """Whether most of a good design's risk is one terminal cut off, and seldom two at once."""
     if problem.model.conditions().size or not none_usually_fires(shocks):
@@ -192,11 +186,14 @@ def _stars_carry_the_risk(
     if shocks.shocks_of.sizes.max() > _MOST_SHOCKS_A_LINK:
         return False
 
+    risk = needs.cutoff
+    tolerance = needs.tolerance
     terminals = problem.graph.terminals
     stars = only_built(problem.links_at, good).take(terminals)
     total_chance = each_all_fail(Incidence.of(shocks), stars).sum()
     total_charge = 0.0
     for k, node in enumerate(terminals.tolist()):
+        watch.check()
         own_star = stars.take(np.array([k]))
         total_charge += StarRisk(problem, shocks, node)(own_star)[0]
 

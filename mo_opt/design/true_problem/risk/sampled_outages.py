@@ -5,7 +5,7 @@ that (importance sampling). Else, or if the model cannot force a set, they are p
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TypeVar
 
 import numpy as np
@@ -16,11 +16,11 @@ from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Watch
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.risk.outages import (
-    Draw,
+    Needs,
     Outages,
-    confidence_loss,
     joined,
     likely_bonds,
+    samples_for,
     with_confidence,
 )
 from mo_opt.failures.forcing import Forcing, block_size, rough_chances, weighted_blocks
@@ -30,7 +30,6 @@ T = TypeVar("T")
 
 _COMMON = 0.1  # a risk above which plain samples do as well as forced ones
 _LEAST_SAMPLES = 2**16
-_MOST_SAMPLES = 2**21
 _MOST_CELLS = 2e8  # links x samples
 _PILOT_SAMPLES = 2**16  # for a guess of the variance
 # A new table is drawn once the unforced pool sets have this share of the risk that may be missed.
@@ -45,32 +44,22 @@ _MOST_TO_RULE_OUT = 0.3  # for all such sets together
 
 
 class SampledOutages:
-    """A ``Source`` for designs whose risk is at most ``cutoff``.
+    """A ``Source`` that is fitted to a ``good`` design.
 
-    It aims to miss no more than the share ``tolerance`` of a ``good`` design's risk. A method that
-    draws a table raises ``Stopped`` if the watch runs out.
+    A method that draws samples raises ``Stopped`` if the watch runs out.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        good: Bools,
-        cutoff: float,
-        tolerance: float,
-        draws: Iterator[Draw],
-        watch: Watch,
-    ) -> None:
+    def __init__(self, problem: Problem, good: Bools, needs: Needs, watch: Watch) -> None:
         self._watch = watch
         self._problem = problem
         self._model = problem.model
         self._good = good
-        self._cutoff = cutoff
-        self._allowed_miss = tolerance * cutoff
-        # How often a good design may be cut anywhere. With weights, a cut loses only a share.
-        self._cut_chance = cutoff
-        if problem.shares is not None:
-            self._cut_chance = min(1.0, cutoff * np.count_nonzero(problem.shares))
-        self._draws = draws
+        self._cutoff = needs.cutoff
+        self._allowed_miss = needs.tolerance * needs.cutoff
+        # How often a good design may be cut anywhere. A cut may lose only a share.
+        self._cut_chance = min(1.0, needs.cutoff * problem.measure.n_losers)
+        self._draws = needs.draws
+        self._most_samples = needs.effort.most_samples
         self._can_force = problem.model.forcing(Ragged.of([])) is not None
         self._estimate_by_key: dict[int, float] = {}
         self._forced_keys = np.zeros(0, dtype=np.uint64)  # of the pool that the table was drawn for
@@ -92,7 +81,7 @@ class SampledOutages:
         keys = keys_of(sets)
         new = new_among(keys, np.fromiter(known, np.uint64))
         if len(new):
-            chances = rough_chances(self._forcing(sets.take(new)), seed=len(known))
+            chances = rough_chances(self._forcing(sets.take(new)), len(known), self._watch)
             known.update(zip(keys[new].tolist(), chances.tolist(), strict=True))
         return np.array([known[key] for key in keys.tolist()], dtype=float)
 
@@ -121,7 +110,9 @@ class SampledOutages:
     def _forced_table(self, pool: Ragged) -> Outages:
         draw = next(self._draws)
         negligible = self._allowed_miss / _OWN_BONDS_DIVISOR
-        own_bonds = likely_bonds(self._problem, [self._good], self.estimates, negligible)
+        own_bonds = likely_bonds(
+            self._problem, [self._good], self.estimates, negligible, self._watch
+        )
         sets = distinct_sets(Ragged.joined([own_bonds, pool]))
         forcing = self._forcing(sets)
         shares = self._sample_shares(self.estimates(sets), own_bonds.size)
@@ -166,9 +157,8 @@ class SampledOutages:
 
     def _samples_needed(self, variance_of_one: float) -> int:
         """So that the confidence bound misses no more than is allowed, within limits on size."""
-        wanted = (confidence_loss(variance_of_one) / self._allowed_miss) ** 2
-        most = min(_MOST_SAMPLES, _MOST_CELLS / self._model.n_links)
-        return int(max(_LEAST_SAMPLES, min(wanted, most)))
+        most = min(self._most_samples, _MOST_CELLS / self._model.n_links)
+        return max(_LEAST_SAMPLES, round(samples_for(self._allowed_miss, variance_of_one, most)))
 
     def _collect(self, blocks: Iterable[T]) -> list[T]:
         """All the blocks, unless the watch runs out first."""

@@ -6,7 +6,6 @@ risk, the other combinations are sampled.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,12 +14,15 @@ from mo_opt._util.hashing import keys_of, new_among
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats
+from mo_opt._util.watch import Watch
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.risk.outages import (
     Draw,
+    Needs,
     Outages,
     confidence_loss,
     joined,
+    samples_for,
     with_confidence,
 )
 from mo_opt.design.true_problem.risk.stars import only_built
@@ -28,11 +30,9 @@ from mo_opt.failures.likeliest import Likeliest
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.failures.together import Incidence, covers, each_all_fail
 from mo_opt.graph.containment import weight_within
+from mo_opt.measures.node_pairs import WeightedShare
 
-_SIZES = 2**12, 2**15, 2**18  # of the list of likeliest combinations, tried in turn
 _HOPELESS = 8.0  # a list that misses so many times what is allowed is not made longer
-_MOST_COVERS = 600_000
-_MOST_SAMPLES = 2_000_000
 _MOST_CELLS = 1.5e9  # links x outages
 _BLOCK = 32_768  # samples
 # A cover is listed only if its probability reaches both of these.
@@ -46,10 +46,10 @@ def none_usually_fires(shocks: ShockTable) -> bool:
 
 
 class ShockOutages:
-    """A ``Source`` for designs whose risk is at most ``cutoff``.
+    """A ``Source`` that is fitted to a ``good`` design.
 
-    It aims to miss no more than the share ``tolerance`` of a ``good`` design's risk. That design is
-    None where charged stars carry most of the risk, and the table then stays small.
+    That design is None where charged stars carry most of the risk, and the table then stays small.
+    Making a table raises ``Stopped`` if the watch runs out.
     """
 
     def __init__(
@@ -57,21 +57,22 @@ class ShockOutages:
         problem: Problem,
         shocks: ShockTable,
         good: Bools | None,
-        cutoff: float,
-        tolerance: float,
-        draws: Iterator[Draw],
+        needs: Needs,
+        watch: Watch,
     ) -> None:
         self._problem = problem
         self._shocks = shocks
         self._design_to_fit = good  # None once the table's size is chosen
-        self._cutoff = cutoff
-        self._allowed_miss = tolerance * cutoff
-        self._draws = draws
+        self._cutoff = needs.cutoff
+        self._allowed_miss = needs.tolerance * needs.cutoff
+        self._draws = needs.draws
+        self._effort = needs.effort
+        self._watch = watch
         self._incidence = Incidence.of(shocks)
         self._none_usually_fires = none_usually_fires(shocks)
         self._counts_singles_in_full = False
         self._sampled: Outages | None = None
-        self._start_list(_SIZES[0])
+        self._start_list(needs.effort.list_sizes[0])
 
     def chances(self, sets: Ragged) -> Floats:
         """Exact, but 0 for a set with too many links."""
@@ -92,19 +93,21 @@ class ShockOutages:
 
     def _start_list(self, size: int) -> None:
         """Begin again with the likeliest combinations, and no covers."""
+        self._watch.check()
         self._likeliest = Likeliest(self._shocks, size + self._shocks.size)
         self._fired = self._likeliest.fired  # the shocks of each listed combination
         self._weights = self._likeliest.weights
         self._covered_keys = np.zeros(0, dtype=np.uint64)
 
     def _listed(self, singles_in_full: bool = False) -> Outages:
+        self._watch.check()
         weights = self._weights_with_singles_in_full() if singles_in_full else self._weights
         return Outages(self._shocks.rows_of(self._fired), weights, self._problem.model.conditions())
 
     def _fit_to(self, good: Bools, pool: Ragged) -> None:
         """List more combinations while that promises enough; else sample, if that does better."""
-        for size in _SIZES:
-            is_first = size == _SIZES[0]
+        for size in self._effort.list_sizes:
+            is_first = size == self._effort.list_sizes[0]
             if not is_first:
                 self._start_list(size)
             self._add_covers(pool)
@@ -124,8 +127,8 @@ class ShockOutages:
         """What the list counts of a design's risk: plainly, and with single shocks in full."""
         problem = self._problem
         plain_loss = self._listed().loss(problem, good)
-        if problem.shares is not None:
-            loss = plain_loss + self._charged_beyond_the_list(good, problem.shares)
+        if isinstance(problem.measure, WeightedShare):
+            loss = plain_loss + self._charged_beyond_the_list(good, problem.measure.shares)
             return loss, loss
         in_full = self._listed(singles_in_full=self._none_usually_fires)
         return plain_loss, in_full.loss(problem, good)
@@ -140,7 +143,7 @@ class ShockOutages:
     def _unlisted_risk(self, good: Bools, listed_loss: float) -> float:
         """About how much of a design's risk lies in the combinations that are not listed."""
         uncovered = self._likeliest.uncovered
-        if self._problem.budget is not None:  # the cutoff is then this design's own risk
+        if not self._problem.aim.per_cost:  # the cutoff is then this design's own risk
             return min(uncovered, max(0.0, self._cutoff - listed_loss))
         failed = self._shocks.rows_of(self._likeliest.sample_rest(_BLOCK, seeds.stream(0)))
         weights = np.full(_BLOCK, uncovered / _BLOCK)
@@ -149,9 +152,8 @@ class ShockOutages:
     def _sample_if_better(self, unlisted_risk: float, missed_by_the_list: float) -> None:
         """A sample makes the bound statistical, so it must miss less than half as much."""
         uncovered = self._likeliest.uncovered
-        wanted = (confidence_loss(uncovered * unlisted_risk) / self._allowed_miss) ** 2
-        most = min(_MOST_SAMPLES, _MOST_CELLS / self._shocks.n_rows)
-        size = int(np.clip(wanted, _BLOCK, most))
+        most = min(self._effort.most_samples, _MOST_CELLS / self._shocks.n_rows)
+        size = max(_BLOCK, round(samples_for(self._allowed_miss, uncovered * unlisted_risk, most)))
         variance = uncovered / size * unlisted_risk
         if confidence_loss(variance) < missed_by_the_list / 2:
             self._sampled = self._with_sample(size, variance, next(self._draws))
@@ -159,16 +161,19 @@ class ShockOutages:
     def _add_covers(self, pool: Ragged) -> None:
         """List the covers of the pool's new sets, those of the likeliest sets first."""
         n_covers = len(self._weights) - len(self._likeliest.weights)
-        room = _MOST_COVERS - n_covers
+        room = self._effort.most_covers - n_covers
         if not self._none_usually_fires or not self._likeliest.uncovered or room <= 0:
             return
         sets = pool.take(new_among(keys_of(pool), self._covered_keys))
         self._covered_keys = np.append(self._covered_keys, keys_of(sets))
         chances = self.chances(sets)
         order = np.argsort(-chances, kind="stable")
-        if self._problem.shares is None:  # a good design then loses no set above the cutoff
+        if (
+            self._problem.measure.is_all_or_nothing
+        ):  # a good design then loses no set above the cutoff
             order = order[chances[order] <= self._cutoff]
         least = np.maximum(_LEAST_COVER * chances[order], _NEGLIGIBLE_COVER * self._cutoff)
+        self._watch.check()
         found = covers(self._incidence, sets.take(order), least, room)
         found = found.take(new_among(keys_of(found), keys_of(self._fired)))
 
@@ -208,6 +213,7 @@ class ShockOutages:
         weight, margin = with_confidence(unbiased_weight, variance, draw.error_rate)
 
         def block(number: int) -> tuple[Bits, Floats]:
+            self._watch.check()
             fired = self._likeliest.sample_rest(_BLOCK, seeds.stream(draw.seed, number))
             is_listed = np.isin(keys_of(fired), cover_keys)
             return self._shocks.rows_of(fired), np.where(is_listed, 0.0, weight)

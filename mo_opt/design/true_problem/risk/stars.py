@@ -14,14 +14,14 @@ import numpy as np
 
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt.design.effort import Effort
 from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.risk.outages import Needs
 
 Chances = Callable[[Ragged], Floats]
 """Gives a probability for each set of links."""
 
 _MOST_OPTIONAL_LINKS = 62  # so that a mask fits in one integer
-_MOST_LISTED = 120  # stars of one size
-_MOST_ENUMERATED = 4000  # subsets at a time
 _WEIGHT_OF_A_FREE_LINK = 0.05  # a link of the mean cost weighs 1 more
 _NEGLIGIBLE = 2e-3  # times the cutoff over the number of terminals: a chance not worth listing
 _ROUNDING = 1e-9  # relative: a sum of weights is lowered by this, so that it stays a lower bound
@@ -86,7 +86,7 @@ def stars_of(
     links: Ints,
     chances: Chances | None,
     charges: Chances | None,
-    cutoff: float,
+    needs: Needs,
     node: int = -1,
 ) -> Stars | None:
     """The stars that can be made of some links; None if those are too many for a mask.
@@ -96,16 +96,16 @@ def stars_of(
         links: The candidate links at a terminal, or around a group of nodes.
         chances: Lower bounds on the stars' chances. Without them no star is ruled out.
         charges: What stars are charged. Without them none is, and only small stars are listed.
-        cutoff: A star with a higher chance is ruled out.
+        needs: A star with a chance above their cutoff is ruled out.
         node: It is kept in the result.
     """
     links = links[problem.useful[links]]
-    existing = links[problem.existing[links]]
-    optional = links[~problem.existing[links]]
+    existing = links[problem.choices.existing[links]]
+    optional = links[~problem.choices.existing[links]]
     if len(optional) > _MOST_OPTIONAL_LINKS:
         return None
-    subsets = _Subsets(problem, existing, optional, chances, cutoff)
-    masks, others, charged_unlisted = _list_and_classify(subsets, charges)
+    subsets = _Subsets(problem, existing, optional, chances, needs.cutoff)
+    masks, others, charged_unlisted = _list_and_classify(subsets, charges, needs.effort)
 
     listed = subsets.links_of(masks)
     risks = np.zeros(len(masks)) if charges is None else charges(listed)
@@ -150,7 +150,7 @@ class _Subsets:
         self._chances = chances
         self._cutoff = cutoff
         self._negligible = _NEGLIGIBLE * cutoff / len(problem.graph.terminals)
-        in_group = problem.alternatives.as_rows(len(problem.costs))[:, optional]
+        in_group = problem.choices.alternatives.as_rows(len(problem.costs))[:, optional]
         self._alternatives = masks_of(in_group[in_group.sum(axis=1) > 1])
 
     def links_of(self, masks: Ints) -> Ragged:
@@ -199,7 +199,7 @@ class _Subsets:
 
 
 def _list_and_classify(
-    subsets: _Subsets, charges: Chances | None
+    subsets: _Subsets, charges: Chances | None, effort: Effort
 ) -> tuple[Ints, list[StarClass], Ints]:
     """The stars to list, the classes of the rest, and the stars that are charged through a class.
 
@@ -209,20 +209,20 @@ def _list_and_classify(
     classes: list[StarClass] = []
     charged_unlisted = np.zeros(0, dtype=np.int64)
     for size in range(subsets.n_optional + 1):
-        if math.comb(subsets.n_optional, size) > _MOST_ENUMERATED:
-            lightest, last_class = _lightest_from(size, subsets, is_charged=charges is not None)
+        if math.comb(subsets.n_optional, size) > effort.most_enumerated_stars:
+            lightest, last_class = _lightest_from(size, subsets, effort, charges is not None)
             listed = np.append(listed, lightest)
             classes.append(last_class)
             break
 
         masks = subsets.allowed_of_size(size)
-        are_too_many = charges is None and len(masks) > _MOST_LISTED
+        are_too_many = charges is None and len(masks) > effort.most_listed_stars
         if len(masks) > 1 and (are_too_many or subsets.are_negligible(masks)):
             classes.append(StarClass(size, 0.0, 0.0))
             break
 
-        listed = np.append(listed, masks[:_MOST_LISTED])
-        rest = masks[_MOST_LISTED:]
+        listed = np.append(listed, masks[: effort.most_listed_stars])
+        rest = masks[effort.most_listed_stars :]
         if len(rest) and charges is not None:
             least_risk = charges(subsets.links_of(rest)).min()
             classes.append(StarClass(size, subsets.weights_of(rest[:1])[0], least_risk))
@@ -231,11 +231,13 @@ def _list_and_classify(
     return listed, classes, charged_unlisted
 
 
-def _lightest_from(size: int, subsets: _Subsets, is_charged: bool) -> tuple[Ints, StarClass]:
+def _lightest_from(
+    size: int, subsets: _Subsets, effort: Effort, is_charged: bool
+) -> tuple[Ints, StarClass]:
     """The lightest stars of a size or more, if stars are charged; and the class of all the rest."""
-    light = subsets.lightest(_MOST_ENUMERATED if is_charged else 1)
+    light = subsets.lightest(effort.most_enumerated_stars if is_charged else 1)
     large_enough = subsets.allowed(light[np.bitwise_count(light) >= size])
-    n_listed = 2 * _MOST_LISTED
+    n_listed = 2 * effort.most_listed_stars
     # No unlisted star is lighter than the first that is left out, or else the last that was seen.
     left_out = np.append(large_enough[n_listed:], light[-1])
     least_weight = subsets.weights_of(left_out[:1])[0]

@@ -14,16 +14,15 @@ from mo_opt._util.hashing import keys_of
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
-from mo_opt.demand import ROOT
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.risk.stars import only_built
 from mo_opt.design.true_problem.search.cut_walk import (
     LEAST_RISK,
-    Aim,
-    Choices,
     Cuts,
+    Flips,
     Memo,
     State,
+    Steering,
     walk,
 )
 from mo_opt.failures.shocks import ShockTable
@@ -31,8 +30,8 @@ from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph import bonds
 from mo_opt.graph.connectivity import is_connected
 
-# The walk's energy; see ``Aim``. The first two are divided by the number of nodes, since a large
-# network needs room to stray from its budget.
+# The walk's energy; see ``Steering``. The first two are divided by the number of nodes, since a
+# large network needs room to stray from its budget.
 _STIFFNESS = 5.0
 _FIRST_PRICE = 4.0
 _FLOOR = 1e-3  # times the least risk so far within the budget, or the risk that the target allows
@@ -51,7 +50,7 @@ _MEMO_BITS = 16, 20  # the least and the most base-2 logarithm of its first size
 _MEMO_SLACK = 8  # slots for each cut; it is emptied when its room falls to about 1 slot in so many
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # spreads the bits of a cut's weight over a key
 
-_RISK_ONLY = Aim(
+_RISK_ONLY = Steering(
     budget=math.inf,
     target=math.inf,
     link_cost=1.0,
@@ -76,7 +75,7 @@ class Annealed(NamedTuple):
 
     Attributes:
         designs: The best one, and then those that are nearly as good.
-        value: The best one's sum over its cuts, or with a target its cost.
+        value: The best one's, with the sum over its cuts for its risk.
         bonds: The likely bonds of all those designs.
     """
 
@@ -98,10 +97,12 @@ def anneal(problem: Problem, shocks: ShockTable, chain: Chain, watch: Watch) -> 
 
     A chain that falls behind its time limit skips stages, so that it still ends cold.
     """
+    if watch.stopped:
+        return Annealed([], math.inf, Ragged.of([]))
     walker = _Walker(problem, shocks, chain)
     n_stages = len(chain.temperatures)
     for stage, temperature in enumerate(chain.temperatures.tolist(), 1):
-        if watch.stopped or not len(walker.choices.optional):
+        if watch.stopped or not len(walker.flips.optional):
             break
         is_behind_time = watch.elapsed > watch.time_limit * stage / n_stages
         if not is_behind_time:
@@ -119,7 +120,9 @@ class _KnownCuts:
         for node in problem.graph.terminals:
             links = problem.links_at.row(node)
             self._links.append(links[problem.useful[links]])
-            self._weights.append(self._weight_of(np.arange(problem.graph.n_nodes) == node))
+            self._weights.append(
+                problem.measure.loss_of_cut(np.arange(problem.graph.n_nodes) == node)
+            )
         self._keys = {links.tobytes() for links in self._links}
         self._for_the_walk: Cuts | None = None
 
@@ -134,7 +137,7 @@ class _KnownCuts:
             if links.tobytes() not in self._keys:
                 self._keys.add(links.tobytes())
                 self._links.append(links)
-                self._weights.append(self._weight_of(side))
+                self._weights.append(self._problem.measure.loss_of_cut(side))
                 self._for_the_walk = None
 
     def for_the_walk(self) -> Cuts:
@@ -155,14 +158,6 @@ class _KnownCuts:
         salt = weights.view(np.uint64) * _HASH_MULTIPLIER
         return Cuts(links, terminal_cuts, other_cuts, n_terminals, weights, salt)
 
-    def _weight_of(self, side: Bools) -> float:
-        """What the failure of the cut around these nodes counts for: 1, or the share cut off."""
-        shares = self._problem.shares
-        if shares is None:
-            return 1.0
-        is_cut_off = side != side[ROOT]
-        return float(shares[is_cut_off].sum())
-
 
 class _Walker:
     """The state of a chain between its stages. A risk here is a sum over the known cuts."""
@@ -170,7 +165,7 @@ class _Walker:
     def __init__(self, problem: Problem, shocks: ShockTable, chain: Chain) -> None:
         self.problem = problem
         self.rng = np.random.default_rng(chain.seed)
-        self.choices = _choices(problem)
+        self.flips = _flips(problem)
         self.incidence = Incidence.of(shocks)
         self.memo = Memo.empty(2 ** int(np.clip(math.log2(chain.steps), *_MEMO_BITS)))
         self.current = chain.start.copy()
@@ -186,22 +181,20 @@ class _Walker:
         """Walk at one temperature, and keep the best design on the way if the problem allows it."""
         problem = self.problem
         self._learn(self.current)
-        aim = self._aim(temperature)
+        steering = self._steering(temperature)
         best = np.zeros_like(self.current)
-        self.risk, self.price = self._walk(aim, self.current, best, steps)
+        self.risk, self.price = self._walk(steering, self.current, best, steps)
         if not best.any():
             return
-        best = problem.completed(best)
+        best = problem.choices.completed(best)
         if not problem.allows(best):
             return
 
         likely_bonds = self._learn(best)
         risk = self._risk_of(best)
         self.least_risk = min(self.least_risk, risk)
-        value = risk
-        if problem.budget is None:
-            # The cuts that were just learnt may show that it misses the target after all.
-            value = problem.cost(best) * max(1.0, risk / aim.target)
+        # The cuts that were just learnt may show that it misses a target after all.
+        value = problem.aim.value(problem.cost(best), risk) * max(1.0, risk / steering.target)
         self.stage_bests.append(_StageBest(value, best, likely_bonds))
 
     def result(self) -> Annealed:
@@ -209,24 +202,19 @@ class _Walker:
         ranked = sorted(self.stage_bests, key=lambda found: found.value)
         least = ranked[0].value if ranked else math.inf
         margin = min(_NEARLY_BEST, _NEARLY_BEST_NODES / self.problem.graph.n_nodes)
-        if self.problem.budget is None:
+        if self.problem.aim.has_target:
             margin *= _COST_PER_RISK
         good = [found for found in ranked if found.value <= (1 + margin) * least]
         distinct = {found.built.tobytes(): found.built for found in good}
         all_bonds = Ragged.joined([found.bonds for found in good])
         return Annealed(list(distinct.values()), least, all_bonds)
 
-    def _aim(self, temperature: float) -> Aim:
+    def _steering(self, temperature: float) -> Steering:
         problem = self.problem
-        if problem.budget is None:
-            usual_risk = problem.allowed_risk
-            target = max(problem.allowed_risk, 2 * LEAST_RISK)
-        else:
-            usual_risk = self.least_risk
-            target = math.inf
-        return Aim(
-            budget=max(problem.spending_limit, LEAST_RISK),
-            target=target,
+        usual_risk = problem.aim.allowed_risk if problem.aim.has_target else self.least_risk
+        return Steering(
+            budget=max(problem.aim.spending_limit, LEAST_RISK),
+            target=max(problem.aim.allowed_risk, 2 * LEAST_RISK),
             link_cost=self.link_cost,
             stiffness=_STIFFNESS / problem.graph.n_nodes,
             temperature=temperature / problem.graph.n_nodes,
@@ -234,16 +222,18 @@ class _Walker:
             floor=max(_FLOOR * usual_risk, LEAST_RISK),
         )
 
-    def _walk(self, aim: Aim, built: Bools, best: Bools, steps: int) -> tuple[float, float]:
+    def _walk(
+        self, steering: Steering, built: Bools, best: Bools, steps: int
+    ) -> tuple[float, float]:
         """Move ``built``, and copy the best design to ``best``. Gives the last risk and price."""
         self._make_room_in_the_memo()
-        state = State.before(built, len(self.choices.most), self.cuts.size)
+        state = State.before(built, len(self.flips.most), self.cuts.size)
         return walk(
-            self.choices,
+            self.flips,
             self.cuts.for_the_walk(),
             self.memo,
             self.incidence,
-            aim,
+            steering,
             self.price,
             state,
             best,
@@ -268,8 +258,10 @@ class _Walker:
             no_links = np.zeros(0, dtype=np.int64)
             self.cuts.add(bonds.sides_of(graph, built, no_links))
             return Ragged.of([])
-        found = bonds.small_bonds(graph, built, self.choices.largest_cut, _TREES, self.rng)
-        chances = each_all_fail(self.incidence, found) * self.problem.severity(built, found)
+        found = bonds.small_bonds(graph, built, self.flips.largest_cut, _TREES, self.rng)
+        chances = each_all_fail(self.incidence, found) * self.problem.measure.on(
+            built
+        ).losses_of_bonds(found)
         risk = float(chances.sum())
         likely = found.where(chances > _WORTH_LEARNING * risk / graph.n_nodes)
         known_keys = keys_of(only_built(self.cuts.for_the_walk().links, built))
@@ -279,21 +271,21 @@ class _Walker:
         return likely
 
 
-def _choices(problem: Problem) -> Choices:
+def _flips(problem: Problem) -> Flips:
     """The links that the walk may flip, and the limits on them."""
-    is_optional = problem.useful & ~problem.existing
+    is_optional = problem.useful & ~problem.choices.existing
     optional_at = []
     for links in problem.links_at.tuples():
         optional = [link for link in links if is_optional[link]]
         optional_at.append(sorted(optional, key=lambda link: problem.costs[link]))
-    limits_of_link = problem.limits.groups.transposed(len(problem.costs))
-    return Choices(
+    limits_of_link = problem.choices.limits.groups.transposed(len(problem.costs))
+    return Flips(
         problem.graph.ends,
         problem.costs,
         np.flatnonzero(is_optional),
         Ragged.of(optional_at),
         limits_of_link,
-        problem.limits.most,
+        problem.choices.limits.most,
         MOST_LINKS,
     )
 

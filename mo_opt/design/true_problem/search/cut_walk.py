@@ -31,7 +31,7 @@ _LONGEST_MOVE = 6
 _JUMP_CHANCE = 0.1  # that a move goes on elsewhere, which carries money across the network
 
 
-class Choices(NamedTuple):
+class Flips(NamedTuple):
     """``optional_at`` lists each node's links that may be flipped, the cheapest first.
 
     ``limits_of`` lists the limits that each link counts towards, and ``most`` is what each allows.
@@ -79,7 +79,7 @@ class Memo(NamedTuple):
         return cls(np.zeros(size, np.uint64), np.zeros(size), np.full(size, _FREE), room)
 
 
-class Aim(NamedTuple):
+class Steering(NamedTuple):
     """What the walk minimises. One of ``budget`` and ``target`` is infinite.
 
     A price steers the walk to the other. It is how much a typical link, of ``link_cost``, must take
@@ -129,11 +129,11 @@ class State(NamedTuple):
 
 @borrowing_kernel
 def walk(
-    choices: Choices,
+    flips: Flips,
     cuts: Cuts,
     memo: Memo,
     incidence: Incidence,
-    aim: Aim,
+    steering: Steering,
     price: float,
     state: State,
     best: Bools,
@@ -147,45 +147,47 @@ def walk(
     built = state.built
     used = state.used
     move = state.move
-    largest_cut = choices.largest_cut
-    risk, worst_far_cut = _fill_state(largest_cut, cuts, memo, incidence, aim, state)
+    largest_cut = flips.largest_cut
+    risk, worst_far_cut = _fill_state(largest_cut, cuts, memo, incidence, steering, state)
     cost = 0.0
     excess = 0
     for link in range(len(built)):
         if built[link]:
-            cost += choices.costs[link]
-            excess += _count_towards_limits(choices, used, link, 1)
+            cost += flips.costs[link]
+            excess += _count_towards_limits(flips, used, link, 1)
     least = np.inf
-    price_step = _PRICE_SPEED / max(1, len(choices.optional))
+    price_step = _PRICE_SPEED / max(1, len(flips.optional))
     for _ in range(steps):
-        is_within = risk <= aim.target and cost <= aim.budget
+        is_within = risk <= steering.target and cost <= steering.budget
         pressure = price_step * (_WITHIN_SHARE - is_within)
-        price *= 1 + (pressure if math.isinf(aim.target) else -pressure)
+        price *= 1 + (pressure if math.isinf(steering.target) else -pressure)
         price = min(max(price, _LEAST_PRICE), _MOST_PRICE)
-        energy = _energy(aim, price, risk, cost, excess)
-        value = risk if math.isinf(aim.target) else cost
+        energy = _energy(steering, price, risk, cost, excess)
+        value = risk if math.isinf(steering.target) else cost
         if is_within and value < least and not excess:
             least = value
             for link in range(len(built)):
                 best[link] = built[link]
         if memo.room[0] <= 0:
             break
-        links = move[: _propose(choices, built, move, rng)]
-        allowed = energy + aim.temperature * rng.standard_exponential()
+        links = move[: _propose(flips, built, move, rng)]
+        allowed = energy + steering.temperature * rng.standard_exponential()
         new_risk = risk
         new_cost = cost
         new_excess = excess
         for link in links:
             sign = 1 if built[link] else -1
-            new_cost += sign * choices.costs[link]
-            new_excess += _count_towards_limits(choices, used, link, sign)
-        new_risk += _recount(largest_cut, cuts, cuts.near, memo, incidence, aim, state, links)
+            new_cost += sign * flips.costs[link]
+            new_excess += _count_towards_limits(flips, used, link, sign)
+        new_risk += _recount(largest_cut, cuts, cuts.near, memo, incidence, steering, state, links)
         # Most moves fail on the nodes' own cuts, which are few.
         hoped_risk = new_risk - worst_far_cut
-        is_promising = _energy(aim, price, hoped_risk, new_cost, new_excess) < allowed
+        is_promising = _energy(steering, price, hoped_risk, new_cost, new_excess) < allowed
         if is_promising:
-            new_risk += _recount(largest_cut, cuts, cuts.far, memo, incidence, aim, state, links)
-            new_energy = _energy(aim, price, new_risk, new_cost, new_excess)
+            new_risk += _recount(
+                largest_cut, cuts, cuts.far, memo, incidence, steering, state, links
+            )
+            new_energy = _energy(steering, price, new_risk, new_cost, new_excess)
             if new_energy < allowed:
                 risk = new_risk
                 cost = new_cost
@@ -195,10 +197,10 @@ def walk(
         # The move is refused, so undo it.
         for link in links:
             built[link] = not built[link]
-            _count_towards_limits(choices, used, link, 1 if built[link] else -1)
-        _recount(largest_cut, cuts, cuts.near, memo, incidence, aim, state, links)
+            _count_towards_limits(flips, used, link, 1 if built[link] else -1)
+        _recount(largest_cut, cuts, cuts.near, memo, incidence, steering, state, links)
         if is_promising:
-            _recount(largest_cut, cuts, cuts.far, memo, incidence, aim, state, links)
+            _recount(largest_cut, cuts, cuts.far, memo, incidence, steering, state, links)
     for slot in state.slot:
         if slot != _FREE:
             memo.users[slot] = 0
@@ -206,38 +208,40 @@ def walk(
 
 
 @inlined
-def _energy(aim: Aim, price: float, risk: float, cost: float, excess: int) -> float:
+def _energy(steering: Steering, price: float, risk: float, cost: float, excess: int) -> float:
     """An augmented Lagrangian. The miss is counted in typical links."""
-    log_risk = math.log(max(risk, aim.floor))
-    if math.isinf(aim.target):
-        miss = (cost - aim.budget) / aim.link_cost
+    log_risk = math.log(max(risk, steering.floor))
+    if math.isinf(steering.target):
+        miss = (cost - steering.budget) / steering.link_cost
     else:
-        miss = (log_risk - math.log(aim.target)) / price
-    penalty = aim.stiffness * aim.temperature * miss**2
-    return log_risk + price * (cost / aim.link_cost + _COST_OF_EXCESS * excess) + penalty + excess
+        miss = (log_risk - math.log(steering.target)) / price
+    penalty = steering.stiffness * steering.temperature * miss**2
+    return (
+        log_risk + price * (cost / steering.link_cost + _COST_OF_EXCESS * excess) + penalty + excess
+    )
 
 
 @inlined
-def _count_towards_limits(choices: Choices, used: Ints, link: int, sign: int) -> int:
+def _count_towards_limits(flips: Flips, used: Ints, link: int, sign: int) -> int:
     """Gives the change in the number of links past their limits."""
     change = 0
-    for position in range(choices.limits_of.starts[link], choices.limits_of.starts[link + 1]):
-        limit = choices.limits_of.items[position]
-        change -= max(0, used[limit] - choices.most[limit])
+    for position in range(flips.limits_of.starts[link], flips.limits_of.starts[link + 1]):
+        limit = flips.limits_of.items[position]
+        change -= max(0, used[limit] - flips.most[limit])
         used[limit] += sign
-        change += max(0, used[limit] - choices.most[limit])
+        change += max(0, used[limit] - flips.most[limit])
     return change
 
 
 @borrowing
-def _propose(choices: Choices, built: Bools, move: Ints, rng: np.random.Generator) -> int:
+def _propose(flips: Flips, built: Bools, move: Ints, rng: np.random.Generator) -> int:
     """Flip the links of a short path, in turn built and not, which changes few nodes' degrees.
 
     Writes them to ``move``, and gives their number.
     """
-    starts, links_at = choices.optional_at
-    ends = choices.ends
-    optional = choices.optional
+    starts, links_at = flips.optional_at
+    ends = flips.ends
+    optional = flips.optional
     first_link = optional[int(rng.random() * len(optional))]
     node = ends[first_link, int(rng.random() * 2)]
     origin = node
@@ -279,7 +283,7 @@ def _propose(choices: Choices, built: Bools, move: Ints, rng: np.random.Generato
 
 @borrowing
 def _fill_state(
-    largest_cut: int, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State
+    largest_cut: int, cuts: Cuts, memo: Memo, incidence: Incidence, steering: Steering, state: State
 ) -> tuple[float, float]:
     """Fill in the state. Gives the risk, and the largest chance among the far cuts."""
     risk = 0.0
@@ -290,7 +294,7 @@ def _fill_state(
             if state.built[link]:
                 state.n_built[cut] += 1
                 state.key[cut] += word_of(link)
-        chance = _look_up(largest_cut, cuts, memo, incidence, aim, state, cut)
+        chance = _look_up(largest_cut, cuts, memo, incidence, steering, state, cut)
         risk += chance
         if cut >= cuts.n_near:
             worst_far_cut = max(worst_far_cut, chance)
@@ -304,7 +308,7 @@ def _recount(
     cuts_of: Ragged,
     memo: Memo,
     incidence: Incidence,
-    aim: Aim,
+    steering: Steering,
     state: State,
     flipped: Ints,
 ) -> float:
@@ -324,18 +328,24 @@ def _recount(
                 memo.users[slot] -= 1
                 was_empty = memo.keys[slot] == 0
                 if memo.users[slot] == 0 or was_empty:
-                    change -= _counted(aim, memo.chance[slot])
+                    change -= _counted(steering, memo.chance[slot])
     for link in flipped:
         for position in range(starts[link], starts[link + 1]):
             cut = items[position]
             if state.slot[cut] == _FREE and state.n_built[cut] <= largest_cut:
-                change += _look_up(largest_cut, cuts, memo, incidence, aim, state, cut)
+                change += _look_up(largest_cut, cuts, memo, incidence, steering, state, cut)
     return change
 
 
 @inlined
 def _look_up(
-    largest_cut: int, cuts: Cuts, memo: Memo, incidence: Incidence, aim: Aim, state: State, cut: int
+    largest_cut: int,
+    cuts: Cuts,
+    memo: Memo,
+    incidence: Incidence,
+    steering: Steering,
+    state: State,
+    cut: int,
 ) -> float:
     """Give a cut its slot, and tell what it adds to the risk. Each empty cut counts by itself."""
     added = 0.0
@@ -360,11 +370,15 @@ def _look_up(
         state.slot[cut] = slot
         memo.users[slot] += 1
         if memo.users[slot] == 1 or not key:
-            added = _counted(aim, memo.chance[slot])
+            added = _counted(steering, memo.chance[slot])
     return added
 
 
 @inlined
-def _counted(aim: Aim, chance: float) -> float:
+def _counted(steering: Steering, chance: float) -> float:
     """What a cut's chance adds to the risk."""
-    return chance if chance <= aim.ceiling else aim.ceiling * (1 + math.log(chance / aim.ceiling))
+    return (
+        chance
+        if chance <= steering.ceiling
+        else steering.ceiling * (1 + math.log(chance / steering.ceiling))
+    )

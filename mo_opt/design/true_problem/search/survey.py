@@ -25,12 +25,12 @@ from mo_opt.design.on_sample import sampling
 from mo_opt.design.on_sample.annealing import Annealer
 from mo_opt.design.outcome import Start
 from mo_opt.design.question.problem import Problem
+from mo_opt.design.settings import Settings
 from mo_opt.design.true_problem.best import RARE
 from mo_opt.design.true_problem.search.cut_annealing import Annealed, Chain, anneal
 from mo_opt.failures.shocks import ShockTable, hazard_of
 
 # The numbers of chains are fixed, so that results do not depend on the number of workers.
-_FIRST_CHAINS = 4
 _NEIGHBOURHOOD_CHAINS = 2
 _POLISHING_CHAINS = 3
 
@@ -77,11 +77,14 @@ class Neighbourhood(NamedTuple):
 
 
 def first_designs(
-    problem: Problem, start: Start, seed: int, executor: Executor | None, watch: Watch
+    problem: Problem, start: Start, settings: Settings, executor: Executor | None, watch: Watch
 ) -> list[Bools]:
     """The best design of each of a few short chains, the most promising first."""
+    if not settings.effort.first_chains or watch.stopped:
+        return []
+    seed = settings.seed
     shocks = _annealing_shocks(problem)
-    chains = _first_chains(problem, start, seed)
+    chains = _first_chains(problem, start, seed, settings.effort.first_chains)
     seconds = _seconds_a_chain(watch, _FIRST_TIME, len(chains), thread_count())
     run = partial(_anneal_within, problem, shocks, seconds)
     if executor is None:
@@ -156,13 +159,13 @@ def polishing(problem: Problem, seed: int, watch: Watch) -> Iterator[Polishing]:
             is_over.set()
 
 
-def _first_chains(problem: Problem, start: Start, seed: int) -> list[Chain]:
+def _first_chains(problem: Problem, start: Start, seed: int, count: int) -> list[Chain]:
     """Chains from the cheap tree. If the caller gave a start, one begins there, and cooler."""
     steps = _first_steps(problem)
     temperatures = np.geomspace(_HOT, _COLD, _n_stages(steps))
     chains = [
         Chain(start.tree, steps, temperatures, seeds.subseed(seed, _SURVEY, _FIRST_BRANCH, k))
-        for k in range(_FIRST_CHAINS)
+        for k in range(count)
     ]
     if start.given is not None:
         chains[0] = chains[0]._replace(start=start.given, temperatures=temperatures * _WARM / _HOT)
@@ -196,7 +199,7 @@ def _idle_threads() -> int:
 
 
 def _first_steps(problem: Problem) -> int:
-    n_optional = int((problem.useful & ~problem.existing).sum())
+    n_optional = int((problem.useful & ~problem.choices.existing).sum())
     steps_a_link = int(np.clip(_FIRST_STEPS_FACTOR * n_optional, *_FIRST_STEPS_A_LINK))
     return max(1, n_optional) * steps_a_link
 
@@ -216,7 +219,7 @@ def _annealing_shocks(problem: Problem) -> ShockTable:
     """The model's likeliest shocks. Independent link failures stand in for everything else."""
     n_links = len(problem.costs)
     single_links = Ragged.singletons(np.arange(n_links))
-    table = problem.model.given_links(~problem.forbidden).shock_table()
+    table = problem.model.given_links(~problem.choices.forbidden).shock_table()
     link_hazard = hazard_of(problem.model.marginals())
     if table is None:
         return ShockTable(n_links, link_hazard, single_links)

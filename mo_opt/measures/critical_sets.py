@@ -1,8 +1,9 @@
 """The minimal sets of links whose failure brings an event about.
 
-The event may be any that further failures cannot undo. Failures are drawn at raised rates, and each
-draw that has the event is cut down to a minimal set. Likely sets turn up most often, so the search
-ends when a round adds next to nothing.
+Where the event is a disconnection, those are cuts. It may also be any other that further failures
+cannot undo. Then failures are drawn at raised rates, and each draw that has the event is cut down
+to a minimal set. Likely sets turn up most often, so the search ends when a round adds next to
+nothing.
 """
 
 import math
@@ -12,19 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mo_opt._util import seeds
 from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats
+from mo_opt._util.watch import Watch
 from mo_opt.failures import tilting
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.cover_sums import MOST_LINKS
 from mo_opt.failures.shock_forcing import ShockForcing
 from mo_opt.failures.shocks import ShockTable, hazard_of
 from mo_opt.graph import bits
+from mo_opt.graph.bonds import small_bonds
+from mo_opt.graph.connectivity import Graph
 
 Event = Callable[[Bits], Bits]
 """From links x words of failures, to one bit a scenario."""
 
+_TREES = 200  # random spanning trees of each kind, to find cuts
 _MOST_TRIED = 150_000  # all sets of one size are tried if there are no more than this
 _DRAWS = 16_384  # from each tilted table, in a round
 _MINIMISED = 1024  # the most of those that are cut down to minimal sets
@@ -43,13 +49,32 @@ class Found(NamedTuple):
     """The sets that were found, and a guess at the share of the event's chance that others have."""
 
     sets: Ragged
-    unseen_share: float
+    unseen_share: float = 0.0
+
+
+def likely_cuts(graph: Graph, built: Bools, p: Floats, seed: int, watch: Watch) -> Ragged:
+    """The likely minimal cuts between the terminals, for links that fail with chances ``p``."""
+    log_p = np.log(np.maximum(p, np.finfo(float).tiny))
+    rng = seeds.stream(seed, 0)
+    found = []
+    # A link that seldom fails is seldom in a likely bond, so half the trees take such first.
+    for reluctance in (None, log_p):
+        found.append(small_bonds(graph, built, MOST_LINKS, _TREES, rng, reluctance, watch))
+    # The links of one terminal are the likeliest bond in a dense network, where trees can miss it.
+    links_at = Ragged.of(graph.ends.tolist()).transposed(graph.n_nodes).take(graph.terminals)
+    stars = links_at.renamed(np.where(built, np.arange(len(built)), -1))  # the built links alone
+    found.append(stars.where(stars.sizes > 0))
+    return distinct_sets(Ragged.joined(found))
 
 
 def critical_sets(
-    event: Event, model: FailureModel, built: Bools, rng: np.random.Generator
+    event: Event, model: FailureModel, built: Bools, rng: np.random.Generator, watch: Watch
 ) -> Found:
-    """Search for the event's likeliest minimal sets. It must not hold while nothing has failed."""
+    """Search for the event's likeliest minimal sets. It must not hold while nothing has failed.
+
+    Raises:
+        Stopped: If the watch runs out.
+    """
     table = model.shock_table()
     if table is None:  # the search then takes the links as independent
         singles = Ragged.singletons(np.arange(model.n_links))
@@ -63,6 +88,7 @@ def critical_sets(
     ]
     added = []
     for _ in range(_MOST_ROUNDS):
+        watch.check()
         drawn = np.vstack([_draws_with_event(event, tilted, rng) for tilted in tilted_tables])
         minimal = _minimised(event, drawn & can_fail, table.row_hazard(), rng)
         n_known = sets.size

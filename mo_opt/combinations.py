@@ -1,0 +1,40 @@
+"""The options that do not go together. The table in docs/api.md shows the same."""
+
+from typing import NamedTuple
+
+from mo_opt.errors import InputError
+
+
+class Clash(NamedTuple):
+    """An option that cannot stand beside any of some others."""
+
+    option: str
+    others: tuple[str, ...]
+    message: str
+
+
+CLASHES = (
+    Clash(
+        "budget", ("min_reliability",), "give either a budget or a min_reliability, and not both"
+    ),
+    Clash("max_hops", ("paths",), "give max_hops or paths, and not both"),
+    Clash(
+        "weights",
+        ("max_hops", "paths"),
+        "weights go with plain connections, and not with max_hops or paths",
+    ),
+    Clash(
+        "weights",
+        ("scenarios", "sampling", "formulation", "replications"),
+        "weights go with the true problem; "
+        "leave out scenarios, sampling, formulation and replications",
+    ),
+)
+
+
+def refuse_clashes(**options: object) -> None:
+    """Raise ``InputError`` if two of these options clash. One that is None was not given."""
+    given = {name for name, value in options.items() if value is not None}
+    for clash in CLASHES:
+        if clash.option in given and given.intersection(clash.others):
+            raise InputError(clash.message)

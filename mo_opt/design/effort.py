@@ -1,0 +1,40 @@
+"""How hard the default method tries. Tests vary it, to take small problems down the long paths."""
+
+from dataclasses import dataclass
+
+from mo_opt.evaluation.exact.connection import DEFAULT_MEMORY
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Thresholds, rounds and steps. None of them bears on whether a bound is true.
+
+    Work is counted as in ``solvers/work.py``, so that a run ends at the same point on any machine.
+
+    Attributes:
+        first_chains: Of annealing, for a first incumbent.
+        list_sizes: Of the list of likeliest combinations of shocks, tried in turn.
+        most_covers: That are listed beside those.
+        most_samples: In a table of outages.
+        most_listed_stars: Of one size at one terminal. The others form a class.
+        most_enumerated_stars: That are looked at, at a time.
+        exact_memory: In bytes, for evaluating a design. With 0, designs are sampled.
+        root_only_links: From so many links on, the first rounds end at the root node.
+        least_work: Before a search settles for the gap, so that a small problem is solved in full.
+        most_work: Without a time limit: on a small network, and on a large one.
+        work_a_link: Within that range.
+        most_rounds: Of building a master and searching it.
+    """
+
+    first_chains: int = 4
+    list_sizes: tuple[int, ...] = (2**12, 2**15, 2**18)
+    most_covers: int = 600_000
+    most_samples: int = 2**21
+    most_listed_stars: int = 120
+    most_enumerated_stars: int = 4000
+    exact_memory: float = DEFAULT_MEMORY
+    root_only_links: int = 50
+    least_work: float = 0.15
+    most_work: tuple[float, float] = (30.0, 80.0)
+    work_a_link: float = 0.08
+    most_rounds: int = 60

@@ -1,0 +1,103 @@
+"""What a design minimises, and under which limits on its cost and its risk."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mo_opt._util import checks
+from mo_opt.combinations import refuse_clashes
+from mo_opt.design.question.targets import checked_target
+from mo_opt.errors import InputError
+
+COST_ROUNDING = 1e-12  # relative, of a sum of costs
+_SUM_ROUNDING = 1e-12  # relative, of a sum of probabilities
+_ONE_ULP = 1e-16  # about the spacing of floats just below 1
+_HIGHEST_RISK = 1 - 10 * _ONE_ULP  # no target allows a design that always fails
+
+
+class UserTerms(NamedTuple):
+    """A search's state as a ``Design`` shows it."""
+
+    objective: float
+    bound: float
+    gap: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aim:
+    """Minimise a design's *value*, which is ``per_cost * cost + per_risk * risk``.
+
+    Attributes:
+        budget: The most that may be spent, or None.
+        min_reliability: The target, or None.
+    """
+
+    per_cost: float = 0.0
+    per_risk: float = 0.0
+    budget: float | None = None
+    min_reliability: float | None = None
+
+    @classmethod
+    def within(cls, budget: float) -> "Aim":
+        """The least risk within a budget."""
+        return cls(per_risk=1.0, budget=budget)
+
+    @classmethod
+    def reaching(cls, min_reliability: float) -> "Aim":
+        """The least cost that reaches a target."""
+        return cls(per_cost=1.0, min_reliability=min_reliability)
+
+    @classmethod
+    def asked(cls, budget: Any, min_reliability: Any, footing: str | None) -> "Aim":
+        """Check the options of a call, and give their aim."""
+        refuse_clashes(budget=budget, min_reliability=min_reliability)
+        if budget is not None:
+            return cls.within(checks.limit(budget, "budget"))
+        if min_reliability is not None:
+            return cls.reaching(checked_target(min_reliability, footing))
+        raise InputError("give either a budget or a min_reliability")
+
+    @property
+    def has_target(self) -> bool:
+        return self.min_reliability is not None
+
+    @property
+    def spending_limit(self) -> float:
+        """The budget, with room for the rounding of a sum of costs."""
+        return math.inf if self.budget is None else self.budget * (1 + COST_ROUNDING)
+
+    @property
+    def allowed_risk(self) -> float:
+        """The risk that the target allows."""
+        if self.min_reliability is None:
+            return math.inf
+        if self.min_reliability == 1:
+            return 0.0
+        # Leave room for rounding: 1 - 0.9 is just under 0.1 in floating point.
+        risk = (1 - self.min_reliability + _ONE_ULP) * (1 + _SUM_ROUNDING)
+        return min(risk, _HIGHEST_RISK)
+
+    def value(self, cost: float, risk: float) -> float:
+        return self.per_cost * cost + self.per_risk * risk
+
+    def most_risk(self, value: float) -> float:
+        """No design of this value or less has a higher risk."""
+        return min(1.0, value / self.per_risk) if self.per_risk else 1.0
+
+    def shown(self, value: float) -> float:
+        """A value as users see it. A mere risk is shown as a reliability."""
+        return value if self.per_cost else 1 - value
+
+    def in_user_terms(self, value: float, bound: float) -> UserTerms:
+        gap = 0.0 if bound >= value else 1 - bound / value
+        return UserTerms(self.shown(value), self.shown(bound), gap)
+
+    def limit_in_words(self) -> str:
+        """What a design must do, as in "no design ..."."""
+        if self.min_reliability is None:
+            return "is within the budget"
+        return f"reaches a reliability of {self.min_reliability:.15g}"
+
+    def fields(self) -> dict[str, Any]:
+        """Those of a ``Design`` that repeat the aim."""
+        return {"budget": self.budget, "min_reliability": self.min_reliability}

@@ -1,0 +1,158 @@
+"""What can be bought, at what cost, and under which linear rows."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mo_opt._util import checks
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bools, Floats, Ints, Link
+from mo_opt.errors import InputError
+from mo_opt.network import Network
+
+
+class Limits(NamedTuple):
+    """At most ``most[k]`` of the links in ``groups.row(k)`` may be built."""
+
+    groups: Ragged
+    most: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """The designs that may be built. A design is a mask over the links, usually called ``built``.
+
+    Attributes:
+        existing: The links that are built already, and must stay.
+        replaceable: Those that are built already, and stay unless an alternative is built.
+        alternatives: Groups of links, of which at most one is built.
+    """
+
+    network: Network
+    existing: Bools
+    replaceable: Bools
+    forbidden: Bools
+    alternatives: Ragged
+    max_degree: int | None
+
+    @classmethod
+    def asked(
+        cls,
+        network: Network,
+        existing: Iterable[Link] = (),
+        forbidden: Iterable[Link] = (),
+        max_degree: int | None = None,
+        alternatives: Iterable[Iterable[Link]] = (),
+    ) -> "Choices":
+        """Check the options of a call, and give their choices."""
+        network.warn_if_costs_are_unknown()
+        kept_links = checks.items(existing, "existing") or network.existing
+        present = network.link_index.mask(kept_links, "existing")
+        banned = network.link_index.mask(forbidden, "forbidden")
+        if (present & banned).any():
+            both = checks.some(network.names_of(present & banned))
+            raise InputError(f"link {both} is both existing and forbidden")
+        groups = _checked_alternatives(network, alternatives, present)
+        replaceable = present & np.isin(np.arange(len(present)), groups.items)
+        if max_degree is not None:
+            max_degree = checks.count(max_degree, "max_degree")
+        return cls(network, present & ~replaceable, replaceable, banned, groups, max_degree)
+
+    @cached_property
+    def costs(self) -> Floats:
+        """What each link adds to a design's cost: nothing, if it is built already."""
+        return np.where(self.existing | self.replaceable, 0.0, self.network.costs)
+
+    def cost(self, built: Bools) -> float:
+        return math.fsum(self.costs[built])
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The alternatives, and the links at each node if its degree is limited."""
+        most = np.ones(self.alternatives.size, dtype=np.int64)
+        if self.max_degree is None:
+            return Limits(self.alternatives, most)
+        at_nodes = Ragged.of(self.network.links_at_nodes())
+        most = np.append(most, np.full(at_nodes.size, self.max_degree))
+        return Limits(Ragged.joined([self.alternatives, at_nodes]), most)
+
+    @cached_property
+    def replacements(self) -> dict[int, list[int]]:
+        """For each replaceable link, the links that would take its place."""
+        found: dict[int, set[int]] = {}
+        for group in self.alternatives.tuples():
+            for link in group:
+                if self.replaceable[link]:
+                    found.setdefault(link, set()).update(set(group) - {link})
+        return {link: sorted(others) for link, others in found.items()}
+
+    @cached_property
+    def replacing(self) -> Bools:
+        """The links that would take the place of another."""
+        links = [link for others in self.replacements.values() for link in others]
+        return np.isin(np.arange(len(self.costs)), links)
+
+    def completed(self, built: Bools) -> Bools:
+        """The design with the existing links added, except those that it replaces."""
+        whole = built | self.existing
+        for link, others in self.replacements.items():
+            whole[link] |= not built[others].any()
+        return whole
+
+    def allow(self, built: Bools) -> bool:
+        """Whether a design meets the rows."""
+        groups, most = self.limits
+        n_built = np.bincount(groups.owners, built[groups.items], groups.size)
+        replaces_what_it_drops = all(
+            built[link] or built[others].any() for link, others in self.replacements.items()
+        )
+        return replaces_what_it_drops and bool((n_built <= most).all())
+
+    def add_rows(self, pyomo: Any) -> None:
+        """Write the rows into a Pyomo model with ``x``."""
+        from mo_opt.formulations.design_data import add_alternatives, add_degree_limit
+
+        if self.max_degree is not None:
+            add_degree_limit(pyomo, self.network.links_at_nodes(), self.max_degree)
+        if self.alternatives.size:
+            add_alternatives(pyomo, self.alternatives.tuples(), self.replacements)
+
+    def rows_in_words(self) -> str:
+        """To follow what a design must do."""
+        words = ""
+        if self.max_degree is not None:
+            words += f" with at most {self.max_degree} links at a node"
+        if self.alternatives.size:
+            words += " with at most one link of each group of alternatives"
+        return words
+
+    def fields(self) -> dict[str, Any]:
+        """Those of a ``Design`` that repeat the choices."""
+        names = self.network.links
+        groups = [tuple(names[link] for link in group) for group in self.alternatives.tuples()]
+        return {
+            "alternatives": tuple(groups),
+            "max_degree": self.max_degree,
+            "existing": self.network.names_of(self.existing | self.replaceable),
+            "forbidden": self.network.names_of(self.forbidden),
+        }
+
+
+def _checked_alternatives(
+    network: Network, alternatives: Iterable[Iterable[Link]], present: Bools
+) -> Ragged:
+    """The network's own groups and the caller's. No group may hold two existing links."""
+    listed = [*network.alternatives, *checks.items(alternatives, "alternatives")]
+    groups = network.checked_groups(listed)
+    for group in groups:
+        built = [network.links[link] for link in group if present[link]]
+        if len(built) > 1:
+            raise InputError(
+                f"{checks.some(built)} are alternatives, of which at most one is built, "
+                "but they are all existing"
+            )
+    return Ragged.of(groups)
