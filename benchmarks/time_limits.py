@@ -15,7 +15,7 @@ from harness import run_parts, table, timed
 import mo_opt as mo
 
 SLACK = 2.0
-LIMITS = 0.1, 3.0
+LIMITS = 0.1, 2.0
 NETWORKS = "polska", "delaunay-100", "delaunay-350", "delaunay-1000"
 MEAN_RATE = 1e-3
 

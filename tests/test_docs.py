@@ -116,7 +116,7 @@ def test_a_tutorials_sample_report_buys_the_links_that_its_page_shows(name):
 
 def test_the_modules_that_the_architecture_page_names_exist():
     page = (DOCS / "architecture.md").read_text(encoding="utf-8")
-    folders = ("mo_opt", "formulations", "tests")
+    folders = ("mo_opt", "formulations", "tests", "benchmarks")
     files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
     for name in re.findall(r"`([\w/]+\.py)`", page):
         assert any(file.endswith(f"/{name}") for file in files), name

@@ -206,3 +206,50 @@ def test_the_compile_command_refuses_to_work_without_a_cache(cli, monkeypatch):
 def test_python_cannot_call_a_helper_of_kernels():
     with pytest.raises(TypeError, match="not a kernel"):
         hashing.word_of(1)
+
+
+COUNT_HITS = """
+first_kernel()
+print(len(bits.weight_of.for_python.stats.cache_hits))
+"""
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_anew_and_mended(suffix, tmp_path):
+    run_python(COUNT_HITS, tmp_path)
+    for path in tmp_path.rglob(f"*.{suffix}"):
+        path.write_bytes(b"")
+    assert [run_python(COUNT_HITS, tmp_path).stdout.strip() for _ in range(2)] == ["0", "1"]
+
+
+def test_a_cache_that_cannot_be_written_to_is_still_read(tmp_path):
+    """Permissions do not bind every user, so the refusal is staged."""
+    nothing_is_writable = """
+import tempfile
+
+def refuse(*_, **__):
+    raise PermissionError
+
+tempfile.TemporaryFile = refuse
+"""
+    run_python(COUNT_HITS, tmp_path)
+    assert run_python(nothing_is_writable + COUNT_HITS, tmp_path).stdout.strip() == "1"
+
+
+def test_a_clone_without_symbolic_links_imports(tmp_path, monkeypatch):
+    """Git then writes each link as a small file."""
+    root = Path(mo.__file__).parent.parent
+    not_copied = shutil.ignore_patterns("__pycache__", "formulations", "instances")
+    for folder in ("mo_opt", "formulations", "instances"):
+        ignored = not_copied if folder == "mo_opt" else None
+        shutil.copytree(root / folder, tmp_path / folder, ignore=ignored)
+    shutil.copy(root / "mo_opt" / "cli" / "instances.py", tmp_path / "mo_opt" / "cli")
+    for folder in ("formulations", "instances"):
+        (tmp_path / "mo_opt" / folder).write_text(f"../{folder}")
+    monkeypatch.chdir(tmp_path)
+    code = """
+import mo_opt.formulations.strong, mo_opt.instances.topologies as topologies
+print(mo_opt.formulations.strong.__file__, len(mo_opt.load_instance("polska").network.links))
+"""
+    path, n_links = run_python(code, tmp_path / "cache").stdout.split()
+    assert Path(path).resolve().is_relative_to(tmp_path.resolve()) and n_links == "18"

@@ -29,18 +29,24 @@ class WideCase:
         more = [rng.choice(n_nodes, 2, replace=False).tolist() for _ in range(n - len(tree))]
         ends = [tuple(link) for link in rng.permutation(tree + more).tolist()]
         self.net = mo.Network(ends, costs=self._costs(), nodes=range(n_nodes))
-        self.shocks, self.only_if_built = self._shocks(*rates)
-        model = mo.MarshallOlkin(self.shocks, self.net.links, only_if_built=self.only_if_built)
-        self.question = {"network": self.net, "model": model, "rng": seed}
+        failures = self._shocks(*rates)
+        self.question = {"network": self.net, "rng": seed}
         self.question |= self._service(may_weigh) | self._choices()
-
-        losses, is_apart = np.array([self._loss(mask) for mask in range(2**n)]).T
+        self._losses, is_apart = np.array([self._loss(mask) for mask in range(2**n)]).T
         self.costs = np.array([self._cost(mask) for mask in range(2**n)])
         self.costs[is_apart > 0] = math.inf
-        self.risks = np.ones(2**n)
-        for mask in np.flatnonzero(np.isfinite(self.costs)):
-            self.risks[mask] = losses[mask & ~np.arange(2**n)] @ self._law(mask)
-        self.question |= self._aim()
+        self.use(*failures)
+
+    def use(self, shocks, only_if_built):
+        """Take these shocks for the model, and choose an aim that suits them."""
+        self.shocks = shocks
+        self.only_if_built = only_if_built
+        masks = np.arange(2**self.n)
+        self.risks = np.ones(len(masks))
+        for mask in masks[np.isfinite(self.costs)]:
+            self.risks[mask] = self._losses[mask & ~masks] @ self._law(mask)
+        model = mo.MarshallOlkin(shocks, self.net.links, only_if_built=only_if_built)
+        self.question |= {"model": model, "budget": None, "min_reliability": None} | self._aim()
 
     def faults(self, design, is_on_a_sample=False):
         """What is wrong with an answer, in words."""
@@ -65,9 +71,8 @@ class WideCase:
             return ["false infeasible"] if is_false else []
         own = oracles.mask_of(self.net, design)
         found = []
-        if not (
-            perhaps[own] if is_true_problem or budget is not None else self.costs[own] < math.inf
-        ):
+        may_miss_the_target = is_on_a_sample and budget is None
+        if math.isinf(self.costs[own]) or not (perhaps[own] or may_miss_the_target):
             found.append("design not allowed")
         if design.certificate and design.certificate.bound > best * (1 + ROUNDING):
             found.append(f"false {design.certificate.kind} bound")

@@ -20,6 +20,7 @@ _ITEMS_BETWEEN_CHECKS = 2048
 # What a call may take beyond its limit, to evaluate what it has found.
 _OVERTIME_SHARE = 0.08
 _OVERTIME_SECONDS = 0.5
+_SHORT_SECONDS = 3.0
 _SECONDS_A_LINE_ON_A_TERMINAL = 0.1
 _SECONDS_A_LINE_IN_A_LOG = 5.0
 _ERASE_REST_OF_LINE = "\x1b[K"
@@ -150,6 +151,11 @@ class Watch:
     @property
     def stopped(self) -> bool:
         return self.interrupted or self.remaining == 0
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a step of a second would be a noticeable part of the time that is left."""
+        return self.remaining < _SHORT_SECONDS
 
     @property
     def stop_status(self) -> Status:

@@ -15,7 +15,7 @@ from mo_opt.design.evaluate import evaluated, no_design, with_log_uncertainty
 from mo_opt.design.formulation import Formulation, checked_family
 from mo_opt.design.on_sample.build import SampleModel, as_amended, build_model
 from mo_opt.design.on_sample.sample_warnings import warn_of_a_weak_sample
-from mo_opt.design.on_sample.sampling import draw, method_for
+from mo_opt.design.on_sample.sampling import draw_for
 from mo_opt.design.on_sample.solve import relaxation_bound, solve
 from mo_opt.design.on_sample.verify import rigorous_bound
 from mo_opt.design.outcome import Obstacle
@@ -282,7 +282,6 @@ def build_design(
     )
     sample = Sample.of(scenarios, sampling, formulation)
     seed = seeds.to_seed(rng)
-    method = method_for(problem, sample.sampling, sample.size, Watch())
-    drawn = draw(problem, sample.size, method, sample.seed(seed))
+    drawn = draw_for(problem, sample.sampling, sample.size, sample.seed(seed), Watch())
     built = build_model(problem, drawn, sample.formulation, Watch())
     return DesignModel(problem, built, sample, seed)

@@ -19,7 +19,7 @@ from mo_opt.design.kernels_needed import compiling_for
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.on_sample.build import build_model
 from mo_opt.design.on_sample.sample_warnings import warn_of_a_weak_sample
-from mo_opt.design.on_sample.sampling import draw, method_for
+from mo_opt.design.on_sample.sampling import draw_for
 from mo_opt.design.on_sample.solve import solve
 from mo_opt.design.on_sample.verify import rigorous_bound
 from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
@@ -146,8 +146,8 @@ def design_frontier(
         if is_true_problem:
             solve_chain = partial(_chain_on_true_problem, problem, given, settings)
         else:
-            method = method_for(problem, sample.sampling, sample.size, watch)
-            shared = draw(problem, sample.size, method, sample.seed(settings.seed))
+            seed = sample.seed(settings.seed)
+            shared = draw_for(problem, sample.sampling, sample.size, seed, watch)
             solve_chain = partial(_chain_on_sample, problem, given, sample, shared, settings)
         threads = thread_count() if settings.solver.is_native and not log else 1
         with compiling_for(problem, not is_true_problem, formulation):

@@ -127,7 +127,7 @@ def _likeliest_cuts_without_shocks(
     """The cuts that would be likeliest for independent links, and their chances under the model."""
     model = subject.model
     singles = Ragged.singletons(np.arange(model.n_links))
-    independent = ShockTable(model.n_links, model.marginals(), singles)
+    independent = ShockTable(model.n_links, model.marginals_in_time(watch), singles)
     guesses = ShockForcing(independent, cuts).chances
     cuts = distinct_sets(cuts.take(np.argsort(-guesses, kind="stable")[:_CUTS_TRIED]))
     if isinstance(model, Scenarios):

@@ -1,6 +1,7 @@
 """What every failure model offers, and how a model is matched to a network."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
@@ -13,6 +14,7 @@ from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Rng
+from mo_opt._util.watch import Stopped, Watch
 from mo_opt.errors import InputError
 from mo_opt.failures.forcing import Forcing
 from mo_opt.failures.log_uncertainty import LogUncertainty
@@ -29,6 +31,8 @@ Lives = Callable[[int, np.random.Generator], Floats]
 # A block of samples is as large as keeps links x words within the first, up to the second.
 _WORDS_A_BLOCK = 2**16
 _MOST_WORDS_A_LINK = 512
+_WORDS_IN_A_HURRY = 2**11
+_TRIAL_SAMPLES = 128
 
 
 class Block(NamedTuple):
@@ -120,10 +124,11 @@ class FailureModel(Record, ABC):
         Returns:
             An array of links x links. A link that never fails, or always does, has NaN.
         """
+        covariance = self.covariance()  # first, since it may find the marginals on its way
         p = self.marginals()
         deviation = np.sqrt(p * (1 - p))
         deviation[deviation == 0] = np.nan
-        matrix = self.covariance() / deviation[:, None] / deviation[None, :]
+        matrix = covariance / deviation[:, None] / deviation[None, :]
         np.fill_diagonal(matrix, deviation / deviation)  # 1, or NaN
         return np.asarray(np.clip(matrix, -1.0, 1.0))
 
@@ -204,6 +209,13 @@ class FailureModel(Record, ABC):
         """
         raise InputError(f"a {type(self).__name__} model has no mission time to vary")
 
+    def samples_for_marginals(self) -> int:
+        """Tell how many draws would take as long as ``marginals`` now does. By default none.
+
+        A call with a time limit asks before it waits for them.
+        """
+        return 0
+
     def for_network(self, network: Network) -> "FailureModel":
         """Give a model that knows its links: this one, unless it takes them from ``network``.
 
@@ -212,6 +224,17 @@ class FailureModel(Record, ABC):
         return self
 
     # What the library builds on the hooks. Models need not override these.
+
+    def marginals_in_time(self, watch: Watch) -> Floats:
+        """``marginals``. Raises ``Stopped`` at once if they would take over half the time left."""
+        n_samples = self.samples_for_marginals()
+        if n_samples and math.isfinite(watch.remaining):
+            watch.check()
+            before = watch.elapsed
+            self.draw(_TRIAL_SAMPLES, seeds.stream(0))
+            if (watch.elapsed - before) * n_samples / _TRIAL_SAMPLES > watch.remaining / 2:
+                raise Stopped
+        return self.marginals()
 
     def with_footing(self, footing: str | None) -> Self:
         """A copy that states another footing. Its probabilities stay as they are."""
@@ -242,9 +265,15 @@ class FailureModel(Record, ABC):
         """For ``reordered``: the ``links`` argument of the new model."""
         return self.n_links if self.links is None else [self.links[i] for i in order]
 
-    def map_blocks(self, function: Callable[[Block], R], n: int, seed: int) -> Iterator[R]:
-        """Apply ``function`` to ``n`` scenarios, a block at a time, on all cores."""
-        words_that_fit = _WORDS_A_BLOCK // max(1, self.n_links)
+    def map_blocks(
+        self, function: Callable[[Block], R], n: int, seed: int, in_a_hurry: bool = False
+    ) -> Iterator[R]:
+        """Apply ``function`` to ``n`` scenarios, a block at a time, on all cores.
+
+        In a hurry the blocks are small, so that the caller can stop soon.
+        """
+        words = _WORDS_IN_A_HURRY if in_a_hurry else _WORDS_A_BLOCK
+        words_that_fit = words // max(1, self.n_links)
         block_size = 64 * max(1, min(_MOST_WORDS_A_LINK, words_that_fit))
 
         def run(first: int) -> R:

@@ -19,6 +19,7 @@ _WorstIn = Callable[[Floats, Floats], Floats]
 _LEAST_CELLS = 256
 _MOST_CELLS = 4096
 _MOST_ENTRIES = 1e7  # cells x sets
+_MOST_CHANCES = 2e6  # cells x links
 _ROUNDS = 64  # of splitting; enough to reach a cell of 2**-40 of the cube along one side
 _GUIDING_SETS = 256  # so many of the sets decide which cells are split
 _TINY = 1e-300  # keeps a chance of 0 from dividing by 0
@@ -92,9 +93,14 @@ def _cells(worst_in: _WorstIn, n_parameters: int, sets: Ragged) -> tuple[Floats,
 
     Each round halves the cells that hold most of the sets' worst chances.
     """
-    most_cells = int(np.clip(_MOST_ENTRIES / max(1, sets.size), _LEAST_CELLS, _MOST_CELLS))
-    n_guides = _GUIDING_SETS if sets.size else 0
-    evenly_spaced = np.linspace(0, sets.size - 1, n_guides).astype(int)
+    low = np.zeros((1, n_parameters))
+    high = np.ones((1, n_parameters))
+    if not sets.size:
+        return low, high
+    n_links = worst_in(low, high).shape[1]
+    cells_that_fit = min(_MOST_ENTRIES / sets.size, _MOST_CHANCES / n_links)
+    most_cells = int(np.clip(cells_that_fit, _LEAST_CELLS, _MOST_CELLS))
+    evenly_spaced = np.linspace(0, sets.size - 1, _GUIDING_SETS).astype(int)
     guides = sets.take(np.unique(evenly_spaced))
 
     def worst_of_guides(low: Floats, high: Floats) -> Floats:
@@ -103,8 +109,6 @@ def _cells(worst_in: _WorstIn, n_parameters: int, sets: Ragged) -> tuple[Floats,
     def masses(low: Floats, high: Floats) -> Floats:
         return np.asarray(worst_of_guides(low, high) * (high - low).prod(axis=1))
 
-    low = np.zeros((1, n_parameters))
-    high = np.ones((1, n_parameters))
     mass = masses(low, high)
     for _ in range(_ROUNDS):
         set_weights = 1 / np.maximum(mass.sum(axis=1), _TINY)  # so that every set counts alike

@@ -42,6 +42,7 @@ class _Hazard(FailureModel):
 
     footing = EVENT
     _n_parameters: int
+    _means: Floats | None = None
 
     def __init__(
         self, network: Network, region: Sequence[Sequence[float]] | None, margin: float
@@ -67,8 +68,12 @@ class _Hazard(FailureModel):
         """Disasters x links, from the distances and the uniforms of the other parameters."""
 
     def marginals(self) -> Floats:
-        means, _ = self._moments
-        return means.copy()
+        if self._means is None:
+            self._means = np.sum([weights @ p for p, weights in self._quadrature()], axis=0)
+        return self._means.copy()
+
+    def samples_for_marginals(self) -> int:
+        return _QUADRATURE_BLOCKS * _QUADRATURE_BLOCK if self._means is None else 0
 
     def _planar(self, points: Floats) -> Floats:
         return points if self._map_centre is None else geometry.project(points, self._map_centre)
@@ -99,8 +104,7 @@ class _Hazard(FailureModel):
         return HazardForcing(self._conditional, self._worst_in, 2 + self._n_parameters, sets)
 
     @cached_property
-    def _moments(self) -> tuple[Floats, Floats]:
-        """The failure probabilities and their covariances."""
+    def _covariance(self) -> Floats:
         means = np.zeros(self.n_links)
         both_fail = np.zeros((self.n_links, self.n_links))
         for p, weights in self._quadrature():
@@ -108,7 +112,8 @@ class _Hazard(FailureModel):
             reached = np.flatnonzero(p.any(axis=0))
             p_reached = p[:, reached]
             both_fail[np.ix_(reached, reached)] += p_reached.T @ (p_reached * weights[:, None])
-        return means, both_fail - np.outer(means, means)
+        self._means = means
+        return both_fail - np.outer(means, means)
 
     def _quadrature(self) -> Iterator[tuple[Floats, Floats]]:
         """Blocks of fixed Sobol points: disasters x links of probabilities, and the weights."""
@@ -120,8 +125,7 @@ class _Hazard(FailureModel):
             yield self._conditional(points.random(_QUADRATURE_BLOCK)), weights
 
     def covariance(self) -> Floats:
-        _, covariance = self._moments
-        return covariance
+        return self._covariance
 
     def draw(self, size: int, rng: np.random.Generator) -> Bits:
         p = self._conditional(rng.random((size, 2 + self._n_parameters)))

@@ -70,8 +70,16 @@ class Likeliest:
         departures = Ragged(ranks.starts, self._order[ranks.items])
         if not len(self._usually_fired):
             return departures
-        usual = set(self._usually_fired.tolist())
-        return Ragged.of([usual.symmetric_difference(row) for row in departures.tuples()])
+        usual = self._usually_fired
+        is_usual = np.isin(departures.items, usual)
+        owners = departures.owners
+        still_fires = np.ones((departures.size, len(usual)), dtype=np.bool_)
+        still_fires[owners[is_usual], usual.searchsorted(departures.items[is_usual])] = False
+        combinations, columns = np.nonzero(still_fires)
+        owners = np.append(combinations, owners[~is_usual])
+        items = np.append(usual[columns], departures.items[~is_usual])
+        sizes = np.bincount(owners, minlength=departures.size)
+        return Ragged.sized(sizes, items[np.argsort(owners, kind="stable")])
 
 
 def _likeliest_tree(shock_log_odds: Floats, size: int) -> _Tree:

@@ -1,5 +1,6 @@
 """Tables of scenarios packed 64 to a machine word."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from mo_opt._util.types import Bits, BitTable, Bools, Floats
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
 ALL = np.uint64(2**64 - 1)
+
+_TILE = 256
 
 
 def _trailing_zeros(_: Any, word: Any) -> Any:
@@ -45,7 +48,7 @@ def words(scenarios: int) -> int:
 def pack(table: Bools) -> Bits:
     """From scenarios x rows to rows x words."""
     padded = np.zeros((table.shape[1], 64 * words(len(table))), dtype=np.bool_)
-    padded[:, : len(table)] = table.T
+    _transpose(table, padded[:, : len(table)])
     return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
 
 
@@ -62,7 +65,21 @@ def unpack(bits: Bits, scenarios: int) -> Bools:
     """From rows x words to scenarios x rows; a single row gives a vector."""
     as_bytes = np.ascontiguousarray(bits).view(np.uint8)
     table = np.unpackbits(as_bytes, axis=-1, count=scenarios, bitorder="little")
-    return np.ascontiguousarray(table.T).view(np.bool_)
+    if table.ndim == 1:
+        return table.view(np.bool_)
+    transposed = np.empty(table.shape[::-1], dtype=np.bool_)
+    _transpose(table.view(np.bool_), transposed)
+    return transposed
+
+
+def _transpose(table: Bools, out: Bools) -> None:
+    """In tiles, since a large table would miss the processor's cache at every cell."""
+    n_rows, n_columns = table.shape
+    height = max(_TILE, _TILE**2 // max(1, n_columns))
+    width = max(_TILE, _TILE**2 // max(1, n_rows))
+    for row, column in product(range(0, n_rows, height), range(0, n_columns, width)):
+        rows, columns = slice(row, row + height), slice(column, column + width)
+        out[columns, rows] = table[rows, columns].T
 
 
 @borrowing_kernel

@@ -18,7 +18,8 @@ class Apart(AllOrNothing):
         return disconnected(self.graph, self.order, failed)
 
     def critical_sets(self, model: FailureModel, seed: int, watch: Watch) -> Found:
-        return Found(likely_cuts(self.graph, self.built, model.marginals(), seed, watch))
+        p = model.marginals_in_time(watch)
+        return Found(likely_cuts(self.graph, self.built, p, seed, watch))
 
     def connections(self) -> list[tuple[Ints, float]]:
         """The risk as a sum: sets of terminals, and what their being apart counts for."""

@@ -78,7 +78,7 @@ def critical_sets(
     table = model.shock_table()
     if table is None:  # the search then takes the links as independent
         singles = Ragged.singletons(np.arange(model.n_links))
-        table = ShockTable(model.n_links, hazard_of(model.marginals()), singles)
+        table = ShockTable(model.n_links, hazard_of(model.marginals_in_time(watch)), singles)
     can_fail = built & (table.row_hazard() > 0)
     sets = _small_sets(event, can_fail)
     total = ShockForcing(table, sets).chances.sum()

@@ -183,7 +183,7 @@ class Monitor(pyscipopt.Eventhdlr):  # type: ignore[misc]
         self.log.relay()
         search.task.report(best, bound)
         if search.task.watch.stopped or (self.may_end_early and self._meets_the_goal(best, bound)):
-            model.interruptSolve()
+            search.interrupt()
 
     def _meets_the_goal(self, best: float, bound: float) -> bool:
         """False once the gap is closed, so that SCIP ends by itself and reports its proof."""

@@ -96,8 +96,13 @@ class ScipSearch:
                 return {"result": step()}
             except BaseException as error:
                 self.error = error
-        self.model.interruptSolve()
+        self.interrupt()
         return {"result": on_error}
+
+    def interrupt(self) -> None:
+        """SCIP refuses this while it sets up the search. The next event then asks again."""
+        if self.model.getStage() != SCIP_STAGE.INITSOLVE:
+            self.model.interruptSolve()
 
 
 def _side(value: float) -> float | None:

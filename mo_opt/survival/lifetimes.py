@@ -253,10 +253,26 @@ class Snapshot(FailureModel):
         Returns:
             A probability for each link, in the network's order.
         """
-        one_cause_each = np.bincount(self._table.members.items).max(initial=0) <= 1
-        if self._is_dependent and not one_cause_each:
-            return np.diag(self._both_fail).copy()
+        if self._has_sampled_marginals:
+            return self._sampled_marginals.copy()
         return -np.expm1(-self._table.row_hazard())
+
+    def samples_for_marginals(self) -> int:
+        """How many samples ``marginals`` has still to draw."""
+        is_ready = not self._has_sampled_marginals or "_sampled_marginals" in vars(self)
+        return 0 if is_ready else _MOMENT_SAMPLES
+
+    @property
+    def _has_sampled_marginals(self) -> bool:
+        most_causes = np.bincount(self._table.members.items).max(initial=0)
+        return bool(self._is_dependent and most_causes > 1)
+
+    @cached_property
+    def _sampled_marginals(self) -> Floats:
+        if "_both_fail" in vars(self):  # which has counted the same samples
+            return np.diag(self._both_fail)
+        counts = self.map_blocks(lambda block: bits.count_set(*block), _MOMENT_SAMPLES, seed=0)
+        return np.asarray(sum(counts) / _MOMENT_SAMPLES)
 
     @cached_property
     def _both_fail(self) -> Floats:

@@ -91,3 +91,11 @@ def test_the_base_model_alone_is_a_formulation_that_finds_the_optimum():
     design = mo.design_network(NET, TABLE, 1200, formulation=mine)
     assert design.formulation == "mine"
     assert design.objective == pytest.approx(best(lambda built: True))
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_writing_a_model_prints_and_logs_nothing(suffix, tmp_path, capfd, caplog):
+    ring = mo.Network([(0, 1), (1, 2), (2, 0)])
+    problem = mo.build_design(ring, 0.1, 2, scenarios=5, formulation="flow", rng=0)
+    problem.write(tmp_path / f"model.{suffix}")
+    assert capfd.readouterr() == ("", "") and not caplog.records

@@ -39,6 +39,9 @@ problem = polska.network, polska.failures, polska.budget
 options = dict(scenarios=100, formulation="compact", solver="highs", solver_options={"threads": 4})
 mo.design_network(*problem, **options, rng=0)
 with ProcessPoolExecutor(2, get_context("fork")) as pool:
+    # Threads that come and go in a worker take the places of those that HiGHS had in its parent.
+    for _ in range(2):
+        pool.submit(mo.reliability, *problem[:2], method="monte_carlo").result()
     print(mo.design_network(*problem, **options, replications=2, executor=pool, rng=0).status)
 """
 
@@ -122,3 +125,23 @@ def test_ctrl_c_stops_the_workers_and_keeps_their_best_design(kind, tmp_path, mo
     tree = mo.design_network(*PROBLEM, **SAMPLE, time_limit=0)
     assert design.status == "interrupted"
     assert design.reliability.unreliability < tree.reliability.unreliability / 2
+
+
+CALLS = {
+    "design": partial(mo.design_network, *PROBLEM, rng=0),
+    "replications": partial(mo.design_network, *PROBLEM, **SAMPLE, replications=3),
+    "frontier": partial(mo.design_frontier, *PROBLEM[:2], [2000, 2400, 2800], rng=0),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("has_died_before", [False, True])
+def test_a_worker_that_dies_leaves_an_error_with_the_best_so_far(name, has_died_before):
+    with ProcessPoolExecutor(1, get_context("spawn"), os._exit, (1,)) as pool:
+        if has_died_before:
+            pool.submit(int).exception()
+        with pytest.raises(mo.SolverError, match="a worker process died") as raised:
+            CALLS[name](executor=pool)
+    so_far = raised.value.so_far
+    for design in getattr(so_far, "designs", [so_far]):
+        assert design.status == "interrupted" and design.links

@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from mo_opt._util import memory
 from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.question.aim import UserTerms
 from mo_opt.design.question.problem import Problem
 from mo_opt.failures.shocks import Conditions
@@ -13,6 +15,8 @@ from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, disconnected, relevant_links
 
 MOST_WHOLE = 1e6  # up to which a solver tells whole numbers apart
+_QUICK_CELLS = 2**21
+_BYTES_A_CELL = 16  # of scenarios x links, in all the tables that a model keeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class ScenarioSet:
         uncovered: The probability that the sampled scenarios stand for.
         always_lost: The weight of the scenarios that were left out because no design survives them.
         always_lost_certain: The part of that weight that owes nothing to sampling.
+        is_cut_short: Whether these stand in for a sample that there was no time to draw.
     """
 
     rows: Bools
@@ -39,6 +44,7 @@ class ScenarioSet:
     always_lost: float = 0.0
     always_lost_certain: float = 0.0
     draw_time: float = 0.0
+    is_cut_short: bool = False
 
     @property
     def n_links(self) -> int:
@@ -53,6 +59,12 @@ class ScenarioSet:
     def whole_weights(self) -> bool:
         """Whether the weights are counts, so that every loss is a whole number."""
         return bool((self.weights == np.round(self.weights)).all() and self.total < MOST_WHOLE)
+
+    def check_the_time(self, watch: Watch) -> None:
+        """Raise ``Stopped`` before a step over many scenarios. One over a few always finishes."""
+        is_large = (len(self.rows) + self.n_links) * self.rows.shape[1] > _QUICK_CELLS
+        if self.is_cut_short or (is_large and watch.stopped):
+            raise Stopped
 
     def failed(self, built: Bools) -> Bits:
         """Links x words: the failures that act on a design."""
@@ -122,6 +134,14 @@ class ScenarioSet:
         at_risk = self.lost(problem, problem.choices.existing, self.failed(allowed))
         undecided = at_risk & ~always_lost & (self.weights > 0)
         return matters, undecided, always_lost
+
+
+def require_room(problem: Problem, n_scenarios: int, way_out: str) -> None:
+    """Refuse a model that would not fit. It has so many scenarios, and one for each link."""
+    n_links = len(problem.costs)
+    n_cells = (n_scenarios + n_links) * (n_links + problem.model.conditions().size)
+    what = f"a model of {n_links:,} links and {n_scenarios:,} scenarios"
+    memory.require(_BYTES_A_CELL * n_cells, what, way_out)
 
 
 def distinct(rows: Bools) -> tuple[Ints, Ints]:

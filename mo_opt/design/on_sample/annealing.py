@@ -80,6 +80,8 @@ class Annealer:
         built = relevant_links(problem.graph, spanning_forest(problem.graph, order))
         built |= problem.choices.existing
         for link in ranked[~built[ranked]]:
+            if self._watch.stopped:
+                break
             if problem.aim.has_target and self._meets_target(built):
                 break
             built[link] = problem.cost(built) + problem.costs[link] <= problem.aim.spending_limit
@@ -95,7 +97,7 @@ class Annealer:
         """Drop the dearest links that the target can do without."""
         dearest_first = np.argsort(-self._problem.costs[self._optional], kind="stable")
         for link in self._optional[dearest_first]:
-            if built[link]:
+            if built[link] and not self._watch.stopped:
                 built[link] = False
                 built[link] = not self._meets_target(built)
         return built

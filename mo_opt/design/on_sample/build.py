@@ -1,6 +1,7 @@
 """Build: the Pyomo model of a formulation over a set of scenarios."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +38,7 @@ class SampleModel:
 
     scenarios: ScenarioSet
     formulation: Formulation
-    data: "DesignData"
+    data: "DesignData | None"
     pyomo: Any
     program: Program | None
     lazy: Sequence[LazyFamily]
@@ -50,19 +51,23 @@ def build_model(
 ) -> SampleModel:
     """Write the formulation for these scenarios, with the problem's limits, and read it back."""
     started = compile_wait.clock()
-    if formulation.merge:
-        scenarios = scenarios.merged(problem)
-    data = design_data(problem, scenarios, watch)
-    try:
+    data = pyomo = program = None
+    with suppress(Stopped):
+        scenarios.check_the_time(watch)
+        if formulation.merge:
+            scenarios = scenarios.merged(problem)
+        scenarios.check_the_time(watch)
+        data = design_data(problem, scenarios, watch)
         with pyomo_lock():
             pyomo = formulation.build(data)
             _check_variables(pyomo, data, formulation)
             problem.choices.add_rows(pyomo)
         program = Program.of(pyomo, watch)
-    except Stopped:
-        pyomo = None
-        program = None
-    if program is not None and not _has_the_usual_objective(pyomo, program, data):
+    if (
+        data is not None
+        and program is not None
+        and not _has_the_usual_objective(pyomo, program, data)
+    ):
         raise InputError(
             f"formulation {formulation.name!r} has an objective of its own. "
             "A design's objective is the one of base_model, or a multiple of it; "
@@ -82,7 +87,7 @@ def build_model(
 
 def as_amended(model: SampleModel, lazy: Sequence[LazyFamily], watch: Watch) -> SampleModel:
     """The model as the user has left it, with their further lazy rows."""
-    assert model.program is not None
+    assert model.data is not None and model.program is not None
     try:
         program = Program.of(model.pyomo, watch)
     except Stopped:

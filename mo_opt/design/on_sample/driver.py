@@ -32,8 +32,7 @@ def design_on_sample(
         return no_design(problem, start, sample.formulation.name, settings, watch)
 
     seed = sample.seed(settings.seed)
-    method = sampling.method_for(problem, sample.sampling, sample.size, watch)
-    scenarios = sampling.draw(problem, sample.size, method, seed)
+    scenarios = sampling.draw_for(problem, sample.sampling, sample.size, seed, watch)
 
     model = build_model(problem, scenarios, sample.formulation, watch)
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.evaluate import no_design
+from mo_opt.design.mip.scenarios import require_room
 from mo_opt.design.outcome import Obstacle, Start
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Design
@@ -23,6 +24,7 @@ from mo_opt.design.true_problem.search import survey
 from mo_opt.measures.node_pairs import WeightedShare
 
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
+_USUAL_POOL = 3000  # sets, beside those of single links
 
 
 def design_on_true_problem(
@@ -33,6 +35,8 @@ def design_on_true_problem(
     watch: Watch,
 ) -> Design:
     """Find a design, and bound all the others. ``given`` is the caller's start, if any."""
+    require_room(problem, _USUAL_POOL, "design for a part of the network at a time")
+
     # Find a start.
     start = find_start(problem, given, settings, watch)
     if isinstance(start, Obstacle):

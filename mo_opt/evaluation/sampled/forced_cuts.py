@@ -69,7 +69,7 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
         Stopped: If the watch runs out before the first sample.
     """
     watch = stopping.watch
-    log_p = np.log(np.maximum(subject.model.marginals(), _TINY))
+    log_p = np.log(np.maximum(subject.model.marginals_in_time(watch), _TINY))
     singles = Ragged.singletons(np.flatnonzero(subject.built))
     listed, others = _listed_and_other_bonds(subject, singles, log_p, seed, watch)
     rest = _estimate_rest(subject, listed, others, log_p, seeds.subseed(seed, 4), watch)

@@ -51,7 +51,6 @@ _LOG2_MOST_STATES = 14  # about where the recursion for one set's chance gives u
 _EVEN_SHARE = 0.1  # of the samples, is spread evenly in case a set's chance was misjudged
 _SINGLES_SHARE = 0.1  # forces single links, which shows sets that fail together, listed or not
 _UNSEEN_HITS = 3.0  # the most that are plausible, at 95%, where none was seen
-_EVENTS_AT_ONCE = 4096
 _TINY = 1e-300  # an event with a smaller chance claims nothing, since the inverse could overflow
 
 
@@ -120,7 +119,7 @@ def _plan_without_shocks(
 ) -> Plan:
     """Choose causes by their chances at the two extremes of dependence; weigh them by a pilot."""
     n_links = model.n_links
-    log_p = np.log(np.maximum(model.marginals(), np.finfo(float).tiny))
+    log_p = np.log(np.maximum(model.marginals_in_time(watch), np.finfo(float).tiny))
     if_independent = np.exp(np.bincount(causes.owners, log_p[causes.items], causes.size))
     if_dependent = np.exp(np.minimum.reduceat(log_p[causes.items], causes.starts[:-1]))
     by_product = _claims(events_of, causes, if_independent, n_links)
@@ -223,9 +222,7 @@ def _claims(events_of: Events, sets: Ragged, chances: Floats, n_links: int) -> F
         event_chances = bits.row_weights(rows, chances)
         inverse = np.zeros(len(rows))
         np.divide(1.0, event_chances, out=inverse, where=event_chances > _TINY)
-        for first in range(0, len(rows), _EVENTS_AT_ONCE):
-            events = slice(first, first + _EVENTS_AT_ONCE)
-            inverse_sums[:] += bits.unpack(rows[events], sets.size) @ inverse[events]
+        inverse_sums[:] += bits.column_weights(rows, inverse)[: sets.size]
         return event_chances
 
     events_of(bits.of_sets(sets, n_links), add_events)

@@ -34,7 +34,9 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Tally:
     most = stopping.most(measure.sampling.most_plain)
     sums = np.zeros(())
     count = 0
-    for block_sums, size in subject.model.map_blocks(sums_of, most, seed):
+    is_slow = subject.model.shock_table() is None  # shocks are drawn in no time
+    blocks = subject.model.map_blocks(sums_of, most, seed, is_slow and stopping.watch.is_short)
+    for block_sums, size in blocks:
         sums = sums + block_sums
         count += size
         risk, error = _risk_and_its_error(sums, count)

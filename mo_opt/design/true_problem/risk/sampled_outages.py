@@ -101,7 +101,9 @@ class SampledOutages:
         draw = next(self._draws)
         variance_of_one = self._cutoff  # at most, since a plain sample is lost or not
         size = 64 * (self._samples_needed(variance_of_one) // 64)
-        blocks = self._model.map_blocks(lambda block: block.failed, size, draw.seed)
+        blocks = self._model.map_blocks(
+            lambda block: block.failed, size, draw.seed, self._watch.is_short
+        )
         failed = np.hstack(self._collect(blocks))
         equal_weights = np.full(size, 1 / size)
         weights, margin = with_confidence(equal_weights, variance_of_one / size, draw.error_rate)
@@ -170,6 +172,7 @@ class SampledOutages:
         return drawn
 
     def _forcing(self, sets: Ragged) -> Forcing:
+        self._watch.check()
         forcing = self._model.forcing(sets)
         assert forcing is not None
         return forcing

@@ -7,7 +7,7 @@ polish the incumbent while the solver works. ``cut_annealing`` runs each chain.
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import repeat
 from threading import Event
@@ -18,8 +18,8 @@ import numpy as np
 from mo_opt._util import seeds
 from mo_opt._util.parallel import thread_count, thread_map
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools
-from mo_opt._util.watch import Watch
+from mo_opt._util.types import Bools, Floats
+from mo_opt._util.watch import Stopped, Watch
 from mo_opt._util.workers import completed
 from mo_opt.design.on_sample import sampling
 from mo_opt.design.on_sample.annealing import Annealer
@@ -28,6 +28,7 @@ from mo_opt.design.question.problem import Problem
 from mo_opt.design.settings import Settings
 from mo_opt.design.true_problem.best import RARE
 from mo_opt.design.true_problem.search.cut_annealing import Annealed, Chain, anneal
+from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import ShockTable, hazard_of
 
 # The numbers of chains are fixed, so that results do not depend on the number of workers.
@@ -59,6 +60,7 @@ _POLISHING_TIME = 0.9
 _MOST_SHOCKS_A_LINK = 100  # that annealing works with, on average
 _LARGE_SHOCK = 3.0  # links in the shock behind a link's failure, on average
 _SAMPLE_SIZE = 2000
+_CELLS_FOR_MARGINALS = 2**21  # samples x links
 
 # This module's branch of the call's seed, and the branches below it.
 _SURVEY = 3
@@ -83,7 +85,7 @@ def first_designs(
     if not settings.effort.first_chains or watch.stopped:
         return []
     seed = settings.seed
-    shocks = _annealing_shocks(problem)
+    shocks = _annealing_shocks(problem, watch)
     chains = _first_chains(problem, start, seed, settings.effort.first_chains)
     seconds = _seconds_a_chain(watch, _FIRST_TIME, len(chains), thread_count())
     run = partial(_anneal_within, problem, shocks, seconds)
@@ -96,7 +98,8 @@ def first_designs(
     if not _cut_sum_is_accurate(problem) and not watch.stopped:
         own_watch = watch.part(_FIRST_TIME * watch.remaining)
         own_seed = seeds.subseed(seed, _SURVEY, _SAMPLE_BRANCH)
-        designs += _anneal_on_a_sample(problem, start, own_seed, own_watch)
+        with suppress(Stopped):
+            designs += _anneal_on_a_sample(problem, start, own_seed, own_watch)
     return designs
 
 
@@ -104,6 +107,7 @@ def neighbourhood(
     problem: Problem, good: Bools, risk: float, seed: int, watch: Watch
 ) -> Neighbourhood:
     """The designs near a good one. The solver would choose them if the pool lacked their bonds."""
+    watch.check()
     first, last = _NEIGHBOURHOOD_HEAT if risk < RARE else _WIDE_NEIGHBOURHOOD_HEAT
     temperatures = np.geomspace(first, last, _NEIGHBOURHOOD_STAGES)
     steps = _NEIGHBOURHOOD_STEPS_A_LINK * len(good) * _NEIGHBOURHOOD_STAGES
@@ -112,7 +116,7 @@ def neighbourhood(
         for k in range(_NEIGHBOURHOOD_CHAINS)
     ]
     seconds = _seconds_a_chain(watch, _NEIGHBOURHOOD_TIME, len(chains), thread_count())
-    run = partial(_anneal_within, problem, _annealing_shocks(problem), seconds)
+    run = partial(_anneal_within, problem, _annealing_shocks(problem, watch), seconds)
     found = list(thread_map(lambda chain: run(chain, watch), chains))
     designs = [built for annealed in found for built in annealed.designs]
     bonds = Ragged.joined([annealed.bonds for annealed in found])
@@ -137,7 +141,9 @@ class Polishing:
             return
         chains = _polishing_chains(self._problem, good, self._seed)
         seconds = _seconds_a_chain(self._watch, _POLISHING_TIME, len(chains), _idle_threads())
-        run = partial(_anneal_within, self._problem, _annealing_shocks(self._problem), seconds)
+        run = partial(
+            _anneal_within, self._problem, _annealing_shocks(self._problem, self._watch), seconds
+        )
         self._found = self._threads.map(run, chains, repeat(self._watch))
 
     def designs(self) -> list[Bools]:
@@ -215,14 +221,13 @@ def _best_of_each(found: list[Annealed]) -> list[Bools]:
     return [annealed.designs[0] for annealed in successful]
 
 
-def _annealing_shocks(problem: Problem) -> ShockTable:
+def _annealing_shocks(problem: Problem, watch: Watch) -> ShockTable:
     """The model's likeliest shocks. Independent link failures stand in for everything else."""
     n_links = len(problem.costs)
     single_links = Ragged.singletons(np.arange(n_links))
     table = problem.model.given_links(~problem.choices.forbidden).shock_table()
-    link_hazard = hazard_of(problem.model.marginals())
     if table is None:
-        return ShockTable(n_links, link_hazard, single_links)
+        return ShockTable(n_links, hazard_of(_rough_marginals(problem.model, watch)), single_links)
     likeliest_first = np.argsort(-table.hazard, kind="stable")
     fits = np.cumsum(table.members.sizes[likeliest_first]) <= _MOST_SHOCKS_A_LINK * n_links
     if fits.all():
@@ -231,6 +236,14 @@ def _annealing_shocks(problem: Problem) -> ShockTable:
     dropped = table.take(likeliest_first[~fits])
     hazard = np.append(kept.hazard, dropped.row_hazard())
     return ShockTable(n_links, hazard, Ragged.joined([kept.members, single_links]))
+
+
+def _rough_marginals(model: FailureModel, watch: Watch) -> Floats:
+    """The model's own if there is time for them, and else those of a small sample."""
+    with suppress(Stopped):
+        return model.marginals_in_time(watch)
+    size = max(1, _CELLS_FOR_MARGINALS // model.n_links)
+    return np.asarray((model.sample(size, rng=0).sum(axis=0) + 0.5) / (size + 1))
 
 
 def _cut_sum_is_accurate(problem: Problem) -> bool:
@@ -245,6 +258,6 @@ def _cut_sum_is_accurate(problem: Problem) -> bool:
 def _anneal_on_a_sample(problem: Problem, start: Start, seed: int, watch: Watch) -> list[Bools]:
     """One design, or none, from the annealer that designs on a sample."""
     method = "monte_carlo" if problem.model.shock_table() is None else "enumerate"
-    scenarios = sampling.draw(problem, _SAMPLE_SIZE, method, seed).merged(problem)
+    scenarios = sampling.draw(problem, _SAMPLE_SIZE, method, seed, watch).merged(problem)
     built = Annealer(problem, scenarios, seeds.stream(seed, 1), watch).search(start.tree)
     return [] if built is None else [built]
