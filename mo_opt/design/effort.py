@@ -12,6 +12,8 @@ class Effort:
     Work is counted as in ``solvers/work.py``, so that a run ends at the same point on any machine.
 
     Attributes:
+        least_existing_links: For the rounds of ``true_problem/large`` to come first.
+        least_existing_share: Of the useful links, for the same.
         first_chains: Of annealing, for a first incumbent.
         list_sizes: Of the list of likeliest combinations of shocks, tried in turn.
         most_covers: That are listed beside those.
@@ -26,6 +28,8 @@ class Effort:
         most_rounds: Of building a master and searching it.
     """
 
+    least_existing_links: int = 150
+    least_existing_share: float = 0.5
     first_chains: int = 4
     list_sizes: tuple[int, ...] = (2**12, 2**15, 2**18)
     most_covers: int = 600_000

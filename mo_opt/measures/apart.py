@@ -29,6 +29,10 @@ class Apart(AllOrNothing):
         """``losses_of`` for minimal cuts."""
         return np.ones(bonds.size)
 
+    def node_weights(self) -> Floats:
+        """What each node counts for when it is cut off from the first terminal."""
+        return np.bincount(self.graph.terminals, minlength=self.graph.n_nodes).astype(np.float64)
+
     def loss_of_cut(self, side: Bools) -> float:
         """What is lost when these nodes, with some terminals, are parted from the rest."""
         return 1.0

@@ -125,6 +125,10 @@ class WeightedShare(NodePairs):
         """``losses_of`` for minimal cuts."""
         return self.losses_of(bonds)
 
+    def node_weights(self) -> Floats:
+        """What each node counts for when it is cut off from the first terminal."""
+        return self.shares
+
     def loss_of_cut(self, side: Bools) -> float:
         """What is lost when these nodes are parted from the rest."""
         return float(self.shares[side != side[ROOT]].sum())

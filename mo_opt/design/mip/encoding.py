@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.design.mip import separation
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.mip.separation import Columns
@@ -16,11 +16,70 @@ from mo_opt.graph import bits
 from mo_opt.solvers.program import INTEGRALITY_TOLERANCE, Program, Rows
 
 
-class Encoding:
+class LinkColumns:
+    """Where a program has the variables of some links. The others are built only if they exist.
+
+    Attributes:
+        links: Their positions.
+        x: The column of each one's variable, which is 1 if the link is built.
+    """
+
+    def __init__(self, problem: Problem, links: Ints, x: Ints) -> None:
+        self.problem = problem
+        self.links = links
+        self.x = x
+
+    def design(self, point: Floats) -> Bools:
+        """The links that a point builds, rounded."""
+        built = point[self.x] > 0.5
+        if len(built) == len(self.problem.costs):
+            return built
+        whole = self.problem.choices.existing.copy()
+        whole[self.links] = built
+        return whole
+
+    def is_whole(self, point: Floats) -> bool:
+        """Whether a point builds each link entirely or not at all."""
+        x = point[self.x]
+        return bool(np.abs(x - x.round()).max(initial=0.0) < INTEGRALITY_TOLERANCE)
+
+    def without_the_unaffordable(self, program: Program) -> Program:
+        """With the links fixed that cannot be bought, so that no tolerance lets one in."""
+        upper = program.upper.copy()
+        columns = self.x[~self.problem.affordable[self.links]]
+        upper[columns] = program.lower[columns]
+        return replace(program, upper=upper)
+
+    def excluding(self, built: Bools) -> Rows:
+        """A row that cuts off this design, and no other one that the budget allows."""
+        if self.problem.cost(built) > self.problem.aim.spending_limit:
+            return self._extended_cover(built)
+        # At least one link must change.
+        own = built[self.links]
+        signs = np.where(own, -1.0, 1.0)
+        return Rows.at_least(Ragged.of([self.x]), signs, np.array([1.0 - own.sum()]))
+
+    def _extended_cover(self, over_budget: Bools) -> Rows:
+        """Its dearest links are over the budget by themselves.
+
+        Fewer must be bought among those, and the links that cost at least as much.
+        """
+        costs = self.problem.costs
+        paid = over_budget & (costs > 0)
+        for link in np.flatnonzero(paid)[np.argsort(costs[paid], kind="stable")]:
+            paid[link] = False
+            if self.problem.cost(paid) <= self.problem.aim.spending_limit:
+                paid[link] = True
+                break
+        cover = self.x[(paid | (costs >= costs[paid].max()))[self.links]]
+        most = paid.sum() - 1.0
+        return Rows.at_least(Ragged.of([cover]), -np.ones(len(cover)), np.array([-most]))
+
+
+class Encoding(LinkColumns):
     """Where ``x``, ``z`` and ``u`` stand among a program's columns.
 
     Attributes:
-        x: The column of each link's variable, which is 1 if the link is built.
         z: The column of each scenario's variable, which is 1 if the terminals stay connected.
         u: The columns of the link states. ``u[k]`` is 1 if link ``u_link[k]`` works in scenario
             ``u_scenario[k]``. Most pairs have no such variable.
@@ -29,22 +88,12 @@ class Encoding:
     def __init__(
         self, problem: Problem, scenarios: ScenarioSet, model: Any, program: Program
     ) -> None:
-        self.problem = problem
+        super().__init__(problem, np.arange(len(problem.costs)), program.columns_of(model.x))
         self.scenarios = scenarios
-        self.x = program.columns_of(model.x)
         self.z = program.columns_of(model.z)
         states = getattr(model, "u", {})
         self.u = program.columns_of(states)
         self.u_scenario, self.u_link = np.array(list(states), dtype=np.int64).reshape(-1, 2).T
-
-    def design(self, point: Floats) -> Bools:
-        """The links that a point builds, rounded."""
-        return point[self.x] > 0.5
-
-    def is_whole(self, point: Floats) -> bool:
-        """Whether a point builds each link entirely or not at all."""
-        x = point[self.x]
-        return bool(np.abs(x - x.round()).max(initial=0.0) < INTEGRALITY_TOLERANCE)
 
     def point(self, built: Bools, others: Floats) -> Floats:
         """The design with its true ``z`` and ``u``; any other variable is as in ``others``."""
@@ -56,37 +105,6 @@ class Encoding:
             working = built & ~bits.unpack(failed, len(self.z))
             point[self.u] = working[self.u_scenario, self.u_link]
         return point
-
-    def without_the_unaffordable(self, program: Program) -> Program:
-        """With the links fixed that cannot be bought, so that no tolerance lets one in."""
-        upper = program.upper.copy()
-        columns = self.x[~self.problem.affordable]
-        upper[columns] = program.lower[columns]
-        return replace(program, upper=upper)
-
-    def excluding(self, built: Bools) -> Rows:
-        """A row that cuts off this design, and no other one that the budget allows."""
-        if self.problem.cost(built) > self.problem.aim.spending_limit:
-            return self._extended_cover(built)
-        # At least one link must change.
-        signs = np.where(built, -1.0, 1.0)
-        return Rows.at_least(Ragged.of([self.x]), signs, np.array([1.0 - built.sum()]))
-
-    def _extended_cover(self, over_budget: Bools) -> Rows:
-        """Its dearest links are over the budget by themselves.
-
-        Fewer must be bought among those, and the links that cost at least as much.
-        """
-        costs = self.problem.costs
-        paid = over_budget.copy()
-        for link in np.flatnonzero(paid)[np.argsort(costs[paid], kind="stable")]:
-            paid[link] = False
-            if costs[link] and self.problem.cost(paid) <= self.problem.aim.spending_limit:
-                paid[link] = True
-                break
-        cover = self.x[paid | (costs >= costs[paid].max())]
-        most = paid.sum() - 1.0
-        return Rows.at_least(Ragged.of([cover]), -np.ones(len(cover)), np.array([-most]))
 
     @cached_property
     def columns(self) -> Columns:

@@ -47,21 +47,13 @@ def data_with(
     """The same, for weights that are scaled already."""
     from mo_opt.formulations.design_data import DesignData  # loads Pyomo
 
-    # The budget sets the scale. How much more a link would cost makes no difference.
-    limit = problem.aim.budget
-    if limit is None and allowed_loss is None:
-        limit = math.inf
-    costs = problem.costs
-    if limit is not None:
-        costs = np.where(problem.costs > _FAR_BEYOND * limit, _FAR_BEYOND * limit or 1.0, costs)
-    cost_factor = _cost_factor(costs)
-    budget = None if limit is None else cost_factor * min(limit, float(costs.sum()))
+    costs, budget = scaled_budget(problem)
     graph = problem.graph
     return DesignData(
         n_nodes=graph.n_nodes,
         ends=graph.ends,
         terminals=graph.terminals,
-        costs=cost_factor * costs,
+        costs=costs,
         existing=problem.choices.existing,
         forbidden=problem.choices.forbidden,
         failed=scenarios.rows[:, : scenarios.n_links],
@@ -71,6 +63,19 @@ def data_with(
         allowed_loss=allowed_loss,
         paced=watch.paced,
     )
+
+
+def scaled_budget(problem: Problem) -> tuple[Floats, float | None]:
+    """The costs and the budget, as their row has them. With a target alone, there is no row."""
+    limit = problem.aim.budget
+    costs = problem.costs
+    if limit is None and problem.aim.has_target:
+        return _cost_factor(costs) * costs, None
+    limit = math.inf if limit is None else limit
+    # The budget sets the scale. How much more a link would cost makes no difference.
+    costs = np.where(costs > _FAR_BEYOND * limit, _FAR_BEYOND * limit or 1.0, costs)
+    factor = _cost_factor(costs)
+    return factor * costs, factor * min(limit, float(costs.sum()))
 
 
 def _cost_factor(costs: Floats) -> float:

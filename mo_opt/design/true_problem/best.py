@@ -109,7 +109,7 @@ class Best:
 
     def misses_the_target(self, built: Bools) -> bool:
         """Whether the whole interval of a design's risk is above what the target allows."""
-        low, _ = self._estimate_of(built).unreliability_interval
+        low, _ = self.estimate_of(built).unreliability_interval
         return low > self._problem.aim.allowed_risk * (1 + _ROUNDING)
 
     def _consider_by_its_risk(self, built: Bools) -> None:
@@ -117,7 +117,7 @@ class Best:
             by_bonds = [self._value_of(each, self._bond_sum(each)) for each in (built, self.built)]
             if by_bonds[0] >= by_bonds[1]:
                 return
-        estimate = self._estimate_of(built)
+        estimate = self.estimate_of(built)
         if estimate.method == "exact":
             self.known_values[built.tobytes()] = self._value_of(built, estimate.unreliability)
         if self._beats_the_incumbent(built, estimate):
@@ -128,7 +128,8 @@ class Best:
         """Two sampled estimates are too noisy to rank close designs. Sums over bonds are not."""
         if self.estimate is None or self.estimate.method == "exact":
             return False
-        return self._has_shocks and self.estimate.unreliability_interval[1] < RARE
+        is_noisy = self.estimate.relative_error > _FINEST_ERROR
+        return self._has_shocks and is_noisy and self.estimate.unreliability_interval[1] < RARE
 
     def _beats_the_incumbent(self, built: Bools, estimate: Reliability) -> bool:
         if self.built is None or self.estimate is None:
@@ -150,7 +151,7 @@ class Best:
 
     def _consider_for_the_target(self, built: Bools) -> None:
         allowed = self._problem.aim.allowed_risk * (1 + _ROUNDING)
-        estimate = self._estimate_of(built)
+        estimate = self.estimate_of(built)
         low, high = estimate.unreliability_interval
         if allowed > 0 and low <= allowed < high:
             distance = abs(estimate.unreliability / allowed - 1)
@@ -167,7 +168,8 @@ class Best:
             if estimate.method != "exact":
                 self.rests_on_samples = True
 
-    def _estimate_of(self, built: Bools) -> Reliability:
+    def estimate_of(self, built: Bools) -> Reliability:
+        """A design's risk. Each design is evaluated once."""
         key = built.tobytes()
         if key not in self._estimates:
             # With a target, the estimate that admits a design is the one that is reported.

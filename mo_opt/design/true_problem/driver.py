@@ -13,6 +13,7 @@ from mo_opt.design.results import TRUE_PROBLEM, Design
 from mo_opt.design.settings import Settings
 from mo_opt.design.start import find_start
 from mo_opt.design.true_problem.best import Best
+from mo_opt.design.true_problem.large import rounds as large_rounds
 from mo_opt.design.true_problem.master import bounding
 from mo_opt.design.true_problem.master.pool_master import Master
 from mo_opt.design.true_problem.master.share_master import ShareMaster
@@ -25,6 +26,7 @@ from mo_opt.measures.node_pairs import WeightedShare
 
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
 _USUAL_POOL = 3000  # sets, beside those of single links
+_MOST_LINKS_FOR_A_POOL = 1500  # for its rounds to follow those for a large network
 
 
 def design_on_true_problem(
@@ -35,7 +37,9 @@ def design_on_true_problem(
     watch: Watch,
 ) -> Design:
     """Find a design, and bound all the others. ``given`` is the caller's start, if any."""
-    require_room(problem, _USUAL_POOL, "design for a part of the network at a time")
+    is_large = large_rounds.suits(problem, settings.effort)
+    if not is_large:
+        require_room(problem, _USUAL_POOL, "mark the links that are built already as existing")
 
     # Find a start.
     start = find_start(problem, given, settings, watch)
@@ -46,6 +50,15 @@ def design_on_true_problem(
     obstacle = proof.target_out_of_reach()
     if obstacle is not None:
         return no_design(problem, obstacle, TRUE_PROBLEM, settings, watch)
+    if is_large:
+        best.start_from([], start)
+        with suppress(Stopped):
+            large_rounds.run(problem, start, best, proof, settings, watch)
+        if proof.is_closed() or watch.stopped or len(problem.costs) > _MOST_LINKS_FOR_A_POOL:
+            return proof.design()
+        proof.start_afresh()
+        start = start._replace(given=best.built)
+
     watch.show("annealing for a first incumbent; the gap is not known yet")
     annealed = survey.first_designs(problem, start, settings, executor, watch)
     best.start_from(annealed, start)
@@ -108,7 +121,7 @@ def _run_rounds(
 
 def _build_master(
     problem: Problem, risks: RiskModel, outages: Outages, pool: Pool, watch: Watch
-) -> bounding.AnyMaster:
+) -> Master | ShareMaster:
     if isinstance(problem.measure, WeightedShare):
         return ShareMaster(problem, problem.measure.shares, risks, outages, watch)
     return Master(problem, risks, outages, pool, watch)

@@ -12,8 +12,8 @@ from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.design.true_problem.best import Best
-from mo_opt.design.true_problem.master.bounding import AnyMaster, Solved
-from mo_opt.design.true_problem.master.share_master import ShareMaster
+from mo_opt.design.true_problem.master.bounding import Solved
+from mo_opt.design.true_problem.master.master_model import AnyMaster
 from mo_opt.design.true_problem.risk.outages import Needs, draws_from
 from mo_opt.design.true_problem.spent import Spent
 from mo_opt.evaluation.reliability import reported
@@ -68,11 +68,8 @@ class Proof:
         self._refined: Bools | None = None  # the design whose estimate was refined last
 
         # How the next search ends. Ending early serves to grow the pool, if the master has one.
-        uses_the_pool = problem.measure.is_all_or_nothing
-        self._is_root_only = (
-            uses_the_pool and problem.useful.sum() >= settings.effort.root_only_links
-        )
-        self._ends_at_a_low_design = uses_the_pool
+        self._is_root_only = problem.useful.sum() >= settings.effort.root_only_links
+        self._ends_at_a_low_design = True
         self._is_stuck = False  # whether another round would only repeat the last
 
     @property
@@ -115,6 +112,11 @@ class Proof:
         is_done = self.is_closed() and not wants_a_first_round
         return is_done or self._spent.is_used_up or self._is_stuck or self._watch.stopped
 
+    def start_afresh(self) -> None:
+        """Another kind of master takes over, with an effort of its own."""
+        self._is_stuck = False
+        self._spent.start_afresh()
+
     def report(self, bound: float) -> None:
         """Show and record the incumbent's value, beside the better of this bound and its own."""
         self._progress.report(self._best.value, max(self._bound, bound))
@@ -126,14 +128,17 @@ class Proof:
         self._value_before = self._best.value
         gap = self._settings.gap
         goal = Goal(
-            root_only=self._is_root_only, least_work=spent.least_work, most_work=spent.work_left
+            root_only=self._is_root_only and master.has_a_pool,
+            least_work=spent.least_work,
+            most_work=spent.work_left,
         )
         if not self._settings.solver.is_native:
             # Such a solver cannot be stopped at a bound.
             goal = goal._replace(gap=gap / 4)
-        elif isinstance(master, ShareMaster):
-            # This master sees the whole table, so the solver's own gap is near the true one.
-            goal = goal._replace(gap=gap / 2, constant=master.factor * master.constant)
+        elif not master.has_a_pool:
+            # Such a master sees nearly all the risk, so the solver's own gap is near the true one.
+            constant = 0.0 if self._aim.per_cost else master.factor * master.constant
+            goal = goal._replace(gap=gap / 2, constant=constant)
 
         if self._best.built is None:
             return goal._replace(value=math.inf)  # any design will do
@@ -171,8 +176,8 @@ class Proof:
 
         ``missed_risk`` is what the last relaxations did not count, for lack of pool sets.
         """
-        ended_at_the_root = self._is_root_only and not solved.is_exhausted
-        if not self._root_rounds_still_help(missed_risk):
+        ended_at_the_root = self._is_root_only and master.has_a_pool and not solved.is_exhausted
+        if master.has_a_pool and not self._root_rounds_still_help(missed_risk):
             self._is_root_only = False
         if ended_at_the_root:
             return
@@ -185,8 +190,9 @@ class Proof:
         if is_known and (not has_new_sets or self._problem.aim.has_target):
             self.excluded.append(solved.designs[-1])
         elif not has_new_sets and not will_be_rescaled:
-            self._is_stuck = solved.is_exhausted or not self._ends_at_a_low_design
-            self._ends_at_a_low_design = False
+            ended_early = self._ends_at_a_low_design and master.has_a_pool
+            self._is_stuck = solved.is_exhausted or not ended_early
+            self._ends_at_a_low_design &= not ended_early
 
     def design(self) -> Design:
         """The result of the call: the incumbent with its certificate, or why there is none."""
@@ -234,7 +240,7 @@ class Proof:
 
         Such a design is either a better incumbent or a sign that the pool must grow.
         """
-        if not self._ends_at_a_low_design:
+        if not self._ends_at_a_low_design or not master.has_a_pool:
             return -math.inf
         own_value = self._best.value
         if self._aim.per_risk:

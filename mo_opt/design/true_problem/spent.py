@@ -7,7 +7,8 @@ import numpy as np
 from mo_opt._util.watch import Watch
 from mo_opt.design.effort import Effort
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.true_problem.master.bounding import AnyMaster, Solved
+from mo_opt.design.true_problem.master.bounding import Solved
+from mo_opt.design.true_problem.master.master_model import AnyMaster
 
 _WORK_TO_BUILD = 1e-4  # for each column of a master
 
@@ -48,6 +49,11 @@ class Spent:
     @property
     def is_used_up(self) -> bool:
         return self.work >= self._most_work or self.rounds >= self._effort.most_rounds
+
+    def start_afresh(self) -> None:
+        """Count the rounds and the work from here."""
+        self.rounds = 0
+        self.work = 0.0
 
     def begin_round(self) -> None:
         """Start the clock of ``solve_time``."""

@@ -10,20 +10,15 @@ import numpy as np
 
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
-from mo_opt.design.mip.cut_rows import CutRows
 from mo_opt.design.mip.scaling import scaled_costs
-from mo_opt.design.mip.separation import Families, compile_before_solving
 from mo_opt.design.true_problem.master.inheritance import SCALE
-from mo_opt.design.true_problem.master.master_model import FEASIBILITY_TOLERANCE
+from mo_opt.design.true_problem.master.master_model import FEASIBILITY_TOLERANCE, AnyMaster
 from mo_opt.design.true_problem.master.pool_master import Master
-from mo_opt.design.true_problem.master.share_master import ShareMaster
 from mo_opt.design.true_problem.master.underestimated import UnderestimatedRows
 from mo_opt.solvers.program import Program, Rows
-from mo_opt.solvers.protocols import Backend, Goal, MipResult, MipTask, Separator
+from mo_opt.solvers.protocols import Backend, Goal, MipResult, MipTask
 from mo_opt.solvers.separators import AllOf
 from mo_opt.status import Status
-
-AnyMaster = Master | ShareMaster
 
 # A bound is lowered by this share of itself or of the scale, so that rounding cannot lift it.
 _SOLVER_TOLERANCE = 2e-6
@@ -140,9 +135,7 @@ def solve(
         return None
 
     recorder = _Recorder(master)
-    compile_before_solving(watch, Families())
-    connectivity = CutRows(encoding, Families(), repair)
-    separators: list[Separator] = [recorder, connectivity, *master.separators()]
+    separators = master.separators(repair)
     underestimated = None
     # Only the searches over a sampled table are long enough to gain by these rows.
     if isinstance(master, Master) and not problem.aim.per_cost and master.outages.margin:
@@ -153,7 +146,7 @@ def solve(
     task = MipTask(
         program,
         watch,
-        AllOf(separators),
+        AllOf([recorder, *separators]) if separators else None,
         start_point,
         whole_objective=scale.is_whole,
         report=lambda _, bound: report(scale.unscaled_bound(bound)),
@@ -192,10 +185,12 @@ def _scaled_program(
     known_cost = math.inf if start is None else problem.cost(start)
     objective = np.zeros(len(program.cost))
     if not aim.per_risk:
-        objective[master.encoding.x], factor, is_whole = scaled_costs(problem, known_cost)
+        costs, factor, is_whole = scaled_costs(problem, known_cost)
+        objective[master.encoding.x] = costs[master.encoding.links]
         return replace(program, cost=objective), _Scale(factor, 0.0, is_whole)
+    costs = problem.costs[master.encoding.links]
     factor = SCALE / aim.value(min(known_cost, problem.costs.sum()), master.cutoff)
-    objective[master.encoding.x] = np.minimum(factor * aim.per_cost * problem.costs, 10 * SCALE)
+    objective[master.encoding.x] = np.minimum(factor * aim.per_cost * costs, 10 * SCALE)
     objective += factor * aim.per_risk / master.factor * master.risk
     return replace(program, cost=objective), _Scale(factor, aim.value(0.0, master.constant), False)
 

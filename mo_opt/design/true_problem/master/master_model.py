@@ -4,18 +4,21 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
+from mo_opt.design.mip.encoding import LinkColumns
 from mo_opt.design.mip.scaling import data_with
 from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.mip.separation import Families, compile_before_solving
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.master.inheritance import SCALE, solver_coefficients
 from mo_opt.design.true_problem.risk.stars import Stars, masks_of
 from mo_opt.solvers.program import Program
+from mo_opt.solvers.protocols import Separator
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 
 if TYPE_CHECKING:
@@ -25,6 +28,37 @@ _N_PROMISING = 3  # of the pool's designs, are evaluated before each solve
 
 FEASIBILITY_TOLERANCE = 1e-7
 """How far a design's point may violate the master's rows, through rounding."""
+
+Repair = Callable[[Floats], Floats | None]
+"""From a point to a feasible one near it, if one is found."""
+
+
+class AnyMaster(Protocol):
+    """A MIP that bounds the risk of the designs within ``cutoff``.
+
+    A design's risk is at least ``constant + risk @ point / factor``.
+    """
+
+    problem: Problem
+    program: Program
+    risk: Floats
+    factor: float
+    constant: float
+    cutoff: float
+    n_scenarios: int
+    has_a_pool: bool
+
+    @property
+    def encoding(self) -> LinkColumns: ...
+
+    def separators(self, repair: Repair) -> list[Separator]:
+        """The families of lazy rows."""
+
+    def point_of(self, built: Bools) -> Floats | None:
+        """The value of every variable for a design; None if the model rules the design out."""
+
+    def risk_of(self, built: Bools) -> float:
+        """The model's lower bound on a design's risk."""
 
 
 class Columns(NamedTuple):
@@ -87,6 +121,7 @@ def write_model(
     """
     from mo_opt.formulations import true_risk
 
+    compile_before_solving(watch, Families())
     # No risk is negative, so any negative limit says the same. A solver refuses a huge one.
     allowed_loss = max(allowed_risk, -SCALE) if problem.aim.has_target else None
     data = data_with(problem, scenarios, scenarios.weights, allowed_loss, watch)

@@ -7,13 +7,16 @@ import numpy as np
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
+from mo_opt.design.mip.cut_rows import CutRows
 from mo_opt.design.mip.encoding import Encoding
 from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.mip.separation import Families
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.master.inheritance import SCALE, InheritanceRows, OutageClasses
 from mo_opt.design.true_problem.master.master_model import (
     FEASIBILITY_TOLERANCE,
     Columns,
+    Repair,
     most_promising,
     risk_coefficients,
     write_model,
@@ -45,6 +48,8 @@ class Master:
     Raises:
         Stopped: If the watch runs out while a large model is built.
     """
+
+    has_a_pool = True
 
     def __init__(
         self, problem: Problem, risks: RiskModel, outages: Outages, pool: Pool, watch: Watch
@@ -95,9 +100,9 @@ class Master:
         )
         self.too_likely = TooLikelyRows(problem, self.encoding, risks.source, risks.cutoff)
 
-    def separators(self) -> list[Separator]:
-        """The families of lazy rows that only this model has."""
-        return [self.too_likely, self.inheritance]
+    def separators(self, repair: Repair) -> list[Separator]:
+        """The families of lazy rows."""
+        return [CutRows(self.encoding, Families(), repair), self.too_likely, self.inheritance]
 
     def point_of(self, built: Bools) -> Floats | None:
         """The value of every variable for a design; None if the model rules the design out."""

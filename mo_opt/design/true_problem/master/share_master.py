@@ -7,13 +7,16 @@ import numpy as np
 
 from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Watch
+from mo_opt.design.mip.cut_rows import CutRows
 from mo_opt.design.mip.encoding import Encoding
 from mo_opt.design.mip.scenarios import ScenarioSet
+from mo_opt.design.mip.separation import Families
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.master.inheritance import SCALE
 from mo_opt.design.true_problem.master.master_model import (
     FEASIBILITY_TOLERANCE,
     Columns,
+    Repair,
     most_promising,
     risk_coefficients,
     write_model,
@@ -37,6 +40,8 @@ class ShareMaster:
     Raises:
         Stopped: If the watch runs out while a large model is built.
     """
+
+    has_a_pool = False
 
     def __init__(
         self, problem: Problem, shares: Floats, risks: RiskModel, outages: Outages, watch: Watch
@@ -66,9 +71,9 @@ class ShareMaster:
         self.risk = risk_coefficients(self.pyomo, self.program)
         self.rows = ShareRows(self.encoding, shares, grouped, self.stars, self._columns)
 
-    def separators(self) -> list[Separator]:
-        """The families of lazy rows that only this model has."""
-        return [self.rows]
+    def separators(self, repair: Repair) -> list[Separator]:
+        """The families of lazy rows."""
+        return [CutRows(self.encoding, Families(), repair), self.rows]
 
     def point_of(self, built: Bools) -> Floats | None:
         """The value of every variable for a design; None if the model rules the design out."""
