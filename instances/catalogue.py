@@ -5,13 +5,14 @@ from functools import cache
 
 from mo_opt._util import checks
 from mo_opt.errors import InputError
-from mo_opt.instances import recipe, rts24, seismic, topologies
+from mo_opt.instances import recipe, rts24, seismic, topologies, utility
 from mo_opt.instances.recipe import Instance
 from mo_opt.network import Network
 
 _MOST_LINKS = 100_000
 _MOST_GRID_NODES = _MOST_LINKS // 2  # a grid has about two links for each node
 _MOST_DELAUNAY_NODES = _MOST_LINKS // 3  # a triangulation has about three
+_UTILITY_LINKS = 10, 1_000_000
 _MOST_CLIQUE_NODES = 100  # the recipe has a shock for every two links at a node
 
 
@@ -19,7 +20,8 @@ def instance_names() -> list[str]:
     """The names that ``load_instance`` takes.
 
     Returns:
-        All of them but the generated ``grid-RxC``, ``complete-N`` and ``delaunay-N``.
+        All of them but the generated ``grid-RxC``, ``complete-N``, ``delaunay-N`` and
+        ``utility-N``.
 
     Example:
         >>> "geant" in mo.instance_names()
@@ -36,8 +38,10 @@ def load_instance(
     Args:
         name: One of ``instance_names()``, in any letter case; or a grid such as ``grid-4x5``; or
             a complete graph such as ``complete-7``; or a triangulation of random points such as
-            ``delaunay-100``.
-        mean_rate: The mean failure rate of a link in the standard recipe. Default: 0.03.
+            ``delaunay-100``; or a network of so many links that mostly exist, such as
+            ``utility-4000``.
+        mean_rate: The mean failure rate of a link in the standard recipe. Default: 0.03, and 3e-5
+            for a utility.
         budget_share: How much of the cost beyond a minimum spanning tree the budget allows.
 
     Returns:
@@ -61,6 +65,10 @@ def load_instance(
         budget = recipe.standard_budget(hazard.network, share=budget_share)
         return Instance(key, hazard.network, hazard, budget)
 
+    sized = re.fullmatch(r"utility[-_]?(\d{1,9})", key)
+    if sized:
+        return _utility(key, int(sized[1]), mean_rate, budget_share)
+
     network = _network(key)
     rate = recipe.MEAN_RATE if mean_rate is None else mean_rate
     failures = recipe.standard_failures(network, mean_rate=rate)
@@ -69,6 +77,19 @@ def load_instance(
         return Instance(key, network, failures, budget)
     lifetimes = rts24.lifetimes() if key == rts24.NAME else rts24.lifetimes_of_the_paper()
     return Instance(key, network, failures, budget, systems=rts24.systems(), lifetimes=lifetimes)
+
+
+def _utility(name: str, n_links: int, mean_rate: float | None, budget_share: float) -> Instance:
+    low, high = _UTILITY_LINKS
+    if not low <= n_links <= high:
+        raise InputError(f"{name}: a utility has {low} to {high:,} links")
+    made = utility.utility(n_links)
+    rate = utility.MEAN_RATE if mean_rate is None else checks.number(mean_rate, "mean_rate")
+    failures = utility.with_common_causes(made.network, utility.own_rates(made.network, rate))
+    budget = made.budget(checks.number(budget_share, "budget_share", high=1.0))
+    return Instance(
+        name, made.network, failures, budget, sources=made.sources, weights=made.weights
+    )
 
 
 def _network(name: str) -> Network:

@@ -36,6 +36,8 @@ class Instance(Result):
         terminals: The nodes to keep connected. Default: all.
         systems: For survival analysis, coupled systems by name.
         lifetimes: Those of the systems' components.
+        sources: The nodes that serve the terminals.
+        weights: ``{node: weight}``, with ``sources``.
 
     Raises:
         InputError: If ``network`` is neither a ``Network`` nor a networkx graph.
@@ -48,6 +50,8 @@ class Instance(Result):
         terminals: The nodes to keep connected; None for all.
         systems: Coupled systems by name; None unless it is an instance for survival analysis.
         lifetimes: Those of the systems' components, or None.
+        sources: The nodes that serve the terminals, or None.
+        weights: The terminals' weights, or None.
 
     Methods:
         to_frame: A table with a row for each link.
@@ -66,6 +70,8 @@ class Instance(Result):
     terminals: tuple[Node, ...] | None = None
     systems: dict[str, System] | None = None
     lifetimes: Lifetimes | None = None
+    sources: tuple[Node, ...] | None = None
+    weights: dict[Node, float] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "network", as_network(self.network))

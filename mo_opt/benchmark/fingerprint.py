@@ -21,7 +21,9 @@ _DIGEST_LENGTH = 11
 _INSTALLED_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 # Empty arguments that the first release did not have.
 # They are left out of the digest, so that the rows of its CSV files are still kept.
-_NEWER_ARGUMENTS = re.compile(r', "footing": null|, "groups": \{"\$map": \[\]\}')
+_NEWER_ARGUMENTS = re.compile(
+    r', "footing": null|, "groups": \{"\$map": \[\]\}|, "sources": null, "weights": null'
+)
 
 
 def describe_instance(instance: Instance) -> str:

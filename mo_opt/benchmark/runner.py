@@ -13,6 +13,7 @@ from mo_opt._util.workers import checked_executor, completed
 from mo_opt.benchmark import fingerprint
 from mo_opt.benchmark.ledger import Key, Ledger
 from mo_opt.benchmark.results import Benchmark, BenchmarkRun
+from mo_opt.combinations import refuse_clashes
 from mo_opt.design.formulation import Formulation, resolve
 from mo_opt.design.on_sample.driver import design_on_sample
 from mo_opt.design.on_sample.sampling import SAMPLINGS
@@ -272,8 +273,15 @@ def _run(task: _Task, watch: Watch) -> BenchmarkRun:
 def _design(task: _Task, watch: Watch) -> Design:
     instance = task.instance
     problem = Problem.of(
-        instance.network, instance.failures, instance.budget, terminals=instance.terminals
+        instance.network,
+        instance.failures,
+        instance.budget,
+        terminals=instance.terminals,
+        sources=instance.sources,
+        weights=instance.weights,
     )
+    if task.sample is not None:
+        refuse_clashes(weights=instance.weights, formulation=task.sample.formulation)
     if task.sample is None:
         return design_on_true_problem(problem, None, task.settings, None, watch)
     return design_on_sample(problem, None, task.sample, task.settings, watch)

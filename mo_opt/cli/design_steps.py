@@ -115,7 +115,7 @@ class DesignRun:
             # A frontier takes no replications, but one replication still asks for a sample.
             sampling = sampling or "auto"
         terminals = arguments.named(service.terminals, network.nodes, "--terminals")
-        sources = arguments.named(service.sources, network.nodes, "--sources")
+        sources = inputs.sources(service.sources, network)
         return {
             "terminals": terminals,
             "sources": sources,
@@ -149,12 +149,12 @@ class DesignRun:
             return aim.budget
         if aim.budget_share is not None:
             return mo.standard_budget(self._network, share=aim.budget_share)
+        if self._inputs.instance is not None:
+            return self._inputs.instance.budget
         budget = mo.standard_budget(self._network)
-        if self._inputs.instance is None:
-            self._inputs.note(
-                f"No --budget was given, so it is {budget:,.10g}: "
-                "a spanning tree and 40% of the rest."
-            )
+        self._inputs.note(
+            f"No --budget was given, so it is {budget:,.10g}: a spanning tree and 40% of the rest."
+        )
         return budget
 
     def _find_frontier(self, budgets_text: str) -> mo.Frontier:

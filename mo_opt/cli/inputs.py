@@ -13,6 +13,7 @@ from mo_opt.cli.options import Reading
 from mo_opt.cli.own_failures import OwnFile, has_weights
 from mo_opt.cli.terminal import tell
 from mo_opt.errors import InputError
+from mo_opt.io.cells.names import Names
 from mo_opt.io.failures import site_tables
 from mo_opt.io.files.source import Source
 from mo_opt.io.networks import link_names
@@ -140,9 +141,22 @@ class Inputs:
         """Whether the network was read from this file."""
         return self.own_file is not None and self.own_file.is_at(path)
 
+    def sources(self, values: list[str] | None, network: Network) -> list[Node] | None:
+        """Names, or a column of the sites that marks them. An instance may have its own."""
+        if not values and self.instance is not None and self.instance.sources:
+            return list(self.instance.sources)
+        draft = None if self.own_file is None else self.own_file.draft
+        if values and len(values) == 1 and draft is not None and draft.node_table is not None:
+            is_a_node = Names(network.nodes).find(values[0]) is not None
+            if not is_a_node and values[0] in draft.node_table.header.names:
+                return site_tables.read_marked(draft.node_table, values[0], draft.nodes)
+        return arguments.named(values, network.nodes, "--sources")
+
     def site_weights(self, network: Network, sources: list[Any] | None) -> dict[Node, float] | None:
         """From a column of the network's own table of sites, or from a file."""
         if self._weights is None:
+            if sources and self.instance is not None and self.instance.weights:
+                return self.instance.weights
             if sources:
                 self._suggest_weights()
             return None

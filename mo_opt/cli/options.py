@@ -104,7 +104,11 @@ class Service:
     ] = None
     sources: Annotated[
         list[str] | None,
-        option("A site is served if it reaches any of these nodes.", metavar="NODES"),
+        option(
+            "A site is served if it reaches any of these nodes, "
+            "which a column of the sites may mark.",
+            metavar="NODES|COLUMN",
+        ),
     ] = None
     weights: Annotated[
         str | None,

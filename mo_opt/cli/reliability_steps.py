@@ -64,7 +64,7 @@ class ReliabilityRun:
         self._network = self._inputs.network(network_name, question.routes.existing)
         self._links = self._read_built_links()
         self._terminals = arguments.named(service.terminals, self._network.nodes, "--terminals")
-        self._sources = arguments.named(service.sources, self._network.nodes, "--sources")
+        self._sources = self._inputs.sources(service.sources, self._network)
         self._weights = self._inputs.site_weights(self._network, self._sources)
 
         failures = FailureInputs(self._inputs, progress=self._outputs.progress, seed=self._seed)

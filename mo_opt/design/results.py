@@ -212,7 +212,8 @@ class Design(Result):
             return f"Design ({self.status}): {self.message}"
         estimate = self.reliability
         is_true_problem = self.formulation == TRUE_PROBLEM
-        replaced = [name for name in self.existing if name not in self.links]
+        links, existing = set(self.links), set(self.existing)
+        replaced = [name for name in self.existing if name not in links]
 
         rows = {}
         if self.certificate and is_true_problem:
@@ -228,7 +229,7 @@ class Design(Result):
             rows["certificate"] = str(self.certificate)
         method = f"{self.formulation} on {self.solver}"
         rows["runtime"] = f"{self.runtime:.2f} s ({method}, seed {self.seed})"
-        rows["build"] = _wrapped(name for name in self.links if name not in self.existing)
+        rows["build"] = _wrapped(name for name in self.links if name not in existing)
         if replaced:
             rows["replacing"] = _wrapped(replaced)
         return summary(f"Design ({self.status})", rows)

@@ -1,18 +1,15 @@
-"""The choice of a method, for any measure: a table's sum, exact, plain samples, or forced ones."""
+"""The choice of a method, for any measure: a table's sum, exact, small cuts, plain, or forced."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from mo_opt._util import seeds
 from mo_opt._util.watch import Stopped
 from mo_opt.evaluation.exact.connection import DEFAULT_MEMORY, Allowance, too_large
 from mo_opt.evaluation.exact.figures import exact_tally
 from mo_opt.evaluation.sampled import forced_cuts, forced_tally, monte_carlo, rare_event, stratified
 from mo_opt.evaluation.sampled.stopping import Stopping
-from mo_opt.evaluation.sparse import estimate as sparse
-from mo_opt.evaluation.sparse.expansion import Expansion
+from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.tallies import Tally
 from mo_opt.failures.forcing import Weighted
@@ -20,18 +17,13 @@ from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
 from mo_opt.graph.frontier import TooLarge
 from mo_opt.measures.apart import Apart
-from mo_opt.measures.asked import Designable
 
 METHODS = ("auto", "exact", "monte_carlo", "rare_event")
 
 _TIME_FOR_A_TRY = 0.5  # the share of a time limit that ``auto`` may spend on the exact method
-# In built links.
-_LARGE = 400
-_MOST_TRIED_EXACTLY = 2000
-_MOST_DENSE = 2000
+_MOST_TRIED_EXACTLY = 2000  # built links
 _FEW_LOOPS = 1.5  # links a node
 _SHORT_TRY = 10  # times shorter
-_GOOD = 0.01  # a relative error
 
 
 def tally(
@@ -80,7 +72,7 @@ def _without_sampling(
     if method == "auto":
         watch = watch.part(_TIME_FOR_A_TRY * watch.remaining)
     allowance = Allowance.of(memory, watch.remaining, quick=method == "auto")
-    if is_large(subject) and subject.built.sum() < _FEW_LOOPS * subject.graph.n_nodes:
+    if sparse.suits(subject) and subject.built.sum() < _FEW_LOOPS * subject.graph.n_nodes:
         # Its small cuts give nearly all digits at once, so a long try is not worth the wait.
         allowance = allowance.shared_by(_SHORT_TRY) if allowance.is_quick else allowance
     try:
@@ -108,8 +100,8 @@ def _sampled(subject: Subject, method: str, stopping: Stopping, seed: int) -> Ta
         raise subject.no_shocks_error(method)
     if method == "monte_carlo" or not can_force:
         return monte_carlo.estimate(subject, stopping, seed)
-    if is_large(subject):
-        found = _by_small_cuts(subject, stopping, seed)
+    if sparse.suits(subject):
+        found = sparse.tally(subject, stopping, seed)
         if found is not None:
             return found
     if measure.sampling.forced_afterwards:
@@ -125,27 +117,6 @@ def _sampled(subject: Subject, method: str, stopping: Stopping, seed: int) -> Ta
     if subject.model.shock_table() is None:
         return Tally.of(forced_cuts.estimate(subject, stopping, seed))
     return Tally.of(rare_event.estimate(subject.core, stopping, seed))
-
-
-def is_large(subject: Subject) -> bool:
-    """Whether ``sparse`` is the first method to sample with."""
-    is_suited = isinstance(subject.measure, Designable) and subject.model.shock_table() is not None
-    return is_suited and subject.built.sum() >= _LARGE
-
-
-def _by_small_cuts(subject: Subject, stopping: Stopping, seed: int) -> Tally | None:
-    """None if too much lies in large cuts, and the network is not too large for other methods."""
-    measure = subject.measure
-    assert isinstance(measure, Designable)
-    decisive = measure.sampling.decisive
-    is_the_only_way = subject.built.sum() > _MOST_DENSE
-    trial = replace(stopping, samples=None, relative_error=None, default_error=math.inf)
-    for with_larger in (False, True):
-        expansion = Expansion(measure, subject.shocks("rare_event"), with_larger, stopping.watch)
-        found = sparse.estimate(expansion, trial, seeds.subseed(seed, 6))
-        if np.all(sparse.relative_errors(found)[decisive] <= (stopping.relative_error or _GOOD)):
-            return sparse.estimate(expansion, stopping, seed)
-    return sparse.estimate(expansion, stopping, seed) if is_the_only_way else None
 
 
 def _forced(subject: Subject, stopping: Stopping, seed: int) -> Tally:

@@ -86,13 +86,14 @@ def _guarded(cell: Any) -> Any:
 def _records(chosen: Network, design: Design) -> list[dict[str, Any]]:
     """The attributes of each chosen link."""
     records = []
+    existing = set(design.existing)
     for link, name in enumerate(chosen.links):
         source, target = chosen.ends[link]
         record: dict[str, Any] = {"link": name, "source": str(source), "target": str(target)}
         record["cost"] = float(chosen.costs[link])
         if chosen.lengths is not None:
             record["length"] = float(chosen.lengths[link])
-        record["existing"] = name in design.existing
+        record["existing"] = name in existing
         records.append(record)
     return records
 

@@ -16,8 +16,8 @@ from mo_opt.io.files import text
 from mo_opt.io.files.text import File
 from mo_opt.status import Status
 
-# Version 2 added fields to results. They have defaults, so a file of version 1 is read as it is.
-FORMAT_VERSION = 2
+# Later versions only add fields, which have defaults. So an earlier file is read as it is.
+FORMAT_VERSION = 3
 
 _MOST_CELLS = 2**31  # a mask is saved sparsely, so a small file could claim a huge one
 

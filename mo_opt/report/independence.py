@@ -49,10 +49,11 @@ def _comparison(case: Case, naive: Design, promised: Risk, truth: Risk) -> str:
         sentences.append("The choice of links would have been the same.")
     else:
         sentences.append(f"That design has {_ratio(truth, case.risk)} the risk of this one.")
-        added = [link for link in naive.links if link not in design.links]
+        theirs = case.network.link_mask(naive.links)
+        added = case.network.names_of(theirs & ~case.built)
         if added:
             sentences.append(f"Unlike this one, it builds {listed(added)}.")
-        left_out = [link for link in design.links if link not in naive.links]
+        left_out = case.network.names_of(case.built & ~theirs)
         if left_out:
             sentences.append(f"Unlike this one, it leaves out {listed(left_out)}.")
     if naive.status != Status.OPTIMAL:

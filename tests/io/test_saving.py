@@ -86,7 +86,7 @@ def test_everything_loads_back_equal_and_every_result_has_a_table(tmp_path):
             assert len(item.to_frame()) > 0
             assert "<table>" in item._repr_html_() and "<c>" not in item._repr_html_()
         document = json.loads(path.read_text())
-        assert (document["format_version"], document["library_version"]) == (2, mo.__version__)
+        assert (document["format_version"], document["library_version"]) == (3, mo.__version__)
         assert document["seed"] == getattr(item, "seed", None)
         saved += path.read_text()
     classes = [name for name in mo.__all__ if isinstance(getattr(mo, name), type)]
@@ -144,7 +144,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 2', '"format_version": 3', "format version 3"),
+        ('"format_version": 3', '"format_version": 4', "format version 4"),
         ('"mo-opt"', '"other"', "not saved by mo-opt"),
         ("$Independent", "$save", "unknown kind"),
         ("0.4", "4.0", "damaged.*between 0 and 1"),

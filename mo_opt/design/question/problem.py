@@ -16,7 +16,7 @@ from mo_opt.design.question.choices import Choices
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
-from mo_opt.graph.connectivity import Graph, is_connected, relevant_links
+from mo_opt.graph.connectivity import Graph, components, is_connected, relevant_links
 from mo_opt.graph.trees import cheap_tree
 from mo_opt.measures.asked import Designable, designable_measure
 from mo_opt.network import Network, as_network
@@ -118,8 +118,17 @@ class Problem:
         allowed = ~self.choices.forbidden
         if not is_connected(self.graph, allowed):
             return None, math.inf
-        tree, least_cost = cheap_tree(self.graph, self.costs, allowed)
+        tree, least_cost = cheap_tree(self.pieces, self.costs, allowed)
         return self.choices.completed(tree), least_cost
+
+    @cached_property
+    def pieces(self) -> Graph:
+        """The graph in which each piece of the existing network is one node."""
+        graph = self.graph
+        labels, piece = np.unique(components(graph, self.choices.existing), return_inverse=True)
+        terminals = piece[graph.terminals]
+        _, first = np.unique(terminals, return_index=True)
+        return Graph(len(labels), piece[graph.ends], terminals[np.sort(first)])
 
     @cached_property
     def links_at(self) -> Ragged:

@@ -18,6 +18,11 @@ from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.network import Network
 
+_MARKS = {
+    **dict.fromkeys(("yes", "y", "true", "1", "x"), True),
+    **dict.fromkeys(("no", "n", "false", "0", ""), False),
+}
+
 
 def lists_sites(header: Header) -> bool:
     """Whether a header has a column of nodes, and none for a link's ends or for members."""
@@ -101,3 +106,18 @@ def read_weights(
     if lacking:
         checks.warn(f"{table.path}: {checks.some(lacking)} have no weight, so it is 0", DataWarning)
     return dict(zip(sites, np.nan_to_num(values).tolist(), strict=True))
+
+
+def read_marked(table: Table, name: str, sites: Sequence[Node]) -> list[Node]:
+    """The sites that the column of this name marks, with yes, true, 1 or x."""
+    column = list(table.header.names).index(name)
+    marked = []
+    for row, text in enumerate(table.texts(column, blank_allowed=True)):
+        is_marked = _MARKS.get(text.strip().lower().removesuffix(".0"))
+        if is_marked is None:
+            raise table.error(row, f"{name} is {text!r}; write yes or no, or 1 or 0")
+        if is_marked:
+            marked.append(sites[row])
+    if not marked:
+        raise InputError(f"{table.path}: the column {name!r} marks no site")
+    return marked

@@ -110,14 +110,8 @@ class JoiningRows:
 
     @classmethod
     def of(cls, encoding: LinkColumns) -> "JoiningRows":
-        graph = encoding.problem.graph
-        labels, piece = np.unique(
-            components(graph, encoding.problem.choices.existing), return_inverse=True
-        )
-        pieces = Graph(
-            len(labels), piece[graph.ends[encoding.links]], np.unique(piece[graph.terminals])
-        )
-        return cls(encoding, pieces)
+        pieces = encoding.problem.pieces
+        return cls(encoding, pieces._replace(ends=pieces.ends[encoding.links]))
 
     @property
     def columns(self) -> tuple[Ints, Ints]:
