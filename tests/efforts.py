@@ -14,6 +14,7 @@ LONG_PATHS = {
     "classes of stars": Effort(first_chains=0, most_listed_stars=1, most_enumerated_stars=4),
     "sampled tables": Effort(list_sizes=(1,), most_covers=0, most_samples=2**16),
     "sampled incumbents": Effort(exact_memory=0.0),
+    "small cuts": Effort(least_existing_links=0, least_existing_share=0, most_links_for_a_pool=0),
 }
 
 

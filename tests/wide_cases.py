@@ -21,7 +21,7 @@ class WideCase:
         risks: Of each design that they allow.
     """
 
-    def __init__(self, seed, rates=(1e-12, 1.0), may_weigh=True):
+    def __init__(self, seed, rates=(1e-12, 1.0), may_weigh=True, existing_share=0.0):
         self.rng = rng = np.random.default_rng(seed)
         n_nodes = int(rng.integers(2, 6))
         self.n = n = int(rng.integers(n_nodes + 1, 10))
@@ -32,6 +32,13 @@ class WideCase:
         failures = self._shocks(*rates)
         self.question = {"network": self.net, "rng": seed}
         self.question |= self._service(may_weigh) | self._choices()
+        if existing_share:
+            free = [
+                *self.question.get("forbidden", ()),
+                *self.question.get("alternatives", [()])[0],
+            ]
+            links = rng.permutation(np.setdiff1d(np.arange(n), free))
+            self.question["existing"] = links[: round(existing_share * n)].tolist()
         self._losses, is_apart = np.array([self._loss(mask) for mask in range(2**n)]).T
         self.costs = np.array([self._cost(mask) for mask in range(2**n)])
         self.costs[is_apart > 0] = math.inf

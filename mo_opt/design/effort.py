@@ -14,6 +14,7 @@ class Effort:
     Attributes:
         least_existing_links: For the rounds of ``true_problem/large`` to come first.
         least_existing_share: Of the useful links, for the same.
+        most_links_for_a_pool: For the usual rounds to follow those, if a gap is left.
         first_chains: Of annealing, for a first incumbent.
         list_sizes: Of the list of likeliest combinations of shocks, tried in turn.
         most_covers: That are listed beside those.
@@ -30,6 +31,7 @@ class Effort:
 
     least_existing_links: int = 150
     least_existing_share: float = 0.5
+    most_links_for_a_pool: int = 1500
     first_chains: int = 4
     list_sizes: tuple[int, ...] = (2**12, 2**15, 2**18)
     most_covers: int = 600_000

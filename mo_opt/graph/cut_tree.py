@@ -7,7 +7,7 @@ into *fragments*, each of a few runs, and the working chords join some of those 
 Each chord has a random 64-bit *label*, and each tree link the XOR of the chords that leave its
 subtree. The labels of the working chords that leave a set of fragments then cancel if there are
 none, and otherwise only by a chance of 2**-64. So Gaussian elimination finds the parts that are cut
-off (Pritchard and Thurimella, 2011). With many fragments, the chords are tried one by one instead.
+off (Pritchard and Thurimella, 2011). Past a rank of 20, the fragments' chords are tried instead.
 """
 
 from typing import NamedTuple
@@ -15,15 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, IntTable
-from mo_opt.graph.bits import ONE, ZERO, lowest_bit, without_lowest_bit
+from mo_opt.graph.bits import ZERO, bit_of, lowest_bit, without_lowest_bit
 from mo_opt.graph.connectivity import Graph, built_order, find
 from mo_opt.graph.trees import spanning_forest
 
 SERVED = 0
 """The part of a run that still reaches the root."""
 
-_MOST_ELIMINATED = 20  # fragments: the chance of a false cut is then below 1e-13
+_MOST_RANK = 20  # the chance of a false cut is then below 1e-13
 _LABEL_SEED = 0
 
 
@@ -37,7 +38,7 @@ class CutTree(NamedTuple):
         below: For each tree link, the place under it; else -1.
         ends: For each link, the places of its ends.
         label: For each link. It is 0 for a bridge, and for one that is not built.
-        chords: The built links that are not in the tree.
+        chords: At each place, the built links that are not in the tree.
         gaps: The links of the tree that are not built. They count as failed in every outage.
     """
 
@@ -47,7 +48,7 @@ class CutTree(NamedTuple):
     below: Ints
     ends: IntTable
     label: Bits
-    chords: Ints
+    chords: Ragged
     gaps: Ints
 
     @classmethod
@@ -77,7 +78,9 @@ class CutTree(NamedTuple):
         np.bitwise_xor.at(before, ends[chords] + 1, label[chords, None])
         before = np.bitwise_xor.accumulate(before)
         label[order] = before[stop[below[order]]] ^ before[below[order]]
-        return cls(place, n_reached, stop, below, ends, label, chords, order[~built[order]])
+        at_places = Ragged.sized(np.full(len(chords), 2), ends[chords].reshape(-1))
+        at_places = at_places.transposed(graph.n_nodes).renamed(chords)
+        return cls(place, n_reached, stop, below, ends, label, at_places, order[~built[order]])
 
     def running_total(self, of_nodes: Floats) -> Floats:
         """For each place and one more, the total of the places before it."""
@@ -122,6 +125,7 @@ class Outage(NamedTuple):
     stack: Ints
     leader: Ints
     leaving: Bits
+    basis: Ints
     made_of: Bits
 
     @classmethod
@@ -139,7 +143,8 @@ class Outage(NamedTuple):
             stack=np.empty(n_places, dtype=np.int64),
             leader=np.empty(n_places, dtype=np.int64),
             leaving=np.empty(n_places, dtype=np.uint64),
-            made_of=np.empty(_MOST_ELIMINATED + 1, dtype=np.uint64),
+            basis=np.empty(_MOST_RANK, dtype=np.int64),
+            made_of=np.empty(_MOST_RANK, dtype=np.uint64),
         )
 
 
@@ -167,9 +172,7 @@ def split(tree: CutTree, outage: Outage) -> int:
             n_breaks += 1
     sort(outage.breaks, n_breaks)
     n_runs = _write_fragments(tree, outage, n_breaks)
-    if n_breaks <= _MOST_ELIMINATED:
-        _join_by_labels(tree, outage, n_breaks, n_runs)
-    else:
+    if not _join_by_labels(tree, outage, n_breaks, n_runs):
         _join_by_chords(tree, outage, n_breaks, n_runs)
     for run in range(n_runs):
         outage.part[run] = outage.leader[outage.part[run]]
@@ -247,9 +250,13 @@ def _write_fragments(tree: CutTree, outage: Outage, n_breaks: int) -> int:
 
 
 @borrowing
-def _join_by_labels(tree: CutTree, outage: Outage, n_breaks: int, n_runs: int) -> None:
-    """Write each fragment's part to ``leader``. A part's last fragment cancels its others."""
-    leaving, made_of, leader = outage.leaving, outage.made_of, outage.leader
+def _join_by_labels(tree: CutTree, outage: Outage, n_breaks: int, n_runs: int) -> bool:
+    """Write each fragment's part to ``leader``, unless the rank is too high.
+
+    A part's last fragment cancels its others, which are in the ``basis`` by then. ``made_of`` has a
+    bit for each fragment of the basis that went into a label.
+    """
+    leaving, basis, made_of, leader = outage.leaving, outage.basis, outage.made_of, outage.leader
     for k in range(outage.n_failed[0]):
         link = outage.failed[k]
         if tree.below[link] < 0 and tree.label[link]:
@@ -257,18 +264,27 @@ def _join_by_labels(tree: CutTree, outage: Outage, n_breaks: int, n_runs: int) -
                 run = run_at(outage.start, n_runs, tree.ends[link, side])
                 leaving[outage.part[run]] ^= tree.label[link]
     leader[0] = SERVED
+    rank = 0
     for fragment in range(1, n_breaks + 1):
-        leader[fragment] = SERVED
-        made_of[fragment] = ONE << np.uint64(fragment)
-        for earlier in range(1, fragment):
-            pivot = leaving[earlier] ^ without_lowest_bit(leaving[earlier])
-            if leaving[fragment] & pivot:
-                leaving[fragment] ^= leaving[earlier]
-                made_of[fragment] ^= made_of[earlier]
-        members = ZERO if leaving[fragment] else made_of[fragment]
-        while members:
-            leader[lowest_bit(members)] = fragment
-            members = without_lowest_bit(members)
+        members = ZERO
+        for k in range(rank):
+            earlier = leaving[basis[k]]
+            if leaving[fragment] & (earlier ^ without_lowest_bit(earlier)):
+                leaving[fragment] ^= earlier
+                members ^= made_of[k]
+        if not leaving[fragment]:
+            leader[fragment] = fragment
+            while members:
+                leader[basis[lowest_bit(members)]] = fragment
+                members = without_lowest_bit(members)
+        elif rank == _MOST_RANK:
+            return False
+        else:
+            leader[fragment] = SERVED
+            basis[rank] = fragment
+            made_of[rank] = members ^ bit_of(rank)
+            rank += 1
+    return True
 
 
 @borrowing
@@ -277,13 +293,16 @@ def _join_by_chords(tree: CutTree, outage: Outage, n_breaks: int, n_runs: int) -
     leader = outage.leader
     for fragment in range(n_breaks + 1):
         leader[fragment] = fragment
-    for link in tree.chords:
-        run = run_at(outage.start, n_runs, tree.ends[link, 0])
-        other_end = tree.ends[link, 1]
-        if outage.is_failed[link] or outage.start[run] <= other_end < outage.start[run + 1]:
+    for run in range(n_runs):
+        if outage.part[run] == SERVED:  # its chords to other fragments are met at their other ends
             continue
-        a = find(leader, outage.part[run])
-        b = find(leader, outage.part[run_at(outage.start, n_runs, other_end)])
-        leader[max(a, b)] = min(a, b)
+        start, stop = outage.start[run], outage.start[run + 1]
+        for link in tree.chords.items[tree.chords.starts[start] : tree.chords.starts[stop]]:
+            is_first_inside = start <= tree.ends[link, 0] < stop
+            other_end = tree.ends[link, 1 if is_first_inside else 0]
+            if not outage.is_failed[link] and not start <= other_end < stop:
+                a = find(leader, outage.part[run])
+                b = find(leader, outage.part[run_at(outage.start, n_runs, other_end)])
+                leader[max(a, b)] = min(a, b)
     for fragment in range(n_breaks + 1):
         leader[fragment] = leader[leader[fragment]]

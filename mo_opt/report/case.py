@@ -5,15 +5,23 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mo_opt._util.types import Bools, Interval
+from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
 from mo_opt.design.results import Design
-from mo_opt.evaluation.reliability import reliability
-from mo_opt.evaluation.results import Reliability
+from mo_opt.evaluation.importance import importance
+from mo_opt.evaluation.reliability import evaluate, reliability
+from mo_opt.evaluation.results import Importance, Reliability
+from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.measures.asked import asked_measure
 from mo_opt.network import Network
+
+_MOST_LINKS_IN_FULL = 400  # with more, a report has a map to zoom, and its whole tables in files
+_SAMPLES = 100_000
 
 
 class Risk(NamedTuple):
@@ -94,13 +102,34 @@ class Case:
             self.network, self.model, links=links, rng=seed, **self.service, **options
         )
 
+    def risk_of(self, built: Bools, relative_error: float) -> Risk:
+        """The risk alone of other links, under the same seed, so that their samples are alike."""
+        subject = Subject.of(self.network, self.model, self.subject.measure, np.flatnonzero(built))
+        stopping = Stopping(None, relative_error, Watch())
+        found = evaluate(subject, "auto", stopping, self.design.seed)
+        return Risk.of(found)
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.network.links) > _MOST_LINKS_IN_FULL
+
+    @cached_property
+    def ranking(self) -> Importance:
+        """What each link and each shock adds to the design's risk."""
+        design = self.design
+        options = {"samples": _SAMPLES, "rng": design.seed, **self.service}
+        return importance(self.network, self.model, links=design.links, **options)
+
+    @cached_property
+    def _removed(self) -> set[str]:
+        return set(self.design.existing) - set(self.design.links)
+
     def replaced_by(self, link: str) -> list[str]:
         """The existing links that a new one takes the place of."""
-        removed = set(self.design.existing) - set(self.design.links)
         replaced = []
         for group in self.design.alternatives:
             if link in group:
-                replaced += [other for other in group if other in removed]
+                replaced += [other for other in group if other in self._removed]
         return replaced
 
     def ends_of(self, link: str) -> str:

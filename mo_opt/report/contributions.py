@@ -10,6 +10,7 @@ from mo_opt._util.types import Bits, Bools, Floats, Node
 from mo_opt._util.watch import Watch
 from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.sampled.stopping import Stopping
+from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.evaluation.weak_points import cut_off
 from mo_opt.failures.forcing import Weighted
 from mo_opt.graph.connectivity import is_connected
@@ -19,6 +20,10 @@ from mo_opt.report.case import Case, Risk
 _MOST_EVALUATED = 30  # up to this many links are evaluated one by one; more share their samples
 _RELATIVE_ERROR = 0.03  # of an evaluation for one link
 _SHARED_SAMPLES = 60_000
+# Where the small cuts give precise figures, each new link gets an evaluation of its own.
+_MOST_LINKS = 400_000  # in all those networks together
+_LEAST_EVALUATED = 10
+_PRECISE = 0.02  # the width of an interval, over its value
 
 
 class Without(NamedTuple):
@@ -34,28 +39,48 @@ class Without(NamedTuple):
 
 
 def without_each_new_link(case: Case) -> dict[str, Without]:
-    """By the link's name. Where an upgrade is left out, the link that it replaces stays."""
+    """By the link's name. In a very large design, only the most valuable links are evaluated."""
     network = case.network
     found = {}
-    still_connected = {}  # the links that remain, for each link that no site depends on alone
+    names = []  # of the links that no site depends on alone
     for name in case.new_links:
-        others = case.built & ~network.link_mask([name])
-        remaining = others | network.link_mask(case.replaced_by(name))
+        remaining = _without(case, name)
         if is_connected(case.demand.graph, remaining):
-            still_connected[name] = remaining
+            names.append(name)
         else:
             found[name] = Without(cut_off(network, case.demand, remaining), None)
 
-    if len(still_connected) > _MOST_EVALUATED and forced_tally.can_force(case.subject.model):
-        additions = [name for name in still_connected if not case.replaced_by(name)]
+    if sparse.suits(case.subject) and _is_precise(case.risk):
+        names = _most_valuable(case, names)[: max(_LEAST_EVALUATED, _MOST_LINKS // len(case.built))]
+    elif len(names) > _MOST_EVALUATED and forced_tally.can_force(case.subject.model):
+        additions = [name for name in names if not case.replaced_by(name)]
         for name, risk in zip(additions, _from_shared_samples(case, additions), strict=True):
             found[name] = Without((), risk)
 
-    for name, remaining in still_connected.items():
+    for name in names:
         if name not in found:
-            result = case.evaluated(network.names_of(remaining), relative_error=_RELATIVE_ERROR)
-            found[name] = Without((), Risk.of(result))
+            found[name] = Without((), case.risk_of(_without(case, name), _RELATIVE_ERROR))
     return found
+
+
+def _is_precise(risk: Risk) -> bool:
+    low, high = risk.interval
+    return high - low <= _PRECISE * risk.value
+
+
+def _without(case: Case, name: str) -> Bools:
+    """Where an upgrade is left out, the link that it replaces stays."""
+    others = case.built & ~case.network.link_mask([name])
+    return others | case.network.link_mask(case.replaced_by(name))
+
+
+def _most_valuable(case: Case, names: list[str]) -> list[str]:
+    """A link's gain, over its chance to fail, is about what the design would lose without it."""
+    chance = dict(zip(case.network.links, case.subject.model.marginals().tolist(), strict=True))
+    gain = {each.links[0]: each.reduction for each in case.ranking.links}
+    return sorted(
+        names, key=lambda name: -gain.get(name, 0.0) / chance[name] if chance[name] else -np.inf
+    )
 
 
 def _from_shared_samples(case: Case, names: list[str]) -> list[Risk]:

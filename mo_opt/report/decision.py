@@ -10,7 +10,7 @@ from mo_opt.evaluation.weak_points import cut_off, weak_points
 from mo_opt.graph.connectivity import is_connected
 from mo_opt.report import pictures
 from mo_opt.report.case import Case, Risk
-from mo_opt.report.contributions import without_each_new_link
+from mo_opt.report.contributions import Without, without_each_new_link
 from mo_opt.report.markup import Markup, table, tag, two_lines
 from mo_opt.report.wording import Wording, amount, counted, listed, money, to_three_digits
 
@@ -44,14 +44,17 @@ class Decision:
         text = "The last column is what leaving that one link out would mean."
         shown = self._by_merit()
         if len(shown) > _MOST_PURCHASES:
-            text += f" These {_HIGHLIGHTS} links matter most; all are listed at the end."
+            place = "in the file of links" if self._case.is_large else "listed at the end"
+            text += f" These {_HIGHLIGHTS} links matter most; all are {place}."
             shown = shown[:_HIGHLIGHTS]
         return [tag("h2", heading), tag("p", text), self._table(shown)]
 
     def appendix(self) -> list[Markup]:
         """All new links if the first table had no room for them, and the existing ones."""
         case = self._case
-        parts = []
+        parts: list[Markup] = []
+        if case.is_large:
+            return parts
         if len(self._new) > _MOST_PURCHASES:
             parts += [tag("h2", "All links to buy"), self._table(list(self._new))]
         kept = case.network.names_of(case.built & case.existing)
@@ -60,6 +63,10 @@ class Decision:
             label = tag("summary", f"{counted(len(kept), 'existing link')}, which stay")
             parts.append(tag("details", label, table(("Link", "Route"), rows, text_columns=2)))
         return parts
+
+    def risks_without(self) -> dict[str, Risk | None]:
+        """For the new links that were evaluated; None for one that some site depends on."""
+        return {name: without.risk for name, without in self._without.items()}
 
     def _advice(self) -> str:
         case = self._case
@@ -134,7 +141,7 @@ class Decision:
         """The new links: first by the sites that only they connect, then by the risk they avert."""
 
         def merit(name: str) -> tuple[int, float]:
-            without = self._without[name]
+            without = self._without.get(name, Without((), None))
             risk = 0.0 if without.risk is None else without.risk.value
             return len(without.cut_off), risk
 
@@ -155,7 +162,9 @@ class Decision:
         return table(("Link", "Cost", f"Without it: {self._words.heading.lower()}"), rows)
 
     def _if_left_out(self, name: str) -> Markup:
-        without = self._without[name]
+        without = self._without.get(name)
+        if without is None:
+            return two_lines("not evaluated", "")
         if without.risk is None:
             sites = listed(without.cut_off, _NAMES_IN_A_FIGURE_COLUMN)
             return two_lines("needed", f"to connect {sites}")

@@ -13,7 +13,6 @@ from mo_opt.report import layout, style
 _LABELS_AN_INCH = 9  # of the picture's width; with more nodes, only the marked ones get labels
 _MOST_LABELS = 70  # of such marked nodes
 _LEAST_SCALE = 0.35  # of lines and dots on a crowded map
-_LEAST_COSINE = 0.2  # of the latitude; it limits how far a map near a pole is stretched
 _MOST_LEGEND_COLUMNS = 7
 _LEGEND_COLUMN_INCHES = 1.2
 _POINTS_AN_INCH = 72
@@ -104,12 +103,7 @@ def _draw_nodes(
 def _frame(ax: Any, network: Network, points: Floats) -> None:
     """Set the map's proportions, hide its axes, and put the legend under it."""
     is_placed = layout.is_placed(network)
-    aspect = 1.0
-    if is_placed and network.geographic:
-        # A degree of longitude is shorter than one of latitude, by the cosine of the latitude.
-        latitude = np.radians(points[:, 1].mean())
-        aspect = 1 / max(_LEAST_COSINE, np.cos(latitude))
-    ax.set_aspect(aspect, "datalim")
+    ax.set_aspect(layout.aspect(network, points), "datalim")
     ax.margins(0.09)
     ax.set_axis_off()
     ax.legend(

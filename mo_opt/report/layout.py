@@ -6,9 +6,13 @@ import numpy as np
 
 from mo_opt._util.types import Floats
 from mo_opt.geometry import unwrapped
+from mo_opt.graph.connectivity import Graph
+from mo_opt.graph.cut_tree import CutTree
 from mo_opt.network import Network
 
 _MOST_FOR_KAMADA_KAWAI = 300  # nodes; that layout is too slow for more
+_MOST_FOR_SPRINGS = 499  # and that one
+_LEAST_COSINE = 0.2  # of the latitude; it limits how far a map near a pole is stretched
 _POINTS_ON_A_LINK = 81
 _BOW = 0.25  # how much further each pair of parallel links bends than the pair before
 _STRAIGHT_TOLERANCE = 1e-12  # the rounding error in the middle point of a straight link
@@ -25,6 +29,8 @@ def node_points(network: Network) -> Floats:
     if is_placed(network):
         points = np.array([network.positions[node] for node in network.nodes])
         return unwrapped(points) if network.geographic else points
+    if len(network.nodes) > _MOST_FOR_SPRINGS:
+        return _radial(network)
     import networkx as nx
 
     graph = nx.Graph(network.to_networkx())
@@ -34,6 +40,28 @@ def node_points(network: Network) -> Floats:
     else:
         layout = nx.spring_layout(graph, seed=0)
     return np.array([layout[node] for node in network.nodes])
+
+
+def _radial(network: Network) -> Floats:
+    """A spanning tree around the node with most links, in which each subtree has its own sector."""
+    n_nodes = len(network.nodes)
+    hub = np.bincount(network.end_positions.ravel(), minlength=n_nodes).argmax()
+    tree = CutTree.of(
+        Graph(n_nodes, network.end_positions, np.array([hub])), network.link_mask(None)
+    )
+    places = np.arange(n_nodes)
+    depth = places - np.cumsum(np.bincount(tree.stop, minlength=n_nodes))[:n_nodes]
+    depth[tree.n_reached :] = depth.max() + 1
+    angle = np.pi * (places + tree.stop) / n_nodes
+    points = np.sqrt(depth)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    return np.asarray(points[tree.place])
+
+
+def aspect(network: Network, points: Floats) -> float:
+    """How much longer a unit of y is than one of x. Degrees of longitude shrink with latitude."""
+    if not (is_placed(network) and network.geographic):
+        return 1.0
+    return 1 / max(_LEAST_COSINE, float(np.cos(np.radians(points[:, 1].mean()))))
 
 
 def link_curves(network: Network, points: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The report on a design: one HTML page that needs nothing else."""
 
+import base64
+import hashlib
 import warnings
 from collections.abc import Iterable
 from importlib.resources import files as package_files
@@ -13,13 +15,13 @@ from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
 from mo_opt.io.files.text import File
 from mo_opt.network import Network, as_network
-from mo_opt.report import assurance, independence
+from mo_opt.report import assurance, independence, whole_tables, zoom_map
 from mo_opt.report.case import Case
 from mo_opt.report.decision import Decision, frontier_section
 from mo_opt.report.markup import Markup, tag
 from mo_opt.report.weaknesses import Weaknesses
 
-# The page may load nothing and run no script.
+# The page may load nothing, and run no script but that of a large map.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -70,7 +72,7 @@ def write_report(
     # Nor are matplotlib's warnings on glyphs that its font lacks.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         body = _body(case, frontier, title, lines, time_limit, progress)
-    page = tag("html", _head(title), body, lang="en")
+    page = tag("html", _head(title, case), body, lang="en")
     files.write_text(path, f"<!doctype html>\n{page}\n")
 
 
@@ -106,6 +108,9 @@ def _body(
     if case.missed is None:
         parts += independence.section(case, time_limit, progress)
     parts += decision.appendix()
+    if case.is_large:
+        parts += whole_tables.section(case, decision.risks_without(), weaknesses.all_sites)
+        parts.append(tag("script", Markup(zoom_map.SCRIPT)))
     parts.append(_footer(case))
     return tag("body", *parts)
 
@@ -118,13 +123,17 @@ def _pointer_to_warnings(notes: list[str]) -> list[Markup]:
     return [tag("p", f"Check the {which} under 'How sure this is'.", class_="note")]
 
 
-def _head(title: str) -> Markup:
+def _head(title: str, case: Case) -> Markup:
+    policy = _POLICY
+    if case.is_large:
+        digest = base64.b64encode(hashlib.sha256(zoom_map.SCRIPT.encode()).digest()).decode()
+        policy += f"; script-src 'sha256-{digest}'"
     css = (package_files("mo_opt.report") / "report.css").read_text(encoding="utf-8")
     return tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", **{"http-equiv": "Content-Security-Policy", "content": _POLICY}),
+        tag("meta", **{"http-equiv": "Content-Security-Policy", "content": policy}),
         tag("title", title),
         tag("style", Markup(css)),
     )

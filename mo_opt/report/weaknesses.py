@@ -7,12 +7,11 @@ from string import ascii_uppercase
 import numpy as np
 
 from mo_opt._util.types import Node
-from mo_opt.evaluation.importance import importance
 from mo_opt.evaluation.results import Contribution
 from mo_opt.evaluation.sites import site_reliability
 from mo_opt.failures.marshall_olkin import SITE
 from mo_opt.measures.base import Words
-from mo_opt.report import pictures
+from mo_opt.report import pictures, zoom_map
 from mo_opt.report.case import Case, Risk
 from mo_opt.report.design_map import Marks
 from mo_opt.report.layout import is_placed
@@ -28,7 +27,6 @@ _LINKS_NAMED_IN_A_GROUP = 3
 _LEAST_SHARE = 0.005  # of the risk, for a link or a group to be worth a row
 _LEAST_SHARE_OF_SITES = 0.1  # of the risk, for the sites' own failures to be worth a sentence
 _NEARLY_THE_WORST = 0.5  # of the worst site's risk
-_SAMPLES = 100_000
 
 
 class Weaknesses:
@@ -37,14 +35,7 @@ class Weaknesses:
     def __init__(self, case: Case) -> None:
         self._case = case
         self._words = Wording.of(case)
-        ranking = importance(
-            case.network,
-            case.model,
-            links=case.design.links,
-            samples=_SAMPLES,
-            rng=case.design.seed,
-            **case.service,
-        )
+        ranking = case.ranking
         groups = [shock for shock in ranking.shocks if len(shock.links) > 1]
         self._total = ranking.unreliability
 
@@ -56,7 +47,8 @@ class Weaknesses:
         site_failures = [group for group in groups if (group.name or "").startswith(f"{SITE} ")]
         self._share_of_sites = min(1.0, sum(group.share for group in site_failures))
         self._sources = case.design.sources or (self._hub(),)
-        self._sites = self._worst_sites()
+        self.all_sites = self._worst_first()
+        self._sites = self.all_sites[:_MOST_SITES]
 
     def map(self) -> list[Markup]:
         """The map, with the rows of the tables marked on it."""
@@ -69,7 +61,14 @@ class Weaknesses:
         text = "Numbers mark the weakest links, and letters the risk groups, of the tables below."
         if not is_placed(case.network):
             text += " The layout is schematic, since not all sites have a position."
-        return [tag("h2", "Map"), pictures.of_design(case, marks), tag("p", tag("small", text))]
+        if case.is_large:
+            picture = zoom_map.of_design(
+                case, marks._replace(sites=[site for site, _ in self._sites])
+            )
+            text += " Drag to move the map, and scroll or pinch to zoom."
+        else:
+            picture = pictures.of_design(case, marks)
+        return [tag("h2", "Map"), picture, tag("p", tag("small", text))]
 
     def _sites_to_mark(self) -> list[Node]:
         """Those of the table that are nearly as badly served as the worst."""
@@ -153,7 +152,8 @@ class Weaknesses:
         )
         return network.nodes[int(terminals[degrees[terminals].argmax()])]
 
-    def _worst_sites(self) -> list[tuple[Node, Risk]]:
+    def _worst_first(self) -> list[tuple[Node, Risk]]:
+        """The terminals that can be cut off."""
         case = self._case
         if len(case.network.nodes) < 2:
             return []
@@ -164,10 +164,7 @@ class Weaknesses:
         risk = found.unreliability
         at_risk = [site for site in case.demand.terminals.tolist() if risk[site]]
         at_risk.sort(key=lambda site: -risk[site])
-        return [
-            (found.nodes[site], Risk(risk[site], (low[site], high[site])))
-            for site in at_risk[:_MOST_SITES]
-        ]
+        return [(found.nodes[site], Risk(risk[site], (low[site], high[site]))) for site in at_risk]
 
 
 def _worth_a_row(contributions: Iterable[Contribution]) -> list[Contribution]:

@@ -101,9 +101,12 @@ class Best:
             return
         if self.estimate.method == "exact":
             return
-        fresh = self._evaluate_again(self.built, self.estimate, relative_error)
-        # The time may have cut the fresh one short. The other then serves, with room for its bias.
+        # With room for its bias, the old one serves if it is far finer, or the time is too short.
         cautious = _twice_as_wide(self.estimate)
+        if 2 * cautious.relative_error < relative_error:
+            self.estimate = cautious
+            return
+        fresh = self._evaluate_again(self.built, self.estimate, relative_error)
         is_poor = self._watch.stopped and fresh.relative_error > cautious.relative_error
         self.estimate = cautious if is_poor else fresh
 

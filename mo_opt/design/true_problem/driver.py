@@ -26,7 +26,6 @@ from mo_opt.measures.node_pairs import WeightedShare
 
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
 _USUAL_POOL = 3000  # sets, beside those of single links
-_MOST_LINKS_FOR_A_POOL = 1500  # for its rounds to follow those for a large network
 
 
 def design_on_true_problem(
@@ -54,7 +53,11 @@ def design_on_true_problem(
         best.start_from([], start)
         with suppress(Stopped):
             large_rounds.run(problem, start, best, proof, settings, watch)
-        if proof.is_closed() or watch.stopped or len(problem.costs) > _MOST_LINKS_FOR_A_POOL:
+        if (
+            proof.is_closed()
+            or watch.stopped
+            or len(problem.costs) > settings.effort.most_links_for_a_pool
+        ):
             return proof.design()
         proof.start_afresh()
         start = start._replace(given=best.built)

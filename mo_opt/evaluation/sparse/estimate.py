@@ -41,7 +41,7 @@ def estimate(expansion: Expansion, stopping: Stopping, seed: int) -> Tally:
     """The measure's figures."""
     figures = _Figures(expansion)
     plain = _Sampler(expansion, factor=1.0)
-    if not plain.hits.chance or not len(expansion.tree.chords):  # only single shocks cut a tree
+    if not plain.hits.chance or not expansion.tree.label.any():  # only single shocks cut a tree
         return Tally.exact(figures.listed, figures.complement(np.zeros(1)))
     most_missed = _limit_from_raised_samples(expansion, figures, stopping, seeds.subseed(seed, 1))
 

@@ -42,7 +42,6 @@ class CutMaster:
             # The amounts are hazards. Within the cutoff, a risk is at least this times its hazard.
             highest = min(cutoff, _HIGHEST_CUTOFF)
             risk_per_amount = highest / -math.log1p(-highest)
-            self.cutoff = highest if cutoff > highest else cutoff
         self.constant = risk_per_amount * terms.constant
         amounts = solver_coefficients(self.factor * risk_per_amount * terms.amounts)
         kept = np.flatnonzero(amounts)

@@ -99,10 +99,11 @@ def _aim_lower(
     The master's own best designs lie on the edge of what it allows, and so tend to just miss.
     """
     _, highest_risk = best.estimate_of(problem.pruned(built)).unreliability_interval
-    if not highest_risk:
+    in_the_master = CutMaster(problem, merged, proof.cutoff, watch).risk_of(built)
+    lower_cutoff = proof.cutoff * min(1.0, in_the_master / (highest_risk or 1.0))
+    if lower_cutoff < proof.cutoff / 2:  # the terms do not yet say much of such designs
         return
-    seen = CutMaster(problem, merged, proof.cutoff, watch).risk_of(built) / highest_risk
-    lower = CutMaster(problem, merged, min(1.0, seen) * proof.cutoff, watch)
+    lower = CutMaster(problem, merged, lower_cutoff, watch)
     goal = Goal(gap=settings.gap / 4, most_work=goal.most_work)
     solved = bounding.solve(lower, settings.solver, None, [], goal, lambda _: None, watch)
     best.consider(solved.designs[-1:])
