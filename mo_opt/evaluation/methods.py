@@ -1,5 +1,6 @@
 """The choice of a method, for any measure: a table's sum, exact, small cuts, plain, or forced."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -93,17 +94,24 @@ def _over_a_table(subject: Subject, table: Scenarios) -> Tally:
 
 
 def _sampled(subject: Subject, method: str, stopping: Stopping, seed: int) -> Tally:
-    """Sample plainly where failures are common or cannot be forced, and else force them."""
-    measure = subject.measure
+    """Plainly if failures cannot be forced; by its small cuts if the network is large."""
     can_force = forced_tally.can_force(subject.model)
     if method == "rare_event" and not can_force:
         raise subject.no_shocks_error(method)
     if method == "monte_carlo" or not can_force:
         return monte_carlo.estimate(subject, stopping, seed)
-    if sparse.suits(subject):
-        found = sparse.tally(subject, stopping, seed)
-        if found is not None:
-            return found
+    if not sparse.suits(subject):
+        return _on_whole_samples(subject, method, stopping, seed)
+    found = sparse.tally(subject, stopping, seed)
+    if not sparse.is_final(found, subject, stopping):
+        with suppress(Stopped):
+            return found.narrowed_by(_on_whole_samples(subject, method, stopping, seed))
+    return found
+
+
+def _on_whole_samples(subject: Subject, method: str, stopping: Stopping, seed: int) -> Tally:
+    """Sample plainly where failures are common, and else force them."""
+    measure = subject.measure
     if measure.sampling.forced_afterwards:
         return _forced_where_unresolved(subject, method, stopping, seed)
     stopping.watch.check()

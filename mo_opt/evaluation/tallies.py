@@ -52,7 +52,18 @@ class Tally(NamedTuple):
 
     def improved_by(self, sharper: "Tally") -> "Tally":
         """With the other's figures for the events that it saw, and this one did not resolve."""
-        is_taken = ~self.is_resolved & (sharper.value > 0)
+        return self._mixed_with(sharper, ~self.is_resolved & (sharper.value > 0))
+
+    def narrowed_by(self, other: "Tally") -> "Tally":
+        """With the other's figures where their intervals are narrower."""
+        is_taken = (other.high - other.low < self.high - self.low) & (other.value > 0)
+        of_risk = other if is_taken[RISK] else self
+        mixed = self._mixed_with(other, is_taken)
+        return mixed._replace(
+            method=of_risk.method, error=of_risk.error, complement=of_risk.complement
+        )
+
+    def _mixed_with(self, sharper: "Tally", is_taken: Bools) -> "Tally":
         return Tally(
             value=np.where(is_taken, sharper.value, self.value),
             low=np.where(is_taken, sharper.low, self.low),

@@ -63,10 +63,11 @@ def _figures(case: Case) -> str:
     risk = case.risk
     periods = case.design.reliability.log_periods
     if periods:
+        interval = words.range(risk) or words.figure(risk.value)
         return (
             f"They rest on an outage log of {log_length(periods, case.model.footing)}, "
             "which may not have met every cause. "
-            f"Allowing for that, the {words.measure} is {words.range(risk)}, with 95% confidence. "
+            f"Allowing for that, the {words.measure} is {interval}, with 95% confidence. "
             "The same doubt applies before and after."
         )
     if risk.is_exact:

@@ -117,7 +117,7 @@ class Decision:
 
     def _risk_card(self, label: str, risk: Risk) -> Markup:
         words = self._words
-        doubt = "" if risk.is_exact else f"95% sure: {words.range(risk)}"
+        doubt = words.range(risk) and f"95% sure: {words.range(risk)}"
         title = f"{label}: {words.heading.lower()}"
         return _card(title, words.figure(risk.value), words.complement(risk.value), doubt)
 

@@ -65,9 +65,9 @@ class Wording:
         return f"{value:.3g}"
 
     def range(self, risk: Risk) -> str:
-        """The interval of a risk. It is empty for an exact one."""
+        """The interval of a risk. It is empty if its ends read alike."""
         low, high = map(self.figure, risk.interval)
-        return "" if risk.is_exact else f"{low} to {high}"
+        return "" if low == high else f"{low} to {high}"
 
     def cell(self, risk: Risk) -> Markup:
         """A risk for a table, with its interval under it."""

@@ -20,7 +20,8 @@ from mo_opt.measures.gains import Gains
 _LARGE = 200
 _MOST_FOR_OTHERS = 2000  # the other methods hold samples x links
 
-_MOST_FAILED_LINKS = 20_000  # in an outage, on average: the bit-parallel sweep is then faster
+_MOST_FAILED_LINKS = 4000  # in an outage, on average: the bit-parallel sweep is then faster
+_GOOD_ENOUGH = 0.03  # a relative error
 _TRIAL_BRANCH = 6
 
 
@@ -38,8 +39,8 @@ def suits(subject: Subject) -> bool:
     return isinstance(measure, Designable)
 
 
-def tally(subject: Subject, stopping: Stopping, seed: int) -> Tally | None:
-    """None if too much lies in large cuts, and the network is not too large for other methods.
+def tally(subject: Subject, stopping: Stopping, seed: int) -> Tally:
+    """The measure's figures. Where much lies in large cuts, their intervals are wide.
 
     Raises:
         Stopped: If the watch runs out before the first sample.
@@ -56,10 +57,17 @@ def tally(subject: Subject, stopping: Stopping, seed: int) -> Tally | None:
         is_precise = np.all(errors <= (stopping.relative_error or DEFAULT_ERROR))
         if is_precise or stopping.watch.stopped:
             break
-    if not is_precise and subject.built.sum() <= _MOST_FOR_OTHERS and not stopping.watch.stopped:
-        return None
     if isinstance(asked, Gains):
         return gains.estimate(expansion, found, stopping, seed)
     is_enough = stopping.watch.stopped or (is_precise and stopping.target > 0)
     is_allowed = stopping.samples is None or found.samples <= stopping.samples
     return found if is_enough and is_allowed else estimate(expansion, stopping, seed)
+
+
+def is_final(found: Tally, subject: Subject, stopping: Stopping) -> bool:
+    """Whether these figures are precise enough, or no other method can be tried."""
+    if subject.built.sum() > _MOST_FOR_OTHERS or stopping.watch.stopped:
+        return True
+    wanted = stopping.relative_error if stopping.samples is None else None
+    errors = relative_errors(found)[subject.measure.sampling.decisive]
+    return bool(np.all(errors <= (wanted or _GOOD_ENOUGH)))

@@ -10,7 +10,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.failures.shocks import ShockTable
-from mo_opt.failures.together import Incidence, covers
+from mo_opt.failures.together import Incidence, covers, each_all_fail
 from mo_opt.graph.bits import ZERO, without_lowest_bit
 from mo_opt.graph.bonds import small_bonds
 from mo_opt.graph.connectivity import Graph
@@ -18,11 +18,13 @@ from mo_opt.graph.cut_tree import CutTree
 
 _MOST_RANK = 7  # of a shock's labels, for it to be paired: its span has 2**rank labels
 _MOST_PAIRS = 2_000_000
-_LARGEST_BOND = 4
-_TREES = 32
+_LARGEST_BOND = 6  # links
+_TREES = 200
 _MOST_TREE_NODES = 1_000_000  # in all trees together
 _MOST_LARGER = 300_000  # combinations
-_LEAST_COVER = 0.02  # times the chance of its bond, if the links were independent
+_MOST_BONDS = 50_000
+_LEAST_COVER = 1e-4  # times the chance of its bond
+_NEGLIGIBLE = 1e-9  # times that of all bonds
 
 
 class Pairs(NamedTuple):
@@ -99,7 +101,7 @@ def _spans(rank: Ints, bases: Bits) -> tuple[Ints, Bits]:
 
 
 def larger_of(graph: Graph, built: Bools, table: ShockTable, watch: Watch) -> Ragged:
-    """Likely combinations of three or four shocks, from the bonds that random trees show.
+    """Likely combinations of three shocks or more, from the bonds that random trees show.
 
     Raises:
         Stopped: If the watch runs out.
@@ -108,10 +110,14 @@ def larger_of(graph: Graph, built: Bools, table: ShockTable, watch: Watch) -> Ra
     n_trees = int(np.clip(_MOST_TREE_NODES // graph.n_nodes, 1, _TREES))
     bonds = small_bonds(graph, built, _LARGEST_BOND, n_trees, np.random.default_rng(0), None, watch)
     bonds = bonds.where(bonds.sizes > 2)
-    chances = np.exp(np.bincount(bonds.owners, log_p[bonds.items], bonds.size))
+    if_independent = np.bincount(bonds.owners, log_p[bonds.items], bonds.size)
+    bonds = bonds.take(np.argsort(-if_independent, kind="stable")[:_MOST_BONDS])
+    incidence = Incidence.of(table)
+    chances = each_all_fail(incidence, bonds)
+    watch.check()
     order = np.argsort(-chances, kind="stable")
-    least = _LEAST_COVER * chances[order]
-    found = covers(Incidence.of(table), bonds.take(order), least, _MOST_LARGER)
+    least = np.maximum(_LEAST_COVER * chances[order], _NEGLIGIBLE * chances.sum())
+    found = covers(incidence, bonds.take(order), least, _MOST_LARGER)
     return distinct_sets(found.where(found.sizes > 2))
 
 

@@ -21,18 +21,20 @@ from mo_opt._util.types import Floats
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.sparse.expansion import Expansion
 from mo_opt.evaluation.sparse.hits import Hits
-from mo_opt.evaluation.sparse.remainder import Misses, misses
+from mo_opt.evaluation.sparse.remainder import ENOUGH_MISSES, Misses, misses
 from mo_opt.evaluation.tallies import Tally
 from mo_opt.intervals import Z95
+from mo_opt.measures.base import RISK
 
 _LINKS_A_BLOCK = 2**16  # that fail in its samples
 _LEAST_BLOCKS = 4
 _DEFAULT_BLOCKS = 64  # the most, unless the caller says otherwise
 _ROUNDING = 1e-12  # the relative error of a long sum, by which an interval is widened
 
-_RAISED_BLOCKS = 4
-_RAISED_FACTORS = 3.0, 200.0  # the least that is worth it, and the most
+_RAISED_BLOCKS = 4, 64  # the least and the most
+_RAISED_FACTORS = 3.0, 1e12  # the least that is worth it, and the most
 _MOST_RAISED_LINKS = 1000  # in a sample
+_SMALL_LIMIT = 1e-3  # times the risk: more raised samples would then gain little
 _SELDOM = 0.2  # a raised chance
 _ROOM = 3.0  # above (1 + _SELDOM)**3 exp(_SELDOM), by which raised misses can fall short
 
@@ -50,7 +52,10 @@ def estimate(expansion: Expansion, stopping: Stopping, seed: int) -> Tally:
         tally = figures.tally(found, plain.hits.chance, most_missed)
         error = np.max(relative_errors(tally)[expansion.measure.sampling.decisive])
         stopping.report("rare_event", found.n_samples, tally.value[0], tally.error)
-        if stopping.watch.stopped or (number >= _LEAST_BLOCKS and error <= stopping.target):
+        # Not even all the samples would then give a narrower interval than the raised ones.
+        is_futile = plain.hits.chance * Z95**2 * found.largest / most > most_missed.max()
+        is_enough = error <= stopping.target or (is_futile and stopping.target > 0)
+        if stopping.watch.stopped or (number >= _LEAST_BLOCKS and is_enough):
             break
     return tally
 
@@ -119,8 +124,9 @@ class _Figures:
         of_risk = Z95 * math.sqrt(np.square(found.of_risk).sum()) + Z95**2 * found.largest
         margin = weight * self.of_sites(Z95 * np.sqrt(squares) + Z95**2, of_risk)
         missed = weight * self.of_sites(sums)
-        least = np.maximum(-most_missed, -self._of_several)
-        low, missed, high = (np.clip(missed + k * margin, least, most_missed) for k in (-1, 0, 1))
+        most_down, most = most_missed
+        least = -np.minimum(most_down, self._of_several)
+        low, missed, high = (np.clip(missed + k * margin, least, most) for k in (-1, 0, 1))
         value = np.clip(self.listed + missed, self.sure, 1)
         low = np.clip(self.listed + low, 0, 1) * (1 - _ROUNDING)
         high = np.minimum((self.listed + high) * (1 + _ROUNDING), 1)
@@ -137,19 +143,31 @@ class _Figures:
 def _limit_from_raised_samples(
     expansion: Expansion, figures: _Figures, stopping: Stopping, seed: int
 ) -> Floats:
-    """For each figure, the most that its mean miss can be, up or down."""
-    no_limit = np.ones(len(figures.listed))
+    """For each figure, the most that its mean miss can be: a row for down, and one for up."""
+    no_limit = np.ones((2, len(figures.listed)))
     factor = _highest_factor(expansion)
     if factor < _RAISED_FACTORS[0] or stopping.watch.stopped:
         return no_limit
     raised = _Sampler(expansion, factor)
-    *_, found = raised.running_sums(_RAISED_BLOCKS * raised.block_size, seed)
-    # A site's misses are whole numbers, so their squares bound their sizes.
-    _, squares = found.of_sites
-    of_risk = np.abs(found.of_risk).sum() + Z95**2 * found.largest
-    chance = figures.of_sites(squares + Z95**2, of_risk) * raised.hits.chance / found.n_samples
-    limit = _ROOM * figures.sampled_share * chance / factor**raised.least_shocks
-    return np.where(chance <= _SELDOM, limit, no_limit)
+    least_blocks, most_blocks = _RAISED_BLOCKS
+    scale = _ROOM * figures.sampled_share / factor**raised.least_shocks
+    for number, found in enumerate(raised.running_sums(most_blocks * raised.block_size, seed), 1):
+        # A site's misses are whole numbers, so their squares bound their sizes.
+        sums, squares = found.of_sites
+        unseen = Z95**2 * found.largest
+        down, up = (
+            figures.of_sites(
+                (squares + sign * sums) / 2 + Z95**2,
+                np.maximum(sign * found.of_risk, 0).sum() + unseen,
+            )
+            for sign in (-1, 1)
+        )
+        chance = np.array([down, up]) * raised.hits.chance / found.n_samples
+        is_small = scale * chance[:, RISK].max() <= _SMALL_LIMIT * figures.listed[RISK]
+        has_settled = len(found.of_risk) >= ENOUGH_MISSES
+        if stopping.watch.stopped or (number >= least_blocks and (is_small or has_settled)):
+            break
+    return np.where(chance.sum(axis=0) <= _SELDOM, scale * chance, no_limit)
 
 
 def _highest_factor(expansion: Expansion) -> float:

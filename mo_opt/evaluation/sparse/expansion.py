@@ -30,6 +30,7 @@ class Expansion:
     def __init__(
         self, measure: Designable, shocks: ShockTable, with_larger: bool, watch: Watch
     ) -> None:
+        watch.check()
         is_certain = shocks.hazard > CERTAIN_HAZARD
         built = measure.built & (shocks.take(np.flatnonzero(is_certain)).row_hazard() == 0)
         table = ShockTable(shocks.n_rows, np.where(is_certain, 0.0, shocks.hazard), shocks.members)
@@ -37,6 +38,7 @@ class Expansion:
         self.table = table
         self.tree = CutTree.of(measure.graph, built)
         self.stakes = Stakes.of(measure, self.tree)
+        watch.check()
         self.pairs = pairs_of(self.tree, table)
         parts = [Ragged.singletons(np.arange(table.size)), self.pairs.combinations]
         if with_larger:

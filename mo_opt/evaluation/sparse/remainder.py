@@ -20,7 +20,7 @@ _BY_ONE_SHOCK = 1
 _BY_SEVERAL = 2
 _N_KINDS = 3
 
-_ENOUGH_MISSES = 30  # for the largest of them to show how large a miss can be
+ENOUGH_MISSES = 30  # for the largest of them to show how large a miss can be
 
 
 class Listed(NamedTuple):
@@ -62,7 +62,7 @@ class Misses(NamedTuple):
     @property
     def largest(self) -> float:
         """Of the risk's misses. Until some were seen, one may be the whole loss."""
-        return float(np.abs(self.of_risk).max()) if len(self.of_risk) >= _ENOUGH_MISSES else 1.0
+        return float(np.abs(self.of_risk).max()) if len(self.of_risk) >= ENOUGH_MISSES else 1.0
 
 
 def misses(tree: CutTree, stakes: Stakes, members: Ragged, listed: Listed, hits: Ragged) -> Misses:

@@ -75,6 +75,7 @@ class Terms:
         Raises:
             Stopped: If the watch runs out.
         """
+        watch.check()
         graph = self._problem.graph
         table = self._table
         tree = CutTree.of(graph, built, self._in_tree)
