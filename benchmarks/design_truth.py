@@ -19,7 +19,7 @@ from efforts import LONG_PATHS, design_with
 from wide_cases import WideCase
 
 CASES_A_SOLVER = 2500
-STATISTICAL_CASES = 600
+STATISTICAL_CASES = {"sampled tables": 600, "forced samples": 150, "replications": 300}
 FIRST_SEED = 10_000  # the tests have the seeds below
 
 
@@ -70,8 +70,8 @@ def as_a_copula(case, seed):
 
 def statistical():
     def rows():
-        for way in ("sampled tables", "forced samples", "replications"):
-            found = on_all_cores(partial(holds, way), FIRST_SEED, STATISTICAL_CASES)
+        for way, count in STATISTICAL_CASES.items():
+            found = on_all_cores(partial(holds, way), FIRST_SEED, count)
             verdicts = [each for each in found if each is not None]
             low, high = wilson(sum(verdicts), len(verdicts))
             yield way, len(verdicts), f"{np.mean(verdicts):.1%}", f"{low:.1%} to {high:.1%}"

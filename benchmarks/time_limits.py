@@ -13,10 +13,12 @@ import numpy as np
 from harness import run_parts, table, timed
 
 import mo_opt as mo
+from mo_opt import warm_up
 
 SLACK = 2.0
-LIMITS = 0.1, 2.0
-NETWORKS = "polska", "delaunay-100", "delaunay-350", "delaunay-1000"
+LIMITS = 0.1, 1.5
+NETWORKS = "polska", "delaunay-100", "delaunay-1000"
+UTILITIES = "utility-10000", "utility-100000"
 MEAN_RATE = 1e-3
 
 
@@ -68,22 +70,36 @@ def calls(network: mo.Network, model: Any) -> dict[str, Callable[..., Any]]:
     }
 
 
+def of_a_utility(utility: mo.Instance) -> tuple[Any, ...]:
+    question = {"sources": utility.sources, "weights": utility.weights, "rng": 0}
+    problem = utility.network, utility.failures
+    calls = {
+        "weights": partial(mo.design_network, *problem, utility.budget, **question),
+        "unserved share": partial(mo.reliability, *problem, **question),
+    }
+    return row(utility.network, "utility", calls)
+
+
+def row(network: mo.Network, kind: str, calls: dict[str, Callable[..., Any]]) -> tuple[Any, ...]:
+    runs = [
+        (timed(call, time_limit=limit)[1], limit, label)
+        for limit in LIMITS
+        for label, call in calls.items()
+    ]
+    late = sum(seconds > 1.1 * limit + SLACK for seconds, limit, _ in runs)
+    seconds, limit, label = max(runs, key=lambda run: run[0] - 1.1 * run[1])
+    return len(network.links), kind, f"{late} of {len(runs)}", label, limit, seconds
+
+
 def limits() -> None:
     def rows() -> Iterator[tuple[Any, ...]]:
         for name in NETWORKS:
             for kind, network, model in models(name):
-                runs = [
-                    (timed(call, time_limit=limit)[1], limit, label)
-                    for limit in LIMITS
-                    for label, call in calls(network, model).items()
-                ]
-                late = sum(seconds > 1.1 * limit + SLACK for seconds, limit, _ in runs)
-                seconds, limit, label = max(runs, key=lambda run: run[0] - 1.1 * run[1])
-                yield len(network.links), kind, f"{late} of {len(runs)}", label, limit, seconds
+                yield row(network, kind, calls(network, model))
+        for name in UTILITIES:
+            yield of_a_utility(mo.load_instance(name))
 
-    for _, network, model in models("polska"):  # to load the kernels
-        for call in calls(network, model).values():
-            call(time_limit=0.3)
+    warm_up.compile_all(progress=False)
     header = "Links", "Model", "Late calls", "The latest", "Its limit", "Its seconds"
     table("Time limits", header, rows())
 

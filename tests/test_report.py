@@ -1,6 +1,10 @@
 """The HTML report and the plots."""
 
 import ast
+import base64
+import csv
+import hashlib
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -199,3 +203,38 @@ def test_profiles_count_only_proven_runs_as_solved():
     first, second = drawn(mo.plot_profiles(mo.Benchmark(runs))).lines
     assert first.get_ydata()[-1] == 0.5
     assert second.get_xydata()[1:3].tolist() == [[1, 0.5], [4, 1]]
+
+
+@pytest.mark.parametrize("is_placed", [True, False])
+def test_a_large_report_has_a_map_that_zooms_and_its_whole_tables(is_placed, tmp_path):
+    utility = mo.load_instance("utility-700")
+    given = utility.network
+    net = mo.Network(
+        given.ends,
+        costs=given.costs,
+        names=[f"{name}{HOSTILE}" for name in given.links],
+        positions=given.positions if is_placed else None,
+        existing=range(len(given.existing)),
+    )
+    model = mo.MarshallOlkin(utility.failures.shocks, net.links)
+    question = {"sources": utility.sources, "weights": utility.weights}
+    design = mo.design_network(net, model, utility.budget, **question, rng=0)
+    path = tmp_path / "report.html"
+    mo.write_report(design, net, model, path)
+
+    html = path.read_text()
+    (script,) = re.findall("<script>(.*?)</script>", html, re.DOTALL)
+    assert base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() in html
+    new_links = set(design.links) - set(design.existing)
+    assert html.count('<path d="M') > html.count('class="halo"') == len(new_links)
+
+    links, sites, _ = (
+        list(csv.DictReader(base64.b64decode(address.partition(",")[2]).decode().splitlines()))
+        for address in Page(path).links
+    )
+    assert {row["link"] for row in links} == set(design.links)
+    assert len(sites) == len(utility.weights)
+    row = next(row for row in links if row["link"] in new_links)
+    others = [name for name in design.links if name != row["link"]]
+    without = mo.reliability(net, model, links=others, **question, rng=1).unserved
+    assert float(row["risk without it"]) == pytest.approx(without, rel=1e-3)

@@ -209,3 +209,30 @@ def test_help_loads_no_numerical_library():
     assert "budget" in done.stdout
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert not imported & {"numpy", "numba", "pyomo"}
+
+
+MARKED_LINKS = "from,to,p\nwell,a,0.1\na,b,0.1\n"
+
+
+@pytest.mark.parametrize("marks", [("1", "0", "0"), ("Yes", "", "no"), ("TRUE", "FALSE", "")])
+def test_a_column_of_the_sites_can_mark_the_sources(marks, cli, tmp_path):
+    (tmp_path / "links.csv").write_text(MARKED_LINKS)
+    (tmp_path / "nodes.csv").write_text("node,supplies\nwell,{}\na,{}\nb,{}\n".format(*marks))
+    found = cli("reliability links.csv --nodes nodes.csv --sources supplies --sites --json")
+    assert found["unreliability"] == pytest.approx([0, 0.1, 0.19])
+
+
+@pytest.mark.parametrize(("mark", "message"), [("0", "marks no site"), ("maybe", "yes or no")])
+def test_a_column_of_sources_that_is_unclear_is_refused(mark, message, cli, tmp_path):
+    (tmp_path / "links.csv").write_text(MARKED_LINKS)
+    (tmp_path / "nodes.csv").write_text(f"node,supplies\nwell,{mark}\na,0\nb,0\n")
+    cli("reliability links.csv --nodes nodes.csv --sources supplies", status=2)
+    assert message in cli.err
+
+
+def test_a_utility_is_designed_for_its_own_sources_weights_and_budget(cli):
+    utility = mo.load_instance("utility-300")
+    design = cli("design utility-300 --seed 0 --json")
+    assert (design["status"], design["budget"]) == ("optimal", utility.budget)
+    assert design["sources"] == list(utility.sources)
+    assert len(design["weights"]) == len(utility.weights)

@@ -15,6 +15,7 @@ from mo_opt.design.settings import ESTIMATE, SELECTION, Settings
 from mo_opt.evaluation.reliability import evaluate
 from mo_opt.evaluation.results import Reliability, estimated
 from mo_opt.evaluation.sampled.stopping import Stopping
+from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
 
@@ -131,8 +132,9 @@ class Best:
         """Two sampled estimates are too noisy to rank close designs. Sums over bonds are not."""
         if self.estimate is None or self.estimate.method == "exact":
             return False
-        is_noisy = self.estimate.relative_error > _FINEST_ERROR
-        return self._has_shocks and is_noisy and self.estimate.unreliability_interval[1] < RARE
+        if self.built is None or sparse.suits(self._problem.subject(self.built)):
+            return False  # such an estimate is nearly all exact terms
+        return self._has_shocks and self.estimate.unreliability_interval[1] < RARE
 
     def _beats_the_incumbent(self, built: Bools, estimate: Reliability) -> bool:
         if self.built is None or self.estimate is None:

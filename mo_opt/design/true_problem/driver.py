@@ -53,11 +53,8 @@ def design_on_true_problem(
         best.start_from([], start)
         with suppress(Stopped):
             large_rounds.run(problem, start, best, proof, settings, watch)
-        if (
-            proof.is_closed()
-            or watch.stopped
-            or len(problem.costs) > settings.effort.most_links_for_a_pool
-        ):
+        is_too_large = len(problem.costs) > settings.effort.most_links_for_a_pool
+        if proof.is_closed() or watch.stopped or is_too_large:
             return proof.design()
         proof.start_afresh()
         start = start._replace(given=best.built)

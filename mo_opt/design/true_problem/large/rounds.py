@@ -70,9 +70,8 @@ def run(
         gain = merged.total(built) - before
         has_new_terms = gain > _WORTH_A_ROUND * proof.needs().tolerance * before
         # With one site, a lower cutoff takes hazards to risks more closely.
-        is_finer = (
-            problem.measure.is_all_or_nothing and master.cutoff - proof.cutoff > settings.gap / 4
-        )
+        fall = master.cutoff - proof.cutoff
+        is_finer = problem.measure.is_all_or_nothing and fall > settings.gap / 4
         if problem.aim.has_target:
             _aim_lower(problem, merged, best, built, proof, goal, settings, watch)
         proof.plan_next_round(solved, master, has_new_terms or is_finer, missed_risk=0.0)
