@@ -62,7 +62,7 @@ def growth():
 
 
 def of_real_files(name, n_copies, is_dependent):
-    """Copies lie side by side, share their sources, and have costs of 0.7 to 1.3 times the first's."""
+    """Copies lie side by side, share their sources, and have costs scaled by 0.7 to 1.3."""
     links, nodes = (
         list(csv.DictReader((Path(FOLDER) / name / file).read_text().splitlines()))
         for file in ("links.csv", "nodes.csv")

@@ -21,10 +21,12 @@ class WideCase:
         risks: Of each design that they allow.
     """
 
-    def __init__(self, seed, rates=(1e-12, 1.0), may_weigh=True, existing_share=0.0):
+    def __init__(
+        self, seed, rates=(1e-12, 1.0), may_weigh=True, existing_share=0.0, is_sparse=False
+    ):
         self.rng = rng = np.random.default_rng(seed)
-        n_nodes = int(rng.integers(2, 6))
-        self.n = n = int(rng.integers(n_nodes + 1, 10))
+        n_nodes = int(rng.integers(5, 9) if is_sparse else rng.integers(2, 6))
+        self.n = n = int(rng.integers(n_nodes + 1, 11 if is_sparse else 10))
         tree = [(node, int(rng.integers(node))) for node in range(1, n_nodes)]
         more = [rng.choice(n_nodes, 2, replace=False).tolist() for _ in range(n - len(tree))]
         ends = [tuple(link) for link in rng.permutation(tree + more).tolist()]
@@ -39,6 +41,8 @@ class WideCase:
             ]
             links = rng.permutation(np.setdiff1d(np.arange(n), free))
             self.question["existing"] = links[: round(existing_share * n)].tolist()
+        if is_sparse:  # presolve leaves such a problem alone
+            self.question.pop("max_degree", None)
         self._losses, is_apart = np.array([self._loss(mask) for mask in range(2**n)]).T
         self.costs = np.array([self._cost(mask) for mask in range(2**n)])
         self.costs[is_apart > 0] = math.inf

@@ -63,3 +63,8 @@ def new_among(keys: Bits, known: Bits) -> Ints:
 def distinct_sets(sets: Ragged) -> Ragged:
     """Each set once, in the order of first appearance."""
     return sets.take(new_among(keys_of(sets), np.zeros(0, dtype=np.uint64)))
+
+
+def numbered_sets(sets: Ragged) -> tuple[Ints, Ints]:
+    """Where each distinct set first stands, and each set's number among those."""
+    return np.unique(first_equal(keys_of(sets)), return_inverse=True)

@@ -112,6 +112,12 @@ class Ragged(NamedTuple):
         sizes = np.bincount(self.owners[items >= 0], minlength=len(self.starts) - 1)
         return Ragged.sized(sizes, items[items >= 0])
 
+    def without_repeats(self) -> "Ragged":
+        """Each set with its items in order, and each of them once."""
+        span = self.items.max(initial=0) + 1
+        owners, items = np.divmod(np.unique(self.owners * span + self.items), span)
+        return Ragged.sized(np.bincount(owners, minlength=self.size), items)
+
     def transposed(self, n_items: int) -> "Ragged":
         """For each item, the sets that hold it."""
         order = np.argsort(self.items, kind="stable")

@@ -59,9 +59,7 @@ class Tally(NamedTuple):
         is_taken = (other.high - other.low < self.high - self.low) & (other.value > 0)
         of_risk = other if is_taken[RISK] else self
         mixed = self._mixed_with(other, is_taken)
-        return mixed._replace(
-            method=of_risk.method, error=of_risk.error, complement=of_risk.complement
-        )
+        return of_risk._replace(value=mixed.value, low=mixed.low, high=mixed.high)
 
     def _mixed_with(self, sharper: "Tally", is_taken: Bools) -> "Tally":
         return Tally(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mo_opt._util.hashing import numbered_sets
 from mo_opt._util.jit import borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, BitTable, Bools, Floats, FloatTable, Ints
@@ -83,14 +84,20 @@ class ShockTable:
         return shared
 
     def restricted(self, kept: Bools) -> "ShockTable":
-        """On the kept rows alone, renumbered. Equal shocks merge, and those without effect go."""
-        members = self.members.renamed(np.where(kept, np.cumsum(kept) - 1, -1))
-        merged: dict[tuple[int, ...], float] = {}
-        for rows, hazard in zip(members.tuples(), self.hazard.tolist(), strict=True):
-            if rows and hazard > 0:
-                merged[rows] = merged.get(rows, 0.0) + hazard
-        hazards = np.fromiter(merged.values(), np.float64)
-        return ShockTable(int(kept.sum()), hazards, Ragged.of(list(merged)))
+        """On the kept rows alone, renumbered."""
+        return self.renamed(np.where(kept, np.cumsum(kept) - 1, -1))
+
+    def renamed(self, new_row: Ints) -> "ShockTable":
+        """Row k becomes ``new_row[k]``, or goes if that is negative. Rows may become one.
+
+        Equal shocks merge, and those without effect go.
+        """
+        members = self.members.renamed(new_row).without_repeats()
+        acts = (members.sizes > 0) & (self.hazard > 0)
+        members = members.where(acts)
+        distinct, number = numbered_sets(members)
+        hazard = np.bincount(number, self.hazard[acts], len(distinct)).astype(np.float64)
+        return ShockTable(int(new_row.max(initial=-1)) + 1, hazard, members.take(distinct))
 
     def draw(self, size: int, rng: np.random.Generator) -> Bits:
         """Rows x words. The work grows with the shocks that fire, not with those that exist."""

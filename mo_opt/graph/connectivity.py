@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
-from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, BitTable, Bools, Ints, IntTable
 from mo_opt.graph.bits import ALL, ZERO
 
@@ -166,53 +165,3 @@ def built_order(graph: Graph, built: Bools) -> Ints:
     positions = np.flatnonzero(built)
     design = graph._replace(ends=graph.ends[positions])
     return positions[sweep_order(design, graph.terminals[0])]
-
-
-def relevant_links(graph: Graph, built: Bools) -> Bools:
-    """The built links that lie on a simple path between two terminals. No other link matters."""
-    built = built & (graph.ends[:, 0] != graph.ends[:, 1])
-    if len(graph.terminals) == graph.n_nodes:
-        return np.asarray(built)
-
-    # With a hub joined to every terminal, those are the links on a cycle through the hub.
-    hub = graph.n_nodes
-    spokes = np.column_stack([np.full_like(graph.terminals, hub), graph.terminals])
-    ends = np.vstack([graph.ends[built], spokes])
-    neighbours = Ragged.singletons(ends.reshape(-1)).transposed(hub + 1)
-    neighbours = Ragged(neighbours.starts, ends.reshape(-1)[neighbours.items ^ 1])
-    is_inside = np.zeros(hub + 1, dtype=np.bool_)
-    _mark_blocks_of(hub, neighbours, np.full((5, hub + 1), -1), is_inside)
-    return np.asarray(built & is_inside[graph.ends].all(axis=1))
-
-
-@borrowing_kernel
-def _mark_blocks_of(root: int, neighbours: Ragged, room: IntTable, is_inside: Bools) -> None:
-    """Mark the nodes that share a block with the root, by Hopcroft and Tarjan's search."""
-    number, by_number, parent, lowest, next_arc = room[0], room[1], room[2], room[3], room[4]
-    n_found = 0
-    node = root
-    while node >= 0:
-        if number[node] < 0:
-            number[node] = n_found
-            by_number[n_found] = node
-            lowest[node] = n_found
-            next_arc[node] = neighbours.starts[node]
-            n_found += 1
-        if next_arc[node] == neighbours.starts[node + 1]:
-            child = node
-            node = parent[child]
-            if node >= 0:
-                lowest[node] = min(lowest[node], lowest[child])
-            continue
-        other = neighbours.items[next_arc[node]]
-        next_arc[node] += 1
-        if number[other] < 0:
-            parent[other] = node
-            node = other
-        else:
-            lowest[node] = min(lowest[node], number[other])
-    # A node stays in its parent's block if its subtree reaches above that parent.
-    for k in range(1, n_found):
-        node = by_number[k]
-        above = parent[node]
-        is_inside[node] = above == root or (is_inside[above] and lowest[node] < number[above])

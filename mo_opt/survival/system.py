@@ -13,7 +13,8 @@ from mo_opt._util.types import Ints, Link, Node
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
-from mo_opt.graph.connectivity import Graph, relevant_links
+from mo_opt.graph.blocks import relevant_links
+from mo_opt.graph.connectivity import Graph
 from mo_opt.network import Network, as_network
 
 Component = Hashable

@@ -31,7 +31,7 @@ def small_model(seed, formulation="strong"):
     failures = mo.MarshallOlkin(shocks, 6, only_if_built=conditional)
     terminals = [0, 1, 3] if seed % 2 else None
     problem = Problem.of(net, failures, 0.7 * net.costs.sum(), terminals=terminals)
-    scenarios = draw(problem, 6, "monte_carlo", seed)
+    scenarios = draw(problem, 6, "monte_carlo", seed, Watch())
     return problem, build_model(problem, scenarios, resolve(formulation), Watch())
 
 

@@ -136,7 +136,7 @@ def test_past_the_memory_limit_exact_refuses_and_auto_samples(name, memory):
     model = mo.Independent(0.1, links=net.links)
     with pytest.raises(mo.InputError, match="too large"):
         mo.reliability(net, model, method="exact", max_memory=memory)
-    assert mo.reliability(net, model, max_memory=memory, samples=1000).method == "monte_carlo"
+    assert mo.reliability(net, model, max_memory=memory, samples=1000).samples == 1000
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from mo_opt.evaluation.sparse import choice
 from mo_opt.evaluation.sparse.combinations import pairs_of
 from mo_opt.evaluation.sparse.losses import Stakes, by_place, runs_cut_off
 from mo_opt.failures.shocks import ShockTable
-from mo_opt.graph.connectivity import Graph, relevant_links
+from mo_opt.graph.blocks import relevant_links
+from mo_opt.graph.connectivity import Graph
 from mo_opt.graph.cut_tree import CutTree
 from mo_opt.graph.trees import spanning_forest
 from mo_opt.measures.node_pairs import WeightedShare

@@ -12,7 +12,8 @@ from mo_opt.design.question.aim import UserTerms
 from mo_opt.design.question.problem import Problem
 from mo_opt.failures.shocks import Conditions
 from mo_opt.graph import bits
-from mo_opt.graph.connectivity import built_order, disconnected, relevant_links
+from mo_opt.graph.blocks import relevant_links
+from mo_opt.graph.connectivity import built_order, disconnected
 
 MOST_WHOLE = 1e6  # up to which a solver tells whole numbers apart
 _QUICK_CELLS = 2**21

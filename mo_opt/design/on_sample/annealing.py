@@ -7,7 +7,8 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.on_sample.sample_walk import Landscape, Room, loss_of, walk
 from mo_opt.design.question.problem import Problem
-from mo_opt.graph.connectivity import relevant_links, sweep_order
+from mo_opt.graph.blocks import relevant_links
+from mo_opt.graph.connectivity import sweep_order
 from mo_opt.graph.trees import spanning_forest
 
 # A temperature is a relative change of the loss.

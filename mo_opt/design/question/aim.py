@@ -23,6 +23,34 @@ class UserTerms(NamedTuple):
     gap: float
 
 
+class Settled(NamedTuple):
+    """What presolve took out. The whole risk is this ``risk``, plus ``scale`` times the rest."""
+
+    risk: float = 0.0
+    scale: float = 1.0
+
+    @classmethod
+    def of_hazard(cls, hazard: float) -> "Settled":
+        """Of failures that lose everything."""
+        return cls(-math.expm1(-hazard), math.exp(-hazard))
+
+    def and_then(self, more: "Settled") -> "Settled":
+        return Settled(self.whole(more.risk), self.scale * more.scale)
+
+    def whole(self, rest: float) -> float:
+        return self.risk + self.scale * rest
+
+    def rest(self, whole: float) -> float:
+        return (whole - self.risk) / self.scale
+
+    def leverage(self, rest: float) -> float:
+        """A relative error in the rest is so many times smaller in the whole."""
+        return self.whole(rest) / (self.scale * rest) if rest > 0 else 1.0
+
+
+_NOTHING_SETTLED = Settled()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Aim:
     """Minimise a design's *value*, which is ``per_cost * cost + per_risk * risk``.
@@ -30,12 +58,14 @@ class Aim:
     Attributes:
         budget: The most that may be spent, or None.
         min_reliability: The target, or None.
+        settled: Values and the target are of the whole risk. The methods' risks are the rest.
     """
 
     per_cost: float = 0.0
     per_risk: float = 0.0
     budget: float | None = None
     min_reliability: float | None = None
+    settled: Settled = _NOTHING_SETTLED
 
     @classmethod
     def within(cls, budget: float) -> "Aim":
@@ -72,17 +102,24 @@ class Aim:
         if self.min_reliability is None:
             return math.inf
         if self.min_reliability == 1:
-            return 0.0
+            return self.settled.rest(0.0)
         # Leave room for rounding: 1 - 0.9 is just under 0.1 in floating point.
         risk = (1 - self.min_reliability + _ONE_ULP) * (1 + _SUM_ROUNDING)
-        return min(risk, _HIGHEST_RISK)
+        return min(self.settled.rest(risk), _HIGHEST_RISK)
 
     def value(self, cost: float, risk: float) -> float:
-        return self.per_cost * cost + self.per_risk * risk
+        return self.per_cost * cost + self.per_risk * self.settled.whole(risk)
+
+    @property
+    def slope(self) -> float:
+        """By how much the value rises with the risk."""
+        return self.per_risk * self.settled.scale
 
     def most_risk(self, value: float) -> float:
         """No design of this value or less has a higher risk."""
-        return min(1.0, value / self.per_risk) if self.per_risk else 1.0
+        if not self.per_risk:
+            return 1.0
+        return min(1.0, self.settled.rest(value / self.per_risk * (1 + _SUM_ROUNDING)))
 
     def shown(self, value: float) -> float:
         """A value as users see it. A mere risk is shown as a reliability."""

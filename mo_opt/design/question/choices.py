@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -27,12 +27,14 @@ class Choices:
     """The designs that may be built. A design is a mask over the links, usually called ``built``.
 
     Attributes:
+        costs: What each link adds to a design's cost: nothing, if it is built already.
         existing: The links that are built already, and must stay.
         replaceable: Those that are built already, and stay unless an alternative is built.
         alternatives: Groups of links, of which at most one is built.
     """
 
     network: Network
+    costs: Floats
     existing: Bools
     replaceable: Bools
     forbidden: Bools
@@ -60,12 +62,24 @@ class Choices:
         replaceable = present & np.isin(np.arange(len(present)), groups.items)
         if max_degree is not None:
             max_degree = checks.count(max_degree, "max_degree")
-        return cls(network, present & ~replaceable, replaceable, banned, groups, max_degree)
+        costs = np.where(present, 0.0, network.costs)
+        return cls(network, costs, present & ~replaceable, replaceable, banned, groups, max_degree)
 
-    @cached_property
-    def costs(self) -> Floats:
-        """What each link adds to a design's cost: nothing, if it is built already."""
-        return np.where(self.existing | self.replaceable, 0.0, self.network.costs)
+    def regrouped(self, link_of: Ints) -> "Choices":
+        """Link k becomes a part of ``link_of[k]``, or goes. One that a row names stays alone."""
+        stays = link_of >= 0
+
+        def total(values: Floats | Bools) -> Floats:
+            return np.bincount(link_of[stays], values[stays]).astype(np.float64)
+
+        return replace(
+            self,
+            costs=total(self.costs),
+            existing=total(~self.existing) == 0,
+            replaceable=total(self.replaceable) > 0,
+            forbidden=total(self.forbidden) > 0,
+            alternatives=self.alternatives.renamed(link_of),
+        )
 
     def cost(self, built: Bools) -> float:
         return math.fsum(self.costs[built])

@@ -16,7 +16,8 @@ from mo_opt.design.question.choices import Choices
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
-from mo_opt.graph.connectivity import Graph, components, is_connected, relevant_links
+from mo_opt.graph.blocks import relevant_links
+from mo_opt.graph.connectivity import Graph, components, is_connected
 from mo_opt.graph.trees import cheap_tree
 from mo_opt.measures.asked import Designable, designable_measure
 from mo_opt.network import Network, as_network
@@ -24,7 +25,10 @@ from mo_opt.network import Network, as_network
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What is asked for. The ``measure`` has all links built."""
+    """What is asked for. The ``measure`` has all links built.
+
+    After presolve, ``demand`` and ``network`` are still the user's. Only results need them.
+    """
 
     model: FailureModel
     demand: Demand

@@ -8,6 +8,7 @@ from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.evaluate import no_design
 from mo_opt.design.mip.scenarios import require_room
 from mo_opt.design.outcome import Obstacle, Start
+from mo_opt.design.presolve.presolved import Presolved, presolve
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Design
 from mo_opt.design.settings import Settings
@@ -29,26 +30,29 @@ _USUAL_POOL = 3000  # sets, beside those of single links
 
 
 def design_on_true_problem(
-    problem: Problem,
+    asked: Problem,
     given: Bools | None,
     settings: Settings,
     executor: Executor | None,
     watch: Watch,
 ) -> Design:
     """Find a design, and bound all the others. ``given`` is the caller's start, if any."""
-    is_large = large_rounds.suits(problem, settings.effort)
+    presolved = presolve(asked, watch) if settings.effort.presolves else Presolved.unchanged(asked)
+    problem = presolved.smaller
+    is_large = large_rounds.suits(asked, settings.effort)
     if not is_large:
         require_room(problem, _USUAL_POOL, "mark the links that are built already as existing")
 
     # Find a start.
+    given = None if given is None else presolved.lowered(given)
     start = find_start(problem, given, settings, watch)
     if isinstance(start, Obstacle):
-        return no_design(problem, start, TRUE_PROBLEM, settings, watch)
+        return no_design(asked, start, TRUE_PROBLEM, settings, watch)
     best = Best(problem, settings, watch)
-    proof = Proof(problem, best, settings, watch)
+    proof = Proof(presolved, best, settings, watch)
     obstacle = proof.target_out_of_reach()
     if obstacle is not None:
-        return no_design(problem, obstacle, TRUE_PROBLEM, settings, watch)
+        return no_design(asked, obstacle, TRUE_PROBLEM, settings, watch)
     if is_large:
         best.start_from([], start)
         with suppress(Stopped):

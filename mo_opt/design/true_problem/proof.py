@@ -7,8 +7,8 @@ from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.evaluate import no_design, question_fields, time_to_evaluate
 from mo_opt.design.outcome import History, Obstacle
+from mo_opt.design.presolve.presolved import Presolved
 from mo_opt.design.progress import Progress
-from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.design.true_problem.best import Best
@@ -38,6 +38,7 @@ _FAR_BELOW = 0.6  # times a risk model's cutoff: a lower one calls for a new ris
 _RISK_MODEL_SHARE = 0.3  # what the risk model may miss
 _ESTIMATE_SHARE = 0.12  # the relative error of the incumbent's risk, if that is sampled
 _NEARLY_CLOSED = 3  # within so many gaps, a finer estimate may close the gap
+_COARSEST_SHARE = 0.05  # of the risk that presolve left, however small that is in the whole
 _LEAST_TOLERANCE = 1e-6  # for the risk model, if the gap is 0
 
 
@@ -48,7 +49,9 @@ class Proof:
         excluded: Designs whose value is known, and which the master need not find again.
     """
 
-    def __init__(self, problem: Problem, best: Best, settings: Settings, watch: Watch) -> None:
+    def __init__(self, presolved: Presolved, best: Best, settings: Settings, watch: Watch) -> None:
+        problem = presolved.smaller
+        self._presolved = presolved
         self._draws = draws_from(settings.seed)
         self.excluded: list[Bools] = []
         self._problem = problem
@@ -81,7 +84,7 @@ class Proof:
 
     def needs(self) -> Needs:
         """What a risk model must do now."""
-        tolerance = max(_RISK_MODEL_SHARE * self._settings.gap, _LEAST_TOLERANCE)
+        tolerance = max(self._of_the_rest(_RISK_MODEL_SHARE * self._settings.gap), _LEAST_TOLERANCE)
         return Needs(self.cutoff, tolerance, self._draws, self._settings.effort)
 
     def is_far_below(self, earlier_cutoff: float) -> bool:
@@ -137,7 +140,9 @@ class Proof:
             goal = goal._replace(gap=gap / 4)
         elif not master.has_a_pool:
             # Such a master sees nearly all the risk, so the solver's own gap is near the true one.
-            constant = 0.0 if self._aim.per_cost else master.factor * master.constant
+            constant = 0.0
+            if not self._aim.per_cost:
+                constant = master.factor * self._aim.value(0.0, master.constant) / self._aim.slope
             goal = goal._replace(gap=gap / 2, constant=constant)
 
         if self._best.built is None:
@@ -197,7 +202,7 @@ class Proof:
     def design(self) -> Design:
         """The result of the call: the incumbent with its certificate, or why there is none."""
         best = self._best
-        problem = self._problem
+        problem = self._presolved.asked
         spent = self._spent
         if best.built is None:
             return no_design(problem, self._obstacle(), TRUE_PROBLEM, self._settings, self._watch)
@@ -208,15 +213,17 @@ class Proof:
         bound = min(self._bound, best.value)
         _, shown_bound, gap = self._aim.in_user_terms(best.value, bound)
         # The objective is for the estimate, and not for the end of its interval.
-        value = self._aim.value(problem.cost(best.built), best.estimate.unreliability)
-        objective = value if self._aim.per_cost else best.estimate.reliability
+        built = self._presolved.lifted(best.built)
+        risk = self._presolved.whole(best.estimate)
+        value = problem.aim.value(problem.cost(built), risk.unreliability)
+        objective = value if self._aim.per_cost else risk.reliability
         status = self._status()
         history = self._history(bound)
-        reliability = self._reliability(best.built, best.estimate)
+        reliability = self._reliability(built, risk)
         kind = "statistical" if self._is_statistical else "rigorous"
         return Design(
-            problem.names(best.built),
-            problem.cost(best.built),
+            problem.names(built),
+            problem.cost(built),
             status,
             objective,
             shown_bound,
@@ -264,7 +271,12 @@ class Proof:
         """Only once for each incumbent, so that sampling cannot go on until it happens to pass."""
         if self._refined is not self._best.built:
             self._refined = self._best.built
-            self._best.refine_estimate(_ESTIMATE_SHARE * gap)
+            self._best.refine_estimate(self._of_the_rest(_ESTIMATE_SHARE * gap))
+
+    def _of_the_rest(self, share: float) -> float:
+        """A share of the whole risk, as one of the risk that presolve left."""
+        leverage = self._aim.settled.leverage(self.cutoff)
+        return max(share, min(share * leverage, _COARSEST_SHARE))
 
     def _open_gap(self) -> float:
         _, _, gap = self._aim.in_user_terms(self._best.value, self._bound)
@@ -287,7 +299,7 @@ class Proof:
     def _reliability(self, built: Bools, risk: Reliability) -> Reliability:
         stopping = Stopping(None, None, time_to_evaluate(self._watch))
         seed = seeds.subseed(self._settings.seed, ESTIMATE)
-        return reported(self._problem.subject(built), risk, "auto", stopping, seed)
+        return reported(self._presolved.asked.subject(built), risk, "auto", stopping, seed)
 
     def _obstacle(self) -> Obstacle:
         """Why there is no incumbent."""

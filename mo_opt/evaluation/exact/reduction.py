@@ -9,14 +9,8 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Ints
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
-from mo_opt.graph.connectivity import (
-    Graph,
-    components,
-    disconnected,
-    is_connected,
-    relevant_links,
-    sweep_order,
-)
+from mo_opt.graph.blocks import relevant_links
+from mo_opt.graph.connectivity import Graph, components, disconnected, is_connected, sweep_order
 
 _SHOCKS_AT_ONCE = 4096
 

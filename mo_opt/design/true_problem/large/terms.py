@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.hashing import first_equal, keys_of
+from mo_opt._util.hashing import first_equal, keys_of, numbered_sets
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
@@ -90,7 +90,7 @@ class Terms:
         # Each run gets the cut around its own part, and that around all the parts.
         both = [(wanted.combination, part) for part in (wanted.part, 0 * wanted.part + ALL_PARTS)]
         cuts = np.column_stack([np.concatenate(column) for column in zip(*both, strict=True)])
-        distinct, cut_of_row = _distinct(_as_sets(cuts))
+        distinct, cut_of_row = numbered_sets(_as_sets(cuts))
         watch.check()
         found = signatures_of(self._candidates, table.members, combinations, runs, cuts[distinct])
         self._signatures, signature_of_cut = _extended(self._signatures, found)
@@ -99,7 +99,7 @@ class Terms:
         term = self._terms_for(combinations.take(wanted.combination[run_of_piece]), pieces)
         signature = signature_of_cut[cut_of_row].reshape(2, -1)[:, run_of_piece]
         rows = np.vstack([self._rows, np.column_stack([np.tile(term, 2), signature.ravel()])])
-        distinct, _ = _distinct(_as_sets(rows))
+        distinct, _ = numbered_sets(_as_sets(rows))
         self._rows = rows[distinct]
 
     def merged(self) -> Merged:
@@ -111,7 +111,7 @@ class Terms:
         is_certain = np.bincount(term, self._signatures.sizes[signature] == 0, len(amounts)) > 0
         is_open = ~is_certain & (amounts > 0)
         of_terms = of_terms.where(is_open)
-        distinct, number = _distinct(of_terms)
+        distinct, number = numbered_sets(of_terms)
         summed = np.bincount(number, amounts[is_open], len(distinct)).astype(np.float64)
         constant = float(amounts[is_certain].sum())
         return Merged(summed, of_terms.take(distinct), self._signatures, constant)
@@ -160,13 +160,8 @@ def _as_sets(pairs: Ints) -> Ragged:
     return Ragged.sized(np.full(len(pairs), 2), items.ravel())
 
 
-def _distinct(sets: Ragged) -> tuple[Ints, Ints]:
-    """Where each distinct set first stands, and each set's number among those."""
-    return np.unique(first_equal(keys_of(sets)), return_inverse=True)
-
-
 def _extended(known: Ragged, more: Ragged) -> tuple[Ragged, Ints]:
     """Distinct sets with some more, and the numbers that those get."""
     sets = Ragged.joined([known, more])
-    distinct, number = _distinct(sets)
+    distinct, number = numbered_sets(sets)
     return sets.take(distinct), number[known.size :]

@@ -159,7 +159,7 @@ def solve(
         designs.append(encoding.design(result.point))
     bound, root_bound = _checked_bounds(result, program, start_point)
     # The solver's bounds say nothing of the designs that were cut off during the search.
-    least_cut_off = math.inf if underestimated is None else underestimated.least_risk
+    least_cut_off = math.inf if underestimated is None else underestimated.least_value
     return Solved(
         bound=min(scale.unscaled_bound(bound), least_cut_off),
         root_bound=min(scale.unscaled_bound(root_bound), least_cut_off),
@@ -181,7 +181,8 @@ def _scaled_program(
     program = master.program.with_rows(*exclusions)
     aim = problem.aim
     if not aim.per_cost:
-        return replace(program, cost=master.risk), _Scale(master.factor, master.constant, False)
+        scale = _Scale(master.factor / aim.slope, aim.value(0.0, master.constant), False)
+        return replace(program, cost=master.risk), scale
     known_cost = math.inf if start is None else problem.cost(start)
     objective = np.zeros(len(program.cost))
     if not aim.per_risk:
@@ -191,7 +192,7 @@ def _scaled_program(
     costs = problem.costs[master.encoding.links]
     factor = SCALE / aim.value(min(known_cost, problem.costs.sum()), master.cutoff)
     objective[master.encoding.x] = np.minimum(factor * aim.per_cost * costs, 10 * SCALE)
-    objective += factor * aim.per_risk / master.factor * master.risk
+    objective += factor * aim.slope / master.factor * master.risk
     return replace(program, cost=objective), _Scale(factor, aim.value(0.0, master.constant), False)
 
 

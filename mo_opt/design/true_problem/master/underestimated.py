@@ -19,13 +19,13 @@ class UnderestimatedRows:
     """A ``Separator`` for designs that are below ``wanted_bound`` by the master, but not the table.
 
     Attributes:
-        least_risk: A lower bound on the risk of every design that it has cut off.
+        least_value: A lower bound on the value of every design that it has cut off.
     """
 
     fractional = False
 
     def __init__(self, master: Master, wanted_bound: float) -> None:
-        self.least_risk = math.inf
+        self.least_value = math.inf
         self._master = master
         self._wanted_bound = wanted_bound
         self._is_cut_off: dict[bytes, bool] = {}
@@ -54,13 +54,18 @@ class UnderestimatedRows:
         return None
 
     def _decide_to_cut_off(self, built: Bools) -> bool:
-        """Whether to cut off a new design. If so, ``least_risk`` takes its risk into account."""
+        """Whether to cut off a new design. If so, ``least_value`` takes it into account."""
         master = self._master
+        aim = master.problem.aim
         n_cut_off = np.count_nonzero(list(self._is_cut_off.values()))
-        if n_cut_off >= _MOST_DESIGNS or master.risk_of(built) >= self._wanted_bound:
+        if (
+            n_cut_off >= _MOST_DESIGNS
+            or aim.value(0.0, master.risk_of(built)) >= self._wanted_bound
+        ):
             return False
         risk_by_the_table = master.outages.loss(master.problem, built) - master.outages.margin
-        if risk_by_the_table >= self._wanted_bound:
-            self.least_risk = min(self.least_risk, risk_by_the_table)
+        value = aim.value(0.0, risk_by_the_table)
+        if value >= self._wanted_bound:
+            self.least_value = min(self.least_value, value)
             return True
         return False
