@@ -52,6 +52,7 @@ class Best:
         self._seed = settings.seed
         self._watch = watch
         self._estimates: dict[bytes, Reliability] = {}
+        self._refined: set[bytes] = set()  # the designs whose estimates are as fine as they get
         self._has_shocks = problem.model.shock_table() is not None
         self._exact_memory = settings.effort.exact_memory
 
@@ -158,7 +159,8 @@ class Best:
         allowed = self._problem.aim.allowed_risk * (1 + _ROUNDING)
         estimate = self.estimate_of(built)
         low, high = estimate.unreliability_interval
-        if allowed > 0 and low <= allowed < high:
+        if allowed > 0 and low <= allowed < high and built.tobytes() not in self._refined:
+            self._refined.add(built.tobytes())
             distance = abs(estimate.unreliability / allowed - 1)
             estimate = self._evaluate_again(built, estimate, distance / _ERRORS_TO_THE_TARGET)
             self._estimates[built.tobytes()] = estimate
