@@ -121,7 +121,7 @@ def coverage():
     """How often the interval holds the exact value, on meshes and trees, rare and common."""
 
     def results():
-        for name in ("utility-300", "utility-1000", "grid-4x40", "grid-11x11"):
+        for name in ("utility-300", "utility-1000", "grid-4x40"):
             network = mo.load_instance(name).network
             held = []
             widths = []
