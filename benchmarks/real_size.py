@@ -61,23 +61,28 @@ def growth():
     table("Generated utilities", ["Network", *HEADER], rows(of_a_utility, cases))
 
 
+def read_rows(name, file):
+    return list(csv.DictReader((Path(FOLDER) / name / file).read_text().splitlines()))
+
+
+def unavailability_odds(links):
+    headers = "length (km)", "cuts per 1000 km per year", "MTTR (hours)"
+    columns = [[float(row[header]) for row in links] for header in headers]
+    return np.prod(columns, axis=0) / 1000 / 8760
+
+
 def of_real_files(name, n_copies, is_dependent):
     """Copies lie side by side, share their sources, and have costs scaled by 0.7 to 1.3."""
-    links, nodes = (
-        list(csv.DictReader((Path(FOLDER) / name / file).read_text().splitlines()))
-        for file in ("links.csv", "nodes.csv")
-    )
+    links = read_rows(name, "links.csv")
+    nodes = read_rows(name, "nodes.csv")
     sources = [row["node"] for row in nodes if row.get("is_source") == "1"] or UNMARKED_SOURCES
     points = np.array([list(row.values())[1:3] for row in nodes], dtype=float)
 
     def copied(node, copy):
         return node if node in sources else f"{node} {copy}"
 
-    def column(header):
-        return np.tile([float(row[header]) for row in links], n_copies)
-
     copies = range(n_copies)
-    costs = column("cost (kUSD)")
+    costs = np.tile([float(row["cost (kUSD)"]) for row in links], n_copies)
     if n_copies > 1:
         costs *= np.random.default_rng(0).uniform(0.7, 1.3, len(costs))
     network = mo.Network(
@@ -93,8 +98,7 @@ def of_real_files(name, n_copies, is_dependent):
     weights = {copied(row["node"], k): float(row["customers"]) for k in copies for row in nodes}
     for source in sources:
         del weights[source]
-    cuts_a_year = column("length (km)") * column("cuts per 1000 km per year") / 1000
-    odds = cuts_a_year * column("MTTR (hours)") / 8760
+    odds = np.tile(unavailability_odds(links), n_copies)
     model = mo.Independent(odds / (1 + odds))
     if is_dependent:
         model = utility.with_common_causes(network, np.log1p(odds), n_regions=200)

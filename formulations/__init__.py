@@ -2,7 +2,8 @@
 
 * Design on scenarios: ``paper``, ``compact``, ``strong`` and ``flow``. They share ``design_data``
   and ``lazy_rows``.
-* Design for the true unreliability: ``true_risk`` and ``unserved_share``.
+* Design for the true unreliability: ``true_risk``, ``unserved_share`` and ``small_cuts``.
+* Rows for a few terminals in a large map, on scenarios or not: ``routes``.
 * Calibration: ``l1_master``, ``weighted_master``, ``pricing``, ``least_squares``, ``entropy`` and
   ``joint_step``.
 * Bounds from moments: ``moment_bounds``.

@@ -47,7 +47,7 @@ def k_cut(model: Any, data: DesignData, s: int, side: Sequence[int]) -> Any:
     Raises:
         IndexError: If ``side`` has no label for the end of some link.
     """
-    return sum(_works(model, data, s, e) for e in _crossing(data, side)) >= model.z[s]
+    return sum(works(model, data, s, e) for e in crossing(data, side)) >= model.z[s]
 
 
 def partition(
@@ -73,8 +73,8 @@ def partition(
         IndexError: If ``part`` has no label for the end of some link.
     """
     counts = [
-        _works(model, data, s, e) + 1 - model.z[s] if e in excused else model.x[e]
-        for e in _crossing(data, part)
+        works(model, data, s, e) + 1 - model.z[s] if e in excused else model.x[e]
+        for e in crossing(data, part)
     ]
     return sum(counts) >= len(set(part)) - 1
 
@@ -100,7 +100,7 @@ def bridge(model: Any, data: DesignData, side: Sequence[int], alone: dict[int, i
     """
     counts = [
         model.x[e] + (1 - model.z[alone[e]] if e in alone else model.x[e])
-        for e in _crossing(data, side)
+        for e in crossing(data, side)
     ]
     return sum(counts) >= 2
 
@@ -122,11 +122,36 @@ def dominance(model: Any, milder: int, harsher: int) -> Any:
     return model.z[harsher] <= model.z[milder]
 
 
-def _crossing(data: DesignData, label: Sequence[int]) -> list[int]:
+def crossing(data: DesignData, label: Sequence[int]) -> list[int]:
+    """The links of a cut or a partition.
+
+    Args:
+        data: The design problem.
+        label: For each node, its side or its part.
+
+    Returns:
+        The links whose ends have different labels.
+
+    Raises:
+        IndexError: If the end of some link has no label.
+    """
     return [e for e, (tail, head) in enumerate(data.ends.tolist()) if label[tail] != label[head]]
 
 
-def _works(model: Any, data: DesignData, s: int, e: int) -> Any:
-    """Whether link e works in scenario s: a variable, or 0 if it is known to be down."""
+def works(model: Any, data: DesignData, s: int, e: int) -> Any:
+    """Whether a link works in a scenario.
+
+    Args:
+        model: A design model of ``data``.
+        data: The design problem.
+        s: The scenario.
+        e: The link.
+
+    Returns:
+        A variable, or 0 if the link is known to be down.
+
+    Raises:
+        IndexError: If ``data`` has no such scenario or link.
+    """
     is_down = data.failed[s, e] and (s, e) not in getattr(model, "states", ())
     return 0 if is_down else capacity(model, s, e)

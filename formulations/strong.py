@@ -1,7 +1,8 @@
 """The compact model, strengthened for branch and cut.
 
 The design must connect the terminals when nothing fails. That makes all four families of
-``lazy_rows.py`` valid, and they are added at fractional points too.
+``lazy_rows.py`` valid, and they are added at fractional points too. Where some nodes are no
+terminals, so are the directed cuts of ``routes.py``.
 
 Example:
     Two parallel links, of which the cheaper fails in scenario 1.
@@ -28,8 +29,10 @@ import pyomo.core as pyo
 
 from .design_data import DesignData, add_exposed_states, base_model
 from .lazy_rows import bridge, dominance, k_cut, partition
+from .routes import add_directions, directed_cut
 
 LAZY_ROWS = (k_cut, partition, bridge, dominance)
+ROUTE_ROWS = (directed_cut,)
 
 
 def build(data: DesignData) -> Any:
@@ -39,8 +42,10 @@ def build(data: DesignData) -> Any:
         data: The design problem. Nothing may fail in scenario 0.
 
     Returns:
-        The Pyomo model of ``compact.build``, with the row ``connected``: ``z[0] >= 1``.
-        It is complete only with the K-cuts; the other rows of ``LAZY_ROWS`` tighten it.
+        The Pyomo model of ``compact.build``, with the row ``connected``: ``z[0] >= 1``, and with
+        what ``routes.add_directions`` adds.
+        It is complete only with the K-cuts; the other rows of ``LAZY_ROWS``, and those of
+        ``ROUTE_ROWS``, tighten it.
 
     Raises:
         TypeError: If a link has a cost, but ``data`` has neither a budget nor an allowed loss.
@@ -48,5 +53,6 @@ def build(data: DesignData) -> Any:
     """
     model = base_model(data, "strong")
     add_exposed_states(model, data)
+    add_directions(model, data)
     model.connected = pyo.Constraint(expr=model.z[0] >= 1)
     return model

@@ -10,7 +10,7 @@ Where there are too many stars to list, the rest form classes.
 ``z``; they are the data's scenarios. An outage disconnects the design if a pool set inside it does.
 The outages form groups, and ``theta[g]`` is the weight of those in group g that disconnect.
 
-All the families of ``lazy_rows.py`` hold here too.
+All the families of ``lazy_rows.py`` and ``routes.py`` hold here too.
 
 Example:
     Two parallel links, of which the budget allows one. The dearer has the safer star.
@@ -42,6 +42,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from .design_data import DesignData, add_exposed_states, design_variables
+from .routes import add_directions
 
 _ROUNDING = 1e-9  # relative: rounding in a sum of costs must not put a design over the budget
 
@@ -60,6 +61,24 @@ class OtherStars(NamedTuple):
     size: int
     weight: float
     risk: float
+
+
+class Claim(NamedTuple):
+    """Outages that fail a pool set if some links are built. Each link stands in one of two lists.
+
+    The constructor takes the attributes in this order. It raises no error of its own.
+
+    Attributes:
+        weight: Of the outages.
+        s: The pool set.
+        links: Some of those links.
+        subsets: For each of the others, the pool set that is ``s`` without it.
+    """
+
+    weight: float
+    s: int
+    links: Sequence[int]
+    subsets: Sequence[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +137,7 @@ def build(
     model = design_variables(data, "true_risk")
     model.connected = pyo.Constraint(expr=model.z[0] >= 1)
     add_exposed_states(model, data)
+    add_directions(model, data)
 
     model.theta = pyo.Var(range(len(shares)), domain=pyo.NonNegativeReals)
     model.inheritance = pyo.Constraint(
@@ -159,6 +179,33 @@ def inheritance(model: Any, g: int, share: Mapping[int, float]) -> Any:
         KeyError: If the group or a pool set is not in the model.
     """
     return model.theta[g] >= pyo.quicksum(w * (1 - model.z[s]) for s, w in share.items())
+
+
+def conditional_inheritance(model: Any, g: int, claims: Sequence[Claim]) -> Any:
+    """A lazy row: ``inheritance`` for outages that fail a pool set through conditional events.
+
+    Such an outage disconnects a design that loses the set, if the events' links are built. A link
+    of the set is surely built if the design loses the set, but survives the set less that link.
+
+    Args:
+        model: The model of ``build``.
+        g: The group of outages.
+        claims: Each outage of the group is assigned to at most one of them.
+
+    Returns:
+        The inequality that ``theta[g]`` is at least the sum of the claims' weights, each times
+        ``1 - z[s]`` less the doubt that its links are built.
+
+    Raises:
+        KeyError: If the group, a pool set or a link is not in the model.
+    """
+
+    def lost(claim: Claim) -> Any:
+        by_links = sum(1 - model.x[e] for e in claim.links)
+        by_subsets = sum(1 - model.z[s] for s in claim.subsets)
+        return 1 - model.z[claim.s] - by_links - by_subsets
+
+    return model.theta[g] >= pyo.quicksum(claim.weight * lost(claim) for claim in claims)
 
 
 def too_likely(model: Any, cut: Collection[int], failing: Collection[int]) -> Any:

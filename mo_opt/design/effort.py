@@ -16,6 +16,11 @@ class Effort:
         least_existing_links: For the rounds of ``true_problem/large`` to come first.
         least_existing_share: Of the useful links, for the same.
         most_links_for_a_pool: For the usual rounds to follow those, if a gap is left.
+        paired_links: The fewest and the most links, for a bound to count the losses of all pairs.
+        most_pairs: In a pool. With more, the rounds of ``true_problem/rings`` come first.
+        least_ring_share: Of the incumbent's risk, that must lie in its rings, for the same.
+        most_ring_rounds: Of those.
+        most_links_after_rings: For the usual rounds to follow. On more, their bound is weaker.
         first_chains: Of annealing, for a first incumbent.
         list_sizes: Of the list of likeliest combinations of shocks, tried in turn.
         most_covers: That are listed beside those.
@@ -34,6 +39,11 @@ class Effort:
     least_existing_links: int = 150
     least_existing_share: float = 0.5
     most_links_for_a_pool: int = 1500
+    paired_links: tuple[int, int] = (20, 1500)
+    most_pairs: int = 6000
+    least_ring_share: float = 0.2
+    most_ring_rounds: int = 80
+    most_links_after_rings: int = 250
     first_chains: int = 4
     list_sizes: tuple[int, ...] = (2**12, 2**15, 2**18)
     most_covers: int = 600_000

@@ -33,7 +33,8 @@ class Formulation:
         merge: Whether equal scenarios become one. ``fractional`` cuts need that.
         lazy: Families of rows of your own, as for ``DesignModel.add_lazy``.
         without: The built-in families to leave out at fractional points: any of ``k_cut``,
-            ``partition``, ``bridge`` and ``dominance``. K-cuts at integer points always stay.
+            ``partition``, ``bridge``, ``dominance`` and ``directed_cut``. K-cuts at integer points
+            always stay.
 
     Attributes:
         name: What results call it.

@@ -89,6 +89,14 @@ class Weighted(NamedTuple):
     fired: Ragged | None = None
 
 
+class Terms(NamedTuple):
+    """Each pair of a sample and a set that fails in it, with its term in the mixture's density."""
+
+    samples: Ints
+    sets: Ints
+    densities: Floats
+
+
 def block_size(forcing: Forcing) -> int:
     """How many samples to draw at once: a whole number of words."""
     words_that_fit = _CELLS_A_BLOCK // 64 // forcing.n_links
@@ -114,6 +122,14 @@ def weighted_block(
 
     ``shares`` says how often to force each set, up to a common factor.
     """
+    block, _ = mixed_block(forcing, shares, size, rng, plain_share)
+    return block
+
+
+def mixed_block(
+    forcing: Forcing, shares: Floats, size: int, rng: np.random.Generator, plain_share: float
+) -> tuple[Weighted, Terms]:
+    """A ``weighted_block``, and what its weights are made of."""
     if shares.any():
         shares = shares / shares.sum() * (1 - plain_share)
     else:
@@ -125,10 +141,10 @@ def weighted_block(
     is_drawn = samples < size  # the last word may have room for more
     samples = samples[is_drawn]
     sets = sets[is_drawn]
-    forced_density = np.bincount(samples, shares[sets] * forced.ratios(samples, sets), size)
-    mixture_density = forced_density + plain_share * forced.plain
+    terms = Terms(samples, sets, shares[sets] * forced.ratios(samples, sets))
+    mixture_density = np.bincount(samples, terms.densities, size) + plain_share * forced.plain
     is_counted = forced.fails_chosen_set(forcing.sets, chosen)
-    return Weighted(forced.failed, is_counted / mixture_density, forced.fired)
+    return Weighted(forced.failed, is_counted / mixture_density, forced.fired), terms
 
 
 def rough_chances(forcing: Forcing, seed: int, watch: Watch) -> Floats:

@@ -218,9 +218,12 @@ class Seismic(_Hazard):
         magnitude = least - np.log1p(uniforms[:, :1] * np.expm1(-rate * (greatest - least))) / rate
         shallowest, deepest = self.depth
         depth = shallowest + uniforms[:, 1:] * (deepest - shallowest)
-        log_acceleration = _crouse_log_acceleration(magnitude, depth, distance)
-        stress = np.exp(np.minimum(self.exponent * log_acceleration, _LARGEST_EXPONENT))
-        return np.asarray(-np.expm1(-np.log(self.base) * stress))
+        # One array serves every step, since new ones would take most of the time.
+        values = _crouse_log_acceleration(magnitude, depth, distance)
+        values *= self.exponent
+        stress = np.exp(np.minimum(values, _LARGEST_EXPONENT, out=values), out=values)
+        stress *= -np.log(self.base)
+        return np.negative(np.expm1(stress, out=values), out=values)
 
     def arguments(self) -> dict[str, Any]:
         kept = ("network", "region", "magnitude_rate", "magnitudes", "depth", "base", "exponent")
@@ -299,8 +302,11 @@ class DiskHazard(_Hazard):
 
 def _crouse_log_acceleration(magnitude: Floats, depth: Floats, distance: Floats) -> Floats:
     """Crouse's attenuation law: the logarithm of the peak ground acceleration in cm/s^2."""
-    attenuation = 2.73 * np.log(distance + 1.58 * np.exp(0.608 * magnitude))
-    return np.asarray(6.36 + 1.76 * magnitude + 0.00916 * depth - attenuation)
+    values = np.asarray(distance + 1.58 * np.exp(0.608 * magnitude))
+    np.log(values, out=values)
+    values *= -2.73
+    values += 6.36 + 1.76 * magnitude + 0.00916 * depth
+    return values
 
 
 def _checked_region(region: Sequence[Sequence[float]], geographic: bool) -> Region:

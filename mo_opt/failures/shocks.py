@@ -36,6 +36,19 @@ class Conditions(NamedTuple):
         unbuilt = np.bincount(self.needs.owners[~built[self.needs.items]], minlength=self.size)
         return np.asarray(unbuilt == 0)
 
+    def links_of_rows(self, n_links: int) -> Ragged:
+        """For each link and then each event, the links that it may fail."""
+        return Ragged.joined([Ragged.singletons(np.arange(n_links)), self.victims])
+
+    def at_worst(self, table: "ShockTable") -> "ShockTable":
+        """The same shocks on the links alone, with every event acting."""
+        if not self.size:
+            return table
+        n_links = table.n_rows - self.size
+        hit = self.links_of_rows(n_links).take(table.members.items)
+        members = Ragged(hit.starts[table.members.starts], hit.items)
+        return ShockTable(n_links, table.hazard, members.without_repeats())
+
     def acting(self, rows: Bits, built: Bools) -> Bits:
         """Links x words: the failures that act on a design, from rows of links and then events."""
         n_links = len(built)

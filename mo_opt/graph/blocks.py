@@ -51,6 +51,14 @@ def relevant_links(graph: Graph, built: Bools) -> Bools:
     return np.asarray((block >= 0) & (blocks.entry[block] == hub))
 
 
+def bridge_directions(graph: Graph, built: Bools) -> Bools:
+    """Links x 2: whether a link's failure parts terminals, and this end is on the first's side."""
+    blocks = Blocks.of(graph, relevant_links(graph, built), graph.terminals[0])
+    block = blocks.of_links
+    is_a_bridge = (block >= 0) & (np.bincount(block + 1)[block + 1] == 1)
+    return np.asarray(is_a_bridge[:, None] & (graph.ends == blocks.entry[block, None]))
+
+
 @borrowing_kernel
 def _search(root: int, neighbours: Ragged, room: IntTable) -> None:
     """Hopcroft and Tarjan's depth-first search. ``room`` holds -1 on entry."""

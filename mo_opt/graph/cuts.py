@@ -1,7 +1,7 @@
-"""Light cuts and partitions of a graph with capacities on its links.
+"""Light cuts of a graph with capacities on its links.
 
-Both searches first merge the ends of every link that no light cut can hold. In the solution of a
-relaxation that leaves a few groups of nodes, so the rest works on a small dense matrix.
+The search first merges the ends of every link that no light cut can hold, and leaves out the links
+without capacity. In the solution of a relaxation, little is left then.
 """
 
 from typing import NamedTuple
@@ -9,61 +9,73 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util.jit import borrowing, borrowing_kernel
-from mo_opt._util.types import Bools, BoolTable, Floats, FloatTable, Ints
+from mo_opt._util.types import Bools, BoolTable, Floats, Ints
 from mo_opt.graph.connectivity import Graph, find, separate
 
-# Capacities come from a solver. A difference below this is its rounding.
-_ROUNDING = 1e-9
-
-
-class Groups(NamedTuple):
-    """A graph after ``shrink``: each node's group, and the capacity ``between`` two groups.
-
-    The arrays have room for as many groups as nodes. ``parent`` is a union-find forest.
-    """
-
-    label: Ints
-    between: FloatTable
-    has_terminal: Bools
-    parent: Ints
-
-    @classmethod
-    def room_for(cls, n_nodes: int) -> "Groups":
-        return cls(
-            label=np.empty(n_nodes, dtype=np.int64),
-            between=np.empty((n_nodes, n_nodes)),
-            has_terminal=np.empty(n_nodes, dtype=np.bool_),
-            parent=np.empty(n_nodes, dtype=np.int64),
-        )
+ROUNDING = 1e-9
+"""Capacities come from a solver. A difference below this is its rounding."""
 
 
 class Flow(NamedTuple):
-    """Work space for a flow between groups. ``came_from`` is -1 where a search has not come."""
+    """A graph after ``shrink``, and work space for a flow between its *groups* of nodes.
 
-    residual: FloatTable
+    Attributes:
+        capacity: Of each link, for the caller to fill in.
+        lean: What a link carries more from its first end to its second, and less the other way.
+        label: Each node's group.
+        parent: A union-find forest.
+        first_arc: For each group. ``next_arc`` leads on to the other arcs into it.
+        tail: The group that each arc comes from. Arcs ``a`` and ``a ^ 1`` are opposite.
+        came_from: For each group, the arc by which a search reached it; -1 if it did not.
+    """
+
+    capacity: Floats
+    lean: Floats
+    label: Ints
+    has_terminal: Bools
+    parent: Ints
+    first_arc: Ints
+    next_arc: Ints
+    tail: Ints
+    arc_capacity: Floats
+    residual: Floats
+    n_arcs: Ints
     is_source: Bools
     came_from: Ints
     queue: Ints
 
     @classmethod
-    def room_for(cls, n_nodes: int) -> "Flow":
+    def room_for(cls, graph: Graph) -> "Flow":
+        n_arcs = 2 * len(graph.ends)
+        label, parent, first_arc, came_from, queue = np.empty((5, graph.n_nodes), dtype=np.int64)
         return cls(
-            residual=np.empty((n_nodes, n_nodes)),
-            is_source=np.empty(n_nodes, dtype=np.bool_),
-            came_from=np.empty(n_nodes, dtype=np.int64),
-            queue=np.empty(n_nodes, dtype=np.int64),
+            capacity=np.empty(len(graph.ends)),
+            lean=np.zeros(len(graph.ends)),
+            label=label,
+            has_terminal=np.empty(graph.n_nodes, dtype=np.bool_),
+            parent=parent,
+            first_arc=first_arc,
+            next_arc=np.empty(n_arcs, dtype=np.int64),
+            tail=np.empty(n_arcs, dtype=np.int64),
+            arc_capacity=np.empty(n_arcs),
+            residual=np.empty(n_arcs),
+            n_arcs=np.zeros(1, dtype=np.int64),
+            is_source=np.empty(graph.n_nodes, dtype=np.bool_),
+            came_from=came_from,
+            queue=queue,
         )
 
 
 @borrowing
-def shrink(graph: Graph, capacity: Floats, heavy: float, groups: Groups) -> int:
-    """Merge the ends of each link with a capacity of ``heavy`` or more. Gives how many groups."""
-    label, between, has_terminal, parent = groups
+def shrink(graph: Graph, heavy: float, flow: Flow) -> int:
+    """Merge the ends of each link that carries ``heavy`` or more. Gives how many groups."""
+    capacity, lean, label, has_terminal, parent = flow[:5]
     ends = graph.ends
     separate(parent)
     for link in range(len(capacity)):
-        if capacity[link] >= heavy:
+        if capacity[link] - abs(lean[link]) >= heavy:
             parent[find(parent, ends[link, 0])] = find(parent, ends[link, 1])
+    _attach_idle_nodes(graph, flow)
     for node in range(graph.n_nodes):
         label[node] = -1
     n_groups = 0
@@ -71,50 +83,77 @@ def shrink(graph: Graph, capacity: Floats, heavy: float, groups: Groups) -> int:
         root = find(parent, node)
         if label[root] < 0:
             label[root] = n_groups
+            has_terminal[n_groups] = False
+            flow.first_arc[n_groups] = -1
             n_groups += 1
         label[node] = label[root]
-    for a in range(n_groups):
-        has_terminal[a] = False
-        for b in range(n_groups):
-            between[a, b] = 0.0
-    for link in range(len(capacity)):
-        a = label[ends[link, 0]]
-        b = label[ends[link, 1]]
-        if a != b:
-            between[a, b] += capacity[link]
-            between[b, a] += capacity[link]
     for terminal in graph.terminals:
         has_terminal[label[terminal]] = True
+    arc = 0
+    for link in range(len(capacity)):
+        if capacity[link] > ROUNDING and label[ends[link, 0]] != label[ends[link, 1]]:
+            for side in range(2):
+                head = label[ends[link, 1 - side]]
+                flow.tail[arc] = label[ends[link, side]]
+                flow.arc_capacity[arc] = capacity[link] + (-lean[link] if side else lean[link])
+                flow.next_arc[arc] = flow.first_arc[head]
+                flow.first_arc[head] = arc
+                arc += 1
+    flow.n_arcs[0] = arc
     return n_groups
+
+
+@borrowing
+def _attach_idle_nodes(graph: Graph, flow: Flow) -> None:
+    """Merge each node without capacity or terminal into a neighbour, which keeps cuts short."""
+    if len(graph.terminals) == graph.n_nodes:
+        return
+    is_busy = flow.has_terminal
+    for node in range(graph.n_nodes):
+        is_busy[node] = False
+    for terminal in graph.terminals:
+        is_busy[find(flow.parent, terminal)] = True
+    for link in range(len(flow.capacity)):
+        if flow.capacity[link] > ROUNDING:
+            is_busy[find(flow.parent, graph.ends[link, 0])] = True
+            is_busy[find(flow.parent, graph.ends[link, 1])] = True
+    for link in range(len(flow.capacity)):
+        if flow.capacity[link] <= ROUNDING:
+            a = find(flow.parent, graph.ends[link, 0])
+            b = find(flow.parent, graph.ends[link, 1])
+            if not is_busy[a]:
+                flow.parent[a] = b
+            elif not is_busy[b]:
+                flow.parent[b] = a
 
 
 def light_cuts(graph: Graph, capacity: Floats, below: float, most: int) -> Bools:
     """Up to ``most`` cuts between terminals with a capacity under ``below``, as cuts x nodes.
 
-    One is found whenever one exists. A row is true on one side of its cut.
+    One is found whenever one exists. A row is true on the side without the first terminal.
     """
-    n_nodes = graph.n_nodes
-    sides = np.empty((min(most, n_nodes), n_nodes), dtype=np.bool_)
-    groups = Groups.room_for(n_nodes)
-    return sides[: find_light_cuts(graph, capacity, below, groups, Flow.room_for(n_nodes), sides)]
+    sides = np.empty((min(most, graph.n_nodes), graph.n_nodes), dtype=np.bool_)
+    flow = Flow.room_for(graph)._replace(capacity=capacity)
+    return sides[: find_light_cuts(graph, below, flow, sides)]
 
 
 @borrowing_kernel
-def find_light_cuts(
-    graph: Graph, capacity: Floats, below: float, groups: Groups, flow: Flow, sides: BoolTable
-) -> int:
-    """Write ``light_cuts`` to the rows of ``sides``, and give their number."""
-    n_groups = shrink(graph, capacity, below, groups)
+def find_light_cuts(graph: Graph, below: float, flow: Flow, sides: BoolTable) -> int:
+    """Write ``light_cuts`` to the rows of ``sides``, and give their number.
+
+    A cut's capacity is what it carries away from the first terminal.
+    """
+    n_groups = shrink(graph, below, flow)
     is_source = flow.is_source
     for group in range(n_groups):
-        is_source[group] = group == groups.label[graph.terminals[0]]
+        is_source[group] = group == flow.label[graph.terminals[0]]
     n_cuts = 0
     for sink in range(n_groups):
-        if not groups.has_terminal[sink] or is_source[sink] or n_cuts == len(sides):
+        if not flow.has_terminal[sink] or is_source[sink] or n_cuts == len(sides):
             continue
-        if most_flow(groups.between, n_groups, sink, below, flow) < below:
+        if most_flow(n_groups, sink, below, flow) < below:
             for node in range(graph.n_nodes):
-                sides[n_cuts, node] = flow.came_from[groups.label[node]] >= 0
+                sides[n_cuts, node] = flow.came_from[flow.label[node]] >= 0
             n_cuts += 1
             for group in range(n_groups):
                 is_source[group] |= flow.came_from[group] >= 0
@@ -124,15 +163,14 @@ def find_light_cuts(
 
 
 @borrowing
-def most_flow(between: FloatTable, n_groups: int, sink: int, enough: float, flow: Flow) -> float:
-    """The greatest flow between a group and the sources, or at least ``enough`` of it.
+def most_flow(n_groups: int, sink: int, enough: float, flow: Flow) -> float:
+    """The greatest flow from the sources to a group, or at least ``enough`` of it.
 
     If it is less, then the groups that the last search reached are the sink's side of a least cut.
     """
-    residual, _, came_from, _ = flow
-    for a in range(n_groups):
-        for b in range(n_groups):
-            residual[a, b] = between[a, b]
+    residual, came_from, tail = flow.residual, flow.came_from, flow.tail
+    for arc in range(flow.n_arcs[0]):
+        residual[arc] = flow.arc_capacity[arc]
     total = 0.0
     while total < enough:
         source = _nearest_source(n_groups, sink, flow)
@@ -141,102 +179,37 @@ def most_flow(between: FloatTable, n_groups: int, sink: int, enough: float, flow
         amount = np.inf
         group = source
         while group != sink:
-            amount = min(amount, residual[came_from[group], group])
-            group = came_from[group]
+            amount = min(amount, residual[came_from[group]])
+            group = tail[came_from[group] ^ 1]
         group = source
         while group != sink:
-            residual[came_from[group], group] -= amount
-            residual[group, came_from[group]] += amount
-            group = came_from[group]
+            residual[came_from[group]] -= amount
+            residual[came_from[group] ^ 1] += amount
+            group = tail[came_from[group] ^ 1]
         total += amount
     return total
 
 
 @borrowing
 def _nearest_source(n_groups: int, sink: int, flow: Flow) -> int:
-    """Breadth first from the sink, along arcs with capacity left. -1 if no source is reached."""
-    residual, is_source, came_from, queue = flow
+    """Breadth first from the sink, against arcs with capacity left. -1 if no source is reached."""
+    came_from, queue = flow.came_from, flow.queue
     for group in range(n_groups):
         came_from[group] = -1
-    came_from[sink] = sink
+    came_from[sink] = 0
     queue[0] = sink
     n_queued = 1
     position = 0
     while position < n_queued:
-        group = queue[position]
+        arc = flow.first_arc[queue[position]]
         position += 1
-        for other in range(n_groups):
-            if came_from[other] < 0 and residual[group, other] > _ROUNDING:
-                came_from[other] = group
-                if is_source[other]:
-                    return other
+        while arc >= 0:
+            other = flow.tail[arc]
+            if came_from[other] < 0 and flow.residual[arc] > ROUNDING:
+                came_from[other] = arc
+                if flow.is_source[other]:
+                    return int(other)
                 queue[n_queued] = other
                 n_queued += 1
+            arc = flow.next_arc[arc]
     return -1
-
-
-@borrowing
-def light_partition(
-    graph: Graph, capacity: Floats, groups: Groups, unmerged: Ints, best_parent: Ints
-) -> int:
-    """Parts that each hold a terminal, chosen greedily to maximise ``k - 1 - capacity between``.
-
-    Gives the number k of parts, which is 1 if no partition beats 0, and leaves each node's part in
-    ``groups.label``. The last two arguments are work space.
-    """
-    n_groups = shrink(graph, capacity, 1 - _ROUNDING, groups)
-    label, between, has_terminal, parent = groups
-    crossing = 0.0
-    n_without_terminal = 0
-    for a in range(n_groups):
-        parent[a] = a
-        unmerged[a] = a
-        best_parent[a] = 0
-        n_without_terminal += not has_terminal[a]
-        for b in range(n_groups):
-            crossing += between[a, b] / 2
-    best_gain = 0.0
-    best_n_parts = 1
-    for n_parts in range(n_groups, 1, -1):
-        gain = n_parts - 1 - crossing
-        if n_without_terminal == 0 and gain > best_gain + _ROUNDING:
-            best_gain = gain
-            best_n_parts = n_parts
-            for a in range(n_groups):
-                best_parent[a] = parent[a]
-        first, second = _heaviest_pair(groups, unmerged, n_parts, n_without_terminal > 0)
-        a = unmerged[first]
-        b = unmerged[second]
-        unmerged[second] = unmerged[n_parts - 1]
-        parent[b] = a
-        crossing -= between[a, b]
-        n_without_terminal -= not (has_terminal[a] and has_terminal[b])
-        has_terminal[a] |= has_terminal[b]
-        for position in range(n_parts - 1):
-            other = unmerged[position]
-            between[a, other] += between[b, other]
-            between[other, a] = between[a, other]
-    for node in range(graph.n_nodes):
-        label[node] = find(best_parent, label[node])
-    return best_n_parts
-
-
-@borrowing
-def _heaviest_pair(
-    groups: Groups, unmerged: Ints, n_parts: int, one_must_lack_terminals: bool
-) -> tuple[int, int]:
-    """The positions in ``unmerged`` of the two parts with the most capacity between them."""
-    heaviest = -1.0
-    first = 0
-    second = 1
-    for i in range(n_parts):
-        for j in range(i + 1, n_parts):
-            a = unmerged[i]
-            b = unmerged[j]
-            if groups.between[a, b] <= heaviest:
-                continue
-            if not (one_must_lack_terminals and groups.has_terminal[a] and groups.has_terminal[b]):
-                heaviest = groups.between[a, b]
-                first = i
-                second = j
-    return first, second

@@ -22,6 +22,7 @@ from mo_opt.solvers.protocols import ColumnLp, LpResult, MipResult, MipTask
 from mo_opt.status import Status
 
 _ModelStatus = highspy.HighsModelStatus
+_DUAL_SIMPLEX = 1
 _PRIMAL_SIMPLEX = 4
 _LIMITS = (
     _ModelStatus.kTimeLimit,
@@ -341,3 +342,15 @@ class _ColumnLp(_Loaded):
             return None
         duals = np.array(self.highs.getSolution().row_dual)
         return LpResult(self.highs.getObjectiveValue(), self.point(), duals)
+
+
+class GrowingLp(_ColumnLp):
+    """A linear program that mainly gains rows, which leave its basis dual feasible."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(Highs({}, log=False), program)
+        self.set_defaults(simplex_strategy=_DUAL_SIMPLEX)
+
+    def remove_rows(self, rows: Ints) -> None:
+        """The later ones move up."""
+        self.check(self.highs.deleteRows(len(rows), rows.astype(np.int32)), "drop rows")

@@ -17,7 +17,7 @@ from mo_opt.design.on_sample.build import build_model
 from mo_opt.design.on_sample.loaded import Loaded
 from mo_opt.design.on_sample.sampling import draw
 from mo_opt.design.question.problem import Problem
-from mo_opt.formulations import compact, flow, lazy_rows, strong
+from mo_opt.formulations import compact, flow, lazy_rows, routes, strong
 
 every_formulation = pytest.mark.parametrize("formulation", ["strong", "compact", "paper", "flow"])
 
@@ -79,12 +79,24 @@ def every_dominance(model):
             yield lazy_rows.dominance(model.pyomo, s, t)
 
 
+def every_directed_cut(model):
+    root = model.data.terminals[0]
+    for labels in labellings(model.data, 2):
+        yield routes.directed_cut(model.pyomo, model.data, [k != labels[root] for k in labels])
+
+
 MEMBERS_OF = {
+    "directed_cut": every_directed_cut,
     "k_cut": every_k_cut,
     "partition": every_partition,
     "bridge": every_bridge,
     "dominance": every_dominance,
 }
+
+
+def seed_for(family, seed):
+    """Directed cuts need a node that is no terminal."""
+    return 2 * seed + 1 if family == "directed_cut" else seed
 
 
 def every_row(family, model):
@@ -107,13 +119,15 @@ def random_points(loaded, rng, count):
         point = rng.random(len(loaded.program.cost)) ** rng.choice([0.3, 1])
         point[encoding.z[0]] = 1.0
         point[encoding.u] *= point[encoding.x[encoding.u_link]]
+        if len(encoding.leads):
+            point[encoding.leads] *= point[encoding.x, None] / 2
         yield point
 
 
 @pytest.mark.parametrize("family", Families._fields)
 @pytest.mark.parametrize("seed", range(6))
 def test_every_row_of_a_kernel_is_a_violated_row_of_its_pyomo_family(seed, family):
-    problem, model = small_model(seed)
+    problem, model = small_model(seed_for(family, seed))
     loaded = Loaded(problem, model)
     width = len(model.program.cost)
     stated = {tuple(row) for row in dense(every_row(family, model), width)}
@@ -145,16 +159,18 @@ def test_a_k_cut_is_found_whenever_one_is_violated(seed, formulation):
 @pytest.mark.parametrize("family", Families._fields)
 @pytest.mark.parametrize("seed", range(6))
 def test_every_pyomo_row_holds_for_every_connected_design(seed, family):
-    problem, model = small_model(seed)
+    problem, model = small_model(seed_for(family, seed))
     encoding = Loaded(problem, model).encoding
     rows = every_row(family, model)
     for links, _ in oracles.all_designs(problem.network, problem.graph.terminals.tolist()):
         point = encoding.point(np.isin(range(6), links), np.zeros(len(model.program.cost)))
         assert oracles.in_order(rows.lower, rows.activity(point))
+        assert model.program.admits(point) or not problem.allows(np.isin(range(6), links))
 
 
 def test_the_formulations_name_the_families_that_the_kernels_have():
-    assert tuple(family.__name__ for family in strong.LAZY_ROWS) == Families._fields
+    families = strong.LAZY_ROWS + strong.ROUTE_ROWS
+    assert tuple(family.__name__ for family in families) == Families._fields
 
 
 NET = mo.load_instance("complete-5").network

@@ -142,6 +142,60 @@ def test_the_kernels_inheritance_rows_are_the_pyomo_ones(seed):
     assert_same_rows(master, master.inheritance.cuts(point), stated)
 
 
+def conditional_master(seed, rate):
+    """As ``master_of``, where shared shocks act only if their links are built."""
+    rng = np.random.default_rng(seed)
+    shocks = oracles.random_shocks(rng, N, rate, extra=9, largest=2 + seed % 2)
+    shared = [links for links in shocks if len(links) > 1]
+    problem = Problem.of(NET, mo.MarshallOlkin(shocks, N, only_if_built=shared), 12)
+    risks = {}
+    for mask in MASKS[~APART]:
+        if problem.allows(as_built(mask)):
+            acting = {k: v for k, v in shocks.items() if as_built(mask)[list(k)].all()}
+            law = oracles.as_array(oracles.failure_law(acting), N)
+            risks[mask] = law @ APART[mask & ~MASKS]
+    good = sorted(risks, key=risks.get)[len(risks) // 3]
+    cutoff = risks[good] * (1 + 1e-9)
+    return (
+        master_around(problem, as_built(good), cutoff, [Draw(seed=0, error_rate=1e-6)]),
+        risks,
+        good,
+    )
+
+
+@pytest.mark.parametrize("rate", [0.05, 1e-5])
+@pytest.mark.parametrize("seed", range(4))
+def test_claims_count_the_failures_that_depend_on_the_design_and_no_others(seed, rate):
+    master, risks, good = conditional_master(seed, rate)
+    for mask, risk in risks.items():
+        if risk <= risks[good]:
+            assert master.risk_of(as_built(mask)) <= risk * (1 + 1e-9)
+    assert master.risk_of(as_built(good)) > 0.98 * risks[good]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_kernels_conditional_inheritance_rows_are_the_pyomo_ones(seed):
+    master, _, good = conditional_master(seed, 0.05)
+    rows = master.inheritance
+    point = master.point_of(as_built(good))
+    point[rows.theta] = 0.0
+    shares, lost = rows.tightest(point)
+    needs = rows.claims.needs
+    witnesses = Ragged(needs.starts, rows.witnesses(point)).tuples()
+    x, z = master.encoding.x.tolist(), master.encoding.z.tolist()
+
+    def claim(group, k):
+        links = [x.index(column) for column in witnesses[k] if column in x]
+        subsets = [z.index(column) for column in witnesses[k] if column in z]
+        return true_risk.Claim(shares[group, k], 1 + int(rows.claims.of_set[k]), links, subsets)
+
+    claims = {g: [claim(g, k) for k in np.flatnonzero(shares[g])] for g in range(len(shares))}
+    violated = np.flatnonzero(shares @ lost > 0.01).tolist()
+    assert any(each.subsets for g in violated for each in claims[g])
+    stated = [true_risk.conditional_inheritance(master.pyomo, g, claims[g]) for g in violated]
+    assert_same_rows(master, rows.cuts(point), stated)
+
+
 def test_the_kernels_too_likely_rows_are_the_pyomo_ones():
     net = mo.Network([(0, 1), (0, 1), (0, 1)], costs=[1, 1, 1])
     problem = Problem.of(net, mo.Independent([0.1, 0.2, 0.3]), 2)

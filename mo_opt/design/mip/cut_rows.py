@@ -10,12 +10,16 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Floats, Ints
 from mo_opt.design.mip import separation
 from mo_opt.design.mip.encoding import Encoding
+from mo_opt.design.mip.found_rows import Arrays
+from mo_opt.design.mip.route_rows import directed_cuts, pair_cuts
 from mo_opt.design.mip.separation import Families
 from mo_opt.solvers.program import Rows
 
-_LEAST_VIOLATION = 1e-3  # a row that is violated by less is passed over at a fractional point
+LEAST_VIOLATION = 1e-3  # a row that is violated by less is passed over at a fractional point
 _LEAST_GAIN = 3e-4  # of the loss: a row that moves the bound by less is not worth its pivots
 _MOST_CUTS_A_ROUND = 300
+_MOST_K_CUTS = 1000  # at an integer point, beside those
+_CREEP = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +32,15 @@ class CutRows:
         families: None to separate K-cuts alone, at integer points.
         repair: From a point to a feasible one near it, if one is found.
         thorough: Whether to give every violated row, however little it gains.
+        on_pairs: Whether to give the rows ``ring`` and ``third_route`` too. They pay only if
+            nearly every pair of links is a scenario.
     """
 
     encoding: Encoding
     families: Families | None
     repair: Callable[[Floats], Floats | None] = lambda point: None
     thorough: bool = False
+    on_pairs: bool = False
 
     @property
     def fractional(self) -> bool:
@@ -42,10 +49,10 @@ class CutRows:
     @property
     def columns(self) -> tuple[Ints, Ints]:
         encoding = self.encoding
-        positive = [encoding.x, encoding.u]
+        positive = [encoding.x, encoding.u, encoding.leads.ravel()]
         if self.fractional:  # a dominance row has z on both sides
             positive.append(encoding.z)
-        negative = [encoding.z]
+        negative = [encoding.z, encoding.leads.ravel()]
         if self._may_overspend:
             negative.append(encoding.x)
         return np.concatenate(positive), np.concatenate(negative)
@@ -60,9 +67,11 @@ class CutRows:
         parts = []
         if self._is_over_budget(point):
             parts.append(self.encoding.excluding(self.encoding.design(point)))
-        if is_whole or self.families is None:
+        if self.families is None:
             parts.append(self._k_cuts(point, most=len(self.encoding.z)))
-        if self.families is not None:
+        else:
+            if is_whole:
+                parts.append(self._k_cuts(point, most=_MOST_K_CUTS))
             whatever_the_gain = is_whole or self.thorough
             parts.append(self._strong_cuts(point, self.families, whatever_the_gain))
         return Rows.stack(parts)
@@ -85,24 +94,50 @@ class CutRows:
     def _strong_cuts(self, point: Floats, families: Families, whatever_the_gain: bool) -> Rows:
         """The violated rows that promise to raise the bound most."""
         encoding = self.encoding
-        columns, inherited_weights = encoding.ordered_columns
         loss = float(encoding.scenarios.weights @ (1 - point[encoding.z]))
         least_gain = 0.0 if whatever_the_gain else _LEAST_GAIN * loss
-        least_violation = separation.TOLERANCE if self.thorough else _LEAST_VIOLATION
-        found = separation.strong_cuts(
-            encoding.problem.graph,
-            columns,
-            families,
-            point,
-            inherited_weights,
-            least_violation,
-            least_gain,
-        )
-        gains = found[-1]
+        least = separation.TOLERANCE if self.thorough else LEAST_VIOLATION
+        graph = encoding.problem.graph
+        columns, weights = encoding.ordered_columns
+
+        def find(at: Floats) -> list[Arrays]:
+            found = [
+                separation.strong_cuts(graph, columns, families, at, weights, least, least_gain)
+            ]
+            if families.directed_cut and len(encoding.leads):
+                found.append(directed_cuts(graph, encoding.x, encoding.leads, at, least))
+            if self.on_pairs:
+                found += pair_cuts(graph, encoding.pairs, at, least)
+            return found
+
+        return best_rows(find, encoding, point, least, least_gain)
+
+
+def best_rows(
+    find: Callable[[Floats], list[Arrays]],
+    encoding: Encoding,
+    point: Floats,
+    least: float,
+    least_gain: float,
+) -> Rows:
+    """Those that cut off the point by ``least``, and promise to raise the bound most.
+
+    Among cuts of equal capacity, those with few links give far stronger rows. So where a design can
+    leave much of the map unused, every link first gets a little more (Koch and Martin, 1998).
+    """
+    nudged = point.copy()
+    nudged[encoding.x] += _CREEP * (point[encoding.x] < 1 - _CREEP)
+    for at in (nudged, point) if len(encoding.leads) else (point,):
+        found = find(at)
+        gains = np.concatenate([each[-1] for each in found])
         best = np.argsort(-gains, kind="stable")[:_MOST_CUTS_A_ROUND]
-        return _rows(found).take(best[gains[best] >= least_gain])
+        rows = Rows.stack([_rows(each) for each in found]).take(best[gains[best] >= least_gain])
+        rows = rows.take(np.flatnonzero(rows.activity(point) < rows.lower - least / 2))
+        if rows.size:
+            break
+    return rows
 
 
-def _rows(found: separation.Arrays) -> Rows:
+def _rows(found: Arrays) -> Rows:
     starts, columns, values, lower, _ = found
     return Rows.at_least(Ragged(starts, columns), values, lower)

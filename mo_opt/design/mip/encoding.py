@@ -9,10 +9,12 @@ import numpy as np
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.design.mip import separation
+from mo_opt.design.mip.route_rows import Pairs, pairs_among
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.mip.separation import Columns
 from mo_opt.design.question.problem import Problem
 from mo_opt.graph import bits
+from mo_opt.graph.blocks import bridge_directions
 from mo_opt.solvers.program import INTEGRALITY_TOLERANCE, Program, Rows
 
 
@@ -83,6 +85,7 @@ class Encoding(LinkColumns):
         z: The column of each scenario's variable, which is 1 if the terminals stay connected.
         u: The columns of the link states. ``u[k]`` is 1 if link ``u_link[k]`` works in scenario
             ``u_scenario[k]``. Most pairs have no such variable.
+        leads: Links x 2: the columns of the bridges' directions, if the model has them.
     """
 
     def __init__(
@@ -93,10 +96,12 @@ class Encoding(LinkColumns):
         self.z = program.columns_of(model.z)
         states = getattr(model, "u", {})
         self.u = program.columns_of(states)
+        leads = model.leads if hasattr(model, "leads_if_built") else {}
+        self.leads = program.columns_of(leads).reshape(-1, 2)
         self.u_scenario, self.u_link = np.array(list(states), dtype=np.int64).reshape(-1, 2).T
 
     def point(self, built: Bools, others: Floats) -> Floats:
-        """The design with its true ``z`` and ``u``; any other variable is as in ``others``."""
+        """The design with its true ``z``, ``u`` and ``leads``. The rest is as in ``others``."""
         failed = self.scenarios.failed(built)
         point = others.copy()
         point[self.x] = built
@@ -104,7 +109,15 @@ class Encoding(LinkColumns):
         if len(self.u):
             working = built & ~bits.unpack(failed, len(self.z))
             point[self.u] = working[self.u_scenario, self.u_link]
+        if len(self.leads):
+            point[self.leads] = bridge_directions(self.problem.graph, built)
         return point
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """With the scenarios' inherited weights."""
+        _, weights = self.ordered_columns
+        return Pairs(self.x, self.z, weights, pairs_among(self.scenarios.rows, len(self.x)))
 
     @cached_property
     def columns(self) -> Columns:

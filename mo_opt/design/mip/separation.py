@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from mo_opt._util.jit import borrowing, borrowing_kernel, prepare
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, BitTable, Bools, BoolTable, Floats, Ints
+from mo_opt._util.types import Bits, BitTable, Bools, BoolTable, Floats, FloatTable, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.mip.found_rows import Arrays as Arrays
 from mo_opt.design.mip.found_rows import FoundRows, add_term, close_row, n_rows
 from mo_opt.graph.connectivity import Graph
-from mo_opt.graph.cuts import Flow, Groups, find_light_cuts, light_partition
+from mo_opt.graph.cuts import Flow, find_light_cuts
+from mo_opt.graph.partitions import light_partition
 
 # Above the solvers' feasibility tolerance, so that a row in the model is never found again.
 TOLERANCE = 1e-5
@@ -46,22 +47,21 @@ class Families(NamedTuple):
     partition: bool = True
     bridge: bool = True
     dominance: bool = True
+    directed_cut: bool = True
 
 
 class _Room(NamedTuple):
     """Work space for the searches in one scenario."""
 
-    capacity: Floats
-    groups: Groups
     flow: Flow
+    between: FloatTable
     sides: BoolTable
 
     @classmethod
     def of(cls, graph: Graph, most_cuts: int) -> "_Room":
         return cls(
-            capacity=np.empty(len(graph.ends)),
-            groups=Groups.room_for(graph.n_nodes),
-            flow=Flow.room_for(graph.n_nodes),
+            flow=Flow.room_for(graph),
+            between=np.empty((graph.n_nodes, graph.n_nodes)),
             sides=np.empty((most_cuts, graph.n_nodes), dtype=np.bool_),
         )
 
@@ -184,11 +184,12 @@ def _add_k_cuts(
     below = point[columns.z[s]] - least
     if below <= 0:
         return
-    capacity, groups, flow, sides = room
+    flow, _, sides = room
+    capacity = flow.capacity
     carrier = columns.carrier[s]
     for link in range(len(capacity)):
         capacity[link] = max(0.0, point[carrier[link]]) if carrier[link] >= 0 else 0.0
-    for cut in range(find_light_cuts(graph, capacity, below, groups, flow, sides[:most])):
+    for cut in range(find_light_cuts(graph, below, flow, sides[:most])):
         for link in range(len(capacity)):
             crosses = sides[cut, graph.ends[link, 0]] != sides[cut, graph.ends[link, 1]]
             if crosses and carrier[link] >= 0:
@@ -208,17 +209,17 @@ def _add_partition(
     least: float,
     room: _Room,
 ) -> None:
-    capacity, groups, flow, _ = room
+    capacity = room.flow.capacity
     x = columns.x
     carrier = columns.carrier[s]
     lost = 1 - point[columns.z[s]]
     for link in range(len(capacity)):
         working = point[carrier[link]] if carrier[link] >= 0 else 0.0
         capacity[link] = max(0.0, min(point[x[link]], working + lost))
-    n_parts = light_partition(graph, capacity, groups, flow.queue, flow.came_from)
+    n_parts = light_partition(graph, room.flow, room.between)
     if n_parts < 3:  # with two parts, the row is a K-cut
         return
-    part = groups.label
+    part = room.flow.label
     n_excused = 0
     for link in range(len(capacity)):
         if part[graph.ends[link, 0]] == part[graph.ends[link, 1]]:
@@ -243,13 +244,14 @@ def _add_partition(
 def _add_bridge_cuts(
     found: FoundRows, graph: Graph, columns: Columns, point: Floats, least: float, room: _Room
 ) -> None:
-    capacity, groups, flow, sides = room
+    flow, _, sides = room
+    capacity = flow.capacity
     x, z, _, alone, _ = columns
     for link in range(len(capacity)):
         built = max(0.0, point[x[link]])
         s = alone[link]
         capacity[link] = built + (min(built, 1 - point[z[s]]) if s >= 0 else built)
-    for cut in range(find_light_cuts(graph, capacity, 2 - least, groups, flow, sides)):
+    for cut in range(find_light_cuts(graph, 2 - least, flow, sides)):
         lower = 2.0
         for link in range(len(capacity)):
             if sides[cut, graph.ends[link, 0]] == sides[cut, graph.ends[link, 1]]:

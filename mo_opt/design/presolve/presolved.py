@@ -7,6 +7,7 @@ import numpy as np
 
 from mo_opt._util.types import Bools, Ints
 from mo_opt._util.watch import Watch
+from mo_opt.design.presolve.far_links import far_links
 from mo_opt.design.presolve.remaining import Remaining
 from mo_opt.design.presolve.steps import STEPS
 from mo_opt.design.question.aim import Settled
@@ -77,7 +78,7 @@ def presolve(problem: Problem, watch: Watch) -> Presolved:
         table=table.take(np.flatnonzero(table.members.sizes)),
         shares=problem.demand.shares,
         is_existing=choices.existing,
-        is_forbidden=choices.forbidden,
+        is_forbidden=choices.forbidden | far_links(problem),
         is_pinned=np.isin(links, choices.alternatives.items),
         link_of=links,
         settled=Settled(),

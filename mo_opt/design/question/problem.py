@@ -117,6 +117,12 @@ class Problem:
         return useful
 
     @cached_property
+    def terminal_share(self) -> float:
+        """Of the nodes that the useful links touch."""
+        touched = np.union1d(self.graph.ends[self.useful], self.graph.terminals)
+        return len(self.graph.terminals) / len(touched)
+
+    @cached_property
     def cheap_tree(self) -> tuple[Bools | None, float]:
         """A cheap design that connects the terminals, if any does; and a bound on the cheapest."""
         allowed = ~self.choices.forbidden

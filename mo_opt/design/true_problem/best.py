@@ -12,12 +12,16 @@ from mo_opt.design.evaluate import time_to_evaluate
 from mo_opt.design.outcome import Start
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.settings import ESTIMATE, SELECTION, Settings
+from mo_opt.design.true_problem.risk.outages import Outages
 from mo_opt.evaluation.reliability import evaluate
 from mo_opt.evaluation.results import Reliability, estimated
+from mo_opt.evaluation.sampled import monte_carlo
+from mo_opt.evaluation.sampled.forced_tally import can_force
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
+from mo_opt.measures.base import RISK
 
 RARE = 0.02
 """Below this risk, the sum of the chances of its bonds ranks a design well."""
@@ -52,6 +56,9 @@ class Best:
         self._seed = settings.seed
         self._watch = watch
         self._estimates: dict[bytes, Reliability] = {}
+        self._table: Outages | None = None
+        self._guesses: dict[bytes, float] = {}
+        self._method = "auto"
         self._refined: set[bytes] = set()  # the designs whose estimates are as fine as they get
         self._has_shocks = problem.model.shock_table() is not None
         self._exact_memory = settings.effort.exact_memory
@@ -69,6 +76,8 @@ class Best:
         Once there is an incumbent and the time is up, only the first design is evaluated.
         """
         problem = self._problem
+        if self._table is not None and self._ranks_by_guesses() and not problem.aim.per_cost:
+            designs = sorted(designs, key=self._guess)
         for position, offered in enumerate(designs):
             if position > 0 and self.built is not None and self._watch.stopped:
                 return
@@ -117,10 +126,15 @@ class Best:
         low, _ = self.estimate_of(built).unreliability_interval
         return low > self._problem.aim.allowed_risk * (1 + _ROUNDING)
 
+    def rank_by(self, table: Outages) -> None:
+        """From now on, compare sampled designs on the same samples."""
+        self._table = table
+        self._guesses = {}
+
     def _consider_by_its_risk(self, built: Bools) -> None:
-        if self.built is not None and self._ranks_by_bonds():
-            by_bonds = [self._value_of(each, self._bond_sum(each)) for each in (built, self.built)]
-            if by_bonds[0] >= by_bonds[1]:
+        if self.built is not None and self._ranks_by_guesses():
+            guessed = [self._value_of(each, self._guess(each)) for each in (built, self.built)]
+            if guessed[0] >= guessed[1]:
                 return
         estimate = self.estimate_of(built)
         if estimate.method == "exact":
@@ -129,13 +143,23 @@ class Best:
             self.built = built
             self.estimate = estimate
 
-    def _ranks_by_bonds(self) -> bool:
-        """Two sampled estimates are too noisy to rank close designs. Sums over bonds are not."""
+    def _ranks_by_guesses(self) -> bool:
+        """Two sampled estimates are too noisy to rank close designs. A ``_guess`` is not."""
         if self.estimate is None or self.estimate.method == "exact":
             return False
         if self.built is None or sparse.suits(self._problem.subject(self.built)):
             return False  # such an estimate is nearly all exact terms
-        return self._has_shocks and self.estimate.unreliability_interval[1] < RARE
+        is_rare = self.estimate.unreliability_interval[1] < RARE
+        return self._table is not None or (self._has_shocks and is_rare)
+
+    def _guess(self, built: Bools) -> float:
+        """A design's loss in the table, or else the sum over its bonds."""
+        key = built.tobytes()
+        if key not in self._guesses:
+            table = self._table
+            risk = self._bond_sum(built) if table is None else table.loss(self._problem, built)
+            self._guesses[key] = risk
+        return self._guesses[key]
 
     def _beats_the_incumbent(self, built: Bools, estimate: Reliability) -> bool:
         if self.built is None or self.estimate is None:
@@ -143,7 +167,7 @@ class Best:
         low, high = (self._value_of(built, risk) for risk in estimate.unreliability_interval)
         if self.estimate.method == "exact" and estimate.method != "exact":
             return high < self.value
-        if self._ranks_by_bonds():  # its sum over bonds is lower, so it wins unless surely worse
+        if self._ranks_by_guesses():  # its guess is lower, so it wins unless surely worse
             return low < self.value
         return self._rank(built, estimate) < self._rank(self.built, self.estimate)
 
@@ -184,24 +208,31 @@ class Best:
             self._estimates[key] = self._evaluate_as_usual(built, seed_branch)
         return self._estimates[key]
 
+    def evaluated(self) -> list[Bools]:
+        """The designs whose risk has been estimated."""
+        return [np.frombuffer(key, np.bool_).copy() for key in self._estimates]
+
     def _evaluate_as_usual(self, built: Bools, seed_branch: int) -> Reliability:
         stopping = Stopping(None, None, time_to_evaluate(self._watch))
-        return self._evaluate(built, "auto", stopping, seed_branch)
+        if self._method == "auto" and self._is_better_forced(built, stopping.watch):
+            self._method = "rare_event"
+        return self._evaluate(built, self._method, stopping, seed_branch)
 
     def _evaluate_again(
         self, built: Bools, earlier: Reliability, relative_error: float
     ) -> Reliability:
-        """By the earlier method, to a relative error; or to the usual one if the time is up."""
-        if self._watch.stopped:
+        """By the earlier method, to a relative error or for as long as the time allows."""
+        if self._watch.interrupted:
             return self._evaluate_as_usual(built, ESTIMATE)
+        method = earlier.method if self._method == "auto" else self._method
         most_samples = _MOST_SAMPLED_LINKS / built.sum()
-        if earlier.method == "monte_carlo":
+        if method == "monte_carlo":
             most_samples *= _PLAIN_SAMPLES_PER_RARE
-        samples = int(max(most_samples, earlier.samples))
+        samples = int(max(most_samples, earlier.samples if method == earlier.method else 0))
         stopping = Stopping(
             samples, max(relative_error, _FINEST_ERROR), time_to_evaluate(self._watch)
         )
-        return self._evaluate(built, earlier.method, stopping, ESTIMATE)
+        return self._evaluate(built, method, stopping, ESTIMATE)
 
     def _evaluate(
         self, built: Bools, method: str, stopping: Stopping, seed_branch: int
@@ -212,6 +243,14 @@ class Best:
         if estimate.method != "exact":
             self._exact_memory = 0.0  # the exact method would fail for other designs too
         return estimate
+
+    def _is_better_forced(self, built: Bools, watch: Watch) -> bool:
+        """Without shocks, a plain sample is hardly cheaper than a forced one."""
+        subject = self._problem.subject(built)
+        if self._has_shocks or not can_force(subject.model) or watch.is_short:
+            return False
+        seed = seeds.subseed(self._seed, SELECTION)
+        return bool(monte_carlo.pilot(subject, seed, watch).value[RISK] < RARE)
 
     def _bond_sum(self, built: Bools) -> float:
         """The sum of the chances of a design's small bonds, which is near a rare risk."""

@@ -19,10 +19,12 @@ from mo_opt.design.true_problem.master import bounding
 from mo_opt.design.true_problem.master.pool_master import Master
 from mo_opt.design.true_problem.master.share_master import ShareMaster
 from mo_opt.design.true_problem.proof import Proof
+from mo_opt.design.true_problem.rings import rounds as rings
 from mo_opt.design.true_problem.risk.outages import Outages
 from mo_opt.design.true_problem.risk.pool import Pool, first_pool, grown, missed_by_relaxations
 from mo_opt.design.true_problem.risk.risk_model import RiskModel, risk_model
-from mo_opt.design.true_problem.search import survey
+from mo_opt.design.true_problem.risk.sampled_outages import SampledOutages
+from mo_opt.design.true_problem.search import bracketing, survey
 from mo_opt.measures.node_pairs import WeightedShare
 
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
@@ -66,6 +68,15 @@ def design_on_true_problem(
     watch.show("annealing for a first incumbent; the gap is not known yet")
     annealed = survey.first_designs(problem, start, settings, executor, watch)
     best.start_from(annealed, start)
+    if problem.aim.has_target and survey.misjudges_risks(problem):
+        bracketing.run(problem, start, best, settings, watch)
+
+    with suppress(Stopped):
+        relaxed = rings.run(problem, best, proof, settings, watch)
+        if relaxed is not None and best.built is not None:
+            best.consider(survey.guided_designs(problem, best.built, relaxed, settings.seed, watch))
+            if proof.is_closed() or problem.useful.sum() > settings.effort.most_links_after_rings:
+                return proof.design()
 
     with survey.polishing(problem, settings.seed, watch) as polishing:
         with suppress(Stopped):
@@ -96,6 +107,8 @@ def _run_rounds(
             risks = risk_model(problem, around, proof.needs(), watch)
             pool = first_pool(problem, risks, around, watch)
         outages = risks.source.outages(pool.sets)
+        if outages.margin:
+            best.rank_by(outages)
 
         # Build.
         master = _build_master(problem, risks, outages, pool, watch)
@@ -119,7 +132,10 @@ def _run_rounds(
         missed, missed_risk = missed_by_relaxations(pool, problem, risks, solved.fractional)
         larger = grown(pool, problem, risks, outages, solved.designs, missed, watch)
         has_new_sets = larger.sets.size > pool.sets.size
-        proof.plan_next_round(solved, master, has_new_sets, missed_risk)
+        source = risks.source
+        open_gap = proof.gap_for_a_table(missed_risk)
+        is_finer = isinstance(source, SampledOutages) and source.refine(open_gap)
+        proof.plan_next_round(solved, master, has_new_sets or is_finer, missed_risk)
         pool = larger
 
 

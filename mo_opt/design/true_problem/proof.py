@@ -38,6 +38,7 @@ _FAR_BELOW = 0.6  # times a risk model's cutoff: a lower one calls for a new ris
 _RISK_MODEL_SHARE = 0.3  # what the risk model may miss
 _ESTIMATE_SHARE = 0.12  # the relative error of the incumbent's risk, if that is sampled
 _NEARLY_CLOSED = 3  # within so many gaps, a finer estimate may close the gap
+_FAR_FINER = 1.5  # so many times narrower a gap calls for a new estimate
 _COARSEST_SHARE = 0.05  # of the risk that presolve left, however small that is in the whole
 _LEAST_TOLERANCE = 1e-6  # for the risk model, if the gap is 0
 
@@ -69,6 +70,7 @@ class Proof:
         self._last_gain = 1.0  # by how much the last round narrowed the gap
         self._value_before = math.inf  # the incumbent's, when the last round began
         self._refined: Bools | None = None  # the design whose estimate was refined last
+        self._refined_for = math.inf  # and the gap that it was refined for
 
         # How the next search ends. Ending early serves to grow the pool, if the master has one.
         self._is_root_only = problem.useful.sum() >= settings.effort.root_only_links
@@ -107,6 +109,12 @@ class Proof:
             return math.isinf(self._bound)
         return self._bound >= (1 - self._settings.gap) * self._best.value
 
+    def gap_for_a_table(self, missed_risk: float) -> float:
+        """The open gap, which says how fine a table must be. Any serves while the pool grows."""
+        if self._is_root_only and self._root_rounds_still_help(missed_risk):
+            return 1.0
+        return 0.0 if self._best.built is None else self._open_gap()
+
     def is_over(self) -> bool:
         """Report the progress, and tell whether to do without another round."""
         self.report(self._bound)
@@ -123,6 +131,14 @@ class Proof:
     def report(self, bound: float) -> None:
         """Show and record the incumbent's value, beside the better of this bound and its own."""
         self._progress.report(self._best.value, max(self._bound, bound))
+
+    def take_bound(self, bound: float) -> None:
+        """One that is rigorous, and needed no branching."""
+        self._root_bound = max(self._root_bound, bound)
+        if bound > self._bound:
+            self._bound = bound
+            self._is_statistical = False
+        self.report(bound)
 
     def begin_round(self, master: AnyMaster) -> Goal:
         """When to end the search: at a bound that closes the gap, or at a low enough design."""
@@ -268,9 +284,10 @@ class Proof:
         )
 
     def _refine_estimate(self, gap: float) -> None:
-        """Only once for each incumbent, so that sampling cannot go on until it happens to pass."""
-        if self._refined is not self._best.built:
+        """Again only for a far narrower gap, so that sampling cannot go on until it passes."""
+        if self._refined is not self._best.built or _FAR_FINER * gap < self._refined_for:
             self._refined = self._best.built
+            self._refined_for = gap
             self._best.refine_estimate(self._of_the_rest(_ESTIMATE_SHARE * gap))
 
     def _of_the_rest(self, share: float) -> float:

@@ -25,6 +25,7 @@ from mo_opt.failures.forcing import (
     rough_chances,
     weighted_blocks,
 )
+from mo_opt.failures.share_tuning import tuned_shares
 from mo_opt.graph import bits
 from mo_opt.graph.bonds import small_bonds
 from mo_opt.graph.connectivity import built_order, disconnected
@@ -77,6 +78,7 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Reliability:
     forcing = _forcing(subject, Ragged.joined([listed, singles]))
     chances = rough_chances(forcing, seeds.subseed(seed, 1), watch)[: listed.size]
     shares = _shares(chances, singles.size)
+    shares = tuned_shares(forcing, shares, subject.measure.losses, seeds.subseed(seed, 6))
     size = block_size(forcing)
     n_blocks = math.ceil(stopping.most(_DEFAULT_MOST) / size)
     order = built_order(subject.graph, subject.built)

@@ -5,7 +5,6 @@ disconnects (the set is *lost*) is disconnected by the outage too, so the set *i
 weight. A row gives each outage to one set that it holds, and bounds the risk by what is inherited.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from mo_opt._util.jit import borrowing_kernel
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, BitTable, Bools, Floats, FloatTable, Ints
 from mo_opt.design.mip.encoding import Encoding
+from mo_opt.design.true_problem.master.claims import Claims
 from mo_opt.graph import bits
 from mo_opt.graph.containment import holding
 from mo_opt.solvers.program import Rows
@@ -80,24 +80,53 @@ def solver_coefficients(shares: Floats) -> Floats:
     return np.where(shares > _LEAST_SHARE, np.minimum(shares, 2 * SCALE), 0.0)
 
 
-@dataclass(frozen=True, eq=False)
 class InheritanceRows:
-    """A ``Separator``. ``z`` and ``theta`` are the columns of the pool's sets and of the groups."""
+    """A ``Separator``. ``z`` and ``theta`` are the columns of the pool's sets and of the groups.
 
-    outage_classes: OutageClasses
-    encoding: Encoding
-    z: Ints
-    theta: Ints
-    fractional: bool = True
+    The classes hold ``claims``, which are the pool's sets unless failures depend on the design.
+    """
+
+    fractional = True
+
+    def __init__(
+        self,
+        outage_classes: OutageClasses,
+        claims: Claims,
+        encoding: Encoding,
+        z: Ints,
+        theta: Ints,
+    ) -> None:
+        self.outage_classes = outage_classes
+        self.claims = claims
+        self.encoding = encoding
+        self.z = z
+        self.theta = theta
+        # Either of two variables shows that a needed link is built.
+        self._needed_x = encoding.x[claims.needs.items]
+        self._needed_z = np.where(claims.without < 0, self._needed_x, encoding.z[claims.without])
 
     @property
     def columns(self) -> tuple[Ints, Ints]:
-        return np.append(self.z, self.theta), np.zeros(0, dtype=np.int64)
+        return np.append(self.z, self.theta), np.union1d(self._needed_x, self._needed_z)
 
     def least_theta(self, point: Floats) -> Floats:
         """For each group, the least value that all its rows allow."""
-        lost = 1 - point[self.z]
-        return np.asarray(self.outage_classes.shares_at(lost) @ lost)
+        shares, lost = self.tightest(point)
+        return np.asarray(shares @ lost)
+
+    def tightest(self, point: Floats) -> tuple[Floats, Floats]:
+        """Groups x claims: the shares in each group's tightest row; and how far each is lost."""
+        needs = self.claims.needs
+        doubt = np.bincount(needs.owners, 1 - point[self.witnesses(point)], needs.size)
+        lost = 1 - point[self.z[self.claims.of_set]] - doubt
+        shares = self.outage_classes.shares_at(lost)
+        shares[:, (lost < 0) & (doubt > _LEAST_LOSS)] = 0.0
+        return shares, lost
+
+    def witnesses(self, point: Floats) -> Ints:
+        """For each link that a claim needs, the column that best shows it to be built."""
+        is_better = point[self._needed_z] >= point[self._needed_x]
+        return np.where(is_better, self._needed_z, self._needed_x)
 
     def accepts(self, point: Floats) -> bool:
         _, violation = self._violated(point)
@@ -109,21 +138,24 @@ class InheritanceRows:
         if not self.encoding.is_whole(point):
             enough = violation[is_violated].sum() > _WORTH_A_ROUND
             is_violated &= enough & (violation > _WORTH_A_ROUND / len(violation) / 2)
-        # theta + shares . z >= sum of the shares
-        matrix = np.hstack([shares[is_violated], np.eye(len(shares))[is_violated]])
-        entries = Ragged.of_rows(matrix > 0)
-        columns = Ragged(entries.starts, np.append(self.z, self.theta)[entries.items])
-        return Rows.at_least(columns, matrix[matrix > 0], shares[is_violated].sum(axis=1))
+        # theta >= shares . (1 - z - the sum of (1 - witness))
+        needs = self.claims.needs
+        columns = np.append(self.z[self.claims.of_set], self.witnesses(point))
+        shares = shares[is_violated]
+        terms = np.hstack([shares, -shares[:, needs.owners]])
+        matrix = np.array([np.bincount(columns, row, len(point)) for row in terms], np.float64)
+        matrix = matrix.reshape(len(terms), len(point))
+        matrix[np.arange(len(terms)), self.theta[is_violated]] = 1.0
+        return Rows.at_least(Ragged.of_rows(matrix != 0), matrix[matrix != 0], terms.sum(axis=1))
 
     def repair(self, point: Floats) -> Floats | None:
         return None
 
     def _violated(self, point: Floats) -> tuple[Floats, Floats]:
         """The tightest row of each group, and its violation if the solver would notice that."""
-        lost = 1 - point[self.z]
-        shares = self.outage_classes.shares_at(lost)
+        shares, lost = self.tightest(point)
         violation = shares @ lost - point[self.theta]
-        tolerance = _VIOLATED * (1 + shares.sum(axis=1))
+        tolerance = _VIOLATED * (1 + shares.sum(axis=1) + shares @ self.claims.needs.sizes)
         return shares, np.where(violation > tolerance, violation, 0.0)
 
 

@@ -12,6 +12,7 @@ from mo_opt.design.mip.encoding import Encoding
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.mip.separation import Families
 from mo_opt.design.question.problem import Problem
+from mo_opt.design.true_problem.master.claims import Claims
 from mo_opt.design.true_problem.master.inheritance import SCALE, InheritanceRows, OutageClasses
 from mo_opt.design.true_problem.master.master_model import (
     FEASIBILITY_TOLERANCE,
@@ -25,6 +26,7 @@ from mo_opt.design.true_problem.master.too_likely import TooLikelyRows
 from mo_opt.design.true_problem.risk.outages import Outages
 from mo_opt.design.true_problem.risk.pool import Pool
 from mo_opt.design.true_problem.risk.risk_model import RiskModel
+from mo_opt.failures.shocks import Conditions
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import built_order, disconnected
 from mo_opt.solvers.program import Program
@@ -58,6 +60,7 @@ class Master:
         self.outages = outages
         self.stars = risks.stars
         self.cutoff = risks.cutoff
+        self._has_pairs = risks.most_pairs > 0
         self.factor = SCALE / (risks.cutoff + outages.margin)
 
         # The pool accounts for the outages that neither a charged star nor the constant does.
@@ -68,13 +71,19 @@ class Master:
         weights = np.where(is_always_lost, 0.0, np.minimum(uncharged.weights, heaviest))
 
         # No good design loses a set that is too likely, so only the others pass on their loss.
-        losable, too_likely = _split_pool(problem, risks, uncharged, pool)
+        losable, too_likely = _split_pool(problem, risks, pool)
         watch.check()
         groups = _groups(problem, losable, is_sampled=bool(outages.margin))
-        outage_classes = OutageClasses.of(uncharged.failed, self.factor * weights, losable, groups)
-        scenarios = _scenarios(
-            uncharged, losable, too_likely, outage_classes.usual_shares.sum(axis=0)
+        nothing_fails = Ragged.of([()])
+        sets = Ragged.joined([nothing_fails, losable, too_likely])
+        claims = Claims.of(uncharged, weights, losable, sets)
+        outage_classes = OutageClasses.of(
+            uncharged.failed, self.factor * weights, claims.rows, groups[claims.of_set]
         )
+        usual_shares = outage_classes.usual_shares.sum(axis=0)
+        usual = np.bincount(1 + claims.of_set, usual_shares, sets.size).astype(np.float64)
+        rows = sets.as_rows(outages.n_links)
+        scenarios = ScenarioSet(rows, Conditions.none(), usual, usual, SCALE, "enumerate")
 
         allowed_risk = self.factor * (risks.cutoff - self.constant)
         self.pyomo = write_model(
@@ -82,7 +91,7 @@ class Master:
             scenarios,
             self.stars,
             self.factor,
-            outage_classes.usual_shares,
+            outage_classes.usual_shares[:, claims.first_plain :],
             allowed_risk,
             watch,
         )
@@ -96,13 +105,20 @@ class Master:
         must_survive = np.delete(self.encoding.z, losable_scenarios)
         self.program = program.with_fixed(must_survive, np.ones(len(must_survive)))
         self.inheritance = InheritanceRows(
-            outage_classes, self.encoding, self.encoding.z[losable_scenarios], self._columns.theta
+            outage_classes,
+            claims,
+            self.encoding,
+            self.encoding.z[losable_scenarios],
+            self._columns.theta,
         )
         self.too_likely = TooLikelyRows(problem, self.encoding, risks.source, risks.cutoff)
 
     def separators(self, repair: Repair) -> list[Separator]:
         """The families of lazy rows."""
-        return [CutRows(self.encoding, Families(), repair), self.too_likely, self.inheritance]
+        # With few terminals, the directed cuts do what the partition rows would, and faster.
+        families = Families(partition=not self._has_pairs)
+        cut_rows = CutRows(self.encoding, families, repair, on_pairs=self._has_pairs)
+        return [cut_rows, self.too_likely, self.inheritance]
 
     def point_of(self, built: Bools) -> Floats | None:
         """The value of every variable for a design; None if the model rules the design out."""
@@ -142,24 +158,16 @@ def _always_lost(problem: Problem, outages: Outages) -> Bools:
     return bits.unpack(lost, len(outages.weights))
 
 
-def _split_pool(
-    problem: Problem, risks: RiskModel, outages: Outages, pool: Pool
-) -> tuple[Ragged, Ragged]:
+def _split_pool(problem: Problem, risks: RiskModel, pool: Pool) -> tuple[Ragged, Ragged]:
     """The sets that a good design may lose, and those whose chance is above the cutoff.
 
-    The sets that the pool's designs lose most often go last, as ``Heirs.of`` asks.
+    The sets that the pool's designs lose most often go last, as ``OutageClasses.of`` asks.
     """
-    is_event = pool.sets.items >= outages.n_links
-    has_no_event = np.bincount(pool.sets.owners, is_event, pool.sets.size) == 0
-    chances = np.zeros(pool.sets.size)
-    chances[has_no_event] = risks.source.chances(pool.sets.where(has_no_event))
-
-    sets_as_outages = Outages(
-        bits.of_sets(pool.sets, len(outages.failed)), chances, outages.conditions
-    )
+    chances = risks.source.chances(pool.sets)
+    sets_as_outages = bits.of_sets(pool.sets, len(problem.costs))
     times_lost = np.zeros(pool.sets.size)
     for built in pool.designs:
-        times_lost += bits.unpack(sets_as_outages.lost(problem, built), pool.sets.size)
+        times_lost += bits.unpack(problem.measure.on(built).fails(sets_as_outages), pool.sets.size)
 
     order = np.lexsort((chances, times_lost))
     is_too_likely = chances[order] > risks.cutoff
@@ -173,18 +181,7 @@ def _groups(problem: Problem, sets: Ragged, is_sampled: bool) -> Ints:
     would make every row dense, so they form one group.
     """
     n_groups = 1 if is_sampled else _MOST_GROUPS
-    first_member = sets.items[sets.starts[:-1]]
-    first_link = np.minimum(first_member, len(problem.costs) - 1)  # a member may be an event
+    first_link = sets.items[sets.starts[:-1]]
     node = problem.graph.ends[first_link].min(axis=1)
     _, group = np.unique(node % n_groups, return_inverse=True)
     return group
-
-
-def _scenarios(
-    outages: Outages, losable: Ragged, too_likely: Ragged, losable_weights: Floats
-) -> ScenarioSet:
-    """The scenario in which nothing fails, then the losable sets, then the too likely ones."""
-    nothing_fails = Ragged.of([()])
-    rows = Ragged.joined([nothing_fails, losable, too_likely]).as_rows(len(outages.failed))
-    weights = np.pad(losable_weights, (1, too_likely.size))
-    return ScenarioSet(rows, outages.conditions, weights, weights, SCALE, "enumerate")

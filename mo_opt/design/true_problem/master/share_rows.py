@@ -24,7 +24,7 @@ from mo_opt.design.true_problem.master.share_tables import (
 from mo_opt.design.true_problem.risk.stars import Stars
 from mo_opt.graph import bits
 from mo_opt.graph.connectivity import Graph, built_order, reach
-from mo_opt.graph.cuts import Flow, Groups, most_flow, shrink
+from mo_opt.graph.cuts import Flow, most_flow, shrink
 from mo_opt.solvers.program import Rows
 
 _MOST_LIGHT = 1500  # light outages that are looked at for a fractional point
@@ -50,19 +50,12 @@ class _KernelStars(NamedTuple):
 class _Room(NamedTuple):
     """Work space for the cuts of one outage."""
 
-    capacity: Floats
     has_failed: Bools
-    parts: Groups
     flow: Flow
 
     @classmethod
     def of(cls, graph: Graph) -> "_Room":
-        return cls(
-            capacity=np.empty(len(graph.ends)),
-            has_failed=np.empty(len(graph.ends), dtype=np.bool_),
-            parts=Groups.room_for(graph.n_nodes),
-            flow=Flow.room_for(graph.n_nodes),
-        )
+        return cls(np.empty(len(graph.ends), dtype=np.bool_), Flow.room_for(graph))
 
 
 class _ExcessRows(NamedTuple):
@@ -223,8 +216,9 @@ def _add_losses(
     n_links = len(graph.ends)
     y = values[n_links:]
     sets = outages.sets
-    capacity, has_failed, parts, search = room
-    part_of = parts.label
+    has_failed, search = room
+    capacity = search.capacity
+    part_of = search.label
     for k in range(len(wanted)):
         outage = wanted[k]
         row = row_of[k]
@@ -236,13 +230,13 @@ def _add_losses(
             has_failed[sets.items[position]] = True
 
         # Nodes that whole links join form one part, and share their least cut.
-        n_parts = shrink(graph, capacity, _NEARLY_ONE, parts)
+        n_parts = shrink(graph, _NEARLY_ONE, search)
         for part in range(n_parts):
             search.is_source[part] = part == part_of[ROOT]
         for part in range(n_parts):
-            if part == part_of[ROOT]:
+            if part == part_of[ROOT] or not search.has_terminal[part]:
                 continue
-            flow = most_flow(parts.between, n_parts, part, _NEARLY_ONE, search)
+            flow = most_flow(n_parts, part, _NEARLY_ONE, search)
             if flow >= _NEARLY_ONE:
                 continue
 

@@ -1,5 +1,6 @@
 """The pool: small sets of links that disconnect good designs. Each has a variable in the master."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.risk.outages import Outages, likely_bonds
 from mo_opt.design.true_problem.risk.risk_model import RiskModel
 from mo_opt.design.true_problem.search.survey import Neighbourhood
+from mo_opt.failures.shocks import Conditions
 from mo_opt.graph import bits
 from mo_opt.graph.bonds import bond_within, crossing, sides_of, small_bonds
 from mo_opt.graph.connectivity import Graph
@@ -41,7 +43,7 @@ class Pool(NamedTuple):
     """The pool's sets, and recent designs.
 
     Attributes:
-        sets: Their members are links, and conditional events numbered after the links.
+        sets: Of links.
         designs: They show which sets are often lost, and are candidates for the incumbent.
     """
 
@@ -57,11 +59,22 @@ def first_pool(problem: Problem, risks: RiskModel, around: Neighbourhood, watch:
         _bonds_of(problem, risks, [around.good], watch),
         _likeliest(problem, risks, stars, _MOST_FROM_STARS),
         _likeliest(problem, risks, around.bonds, _MOST_FROM_NEIGHBOURHOOD),
+        _uncharged(risks, _pairs(problem, around, risks.most_pairs)),
     ]
     pool = Pool(distinct_sets(Ragged.joined(parts)), around.designs)
     return grown(
         pool, problem, risks, risks.source.outages(pool.sets), [around.good], Ragged.of([]), watch
     )
+
+
+def _pairs(problem: Problem, around: Neighbourhood, most: int) -> Ragged:
+    """All the pairs of as many links as that allows: those that good designs use most."""
+    times_used = np.sum([around.good, *around.designs], axis=0)
+    links = np.flatnonzero(problem.useful)
+    n_links = (1 + math.isqrt(1 + 8 * most)) // 2
+    links = np.sort(links[np.lexsort((problem.costs[links], -times_used[links]))[:n_links]])
+    pairs = links[np.column_stack(np.triu_indices(len(links), 1))]
+    return Ragged.sized(np.full(len(pairs), 2), pairs.ravel())
 
 
 def grown(
@@ -162,14 +175,14 @@ def _missing_sets(
 ) -> Ragged:
     """Sets for the outages that a design loses, although it loses none of ``sets`` inside them.
 
-    These are large bonds, and sets that disconnect through a conditional event.
+    These are its large bonds.
     """
     watch.check()
-    n_rows = len(outages.failed)
     weights = outages.weights
-    sets_as_outages = Outages(bits.of_sets(sets, n_rows), np.zeros(0), outages.conditions)
-    lost_sets = sets.where(bits.unpack(sets_as_outages.lost(problem, built), sets.size))
-    lost_unnoticed = outages.lost(problem, built) & ~holding_any(outages.failed, lost_sets)
+    acting = Outages(outages.conditions.acting(outages.failed, built), weights, Conditions.none())
+    fails = problem.measure.on(built).fails
+    lost_sets = sets.where(bits.unpack(fails(bits.of_sets(sets, len(built))), sets.size))
+    lost_unnoticed = fails(acting.failed) & ~holding_any(acting.failed, lost_sets)
     left = np.flatnonzero(bits.unpack(lost_unnoticed, len(weights)) & (weights > 0))
     left = left[np.argsort(-weights[left], kind="stable")]
 
@@ -177,26 +190,8 @@ def _missing_sets(
     found: list[Ints] = []
     while len(found) < _MOST_FROM_OUTAGES and weights[left].sum() > negligible:
         watch.check()
-        heaviest = outages.fails_in(np.arange(n_rows), left[:1])[:, 0]
-        new_set = _disconnecting_subset(problem, built, outages, heaviest)
-        found.append(new_set)
-        contains_it = outages.fails_in(new_set, left).all(axis=0)
-        left = left[~contains_it]
-    return Ragged.of([rows for rows in found if len(rows)])
-
-
-def _disconnecting_subset(problem: Problem, built: Bools, outages: Outages, outage: Bools) -> Ints:
-    """Some of the links and events of a lost outage that are enough to disconnect the design."""
-    n_links = outages.n_links
-    fails_directly = outage[:n_links]
-    event_acts = outage[n_links:] & outages.conditions.met(built)
-    victims = outages.conditions.victims  # the links that each event fails
-    is_hit = event_acts[victims.owners]
-
-    failed = fails_directly.copy()
-    failed[victims.items[is_hit]] = True
-    bond = bond_within(problem.graph, built, failed)
-
-    needs_an_event = bond & ~fails_directly
-    events = np.unique(victims.owners[is_hit & needs_an_event[victims.items]])
-    return np.append(np.flatnonzero(bond & fails_directly), n_links + events)
+        heaviest = acting.fails_in(np.arange(len(built)), left[:1])[:, 0]
+        bond = np.flatnonzero(bond_within(problem.graph, built, heaviest))
+        found.append(bond)
+        left = left[~acting.fails_in(bond, left).all(axis=0)]
+    return Ragged.of([bond for bond in found if len(bond)])

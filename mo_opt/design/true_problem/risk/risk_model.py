@@ -9,6 +9,7 @@ from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
+from mo_opt.design.effort import Effort
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.risk.outages import GivenOutages, Needs, Source
 from mo_opt.design.true_problem.risk.sampled_outages import SampledOutages
@@ -21,6 +22,8 @@ from mo_opt.failures.shocks import ShockTable
 from mo_opt.failures.together import Incidence, each_all_fail
 from mo_opt.graph.bonds import crossing, sides_of, small_bonds
 from mo_opt.measures.node_pairs import WeightedShare
+
+_FEW_TERMINALS = 0.5  # as a share of the nodes
 
 # When stars are charged.
 _LEAST_STAR_SHARE = 0.5  # of a good design's risk, that its stars must account for
@@ -47,12 +50,25 @@ class RiskModel:
         stars: Those of each terminal, and then those of any clusters.
         charged: The links of all the charged stars. It is empty if the table counts all the risk.
         cutoff: The bound need not hold for a design with a higher risk.
+        most_pairs: Of links, for the pool to take whatever their chances.
     """
 
     source: Source
     stars: list[Stars]
     charged: Ragged
     cutoff: float
+    most_pairs: int
+
+
+def counts_pairs(problem: Problem, effort: Effort) -> bool:
+    """Whether the terminals are so few that the risk lies along routes, and not in stars."""
+    fewest, most = effort.paired_links
+    return (
+        problem.terminal_share <= _FEW_TERMINALS
+        and fewest <= len(problem.costs) <= most
+        and problem.measure.is_all_or_nothing
+        and problem.model.shock_table() is not None
+    )
 
 
 def risk_model(problem: Problem, around: Neighbourhood, needs: Needs, watch: Watch) -> RiskModel:
@@ -85,7 +101,8 @@ def risk_model(problem: Problem, around: Neighbourhood, needs: Needs, watch: Wat
     else:
         stars = _uncharged_stars(problem, around, source, shocks is not None, needs, watch)
     charged = Ragged.joined([each.charged for each in stars])
-    return RiskModel(source, stars, charged, needs.cutoff)
+    most_pairs = needs.effort.most_pairs if counts_pairs(problem, needs.effort) else 0
+    return RiskModel(source, stars, charged, needs.cutoff, most_pairs)
 
 
 def _charged_stars(problem: Problem, shocks: ShockTable, needs: Needs, watch: Watch) -> list[Stars]:
@@ -115,8 +132,9 @@ def _uncharged_stars(
     for node in problem.graph.terminals.tolist():
         watch.check()
         found.append(stars_of(problem, problem.links_at.row(node), exact_chances, None, needs))
-    for cut in watch.paced(_cluster_cuts(problem, around, source, watch), 1):
-        found.append(stars_of(problem, cut, exact_chances, None, needs))
+    if not counts_pairs(problem, needs.effort):  # the rows on pairs do better than clusters
+        for cut in watch.paced(_cluster_cuts(problem, around, source, watch), 1):
+            found.append(stars_of(problem, cut, exact_chances, None, needs))
     return [stars for stars in found if stars is not None]
 
 

@@ -24,16 +24,21 @@ from mo_opt.design.true_problem.risk.outages import (
     with_confidence,
 )
 from mo_opt.failures.forcing import Forcing, block_size, rough_chances, weighted_blocks
+from mo_opt.failures.share_tuning import tuned_shares
 from mo_opt.graph.containment import weight_within
 
 T = TypeVar("T")
 
 _COMMON = 0.1  # a risk above which plain samples do as well as forced ones
+_COARSE = 0.03  # the share of the risk that the first tables may miss
+_SHARE_OF_THE_GAP = 0.1  # that is still open, for a later table
+_FAR_FINER = 2.0  # a table is drawn anew only to miss so many times less
 _LEAST_SAMPLES = 2**16
 _MOST_CELLS = 2e8  # links x samples
 _PILOT_SAMPLES = 2**16  # for a guess of the variance
 # A new table is drawn once the unforced pool sets have this share of the risk that may be missed.
 _WORTH_A_DRAW = 0.5
+_SELDOM = 0.25  # times a set's rough chance: a table that holds less misses it
 
 # How the forced samples are shared among the sets.
 _OWN_SHARE = 0.5  # for the good design's own bonds
@@ -55,7 +60,8 @@ class SampledOutages:
         self._model = problem.model
         self._good = good
         self._cutoff = needs.cutoff
-        self._allowed_miss = needs.tolerance * needs.cutoff
+        self._finest_miss = needs.tolerance * needs.cutoff
+        self._allowed_miss = max(needs.tolerance, _COARSE) * needs.cutoff
         # How often a good design may be cut anywhere. A cut may lose only a share.
         self._cut_chance = min(1.0, needs.cutoff * problem.measure.n_losers)
         self._draws = needs.draws
@@ -76,7 +82,8 @@ class SampledOutages:
         """From a few forced samples of each set, once; or else from the plain table."""
         if not self._can_force:
             table = self.outages(sets)
-            return weight_within(table.failed, table.weights, sets)
+            at_worst = table.conditions.acting(table.failed, np.ones(table.n_links, np.bool_))
+            return weight_within(at_worst, table.weights, sets)
         known = self._estimate_by_key
         keys = keys_of(sets)
         new = new_among(keys, np.fromiter(known, np.uint64))
@@ -92,10 +99,35 @@ class SampledOutages:
                 self._table = self._plain_table()
             return self._table
         new = pool.take(new_among(keys_of(pool), self._forced_keys))
-        if self._table is None or self.estimates(new).sum() > _WORTH_A_DRAW * self._allowed_miss:
+        if self._table is None or self._missed(new) > _WORTH_A_DRAW * self._allowed_miss:
             self._forced_keys = keys_of(pool)
             self._table = self._forced_table(pool)
         return self._table
+
+    def refine(self, open_gap: float) -> bool:
+        """Tables are no finer than the gap calls for. Tells whether the next will be finer."""
+        wanted = _SHARE_OF_THE_GAP * open_gap * self._cutoff
+        if wanted < _FAR_FINER * self._finest_miss:
+            wanted = self._finest_miss
+        is_coarse = self._allowed_miss >= _FAR_FINER * wanted or (
+            self._allowed_miss > wanted == self._finest_miss
+        )
+        if is_coarse:
+            self._allowed_miss = wanted
+            self._table = None
+        return is_coarse
+
+    def _missed(self, sets: Ragged) -> float:
+        """The chance of those sets that the table holds far too seldom.
+
+        Where links fail together, the samples that force one set serve many others as well.
+        """
+        assert self._table is not None
+        estimates = self.estimates(sets)
+        held = weight_within(self._table.failed, self._table.weights, sets)
+        return float(
+            np.minimum(estimates - held, self._cut_chance)[held < _SELDOM * estimates].sum()
+        )
 
     def _plain_table(self) -> Outages:
         draw = next(self._draws)
@@ -117,7 +149,9 @@ class SampledOutages:
         )
         sets = distinct_sets(Ragged.joined([own_bonds, pool]))
         forcing = self._forcing(sets)
-        shares = self._sample_shares(self.estimates(sets), own_bonds.size)
+        shares, to_rule_out = self._sample_shares(self.estimates(sets), own_bonds.size)
+        losses = self._problem.measure.on(self._good).losses
+        shares = tuned_shares(forcing, shares, losses, draw.seed + 2) + to_rule_out
 
         # Variances are in units of the squared cutoff, which could be too small for a double.
         cutoff = self._cutoff
@@ -146,8 +180,11 @@ class SampledOutages:
         # A design that just reaches a target has more risk, and so more variance, than a safe one.
         return max(variance, 1 / _OWN_SHARE)
 
-    def _sample_shares(self, chances: Floats, n_own: int) -> Floats:
-        """How often to force each set. The first ``n_own`` are the good design's own bonds."""
+    def _sample_shares(self, chances: Floats, n_own: int) -> tuple[Floats, Floats]:
+        """How often to force the sets that may be lost, and the others.
+
+        The first ``n_own`` are the good design's own bonds.
+        """
         relative = chances / self._cut_chance
         may_be_lost = relative <= _TOO_LIKELY
         importance = np.where(may_be_lost, np.minimum(relative, 1.0), 0.0)
@@ -155,7 +192,7 @@ class SampledOutages:
         shares[:n_own] += _in_proportion(_OWN_SHARE, importance[:n_own])
         n_too_likely = (~may_be_lost).sum()
         to_rule_out = min(_SHARE_TO_RULE_OUT, _MOST_TO_RULE_OUT / max(1, n_too_likely))
-        return np.where(may_be_lost, shares, to_rule_out)
+        return shares, np.where(may_be_lost, 0.0, to_rule_out)
 
     def _samples_needed(self, variance_of_one: float) -> int:
         """So that the confidence bound misses no more than is allowed, within limits on size."""

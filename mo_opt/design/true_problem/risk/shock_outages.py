@@ -69,17 +69,19 @@ class ShockOutages:
         self._effort = needs.effort
         self._watch = watch
         self._incidence = Incidence.of(shocks)
+        self._at_worst = Incidence.of(problem.model.conditions().at_worst(shocks))
         self._none_usually_fires = none_usually_fires(shocks)
         self._counts_singles_in_full = False
         self._sampled: Outages | None = None
         self._start_list(needs.effort.list_sizes[0])
 
     def chances(self, sets: Ragged) -> Floats:
-        """Exact, but 0 for a set with too many links."""
+        """Exact without the conditional events, but 0 for a set with too many links."""
         return each_all_fail(self._incidence, sets)
 
     def estimates(self, sets: Ragged) -> Floats:
-        return self.chances(sets)
+        """The same with them all."""
+        return each_all_fail(self._at_worst, sets)
 
     def outages(self, pool: Ragged) -> Outages:
         """The first call chooses between a list and a sample. A list grows with the pool."""
@@ -166,15 +168,14 @@ class ShockOutages:
             return
         sets = pool.take(new_among(keys_of(pool), self._covered_keys))
         self._covered_keys = np.append(self._covered_keys, keys_of(sets))
-        chances = self.chances(sets)
+        chances = self.estimates(sets)
         order = np.argsort(-chances, kind="stable")
-        if (
-            self._problem.measure.is_all_or_nothing
-        ):  # a good design then loses no set above the cutoff
-            order = order[chances[order] <= self._cutoff]
+        if self._problem.measure.is_all_or_nothing:
+            # A good design loses no set above the cutoff.
+            order = order[self.chances(sets)[order] <= self._cutoff]
         least = np.maximum(_LEAST_COVER * chances[order], _NEGLIGIBLE_COVER * self._cutoff)
         self._watch.check()
-        found = covers(self._incidence, sets.take(order), least, room)
+        found = covers(self._at_worst, sets.take(order), least, room)
         found = found.take(new_among(keys_of(found), keys_of(self._fired)))
 
         # Exactly these shocks fire: the product of their odds, times the chance that none fires.

@@ -14,35 +14,30 @@ from mo_opt._util.hashing import word_of
 from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, IntTable
+from mo_opt.design.true_problem.search.steering import (
+    Prices,
+    Steering,
+    count_towards_limits,
+    energy_of,
+    next_price,
+)
 from mo_opt.failures.together import MOST_LINKS, Incidence, all_fail
 
 _FREE = -1  # in Memo.users, a slot without a key; as a slot, a cut with too many links to matter
 _CHANCE_IF_EMPTY = 10.0  # worse than any design that connects
-LEAST_RISK = 1e-280  # stands for 0, whose logarithm is not finite
-
-_COST_OF_EXCESS = 3.0  # a link past a limit costs as much as this many typical links
-# The price adapts, so that this share of the steps keeps to the budget or the target.
-_WITHIN_SHARE = 0.4
 _PRICE_SPEED = 0.02  # the price's relative change in as many steps as there are links
-_LEAST_PRICE = 1e-4
-_MOST_PRICE = 100.0
 
 _LONGEST_MOVE = 6
 _JUMP_CHANCE = 0.1  # that a move goes on elsewhere, which carries money across the network
 
 
 class Flips(NamedTuple):
-    """``optional_at`` lists each node's links that may be flipped, the cheapest first.
-
-    ``limits_of`` lists the limits that each link counts towards, and ``most`` is what each allows.
-    """
+    """``optional_at`` lists each node's links that may be flipped, the cheapest first."""
 
     ends: IntTable
-    costs: Floats
+    prices: Prices
     optional: Ints
     optional_at: Ragged
-    limits_of: Ragged
-    most: Ints
     largest_cut: int
 
 
@@ -77,25 +72,6 @@ class Memo(NamedTuple):
         """``size`` is a power of two."""
         room = np.array([size // 2])
         return cls(np.zeros(size, np.uint64), np.zeros(size), np.full(size, _FREE), room)
-
-
-class Steering(NamedTuple):
-    """What the walk minimises. One of ``budget`` and ``target`` is infinite.
-
-    A price steers the walk to the other. It is how much a typical link, of ``link_cost``, must take
-    off the logarithm of the risk to be worth building. ``stiffness`` weighs the squared miss.
-
-    A chance above ``ceiling`` counts less than in full, so that the sum keeps its digits. A risk
-    below ``floor`` earns nothing more, so that no price is too low to bring the walk back.
-    """
-
-    budget: float
-    target: float
-    link_cost: float
-    stiffness: float
-    temperature: float
-    ceiling: float
-    floor: float
 
 
 class State(NamedTuple):
@@ -153,16 +129,14 @@ def walk(
     excess = 0
     for link in range(len(built)):
         if built[link]:
-            cost += flips.costs[link]
-            excess += _count_towards_limits(flips, used, link, 1)
+            cost += flips.prices.costs[link]
+            excess += count_towards_limits(flips.prices, used, link, 1)
     least = np.inf
     price_step = _PRICE_SPEED / max(1, len(flips.optional))
     for _ in range(steps):
         is_within = risk <= steering.target and cost <= steering.budget
-        pressure = price_step * (_WITHIN_SHARE - is_within)
-        price *= 1 + (pressure if math.isinf(steering.target) else -pressure)
-        price = min(max(price, _LEAST_PRICE), _MOST_PRICE)
-        energy = _energy(steering, price, risk, cost, excess)
+        price = next_price(steering, price, price_step, is_within)
+        energy = energy_of(steering, price, risk, cost, excess)
         value = risk if math.isinf(steering.target) else cost
         if is_within and value < least and not excess:
             least = value
@@ -177,17 +151,17 @@ def walk(
         new_excess = excess
         for link in links:
             sign = 1 if built[link] else -1
-            new_cost += sign * flips.costs[link]
-            new_excess += _count_towards_limits(flips, used, link, sign)
+            new_cost += sign * flips.prices.costs[link]
+            new_excess += count_towards_limits(flips.prices, used, link, sign)
         new_risk += _recount(largest_cut, cuts, cuts.near, memo, incidence, steering, state, links)
         # Most moves fail on the nodes' own cuts, which are few.
         hoped_risk = new_risk - worst_far_cut
-        is_promising = _energy(steering, price, hoped_risk, new_cost, new_excess) < allowed
+        is_promising = energy_of(steering, price, hoped_risk, new_cost, new_excess) < allowed
         if is_promising:
             new_risk += _recount(
                 largest_cut, cuts, cuts.far, memo, incidence, steering, state, links
             )
-            new_energy = _energy(steering, price, new_risk, new_cost, new_excess)
+            new_energy = energy_of(steering, price, new_risk, new_cost, new_excess)
             if new_energy < allowed:
                 risk = new_risk
                 cost = new_cost
@@ -197,7 +171,7 @@ def walk(
         # The move is refused, so undo it.
         for link in links:
             built[link] = not built[link]
-            _count_towards_limits(flips, used, link, 1 if built[link] else -1)
+            count_towards_limits(flips.prices, used, link, 1 if built[link] else -1)
         _recount(largest_cut, cuts, cuts.near, memo, incidence, steering, state, links)
         if is_promising:
             _recount(largest_cut, cuts, cuts.far, memo, incidence, steering, state, links)
@@ -205,32 +179,6 @@ def walk(
         if slot != _FREE:
             memo.users[slot] = 0
     return risk, price
-
-
-@inlined
-def _energy(steering: Steering, price: float, risk: float, cost: float, excess: int) -> float:
-    """An augmented Lagrangian. The miss is counted in typical links."""
-    log_risk = math.log(max(risk, steering.floor))
-    if math.isinf(steering.target):
-        miss = (cost - steering.budget) / steering.link_cost
-    else:
-        miss = (log_risk - math.log(steering.target)) / price
-    penalty = steering.stiffness * steering.temperature * miss**2
-    return (
-        log_risk + price * (cost / steering.link_cost + _COST_OF_EXCESS * excess) + penalty + excess
-    )
-
-
-@inlined
-def _count_towards_limits(flips: Flips, used: Ints, link: int, sign: int) -> int:
-    """Gives the change in the number of links past their limits."""
-    change = 0
-    for position in range(flips.limits_of.starts[link], flips.limits_of.starts[link + 1]):
-        limit = flips.limits_of.items[position]
-        change -= max(0, used[limit] - flips.most[limit])
-        used[limit] += sign
-        change += max(0, used[limit] - flips.most[limit])
-    return change
 
 
 @borrowing

@@ -1,15 +1,16 @@
 """Find a start: the annealing runs of a design call, and their schedules.
 
-Annealing runs three times: for the first designs, for the neighbourhood of the incumbent, and to
-polish the incumbent while the solver works. ``cut_annealing`` runs each chain.
+Annealing runs for the first designs, on the links that a relaxation favours, for the neighbourhood
+of the incumbent, and to polish it while the solver works. ``annealing`` runs each chain.
 """
 
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
-from itertools import repeat
+from itertools import cycle, islice, repeat
 from threading import Event
 from typing import NamedTuple
 
@@ -27,15 +28,19 @@ from mo_opt.design.outcome import Start
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.settings import Settings
 from mo_opt.design.true_problem.best import RARE
-from mo_opt.design.true_problem.search.cut_annealing import Annealed, Chain, anneal
+from mo_opt.design.true_problem.search.annealing import Annealed, Chain, Walker, anneal
+from mo_opt.design.true_problem.search.cut_annealing import CutWalker
+from mo_opt.design.true_problem.search.route_annealing import RouteWalker
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import ShockTable, hazard_of
 
 # The numbers of chains are fixed, so that results do not depend on the number of workers.
 _NEIGHBOURHOOD_CHAINS = 2
 _POLISHING_CHAINS = 3
+_CHAINS_A_BUDGET = 2
+_LEAST_GUIDING_X = 0.1, 0.1, 0.15, 0.15, 0.2, 0.2  # for a link to be kept, in each guided chain
 
-# Temperatures, in units of the risk divided by the number of nodes.
+# Temperatures, in units of the risk divided by the number of a design's parts.
 _HOT = 2.0
 _WARM = 0.7
 _COLD = 0.04
@@ -44,19 +49,22 @@ _NEIGHBOURHOOD_HEAT = 0.3, 2.0  # the first and the last: these chains warm up
 _WIDE_NEIGHBOURHOOD_HEAT = 1.0, 5.0
 
 # The lengths of chains. A stage is the steps at one temperature.
-_FIRST_STEPS_A_LINK = 400, 1500  # the least and the most
-_FIRST_STEPS_FACTOR = 10  # times the number of links gives the steps a link, within that range
 _POLISHING_LENGTH = 8  # times the steps of a first chain
+_GUIDED_LENGTH = 8
 _STAGES = 12, 300  # the least and the most
 _STAGES_DIVISOR = 12  # the square root of the steps over this gives the stages, within that range
 _NEIGHBOURHOOD_STAGES = 60
-_NEIGHBOURHOOD_STEPS_A_LINK = 8  # in each stage
+_NEIGHBOURHOOD_STEPS_A_LINK = 8  # in each stage, up to the steps of a first chain
 
 # Shares of the time that is left, under a time limit.
 _FIRST_TIME = 0.4
+_GUIDED_TIME = 0.7
 _NEIGHBOURHOOD_TIME = 0.1
 _POLISHING_TIME = 0.9
 
+_MANY_TERMINALS = 0.4  # as a share of the nodes
+_LINKS_A_COST = 10  # on average, for costs to count as equal
+_MOST_TIED_LINKS = 200
 _MOST_SHOCKS_A_LINK = 100  # that annealing works with, on average
 _LARGE_SHOCK = 3.0  # links in the shock behind a link's failure, on average
 _SAMPLE_SIZE = 2000
@@ -68,6 +76,7 @@ _FIRST_BRANCH = 0
 _SAMPLE_BRANCH = 1
 _NEIGHBOURHOOD_BRANCH = 2
 _POLISHING_BRANCH = 3
+_GUIDED_BRANCH = 4
 
 
 class Neighbourhood(NamedTuple):
@@ -103,6 +112,47 @@ def first_designs(
     return designs
 
 
+def design_within(
+    problem: Problem, start: Start, budget: float, seed: int, watch: Watch
+) -> Bools | None:
+    """The best design of two short chains, with a budget in the place of the problem's aim."""
+    within = problem.within(budget)
+    chains = _first_chains(within, Start(start.tree), seed, _CHAINS_A_BUDGET)
+    run = partial(_anneal_within, within, _annealing_shocks(problem, watch), watch.remaining / 2)
+    return next(
+        iter(_best_of_each(list(thread_map(lambda chain: run(chain, watch), chains)))), None
+    )
+
+
+def misjudges_risks(problem: Problem) -> bool:
+    """Whether the sum over its cuts may be far from the risk of a design that meets the target."""
+    return problem.aim.allowed_risk > RARE or not _cut_sum_is_accurate(problem)
+
+
+def guided_designs(
+    problem: Problem, good: Bools, x: Floats, seed: int, watch: Watch
+) -> list[Bools]:
+    """The best design of each of some chains, which keep to the links that a relaxation favours."""
+    shocks = _annealing_shocks(problem, watch)
+    seconds = _seconds_a_chain(watch, _GUIDED_TIME, len(_LEAST_GUIDING_X), thread_count())
+
+    def run(k: int) -> Annealed:
+        # Every other chain may also use the good design's links.
+        is_kept = (x > _LEAST_GUIDING_X[k]) | problem.choices.replaceable | (good & (k % 2 == 0))
+        choices = replace(problem.choices, forbidden=~is_kept)
+        narrowed = replace(problem, choices=choices)
+        tree, _ = narrowed.cheap_tree
+        if tree is None or not narrowed.allows(tree):
+            return Annealed([], math.inf, Ragged.of([]))
+        steps = _GUIDED_LENGTH * RouteWalker.first_steps(narrowed)
+        temperatures = np.geomspace(_HOT, _COLD, _n_stages(steps))
+        own_seed = seeds.subseed(seed, _SURVEY, _GUIDED_BRANCH, k)
+        chain = Chain(RouteWalker, tree, steps, temperatures, own_seed)
+        return _anneal_within(narrowed, shocks, seconds, chain, watch)
+
+    return _best_of_each(list(thread_map(run, range(len(_LEAST_GUIDING_X)))))
+
+
 def neighbourhood(
     problem: Problem, good: Bools, risk: float, seed: int, watch: Watch
 ) -> Neighbourhood:
@@ -111,10 +161,11 @@ def neighbourhood(
     first, last = _NEIGHBOURHOOD_HEAT if risk < RARE else _WIDE_NEIGHBOURHOOD_HEAT
     temperatures = np.geomspace(first, last, _NEIGHBOURHOOD_STAGES)
     steps = _NEIGHBOURHOOD_STEPS_A_LINK * len(good) * _NEIGHBOURHOOD_STAGES
-    chains = [
-        Chain(good, steps, temperatures, seeds.subseed(seed, _SURVEY, _NEIGHBOURHOOD_BRANCH, k))
-        for k in range(_NEIGHBOURHOOD_CHAINS)
-    ]
+    chains = []
+    for k, walker in enumerate(_walkers(problem, _NEIGHBOURHOOD_CHAINS)):
+        own_steps = steps if walker is CutWalker else min(steps, walker.first_steps(problem))
+        own_seed = seeds.subseed(seed, _SURVEY, _NEIGHBOURHOOD_BRANCH, k)
+        chains.append(Chain(walker, good, own_steps, temperatures, own_seed))
     seconds = _seconds_a_chain(watch, _NEIGHBOURHOOD_TIME, len(chains), thread_count())
     run = partial(_anneal_within, problem, _annealing_shocks(problem, watch), seconds)
     found = list(thread_map(lambda chain: run(chain, watch), chains))
@@ -165,27 +216,45 @@ def polishing(problem: Problem, seed: int, watch: Watch) -> Iterator[Polishing]:
             is_over.set()
 
 
+def _walkers(problem: Problem, count: int) -> list[type[Walker]]:
+    """One for each chain. Single links serve where most nodes are terminals, and else routes.
+
+    Among equal costs, designs differ by cuts that are too many to learn. Routes see them all.
+    """
+    terminal_share = problem.terminal_share
+    costs = problem.costs[problem.useful & ~problem.choices.existing]
+    has_ties = _LINKS_A_COST * len(np.unique(costs)) <= len(costs) <= _MOST_TIED_LINKS
+    kinds: list[type[Walker]] = []
+    if terminal_share < 1 or has_ties:
+        kinds.append(RouteWalker)
+    if terminal_share >= _MANY_TERMINALS:
+        kinds.append(CutWalker)
+    return list(islice(cycle(kinds), count))
+
+
 def _first_chains(problem: Problem, start: Start, seed: int, count: int) -> list[Chain]:
     """Chains from the cheap tree. If the caller gave a start, one begins there, and cooler."""
-    steps = _first_steps(problem)
-    temperatures = np.geomspace(_HOT, _COLD, _n_stages(steps))
-    chains = [
-        Chain(start.tree, steps, temperatures, seeds.subseed(seed, _SURVEY, _FIRST_BRANCH, k))
-        for k in range(count)
-    ]
+    chains = []
+    for k, walker in enumerate(_walkers(problem, count)):
+        steps = walker.first_steps(problem)
+        temperatures = np.geomspace(_HOT, _COLD, _n_stages(steps))
+        own_seed = seeds.subseed(seed, _SURVEY, _FIRST_BRANCH, k)
+        chains.append(Chain(walker, start.tree, steps, temperatures, own_seed))
     if start.given is not None:
-        chains[0] = chains[0]._replace(start=start.given, temperatures=temperatures * _WARM / _HOT)
+        cooler = chains[0].temperatures * _WARM / _HOT
+        chains[0] = chains[0]._replace(start=start.given, temperatures=cooler)
     return chains
 
 
 def _polishing_chains(problem: Problem, good: Bools, seed: int) -> list[Chain]:
     """Long chains that cool from different temperatures."""
-    steps = _POLISHING_LENGTH * _first_steps(problem)
+    hottest = np.geomspace(_WARM / 2, 2 * _WARM, _POLISHING_CHAINS)
     chains = []
-    for k, hottest in enumerate(np.geomspace(_WARM / 2, 2 * _WARM, _POLISHING_CHAINS)):
-        temperatures = np.geomspace(hottest, _COLD, _n_stages(steps))
+    for k, walker in enumerate(_walkers(problem, _POLISHING_CHAINS)):
+        steps = _POLISHING_LENGTH * walker.first_steps(problem)
+        temperatures = np.geomspace(hottest[k], _COLD, _n_stages(steps))
         own_seed = seeds.subseed(seed, _SURVEY, _POLISHING_BRANCH, k)
-        chains.append(Chain(good, steps, temperatures, own_seed))
+        chains.append(Chain(walker, good, steps, temperatures, own_seed))
     return chains
 
 
@@ -202,12 +271,6 @@ def _seconds_a_chain(watch: Watch, time_share: float, n_chains: int, n_threads: 
 
 def _idle_threads() -> int:
     return max(1, thread_count() - 1)
-
-
-def _first_steps(problem: Problem) -> int:
-    n_optional = int((problem.useful & ~problem.choices.existing).sum())
-    steps_a_link = int(np.clip(_FIRST_STEPS_FACTOR * n_optional, *_FIRST_STEPS_A_LINK))
-    return max(1, n_optional) * steps_a_link
 
 
 def _n_stages(steps: int) -> int:
