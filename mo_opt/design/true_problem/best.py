@@ -15,22 +15,22 @@ from mo_opt.design.settings import ESTIMATE, SELECTION, Settings
 from mo_opt.design.true_problem.risk.outages import Outages
 from mo_opt.evaluation.reliability import evaluate
 from mo_opt.evaluation.results import Reliability, estimated
-from mo_opt.evaluation.sampled import monte_carlo
 from mo_opt.evaluation.sampled.forced_tally import can_force
-from mo_opt.evaluation.sampled.stopping import Stopping
+from mo_opt.evaluation.sampled.stopping import DEFAULT_ERROR, Stopping
 from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
-from mo_opt.measures.base import RISK
 
 RARE = 0.02
 """Below this risk, the sum of the chances of its bonds ranks a design well."""
 
 _ROUNDING = 1e-9  # relative, of an exact unreliability
+_ROUGH_ERROR = 0.03  # relative, of a first estimate where samples are slow to draw
 _FINEST_ERROR = 5e-4  # the least relative error that an estimate is asked for
 _ERRORS_TO_THE_TARGET = 4  # standard errors between a design's risk and the target, to decide on it
 _MOST_SAMPLED_LINKS = 4e7  # links times rare-event samples in one estimate: some seconds
 _PLAIN_SAMPLES_PER_RARE = 40  # plain samples are cheaper, so an estimate may take more of them
+_TIME_FOR_FIRST_DESIGNS = 0.2  # the share of what is left, under a time limit
 _TREES = 64  # random spanning trees, to find one design's bonds
 
 
@@ -53,12 +53,13 @@ class Best:
         self.known_values: dict[bytes, float] = {}
         self.rests_on_samples = False
         self._problem = problem
+        self._allowed_risk = problem.aim.allowed_risk * (1 + _ROUNDING)
         self._seed = settings.seed
         self._watch = watch
         self._estimates: dict[bytes, Reliability] = {}
+        self._first_designs: list[Bools] = []
         self._table: Outages | None = None
         self._guesses: dict[bytes, float] = {}
-        self._method = "auto"
         self._refined: set[bytes] = set()  # the designs whose estimates are as fine as they get
         self._has_shocks = problem.model.shock_table() is not None
         self._exact_memory = settings.effort.exact_memory
@@ -100,7 +101,12 @@ class Best:
         if start.given is not None:
             # It is evaluated even without time, so that the answer is never worse.
             self.consider([start.given])
-        self.consider(annealed)
+        own_watch = self._watch.part(_TIME_FOR_FIRST_DESIGNS * self._watch.remaining)
+        self._first_designs = annealed
+        for built in annealed:
+            self.consider([built])
+            if own_watch.stopped:
+                break
         if problem.aim.spending_limit >= problem.cost(problem.useful):
             self.consider([all_links])
         if self.built is None or problem.aim.has_target:
@@ -121,15 +127,29 @@ class Best:
         is_poor = self._watch.stopped and fresh.relative_error > cautious.relative_error
         self.estimate = cautious if is_poor else fresh
 
+    def finish_estimate(self) -> None:
+        """A rough estimate may show that a target is met, but the answer gets the usual one."""
+        if self.built is None or self.estimate is None or not self._problem.aim.has_target:
+            return
+        if self.estimate.relative_error > DEFAULT_ERROR and not self._watch.stopped:
+            finer = self._evaluate_as_usual(self.built, ESTIMATE, DEFAULT_ERROR)
+            is_finer = finer.relative_error < self.estimate.relative_error
+            if is_finer and finer.unreliability_interval[1] <= self._allowed_risk:
+                self.estimate = finer
+
     def misses_the_target(self, built: Bools) -> bool:
         """Whether the whole interval of a design's risk is above what the target allows."""
-        low, _ = self.estimate_of(built).unreliability_interval
-        return low > self._problem.aim.allowed_risk * (1 + _ROUNDING)
+        low, _ = self._deciding_estimate(built).unreliability_interval
+        return low > self._allowed_risk
 
     def rank_by(self, table: Outages) -> None:
         """From now on, compare sampled designs on the same samples."""
         self._table = table
         self._guesses = {}
+        if not self._problem.aim.has_target and self._ranks_by_guesses():
+            # Their own estimates were rough, or there was no time for them.
+            self.consider(self._first_designs)
+            self._first_designs = []
 
     def _consider_by_its_risk(self, built: Bools) -> None:
         if self.built is not None and self._ranks_by_guesses():
@@ -180,15 +200,8 @@ class Best:
         return self._problem.aim.value(self._problem.cost(built), risk)
 
     def _consider_for_the_target(self, built: Bools) -> None:
-        allowed = self._problem.aim.allowed_risk * (1 + _ROUNDING)
-        estimate = self.estimate_of(built)
-        low, high = estimate.unreliability_interval
-        if allowed > 0 and low <= allowed < high and built.tobytes() not in self._refined:
-            self._refined.add(built.tobytes())
-            distance = abs(estimate.unreliability / allowed - 1)
-            estimate = self._evaluate_again(built, estimate, distance / _ERRORS_TO_THE_TARGET)
-            self._estimates[built.tobytes()] = estimate
-        if estimate.unreliability_interval[1] <= allowed:
+        estimate = self._deciding_estimate(built)
+        if estimate.unreliability_interval[1] <= self._allowed_risk:
             low, high = estimate.unreliability_interval
             self.known_values[built.tobytes()] = self._value_of(built, low)
             if self._value_of(built, high) < self.value:
@@ -199,32 +212,44 @@ class Best:
             if estimate.method != "exact":
                 self.rests_on_samples = True
 
+    def _deciding_estimate(self, built: Bools) -> Reliability:
+        """The rough one if it is far from the target, and else a finer one."""
+        key = built.tobytes()
+        allowed = self._allowed_risk
+        rough = self.estimate_of(built)
+        low, high = _twice_as_wide(rough).unreliability_interval
+        if allowed > 0 and low <= allowed < high and key not in self._refined:
+            self._refined.add(key)
+            distance = abs(rough.unreliability / allowed - 1)
+            error = min(distance / _ERRORS_TO_THE_TARGET, DEFAULT_ERROR)
+            self._estimates[key] = self._evaluate_again(built, rough, error)
+        return self._estimates[key]
+
     def estimate_of(self, built: Bools) -> Reliability:
-        """A design's risk. Each design is evaluated once."""
+        """A design's risk, at least roughly. Each design is evaluated once."""
         key = built.tobytes()
         if key not in self._estimates:
-            # With a target, the estimate that admits a design is the one that is reported.
+            # With a target, the estimate that admits a design may be the one that is reported.
             seed_branch = ESTIMATE if self._problem.aim.has_target else SELECTION
-            self._estimates[key] = self._evaluate_as_usual(built, seed_branch)
+            error = DEFAULT_ERROR if self._has_shocks else _ROUGH_ERROR
+            self._estimates[key] = self._evaluate_as_usual(built, seed_branch, error)
         return self._estimates[key]
 
     def evaluated(self) -> list[Bools]:
         """The designs whose risk has been estimated."""
         return [np.frombuffer(key, np.bool_).copy() for key in self._estimates]
 
-    def _evaluate_as_usual(self, built: Bools, seed_branch: int) -> Reliability:
-        stopping = Stopping(None, None, time_to_evaluate(self._watch))
-        if self._method == "auto" and self._is_better_forced(built, stopping.watch):
-            self._method = "rare_event"
-        return self._evaluate(built, self._method, stopping, seed_branch)
+    def _evaluate_as_usual(self, built: Bools, seed_branch: int, error: float) -> Reliability:
+        stopping = Stopping(None, None, time_to_evaluate(self._watch), error)
+        return self._evaluate(built, "auto", stopping, seed_branch)
 
     def _evaluate_again(
         self, built: Bools, earlier: Reliability, relative_error: float
     ) -> Reliability:
-        """By the earlier method, to a relative error or for as long as the time allows."""
+        """To a relative error, or for as long as the time allows."""
         if self._watch.interrupted:
-            return self._evaluate_as_usual(built, ESTIMATE)
-        method = earlier.method if self._method == "auto" else self._method
+            return self._evaluate_as_usual(built, ESTIMATE, DEFAULT_ERROR)
+        method = "rare_event" if self._is_better_forced(earlier) else earlier.method
         most_samples = _MOST_SAMPLED_LINKS / built.sum()
         if method == "monte_carlo":
             most_samples *= _PLAIN_SAMPLES_PER_RARE
@@ -244,13 +269,11 @@ class Best:
             self._exact_memory = 0.0  # the exact method would fail for other designs too
         return estimate
 
-    def _is_better_forced(self, built: Bools, watch: Watch) -> bool:
+    def _is_better_forced(self, earlier: Reliability) -> bool:
         """Without shocks, a plain sample is hardly cheaper than a forced one."""
-        subject = self._problem.subject(built)
-        if self._has_shocks or not can_force(subject.model) or watch.is_short:
+        if self._has_shocks or time_to_evaluate(self._watch).is_short:
             return False
-        seed = seeds.subseed(self._seed, SELECTION)
-        return bool(monte_carlo.pilot(subject, seed, watch).value[RISK] < RARE)
+        return can_force(self._problem.model) and earlier.unreliability < RARE
 
     def _bond_sum(self, built: Bools) -> float:
         """The sum of the chances of a design's small bonds, which is near a rare risk."""

@@ -24,7 +24,7 @@ from mo_opt.design.true_problem.risk.outages import Outages
 from mo_opt.design.true_problem.risk.pool import Pool, first_pool, grown, missed_by_relaxations
 from mo_opt.design.true_problem.risk.risk_model import RiskModel, risk_model
 from mo_opt.design.true_problem.risk.sampled_outages import SampledOutages
-from mo_opt.design.true_problem.search import bracketing, survey
+from mo_opt.design.true_problem.search import bracketing, on_table, survey
 from mo_opt.measures.node_pairs import WeightedShare
 
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
@@ -127,6 +127,11 @@ def _run_rounds(
             return
         watch.check()
         polishing.begin(best.built)
+        if on_table.suits(problem) and proof.wants_another_search():
+            near = [*pool.designs, *solved.designs]
+            best.consider(
+                on_table.designs(problem, outages, near, start.tree, settings.seed, watch)
+            )
 
         # Add the sets for lack of which the master rated designs and relaxations too well.
         missed, missed_risk = missed_by_relaxations(pool, problem, risks, solved.fractional)

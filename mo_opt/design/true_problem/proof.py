@@ -28,6 +28,9 @@ _ROOT_ONLY_MISSED = 0.1  # the least risk that the relaxations missed, as a shar
 _ROOT_ONLY_GAIN_DIVISOR = 3  # the last round narrowed the gap by at least that share over this
 _ROOT_ONLY_WORK = 0.6  # the most work, as a share of the usual limit
 
+_ROUNDS_BEFORE_A_SEARCH = 1, 4, 12
+_WIDE_GAP = 0.1
+
 # The cutoff lies a little above the risk that it stands for, so that rounding excludes no design.
 _ROOM_ABOVE_TARGET = 1e-9
 _ROOM_ABOVE_INCUMBENT = 1e-6
@@ -114,6 +117,11 @@ class Proof:
         if self._is_root_only and self._root_rounds_still_help(missed_risk):
             return 1.0
         return 0.0 if self._best.built is None else self._open_gap()
+
+    def wants_another_search(self) -> bool:
+        """Whether the gap is so wide that the incumbent may be at fault. It is ever less often."""
+        is_due = self._spent.rounds in _ROUNDS_BEFORE_A_SEARCH
+        return is_due and self._open_gap() > max(_WIDE_GAP, self._settings.gap)
 
     def is_over(self) -> bool:
         """Report the progress, and tell whether to do without another round."""
@@ -224,6 +232,7 @@ class Proof:
             return no_design(problem, self._obstacle(), TRUE_PROBLEM, self._settings, self._watch)
         self._watch.show("estimating the reliability of the design")
         self._refine_estimate(max(self._settings.gap, self._open_gap()))
+        best.finish_estimate()
         assert best.estimate is not None
 
         bound = min(self._bound, best.value)

@@ -7,7 +7,7 @@ import numpy as np
 from mo_opt._util import seeds
 from mo_opt._util.types import Floats
 from mo_opt._util.watch import Watch
-from mo_opt.evaluation.sampled.stopping import Stopping
+from mo_opt.evaluation.sampled.stopping import DEFAULT_ERROR, Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.tallies import Tally
 from mo_opt.failures.base import Block
@@ -30,7 +30,9 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Tally:
     def sums_of(block: Block) -> tuple[Floats, int]:
         return measure.plain_sums(block), block.size
 
-    least = _DEFAULT_LEAST if stopping.unspecified else 0
+    least = 0.0
+    if stopping.unspecified:
+        least = _DEFAULT_LEAST * min(1.0, DEFAULT_ERROR / stopping.target) ** 2
     most = stopping.most(measure.sampling.most_plain)
     sums = np.zeros(())
     count = 0

@@ -18,7 +18,9 @@ from mo_opt.graph import bits
 from mo_opt.graph.containment import holding
 
 _MOST_A_SET = 64  # the first that the table has, which lists likely outages first
+_MOST_SEEN = 2048  # outages that fail one set, to weigh its claims
 _MOST_CONDITIONAL = 12_000  # the heaviest
+_MOST_WORDS = 1e8  # of the table, times those: each claim takes some passes over it
 
 
 class Claims(NamedTuple):
@@ -69,7 +71,8 @@ def _conditional_claims(outages: Outages, weights: Floats, sets: Ragged) -> tupl
     totals = np.zeros((sets.size, _MOST_A_SET))
     room = _Room(np.empty_like(in_any_way[0]), np.empty(_MOST_A_SET, np.uint64), rows[0].copy())
     _list_claims(outages.failed, in_any_way, weights, ways, sets, room, rows, totals)
-    heaviest = np.argsort(-totals.ravel(), kind="stable")[:_MOST_CONDITIONAL]
+    most = min(_MOST_CONDITIONAL, int(_MOST_WORDS / in_any_way.shape[1]))
+    heaviest = np.argsort(-totals.ravel(), kind="stable")[:most]
     kept = np.sort(heaviest[totals.ravel()[heaviest] > 0])
     is_filled = rows[kept] >= 0
     found = Ragged.sized(is_filled.sum(axis=1), rows[kept][is_filled])
@@ -108,9 +111,11 @@ def _list_claims(
         links = sets.items[sets.starts[s] : sets.starts[s + 1]]
         holding(in_any_way, links, holders)
         n_claims = 0
+        n_seen = 0
         for w in range(len(holders)):
             word = holders[w]
-            while word:
+            while word and n_seen < _MOST_SEEN:
+                n_seen += 1
                 outage = 64 * w + bits.lowest_bit(word)
                 word = bits.without_lowest_bit(word)
                 key = bits.ZERO

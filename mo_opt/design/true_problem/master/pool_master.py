@@ -28,7 +28,6 @@ from mo_opt.design.true_problem.risk.pool import Pool
 from mo_opt.design.true_problem.risk.risk_model import RiskModel
 from mo_opt.failures.shocks import Conditions
 from mo_opt.graph import bits
-from mo_opt.graph.connectivity import built_order, disconnected
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Separator
 
@@ -65,7 +64,7 @@ class Master:
 
         # The pool accounts for the outages that neither a charged star nor the constant does.
         uncharged = outages.without(risks.charged)
-        is_always_lost = _always_lost(problem, uncharged)
+        is_always_lost = uncharged.always_lost(problem)
         self.constant = float(uncharged.weights[is_always_lost].sum()) - outages.margin
         heaviest = 2 * SCALE / self.factor  # this much rules a design out already
         weights = np.where(is_always_lost, 0.0, np.minimum(uncharged.weights, heaviest))
@@ -149,13 +148,6 @@ class Master:
         charged = [each for each in self.stars if each.charged.size]
         star_risk = sum(float(each.risks @ each.values_at(built).y) for each in charged)
         return float(self.inheritance.least_theta(point).sum()) / self.factor + star_risk
-
-
-def _always_lost(problem: Problem, outages: Outages) -> Bools:
-    """The outages that no design survives."""
-    order = built_order(problem.graph, problem.affordable)
-    lost = disconnected(problem.graph, order, outages.failed[: outages.n_links])
-    return bits.unpack(lost, len(outages.weights))
 
 
 def _split_pool(problem: Problem, risks: RiskModel, pool: Pool) -> tuple[Ragged, Ragged]:

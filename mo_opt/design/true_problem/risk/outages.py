@@ -57,6 +57,12 @@ class Outages:
         failed = self.conditions.acting(self.failed, built)
         return disconnected(problem.graph, built_order(problem.graph, built), failed)
 
+    def always_lost(self, problem: Problem) -> Bools:
+        """The outages that no design survives."""
+        order = built_order(problem.graph, problem.affordable)
+        lost = disconnected(problem.graph, order, self.failed[: self.n_links])
+        return bits.unpack(lost, len(self.weights))
+
     def loss(self, problem: Problem, built: Bools) -> float:
         """The weight that a design loses, with each outage counted by the measure."""
         return problem.measure.on(built).risk(

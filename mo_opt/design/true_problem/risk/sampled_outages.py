@@ -31,6 +31,7 @@ T = TypeVar("T")
 
 _COMMON = 0.1  # a risk above which plain samples do as well as forced ones
 _COARSE = 0.03  # the share of the risk that the first tables may miss
+_COARSE_SIZE = 1 / 8  # of the most samples, for any table but the finest
 _SHARE_OF_THE_GAP = 0.1  # that is still open, for a later table
 _FAR_FINER = 2.0  # a table is drawn anew only to miss so many times less
 _LEAST_SAMPLES = 2**16
@@ -197,6 +198,8 @@ class SampledOutages:
     def _samples_needed(self, variance_of_one: float) -> int:
         """So that the confidence bound misses no more than is allowed, within limits on size."""
         most = min(self._most_samples, _MOST_CELLS / self._model.n_links)
+        if self._allowed_miss > self._finest_miss:
+            most *= _COARSE_SIZE
         return max(_LEAST_SAMPLES, round(samples_for(self._allowed_miss, variance_of_one, most)))
 
     def _collect(self, blocks: Iterable[T]) -> list[T]:

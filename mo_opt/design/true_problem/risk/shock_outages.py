@@ -208,7 +208,7 @@ class ShockOutages:
 
     def _with_sample(self, size: int, variance: float, draw: Draw) -> Outages:
         """The list, and samples of the combinations that are not among the likeliest."""
-        cover_keys = keys_of(self._fired)[len(self._likeliest.weights) :]
+        cover_keys = np.sort(keys_of(self._fired)[len(self._likeliest.weights) :])
         n_blocks = math.ceil(size / _BLOCK)
         unbiased_weight = np.array([self._likeliest.uncovered / (n_blocks * _BLOCK)])
         weight, margin = with_confidence(unbiased_weight, variance, draw.error_rate)
@@ -216,7 +216,9 @@ class ShockOutages:
         def block(number: int) -> tuple[Bits, Floats]:
             self._watch.check()
             fired = self._likeliest.sample_rest(_BLOCK, seeds.stream(draw.seed, number))
-            is_listed = np.isin(keys_of(fired), cover_keys)
+            keys = keys_of(fired)
+            # ``np.isin`` would sort the covers again for each block.
+            is_listed = cover_keys.searchsorted(keys, "right") > cover_keys.searchsorted(keys)
             return self._shocks.rows_of(fired), np.where(is_listed, 0.0, weight)
 
         listed = self._shocks.rows_of(self._fired), self._weights

@@ -108,7 +108,8 @@ def first_designs(
         own_watch = watch.part(_FIRST_TIME * watch.remaining)
         own_seed = seeds.subseed(seed, _SURVEY, _SAMPLE_BRANCH)
         with suppress(Stopped):
-            designs += _anneal_on_a_sample(problem, start, own_seed, own_watch)
+            # It comes second, since time may be short for evaluating them all.
+            designs[1:1] = _anneal_on_a_sample(problem, start, own_seed, own_watch)
     return designs
 
 
