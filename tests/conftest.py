@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shlex
@@ -20,6 +21,12 @@ KERNELS = warm_up.all_kernels()
 
 # What a test reads on standard error must not depend on the state of the cache.
 compile_wait.keep_quiet()
+
+
+def pytest_collection_finish():
+    """Each full collection of garbage would else walk through all that the tests have imported."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

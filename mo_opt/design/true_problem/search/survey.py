@@ -53,7 +53,7 @@ _POLISHING_LENGTH = 8  # times the steps of a first chain
 _GUIDED_LENGTH = 8
 _STAGES = 12, 300  # the least and the most
 _STAGES_DIVISOR = 12  # the square root of the steps over this gives the stages, within that range
-_NEIGHBOURHOOD_STAGES = 60
+_NEIGHBOURHOOD_STAGES = 60  # the most: a design of a few links has few neighbours
 _NEIGHBOURHOOD_STEPS_A_LINK = 8  # in each stage, up to the steps of a first chain
 
 # Shares of the time that is left, under a time limit.
@@ -160,8 +160,9 @@ def neighbourhood(
     """The designs near a good one. The solver would choose them if the pool lacked their bonds."""
     watch.check()
     first, last = _NEIGHBOURHOOD_HEAT if risk < RARE else _WIDE_NEIGHBOURHOOD_HEAT
-    temperatures = np.geomspace(first, last, _NEIGHBOURHOOD_STAGES)
-    steps = _NEIGHBOURHOOD_STEPS_A_LINK * len(good) * _NEIGHBOURHOOD_STAGES
+    n_stages = min(_NEIGHBOURHOOD_STAGES, _STAGES[0] + len(good) ** 2 // _STAGES_DIVISOR)
+    temperatures = np.geomspace(first, last, n_stages)
+    steps = _NEIGHBOURHOOD_STEPS_A_LINK * len(good) * n_stages
     chains = []
     for k, walker in enumerate(_walkers(problem, _NEIGHBOURHOOD_CHAINS)):
         own_steps = steps if walker is CutWalker else min(steps, walker.first_steps(problem))
