@@ -30,7 +30,7 @@ from mo_opt.instances import suite
 SEEDS = (0, 1, 2)
 HARD_SECONDS = 60
 SUITE_SECONDS = 30
-LONGER_SECONDS = 45
+LONGER_SECONDS = 40
 RECORDING = "--record" in sys.argv
 RECORD = Path(suite.__file__).with_name("suite_best.csv")
 CITIES = "Chicago,Atlanta_697,Nashville,Indianapolis,Memphis,St Louis,Minneapolis,Dallas"
