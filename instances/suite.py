@@ -78,7 +78,9 @@ class Case(NamedTuple):
         counts = 2, 5, max(_LEAST_FIFTH, n_nodes // 5), n_nodes
         terminals = far_apart(network, counts[TERMINALS.index(self.terminals)])
         graph = Graph(n_nodes, network.end_positions, network.terminal_positions(terminals))
-        tree, _ = cheap_tree(graph, network.costs, np.ones(len(network.links), dtype=np.bool_))
+        tree, _ = cheap_tree(
+            graph, network.costs.copy(), np.ones(len(network.links), dtype=np.bool_)
+        )
         question = {"network": network, "model": model, "terminals": terminals}
         if self.aim == "budget":
             by_the_tree = _TREES_A_BUDGET * float(network.costs[tree].sum())
