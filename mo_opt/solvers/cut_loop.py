@@ -140,6 +140,8 @@ class CutLoop:
         return self.task.goal.is_met(self._best_value, self.bound, self._work, self.is_past_root)
 
     def _result(self, status: Status) -> MipResult:
+        if self.bound == math.inf and self.best is None:  # such a bound ends a search by itself
+            status = Status.INFEASIBLE
         return MipResult(
             status=status,
             point=self.best,

@@ -44,6 +44,7 @@ _RETRY_OPTIONS: tuple[dict[str, Any], ...] = (
     {},
     {"simplex_strategy": _PRIMAL_SIMPLEX},
     {"presolve": "on"},
+    {"presolve": "off"},
     {"solver": "ipm"},
 )
 

@@ -46,8 +46,16 @@ class LazyRowHandler(pyscipopt.Conshdlr):  # type: ignore[misc]
         """Enforce the rows at an integer solution of a node's relaxation."""
         return self.search.guarded(lambda: self._enforce(has_lp=True), SCIP_RESULT.CUTOFF)
 
-    def consenfops(self, *_: Any) -> dict[str, Any]:
-        """Enforce the rows at a node whose relaxation was not solved."""
+    def consenfops(
+        self, constraints: Any, n_useful: int, breaks_a_row: bool, is_too_low: bool
+    ) -> dict[str, Any]:
+        """Enforce the rows at a node whose relaxation was not solved.
+
+        A further row does not move such a point. If SCIP is to branch anyway, the same rows would
+        be added without end.
+        """
+        if breaks_a_row or is_too_low:
+            return {"result": SCIP_RESULT.INFEASIBLE}
         return self.search.guarded(lambda: self._enforce(has_lp=False), SCIP_RESULT.CUTOFF)
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
