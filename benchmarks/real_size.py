@@ -71,7 +71,7 @@ def unavailability_odds(links):
     return np.prod(columns, axis=0) / 1000 / 8760
 
 
-def of_real_files(name, n_copies, is_dependent):
+def real_question(name, n_copies, is_dependent):
     """Copies lie side by side, share their sources, and have costs scaled by 0.7 to 1.3."""
     links = read_rows(name, "links.csv")
     nodes = read_rows(name, "nodes.csv")
@@ -102,8 +102,13 @@ def of_real_files(name, n_copies, is_dependent):
     model = mo.Independent(odds / (1 + odds))
     if is_dependent:
         model = utility.with_common_causes(network, np.log1p(odds), n_regions=200)
+    service = {"sources": sources, "weights": weights}
+    return {"network": network, "model": model, "budget": n_copies * BUDGETS[name], **service}
+
+
+def of_real_files(name, n_copies, is_dependent):
     label = name if n_copies == 1 else f"{n_copies} copies of {name}"
-    return measured(label, network, model, n_copies * BUDGETS[name], sources, weights)
+    return measured(label, **real_question(name, n_copies, is_dependent))
 
 
 def real():

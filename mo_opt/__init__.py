@@ -12,7 +12,7 @@ if not Path(__file__).with_name("formulations").is_dir():
 
 if TYPE_CHECKING:
     from mo_opt.benchmark.results import Benchmark as Benchmark
-    from mo_opt.benchmark.results import BenchmarkRun as BenchmarkRun
+    from mo_opt.benchmark.run import BenchmarkRun as BenchmarkRun
     from mo_opt.benchmark.runner import run_benchmark as run_benchmark
     from mo_opt.bounds.api import reliability_bounds as reliability_bounds
     from mo_opt.bounds.results import ReliabilityBounds as ReliabilityBounds
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from mo_opt.design.results import Certificate as Certificate
     from mo_opt.design.results import Design as Design
     from mo_opt.design.results import Frontier as Frontier
+    from mo_opt.design.rules.model import RuleModel as RuleModel
     from mo_opt.errors import AccuracyWarning as AccuracyWarning
     from mo_opt.errors import DataWarning as DataWarning
     from mo_opt.errors import InputError as InputError
@@ -80,11 +81,12 @@ if TYPE_CHECKING:
     from mo_opt.loss.results import LossRisk as LossRisk
     from mo_opt.loss.risk import loss_risk as loss_risk
     from mo_opt.network import Network as Network
+    from mo_opt.report.benchmark_plots import plot_profiles as plot_profiles
+    from mo_opt.report.benchmark_plots import plot_true_risks as plot_true_risks
     from mo_opt.report.curve_plots import plot_calibration as plot_calibration
     from mo_opt.report.curve_plots import plot_convergence as plot_convergence
     from mo_opt.report.curve_plots import plot_frontier as plot_frontier
     from mo_opt.report.curve_plots import plot_loss as plot_loss
-    from mo_opt.report.curve_plots import plot_profiles as plot_profiles
     from mo_opt.report.curve_plots import plot_survival as plot_survival
     from mo_opt.report.network_plots import plot_design as plot_design
     from mo_opt.report.network_plots import plot_pairs as plot_pairs
@@ -105,7 +107,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that a command pays only for what it needs.
 _MODULES = {
-    "benchmark.results": ("Benchmark", "BenchmarkRun"),
+    "benchmark.results": ("Benchmark",),
+    "benchmark.run": ("BenchmarkRun",),
     "benchmark.runner": ("run_benchmark",),
     "bounds.api": ("reliability_bounds",),
     "bounds.results": ("ReliabilityBounds",),
@@ -117,6 +120,7 @@ _MODULES = {
     "design.formulation": ("Formulation",),
     "design.frontier": ("design_frontier",),
     "design.results": ("Certificate", "Design", "Frontier"),
+    "design.rules.model": ("RuleModel",),
     "errors": ("AccuracyWarning", "DataWarning", "InputError", "MoOptWarning", "SolverError"),
     "evaluation.importance": ("importance",),
     "evaluation.pairs": ("pair_reliability",),
@@ -161,12 +165,12 @@ _MODULES = {
     "loss.results": ("LossCurve", "LossProbability", "LossRisk"),
     "loss.risk": ("loss_risk",),
     "network": ("Network",),
+    "report.benchmark_plots": ("plot_profiles", "plot_true_risks"),
     "report.curve_plots": (
         "plot_calibration",
         "plot_convergence",
         "plot_frontier",
         "plot_loss",
-        "plot_profiles",
         "plot_survival",
     ),
     "report.network_plots": ("plot_design", "plot_pairs"),

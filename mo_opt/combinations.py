@@ -29,6 +29,11 @@ CLASHES = (
         "weights go with the true problem; "
         "leave out scenarios, sampling, formulation and replications",
     ),
+    Clash(
+        "true_risk",
+        ("scenarios", "sampling", "replications"),
+        "formulation true_risk takes no sample; leave out scenarios, sampling and replications",
+    ),
 )
 
 

@@ -3,11 +3,19 @@
 import contextlib
 import math
 import os
+import pickle
 import secrets
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -42,6 +50,8 @@ def completed(
     tasks return what they have, and the others are left out. A worker that dies has the same
     effect, and ``watch.handing_in`` then raises.
     """
+    if isinstance(executor, ProcessPoolExecutor):
+        _check_that_it_can_be_sent((function, tasks))
     call_off = _CallOff(executor)
     deadline = time.time() + watch.remaining
     pending = {}
@@ -62,6 +72,16 @@ def completed(
         if longest_compilation:
             watch.leave_out(longest_compilation)
             compile_wait.keep_quiet()
+
+
+def _check_that_it_can_be_sent(work: object) -> None:
+    try:
+        pickle.dumps(work)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"the work cannot be sent to another process ({error}); "
+            "define your functions at the top level of a module"
+        ) from error
 
 
 class _Outcome(NamedTuple):

@@ -3,11 +3,12 @@
 import csv
 import dataclasses
 import io
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 
 from mo_opt._util import files
-from mo_opt.benchmark.results import BenchmarkRun
+from mo_opt.benchmark.run import BenchmarkRun
 from mo_opt.errors import InputError
 from mo_opt.io.export import csv_text
 from mo_opt.io.files import text
@@ -15,7 +16,8 @@ from mo_opt.io.files.text import File
 
 _COLUMN_TYPES: dict[str, Any] = get_type_hints(BenchmarkRun)
 _COLUMNS = list(_COLUMN_TYPES)
-_COLUMNS_OF_FIRST_RELEASE = _COLUMNS[: _COLUMNS.index("setup") + 1]
+# Each release has added columns at the end.
+_EARLIER_HEADERS = [_COLUMNS[: _COLUMNS.index(last) + 1] for last in ("setup", "best_known")]
 
 
 class Key(NamedTuple):
@@ -35,13 +37,15 @@ class Key(NamedTuple):
 class Ledger:
     """The finished runs, and their file if there is one. Rows that it already holds are kept."""
 
-    def __init__(self, path: File | None) -> None:
+    def __init__(self, path: File | None, earlier: Iterable[BenchmarkRun] = ()) -> None:
         self.path = path
         self.runs: dict[Key, BenchmarkRun] = {}
         if path is not None:
             has_content = files.check_writable(path).exists() and Path(path).stat().st_size > 0
             if has_content:
                 self._read(path)
+        for run in earlier:
+            self._keep(run)
 
     def add(self, run: BenchmarkRun) -> None:
         """Record a run, and write the file."""
@@ -56,7 +60,7 @@ class Ledger:
     def _read(self, path: File) -> None:
         rows = list(csv.reader(io.StringIO(text.read_text(path))))
         header = rows[0] if rows else []
-        if header not in (_COLUMNS, _COLUMNS_OF_FIRST_RELEASE):
+        if header not in (_COLUMNS, *_EARLIER_HEADERS):
             raise InputError(f"{path} exists and is not a benchmark's file, so it is left as it is")
         for number, row in enumerate(rows[1:], start=2):
             if not row:

@@ -10,15 +10,16 @@ from typing import Any
 from mo_opt._util import checks
 from mo_opt._util.watch import Watch
 from mo_opt._util.workers import checked_executor, completed
-from mo_opt.benchmark import fingerprint
+from mo_opt.benchmark import fingerprint, protocol
 from mo_opt.benchmark.ledger import Key, Ledger
-from mo_opt.benchmark.results import Benchmark, BenchmarkRun
+from mo_opt.benchmark.results import Benchmark
+from mo_opt.benchmark.run import BenchmarkRun
 from mo_opt.combinations import refuse_clashes
 from mo_opt.design.formulation import Formulation, resolve
 from mo_opt.design.on_sample.driver import design_on_sample
 from mo_opt.design.on_sample.sampling import SAMPLINGS
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.results import TRUE_PROBLEM, Design
+from mo_opt.design.results import TRUE_PROBLEM, Design, is_true_problem
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings
 from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.errors import AccuracyWarning, InputError
@@ -42,7 +43,7 @@ class _Task:
         settings: The solver, the gap and the seed.
         time_limit: In seconds.
         setup: Becomes the run's ``setup``.
-        sample_digest: Becomes the run's ``sample``.
+        fields: The run's other fields that are known beforehand.
     """
 
     instance: Instance
@@ -50,11 +51,13 @@ class _Task:
     settings: Settings
     time_limit: float
     setup: str
-    sample_digest: str
+    fields: dict[str, Any]
 
     @property
     def key(self) -> Key:
-        formulation = TRUE_PROBLEM if self.sample is None else self.sample.formulation.name
+        formulation = (
+            self.sample.formulation.name if self.sample else self.settings.true_formulation
+        )
         solver = self.settings.solver.name
         return Key(self.instance.name, formulation, solver, self.settings.seed, self.setup)
 
@@ -84,15 +87,17 @@ def run_benchmark(
     log: bool = False,
     time_limit: float | None = 60.0,
     csv: File | None = None,
+    resume: Benchmark | None = None,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Benchmark:
     """Design every instance with every formulation, solver and seed.
 
     Args:
-        instances: Names, or ``Instance`` objects of your own.
+        instances: Names, or ``Instance`` objects of your own. Several may share a name.
         formulations: Names, or ``Formulation`` objects of your own. ``true_risk``, or ``default``,
-            is the default method of ``design_network``, which takes no sample.
+            is the default method of ``design_network``, which takes no sample. A name may end as
+            in ``true_risk-without-bridge``, to leave out families of rows.
         solvers: Their names, or configured Pyomo solver objects.
         seeds: For one seed, all formulations and solvers see the same scenarios.
         scenarios: How many to optimise on.
@@ -103,6 +108,7 @@ def run_benchmark(
         time_limit: Seconds for each run.
         csv: A file that gets each row as it finishes. A run that it holds for the same data,
             formulation and options is kept, so the same call resumes an interrupted benchmark.
+        resume: The result of an interrupted call, whose runs are kept in the same way.
         executor: Where the runs go. Times are comparable only if each has a core to itself.
         progress: Show a progress line on standard error.
 
@@ -117,7 +123,7 @@ def run_benchmark(
             runs that were finished.
 
     Warns:
-        AccuracyWarning: If one run's design beats another run's bound on the same sample.
+        AccuracyWarning: If one run's design beats another run's bound.
 
     Example:
         >>> result = mo.run_benchmark(["grid-2x2"], seeds=[0], scenarios=20, csv="runs.csv")
@@ -145,8 +151,9 @@ def run_benchmark(
     tasks = []
     for instance in loaded:
         description = fingerprint.describe_instance(instance)
+        about = protocol.about(instance)
         for formulation, solver in product(formulations, solvers):
-            task = _task(instance, description, formulation, solver, options)
+            task = _task(instance, description, about, formulation, solver, options)
             tasks += [replace(task, settings=replace(task.settings, seed=seed)) for seed in seeds]
     has_repeats = len({task.key for task in tasks}) < len(tasks)
     if not tasks or has_repeats:
@@ -154,7 +161,8 @@ def run_benchmark(
             "instances, formulations, solvers and seeds each need one or more different entries"
         )
 
-    result = _run_all(tasks, Ledger(csv), checked_executor(executor), progress)
+    earlier = () if resume is None else checks.instance(resume, "resume", Benchmark).runs
+    result = _run_all(tasks, Ledger(csv, earlier), checked_executor(executor), progress)
     for sentence in result.disagreements:
         checks.warn(f"{sentence}; check its rows", AccuracyWarning)
     return result
@@ -163,30 +171,43 @@ def run_benchmark(
 def _task(
     instance: Instance,
     description: str,
+    about: str,
     formulation: str | Formulation,
     solver: Any,
     options: _SharedOptions,
 ) -> _Task:
     """The task for seed 0. ``description`` is the instance's, for the digests."""
     problem_options: tuple[Any, ...]
-    if formulation in (TRUE_PROBLEM, "default"):
+    if formulation == "default" or is_true_problem(formulation):
         sample = None
+        method = "the true problem"
         default_gap = DEFAULT_GAP
         problem_options = (TRUE_PROBLEM, options.time_limit)
     else:
         sample = Sample.of(options.scenarios, options.sampling, formulation)
+        refuse_clashes(weights=instance.weights, formulation=formulation)
+        method = f"{options.scenarios:,} scenarios ({options.sampling})"
         default_gap = 0.0
         problem_options = (options.scenarios, options.sampling, options.time_limit)
     settings = Settings.of(solver, options.solver_options, options.log, options.gap, 0, default_gap)
+    if sample is None:
+        settings = settings.for_formulation(formulation)
     customised = _customised(formulation, solver, options.solver_options, settings.gap)
-    return _Task(
-        instance,
-        sample,
-        settings,
-        options.time_limit,
-        setup=fingerprint.digest(description, problem_options, customised),
-        sample_digest=fingerprint.digest(description, problem_options, {}),
+    seconds = (
+        f"{options.time_limit:g} s a run" if options.time_limit < math.inf else "no time limit"
     )
+    limits = f"{method}, a gap of {100 * settings.gap:g}%, {seconds}"
+    if options.solver_options:
+        limits += f", solver options {dict(options.solver_options)}"
+    fields = {
+        "sample": fingerprint.digest(description, problem_options, {}),
+        "question": fingerprint.digest(description, (), {}),
+        "about": about,
+        "limits": limits,
+        "time_limit": options.time_limit,
+    }
+    setup = fingerprint.digest(description, problem_options, customised)
+    return _Task(instance, sample, settings, options.time_limit, setup, fields)
 
 
 def _customised(
@@ -215,16 +236,16 @@ def _run_all(
                 watch.show(str(run))
 
     done = [task for task in tasks if task.key in ledger.runs]
-    held_with_any_setup = {key.without_setup() for key in held_before}
+    stale = {key.without_setup() for key in held_before - {task.key for task in tasks}}
     kept = []
     outdated = []
     for position, task in enumerate(done):
         if task.key in held_before:
             kept.append(position)
-        elif task.key.without_setup() in held_with_any_setup:
+        elif task.key.without_setup() in stale:
             outdated.append(position)
-    # A row from the first release has no ``sample``, so it is filled in.
-    runs = tuple(replace(ledger.runs[task.key], sample=task.sample_digest) for task in done)
+    # A row from an earlier release lacks some of the task's fields.
+    runs = tuple(replace(ledger.runs[task.key], **task.fields) for task in done)
     is_complete = len(done) == len(tasks)
     result = Benchmark(runs, complete=is_complete, kept=tuple(kept), outdated=tuple(outdated))
     return watch.handing_in(result)
@@ -263,10 +284,16 @@ def _run(task: _Task, watch: Watch) -> BenchmarkRun:
         scenarios=design.scenarios,
         setup=task.setup,
         root_bound=design.root_bound,
-        sample=task.sample_digest,
         unreliability=design.reliability.unreliability,
         relative_error=design.reliability.relative_error,
         best_known=math.nan if known is None else known.unreliability,
+        risk=design.risk(),
+        risk_low=1.0 if design.message else design.risk_interval()[0],
+        risk_high=1.0 if design.message else design.risk_interval()[1],
+        risk_bound=math.nan if design.certificate is None else design.certificate.bound,
+        versions=protocol.versions(),
+        machine=protocol.machine(),
+        **task.fields,
     )
 
 
@@ -280,8 +307,6 @@ def _design(task: _Task, watch: Watch) -> Design:
         sources=instance.sources,
         weights=instance.weights,
     )
-    if task.sample is not None:
-        refuse_clashes(weights=instance.weights, formulation=task.sample.formulation)
     if task.sample is None:
         return design_on_true_problem(problem, None, task.settings, None, watch)
     return design_on_sample(problem, None, task.sample, task.settings, watch)
@@ -290,16 +315,16 @@ def _design(task: _Task, watch: Watch) -> Design:
 def _warm_up(task: _Task) -> None:
     """Load the solver and the kernels, so that the first run is not charged for it."""
     solver = task.settings.solver
-    is_true_problem = task.sample is None
-    if (solver.name, is_true_problem) in _warmed_up:
+    takes_no_sample = task.sample is None
+    if (solver.name, takes_no_sample) in _warmed_up:
         return
     # The user's options are left out, and HiGHS stands in for a solver that runs through Pyomo.
     plain_solver = backend(solver.name if solver.is_native else "highs")
     small_task = replace(
         task,
         instance=load_instance("complete-5", mean_rate=0.2),
-        sample=None if is_true_problem else Sample(30, "monte_carlo", resolve("strong")),
+        sample=None if takes_no_sample else Sample(30, "monte_carlo", resolve("strong")),
         settings=replace(task.settings, solver=plain_solver),
     )
     _design(small_task, Watch())
-    _warmed_up.add((solver.name, is_true_problem))
+    _warmed_up.add((solver.name, takes_no_sample))

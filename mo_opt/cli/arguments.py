@@ -106,17 +106,23 @@ def _typed(text: str) -> Any:
 
 
 def formulation(name: str) -> "str | mo.Formulation":
-    """``FILE.py:NAME`` is imported as a module, so that local workers can import it too."""
-    path, colon, attribute = name.rpartition(":")
-    if not colon:
+    """A name, or ``FILE.py:NAME``."""
+    if ":" not in name:
         return name
+    found = imported(name)
+    if not isinstance(found, mo.Formulation):
+        path, _, attribute = name.rpartition(":")
+        raise InputError(f"{path} has no Formulation named {attribute!r}")
+    return found
+
+
+def imported(name: str) -> Any:
+    """``FILE.py:NAME`` is imported as a module, so that local workers can import it too."""
+    path, _, attribute = name.rpartition(":")
     if not Path(path).is_file():
         raise InputError(f"cannot read {path}: there is no such file")
     sys.path.append(str(Path(path).resolve().parent))
-    found = getattr(importlib.import_module(Path(path).stem), attribute, None)
-    if not isinstance(found, mo.Formulation):
-        raise InputError(f"{path} has no Formulation named {attribute!r}")
-    return found
+    return getattr(importlib.import_module(Path(path).stem), attribute, None)
 
 
 def with_sheet(path: Path) -> tuple[Path, str | None]:

@@ -1,5 +1,6 @@
 """``mo-opt benchmark``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -44,14 +45,15 @@ class Problems:
     networks: Annotated[
         list[str] | None,
         typer.Argument(
-            help="Instances or network files. Default: polska and nobel-germany.",
+            help="Instances, saved ones or network files. Default: polska and nobel-germany.",
             metavar="[NETWORK]...",
         ),
     ] = None
     mean_rate: o.MeanRate = None
     budget_share: Annotated[
-        float, option("A spanning tree plus this share of the other links' cost.")
-    ] = 0.4
+        float | None,
+        option("A spanning tree plus this share of the other links' cost. Default: 0.4."),
+    ] = None
     seeds: Annotated[int, option("How many seeds, counted from 0.")] = 3
     scenarios: Annotated[int, option("How many to optimise on.")] = 3000
     sampling: Annotated[str, option("monte_carlo, enumerate or auto.")] = "monte_carlo"
@@ -114,24 +116,29 @@ def benchmark(
             progress=outputs.progress,
         )
     _show(result, destinations)
-    outputs.deliver(result, mo.plot_profiles if result.runs else None, shown=True)
+    plot = mo.plot_true_risks if result.is_mixed() else mo.plot_profiles
+    outputs.deliver(result, plot if result.runs else None, shown=True)
 
 
 def _instance(name: str, problems: Problems) -> "mo.Instance":
     """A standard instance, or one that is made from a network file."""
     from mo_opt.cli.failure_inputs import FailureInputs
     from mo_opt.cli.inputs import Inputs
+    from mo_opt.instances.recipe import BUDGET_SHARE
 
     inputs = Inputs(o.Reading(), weights=None)
     network = inputs.network(name, existing=None)
-    if inputs.instance is not None:
-        return mo.load_instance(
-            name, mean_rate=problems.mean_rate, budget_share=problems.budget_share
-        )
+    share = BUDGET_SHARE if problems.budget_share is None else problems.budget_share
+    if inputs.instance is not None and inputs.own_file is None:
+        return mo.load_instance(name, mean_rate=problems.mean_rate, budget_share=share)
     failures = FailureInputs(inputs, progress=False, seed=None)
     model = failures.model(network, o.FailureFiles(), o.FailureScale(mean_rate=problems.mean_rate))
-    budget = mo.standard_budget(network, share=problems.budget_share)
-    return mo.Instance(name, network, model, budget)
+    budget = mo.standard_budget(network, share=share)
+    if inputs.instance is None:
+        return mo.Instance(name, network, model, budget)
+    if problems.budget_share is None:
+        budget = inputs.instance.budget
+    return replace(inputs.instance, failures=model, budget=budget)
 
 
 def _show(result: "mo.Benchmark", destinations: Destinations) -> None:
@@ -139,6 +146,8 @@ def _show(result: "mo.Benchmark", destinations: Destinations) -> None:
 
     if not destinations.results.as_json:
         terminal.show_table(result.text_table(), figures=FIGURE_COLUMNS)
+        if result.runs:
+            print("", *result.summary_lines(), sep="\n")
     for note in result.notes():
         terminal.tell(f"note: {note}")
     if not result.complete:

@@ -50,6 +50,16 @@ class LinkRules:
         list[str] | None, option("Links that may not be built.", metavar="LINKS")
     ] = None
     max_degree: Annotated[int | None, option("The most links at any node.")] = None
+    own_rules: Annotated[
+        str | None,
+        option(
+            "Rules of your own: a table of name, link, coefficient, sense and limit; "
+            "or FILE.py:NAME, a function.",
+            None,
+            "--rules",
+            metavar="FILE",
+        ),
+    ] = None
 
 
 @option_group
@@ -72,7 +82,11 @@ class Sample:
     )
     sampling: Annotated[str | None, option("auto, monte_carlo or enumerate.", _SAMPLE)] = None
     formulation: Annotated[
-        str | None, option("strong, compact, paper, flow, or FILE.py:NAME of your own.", _SAMPLE)
+        str | None,
+        option(
+            "strong, compact, paper, flow, or FILE.py:NAME of your own; true_risk takes no sample.",
+            _SAMPLE,
+        ),
     ] = None
     replications: Annotated[
         int | None, option("Samples to solve, for a statistical certificate.", _SAMPLE)

@@ -114,7 +114,7 @@ class DesignRun:
         if self._aim.frontier is not None and sample.replications is not None:
             # A frontier takes no replications, but one replication still asks for a sample.
             sampling = sampling or "auto"
-        terminals = arguments.named(service.terminals, network.nodes, "--terminals")
+        terminals = inputs.terminals(service.terminals, network)
         sources = inputs.sources(service.sources, network)
         return {
             "terminals": terminals,
@@ -127,6 +127,7 @@ class DesignRun:
             "sampling": sampling,
             "formulation": sample.formulation and arguments.formulation(sample.formulation),
             "max_degree": rules.max_degree,
+            "rules": inputs.rules(rules.own_rules, network),
             "rng": self._seed,
         }
 
@@ -214,6 +215,7 @@ class DesignRun:
             self._model,
             self._destinations.report,
             frontier=frontier,
+            rules=self._problem_keywords["rules"],
             title=f"Network design: {Path(self._network_name).stem}",
             notes=terminal.as_notes(self._inputs.notes),
             time_limit=self._search.run.time_limit or _SECONDS_TO_COMPARE,
@@ -249,6 +251,7 @@ def _check_inputs_are_kept(
         reading.tables.nodes,
         question.failure_files.correlations,
         question.service.weights,
+        question.rules.own_rules,
         *(question.failure_files.failures or ()),
     ]
     written = [

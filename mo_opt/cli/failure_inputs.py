@@ -232,7 +232,7 @@ class FailureInputs:
     def _synthetic_model(self, network: Network, mean_rate: float | None) -> FailureModel:
         if self._reading.time_basis.footing is not None:
             raise InputError("--footing goes with failure data, and there is none")
-        if self.inputs.instance is not None:
+        if self.inputs.instance is not None and self.inputs.own_file is None:
             return self._model_of_instance(self.inputs.instance, mean_rate)
         network.warn_if_costs_are_unknown()
         self.inputs.note(

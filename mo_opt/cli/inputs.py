@@ -12,7 +12,9 @@ from mo_opt.cli import arguments
 from mo_opt.cli.options import Reading
 from mo_opt.cli.own_failures import OwnFile, has_weights
 from mo_opt.cli.terminal import tell
+from mo_opt.design.rules.model import RuleFunction
 from mo_opt.errors import InputError
+from mo_opt.io import rule_table
 from mo_opt.io.cells.names import Names
 from mo_opt.io.failures import site_tables
 from mo_opt.io.files.source import Source
@@ -30,7 +32,7 @@ class Inputs:
     Attributes:
         reading: The options on how to read them.
         notes: What the user should know of the data.
-        instance: The standard instance, if the network is one.
+        instance: The standard or the saved instance, if the network is one.
         own_file: The network's file, if it has one.
         existing_links: The names of the network's links that are built already.
     """
@@ -88,6 +90,9 @@ class Inputs:
         options = self.options_for(how.sheet)
         found = networks.draft_of(source, self.reading.tables.nodes, options, how.geographic)
         if isinstance(found, Network):
+            saved = mo.load(path)
+            if isinstance(saved, mo.Instance):
+                self.instance = replace(saved, network=found)
             return OwnFile(source, None, found)
         return OwnFile(source, found, found.network(how.directed, how.geographic))
 
@@ -140,6 +145,24 @@ class Inputs:
     def is_own_file(self, path: Path) -> bool:
         """Whether the network was read from this file."""
         return self.own_file is not None and self.own_file.is_at(path)
+
+    def rules(self, name: str | None, network: Network) -> RuleFunction | None:
+        """From a table, or from ``FILE.py:NAME``."""
+        if name is None:
+            return None
+        if name.endswith(".py") or ".py:" in name:
+            found: RuleFunction = arguments.imported(name if ".py:" in name else f"{name}:rules")
+            if not callable(found):
+                raise InputError(f"--rules is {name!r}; name a function, as FILE.py:NAME")
+            return found
+        file, sheet = arguments.with_sheet(Path(name))
+        return rule_table.read(file, network, self.options_for(sheet))
+
+    def terminals(self, values: list[str] | None, network: Network) -> list[Node] | None:
+        """Names. An instance may have its own."""
+        if not values and self.instance is not None and self.instance.terminals:
+            return list(self.instance.terminals)
+        return arguments.named(values, network.nodes, "--terminals")
 
     def sources(self, values: list[str] | None, network: Network) -> list[Node] | None:
         """Names, or a column of the sites that marks them. An instance may have its own."""

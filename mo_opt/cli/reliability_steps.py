@@ -63,7 +63,7 @@ class ReliabilityRun:
         self._inputs = Inputs(reading, weights=service.weights)
         self._network = self._inputs.network(network_name, question.routes.existing)
         self._links = self._read_built_links()
-        self._terminals = arguments.named(service.terminals, self._network.nodes, "--terminals")
+        self._terminals = self._inputs.terminals(service.terminals, self._network)
         self._sources = self._inputs.sources(service.sources, self._network)
         self._weights = self._inputs.site_weights(self._network, self._sources)
 

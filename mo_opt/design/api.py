@@ -17,6 +17,7 @@ from mo_opt.design.on_sample.sample_warnings import warn_of_a_weak_sample
 from mo_opt.design.out_of_reach import explained
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
+from mo_opt.design.rules.model import RuleFunction
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.start import checked_start
 from mo_opt.design.true_problem.driver import design_on_true_problem
@@ -37,6 +38,7 @@ def design_network(
     sources: Iterable[Node] | None = None,
     weights: Mapping[Any, float] | None = None,
     alternatives: Iterable[Iterable[Link]] = (),
+    rules: RuleFunction | None = None,
     scenarios: int | None = None,
     sampling: str | None = None,
     formulation: str | Formulation | None = None,
@@ -54,7 +56,7 @@ def design_network(
     """Choose the links to build.
 
     By default it solves the true problem, and certifies how near the best design it has come.
-    Naming any of ``scenarios``, ``sampling``, ``formulation`` and ``replications``, or giving a
+    Naming ``scenarios``, ``sampling``, ``replications`` or a sample's ``formulation``, or giving a
     ``Scenarios`` table, asks for the best design on that sample instead.
 
     Args:
@@ -73,11 +75,14 @@ def design_network(
             Every terminal is still connected. One that is left out weighs nothing.
         alternatives: Groups of links, of which at most one is built. An existing link in a group
             stays unless another one replaces it.
+        rules: A function that writes your own variables, linear rows, lazy rows and costs on the
+            ``RuleModel`` that it gets. What is proven then holds among the designs that obey them.
         scenarios: How many scenarios to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``; ``enumerate``, which takes the likeliest combinations of shocks
             with their true weights and samples the rest; or ``auto``, which enumerates where a
             plain sample would hold too few failures.
-        formulation: ``strong``, ``compact``, ``paper``, ``flow``, or a ``Formulation``.
+        formulation: ``true_risk``, which is the default method; or for a sample ``strong``,
+            ``compact``, ``paper``, ``flow``, or a ``Formulation``.
         solver: ``scip``, ``highs``, the name of any other installed Pyomo solver, or a configured
             object from ``pyomo.environ.SolverFactory``.
         gap: Stop at this relative gap. Default: 1%, or 0 on a sample.
@@ -96,7 +101,7 @@ def design_network(
         design, its ``links`` are empty and its ``message`` says why.
 
     Raises:
-        InputError: If an argument cannot be used.
+        InputError: If an argument cannot be used, or ``rules`` raises or is not linear.
         SolverError: If the solver fails, or a worker dies. The error's ``so_far`` then holds the
             best design so far.
 
@@ -131,6 +136,7 @@ def design_network(
             forbidden=forbidden,
             max_degree=max_degree,
             alternatives=alternatives,
+            rules=rules,
         )
         given = checked_start(problem, start)
         executor = checked_executor(executor)
@@ -147,6 +153,7 @@ def design_network(
             warn_of_a_weak_sample(problem, [design], sample.size, watch)
         else:
             settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
+            settings = settings.for_formulation(formulation)
             with compiling_for(problem, is_sample=False, formulation=None):
                 design = design_on_true_problem(problem, given, settings, executor, watch)
             design = explained(problem, design, settings, watch)

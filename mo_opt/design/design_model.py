@@ -1,38 +1,38 @@
 """Build, amend, solve: the Pyomo model in an expert's hands."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from mo_opt._util import checks, seeds
 from mo_opt._util.files import replacing
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.design.evaluate import evaluated, no_design, with_log_uncertainty
-from mo_opt.design.formulation import Formulation, checked_family
+from mo_opt.design.formulation import Formulation
 from mo_opt.design.on_sample.build import SampleModel, as_amended, build_model
 from mo_opt.design.on_sample.sample_warnings import warn_of_a_weak_sample
 from mo_opt.design.on_sample.sampling import draw_for
 from mo_opt.design.on_sample.solve import relaxation_bound, solve
 from mo_opt.design.on_sample.verify import rigorous_bound
-from mo_opt.design.outcome import Obstacle
+from mo_opt.design.outcome import Obstacle, Outcome
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
+from mo_opt.design.rules.model import LinkModel, RuleFunction
 from mo_opt.design.settings import DEFAULT_SCENARIOS, Sample, Settings
 from mo_opt.design.start import checked_start, find_start
 from mo_opt.errors import MoOptWarning
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
 from mo_opt.solvers.pyomo_lock import pyomo_lock
-from mo_opt.solvers.separators import LazyFamily
 
 _WRITERS = {".lp": "cpxlp", ".mps": "mps"}  # Pyomo warns if it gets another name for them
 
 
-class DesignModel:
+class DesignModel(LinkModel):
     """A design problem on fixed scenarios, as ``build_design`` returns it.
 
     Attributes:
@@ -59,57 +59,11 @@ class DesignModel:
     """
 
     def __init__(self, problem: Problem, built: SampleModel, sample: Sample, seed: int) -> None:
-        self.model: Any = built.pyomo
+        super().__init__(built.pyomo, problem.network)
         self._problem = problem
         self._built = built
         self._sample = sample
         self._seed = seed
-        self._lazy: list[LazyFamily] = []
-
-    def x(self, link: Link) -> Any:
-        """The variable of a link.
-
-        Args:
-            link: Its name, its position or its two ends.
-
-        Returns:
-            The binary Pyomo variable that is 1 where the link is built.
-
-        Raises:
-            InputError: If the network has no such link.
-        """
-        return self.model.x[self._problem.network.link_index.position(link, "x")]
-
-    def degree(self, node: Node) -> Any:
-        """The number of built links at a node.
-
-        Args:
-            node: A node of the network.
-
-        Returns:
-            A Pyomo expression: the sum of the variables of the node's links.
-
-        Raises:
-            InputError: If the network has no such node.
-        """
-        network = self._problem.network
-        position = network.node_position(node, "degree")
-        links = np.flatnonzero((network.end_positions == position).any(axis=1))
-        return sum(self.model.x[link] for link in links.tolist())
-
-    def add_lazy(self, rows: LazyFamily) -> None:
-        """Add a family of rows that are too many to write down.
-
-        Args:
-            rows: A function of the Pyomo model. It reads the variables' ``value``, and yields
-                linear inequalities that those values violate; others are passed over. Each must
-                hold for every design that you allow. Under ``strong``, and in ``relax``, the
-                values may be fractional.
-
-        Raises:
-            InputError: If ``rows`` is not a function.
-        """
-        self._lazy.append(checked_family(rows))
 
     def solve(
         self,
@@ -135,7 +89,8 @@ class DesignModel:
             progress: Show the incumbent, the bound and the gap on standard error.
 
         Returns:
-            The best ``Design`` on the scenarios that meets all rows.
+            The best ``Design`` on the scenarios that meets all rows. ``model.x`` and your own
+            variables then hold its values; without a design they hold none.
 
         Raises:
             InputError: If an argument cannot be used, the objective was changed, or a row is not
@@ -150,14 +105,16 @@ class DesignModel:
         with Watch(time_limit, progress) as watch:
             settings = Settings.of(solver, solver_options, log, gap, self._seed)
             seed = self._sample.seed(settings.seed)
-            model = as_amended(self._built, self._lazy, watch)
+            model = as_amended(self._built, self.lazy, watch)
             given = checked_start(problem, start)
             first = find_start(problem, given, settings, watch)
             if isinstance(first, Obstacle):
+                self._leave_values(model, Outcome(first.status))
                 return no_design(problem, first, model.formulation.name, settings, watch)
             outcome = solve(problem, model, first, settings, seed, watch)
             true_bound = rigorous_bound(problem, model, first, outcome, settings, seed, watch)
             design = evaluated(problem, model, outcome, true_bound, settings, watch)
+            design = replace(design, values={**design.values, **self._leave_values(model, outcome)})
         warn_of_a_weak_sample(problem, [design], self._sample.size, watch)
         return with_log_uncertainty(problem, design, watch)
 
@@ -185,7 +142,7 @@ class DesignModel:
             SolverError: If the solver fails.
         """
         settings = Settings.of(solver, solver_options, log, gap=None, rng=self._seed)
-        model = as_amended(self._built, self._lazy, Watch())
+        model = as_amended(self._built, self.lazy, Watch())
         bound = relaxation_bound(self._problem, model, settings)
         return model.scenarios.in_user_terms(self._problem, bound, bound).bound
 
@@ -212,11 +169,47 @@ class DesignModel:
                 "formulation 'flow' exports whole",
                 MoOptWarning,
             )
-        if self._lazy or formulation.lazy:
+        rules = self._problem.choices.rules
+        if self.lazy or formulation.lazy or (rules is not None and rules.lazy is not None):
             checks.warn("the file lacks your own lazy rows", MoOptWarning)
-        with replacing(path) as temporary, pyomo_lock():
+        with replacing(path) as temporary, pyomo_lock(), self._whole_objective():
             options = {"symbolic_solver_labels": True}
             self.model.write(str(temporary), format=_WRITERS[suffix], io_options=options)
+
+    @contextmanager
+    def _whole_objective(self) -> Iterator[None]:
+        """Under a target, a formulation's own objective lacks what the rules add to the cost."""
+        import pyomo.core as pyo
+
+        problem = self._problem
+        (objective, *_) = self.model.component_data_objects(pyo.Objective, active=True)
+        usual = objective.expr, objective.sense
+        if problem.aim.has_target and problem.choices.rules is not None:
+            of_links = pyo.quicksum(
+                c * self.model.x[e] for e, c in enumerate(problem.costs.tolist())
+            )
+            objective.expr, objective.sense = of_links + self.model.rules.cost, pyo.minimize
+        try:
+            yield
+        finally:
+            objective.expr, objective.sense = usual
+
+    def _leave_values(self, model: SampleModel, outcome: Outcome) -> dict[str, float]:
+        """Leave the answer in the model's variables, or no values. Gives the user's own."""
+        import pyomo.core as pyo
+
+        assert self._built.program is not None
+        variables = list(self.model.component_data_objects(pyo.Var))
+        for variable in variables:
+            if not variable.fixed:
+                variable.set_value(None)
+        if model.program is not None and outcome.point is not None:
+            model.program.set_variables(outcome.point)
+        elif outcome.built is not None:
+            self.model.x.set_values(dict(enumerate(outcome.built.astype(float).tolist())))
+        ours = set(map(id, self._built.program.variables))
+        own = [each for each in variables if id(each) not in ours and each.value is not None]
+        return {variable.name: float(variable.value) for variable in own}
 
 
 def build_design(
@@ -231,6 +224,7 @@ def build_design(
     max_degree: int | None = None,
     sources: Iterable[Node] | None = None,
     alternatives: Iterable[Iterable[Link]] = (),
+    rules: RuleFunction | None = None,
     scenarios: int = DEFAULT_SCENARIOS,
     sampling: str = "auto",
     formulation: str | Formulation = "strong",
@@ -250,6 +244,8 @@ def build_design(
         sources: A terminal is served if it reaches any of these nodes. The terminals then default
             to all the others.
         alternatives: Groups of links, of which at most one is built.
+        rules: A function that writes your own variables, linear rows, lazy rows and costs on the
+            ``RuleModel`` that it gets. What is proven then holds among the designs that obey them.
         scenarios: How many scenarios to optimise on.
         sampling: ``monte_carlo``, ``enumerate`` or ``auto``, as for ``design_network``.
         formulation: ``strong``, ``compact``, ``paper``, ``flow``, or a ``Formulation``.
@@ -279,6 +275,7 @@ def build_design(
         forbidden=forbidden,
         max_degree=max_degree,
         alternatives=alternatives,
+        rules=rules,
     )
     sample = Sample.of(scenarios, sampling, formulation)
     seed = seeds.to_seed(rng)

@@ -12,6 +12,7 @@ class Effort:
     Work is counted as in ``solvers/work.py``, so that a run ends at the same point on any machine.
 
     Attributes:
+        without: The families of rows that the master leaves out.
         presolves: Whether the problem is made smaller first.
         least_existing_links: For the rounds of ``true_problem/large`` to come first.
         least_existing_share: Of the useful links, for the same.
@@ -35,6 +36,7 @@ class Effort:
         most_rounds: Of building a master and searching it.
     """
 
+    without: tuple[str, ...] = ()
     presolves: bool = True
     least_existing_links: int = 150
     least_existing_share: float = 0.5

@@ -1,15 +1,16 @@
 """Evaluate: a design's true reliability, and the result that the caller gets."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
-from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.on_sample.build import SampleModel
-from mo_opt.design.outcome import History, Obstacle, Outcome, TrueBound
+from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
 from mo_opt.design.question.aim import Aim
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Certificate, Design
@@ -62,31 +63,33 @@ def evaluated(
     watch.show("estimating the reliability of the design")
     truth = estimate(problem, outcome.built, settings.seed, watch, branch)
     objective, bound, gap = scenarios.in_user_terms(problem, outcome.value, outcome.bound)
+    as_value = partial(scenarios.as_value, problem)
+    history = [
+        (time, as_value(best), as_value(least))
+        for time, best, least in outcome.history
+        if best < math.inf
+    ]
     design = Design(
-        links=problem.names(outcome.built),
-        cost=problem.cost(outcome.built),
         status=outcome.status,
         objective=objective,
         bound=bound,
         gap=gap,
         reliability=replace(truth, footing=problem.model.footing),
         runtime=watch.elapsed,
-        history=_history_in_user_terms(problem, scenarios, outcome.history),
         root_bound=scenarios.in_user_terms(problem, outcome.value, outcome.root_bound).bound,
         **search,
+        **history_fields(problem.aim, history),
+        **problem.choices.fields_of(outcome.built),
         **question_fields(problem, model.formulation.name, settings),
     )
     return certified(problem.aim, design, true_bound)
 
 
-def _history_in_user_terms(problem: Problem, scenarios: ScenarioSet, history: History) -> History:
-    """The part of a search's history in which it had a design."""
-    entries = []
-    for seconds, value, bound in history:
-        if math.isfinite(value):
-            shown = scenarios.in_user_terms(problem, value, bound)
-            entries.append((seconds, shown.objective, shown.bound))
-    return tuple(entries)
+def history_fields(aim: Aim, history: Iterable[tuple[float, float, float]]) -> dict[str, Any]:
+    """The part of a search's history in which it had a design, in the aim's values and as shown."""
+    with_a_design = tuple(entry for entry in history if math.isfinite(entry[1]))
+    shown = tuple((time, aim.shown(best), aim.shown(bound)) for time, best, bound in with_a_design)
+    return {"risk_history": with_a_design, "history": shown}
 
 
 def certified(aim: Aim, design: Design, true_bound: TrueBound | None) -> Design:
@@ -169,7 +172,5 @@ def _why_no_design(problem: Problem, model: SampleModel, outcome: Outcome) -> st
     scenarios = model.scenarios
     least_loss = scenarios.loss(problem, ~problem.choices.forbidden)
     best = 1 - scenarios.unreliability(least_loss)
-    return (
-        f"no design {problem.aim.limit_in_words()} on the scenarios; "
-        f"building all links gives {best:.12g}"
-    )
+    aim = problem.aim.limit_in_words() + problem.choices.rows_in_words()
+    return f"no design {aim} on the scenarios; building all links gives {best:.12g}"

@@ -7,8 +7,9 @@ from typing import Any
 
 from mo_opt._util import checks
 from mo_opt.design.mip.separation import Families
+from mo_opt.design.results import TRUE_PROBLEM, WITHOUT, is_true_problem
 from mo_opt.errors import InputError
-from mo_opt.solvers.separators import LazyFamily
+from mo_opt.solvers.separators import LazyFamily, checked_family
 
 # For each: where its cuts are added, and whether it merges equal scenarios.
 _BUILT_IN = {
@@ -84,19 +85,6 @@ class Formulation:
         object.__setattr__(self, "without", tuple(sorted(without)))
 
 
-def checked_family(rows: Any) -> LazyFamily:
-    """A user's family of lazy rows, which must be a function."""
-    if not callable(rows):
-        raise InputError(f"lazy rows must be a function of the Pyomo model, not {rows!r}")
-    family: LazyFamily = rows
-    return family
-
-
-def families_of(formulation: Formulation) -> Families:
-    """The built-in rows that are looked for at fractional points."""
-    return Families(*(name not in formulation.without for name in Families._fields))
-
-
 def is_built_in(formulation: Formulation) -> bool:
     """Whether it is known to allow every design that the problem allows."""
     module = getattr(formulation.build, "__module__", None)
@@ -107,8 +95,10 @@ def resolve(formulation: str | Formulation) -> Formulation:
     """The formulation of a name. ``strong-without-bridge-partition`` leaves those families out."""
     if isinstance(formulation, Formulation):
         return formulation
-    base, _, left_out = str(formulation).partition("-without-")
-    checks.choice(base if left_out else formulation, "formulation", _BUILT_IN)
+    if is_true_problem(formulation):
+        raise InputError(f"{formulation!r} has no single model; give design_network your rules")
+    base, _, left_out = str(formulation).partition(WITHOUT)
+    checks.choice(base if left_out else formulation, "formulation", [*_BUILT_IN, TRUE_PROBLEM])
     build = import_module(f"mo_opt.formulations.{base}").build
     without = left_out.split("-") if left_out else ()
     cuts, merge = _BUILT_IN[base]

@@ -25,7 +25,8 @@ from mo_opt.design.on_sample.verify import rigorous_bound
 from mo_opt.design.outcome import Obstacle, Outcome, TrueBound
 from mo_opt.design.question.aim import Aim
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.results import TRUE_PROBLEM, Design, Frontier
+from mo_opt.design.results import Design, Frontier, is_true_problem
+from mo_opt.design.rules.model import RuleFunction
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.start import checked_start, find_start
 from mo_opt.design.true_problem.driver import design_on_true_problem
@@ -54,6 +55,7 @@ def design_frontier(
     sources: Iterable[Node] | None = None,
     weights: Mapping[Any, float] | None = None,
     alternatives: Iterable[Iterable[Link]] = (),
+    rules: RuleFunction | None = None,
     scenarios: int | None = None,
     sampling: str | None = None,
     formulation: str | Formulation | None = None,
@@ -85,9 +87,12 @@ def design_frontier(
             to all the others.
         weights: ``{node: weight}``, with ``sources``: minimise the expected share that is cut off.
         alternatives: Groups of links, of which at most one is built.
+        rules: A function that writes your own variables, linear rows, lazy rows and costs on the
+            ``RuleModel`` that it gets. What is proven then holds among the designs that obey them.
         scenarios: How many scenarios to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``, ``enumerate`` or ``auto``, as for ``design_network``.
-        formulation: ``strong``, ``compact``, ``paper``, ``flow``, or a ``Formulation``.
+        formulation: ``true_risk``, which is the default method; or for a sample ``strong``,
+            ``compact``, ``paper``, ``flow``, or a ``Formulation``.
         solver: ``scip``, ``highs``, the name of any other installed Pyomo solver, or a configured
             object from ``pyomo.environ.SolverFactory``.
         gap: Stop each solve at this relative gap. Default: 1%, or 0 on a sample.
@@ -135,26 +140,28 @@ def design_frontier(
             forbidden=forbidden,
             max_degree=max_degree,
             alternatives=alternatives,
+            rules=rules,
         )
         given = checked_start(problem.within(falling_budgets[0]), start)
         executor = checked_executor(executor)
         of_a_sample = {"scenarios": scenarios, "sampling": sampling, "formulation": formulation}
-        is_true_problem = not asks_for_a_sample(problem, **of_a_sample)
-        default_gap = DEFAULT_GAP if is_true_problem else 0.0
+        is_sample = asks_for_a_sample(problem, **of_a_sample)
+        default_gap = 0.0 if is_sample else DEFAULT_GAP
         settings = Settings.of(solver, solver_options, log, gap, rng, default_gap)
-        sample = Sample.of(scenarios, sampling, formulation)
-        if is_true_problem:
-            solve_chain = partial(_chain_on_true_problem, problem, given, settings)
-        else:
+        sample = Sample.of(scenarios, sampling, formulation if is_sample else None)
+        if is_sample:
             seed = sample.seed(settings.seed)
             shared = draw_for(problem, sample.sampling, sample.size, seed, watch)
             solve_chain = partial(_chain_on_sample, problem, given, sample, shared, settings)
+        else:
+            settings = settings.for_formulation(formulation)
+            solve_chain = partial(_chain_on_true_problem, problem, given, settings)
         threads = thread_count() if settings.solver.is_native and not log else 1
-        with compiling_for(problem, not is_true_problem, formulation):
+        with compiling_for(problem, is_sample, formulation):
             designs = _solve_chains(solve_chain, _chains(falling_budgets), executor, threads, watch)
-    if not is_true_problem:
+    if is_sample:
         warn_of_a_weak_sample(problem, designs, sample.size, watch)
-    if is_built_in(sample.formulation):  # a user's own rows may differ from budget to budget
+    if is_built_in(sample.formulation):  # a formulation's own rows may differ from budget to budget
         designs = list(accumulate(designs, partial(_no_worse_than, gap=settings.gap)))
     designs = [with_log_uncertainty(problem, design, watch) for design in designs]
     return watch.handing_in(Frontier(tuple(designs), watch.elapsed, settings.seed))
@@ -230,6 +237,8 @@ def _no_worse_than(cheaper: Design, design: Design, gap: float) -> Design:
         design,
         links=cheaper.links,
         cost=cheaper.cost,
+        added_cost=cheaper.added_cost,
+        values=cheaper.values,
         objective=cheaper.objective,
         reliability=cheaper.reliability,
         message="",
@@ -238,7 +247,7 @@ def _no_worse_than(cheaper: Design, design: Design, gap: float) -> Design:
         better = certified(
             aim, better, TrueBound(design.certificate.kind, design.certificate.bound)
         )
-    if design.formulation == TRUE_PROBLEM and better.certificate is not None:
+    if is_true_problem(design.formulation) and better.certificate is not None:
         bound, new_gap = 1 - better.certificate.bound, better.certificate.gap
     else:
         _, bound, new_gap = aim.in_user_terms(1 - cheaper.objective, 1 - design.bound)

@@ -1,8 +1,12 @@
 """A target that no design reaches: how near the best one comes, and what stands in its way."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 
+import numpy as np
+
+from mo_opt._util import checks
 from mo_opt._util.watch import Watch
 from mo_opt.design.evaluate import time_to_evaluate
 from mo_opt.design.question.problem import Problem
@@ -14,6 +18,7 @@ from mo_opt.footing import UNAVAILABILITY, downtime_a_year
 from mo_opt.status import Status
 
 _MOST_OBSTACLES = 3  # that a message names
+_MOST_TRIED_LINKS = 200
 _LEAST_SHARE = 0.05  # of the largest obstacle's risk, for another to be named
 
 
@@ -28,6 +33,8 @@ def explained(problem: Problem, design: Design, settings: Settings, watch: Watch
         design.message,
         f"The best design, at a cost of {nearest.cost:,.10g}, has {_how_near(problem, nearest)}",
     ]
+    if rows := _rows_in_the_way(problem, nearest):
+        sentences.append(f"A further link would break {checks.some(rows)}")
     obstacles = _obstacles(problem, nearest, watch)
     if obstacles:
         sentences.append(f"In the way: {'; '.join(obstacles)}")
@@ -43,6 +50,18 @@ def _how_near(problem: Problem, nearest: Design) -> str:
     if problem.model.footing == UNAVAILABILITY:
         text += f" ({downtime_a_year(risk)} a year, for {downtime_a_year(allowed)})"
     return text
+
+
+def _rows_in_the_way(problem: Problem, nearest: Design) -> list[str]:
+    """The user's rows that forbid some useful links beside the design, the commonest first."""
+    rules = problem.choices.rules
+    if rules is None:
+        return []
+    built = problem.network.link_mask(nearest.links)
+    counts: Counter[str] = Counter()
+    for link in np.flatnonzero(problem.useful & ~built)[:_MOST_TRIED_LINKS]:
+        counts.update(rules.broken_by(built | (np.arange(len(built)) == link)))
+    return [name for name, _ in counts.most_common()]
 
 
 def _obstacles(problem: Problem, nearest: Design, watch: Watch) -> list[str]:

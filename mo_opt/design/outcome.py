@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mo_opt._util.types import Bools
+from mo_opt._util.types import Bools, Floats
 from mo_opt.solvers.protocols import WarmStart
 from mo_opt.status import Status
 
@@ -47,6 +47,7 @@ class Outcome:
 
     status: Status
     built: Bools | None = None
+    point: Floats | None = None
     value: float = math.inf
     bound: float = 0.0
     root_bound: float = 0.0

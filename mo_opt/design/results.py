@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mo_opt._util import tables
@@ -23,6 +23,14 @@ _MOST_DECIMALS = 16  # a float near 1 has no more
 
 TRUE_PROBLEM = "true_risk"
 """The ``formulation`` of a design that was chosen on the true problem, and not on a sample."""
+
+WITHOUT = "-without-"
+"""In the name of a formulation, the families of rows that follow it are left out."""
+
+
+def is_true_problem(formulation: object) -> bool:
+    """Whether this names the default method, with or without some of its rows."""
+    return isinstance(formulation, str) and formulation.partition(WITHOUT)[0] == TRUE_PROBLEM
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +74,11 @@ class Design(Result):
     Attributes:
         links: The names of the links to build, and of the existing ones that stay. Empty if no
             design was found.
-        cost: The cost of the links that do not exist yet.
+        cost: The cost of the links that do not exist yet, and what the rules add.
+        added_cost: The part of ``cost`` that the rules add.
+        values: Your own variables by their Pyomo names, such as ``trench[north]``. Those of
+            ``rules`` have the cheapest values that obey the rules beside these links.
+        rules: The names of the constraints and lazy families that ``rules`` wrote.
         status: ``optimal`` means certified within the gap that was asked for; on a sample, proven
             best. ``feasible`` is a design for which less is proven.
         objective: The reliability, or the weighted share of a sample that stays connected; with
@@ -104,6 +116,8 @@ class Design(Result):
         nodes: How many nodes the search tree had.
         cuts: How many lazy rows were added.
         history: ``(seconds, objective, bound)`` as the search went on.
+        risk_history: The same as ``(seconds, incumbent, bound)`` in risks, which keep their digits
+            however small they are; with ``min_reliability``, in costs.
         root_bound: What ``bound`` was before the solver first branched; NaN if unknown.
 
     Methods:
@@ -151,6 +165,10 @@ class Design(Result):
     alternatives: tuple[tuple[str, ...], ...] = ()
     max_degree: int | None = None
     nearest: "Design | None" = None
+    added_cost: float = 0.0
+    values: Mapping[str, float] = field(default_factory=dict)
+    rules: tuple[str, ...] = ()
+    risk_history: tuple[tuple[float, float, float], ...] = ()
 
     @property
     def unserved(self) -> float | None:
@@ -211,21 +229,23 @@ class Design(Result):
         if self.message:
             return f"Design ({self.status}): {self.message}"
         estimate = self.reliability
-        is_true_problem = self.formulation == TRUE_PROBLEM
+        is_on_a_sample = not is_true_problem(self.formulation)
         links, existing = set(self.links), set(self.existing)
         replaced = [name for name in self.existing if name not in links]
 
         rows = {}
-        if self.certificate and is_true_problem:
+        if self.certificate and not is_on_a_sample:
             rows["certificate"] = str(self.certificate)
         rows["links"] = self._links_text(n_kept=len(self.existing) - len(replaced))
         rows["cost"] = self._cost_text()
-        if not is_true_problem:
+        if self.rules:
+            rows["rules"] = _wrapped(self.rules)
+        if is_on_a_sample:
             rows |= self._sample_rows()
         rows["reliability"] = estimate.reliability_text()
         rows["unreliability"] = f"{estimate.risk_text()}, {estimate.method}"
         rows |= estimate.context_rows()
-        if self.certificate and not is_true_problem:
+        if self.certificate and is_on_a_sample:
             rows["certificate"] = str(self.certificate)
         method = f"{self.formulation} on {self.solver}"
         rows["runtime"] = f"{self.runtime:.2f} s ({method}, seed {self.seed})"
@@ -245,9 +265,10 @@ class Design(Result):
         return f"{len(self.links)}{kept}"
 
     def _cost_text(self) -> str:
-        if self.budget in (None, math.inf):
-            return f"{self.cost:,.10g}"
-        return f"{self.cost:,.10g} of a budget of {self.budget:,.10g}"
+        text = f"{self.cost:,.10g}"
+        if self.budget not in (None, math.inf):
+            text += f" of a budget of {self.budget:,.10g}"
+        return text + (f"; the rules add {self.added_cost:,.10g} of it" if self.added_cost else "")
 
     def _sample_rows(self) -> dict[str, str]:
         spec = self._objective_format()

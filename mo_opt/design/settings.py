@@ -1,7 +1,7 @@
 """How a design is to be searched for: the caller's options, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mo_opt._util import checks, seeds
@@ -9,8 +9,10 @@ from mo_opt._util.types import Rng
 from mo_opt.combinations import refuse_clashes
 from mo_opt.design.effort import Effort
 from mo_opt.design.formulation import Formulation, resolve
+from mo_opt.design.mip.separation import Families
 from mo_opt.design.on_sample.sampling import SAMPLINGS
 from mo_opt.design.question.problem import Problem
+from mo_opt.design.results import TRUE_PROBLEM, WITHOUT, is_true_problem
 from mo_opt.errors import InputError
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.solvers import backend
@@ -18,6 +20,7 @@ from mo_opt.solvers.protocols import Backend
 
 DEFAULT_SCENARIOS = 3000
 DEFAULT_GAP = 0.01  # on the true problem; a sample is solved to the end
+TRUE_FAMILIES = (*Families._fields, "ring", "star", "too_likely")  # that can be left out
 
 # The independent branches of a call's seed.
 _SCENARIOS = 0  # for the scenarios that are optimised on
@@ -50,6 +53,19 @@ class Settings:
         chosen = backend(solver, solver_options, log)
         return cls(chosen, default_gap if gap is None else float(gap), seeds.to_seed(rng))
 
+    def for_formulation(self, formulation: object) -> "Settings":
+        """Without the rows that a name such as ``true_risk-without-bridge-star`` leaves out."""
+        _, has_some, left_out = str(formulation).partition(WITHOUT)
+        names = left_out.split("-") if has_some else []
+        without = tuple(checks.choice(name, "family of rows", TRUE_FAMILIES) for name in names)
+        return replace(self, effort=replace(self.effort, without=without))
+
+    @property
+    def true_formulation(self) -> str:
+        """The name of the default method, as these settings run it."""
+        left_out = "-".join(self.effort.without)
+        return TRUE_PROBLEM + (WITHOUT + left_out if left_out else "")
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -78,6 +94,9 @@ class Sample:
 
 def asks_for_a_sample(problem: Problem, **of_a_sample: object) -> bool:
     """Whether a call is for a sample: it names a sample option, or gives a table of scenarios."""
+    if is_true_problem(of_a_sample["formulation"]):
+        refuse_clashes(true_risk=True, **of_a_sample)
+        return False
     refuse_clashes(weights=problem.demand.weights, **of_a_sample)
     is_a_table = isinstance(problem.model, Scenarios) and problem.measure.is_all_or_nothing
     return is_a_table or any(option is not None for option in of_a_sample.values())

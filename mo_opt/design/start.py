@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from mo_opt._util import checks
 from mo_opt._util.types import Bools, Link
 from mo_opt._util.watch import Watch
 from mo_opt.design.formulation import resolve
+from mo_opt.design.mending import Mender
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.on_sample.build import build_model
 from mo_opt.design.on_sample.solve import solve
@@ -19,9 +18,10 @@ from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
 from mo_opt.design.settings import Settings
 from mo_opt.errors import InputError
-from mo_opt.failures.shocks import Conditions
 from mo_opt.graph.connectivity import is_connected
 from mo_opt.status import Status
+
+_WORK_TO_OBEY = 10.0  # for a first design under the user's rules
 
 
 def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bools | None:
@@ -30,11 +30,14 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
         return None
     links = start.links if isinstance(start, Design) else start
     built = problem.choices.completed(problem.network.link_index.mask(links, "start"))
-    forbidden = problem.names(built & problem.choices.forbidden)
+    forbidden = problem.network.names_of(built & problem.choices.forbidden)
     if forbidden:
         raise InputError(f"start holds link {forbidden[0]!r}, which is forbidden")
     if not is_connected(problem.graph, built):
         raise InputError("start does not connect the terminals")
+    rules = problem.choices.rules
+    if rules is not None and rules.point_of(built) is None:
+        raise InputError(f"start breaks {checks.some(rules.broken_by(built)) or 'the rules'}")
     if problem.cost(built) > problem.aim.spending_limit:
         budget = f"the budget of {problem.aim.budget:.10g}"
         raise InputError(f"start costs {problem.cost(built):.10g}, more than {budget}")
@@ -51,14 +54,45 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
 def find_start(
     problem: Problem, given: Bools | None, settings: Settings, watch: Watch
 ) -> Start | Obstacle:
-    """A design that connects the terminals within the budget, or why none was found."""
+    """A design that connects the terminals within the budget, or why none was found.
+
+    It obeys the user's rules too, unless such a design is hard to find.
+    """
+    if given is not None and problem.cost(given) > problem.aim.spending_limit:
+        given = None  # at a frontier's smaller budgets
+    if problem.choices.rules is None or problem.cheap_tree[0] is None:
+        return _cheap_start(problem, given, settings, watch)
+    mender = Mender(problem)
+    _refuse_costs_below_zero(problem, mender, watch)
+    tree = problem.cheap_tree[0]
+    if problem.allows(tree):
+        return Start(tree, given)
+    mended = mender.nearest(tree, watch, _WORK_TO_OBEY)
+    if mender.has_no_design and given is None:
+        return mender.obstacle(watch)
+    first = next(built for built in (mended, given, tree) if built is not None)
+    return Start(first, given)
+
+
+def _refuse_costs_below_zero(problem: Problem, mender: Mender, watch: Watch) -> None:
+    """A gap is a share of the cost, which must therefore not be negative."""
+    _, least_cost = problem.cheap_tree
+    is_in_doubt = problem.aim.per_cost and least_cost + problem.choices.least_added < 0
+    if is_in_doubt and mender.least_cost(watch.overtime()) < 0:
+        raise InputError(
+            "rules: their savings may take the cost of a design below 0; "
+            "add a constant cost that outweighs them"
+        )
+
+
+def _cheap_start(
+    problem: Problem, given: Bools | None, settings: Settings, watch: Watch
+) -> Start | Obstacle:
     tree, least_cost = problem.cheap_tree
     if tree is None:
         message = "the links that may be built do not connect the terminals, whatever the budget"
         return Obstacle(Status.INFEASIBLE, message, math.inf)
     limit = problem.aim.spending_limit
-    if given is not None and problem.cost(given) > limit:  # at a frontier's smaller budgets
-        given = None
     if given is not None and problem.cost(tree) > limit:
         tree = given
     if least_cost <= limit < problem.cost(tree):  # only an exact search can tell
@@ -82,14 +116,6 @@ def _steiner_tree(problem: Problem, tree: Bools, settings: Settings, watch: Watc
     cheapest = replace(
         problem, choices=replace(problem.choices, max_degree=None), aim=Aim.reaching(1.0)
     )
-    intact = np.zeros((1, len(problem.costs)), dtype=np.bool_)
-    scenarios = ScenarioSet(
-        intact,
-        Conditions.none(),
-        weights=np.ones(1),
-        certain=np.ones(1),
-        total=1.0,
-        sampling="given",
-    )
+    scenarios = ScenarioSet.intact(len(problem.costs))
     model = build_model(cheapest, scenarios, resolve("strong"), watch)
     return solve(cheapest, model, Start(tree), replace(settings, gap=0.0), seed=0, watch=watch)

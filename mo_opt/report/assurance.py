@@ -1,6 +1,6 @@
 """How sure a report's figures are: the search, the data, and what was assumed."""
 
-from mo_opt.design.results import TRUE_PROBLEM
+from mo_opt.design.results import is_true_problem
 from mo_opt.footing import log_length
 from mo_opt.report.case import Case
 from mo_opt.report.markup import Markup, tag
@@ -29,7 +29,7 @@ def section(case: Case, notes: list[str]) -> list[Markup]:
 
 def _search(case: Case) -> str:
     design = case.design
-    if design.formulation == TRUE_PROBLEM:
+    if is_true_problem(design.formulation):
         if design.status == Status.OPTIMAL:
             return ""
         return "The search ended before it could prove as much as was asked. "
@@ -44,12 +44,13 @@ def _certificate(case: Case) -> str:
     certificate = design.certificate
     if certificate is None:
         return "Nothing is proven beyond that sample, and a much better design may exist."
+    any_design = "design under your rules" if design.rules else "design"
     if design.budget is None:
         least_cost = money(certificate.bound, case)
-        claim = f"No design that reaches the target costs less than {least_cost}"
+        claim = f"No {any_design} that reaches the target costs less than {least_cost}"
     else:
         least = Wording.of(case).figure(certificate.bound)
-        rivals = "design" if case.missed else "design within the budget"
+        rivals = any_design if case.missed else f"{any_design} within the budget"
         claim = f"No {rivals} does better than {least}"
     trust = "is rigorous" if certificate.kind == "rigorous" else "holds with 95% confidence"
     return (
@@ -99,6 +100,8 @@ def _assumptions(case: Case) -> list[str]:
         lines.append(f"Links that fail{words.when} count as down together: repairs are left out.")
     if design.max_degree is not None:
         lines.append(f"No site has more than {design.max_degree} links.")
+    if design.rules:
+        lines.append(f"The design obeys your rules: {listed(design.rules, _MOST_SITES_LISTED)}.")
     if design.forbidden:
         lines.append(f"{listed(design.forbidden)} may not be built.")
     return lines

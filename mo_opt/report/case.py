@@ -11,6 +11,7 @@ from mo_opt._util.types import Bools, Interval
 from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
 from mo_opt.design.results import Design
+from mo_opt.design.rules.model import RuleFunction
 from mo_opt.evaluation.importance import importance
 from mo_opt.evaluation.reliability import evaluate, reliability
 from mo_opt.evaluation.results import Importance, Reliability
@@ -52,12 +53,14 @@ class Case:
         network: The network that it was chosen from.
         model: The failure model that it was chosen under.
         missed: If a target was out of reach, the result of the call that asked for it.
+        rules: The function that wrote the design's rules, if it has any and that is at hand.
     """
 
     design: Design
     network: Network
     model: FailureModel
     missed: Design | None = None
+    rules: RuleFunction | None = None
 
     @property
     def service(self) -> dict[str, Any]:

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util import checks
-from mo_opt._util.types import Floats
-from mo_opt.benchmark.results import Benchmark
 from mo_opt.calibration.results import Calibration
-from mo_opt.design.results import Design, Frontier
+from mo_opt.design.results import Design, Frontier, is_true_problem
 from mo_opt.errors import InputError
 from mo_opt.evaluation.results import ReliabilityCurve
 from mo_opt.loss.results import LossCurve
@@ -18,10 +16,7 @@ from mo_opt.status import Status
 from mo_opt.survival.results import Survival, SurvivalBounds
 
 _LONGEST_CURVE_LABEL = 60
-_LONGEST_METHOD_LABEL = 40
-_LEAST_SECONDS = 1e-3  # a faster run counts as this, so that no time is divided by zero
-_PROFILE_MARGIN = 1.5  # the axis ends at this multiple of the largest ratio
-_MOST_WITH_MINOR_LABELS = 100  # a longer axis has room only for the powers of ten
+_LOWEST_BOUND = 100  # on a logarithmic axis, one that is more times below the design is cut off
 
 
 def plot_frontier(frontier: Frontier, *, ax: Any = None) -> Any:
@@ -75,6 +70,8 @@ def plot_frontier(frontier: Frontier, *, ax: Any = None) -> Any:
 def plot_convergence(design: Design, *, ax: Any = None) -> Any:
     """Draw the best design so far and the lower bound, over the time of the search.
 
+    Both are risks, or with a target costs, as in ``risk_history``.
+
     Args:
         design: A result of ``design_network``.
         ax: The matplotlib axes to draw on. Default: those of a new figure.
@@ -94,19 +91,24 @@ def plot_convergence(design: Design, *, ax: Any = None) -> Any:
     checks.instance(design, "design", Design)
     if not design.history:
         raise InputError("the design has no search to show")
-    seconds, best, bound = np.array(design.history).T
-    if design.budget is None:
-        y_label = "Cost"
-    else:  # the history holds reliabilities
-        y_label = "Unreliability on the scenarios"
-        best = 1 - best
-        bound = 1 - bound
+    seconds, best, bound = np.array(design.risk_history or design.history).T
+    y_label = "Cost"
+    if design.budget is not None:
+        y_label = words_for(design.weights is not None).noun.capitalize()
+        y_label += "" if is_true_problem(design.formulation) else " on the scenarios"
+        if not design.risk_history:  # an earlier release saved only reliabilities
+            best, bound = 1 - best, 1 - bound
 
     ax = style.axes(ax)
     ax.step(seconds, best, where="post", color=style.BLUE, label="best design")
     ax.step(seconds, bound, where="post", color=style.RED, linestyle="--", label="lower bound")
     ax.fill_between(seconds, bound, best, step="post", color=style.BLUE, alpha=0.08, linewidth=0)
     ax.set_xlim(left=0)
+    if style.needs_log_scale(best.min(), best.max()):
+        ax.set_yscale("log")
+        ax.set_ylim(
+            bottom=max(bound[bound > 0].min(initial=best.min()), best.min() / _LOWEST_BOUND) / 2
+        )
     return style.finish(ax, "Seconds", y_label)
 
 
@@ -236,69 +238,3 @@ def _line_with_band(ax: Any, x: Any, y: Any, low: Any, high: Any, label: str | N
     ax.plot(x, y, label=label, **look)
     ax.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
     return look["color"]
-
-
-def plot_profiles(benchmark: Benchmark, *, ax: Any = None) -> Any:
-    """Draw Dolan and Moré's performance profiles, one for each formulation and solver.
-
-    A profile is the share of problems solved within a multiple of the fastest time. A run that
-    proved nothing, or whose bound another run refutes, never counts as solved.
-
-    Args:
-        benchmark: A result of ``run_benchmark``.
-        ax: The matplotlib axes to draw on. Default: those of a new figure.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: If ``benchmark`` is not a ``Benchmark``, or has no runs.
-
-    Example:
-        >>> result = mo.run_benchmark(["grid-2x2"], seeds=[0], scenarios=20)
-        >>> [line.get_label() for line in mo.plot_profiles(result).lines]
-        ['strong on scip', 'compact on scip']
-    """
-    checks.instance(benchmark, "benchmark", Benchmark)
-    if not benchmark.runs:
-        raise InputError("the benchmark has no runs")
-    methods, ratios = _time_ratios(benchmark)
-    right_end = _PROFILE_MARGIN * ratios[np.isfinite(ratios)].max(initial=2.0)
-
-    ax = style.axes(ax)
-    for number, (method, row) in enumerate(zip(methods, ratios, strict=True)):
-        steps = np.concatenate([[1.0], row[np.isfinite(row)], [right_end]])
-        share_solved = row.searchsorted(steps, side="right") / len(row)
-        label = style.literal(method, _LONGEST_METHOD_LABEL)
-        ax.step(steps, share_solved, where="post", label=label, **style.series(number))
-
-    def minor_label(ratio: float, _: int) -> str:
-        """Label 2, 5, 20 and 50, if there is room."""
-        text = f"{ratio:g}"
-        has_room = right_end < _MOST_WITH_MINOR_LABELS
-        return text if has_room and text.startswith(("2", "5")) else ""
-
-    ax.set(xscale="log", xlim=(1, right_end), ylim=(-0.02, 1.02))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(minor_label)
-    return style.finish(ax, "Time as a multiple of the fastest", "Share of problems solved")
-
-
-def _time_ratios(benchmark: Benchmark) -> tuple[list[str], Floats]:
-    """The methods, and for each its sorted times over the fastest; infinite where it failed."""
-    refuted = benchmark.refuted()
-    seconds: dict[tuple[str, tuple[str, int]], float] = {}
-    for position, run in enumerate(benchmark.runs):
-        method = f"{run.formulation} on {run.solver}"
-        problem = (run.instance, run.seed)
-        is_solved = run.status in (Status.OPTIMAL, Status.INFEASIBLE) and position not in refuted
-        seconds[method, problem] = max(run.total_time, _LEAST_SECONDS) if is_solved else np.inf
-
-    methods = list(dict.fromkeys(method for method, _ in seconds))
-    problems = list(dict.fromkeys(problem for _, problem in seconds))
-    table = np.full((len(methods), len(problems)), np.inf)
-    for row, method in enumerate(methods):
-        table[row] = [seconds.get((method, problem), np.inf) for problem in problems]
-    # Where no method solved a problem, divide by 1, since infinity over infinity is undefined.
-    fastest = np.nan_to_num(table.min(axis=0), posinf=1.0)
-    return methods, np.sort(table / fastest, axis=1)

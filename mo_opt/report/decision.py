@@ -34,7 +34,7 @@ class Decision:
     def summary(self) -> list[Markup]:
         """The advice, the headline figures, and what keeps a missed target out of reach."""
         verdict = tag("p", tag("strong", self._advice()), " ", self._effect(), class_="verdict")
-        return [verdict, self._cards(), *self._obstacles()]
+        return [verdict, self._cards(), *self._of_the_rules(), *self._obstacles()]
 
     def purchases(self) -> list[Markup]:
         """The table of new links, the most valuable first."""
@@ -120,6 +120,22 @@ class Decision:
         doubt = words.range(risk) and f"95% sure: {words.range(risk)}"
         title = f"{label}: {words.heading.lower()}"
         return _card(title, words.figure(risk.value), words.complement(risk.value), doubt)
+
+    def _of_the_rules(self) -> list[Markup]:
+        """What the user's rules add to the cost, and those of their variables that are not 0."""
+        case = self._case
+        design = case.design
+        parts = []
+        if design.added_cost:
+            links = money(design.cost - design.added_cost, case)
+            verb = "add" if design.added_cost > 0 else "save"
+            added = money(abs(design.added_cost), case)
+            parts.append(tag("p", f"The links cost {links}, and your rules {verb} {added}."))
+        rows = [(name, amount(value)) for name, value in design.values.items() if value]
+        if rows:
+            label = tag("summary", f"{counted(len(rows), 'variable')} of your own, not 0")
+            parts.append(tag("details", label, table(("Variable", "Value"), rows)))
+        return parts
 
     def _obstacles(self) -> list[Markup]:
         case = self._case

@@ -1,5 +1,7 @@
 """What assuming independence would have cost."""
 
+from dataclasses import replace
+
 from mo_opt.design.api import design_network
 from mo_opt.design.results import Design
 from mo_opt.failures.independent import Independent
@@ -21,6 +23,11 @@ def section(case: Case, time_limit: float | None, progress: bool) -> list[Markup
         )
         return [heading, tag("p", text)]
     design = case.design
+    if design.rules and case.rules is None:
+        as_independent = replace(case, model=Independent(case.model.marginals()))
+        promised = Risk.of(as_independent.evaluated(design.links))
+        text = "No other design was sought, since the report was not given your rules."
+        return [heading, tag("p", _misjudgement(promised, case.risk), " ", text)]
     naive = _design_for_independent_links(case, time_limit, progress)
     if naive.message:
         text = "With the same failure probabilities and independent links, there is no design."
@@ -38,13 +45,17 @@ def section(case: Case, time_limit: float | None, progress: bool) -> list[Markup
     return [heading, tag("p", text), table(("", "Cost", words.heading), rows)]
 
 
+def _misjudgement(promised: Risk, truth: Risk) -> str:
+    return (
+        "Taking the same failure probabilities as independent, "
+        f"a planner would have put the risk at {_ratio(promised, truth)} what it really is."
+    )
+
+
 def _comparison(case: Case, naive: Design, promised: Risk, truth: Risk) -> str:
     """``promised`` and ``truth`` are the naive design's risk without and with dependence."""
     design = case.design
-    sentences = [
-        "Taking the same failure probabilities as independent, "
-        f"a planner would have put the risk at {_ratio(promised, truth)} what it really is."
-    ]
+    sentences = [_misjudgement(promised, truth)]
     if naive.links == design.links:
         sentences.append("The choice of links would have been the same.")
     else:
@@ -72,6 +83,7 @@ def _design_for_independent_links(case: Case, time_limit: float | None, progress
         forbidden=design.forbidden,
         alternatives=design.alternatives,
         max_degree=design.max_degree,
+        rules=case.rules,
         time_limit=time_limit,
         progress=progress,
         rng=design.seed,

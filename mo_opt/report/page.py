@@ -10,6 +10,7 @@ from mo_opt._util import checks, files
 from mo_opt._util.notes import SyntheticNote, WarningNote
 from mo_opt._version import __version__
 from mo_opt.design.results import Design, Frontier
+from mo_opt.design.rules.model import RuleFunction
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
@@ -32,6 +33,7 @@ def write_report(
     path: File,
     *,
     frontier: Frontier | None = None,
+    rules: RuleFunction | None = None,
     title: str = "Network design",
     notes: Iterable[str] = (),
     time_limit: float | None = 60.0,
@@ -46,6 +48,7 @@ def write_report(
         model: The failure model that it was chosen under.
         path: The HTML file.
         frontier: To show what other budgets buy.
+        rules: Those of the design call, so that the design that assumes independence obeys them.
         title: The page's heading.
         notes: Listed with the assumptions, such as where the data came from.
         time_limit: Seconds for the design that assumes independence.
@@ -65,7 +68,7 @@ def write_report(
     if isinstance(design, Frontier):
         frontier = design
         design = design.designs[-1]
-    case = _case(checks.instance(design, "design", Design), network, model)
+    case = _case(checks.instance(design, "design", Design), network, model, rules)
     if frontier is not None:
         checks.instance(frontier, "frontier", Frontier)
     # Warnings on accuracy are not needed, since the page shows every interval.
@@ -76,12 +79,14 @@ def write_report(
     files.write_text(path, f"<!doctype html>\n{page}\n")
 
 
-def _case(design: Design, network: Network, model: FailureModel) -> Case:
+def _case(
+    design: Design, network: Network, model: FailureModel, rules: RuleFunction | None
+) -> Case:
     if design.nearest is not None:
         return Case(design.nearest, network, model, missed=design)
     if design.message:
         raise InputError(f"there is no design to report on: {design.message}")
-    return Case(design, network, model)
+    return Case(design, network, model, rules=rules)
 
 
 def _body(

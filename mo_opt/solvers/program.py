@@ -1,7 +1,7 @@
 """A Pyomo model as arrays, which is how the back ends load it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from mo_opt.solvers.pyomo_lock import pyomo_lock
 INTEGRALITY_TOLERANCE = 1e-5  # a solver's value this near a whole number stands for that number
 _BINDING_SLACK = 1e-6  # a row with less slack holds with equality, as far as a solver can tell
 _ROUNDING = 1e-9  # relative; what summing a row's terms may be off by
+_LINEAR_KINDS = {"Var", "Constraint", "Objective", "Expression", "Param", "Block", "Suffix"}
+_LINEAR_KINDS |= {"Set", "RangeSet", "SetOf", "BuildAction", "BuildCheck"}
 
 
 class Rows(NamedTuple):
@@ -57,6 +59,20 @@ class Rows(NamedTuple):
         columns = Ragged(entries.starts, self.columns.items[entries.items])
         return Rows(columns, self.values[entries.items], self.lower[rows], self.upper[rows])
 
+    def renamed(self, new_column: Ints) -> "Rows":
+        """Column ``j`` becomes ``new_column[j]``."""
+        return self._replace(columns=Ragged(self.columns.starts, new_column[self.columns.items]))
+
+    def merged(self, new_column: Ints) -> "Rows":
+        """The same, where columns with one new number add up, and those with -1 are left out."""
+        span = new_column.max() + 1
+        columns = new_column[self.columns.items]
+        stays = columns >= 0
+        keys, entry = np.unique((self.columns.owners * span + columns)[stays], return_inverse=True)
+        sizes = np.bincount(keys // span, minlength=self.size)
+        values = np.bincount(entry, self.values[stays], len(keys)).astype(np.float64)
+        return self._replace(columns=Ragged.sized(sizes, keys % span), values=values)
+
     def one_sided(self) -> "Rows":
         """The same conditions, all in the form ``>=``."""
         above = self.take(np.flatnonzero(np.isfinite(self.lower)))
@@ -92,7 +108,7 @@ class Rows(NamedTuple):
 class Program:
     """Minimise ``cost . x + offset``. A model that maximises has its objective negated.
 
-    ``variables`` are the Pyomo variables, in the order of the columns.
+    ``variables`` are the Pyomo variables in the order of the columns, if it was read from a model.
     """
 
     cost: Floats
@@ -101,9 +117,9 @@ class Program:
     upper: Floats
     integer: Bools
     rows: Rows
-    variables: list[Any]
-    _column: dict[int, int]  # by the id of a Pyomo variable
-    _row: dict[int, int]  # by the id of a Pyomo constraint
+    variables: list[Any] = field(default_factory=list)
+    _column: dict[int, int] = field(default_factory=dict)  # by the id of a Pyomo variable
+    _row: dict[int, int] = field(default_factory=dict)  # by the id of a Pyomo constraint
 
     @classmethod
     def of(cls, model: Any, watch: Watch | None = None) -> "Program":
@@ -113,8 +129,7 @@ class Program:
         with pyomo_lock():
             variables = list(model.component_data_objects(pyo.Var))
             column = {id(variable): k for k, variable in enumerate(variables)}
-            if any(model.component_data_objects(pyo.SOSConstraint, active=True)):
-                raise InputError("the model has SOS constraints; only linear ones are supported")
+            _refuse_other_components(model)
             cost, offset = _objective(model, column)
             constraints = list(model.component_data_objects(pyo.Constraint, active=True))
             named = ((row, row) for row in (watch or Watch()).paced(constraints))
@@ -126,7 +141,10 @@ class Program:
 
     def columns_of(self, variable: Any) -> Ints:
         """The columns of an indexed Pyomo variable, in the order of its index."""
-        return np.array([self._column[id(v)] for v in variable.values()], dtype=np.int64)
+        return self.columns_of_each(variable.values())
+
+    def columns_of_each(self, variables: Iterable[Any]) -> Ints:
+        return np.array([self._column[id(v)] for v in variables], dtype=np.int64)
 
     def rows_of(self, constraint: Any) -> Ints:
         """The positions of a Pyomo constraint's active rows."""
@@ -171,6 +189,23 @@ class Program:
         upper[columns] = np.minimum(upper[columns], values)
         return replace(self, lower=lower, upper=upper)
 
+    def set_variables(self, point: Floats) -> None:
+        """Integer variables are rounded where they can be: a user should see 1, not 0.9999999."""
+        is_whole = self.integer & (np.abs(point - point.round()) < INTEGRALITY_TOLERANCE)
+        values = np.where(is_whole, point.round(), point) + 0.0
+        for variable, value in zip(self.variables, values.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
+    @property
+    def is_binary(self) -> Bools:
+        return np.asarray(self.integer & (self.lower == 0) & (self.upper == 1))
+
+    def cheap_ends(self) -> Floats:
+        """Each variable where it costs least. One without a cost is as near to 0 as it can be."""
+        wanted = np.select([self.cost > 0, self.cost < 0], [-np.inf, np.inf], 0.0)
+        return np.asarray(wanted.clip(self.lower, self.upper))
+
     def relaxed(self) -> "Program":
         """The linear relaxation."""
         return replace(self, integer=np.zeros_like(self.integer))
@@ -188,6 +223,14 @@ class Program:
         if not within(point, self.lower, self.upper):
             return False
         return within(self.rows.activity(point), self.rows.lower, self.rows.upper)
+
+
+def _refuse_other_components(model: Any) -> None:
+    """Such as SOS constraints, logical ones and disjunctions, which would be passed over."""
+    for component in model.component_objects(active=True):
+        kind = component.ctype.__name__
+        if kind not in _LINEAR_KINDS:
+            raise InputError(f"{component.name} is a {kind}; only linear constraints are supported")
 
 
 def _objective(model: Any, column: dict[int, int]) -> tuple[Floats, float]:

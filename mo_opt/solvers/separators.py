@@ -8,7 +8,7 @@ import numpy as np
 
 from mo_opt._util.types import Floats, Ints
 from mo_opt.errors import InputError
-from mo_opt.solvers.program import INTEGRALITY_TOLERANCE, Program, Rows
+from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.protocols import Separator
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 
@@ -17,6 +17,18 @@ LazyFamily = Callable[[Any], Iterable[Any] | None]
 
 # Above the solvers' feasibility tolerance, so that a row in the model is never found again.
 _LEAST_VIOLATION = 2e-6
+
+
+def checked_family(rows: Any) -> LazyFamily:
+    """A user's family of lazy rows, which must be a function."""
+    if not callable(rows):
+        raise InputError(f"lazy rows must be a function of the Pyomo model, not {rows!r}")
+    family: LazyFamily = rows
+    return family
+
+
+def name_of(family: LazyFamily) -> str:
+    return str(getattr(family, "__name__", type(family).__name__))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +50,7 @@ class PyomoRows:
 
     def cuts(self, point: Floats) -> Rows:
         with pyomo_lock():
-            self._set_variables(point)
+            self.program.set_variables(point)
             rows = Rows.stack([self._rows_of(family) for family in self.families])
         rows = _scaled_up(rows.one_sided())
         margin = _LEAST_VIOLATION * np.maximum(1.0, np.abs(rows.lower))
@@ -47,16 +59,8 @@ class PyomoRows:
     def repair(self, point: Floats) -> Floats | None:
         return None
 
-    def _set_variables(self, point: Floats) -> None:
-        """Integer variables are rounded where they can be: a family should see 1, not 0.9999999."""
-        is_whole = self.program.integer & (np.abs(point - point.round()) < INTEGRALITY_TOLERANCE)
-        values = np.where(is_whole, point.round(), point)
-        for variable, value in zip(self.program.variables, values.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
-
     def _rows_of(self, family: LazyFamily) -> Rows:
-        name = f"a lazy row of {getattr(family, '__name__', family)}"
+        name = f"a lazy row of {name_of(family)}"
         found = family(self.model)
         if hasattr(found, "is_expression_type"):  # the family returned a single inequality
             found = [found]
@@ -72,6 +76,29 @@ def _scaled_up(rows: Rows) -> Rows:
     divisor = np.where((largest > 0) & (largest < 1), largest, 1.0)
     values = rows.values / divisor[rows.columns.owners]
     return Rows.at_least(rows.columns, values, rows.lower / divisor)
+
+
+@dataclass(frozen=True, eq=False)
+class OnColumns:
+    """A separator whose own columns are those at ``places`` in a larger program."""
+
+    inner: Separator
+    places: Ints
+    fractional: bool = False
+
+    @property
+    def columns(self) -> tuple[Ints, Ints]:
+        added, subtracted = self.inner.columns
+        return self.places[added], self.places[subtracted]
+
+    def accepts(self, point: Floats) -> bool:
+        return self.inner.accepts(point[self.places])
+
+    def cuts(self, point: Floats) -> Rows:
+        return self.inner.cuts(point[self.places]).renamed(self.places)
+
+    def repair(self, point: Floats) -> Floats | None:
+        return None
 
 
 @dataclass(frozen=True, eq=False)

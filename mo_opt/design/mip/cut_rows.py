@@ -26,7 +26,7 @@ _CREEP = 0.02
 class CutRows:
     """A ``Separator``: K-cuts at integer points, and the rows of ``families`` at all points.
 
-    It also cuts off a design that is within the budget only by the solver's tolerances.
+    It also cuts off a design that keeps the budget or the rules only by the solver's tolerances.
 
     Attributes:
         families: None to separate K-cuts alone, at integer points.
@@ -34,6 +34,7 @@ class CutRows:
         thorough: Whether to give every violated row, however little it gains.
         on_pairs: Whether to give the rows ``ring`` and ``third_route`` too. They pay only if
             nearly every pair of links is a scenario.
+        checks_designs: False for a program that leaves out some of the problem's rows.
     """
 
     encoding: Encoding
@@ -41,6 +42,7 @@ class CutRows:
     repair: Callable[[Floats], Floats | None] = lambda point: None
     thorough: bool = False
     on_pairs: bool = False
+    checks_designs: bool = True
 
     @property
     def fractional(self) -> bool:
@@ -53,19 +55,19 @@ class CutRows:
         if self.fractional:  # a dominance row has z on both sides
             positive.append(encoding.z)
         negative = [encoding.z, encoding.leads.ravel()]
-        if self._may_overspend:
+        if self._may_turn_down:
             negative.append(encoding.x)
         return np.concatenate(positive), np.concatenate(negative)
 
     def accepts(self, point: Floats) -> bool:
         if self.thorough:
             return not self.cuts(point).size
-        return not self._is_over_budget(point) and not self._k_cuts(point, most=1).size
+        return not self._turns_down(point) and not self._k_cuts(point, most=1).size
 
     def cuts(self, point: Floats) -> Rows:
         is_whole = self.encoding.is_whole(point)
         parts = []
-        if self._is_over_budget(point):
+        if self._turns_down(point):
             parts.append(self.encoding.excluding(self.encoding.design(point)))
         if self.families is None:
             parts.append(self._k_cuts(point, most=len(self.encoding.z)))
@@ -77,13 +79,18 @@ class CutRows:
         return Rows.stack(parts)
 
     @property
-    def _may_overspend(self) -> bool:
-        return math.isfinite(self.encoding.problem.aim.spending_limit)
-
-    def _is_over_budget(self, point: Floats) -> bool:
+    def _may_turn_down(self) -> bool:
         problem = self.encoding.problem
-        cost = problem.cost(self.encoding.design(point))
-        return cost > problem.aim.spending_limit and self.encoding.is_whole(point)
+        has_limits = math.isfinite(problem.aim.spending_limit) or problem.choices.rules is not None
+        return has_limits and self.checks_designs
+
+    def _turns_down(self, point: Floats) -> bool:
+        if not self._may_turn_down or not self.encoding.is_whole(point):
+            return False
+        problem = self.encoding.problem
+        built = self.encoding.design(point)
+        breaks_a_rule = problem.choices.rules is not None and not problem.choices.allow(built)
+        return breaks_a_rule or problem.cost(built) > problem.aim.spending_limit
 
     def _k_cuts(self, point: Floats, most: int) -> Rows:
         encoding = self.encoding

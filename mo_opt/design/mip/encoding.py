@@ -16,6 +16,7 @@ from mo_opt.design.question.problem import Problem
 from mo_opt.graph import bits
 from mo_opt.graph.blocks import bridge_directions
 from mo_opt.solvers.program import INTEGRALITY_TOLERANCE, Program, Rows
+from mo_opt.solvers.separators import OnColumns
 
 
 class LinkColumns:
@@ -24,12 +25,37 @@ class LinkColumns:
     Attributes:
         links: Their positions.
         x: The column of each one's variable, which is 1 if the link is built.
+        ruled: Where the program has the columns of the user's rules.
+        lazy_rules: Their lazy rows, if they have any.
     """
 
-    def __init__(self, problem: Problem, links: Ints, x: Ints) -> None:
+    def __init__(self, problem: Problem, links: Ints, model: Any, program: Program) -> None:
+        from mo_opt.formulations import own_rules
+
         self.problem = problem
         self.links = links
-        self.x = x
+        self.x = program.columns_of(model.x)
+        rules = problem.choices.rules
+        self.ruled = program.columns_of_each(() if rules is None else own_rules.columns_of(model))
+        self.lazy_rules = None
+        if rules is not None and rules.lazy is not None:
+            self.lazy_rules = OnColumns(rules.lazy, self.ruled)
+
+    def write(self, built: Bools, point: Floats) -> None:
+        """Write a design into a point, with the user's variables if it obeys the rules."""
+        rules = self.problem.choices.rules
+        values = None if rules is None else rules.point_of(built)
+        if values is not None:
+            point[self.ruled] = values
+        point[self.x] = built[self.links]
+
+    def costs(self, program: Program) -> Floats:
+        """What each column adds to a design's cost."""
+        costs = np.zeros(len(program.cost))
+        costs[self.x] = self.problem.costs[self.links]
+        if self.problem.choices.rules is not None:
+            costs[self.ruled] += self.problem.choices.rules.program.cost
+        return costs
 
     def design(self, point: Floats) -> Bools:
         """The links that a point builds, rounded."""
@@ -54,7 +80,7 @@ class LinkColumns:
 
     def excluding(self, built: Bools) -> Rows:
         """A row that cuts off this design, and no other one that the budget allows."""
-        if self.problem.cost(built) > self.problem.aim.spending_limit:
+        if self.problem.choices.link_cost(built) > self.problem.link_limit:
             return self._extended_cover(built)
         # At least one link must change.
         own = built[self.links]
@@ -70,7 +96,7 @@ class LinkColumns:
         paid = over_budget & (costs > 0)
         for link in np.flatnonzero(paid)[np.argsort(costs[paid], kind="stable")]:
             paid[link] = False
-            if self.problem.cost(paid) <= self.problem.aim.spending_limit:
+            if self.problem.choices.link_cost(paid) <= self.problem.link_limit:
                 paid[link] = True
                 break
         cover = self.x[(paid | (costs >= costs[paid].max()))[self.links]]
@@ -91,7 +117,7 @@ class Encoding(LinkColumns):
     def __init__(
         self, problem: Problem, scenarios: ScenarioSet, model: Any, program: Program
     ) -> None:
-        super().__init__(problem, np.arange(len(problem.costs)), program.columns_of(model.x))
+        super().__init__(problem, np.arange(len(problem.costs)), model, program)
         self.scenarios = scenarios
         self.z = program.columns_of(model.z)
         states = getattr(model, "u", {})
@@ -104,7 +130,7 @@ class Encoding(LinkColumns):
         """The design with its true ``z``, ``u`` and ``leads``. The rest is as in ``others``."""
         failed = self.scenarios.failed(built)
         point = others.copy()
-        point[self.x] = built
+        self.write(built, point)
         point[self.z] = ~self.scenarios.lost(self.problem, built, failed)
         if len(self.u):
             working = built & ~bits.unpack(failed, len(self.z))

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mo_opt._util.types import Floats
 from mo_opt._util.watch import Watch
-from mo_opt.design.mip.encoding import Encoding
+from mo_opt.design.mip.encoding import Encoding, LinkColumns
 from mo_opt.design.mip.scenarios import MOST_WHOLE, ScenarioSet
 from mo_opt.design.question.problem import Problem
 from mo_opt.solvers.program import Program
@@ -71,11 +71,34 @@ def scaled_budget(problem: Problem) -> tuple[Floats, float | None]:
     costs = problem.costs
     if limit is None and problem.aim.has_target:
         return _cost_factor(costs) * costs, None
-    limit = math.inf if limit is None else limit
+    limit = math.inf if limit is None else problem.choices.left_for_links(limit)
     # The budget sets the scale. How much more a link would cost makes no difference.
     costs = np.where(costs > _FAR_BEYOND * limit, _FAR_BEYOND * limit or 1.0, costs)
     factor = _cost_factor(costs)
     return factor * costs, factor * min(limit, float(costs.sum()))
+
+
+def add_choices(problem: Problem, pyomo: Any) -> None:
+    """Write the choices' rows into a model. Its own row ``budget`` knows only the links' costs."""
+    from mo_opt.formulations import own_rules
+
+    problem.choices.add_rows(pyomo)
+    rules = problem.choices.rules
+    budget = problem.aim.budget
+    if rules is None or not rules.has_costs or budget is None or math.isinf(budget):
+        return
+    links = np.array(list(pyomo.x), dtype=np.int64)
+    far_beyond = _FAR_BEYOND * (abs(budget) + abs(rules.least_cost)) or 1.0
+    of_links = np.minimum(problem.costs[links], far_beyond)
+    of_rules = _at_most(far_beyond, rules.program.cost, rules.program)
+    factor = _cost_factor(np.abs(np.append(of_links, of_rules)))
+    link_costs = dict(zip(links.tolist(), (factor * of_links).tolist(), strict=True))
+    own_rules.add_budget(pyomo, link_costs, (factor * of_rules).tolist(), factor * budget)
+
+
+def _at_most(most: float, costs: Floats, program: Program) -> Floats:
+    """Only what is bought in whole steps from 0 on is beyond reach at a lower price too."""
+    return np.where(program.integer & (program.lower == 0), np.minimum(costs, most), costs)
 
 
 def _cost_factor(costs: Floats) -> float:
@@ -139,14 +162,25 @@ class Scaled:
         return self.whole or value == 0 or value * self.factor > _LEAST_RESOLVED
 
 
-def scaled_costs(problem: Problem, incumbent: float) -> tuple[Floats, float, bool]:
+def cost_objective(
+    encoding: LinkColumns, program: Program, incumbent: float
+) -> tuple[Floats, float, bool]:
     """The costs as an objective, the factor that scaled them, and whether they are whole."""
-    costs = problem.costs
-    if (costs % 1 == 0).all() and costs.sum() < MOST_WHOLE:
+    costs = encoding.costs(program)
+    total = float(np.abs(costs).sum())
+    is_whole = (costs % 1 == 0).all() and program.integer[costs != 0].all()
+    if is_whole and total < MOST_WHOLE:
         return costs, 1.0, True
-    reference = min(incumbent, float(costs.sum()))
+    reference = incumbent if math.isfinite(incumbent) else total
     factor = _REFERENCE / reference if reference else 1.0
-    return np.minimum(factor * costs, _MOST_SCALED_COST), factor, False
+    return scaled_costs(encoding, program, factor), factor, False
+
+
+def scaled_costs(encoding: LinkColumns, program: Program, factor: float) -> Floats:
+    """Each column's, where ``factor`` takes the cost of a good design to about 1,000."""
+    savings = max(0.0, -encoding.problem.choices.least_added)
+    most = _MOST_SCALED_COST + factor * savings
+    return _at_most(most, factor * encoding.costs(program), program)
 
 
 def scaled(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
@@ -163,9 +197,7 @@ def scaled(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
 def _minimising_cost(program: Program, encoding: Encoding, incumbent: float) -> Scaled:
     problem = encoding.problem
     scenarios = encoding.scenarios
-    link_costs, factor, whole = scaled_costs(problem, incumbent)
-    cost = np.zeros(len(program.cost))
-    cost[encoding.x] = link_costs
+    cost, factor, whole = cost_objective(encoding, program, incumbent)
     must_survive = scenarios.weights > scenarios.allowed_loss(problem)
     lower = program.lower.copy()
     lower[encoding.z[must_survive]] = 1.0

@@ -47,6 +47,12 @@ class ScenarioSet:
     draw_time: float = 0.0
     is_cut_short: bool = False
 
+    @classmethod
+    def intact(cls, n_links: int) -> "ScenarioSet":
+        """The one scenario in which nothing fails."""
+        rows = np.zeros((1, n_links), dtype=np.bool_)
+        return cls(rows, Conditions.none(), np.ones(1), np.ones(1), 1.0, "given")
+
     @property
     def n_links(self) -> int:
         return int(self.rows.shape[1]) - self.conditions.size
@@ -89,11 +95,13 @@ class ScenarioSet:
         """A loss as a share of all scenarios, with those that every design loses."""
         return min(1.0, (loss + self.always_lost) / self.total)
 
+    def as_value(self, problem: Problem, figure: float) -> float:
+        """A search's value or bound, which is a loss or a cost, as a value of the aim."""
+        return figure if problem.aim.has_target else self.unreliability(figure)
+
     def in_user_terms(self, problem: Problem, value: float, bound: float) -> UserTerms:
-        """A search's value and bound, which are losses or costs, as objective, bound and gap."""
-        if not problem.aim.has_target:
-            value, bound = self.unreliability(value), self.unreliability(bound)
-        return problem.aim.in_user_terms(value, bound)
+        """A search's value and bound as objective, bound and gap."""
+        return problem.aim.in_user_terms(*(self.as_value(problem, each) for each in (value, bound)))
 
     def certain_part(self) -> "ScenarioSet":
         """Without the sampled remainder. No design's true unreliability is below its loss here."""

@@ -1,6 +1,7 @@
 """Finding the violated rows of the families that ``formulations/lazy_rows.py`` states."""
 
 import math
+from collections.abc import Collection
 from functools import partial
 from typing import Annotated, NamedTuple
 
@@ -48,6 +49,10 @@ class Families(NamedTuple):
     bridge: bool = True
     dominance: bool = True
     directed_cut: bool = True
+
+    @classmethod
+    def without(cls, names: Collection[str]) -> "Families":
+        return cls(*(name not in names for name in cls._fields))
 
 
 class _Room(NamedTuple):

@@ -7,6 +7,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.on_sample.sample_walk import Landscape, Room, loss_of, walk
 from mo_opt.design.question.problem import Problem
+from mo_opt.design.stand_in import stand_in
 from mo_opt.graph.blocks import relevant_links
 from mo_opt.graph.connectivity import sweep_order
 from mo_opt.graph.trees import spanning_forest
@@ -24,12 +25,15 @@ _WORDS_BETWEEN_CHECKS = 2e7  # of the time limit and Ctrl-C
 
 
 class Annealer:
-    """Every design that it returns connects the terminals and meets the budget or the target."""
+    """Every design that it returns connects the terminals and meets the budget or the target.
+
+    It may still break a row of the choices, or a rule that annealing cannot keep count of.
+    """
 
     def __init__(
         self, problem: Problem, scenarios: ScenarioSet, rng: np.random.Generator, watch: Watch
     ) -> None:
-        self._problem = problem
+        self._problem = problem = stand_in(problem)
         self._rng = rng
         self._watch = watch
         graph = problem.graph
@@ -42,7 +46,7 @@ class Annealer:
             rows=scenarios.packed,
             conditions=scenarios.conditions,
             weights=weights.copy(),
-            costs=problem.costs,
+            prices=problem.choices.prices,
             optional=self._optional,
             least_weight=float(weights[weights > 0].min(initial=scenarios.total)),
         )
@@ -52,6 +56,7 @@ class Annealer:
     def search(self, tree: Bools) -> Bools | None:
         """``tree`` is a cheap design that connects the terminals."""
         problem = self._problem
+        tree = (tree & ~problem.choices.forbidden) | problem.choices.existing
         steps = 4 * len(self._optional) ** 2
         if not problem.aim.has_target:
             return self._anneal(
@@ -85,7 +90,9 @@ class Annealer:
                 break
             if problem.aim.has_target and self._meets_target(built):
                 break
-            built[link] = problem.cost(built) + problem.costs[link] <= problem.aim.spending_limit
+            built[link] = True
+            is_allowed = problem.aim.has_target or problem.choices.limits.allow(built)
+            built[link] = is_allowed and problem.cost(built) <= problem.aim.spending_limit
         if problem.aim.has_target:
             return self._thinned(built) if self._meets_target(built) else None
         steps = min(len(optional) ** 2 // 2, _MOST_POLISH_STEPS)

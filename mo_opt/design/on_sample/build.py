@@ -10,7 +10,7 @@ import numpy as np
 from mo_opt._util import compile_wait
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.formulation import Formulation, is_built_in
-from mo_opt.design.mip.scaling import design_data
+from mo_opt.design.mip.scaling import add_choices, design_data
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.question.problem import Problem
 from mo_opt.errors import InputError
@@ -61,7 +61,7 @@ def build_model(
         with pyomo_lock():
             pyomo = formulation.build(data)
             _check_variables(pyomo, data, formulation)
-            problem.choices.add_rows(pyomo)
+            add_choices(problem, pyomo)
         program = Program.of(pyomo, watch)
     if (
         data is not None

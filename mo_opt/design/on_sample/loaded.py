@@ -6,7 +6,6 @@ import numpy as np
 
 from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Watch
-from mo_opt.design.formulation import families_of
 from mo_opt.design.mip.cut_rows import CutRows
 from mo_opt.design.mip.encoding import Encoding
 from mo_opt.design.mip.separation import Families, compile_before_solving
@@ -31,7 +30,8 @@ class Loaded:
         self.encoding = Encoding(problem, model.scenarios, model.pyomo, model.program)
         if model.formulation.merge:  # a design must connect when nothing fails, in scenario 0
             self.program = self.program.with_fixed(self.encoding.z[:1], np.ones(1))
-        self.own_rows = PyomoRows(model.pyomo, model.program, model.lazy) if model.lazy else None
+        of_the_model = PyomoRows(model.pyomo, model.program, model.lazy) if model.lazy else None
+        self.own_rows = all_of(of_the_model, self.encoding.lazy_rules)
 
     def separator(
         self, repair: Callable[[Floats], Floats | None] = lambda point: None, thorough: bool = False
@@ -47,7 +47,8 @@ class Loaded:
             compile_before_solving(watch, self._families())
 
     def _families(self) -> Families | None:
-        return families_of(self.formulation) if self.formulation.cuts == "fractional" else None
+        is_fractional = self.formulation.cuts == "fractional"
+        return Families.without(self.formulation.without) if is_fractional else None
 
     def point_of(self, built: Bools, near: Floats | None, program: Program) -> Floats | None:
         """The design as a point, if that meets every row of the program and the user's lazy ones.

@@ -7,6 +7,7 @@ import numpy as np
 
 from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
 from mo_opt._util.types import Bits, BitTable, Bools, Floats, Ints
+from mo_opt.design.question.limits import Prices, count_design, count_link
 from mo_opt.failures.shocks import Conditions
 from mo_opt.graph.bits import weight_of
 from mo_opt.graph.connectivity import Graph, label_components, mark_disconnected
@@ -31,7 +32,7 @@ class Landscape(NamedTuple):
     rows: BitTable
     conditions: Conditions
     weights: Floats
-    costs: Floats
+    prices: Prices
     optional: Ints
     least_weight: float
 
@@ -40,6 +41,7 @@ class Room(NamedTuple):
     """Work space."""
 
     trial: Bools
+    used: Ints
     label: Ints
     built_order: Ints
     failed: BitTable
@@ -49,10 +51,11 @@ class Room(NamedTuple):
     @classmethod
     def of(cls, landscape: Landscape) -> "Room":
         n_nodes = landscape.graph.n_nodes
-        n_links = len(landscape.costs)
+        n_links = len(landscape.graph.ends)
         n_words = landscape.rows.shape[1]
         return cls(
             trial=np.empty(n_links, dtype=np.bool_),
+            used=landscape.prices.room(),
             label=np.empty(n_nodes, dtype=np.int64),
             built_order=np.empty(n_links, dtype=np.int64),
             failed=np.empty((n_links, n_words), dtype=np.uint64),
@@ -108,21 +111,28 @@ def walk(
     temperature: float,
     rng: np.random.Generator,
 ) -> None:
-    """Move ``current`` among the designs that cost ``limit`` at most, and keep the ``best``."""
+    """Move ``current`` among the designs that cost ``limit`` at most, and keep the ``best``.
+
+    A design that passes the choices' limits by less comes first, whatever it loses.
+    """
     trial = room.trial
     offset = landscape.least_weight
     loss = loss_of(landscape, room, current)
     least_loss = loss_of(landscape, room, best)
+    _, excess = count_design(landscape.prices, room.used, current)
     for _ in range(steps):
         _copy(current, trial)
-        if not _move(landscape, trial, limit, rng):
+        spent, trial_excess = _move(landscape, room.used, trial, limit, excess, rng)
+        if spent > limit or trial_excess > excess:
             continue
         trial_loss = loss_of(landscape, room, trial)
         allowed = (loss + offset) * math.exp(temperature * rng.standard_exponential())
-        if trial_loss + offset <= allowed:
+        is_nearer = trial_excess < excess and trial_loss < np.inf
+        if is_nearer or trial_loss + offset <= allowed:
             _copy(trial, current)
             loss = trial_loss
-            if loss < least_loss:
+            excess = trial_excess
+            if is_nearer or loss < least_loss:
                 _copy(current, best)
                 least_loss = loss
 
@@ -134,24 +144,28 @@ def _copy(source: Bools, target: Bools) -> None:
 
 
 @borrowing
-def _move(landscape: Landscape, built: Bools, limit: float, rng: np.random.Generator) -> bool:
-    """Flip one link, drop others until the budget holds, and spend what is left.
+def _move(
+    landscape: Landscape,
+    used: Ints,
+    built: Bools,
+    limit: float,
+    most_excess: int,
+    rng: np.random.Generator,
+) -> tuple[float, int]:
+    """Flip one link, drop others until the budget and the limits hold, and spend what is left.
 
-    Tells whether the budget holds.
+    Gives the cost and the excess.
     """
     optional = landscape.optional
-    costs = landscape.costs
+    prices = landscape.prices
     ends = landscape.graph.ends
     flipped = optional[int(rng.random() * len(optional))]
     built[flipped] = not built[flipped]
-    spent = 0.0
-    for link in range(len(built)):
-        if built[link]:
-            spent += costs[link]
+    spent, excess = count_design(prices, used, built)
     u = ends[flipped, 0]
     v = ends[flipped, 1]
     for attempt in range(_TRIES_A_LINK * len(optional)):
-        if spent <= limit:
+        if spent <= limit and excess <= most_excess:
             break
         link = optional[int(rng.random() * len(optional))]
         if not built[link] or link == flipped:
@@ -159,14 +173,24 @@ def _move(landscape: Landscape, built: Bools, limit: float, rng: np.random.Gener
         # A link next to the new one is the likeliest to have become spare.
         is_near = ends[link, 0] in (u, v) or ends[link, 1] in (u, v)
         if is_near or attempt > _CHOOSY_TRIES or rng.random() < _FAR_DROP_CHANCE:
-            built[link] = False
-            spent -= costs[link]
+            more_cost, more_excess = count_link(prices, used, link, -1)
+            if more_excess < 0 or (more_excess == 0 and spent > limit):
+                built[link] = False
+                spent += more_cost
+                excess += more_excess
+            else:
+                count_link(prices, used, link, 1)
     first = int(rng.random() * len(optional))
     # Under conditional failures a link can do harm, so money may be better left unspent.
     if not len(landscape.conditions.needs.items) or rng.random() < 0.5:
         for k in range(len(optional)):
             link = optional[(first + k) % len(optional)]
-            if not built[link] and link != flipped and spent + costs[link] <= limit:
-                built[link] = True
-                spent += costs[link]
-    return spent <= limit
+            if not built[link] and link != flipped and spent + prices.costs[link] <= limit:
+                more_cost, more_excess = count_link(prices, used, link, 1)
+                if spent + more_cost <= limit and more_excess <= 0:
+                    built[link] = True
+                    spent += more_cost
+                    excess += more_excess
+                else:
+                    count_link(prices, used, link, -1)
+    return spent, excess

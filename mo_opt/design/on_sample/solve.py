@@ -9,6 +9,7 @@ import numpy as np
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Watch
+from mo_opt.design.mending import Mender
 from mo_opt.design.mip.scaling import Scaled, scaled
 from mo_opt.design.on_sample.annealing import Annealer
 from mo_opt.design.on_sample.build import SampleModel
@@ -77,7 +78,7 @@ def _unsolved(problem: Problem, model: SampleModel, start: Start, watch: Watch) 
     for built in _first_designs(problem, start):
         best.offer(built)
     history = ((watch.elapsed, best.value, 0.0),)
-    return Outcome(watch.stop_status, best.built, best.value, history=history)
+    return Outcome(watch.stop_status, best.built, value=best.value, history=history)
 
 
 class _Search:
@@ -132,9 +133,16 @@ class _Search:
         if earlier is not None and earlier.built is not None:
             self.best.offer(earlier.built)
             if self.annealer:
-                self.best.offer(self.annealer.polish(earlier.built.astype(np.float64)))
+                self._offer_or_mend(self.annealer.polish(earlier.built.astype(np.float64)))
         elif self.annealer:
-            self.best.offer(self.annealer.search(start.tree))
+            self._offer_or_mend(self.annealer.search(start.tree))
+
+    def _offer_or_mend(self, built: Bools | None) -> None:
+        """The annealer cannot keep count of every rule."""
+        problem = self.problem
+        if built is not None and problem.choices.rules is not None and not problem.allows(built):
+            built = Mender(problem).nearest(built, self.watch)
+        self.best.offer(built)
 
     def _take_the_callers_start(self, given: Bools) -> None:
         """Find the start's point in the model, unless it is not needed. Warn if it has none."""
@@ -230,7 +238,9 @@ class _Search:
         built: Bools | None = encoding.design(point)
         if self.annealer and not encoding.is_whole(point):
             built = self.annealer.polish(point[encoding.x])
-        return None if built is None else self.loaded.point_of(built, point, program)
+        if built is None or not self.problem.choices.allow(built):
+            return None
+        return self.loaded.point_of(built, point, program)
 
     def _take(self, point: Floats, scale: Scaled) -> bool:
         """Keep the solver's design, and tell whether it is as good as the solver says."""
@@ -285,6 +295,7 @@ class _Search:
             self.so_far,
             status=status,
             built=best.built,
+            point=best.point,
             value=best.value,
             bound=bound,
             root_bound=min(self.so_far.root_bound, bound),

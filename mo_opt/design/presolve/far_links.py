@@ -13,15 +13,16 @@ _ROUNDING = 1e-9  # relative, of a sum of costs
 def far_links(problem: Problem) -> Bools:
     """A link is of use only on a whole path between two terminals, which the budget must pay."""
     graph = problem.graph
-    limit = problem.aim.spending_limit
+    choices = problem.choices
+    limit = problem.link_limit
     n_terminals = len(graph.terminals)
     tree, _ = problem.cheap_tree
     has_few_terminals = 1 < n_terminals <= _MOST_TERMINALS and n_terminals < graph.n_nodes
     # Without a design within the budget, the answer must tell what one would cost.
-    if not has_few_terminals or tree is None or not problem.cost(tree) <= limit < np.inf:
+    if not has_few_terminals or tree is None or not choices.link_cost(tree) <= limit < np.inf:
         return np.zeros(len(problem.costs), dtype=np.bool_)
 
-    lengths = np.where(problem.choices.forbidden, np.inf, problem.costs)
+    lengths = np.where(choices.forbidden, np.inf, problem.costs)
     distance = distances(graph, lengths, graph.terminals)
     nearest, second = np.sort(distance, axis=0)[:2, graph.ends]
     u_owner, v_owner = distance.argmin(axis=0)[graph.ends].T

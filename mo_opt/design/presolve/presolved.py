@@ -79,7 +79,7 @@ def presolve(problem: Problem, watch: Watch) -> Presolved:
         shares=problem.demand.shares,
         is_existing=choices.existing,
         is_forbidden=choices.forbidden | far_links(problem),
-        is_pinned=np.isin(links, choices.alternatives.items),
+        is_pinned=np.isin(links, choices.alternatives.items) | choices.wanted,
         link_of=links,
         settled=Settled(),
     )

@@ -19,7 +19,7 @@ class Remaining:
 
     Attributes:
         shares: Of the nodes; None if all is lost once any terminal is cut off.
-        is_pinned: The links that the choices' rows name, and which must stay as they are.
+        is_pinned: The alternatives, and the links that a rule may want. They stay as they are.
         link_of: For each of the user's links, the one that stands for it, or -1.
     """
 

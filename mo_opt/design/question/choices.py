@@ -4,22 +4,20 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mo_opt._util import checks
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints, Link
+from mo_opt.design.question.aim import COST_ROUNDING
+from mo_opt.design.question.limits import Limits, Prices
+from mo_opt.design.rules.arrays import Rules
+from mo_opt.design.rules.model import RuleFunction
+from mo_opt.design.rules.reading import Source, read_rules
 from mo_opt.errors import InputError
 from mo_opt.network import Network
-
-
-class Limits(NamedTuple):
-    """At most ``most[k]`` of the links in ``groups.row(k)`` may be built."""
-
-    groups: Ragged
-    most: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +29,8 @@ class Choices:
         existing: The links that are built already, and must stay.
         replaceable: Those that are built already, and stay unless an alternative is built.
         alternatives: Groups of links, of which at most one is built.
+        rules: The user's own.
+        more_limits: They stand in for the rules during annealing, and no program has them.
     """
 
     network: Network
@@ -40,6 +40,8 @@ class Choices:
     forbidden: Bools
     alternatives: Ragged
     max_degree: int | None
+    rules: Rules | None = None
+    more_limits: Limits | None = None
 
     @classmethod
     def asked(
@@ -49,6 +51,7 @@ class Choices:
         forbidden: Iterable[Link] = (),
         max_degree: int | None = None,
         alternatives: Iterable[Iterable[Link]] = (),
+        rules: RuleFunction | None = None,
     ) -> "Choices":
         """Check the options of a call, and give their choices."""
         network.warn_if_costs_are_unknown()
@@ -63,10 +66,12 @@ class Choices:
         if max_degree is not None:
             max_degree = checks.count(max_degree, "max_degree")
         costs = np.where(present, 0.0, network.costs)
-        return cls(network, costs, present & ~replaceable, replaceable, banned, groups, max_degree)
+        staying = present & ~replaceable
+        own = None if rules is None else read_rules(Source(rules, network, staying, banned))
+        return cls(network, costs, staying, replaceable, banned, groups, max_degree, own)
 
     def regrouped(self, link_of: Ints) -> "Choices":
-        """Link k becomes a part of ``link_of[k]``, or goes. One that a row names stays alone."""
+        """Link k becomes a part of ``link_of[k]``, or goes. An alternative stays, and alone."""
         stays = link_of >= 0
 
         def total(values: Floats | Bools) -> Floats:
@@ -79,20 +84,57 @@ class Choices:
             replaceable=total(self.replaceable) > 0,
             forbidden=total(self.forbidden) > 0,
             alternatives=self.alternatives.renamed(link_of),
+            rules=self.rules and self.rules.regrouped(link_of),
         )
 
     def cost(self, built: Bools) -> float:
+        return self.link_cost(built) + self.added_cost(built)
+
+    def link_cost(self, built: Bools) -> float:
         return math.fsum(self.costs[built])
+
+    def added_cost(self, built: Bools) -> float:
+        """What the rules add."""
+        if self.more_limits is not None:
+            return math.fsum(self.more_limits.extra_costs[self.more_limits.extras_of(built)])
+        return 0.0 if self.rules is None else self.rules.added_cost(built)
+
+    @property
+    def least_added(self) -> float:
+        """No design's ``added_cost`` is lower."""
+        return 0.0 if self.rules is None else self.rules.least_cost
+
+    def left_for_links(self, money: float) -> float:
+        """The most that the links themselves cost, in a design that costs no more than this."""
+        return max(0.0, money - self.least_added + COST_ROUNDING * abs(self.least_added))
+
+    @cached_property
+    def wanted(self) -> Bools:
+        """The links that a rule may want although they do no good. Any other can be dropped."""
+        links = () if self.rules is None else self.rules.links[self.rules.may_help]
+        return np.isin(np.arange(len(self.costs)), links)
+
+    @cached_property
+    def named(self) -> Bools:
+        """The links that any row names."""
+        ruled = () if self.rules is None else self.rules.links
+        return np.isin(np.arange(len(self.costs)), np.append(self.limits.groups.items, ruled))
+
+    @cached_property
+    def prices(self) -> Prices:
+        return Prices.of(self.costs, self.limits)
 
     @cached_property
     def limits(self) -> Limits:
         """The alternatives, and the links at each node if its degree is limited."""
-        most = np.ones(self.alternatives.size, dtype=np.int64)
-        if self.max_degree is None:
-            return Limits(self.alternatives, most)
-        at_nodes = Ragged.of(self.network.links_at_nodes())
-        most = np.append(most, np.full(at_nodes.size, self.max_degree))
-        return Limits(Ragged.joined([self.alternatives, at_nodes]), most)
+        parts = [Limits.on_counts(self.alternatives, 1)]
+        if self.max_degree is not None:
+            parts.append(
+                Limits.on_counts(Ragged.of(self.network.links_at_nodes()), self.max_degree)
+            )
+        if self.more_limits is not None:
+            parts.append(self.more_limits)
+        return Limits.joined(parts)
 
     @cached_property
     def replacements(self) -> dict[int, list[int]]:
@@ -119,21 +161,29 @@ class Choices:
 
     def allow(self, built: Bools) -> bool:
         """Whether a design meets the rows."""
-        groups, most = self.limits
-        n_built = np.bincount(groups.owners, built[groups.items], groups.size)
         replaces_what_it_drops = all(
             built[link] or built[others].any() for link, others in self.replacements.items()
         )
-        return replaces_what_it_drops and bool((n_built <= most).all())
+        if not replaces_what_it_drops or not self.limits.allow(built):
+            return False
+        return self.rules is None or self.rules.point_of(built) is not None
 
     def add_rows(self, pyomo: Any) -> None:
         """Write the rows into a Pyomo model with ``x``."""
+        from mo_opt.formulations import own_rules
         from mo_opt.formulations.design_data import add_alternatives, add_degree_limit
 
         if self.max_degree is not None:
             add_degree_limit(pyomo, self.network.links_at_nodes(), self.max_degree)
         if self.alternatives.size:
             add_alternatives(pyomo, self.alternatives.tuples(), self.replacements)
+        if self.rules is not None:
+            links, program = self.rules.links.tolist(), self.rules.program
+            arrays = program.lower, program.upper, program.integer
+            variables = list(zip(*(each[len(links) :].tolist() for each in arrays), strict=True))
+            rows, _ = self.rules.rows_for_a_solver
+            written = (row[:3] for row in rows.each())
+            own_rules.add(pyomo, links, variables, written, program.cost.tolist())
 
     def rows_in_words(self) -> str:
         """To follow what a design must do."""
@@ -142,6 +192,8 @@ class Choices:
             words += f" with at most {self.max_degree} links at a node"
         if self.alternatives.size:
             words += " with at most one link of each group of alternatives"
+        if self.rules is not None:
+            words += " under the rules"
         return words
 
     def fields(self) -> dict[str, Any]:
@@ -153,6 +205,16 @@ class Choices:
             "max_degree": self.max_degree,
             "existing": self.network.names_of(self.existing | self.replaceable),
             "forbidden": self.network.names_of(self.forbidden),
+            "rules": () if self.rules is None else self.rules.names,
+        }
+
+    def fields_of(self, built: Bools) -> dict[str, Any]:
+        """Those of a ``Design`` that say what it buys."""
+        return {
+            "links": self.network.names_of(built),
+            "cost": self.cost(built),
+            "added_cost": self.added_cost(built),
+            "values": {} if self.rules is None else self.rules.values(built),
         }
 
 

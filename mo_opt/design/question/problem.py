@@ -76,10 +76,6 @@ class Problem:
     def cost(self, built: Bools) -> float:
         return self.choices.cost(built)
 
-    def names(self, links: Bools) -> tuple[str, ...]:
-        """The names of the links in a mask."""
-        return self.network.names_of(links)
-
     def subject(self, built: Bools) -> Subject:
         """A design in the form that the evaluators take."""
         return Subject(self.measure.on(built), self.model.given_links(built))
@@ -87,9 +83,10 @@ class Problem:
     def allows(self, built: Bools) -> bool:
         """Whether a design connects the terminals, within the budget and the choices' rows."""
         return (
-            self.cost(built) <= self.aim.spending_limit
-            and self.choices.allow(built)
+            self.choices.link_cost(built) <= self.link_limit
             and is_connected(self.graph, built)
+            and self.choices.allow(built)
+            and self.cost(built) <= self.aim.spending_limit
         )
 
     def pruned(self, built: Bools) -> Bools:
@@ -98,12 +95,38 @@ class Problem:
         if self.model.conditions().size:  # a link may do good by retiring one that does harm
             lean |= built & self.choices.replacing
         lean = self.choices.completed(lean)
-        return lean if self.choices.allow(lean) else built
+        if self._may_replace(built, lean):
+            return lean
+        if self.choices.rules is None:
+            return built
+        # The rules want some of those links. Drop the others, and then try these one at a time.
+        doubtful = np.flatnonzero(built & ~lean & self.choices.wanted)
+        dearest_first = doubtful[np.argsort(-self.costs[doubtful], kind="stable")]
+        for links in [
+            np.flatnonzero(built & ~lean & ~self.choices.wanted),
+            *dearest_first[:, None],
+        ]:
+            fewer = built.copy()
+            fewer[links] = False
+            if self._may_replace(built, fewer):
+                built = fewer
+        return built
+
+    def _may_replace(self, built: Bools, fewer: Bools) -> bool:
+        """Under rules, fewer links may cost more."""
+        if not self.choices.allow(fewer):
+            return False
+        return self.choices.rules is None or self.cost(fewer) <= self.cost(built)
+
+    @property
+    def link_limit(self) -> float:
+        """The most that the links themselves may cost."""
+        return self.choices.left_for_links(self.aim.spending_limit)
 
     @cached_property
     def affordable(self) -> Bools:
         """The links that are not forbidden, and that the budget can pay for one at a time."""
-        return ~self.choices.forbidden & (self.costs <= self.aim.spending_limit)
+        return ~self.choices.forbidden & (self.costs <= self.link_limit)
 
     @cached_property
     def useful(self) -> Bools:
@@ -124,7 +147,10 @@ class Problem:
 
     @cached_property
     def cheap_tree(self) -> tuple[Bools | None, float]:
-        """A cheap design that connects the terminals, if any does; and a bound on the cheapest."""
+        """A cheap design that connects the terminals, if any does; and a bound on the cheapest.
+
+        Both leave out the rules.
+        """
         allowed = ~self.choices.forbidden
         if not is_connected(self.graph, allowed):
             return None, math.inf

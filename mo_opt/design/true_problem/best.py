@@ -1,7 +1,7 @@
 """Verify: evaluate designs by their true risk, and keep the best one as the incumbent."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.evaluate import time_to_evaluate
+from mo_opt.design.mending import Mender
 from mo_opt.design.outcome import Start
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.settings import ESTIMATE, SELECTION, Settings
@@ -45,6 +46,7 @@ class Best:
         known_values: By ``built.tobytes()``, lower bounds on the values of the designs that need
             no further evaluation. That of a design that misses a limit is infinite.
         rests_on_samples: Whether sampling showed that one of those designs misses the target.
+        has_mended: Whether a design that was offered broke the user's rules.
     """
 
     def __init__(self, problem: Problem, settings: Settings, watch: Watch) -> None:
@@ -52,7 +54,9 @@ class Best:
         self.estimate: Reliability | None = None
         self.known_values: dict[bytes, float] = {}
         self.rests_on_samples = False
+        self.has_mended = False
         self._problem = problem
+        self._mender = None if problem.choices.rules is None else Mender(problem)
         self._allowed_risk = problem.aim.allowed_risk * (1 + _ROUNDING)
         self._seed = settings.seed
         self._watch = watch
@@ -77,6 +81,8 @@ class Best:
         Once there is an incumbent and the time is up, only the first design is evaluated.
         """
         problem = self._problem
+        if self._mender is not None:
+            designs = self._obeying(designs, self._mender)
         if self._table is not None and self._ranks_by_guesses() and not problem.aim.per_cost:
             designs = sorted(designs, key=self._guess)
         for position, offered in enumerate(designs):
@@ -150,6 +156,19 @@ class Best:
             # Their own estimates were rough, or there was no time for them.
             self.consider(self._first_designs)
             self._first_designs = []
+
+    def _obeying(self, designs: Iterable[Bools], mender: Mender) -> Iterator[Bools]:
+        """Each design, or else one near it that obeys the rules."""
+        problem = self._problem
+        for built in designs:
+            if problem.allows(built) or problem.allows(problem.pruned(built)):
+                yield built
+            elif built.tobytes() not in self.known_values:
+                self.known_values[built.tobytes()] = math.inf
+                self.has_mended = True
+                mended = mender.nearest(built, self._watch)
+                if mended is not None:
+                    yield mended
 
     def _consider_by_its_risk(self, built: Bools) -> None:
         if self.built is not None and self._ranks_by_guesses():

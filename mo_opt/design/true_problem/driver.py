@@ -1,5 +1,6 @@
 """The steps of one design call on the true problem. The package's docstring defines the terms."""
 
+import math
 from concurrent.futures import Executor
 from contextlib import suppress
 
@@ -10,7 +11,7 @@ from mo_opt.design.mip.scenarios import require_room
 from mo_opt.design.outcome import Obstacle, Start
 from mo_opt.design.presolve.presolved import Presolved, presolve
 from mo_opt.design.question.problem import Problem
-from mo_opt.design.results import TRUE_PROBLEM, Design
+from mo_opt.design.results import Design
 from mo_opt.design.settings import Settings
 from mo_opt.design.start import find_start
 from mo_opt.design.true_problem.best import Best
@@ -49,12 +50,12 @@ def design_on_true_problem(
     given = None if given is None else presolved.lowered(given)
     start = find_start(problem, given, settings, watch)
     if isinstance(start, Obstacle):
-        return no_design(asked, start, TRUE_PROBLEM, settings, watch)
+        return no_design(asked, start, settings.true_formulation, settings, watch)
     best = Best(problem, settings, watch)
     proof = Proof(presolved, best, settings, watch)
     obstacle = proof.target_out_of_reach()
     if obstacle is not None:
-        return no_design(asked, obstacle, TRUE_PROBLEM, settings, watch)
+        return no_design(asked, obstacle, settings.true_formulation, settings, watch)
     if is_large:
         best.start_from([], start)
         with suppress(Stopped):
@@ -68,6 +69,11 @@ def design_on_true_problem(
     watch.show("annealing for a first incumbent; the gap is not known yet")
     annealed = survey.first_designs(problem, start, settings, executor, watch)
     best.start_from(annealed, start)
+    if best.built is None and problem.aim.has_target:  # not all links may be built together
+        safest = survey.design_within(problem, start, math.inf, settings.seed, watch.share(2))
+        best.consider([] if safest is None else [safest])
+    if best.has_mended and best.built is not None:
+        best.consider(survey.held_designs(problem, best.built, settings, watch))
     if problem.aim.has_target and survey.misjudges_risks(problem):
         bracketing.run(problem, start, best, settings, watch)
 

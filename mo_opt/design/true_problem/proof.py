@@ -5,11 +5,11 @@ import math
 from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
-from mo_opt.design.evaluate import no_design, question_fields, time_to_evaluate
-from mo_opt.design.outcome import History, Obstacle
+from mo_opt.design.evaluate import history_fields, no_design, question_fields, time_to_evaluate
+from mo_opt.design.outcome import Obstacle
 from mo_opt.design.presolve.presolved import Presolved
 from mo_opt.design.progress import Progress
-from mo_opt.design.results import TRUE_PROBLEM, Certificate, Design
+from mo_opt.design.results import Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.design.true_problem.best import Best
 from mo_opt.design.true_problem.master.bounding import Solved
@@ -67,7 +67,7 @@ class Proof:
         self._spent = Spent(problem, settings.effort, watch)
 
         _, least_cost = problem.cheap_tree
-        self._bound = problem.aim.value(least_cost, 0.0)
+        self._bound = problem.aim.value(max(0.0, least_cost + problem.choices.least_added), 0.0)
         self._root_bound = self._bound
         self._is_statistical = False
         self._last_gain = 1.0  # by how much the last round narrowed the gap
@@ -228,8 +228,9 @@ class Proof:
         best = self._best
         problem = self._presolved.asked
         spent = self._spent
+        formulation = self._settings.true_formulation
         if best.built is None:
-            return no_design(problem, self._obstacle(), TRUE_PROBLEM, self._settings, self._watch)
+            return no_design(problem, self._obstacle(), formulation, self._settings, self._watch)
         self._watch.show("estimating the reliability of the design")
         self._refine_estimate(max(self._settings.gap, self._open_gap()))
         best.finish_estimate()
@@ -243,18 +244,16 @@ class Proof:
         value = problem.aim.value(problem.cost(built), risk.unreliability)
         objective = value if self._aim.per_cost else risk.reliability
         status = self._status()
-        history = self._history(bound)
+        history = self._progress.ending_with(best.value, bound)
         reliability = self._reliability(built, risk)
         kind = "statistical" if self._is_statistical else "rigorous"
         return Design(
-            problem.names(built),
-            problem.cost(built),
-            status,
-            objective,
-            shown_bound,
-            gap,
-            reliability,
-            self._watch.elapsed,
+            status=status,
+            objective=objective,
+            bound=shown_bound,
+            gap=gap,
+            reliability=reliability,
+            runtime=self._watch.elapsed,
             certificate=Certificate(kind, bound, gap),
             sampling="monte_carlo" if self._is_statistical else "enumerate",
             scenarios=spent.scenarios,
@@ -262,9 +261,10 @@ class Proof:
             solve_time=spent.solve_time,
             nodes=spent.nodes,
             cuts=spent.cuts,
-            history=history,
             root_bound=self._aim.shown(min(self._root_bound, bound)),
-            **question_fields(problem, TRUE_PROBLEM, self._settings),
+            **history_fields(self._aim, history),
+            **problem.choices.fields_of(built),
+            **question_fields(problem, formulation, self._settings),
         )
 
     def _low_value(self, master: AnyMaster, incumbent: Bools, wanted_bound: float) -> float:
@@ -312,15 +312,6 @@ class Proof:
         if self.is_closed():
             return Status.OPTIMAL
         return self._watch.stop_status if self._watch.stopped else Status.FEASIBLE
-
-    def _history(self, last_bound: float) -> History:
-        """The progress since the first incumbent, in the user's terms."""
-        history = []
-        for seconds, value, bound in self._progress.ending_with(self._best.value, last_bound):
-            if math.isfinite(value):
-                objective, shown_bound, _ = self._aim.in_user_terms(value, bound)
-                history.append((seconds, objective, shown_bound))
-        return tuple(history)
 
     def _reliability(self, built: Bools, risk: Reliability) -> Reliability:
         stopping = Stopping(None, None, time_to_evaluate(self._watch))

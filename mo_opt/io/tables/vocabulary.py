@@ -74,6 +74,10 @@ NAMES = {
         "subsystems": "subsystems members",
         "at_least": "atleast k failuresneeded minfailures",
         "subsystem": "subsystem name id",
+        "rule": "rule rulename constraint name row",
+        "coefficient": "coefficient coef coeff factor weight",
+        "sense": "sense relation operator comparison",
+        "limit": "limit rhs bound righthandside",
     }.items()
 }
 ROLES = tuple(NAMES)

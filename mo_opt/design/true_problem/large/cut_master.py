@@ -9,7 +9,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.mip.encoding import LinkColumns
-from mo_opt.design.mip.scaling import scaled_budget
+from mo_opt.design.mip.scaling import add_choices, scaled_budget
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.large.terms import Merged
 from mo_opt.design.true_problem.master.inheritance import SCALE, solver_coefficients
@@ -49,8 +49,8 @@ class CutMaster:
         self.n_scenarios = len(kept)
 
         choices = problem.choices
-        is_free = problem.useful & ~choices.existing
-        links = np.union1d(np.flatnonzero(is_free), choices.limits.groups.items)
+        is_free = (problem.useful | (problem.affordable & choices.wanted)) & ~choices.existing
+        links = np.flatnonzero(is_free | choices.named)
         costs, budget = scaled_budget(problem)
         signatures = terms.signatures.tuples()
         written = [
@@ -68,9 +68,9 @@ class CutMaster:
                 allowed_risk=max(allowed_risk, -SCALE) if problem.aim.has_target else None,
                 paced=watch.paced,
             )
-            choices.add_rows(self.pyomo)
+            add_choices(problem, self.pyomo)
         program = Program.of(self.pyomo, watch)
-        self.encoding = LinkColumns(problem, links, program.columns_of(self.pyomo.x))
+        self.encoding = LinkColumns(problem, links, self.pyomo, program)
         self._lost = program.columns_of(self.pyomo.lost)
         self.risk = np.zeros(len(program.cost))
         self.risk[self._lost] = amounts[kept]
@@ -90,7 +90,7 @@ class CutMaster:
     def point_of(self, built: Bools) -> Floats | None:
         """The value of every variable for a design; None if the model rules the design out."""
         point = np.zeros(len(self.program.cost))
-        point[self.encoding.x] = built[self.encoding.links]
+        self.encoding.write(built, point)
         point[self._lost] = self._terms.lost(built)
         return point if self.program.admits(point, FEASIBILITY_TOLERANCE) else None
 

@@ -43,6 +43,7 @@ def run(
 
     def learn(built: Bools) -> Merged:
         needs = proof.needs()
+        built = built & (problem.useful | problem.choices.existing)
         terms.learn(built, _NEGLIGIBLE * needs.tolerance * needs.cutoff, with_larger, watch)
         return terms.merged()
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
-from mo_opt.design.mip.scaling import scaled_costs
+from mo_opt.design.mip.scaling import cost_objective, scaled_costs
 from mo_opt.design.true_problem.master.inheritance import SCALE
 from mo_opt.design.true_problem.master.master_model import FEASIBILITY_TOLERANCE, AnyMaster
 from mo_opt.design.true_problem.master.pool_master import Master
@@ -136,6 +136,8 @@ def solve(
 
     recorder = _Recorder(master)
     separators = master.separators(repair)
+    if encoding.lazy_rules is not None:
+        separators.append(encoding.lazy_rules)
     underestimated = None
     # Only the searches over a sampled table are long enough to gain by these rows.
     if isinstance(master, Master) and not problem.aim.per_cost and master.outages.margin:
@@ -184,14 +186,11 @@ def _scaled_program(
         scale = _Scale(master.factor / aim.slope, aim.value(0.0, master.constant), False)
         return replace(program, cost=master.risk), scale
     known_cost = math.inf if start is None else problem.cost(start)
-    objective = np.zeros(len(program.cost))
     if not aim.per_risk:
-        costs, factor, is_whole = scaled_costs(problem, known_cost)
-        objective[master.encoding.x] = costs[master.encoding.links]
+        objective, factor, is_whole = cost_objective(master.encoding, program, known_cost)
         return replace(program, cost=objective), _Scale(factor, 0.0, is_whole)
-    costs = problem.costs[master.encoding.links]
     factor = SCALE / aim.value(min(known_cost, problem.costs.sum()), master.cutoff)
-    objective[master.encoding.x] = np.minimum(factor * aim.per_cost * costs, 10 * SCALE)
+    objective = scaled_costs(master.encoding, program, factor * aim.per_cost)
     objective += factor * aim.slope / master.factor * master.risk
     return replace(program, cost=objective), _Scale(factor, aim.value(0.0, master.constant), False)
 

@@ -11,7 +11,7 @@ import numpy as np
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.mip.encoding import LinkColumns
-from mo_opt.design.mip.scaling import data_with
+from mo_opt.design.mip.scaling import add_choices, data_with
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.mip.separation import Families, compile_before_solving
 from mo_opt.design.question.problem import Problem
@@ -91,6 +91,8 @@ def most_promising(
 ) -> list[Bools]:
     """The few best designs by a master's ``risk_of``, which is infinite if it rules one out."""
     distinct = list({built.tobytes(): built for built in designs}.values())
+    if problem.choices.rules is not None:
+        distinct = list(filter(problem.allows, watch.paced(distinct, 1)))
     if problem.aim.per_risk:
         values = [problem.aim.value(problem.cost(x), risk_of(x)) for x in watch.paced(distinct, 1)]
         return [distinct[k] for k in np.argsort(values, kind="stable")[:_N_PROMISING]]
@@ -130,7 +132,7 @@ def write_model(
     nodes = [_node_stars(each, scenarios.rows, factor) for each in watch.paced(stars, 1)]
     with pyomo_lock():
         model = true_risk.build(data, nodes, shares)
-        problem.choices.add_rows(model)
+        add_choices(problem, model)
     return model
 
 

@@ -60,6 +60,7 @@ class Master:
         self.stars = risks.stars
         self.cutoff = risks.cutoff
         self._has_pairs = risks.most_pairs > 0
+        self._without = risks.without
         self.factor = SCALE / (risks.cutoff + outages.margin)
 
         # The pool accounts for the outages that neither a charged star nor the constant does.
@@ -115,8 +116,10 @@ class Master:
     def separators(self, repair: Repair) -> list[Separator]:
         """The families of lazy rows."""
         # With few terminals, the directed cuts do what the partition rows would, and faster.
-        families = Families(partition=not self._has_pairs)
+        families = Families.without(self._without + ("partition",) * self._has_pairs)
         cut_rows = CutRows(self.encoding, families, repair, on_pairs=self._has_pairs)
+        if "too_likely" in self._without:
+            return [cut_rows, self.inheritance]
         return [cut_rows, self.too_likely, self.inheritance]
 
     def point_of(self, built: Bools) -> Floats | None:

@@ -26,7 +26,6 @@ from mo_opt.design.true_problem.master.share_tables import GroupedOutages
 from mo_opt.design.true_problem.risk.outages import Outages
 from mo_opt.design.true_problem.risk.risk_model import RiskModel
 from mo_opt.design.true_problem.risk.stars import Stars
-from mo_opt.failures.shocks import Conditions
 from mo_opt.graph.containment import weight_within
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Separator
@@ -50,6 +49,7 @@ class ShareMaster:
         self.cutoff = risks.cutoff
         self.factor = SCALE / (risks.cutoff + outages.margin)
         self.constant = -outages.margin
+        self._families = Families.without(risks.without)
         self.stars = risks.stars
         if problem.model.shock_table() is None:
             self.stars = [_charged_by_the_table(shares, each, outages) for each in risks.stars]
@@ -57,9 +57,7 @@ class ShareMaster:
         self.n_scenarios = grouped.n_groups
 
         # Without a pool there is one scenario, and each group's inheritance row is empty.
-        nothing_fails = np.zeros((1, len(problem.costs)), dtype=np.bool_)
-        weight = np.ones(1)
-        scenarios = ScenarioSet(nothing_fails, Conditions.none(), weight, weight, SCALE, "given")
+        scenarios = ScenarioSet.intact(len(problem.costs))
         empty_rows = np.zeros((grouped.n_groups, 0))
         allowed_risk = self.factor * (risks.cutoff - self.constant)
         self.pyomo = write_model(
@@ -73,7 +71,7 @@ class ShareMaster:
 
     def separators(self, repair: Repair) -> list[Separator]:
         """The families of lazy rows."""
-        return [CutRows(self.encoding, Families(), repair), self.rows]
+        return [CutRows(self.encoding, self._families, repair), self.rows]
 
     def point_of(self, built: Bools) -> Floats | None:
         """The value of every variable for a design; None if the model rules the design out."""

@@ -11,7 +11,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.mip.cut_rows import LEAST_VIOLATION, CutRows, best_rows
 from mo_opt.design.mip.encoding import Encoding
 from mo_opt.design.mip.route_rows import Pairs, pair_cuts, pairs_among
-from mo_opt.design.mip.scaling import data_with
+from mo_opt.design.mip.scaling import add_choices, data_with, scaled_costs
 from mo_opt.design.mip.scenarios import ScenarioSet
 from mo_opt.design.mip.separation import Families
 from mo_opt.design.question.problem import Problem
@@ -22,7 +22,6 @@ from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 
 _DOUBT = 1e-5  # of the incumbent's value: the bound is lowered by this, for the solver's tolerances
-_MOST_SCALED_COST = 10 * SCALE
 _MOST_IDLE_ROUNDS = 4  # in which a row has no dual value, before it is dropped
 _NOT_THERE = -1
 
@@ -35,7 +34,13 @@ class Relaxation:
     """
 
     def __init__(
-        self, problem: Problem, weights: RingWeights, cutoff: float, value: float, watch: Watch
+        self,
+        problem: Problem,
+        weights: RingWeights,
+        cutoff: float,
+        value: float,
+        watch: Watch,
+        without: tuple[str, ...] = (),
     ) -> None:
         from mo_opt.formulations import routes
         from mo_opt.solvers.highs import GrowingLp
@@ -48,17 +53,15 @@ class Relaxation:
         data = data_with(problem, scenarios, of_sets, allowed, watch)
         with pyomo_lock():
             pyomo = routes.build(replace(data, forbidden=~problem.affordable))
-            problem.choices.add_rows(pyomo)
+            add_choices(problem, pyomo)
         program = Program.of(pyomo, watch)
         self._encoding = Encoding(problem, scenarios, pyomo, program)
         self._total = program.rows_of(pyomo.total)
-        self._cut_rows = CutRows(self._encoding, Families(partition=False))
+        self._cut_rows = CutRows(self._encoding, Families.without([*without, "partition"]))
 
         self._aim = problem.aim
         self._unit = value / SCALE
-        cost = np.zeros(len(program.cost))
-        costs = problem.aim.per_cost * problem.costs / self._unit
-        cost[self._encoding.x] = np.minimum(costs, _MOST_SCALED_COST)
+        cost = scaled_costs(self._encoding, program, problem.aim.per_cost / self._unit)
         cost[program.columns_of(pyomo.risk)] = problem.aim.slope / factor / self._unit
         program = replace(program.relaxed(), cost=cost, offset=0.0)
         self._lp = GrowingLp(program)  # SoPlex took three to six times as long

@@ -37,16 +37,15 @@ def run(
         return None
     aim = problem.aim
     value = best.value
-    most_cost = min(
-        aim.spending_limit, value / aim.per_cost if aim.per_cost else problem.costs.sum()
-    )
+    most_spent = min(aim.spending_limit, value / aim.per_cost if aim.per_cost else math.inf)
+    most_cost = min(problem.choices.left_for_links(most_spent), problem.costs.sum())
     weights = RingWeights.of(problem, most_cost)
     if weights.lost_in_rings(problem, best.built) < settings.effort.least_ring_share * proof.cutoff:
         return None
 
     watch.check()
     own_watch = watch.part(_TIME * watch.remaining)
-    relaxation = Relaxation(problem, weights, proof.cutoff, value, watch)
+    relaxation = Relaxation(problem, weights, proof.cutoff, value, watch, settings.effort.without)
     bounds = [0.0]
     with suppress(SolverError):  # the bound so far stands, and the usual rounds follow
         while (bound := relaxation.solve(own_watch)) is not None:

@@ -51,6 +51,7 @@ class RiskModel:
         charged: The links of all the charged stars. It is empty if the table counts all the risk.
         cutoff: The bound need not hold for a design with a higher risk.
         most_pairs: Of links, for the pool to take whatever their chances.
+        without: The families of rows that the master leaves out.
     """
 
     source: Source
@@ -58,13 +59,15 @@ class RiskModel:
     charged: Ragged
     cutoff: float
     most_pairs: int
+    without: tuple[str, ...] = ()
 
 
 def counts_pairs(problem: Problem, effort: Effort) -> bool:
     """Whether the terminals are so few that the risk lies along routes, and not in stars."""
     fewest, most = effort.paired_links
     return (
-        problem.terminal_share <= _FEW_TERMINALS
+        "ring" not in effort.without
+        and problem.terminal_share <= _FEW_TERMINALS
         and fewest <= len(problem.costs) <= most
         and problem.measure.is_all_or_nothing
         and problem.model.shock_table() is not None
@@ -80,8 +83,10 @@ def risk_model(problem: Problem, around: Neighbourhood, needs: Needs, watch: Wat
     watch.check()
     good = around.good
     shocks = problem.model.shock_table()
+    has_stars = "star" not in needs.effort.without
     charges_stars = (
-        problem.measure.is_all_or_nothing
+        has_stars
+        and problem.measure.is_all_or_nothing
         and shocks is not None
         and _stars_carry_the_risk(problem, shocks, good, needs, watch)
     )
@@ -94,7 +99,9 @@ def risk_model(problem: Problem, around: Neighbourhood, needs: Needs, watch: Wat
     else:
         source = ShockOutages(problem, shocks, None if charges_stars else good, needs, watch)
 
-    if isinstance(problem.measure, WeightedShare):
+    if not has_stars:
+        stars = []
+    elif isinstance(problem.measure, WeightedShare):
         stars = _weighted_stars(problem, problem.measure.shares, shocks, needs, watch)
     elif shocks is not None and charges_stars:
         stars = _charged_stars(problem, shocks, needs, watch)
@@ -102,7 +109,7 @@ def risk_model(problem: Problem, around: Neighbourhood, needs: Needs, watch: Wat
         stars = _uncharged_stars(problem, around, source, shocks is not None, needs, watch)
     charged = Ragged.joined([each.charged for each in stars])
     most_pairs = needs.effort.most_pairs if counts_pairs(problem, needs.effort) else 0
-    return RiskModel(source, stars, charged, needs.cutoff, most_pairs)
+    return RiskModel(source, stars, charged, needs.cutoff, most_pairs, needs.effort.without)
 
 
 def _charged_stars(problem: Problem, shocks: ShockTable, needs: Needs, watch: Watch) -> list[Stars]:

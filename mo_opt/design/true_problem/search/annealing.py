@@ -18,6 +18,7 @@ from mo_opt.design.true_problem.search.steering import LEAST_RISK, Steering
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
+from mo_opt.graph.connectivity import is_connected
 
 # The walk's energy; see ``Steering``. The first two are divided by the number of parts, since a
 # large design needs room to stray from its budget.
@@ -25,6 +26,9 @@ _STIFFNESS = 5.0
 _FIRST_PRICE = 4.0
 _FLOOR = 1e-3  # times the least risk so far within the budget, or the risk that the target allows
 _CEILING = 30.0  # times that risk, or the present one if it is higher
+_MOST_SHORTFALL = (
+    0.5  # times the number of parts, where limits may keep a design from spending its budget
+)
 
 _WORTH_LEARNING = 0.02  # times the risk over the number of nodes: the least chance of a bond
 _TREES = 12  # random spanning trees, to find one design's bonds
@@ -82,9 +86,10 @@ def anneal(problem: Problem, shocks: ShockTable, chain: Chain, watch: Watch) -> 
 
     A chain that falls behind its time limit skips stages, so that it still ends cold.
     """
-    if watch.stopped or not (problem.useful & ~problem.choices.existing).any():
+    start = _fitting_start(problem, chain.start)
+    if watch.stopped or start is None or not (problem.useful & ~problem.choices.existing).any():
         return Annealed([], math.inf, Ragged.of([]))
-    walker = chain.walker(problem, shocks, chain)
+    walker = chain.walker(problem, shocks, chain._replace(start=start))
     n_stages = len(chain.temperatures)
     for stage, temperature in enumerate(chain.temperatures.tolist(), 1):
         if watch.stopped:
@@ -93,6 +98,17 @@ def anneal(problem: Problem, shocks: ShockTable, chain: Chain, watch: Watch) -> 
         if not is_behind_time:
             walker.run_stage(temperature, 1 + chain.steps // n_stages)
     return walker.result()
+
+
+def _fitting_start(problem: Problem, start: Bools) -> Bools | None:
+    """A problem that stands in for another may rule out links of that one's start."""
+    usable = problem.useful | problem.choices.existing
+    for built in (start, problem.cheap_tree[0]):
+        if built is not None:
+            fitting = problem.choices.completed(built & ~problem.choices.forbidden)
+            if is_connected(problem.graph, fitting & usable):
+                return fitting
+    return None
 
 
 class Walker(ABC):
@@ -192,4 +208,7 @@ class Walker(ABC):
             temperature=temperature / self.n_parts,
             ceiling=_CEILING * max(self.risk, usual_risk, LEAST_RISK),
             floor=max(_FLOOR * usual_risk, LEAST_RISK),
+            most_shortfall=_MOST_SHORTFALL * self.n_parts
+            if self.problem.choices.limits.most.size
+            else math.inf,
         )

@@ -16,7 +16,7 @@ from mo_opt.design.true_problem.risk.stars import only_built
 from mo_opt.design.true_problem.search import cut_walk
 from mo_opt.design.true_problem.search.annealing import Chain, Walker
 from mo_opt.design.true_problem.search.cut_walk import Cuts, Flips, Memo, State
-from mo_opt.design.true_problem.search.steering import Prices, Steering
+from mo_opt.design.true_problem.search.steering import Steering
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.failures.together import MOST_LINKS
 from mo_opt.graph import bonds
@@ -115,7 +115,7 @@ class CutWalker(Walker):
         self, steering: Steering, built: Bools, best: Bools, steps: int
     ) -> tuple[float, float]:
         self._make_room_in_the_memo()
-        state = State.before(built, len(self._flips.prices.most), self._cuts.size)
+        state = State.before(built, self._flips.prices, self._cuts.size)
         return cut_walk.walk(
             self._flips,
             self._cuts.for_the_walk(),
@@ -145,7 +145,11 @@ def _flips(problem: Problem) -> Flips:
         optional_at.append(sorted(optional, key=lambda link: problem.costs[link]))
     optional_links = np.flatnonzero(is_optional)
     return Flips(
-        problem.graph.ends, Prices.of(problem), optional_links, Ragged.of(optional_at), MOST_LINKS
+        problem.graph.ends,
+        problem.choices.prices,
+        optional_links,
+        Ragged.of(optional_at),
+        MOST_LINKS,
     )
 
 

@@ -14,18 +14,20 @@ from mo_opt._util.hashing import word_of
 from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, IntTable
+from mo_opt.design.question.limits import Prices, count_design, count_link
 from mo_opt.design.true_problem.search.steering import (
-    Prices,
+    FIRST_TOLL,
     Steering,
-    count_towards_limits,
     energy_of,
     next_price,
+    next_toll,
 )
 from mo_opt.failures.together import MOST_LINKS, Incidence, all_fail
 
 _FREE = -1  # in Memo.users, a slot without a key; as a slot, a cut with too many links to matter
 _CHANCE_IF_EMPTY = 10.0  # worse than any design that connects
 _PRICE_SPEED = 0.02  # the price's relative change in as many steps as there are links
+_TOLL_SPEED = 1.0  # the same for the toll
 
 _LONGEST_MOVE = 6
 _JUMP_CHANCE = 0.1  # that a move goes on elsewhere, which carries money across the network
@@ -90,11 +92,11 @@ class State(NamedTuple):
     scratch: Ints
 
     @classmethod
-    def before(cls, built: Bools, n_limits: int, n_cuts: int) -> "State":
+    def before(cls, built: Bools, prices: Prices, n_cuts: int) -> "State":
         """For ``walk`` to fill in."""
         return cls(
             built,
-            np.zeros(n_limits, dtype=np.int64),
+            prices.room(),
             np.zeros(n_cuts, dtype=np.int64),
             np.zeros(n_cuts, dtype=np.uint64),
             np.full(n_cuts, _FREE),
@@ -125,18 +127,16 @@ def walk(
     move = state.move
     largest_cut = flips.largest_cut
     risk, worst_far_cut = _fill_state(largest_cut, cuts, memo, incidence, steering, state)
-    cost = 0.0
-    excess = 0
-    for link in range(len(built)):
-        if built[link]:
-            cost += flips.prices.costs[link]
-            excess += count_towards_limits(flips.prices, used, link, 1)
+    cost, excess = count_design(flips.prices, used, built)
     least = np.inf
     price_step = _PRICE_SPEED / max(1, len(flips.optional))
+    toll = FIRST_TOLL
+    toll_step = _TOLL_SPEED / max(1, len(flips.optional))
     for _ in range(steps):
         is_within = risk <= steering.target and cost <= steering.budget
         price = next_price(steering, price, price_step, is_within)
-        energy = energy_of(steering, price, risk, cost, excess)
+        toll = next_toll(steering, toll, toll_step, excess)
+        energy = energy_of(steering, price, risk, cost, toll * excess)
         value = risk if math.isinf(steering.target) else cost
         if is_within and value < least and not excess:
             least = value
@@ -150,18 +150,18 @@ def walk(
         new_cost = cost
         new_excess = excess
         for link in links:
-            sign = 1 if built[link] else -1
-            new_cost += sign * flips.prices.costs[link]
-            new_excess += count_towards_limits(flips.prices, used, link, sign)
+            more_cost, more_excess = count_link(flips.prices, used, link, 1 if built[link] else -1)
+            new_cost += more_cost
+            new_excess += more_excess
         new_risk += _recount(largest_cut, cuts, cuts.near, memo, incidence, steering, state, links)
         # Most moves fail on the nodes' own cuts, which are few.
         hoped_risk = new_risk - worst_far_cut
-        is_promising = energy_of(steering, price, hoped_risk, new_cost, new_excess) < allowed
+        is_promising = energy_of(steering, price, hoped_risk, new_cost, toll * new_excess) < allowed
         if is_promising:
             new_risk += _recount(
                 largest_cut, cuts, cuts.far, memo, incidence, steering, state, links
             )
-            new_energy = energy_of(steering, price, new_risk, new_cost, new_excess)
+            new_energy = energy_of(steering, price, new_risk, new_cost, toll * new_excess)
             if new_energy < allowed:
                 risk = new_risk
                 cost = new_cost
@@ -171,7 +171,7 @@ def walk(
         # The move is refused, so undo it.
         for link in links:
             built[link] = not built[link]
-            count_towards_limits(flips.prices, used, link, 1 if built[link] else -1)
+            count_link(flips.prices, used, link, 1 if built[link] else -1)
         _recount(largest_cut, cuts, cuts.near, memo, incidence, steering, state, links)
         if is_promising:
             _recount(largest_cut, cuts, cuts.far, memo, incidence, steering, state, links)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
+from mo_opt._util.jit import borrowing_kernel, inlined
 from mo_opt._util.types import Bools, Ints
+from mo_opt.design.question.limits import Prices, count_design
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.true_problem.search.route_moves import Lengths, MoveRoom, move
 from mo_opt.design.true_problem.search.series import Map, Spans, Tree, find_spans, hang
@@ -17,15 +18,16 @@ from mo_opt.design.true_problem.search.series_risk import (
     risk_of_single_shocks,
 )
 from mo_opt.design.true_problem.search.steering import (
-    Prices,
+    FIRST_TOLL,
     Steering,
-    count_towards_limits,
     energy_of,
     next_price,
+    next_toll,
 )
 from mo_opt.failures.shocks import ShockTable
 
 _PRICE_SPEED = 0.002  # the price's relative change in a step
+_TOLL_SPEED = 0.02
 
 
 class Routes(NamedTuple):
@@ -49,7 +51,7 @@ class Routes(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, shocks: ShockTable) -> "Routes":
         links = Map.of(problem)
-        prices = Prices.of(problem)
+        prices = problem.choices.prices
         return cls(
             links,
             Lengths.of(problem.costs, shocks.row_hazard(), problem.useful),
@@ -59,7 +61,7 @@ class Routes(NamedTuple):
             Spans.room_for(links),
             CutRoom.of(links),
             MoveRoom.of(links),
-            np.zeros_like(prices.most),
+            prices.room(),
             np.zeros(problem.graph.n_nodes, dtype=np.int64),
             np.zeros_like(links.is_optional),
         )
@@ -84,30 +86,32 @@ def walk(
     trial = routes.trial
     risk = cost = least = np.inf
     excess = n_nodes = 0
+    toll = FIRST_TOLL
     for step in range(1 + steps):
         _copy(built, trial)
         allowed = np.inf
         if step:  # step 0 only takes the design in
             is_within = risk <= steering.target and cost <= steering.budget
             price = next_price(steering, price, _PRICE_SPEED, is_within)
-            allowed = energy_of(steering, price, risk, cost, excess)
+            toll = next_toll(steering, toll, _TOLL_SPEED, excess)
+            allowed = energy_of(steering, price, risk, cost, toll * excess)
             allowed += steering.temperature * rng.standard_exponential()
             move(links, routes.lengths, routes.nodes[:n_nodes], trial, routes.move_room, rng)
         n_places = hang(links, trial, routes.tree)
         if not n_places:
             continue
-        new_cost, new_excess = _cost_and_excess(routes, trial)
+        new_cost, new_excess = count_design(routes.prices, routes.used, trial)
 
         # Most moves fail on their smallest cuts, which are the quickest to find.
         find_spans(links, trial, routes.tree, routes.spans)
         new_risk = risk_of_single_shocks(links, routes.spans, routes.shocks, routes.cut_room)
         for size in range(2, largest_cut + 1):
             can_only_rise = math.isinf(steering.target) or new_risk > steering.target
-            energy = energy_of(steering, price, new_risk, new_cost, new_excess)
+            energy = energy_of(steering, price, new_risk, new_cost, toll * new_excess)
             if can_only_rise and energy > allowed:
                 break
             new_risk += risk_of_cuts(links, routes.spans, routes.shocks, size, routes.cut_room)
-        if energy_of(steering, price, new_risk, new_cost, new_excess) > allowed:
+        if energy_of(steering, price, new_risk, new_cost, toll * new_excess) > allowed:
             continue
 
         risk, cost, excess = new_risk, new_cost, new_excess
@@ -126,16 +130,3 @@ def walk(
 def _copy(design: Bools, copy: Bools) -> None:
     for link in range(len(design)):
         copy[link] = design[link]
-
-
-@borrowing
-def _cost_and_excess(routes: Routes, built: Bools) -> tuple[float, int]:
-    for limit in range(len(routes.used)):
-        routes.used[limit] = 0
-    cost = 0.0
-    excess = 0
-    for link in range(len(built)):
-        if built[link]:
-            cost += routes.prices.costs[link]
-            excess += count_towards_limits(routes.prices, routes.used, link, 1)
-    return cost, excess

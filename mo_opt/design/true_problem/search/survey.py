@@ -10,7 +10,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import cycle, islice, repeat
+from itertools import cycle, islice
 from threading import Event
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ from mo_opt.design.on_sample.annealing import Annealer
 from mo_opt.design.outcome import Start
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.settings import Settings
+from mo_opt.design.stand_in import stand_in
 from mo_opt.design.true_problem.best import RARE
 from mo_opt.design.true_problem.search.annealing import Annealed, Chain, Walker, anneal
 from mo_opt.design.true_problem.search.cut_annealing import CutWalker
@@ -91,7 +92,8 @@ def first_designs(
     problem: Problem, start: Start, settings: Settings, executor: Executor | None, watch: Watch
 ) -> list[Bools]:
     """The best design of each of a few short chains, the most promising first."""
-    if not settings.effort.first_chains or watch.stopped:
+    problem = stand_in(problem)
+    if not settings.effort.first_chains or watch.stopped or not problem.useful.any():
         return []
     seed = settings.seed
     shocks = _annealing_shocks(problem, watch)
@@ -113,11 +115,16 @@ def first_designs(
     return designs
 
 
+def held_designs(problem: Problem, good: Bools, settings: Settings, watch: Watch) -> list[Bools]:
+    """As ``first_designs``, with the user's variables held at their values in a good design."""
+    return first_designs(stand_in(problem, good), Start(good, good), settings, None, watch)
+
+
 def design_within(
     problem: Problem, start: Start, budget: float, seed: int, watch: Watch
 ) -> Bools | None:
     """The best design of two short chains, with a budget in the place of the problem's aim."""
-    within = problem.within(budget)
+    within = stand_in(problem.within(budget))
     chains = _first_chains(within, Start(start.tree), seed, _CHAINS_A_BUDGET)
     run = partial(_anneal_within, within, _annealing_shocks(problem, watch), watch.remaining / 2)
     return next(
@@ -134,16 +141,18 @@ def guided_designs(
     problem: Problem, good: Bools, x: Floats, seed: int, watch: Watch
 ) -> list[Bools]:
     """The best design of each of some chains, which keep to the links that a relaxation favours."""
+    problem = stand_in(problem)
     shocks = _annealing_shocks(problem, watch)
     seconds = _seconds_a_chain(watch, _GUIDED_TIME, len(_LEAST_GUIDING_X), thread_count())
 
     def run(k: int) -> Annealed:
         # Every other chain may also use the good design's links.
         is_kept = (x > _LEAST_GUIDING_X[k]) | problem.choices.replaceable | (good & (k % 2 == 0))
-        choices = replace(problem.choices, forbidden=~is_kept)
+        is_out = problem.choices.forbidden | ~(is_kept | problem.choices.existing)
+        choices = replace(problem.choices, forbidden=is_out)
         narrowed = replace(problem, choices=choices)
         tree, _ = narrowed.cheap_tree
-        if tree is None or not narrowed.allows(tree):
+        if tree is None or narrowed.cost(tree) > narrowed.aim.spending_limit:
             return Annealed([], math.inf, Ragged.of([]))
         steps = _GUIDED_LENGTH * RouteWalker.first_steps(narrowed)
         temperatures = np.geomspace(_HOT, _COLD, _n_stages(steps))
@@ -159,6 +168,7 @@ def neighbourhood(
 ) -> Neighbourhood:
     """The designs near a good one. The solver would choose them if the pool lacked their bonds."""
     watch.check()
+    problem = stand_in(problem)
     first, last = _NEIGHBOURHOOD_HEAT if risk < RARE else _WIDE_NEIGHBOURHOOD_HEAT
     n_stages = min(_NEIGHBOURHOOD_STAGES, _STAGES[0] + len(good) ** 2 // _STAGES_DIVISOR)
     temperatures = np.geomspace(first, last, n_stages)
@@ -192,12 +202,15 @@ class Polishing:
         """Start the chains from a design, unless they have been started before."""
         if self._found is not None or good is None:
             return
-        chains = _polishing_chains(self._problem, good, self._seed)
+        loose = stand_in(self._problem)
+        chains = _polishing_chains(loose, good, self._seed)
         seconds = _seconds_a_chain(self._watch, _POLISHING_TIME, len(chains), _idle_threads())
-        run = partial(
-            _anneal_within, self._problem, _annealing_shocks(self._problem, self._watch), seconds
-        )
-        self._found = self._threads.map(run, chains, repeat(self._watch))
+        shocks = _annealing_shocks(loose, self._watch)
+
+        def run(problem: Problem, chain: Chain) -> Annealed:
+            return _anneal_within(problem, shocks, seconds, chain, self._watch)
+
+        self._found = self._threads.map(run, cycle([stand_in(self._problem, good), loose]), chains)
 
     def designs(self) -> list[Bools]:
         """Each chain's best design. This waits, so that the result does not depend on the clock."""
