@@ -31,7 +31,7 @@ _TO_ADD = 0.2  # what building a further link counts for, where dropping one cou
 _NEAR_ENOUGH = 0.3  # the gap of a search for the nearest design
 _WORK_TO_MEND = 2.0
 _WORK_A_TRIAL = 1.0  # of whether some of the demands leave a design
-_DOUBT = 1e-6  # relative: a solver's bound on the cost is lowered by this
+_DOUBT = 1e-6  # of itself, or of 1: a solver's bound on the scaled cost is lowered by this
 _MOST_NAMED = 8
 
 # The demands on a design, beside the user's rows. Those have their names in quotes.
@@ -55,6 +55,8 @@ class Mender:
         self.has_no_design = False
         self._problem = problem
         choices = problem.choices
+        assert choices.rules is not None
+        self._rules = choices.rules
         # A limit on degrees needs all links as they are.
         self._is_kept = ~choices.existing | (choices.max_degree is not None)
         self._is_kept[0] = True  # a model needs a variable
@@ -90,14 +92,13 @@ class Mender:
         if len(conflict) > _MOST_NAMED:
             listed += f" and {len(conflict) - _MOST_NAMED} more"
         verdict = "these conflict" if len(conflict) > 1 else "this cannot hold"
-        choices = self._problem.choices
-        if (choices.existing | choices.forbidden).any():
+        if self._rules.has_constants:
             verdict += ", given the links that exist or are forbidden"
         message = f"no design obeys the rules; {verdict}: {listed}"
         least_budget = self.least_cost(watch) if _BUDGET in conflict else math.inf
-        if 0 < least_budget < math.inf:
+        if self._problem.aim.spending_limit < least_budget < math.inf:
             message += f". Under all the rules, it takes a budget of at least {least_budget:.6g}"
-        return Obstacle(Status.INFEASIBLE, message, least_budget)
+        return Obstacle(Status.INFEASIBLE, message, max(0.0, least_budget))
 
     def least_cost(self, watch: Watch) -> float:
         """A lower bound on the cost of any design, whatever the budget."""
@@ -106,9 +107,11 @@ class Mender:
         demands = [name for name in self._rows_of if name != _BUDGET]
         goal = Goal(most_work=_WORK_TO_MEND)
         result = self._solve(replace(program, cost=cost, offset=0.0), demands, goal, watch)
-        if result.status == Status.INFEASIBLE or math.isinf(result.bound):
-            return math.inf if result.status == Status.INFEASIBLE else -math.inf
-        bound = result.bound - _DOUBT * abs(result.bound)
+        if result.status == Status.INFEASIBLE:
+            return math.inf
+        if math.isinf(result.bound):
+            return -math.inf
+        bound = result.bound - _DOUBT * max(1.0, abs(result.bound))
         return math.ceil(bound) if is_whole else bound / factor
 
     def _conflict(
@@ -164,15 +167,15 @@ class Mender:
     def _rows_of(self) -> dict[str, Ints]:
         """The rows of each demand. A conflict prefers the first demands."""
         pyomo, program, _ = self._model
-        rules = self._problem.choices.rules
-        assert rules is not None
+        rules = self._rules
 
         def rows(owner: object, *names: str) -> Ints:
             return np.concatenate([program.rows_of(getattr(owner, name, {})) for name in names])
 
         block = pyomo.rules
+        _, origins = rules.rows_for_a_solver
         by_name: dict[str, list[int]] = {}
-        for row, origin in zip(rows(block, "row"), rules.rows_for_a_solver[1], strict=True):
+        for row, origin in zip(rows(block, "row"), origins, strict=True):
             by_name.setdefault(repr(rules.row_names[origin]), []).append(row)
         found = {name: np.array(own) for name, own in by_name.items()}
         if rules.lazy is not None:

@@ -110,18 +110,12 @@ def _coefficients(table: Table) -> list[Any]:
     if column is None:
         return [1.0] * len(table.rows)
     texts = [text.lower() for text in table.texts(column, blank_allowed=True)]
-    rows = [
-        [
-            1 if k == column and (not text or text in _OF_THE_LINK) else cell
-            for k, cell in enumerate(row)
-        ]
-        for row, text in zip(table.rows, texts, strict=True)
-    ]
+    rows = [list(row) for row in table.rows]
+    for row, text in zip(rows, texts, strict=True):
+        if not text or text in _OF_THE_LINK:
+            row[column] = 1
     numbers = replace(table, rows=rows).numbers(column, low=-math.inf).tolist()
-    return [
-        text if text in _OF_THE_LINK else number
-        for text, number in zip(texts, numbers, strict=True)
-    ]
+    return [text if text in _OF_THE_LINK else numbers[k] for k, text in enumerate(texts)]
 
 
 def _of_the_links(network: Network) -> dict[str, Floats]:

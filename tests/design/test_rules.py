@@ -247,6 +247,16 @@ def test_rules_that_leave_no_design_are_named_and_no_others(named, more, conflic
     assert design.status == "infeasible" and design.message.endswith(conflict)
 
 
+def test_a_conflict_knows_of_the_links_that_presolve_could_drop():
+    net = mo.Network([(0, 1), (0, 1), (0, 2), (2, 1), (0, 1)], costs=[1, 1, 5, 5, 1])
+    question = {"terminals": [0, 1], "forbidden": [4]}
+    closed = rows(closed=lambda p: p.x(0) + p.x(1) <= 0)
+    design = mo.design_network(net, 0.1, 4, rules=closed, **question)
+    assert design.least_budget == 10 and "the budget" in design.message
+    design = mo.design_network(net, 0.1, 4, rules=rows(it=lambda p: p.x(4) >= 1), **question)
+    assert design.message.endswith("exist or are forbidden: 'it'")
+
+
 def test_a_target_that_the_rules_put_out_of_reach_has_a_nearest_design_that_obeys_them():
     few = rows(few=lambda p: sum(p.model.x.values()) <= 3)
     design = mo.design_network(NET, 0.1, min_reliability=0.9, rules=few, **FOUR)

@@ -19,17 +19,7 @@ from mo_opt.solvers.tightening import Extreme, broken, tightened, with_implied_b
 _SOLVER_OPTIONS = {"numerics/feastol": 1e-9}
 _SOLVER_TOLERANCE = 1e-7
 _MOST_KEPT_VALUES = 2**22  # in all the points that are remembered
-_SHARES_BUILT = (
-    0.0,
-    0.2,
-    0.4,
-    0.5,
-    0.6,
-    0.7,
-    0.8,
-    0.9,
-    1.0,
-)  # in the designs that lazy rows are asked of
+_SHARES_BUILT = 0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1  # in the designs that show lazy rows
 _MOST_LAZY_ROWS = 20_000
 
 
@@ -44,6 +34,7 @@ class Rules:
         variable_names: Those of the user's variables.
         lazy: The lazy rows, on the same columns.
         names: Of the user's constraints and lazy families, for the result.
+        has_constants: Whether any link exists or is forbidden.
     """
 
     links: Ints
@@ -52,6 +43,7 @@ class Rules:
     variable_names: tuple[str, ...]
     lazy: Separator | None
     names: tuple[str, ...]
+    has_constants: bool
     _points: dict[bytes, Floats | None] = field(default_factory=dict)
 
     @property
@@ -180,9 +172,8 @@ class Rules:
         point = narrowed.cheap_ends()
         for_a_solver, _ = self.rows_for_a_solver
         # A "big M" would make room for much rounding in a row as it was written.
-        breaks = (
-            broken(fixed.rows, point).any() or broken(for_a_solver, point, _SOLVER_TOLERANCE).any()
-        )
+        breaks = broken(fixed.rows, point).any()
+        breaks |= broken(for_a_solver, point, _SOLVER_TOLERANCE).any()
         if not breaks and (self.lazy is None or self.lazy.accepts(point)):
             return point
         if (narrowed.lower == narrowed.upper).all():

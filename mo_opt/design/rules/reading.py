@@ -67,6 +67,7 @@ def read_rules(source: Source) -> Rules:
         variable_names=names,
         lazy=LazyRules(source, links, names, written) if written.lazy else None,
         names=written.names,
+        has_constants=not is_free.all(),
     )
     _check_variables(rules)
     return rules
