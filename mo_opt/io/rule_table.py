@@ -10,7 +10,7 @@ from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.design.rules.model import RuleModel
 from mo_opt.errors import DataWarning
-from mo_opt.io.cells.names import Names, split_names
+from mo_opt.io.cells.names import Names, one_spelling, split_names
 from mo_opt.io.files.text import Readable
 from mo_opt.io.tables import tabular
 from mo_opt.io.tables.header import Header
@@ -62,8 +62,10 @@ def read(path: Readable, network: Network, options: Options) -> RuleTable:
     table = tabular.read_table(path, _is_a_header, needs, options)
     name_column = table.use(table.header.matches("rule")[0], "rule")
     link_column = table.use(_link_columns(table.header)[0], "link")
+    names = table.texts(name_column)
+    spelling = one_spelling(names, table.path, "give two rules names that differ more")
     cells = zip(
-        table.texts(name_column),
+        [spelling.get(name, name) for name in names],
         table.texts(link_column),
         _coefficients(table),
         _senses(table),

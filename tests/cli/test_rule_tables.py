@@ -24,6 +24,7 @@ def design(cli, table, status=0):
     [
         HEADER + "west,A-B,1,<=,1\nwest,B-C,1,<=,1\n",
         HEADER + "west,A-B,,at most,1\nwest,B-C,,,\n",
+        HEADER + "west,A-B,1,<=,1\nWest,B-C,1,<=,1\n",
         HEADER + "x,A-B; B-C,cost,≤,2\n",
         HEADER + "west,A-B,-0.5,>=,-0.5\nwest,B-C,-0.5,,\n",
         "Rule;Links;Sense;RHS\nthe west;A-B, B-C;=;1\n",
