@@ -18,6 +18,7 @@ _BINDING_SLACK = 1e-6  # a row with less slack holds with equality, as far as a 
 _ROUNDING = 1e-9  # relative; what summing a row's terms may be off by
 _LINEAR_KINDS = {"Var", "Constraint", "Objective", "Expression", "Param", "Block", "Suffix"}
 _LINEAR_KINDS |= {"Set", "RangeSet", "SetOf", "BuildAction", "BuildCheck"}
+_LINEAR_KINDS |= {"BooleanVar", "Port", "ExternalFunction"}  # by themselves these demand nothing
 
 
 class Rows(NamedTuple):

@@ -7,6 +7,8 @@ import numpy as np
 import oracles
 import pyomo.core as pyo
 import pytest
+from pyomo import gdp
+from pyomo.environ import TransformationFactory
 
 import mo_opt as mo
 from mo_opt.formulations.design_data import base_model
@@ -99,3 +101,29 @@ def test_writing_a_model_prints_and_logs_nothing(suffix, tmp_path, capfd, caplog
     problem = mo.build_design(ring, 0.1, 2, scenarios=5, formulation="flow", rng=0)
     problem.write(tmp_path / f"model.{suffix}")
     assert capfd.readouterr() == ("", "") and not caplog.records
+
+
+def test_a_disjunction_is_refused_until_pyomo_has_made_it_linear():
+    problem = mo.build_design(NET, TABLE, 1200)
+    x = problem.model.x
+    problem.model.either = gdp.Disjunction(expr=[[x[0] + x[1] <= 0], [x[2] + x[3] <= 0]])
+    with pytest.raises(mo.InputError, match="only linear constraints are supported"):
+        problem.solve()
+    TransformationFactory("gdp.bigm").apply_to(problem.model)
+    expected = best(lambda built: not {0, 1} & {*built} or not {2, 3} & {*built})
+    assert problem.solve().objective == pytest.approx(expected)
+
+
+def test_a_logical_constraint_is_refused_but_its_variables_may_stay():
+    problem = mo.build_design(NET, TABLE, 1200)
+    model = problem.model
+    model.has = pyo.BooleanVar([0, 1])
+    for link in (0, 1):
+        model.has[link].associate_binary_var(model.x[link])
+    model.one = pyo.LogicalConstraint(expr=model.has[0].xor(model.has[1]))
+    with pytest.raises(mo.InputError, match="only linear constraints are supported"):
+        problem.solve()
+    model.one.deactivate()
+    model.as_a_row = pyo.Constraint(expr=model.x[0] + model.x[1] == 1)
+    expected = best(lambda built: (0 in built) != (1 in built))
+    assert problem.solve().objective == pytest.approx(expected)

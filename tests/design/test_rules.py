@@ -290,7 +290,12 @@ def endless(problem):
         (lambda p: p.add_lazy(lambda model: {}["k"]), "lazy family of the rules raised KeyError"),
         (rows(odd=lambda p: math.nan * p.x(0) <= 1), "'odd' holds a number that is not finite"),
         (adding(aim=lambda p: pyo.Objective(expr=p.x(0))), "add_cost"),
-        (adding(logic=lambda p: pyo.BooleanVar()), "logic is a BooleanVar"),
+        (
+            adding(
+                b=lambda p: pyo.BooleanVar(), logic=lambda p: pyo.LogicalConstraint(expr=p.model.b)
+            ),
+            "logic is a LogicalConstraint",
+        ),
         (endless, "'gift' could fall without end"),
         (lambda p: p.add_cost(-100), "below 0"),
         ("no triangles", "must be a function"),
