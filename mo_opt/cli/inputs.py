@@ -74,6 +74,7 @@ class Inputs:
         path = Path(name)
         if path.is_file() or path.suffix:
             self.own_file = self._read_network_file(path)
+            self.instance = self.own_file.instance(self.options.encoding)
             network = self.own_file.network
         else:
             self.instance = mo.load_instance(name)
@@ -90,9 +91,6 @@ class Inputs:
         options = self.options_for(how.sheet)
         found = networks.draft_of(source, self.reading.tables.nodes, options, how.geographic)
         if isinstance(found, Network):
-            saved = mo.load(path)
-            if isinstance(saved, mo.Instance):
-                self.instance = replace(saved, network=found)
             return OwnFile(source, None, found)
         return OwnFile(source, found, found.network(how.directed, how.geographic))
 

@@ -6,9 +6,12 @@ from pathlib import Path
 from mo_opt._util import checks
 from mo_opt._util.types import Node
 from mo_opt.errors import InputError
+from mo_opt.instances import Instance
+from mo_opt.io import saving
 from mo_opt.io.failures import figure_tables, site_tables
 from mo_opt.io.failures.evidence import Evidence
 from mo_opt.io.failures.reading import Reader, describes_failures
+from mo_opt.io.files import text
 from mo_opt.io.files.source import Source
 from mo_opt.io.networks.draft import Draft
 from mo_opt.io.tables import quantities, tabular
@@ -37,11 +40,22 @@ class OwnFile:
         """Whether the path leads to this file."""
         return path.resolve() == Path(self.source.name).resolve()
 
+    @property
+    def _is_an_instance(self) -> bool:
+        return self.draft is None and b'"$Instance"' in self.source.data
+
+    def instance(self, encoding: str | None) -> Instance | None:
+        """The saved instance that it holds, if any, with this file's own ``network``."""
+        if not self._is_an_instance:
+            return None
+        name = self.source.name
+        saved = saving.decode(text.parse_json(self.source.decoded(encoding), name), name)
+        return replace(saved, network=self.network) if isinstance(saved, Instance) else None
+
     def evidence(self, reader: Reader) -> list[Evidence]:
         """The failure data of links: in the list of links, and in a workbook's other sheets."""
         if self.draft is None:
-            is_an_instance = b'"$Instance"' in self.source.data
-            return reader.read(self.source) if is_an_instance else []
+            return reader.read(self.source) if self._is_an_instance else []
         sheet = reader.options.sheet
         reads_the_links = sheet is None or self.draft.links.path.endswith(f", sheet {sheet!r}")
         of_links = []

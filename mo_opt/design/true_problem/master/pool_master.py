@@ -116,7 +116,8 @@ class Master:
     def separators(self, repair: Repair) -> list[Separator]:
         """The families of lazy rows."""
         # With few terminals, the directed cuts do what the partition rows would, and faster.
-        families = Families.without(self._without + ("partition",) * self._has_pairs)
+        left_out = (*self._without, "partition") if self._has_pairs else self._without
+        families = Families.without(left_out)
         cut_rows = CutRows(self.encoding, families, repair, on_pairs=self._has_pairs)
         if "too_likely" in self._without:
             return [cut_rows, self.inheritance]

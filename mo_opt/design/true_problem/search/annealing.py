@@ -26,9 +26,7 @@ _STIFFNESS = 5.0
 _FIRST_PRICE = 4.0
 _FLOOR = 1e-3  # times the least risk so far within the budget, or the risk that the target allows
 _CEILING = 30.0  # times that risk, or the present one if it is higher
-_MOST_SHORTFALL = (
-    0.5  # times the number of parts, where limits may keep a design from spending its budget
-)
+_MOST_SHORTFALL = 0.5  # times the number of parts, where limits may leave a budget unspent
 
 _WORTH_LEARNING = 0.02  # times the risk over the number of nodes: the least chance of a bond
 _TREES = 12  # random spanning trees, to find one design's bonds
@@ -200,6 +198,7 @@ class Walker(ABC):
     def _steering(self, temperature: float) -> Steering:
         aim = self.problem.aim
         usual_risk = aim.allowed_risk if aim.has_target else self.least_risk
+        has_limits = self.problem.choices.limits.groups.size > 0
         return Steering(
             budget=max(aim.spending_limit, LEAST_RISK),
             target=max(aim.allowed_risk, 2 * LEAST_RISK),
@@ -208,7 +207,5 @@ class Walker(ABC):
             temperature=temperature / self.n_parts,
             ceiling=_CEILING * max(self.risk, usual_risk, LEAST_RISK),
             floor=max(_FLOOR * usual_risk, LEAST_RISK),
-            most_shortfall=_MOST_SHORTFALL * self.n_parts
-            if self.problem.choices.limits.most.size
-            else math.inf,
+            most_shortfall=_MOST_SHORTFALL * self.n_parts if has_limits else math.inf,
         )
