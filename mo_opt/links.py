@@ -32,6 +32,7 @@ class LinkIndex:
         ends: Their ends; empty if those are not known.
         is_by_ends: Whether the links were given by their ends. They are then named ``"u-v"``
             until they are matched to a network.
+        aliases: The position of each further name by which a link may be asked for.
     """
 
     def __init__(self, links: Links, ends: Sequence[tuple[Any, ...]] = ()) -> None:
@@ -45,6 +46,7 @@ class LinkIndex:
         self.names: tuple[str, ...] | None = None
         self.ends = tuple(ends)
         self.is_by_ends = False
+        self.aliases: dict[str, int] = {}
         if isinstance(links, numbers.Number):
             self.size = checks.count(links, "links", low=0)
         else:
@@ -113,10 +115,11 @@ class LinkIndex:
         if isinstance(link, str):
             if self.names is None:
                 raise InputError(f"{what} names link {link!r}, but the links have no names")
-            if link not in self._positions:
+            found = self._positions.get(link, self.aliases.get(link))
+            if found is None:
                 hint = checks.suggestion(link, self.names)
                 raise InputError(f"unknown link {link!r} in {what}{hint}")
-            return self._positions[link]
+            return found
         if isinstance(link, bool) or not isinstance(link, int | np.integer):
             raise InputError(f"{link!r} in {what} is not a link's position, name or ends")
         if not 0 <= link < self.size:

@@ -29,6 +29,7 @@ class Origin:
         unused_costs: The attributes that may have been meant as the costs.
         node_ids: The node of each id, for a file whose nodes have both an id and a label.
         groups: The links of each risk group that the list of links names.
+        left_out: The ends of the links that the file lists as retired or out of service, by name.
         length_doubt: Why the lengths may not be kilometres, if they may not.
         cost_unit: The money that the costs are in, if the file says so.
     """
@@ -37,6 +38,7 @@ class Origin:
     unused_costs: Sequence[str] = ()
     node_ids: Mapping[str, Node] = field(default_factory=dict)
     groups: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    left_out: Mapping[str, tuple[Node, Node]] = field(default_factory=dict)
     length_doubt: str = ""
     cost_unit: str = ""
 

@@ -167,6 +167,13 @@ def some(values: Iterable[Any], most: int = 5) -> str:
     return ", ".join(map(repr, listed[:most])) + rest
 
 
+def some_places(places: Iterable[str], most: int = 3) -> str:
+    """The same without quotation marks, for places such as ``row 7``."""
+    listed = list(places)
+    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
 def describe_range(low: float, high: float) -> str:
     """The end of an "it must be ..." message."""
     if math.isfinite(high):

@@ -4,7 +4,7 @@ import importlib
 import re
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing import active_children, get_context
@@ -21,6 +21,7 @@ from mo_opt._util.workers import WORKER_DIED
 from mo_opt.cli.options import Parallel
 from mo_opt.errors import DataWarning, InputError, SolverError
 from mo_opt.io.cells.names import Names
+from mo_opt.io.tables.options import Condition
 
 _LONGEST_FILE_NAME = 255  # a longer text is a list of links, and looking it up as a file raises
 _GROUP_OF_THOUSANDS = re.compile(r"\d,0\d\d(?!\d)")  # no number of a list begins so
@@ -37,11 +38,16 @@ def words(values: Iterable[str] | None) -> list[str]:
     return found
 
 
-def named(values: list[str] | None, known: Iterable[Any], flag: str) -> list[Any] | None:
+def named(
+    values: list[str] | None,
+    known: Iterable[Any],
+    flag: str,
+    aliases: Mapping[str, int] | None = None,
+) -> list[Any] | None:
     """Each value is one name, which may hold a comma, or several. None if there are no values."""
     if not values:
         return None
-    names = Names(known)
+    names = Names(known, aliases)
     found = []
     for value in values:
         is_one_name = names.find(value) is not None
@@ -77,14 +83,29 @@ def numbers(text: str, flag: str) -> list[float]:
 
 def columns(entries: Iterable[str] | None) -> dict[str, str]:
     """From ``ROLE=NAME`` or ``FILE:ROLE=NAME``. The role may be in any letter case."""
-    chosen = {}
+    chosen: dict[str, str] = {}
     for entry in entries or ():
         key, equals, name = entry.partition("=")
         if not equals:
             raise InputError(f"--column takes ROLE=NAME, such as cost=CAPEX, not {entry!r}")
         file, colon, role = key.rpartition(":")
-        chosen[file + colon + role.strip().lower()] = name
+        key = file + colon + role.strip().lower()
+        chosen[key] = f"{chosen[key]};{name}" if key.endswith("ignore") and key in chosen else name
     return chosen
+
+
+def conditions(entries: Iterable[str] | None) -> tuple[Condition, ...]:
+    """From ``COLUMN=VALUE`` and ``COLUMN!=VALUE``. Semicolons part several values."""
+    found = []
+    for entry in entries or ():
+        column, equals, values = entry.partition("=")
+        if not equals or not column.strip("! "):
+            raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {entry!r}")
+        is_negated = column.endswith("!")
+        found.append(
+            Condition.of(column.removesuffix("!"), values.split(";"), is_negated=is_negated)
+        )
+    return tuple(found)
 
 
 def solver_options(pairs: Iterable[str] | None) -> dict[str, Any]:

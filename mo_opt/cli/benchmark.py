@@ -133,6 +133,7 @@ def _instance(name: str, problems: Problems) -> "mo.Instance":
         return mo.load_instance(name, mean_rate=problems.mean_rate, budget_share=share)
     failures = FailureInputs(inputs, progress=False, seed=None)
     model = failures.model(network, o.FailureFiles(), o.FailureScale(mean_rate=problems.mean_rate))
+    inputs.finish()
     budget = mo.standard_budget(network, share=share)
     if inputs.instance is None:
         return mo.Instance(name, network, model, budget)

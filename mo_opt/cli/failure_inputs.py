@@ -47,7 +47,7 @@ class FailureInputs:
         if parts:
             model = self._model_from(parts, network)
         else:
-            self.inputs.finish()
+            self.inputs.options.check_served()
             model = self._synthetic_model(network, scale.mean_rate)
         return at_mission_time(model, scale)
 

@@ -20,7 +20,7 @@ from mo_opt.io.failures import site_tables
 from mo_opt.io.files.source import Source
 from mo_opt.io.networks import link_names
 from mo_opt.io.networks import reading as networks
-from mo_opt.io.tables import tabular
+from mo_opt.io.tables import tabular, unused
 from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.table import Table
 from mo_opt.network import Network
@@ -53,6 +53,7 @@ class Inputs:
         if self._weights is not None and not arguments.is_a_file(self._weights):
             columns["weight"] = self._weights
         options = Options.of(columns, tables.encoding, tables.decimal, None)
+        options = replace(options, where=arguments.conditions(tables.where))
         options.account.listener = self.note
         return options
 
@@ -66,8 +67,8 @@ class Inputs:
         tell(f"note: {message}")
 
     def finish(self) -> None:
-        """Check that every ``--column`` was used. Call it after reading, and before the work."""
-        self.options.check_served()
+        """Check every ``--column``, and name what is unused. Call it just before the work."""
+        unused.finish(self.options)
 
     def network(self, name: str, existing: list[str] | None) -> Network:
         """An instance's or a file's. Also sets ``instance``, ``own_file``, ``existing_links``."""
@@ -116,7 +117,7 @@ class Inputs:
                 return []
             if arguments.is_a_file(value):
                 return self._links_in_file(value, network, flag)
-        return arguments.named(values, network.links, flag)
+        return arguments.named(values, network.links, flag, network.link_index.aliases)
 
     def _links_in_file(self, name: str, network: Network, flag: str) -> list[str]:
         file, sheet = arguments.with_sheet(Path(name))

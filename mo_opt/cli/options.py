@@ -139,6 +139,16 @@ class Tables:
             metavar="ROLE=NAME",
         ),
     ] = None
+    where: Annotated[
+        list[str] | None,
+        option(
+            "Keep only the rows with a value, as in 'cause=cut;storm', "
+            "or without it, as in 'status!=test'. Repeat it for several.",
+            READING,
+            "--where",
+            metavar="COLUMN=VALUE",
+        ),
+    ] = None
     encoding: Encoding = None
     decimal: Annotated[
         str | None,

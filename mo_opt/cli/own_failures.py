@@ -8,13 +8,13 @@ from mo_opt._util.types import Node
 from mo_opt.errors import InputError
 from mo_opt.instances import Instance
 from mo_opt.io import saving
-from mo_opt.io.failures import figure_tables, site_tables
+from mo_opt.io.failures import site_tables
 from mo_opt.io.failures.evidence import Evidence
 from mo_opt.io.failures.reading import Reader, describes_failures
 from mo_opt.io.files import text
 from mo_opt.io.files.source import Source
 from mo_opt.io.networks.draft import Draft
-from mo_opt.io.tables import quantities, tabular
+from mo_opt.io.tables import quantities, suspects, tabular
 from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.table import Table
@@ -102,21 +102,8 @@ class OwnFile:
         ]
 
         nodes = self.draft.node_table
-        if nodes is not None and not site_tables.has_figures(nodes):
-            figure_tables.warn_of_unused(nodes)
-        elif nodes is not None and nodes.path not in used:
+        if nodes is not None and site_tables.has_figures(nodes) and nodes.path not in used:
             lines.append(f"The failure data of the sites in {nodes.path} is not used.")
-
-        columns = figure_tables.unused_columns(links)
-        if links.path in used or self._links_have_figures():
-            columns = [
-                column
-                for column in columns
-                if figure_tables.is_another_quantity(links.header, column)
-            ]
-        if columns:
-            names = _column_names(links, columns)
-            lines.append(f"{names} in {links.path} is not taken as failure data.")
         return lines
 
     def refuse_if_failures_were_meant(self) -> None:
@@ -124,12 +111,8 @@ class OwnFile:
         if self.draft is None:
             return
         for table in (self.draft.links, *self._sheets_that_look_like_failures()):
-            columns = [
-                column
-                for column in figure_tables.unused_columns(table)
-                if not figure_tables.is_another_quantity(table.header, column)
-            ]
-            if columns:
+            others = (k for k in range(len(table.header.names)) if k not in table.uses)
+            if columns := [k for k in others if suspects.likely_figures(table, k)]:
                 raise InputError(
                     f"{table.path}: {_column_names(table, columns)} may be failure data, "
                     "but is not understood. "

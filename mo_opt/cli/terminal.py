@@ -9,9 +9,8 @@ from mo_opt._util.notes import WarningNote
 _CLEAR_LINE = "\r\x1b[K"
 _WIDTH_WHEN_PIPED = 200  # so that a table in a file or a pipe is not folded
 # How the library's messages mention the options that have one flag each.
-_OPTION = re.compile(
-    r"\bthe (columns|encoding|decimal|directed|day_first|footing|timezone|skip_unknown) option\b"
-)
+_OPTIONS = "columns|where|encoding|decimal|directed|day_first|footing|timezone|skip_unknown"
+_OPTION = re.compile(rf"\b[Tt]he ({_OPTIONS}) option\b")
 
 warnings_shown: list[str] = []
 

@@ -1,6 +1,10 @@
 """From a graph's edges, which may be directed and carry attributes, to undirected links."""
 
-from collections.abc import Mapping, Sequence
+import logging
+import math
+import numbers
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,6 +13,8 @@ from mo_opt._util.types import Node
 from mo_opt.errors import DataWarning, InputError
 
 Ends: TypeAlias = Sequence[tuple[Node, Node]]
+
+_LOG = logging.getLogger("mo_opt")
 
 
 @dataclass(frozen=True)
@@ -22,9 +28,11 @@ class Edges:
     def of(cls, graph: Any) -> "Edges":
         listed = list(graph.edges(data=True))
         pairs = [(u, v) for u, v, _ in listed]
-        kept, one_way = undirected_links(pairs, [graph.is_directed()] * len(listed))
-        warn_of_one_way_links("the graph", [pairs[k] for k in one_way])
-        edges = [listed[k] for k in kept]
+        keys = [key for *_, key in graph.edges(keys=True)] if graph.is_multigraph() else None
+        found = Pairing.of(pairs, [graph.is_directed()] * len(listed), keys)
+        found.tell("the graph", pairs, _LOG.info)
+        found.warn_of_differences("the graph", pairs, lambda edge: _numbers_in(listed[edge][2]))
+        edges = [listed[k] for k in found.links]
         # Network.to_networkx records each link's position and first end.
         if all("position" in data for *_, data in edges):
             # As padded text, so that a user's own attribute of that name cannot fail the sort.
@@ -62,30 +70,92 @@ class Edges:
         return names if len(set(names)) == len(self.ends) else None
 
 
-def undirected_links(ends: Ends, directed: Sequence[bool]) -> tuple[list[int], list[int]]:
+@dataclass(frozen=True)
+class Pairing:
     """Which edges are links: no self-loop, and no directed edge that answers an earlier one.
 
-    Also gives those of them that are directed and have no answer.
+    Attributes:
+        one_way: The links that are directed, and have no answer.
+        answers: For each edge that answers one, that earlier edge.
     """
-    loops = [u for u, v in ends if u == v]
-    if loops:
-        checks.warn(f"dropped {len(loops)} self-loop(s), at {checks.some(loops)}", DataWarning)
-    unanswered: dict[tuple[Node, Node], list[int]] = {}
-    kept = []
-    for edge, (u, v) in enumerate(ends):
-        if directed[edge] and unanswered.get((v, u)):
-            unanswered[v, u].pop()
-        elif u != v:
-            kept.append(edge)
-            if directed[edge]:
-                unanswered.setdefault((u, v), []).append(edge)
-    return kept, sorted(edge for edges in unanswered.values() for edge in edges)
+
+    links: list[int]
+    one_way: list[int]
+    answers: dict[int, int]
+
+    @classmethod
+    def of(
+        cls, ends: Ends, directed: Sequence[bool], keys: Sequence[Any] | None = None
+    ) -> "Pairing":
+        """Edges with different ``keys`` are different links, unless those only count them."""
+        loops = [u for u, v in ends if u == v]
+        if loops:
+            checks.warn(f"dropped {len(loops)} self-loop(s), at {checks.some(loops)}", DataWarning)
+        own_keys = [None] * len(ends) if keys is None else _own_keys(ends, keys)
+        unanswered: dict[tuple[Node, Node, Any], list[int]] = {}
+        links = []
+        answers = {}
+        for edge, ((u, v), key) in enumerate(zip(ends, own_keys, strict=True)):
+            if directed[edge] and unanswered.get((v, u, key)):
+                answers[edge] = unanswered[v, u, key].pop(0)
+            elif u != v:
+                links.append(edge)
+                if directed[edge]:
+                    unanswered.setdefault((u, v, key), []).append(edge)
+        return cls(links, sorted(edge for edges in unanswered.values() for edge in edges), answers)
+
+    def tell(
+        self, owner: str, ends: Ends, note: Callable[[str], None], *, has_directions: bool = True
+    ) -> None:
+        """Say how many edges were merged. Beside one-way edges, that may not have been meant."""
+        merged = f"{len(self.answers):,} pair(s) of opposite edges are one link each"
+        if self.one_way and has_directions:
+            arrows = checks.some((f"{ends[k][0]}->{ends[k][1]}" for k in self.one_way), 3)
+            checks.warn(
+                f"{owner} has {len(self.one_way):,} one-way link(s), "
+                f"which are read as two-way: {arrows}" + (f"; {merged}" if self.answers else ""),
+                DataWarning,
+            )
+        elif self.answers:
+            note(f"In {owner}, {merged}.")
+
+    def warn_of_differences(
+        self, owner: str, ends: Ends, values_of: Callable[[int], Mapping[Any, Any]]
+    ) -> None:
+        """Warn if an edge that answers another has values of its own, since those are lost."""
+        differing: dict[int, list[Any]] = {}
+        for edge, earlier in self.answers.items():
+            kept = values_of(earlier)
+            own = values_of(edge).items()
+            if names := [name for name, value in own if _differ(value, kept.get(name))]:
+                differing[earlier] = names
+        if differing:
+            links = checks.some((f"{ends[k][0]}-{ends[k][1]}" for k in differing), 3)
+            listed = checks.some_places({str(k): k for names in differing.values() for k in names})
+            checks.warn(
+                f"{owner}: the two directions of {links} differ in {listed}; the first one is kept",
+                DataWarning,
+            )
 
 
-def warn_of_one_way_links(owner: str, ends: Ends) -> None:
-    if ends:
-        arrows = checks.some((f"{u}->{v}" for u, v in ends), 3)
-        checks.warn(
-            f"{owner} has {len(ends):,} one-way link(s), which are read as two-way: {arrows}",
-            DataWarning,
-        )
+def _own_keys(ends: Ends, keys: Sequence[Any]) -> list[Any]:
+    """None for a key that networkx would give by itself: 0, 1, ... among parallel edges."""
+    n_parallel = Counter(ends)
+    return [
+        None if isinstance(key, int) and 0 <= key < n_parallel[pair] else key
+        for pair, key in zip(ends, keys, strict=True)
+    ]
+
+
+def _numbers_in(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {
+        name: value
+        for name, value in attributes.items()
+        if isinstance(value, numbers.Real) and not isinstance(value, bool)
+    }
+
+
+def _differ(value: Any, kept: Any) -> bool:
+    if isinstance(value, numbers.Real) and isinstance(kept, numbers.Real):
+        return not (math.isclose(value, kept, rel_tol=1e-6) or math.isnan(value))
+    return bool(value != kept)

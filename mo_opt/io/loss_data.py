@@ -9,9 +9,10 @@ from mo_opt._util.types import Floats, Node
 from mo_opt.errors import InputError
 from mo_opt.io.cells.names import Names, split_names
 from mo_opt.io.files.text import Readable
-from mo_opt.io.tables import quantities, tabular
+from mo_opt.io.tables import quantities, tabular, unused
+from mo_opt.io.tables.account import Subject
 from mo_opt.io.tables.header import Header
-from mo_opt.io.tables.options import Options
+from mo_opt.io.tables.options import Options, Where
 from mo_opt.io.tables.table import Table
 from mo_opt.loss.model import LossModel
 from mo_opt.network import Network
@@ -25,6 +26,7 @@ def read_loss_model(
     subsystems: Readable,
     *,
     columns: Mapping[str, str] | None = None,
+    where: Where = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> LossModel:
@@ -40,6 +42,7 @@ def read_loss_model(
             is 0.
         columns: As for ``read_network``. The roles are basin, loss, subsystems, ``at_least``,
             subsystem and p.
+        where: As for ``read_network``: keeps only some rows.
         encoding: The encoding of files that are not Unicode, such as ``"cp1250"``.
         decimal: The decimal mark, ``"."`` or ``","``, where the numbers leave it open.
 
@@ -60,9 +63,9 @@ def read_loss_model(
         >>> model.p.tolist()
         [0.001, 0.01]
     """
-    options = Options.of(columns, encoding, decimal, None)
+    options = Options.of(columns, encoding, decimal, None, where)
     model = loss_model_in(basins, subsystems, options)
-    options.check_served(("basin", "loss", "subsystems", "at_least", "subsystem", "p"))
+    unused.finish(options, ("basin", "loss", "subsystems", "at_least", "subsystem", "p"))
     return model
 
 
@@ -70,7 +73,7 @@ def loss_model_in(basins: Readable, subsystems: Readable, options: Options) -> L
     """As ``read_loss_model``, with options that other readers share."""
     table = tabular.read_table(subsystems, _lists_subsystems, "subsystem and p", options)
     name_column = table.use(table.header.matches("subsystem")[0], "subsystem")
-    names = table.texts(name_column)
+    names = table.listed_names(name_column)
     loadings = _loadings(table)
     p = _probabilities(table)
     options.account.say(f"Read {table.path}: {len(names):,} subsystems; {table.describe_uses()}.")
@@ -146,12 +149,16 @@ def read_demands(
     """The demand between each pair of nodes. Rows for the same pair add up."""
     table = tabular.read_table(path, _lists_demands, "source, target and value", options)
     nodes = Names(network.nodes)
-    sources, targets = table.ends()
+    sources, targets = table.ends(nodes)
     values = table.numbers(table.required("loss"))
     demands: dict[tuple[Node, Node], float] = {}
     for row, value in enumerate(values.tolist()):
         u = network.nodes[table.position(sources[row], nodes, "node", row)]
         v = network.nodes[table.position(targets[row], nodes, "node", row)]
         demands[u, v] = demands.get((u, v), 0.0) + value
-    options.account.say(f"Read {table.path}: {len(demands):,} demands; {table.describe_uses()}.")
+    added = "" if len(demands) == len(values) else f", added up from {len(values):,} rows"
+    options.account.say(
+        f"Read {table.path}: {len(demands):,} demands{added}; {table.describe_uses()}."
+    )
+    table.holds(Subject.FIGURES)
     return demands

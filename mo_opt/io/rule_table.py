@@ -10,10 +10,12 @@ from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.design.rules.model import RuleModel
 from mo_opt.errors import DataWarning
-from mo_opt.io.cells.names import Names, one_spelling, split_names
+from mo_opt.io.cells.names import one_spelling, split_names
 from mo_opt.io.files.text import Readable
-from mo_opt.io.tables import tabular
+from mo_opt.io.tables import tabular, unused
+from mo_opt.io.tables.account import Subject
 from mo_opt.io.tables.header import Header
+from mo_opt.io.tables.link_column import LinkNames
 from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.table import Table
 from mo_opt.network import Network
@@ -62,7 +64,7 @@ def read(path: Readable, network: Network, options: Options) -> RuleTable:
     table = tabular.read_table(path, _is_a_header, needs, options)
     name_column = table.use(table.header.matches("rule")[0], "rule")
     link_column = table.use(_link_columns(table.header)[0], "link")
-    names = table.texts(name_column)
+    names = table.names(name_column)
     spelling = one_spelling(names, table.path, "give two rules names that differ more")
     cells = zip(
         [spelling.get(name, name) for name in names],
@@ -72,7 +74,7 @@ def read(path: Readable, network: Network, options: Options) -> RuleTable:
         table.numbers(table.required("limit"), low=-math.inf, blank_allowed=True).tolist(),
         strict=True,
     )
-    known = Names(network.links)
+    known = LinkNames(network)
     of_the_links = _of_the_links(network)
     rules: dict[str, _Rule] = {}
     for row, (name, links, coefficient, sense, limit) in enumerate(cells):
@@ -146,13 +148,10 @@ def _agreed(table: Table, row: int, noun: str, earlier: Any, stated: Any) -> Any
 
 
 def _tell(table: Table, n_rules: int) -> None:
-    names = table.header.names
-    unused = [name for k, name in enumerate(names) if k not in table.uses and not table.is_empty(k)]
-    line = f"Read {table.path}: {n_rules:,} rule(s); {table.describe_uses()}."
-    table.header.options.account.say(
-        line + (f" Not used: {checks.some(unused)}." if unused else "")
-    )
-    if unused and not table.header.has("coefficient"):
+    account = table.header.options.account
+    account.say(f"Read {table.path}: {n_rules:,} rule(s); {table.describe_uses()}.")
+    table.holds(Subject.FIGURES)
+    if unused.columns_of(account.usage_of(table), account) and not table.header.has("coefficient"):
         checks.warn(
             f"{table.path} has no column of coefficients, so each is 1; "
             "if one of its other columns holds them, "

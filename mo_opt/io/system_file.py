@@ -9,6 +9,7 @@ from typing import Any
 from mo_opt._util import checks
 from mo_opt.errors import InputError
 from mo_opt.failures.hazards import DiskHazard, Seismic
+from mo_opt.io.cells.marks import is_mark
 from mo_opt.io.cells.names import Names, one_spelling
 from mo_opt.io.files import text
 from mo_opt.io.files.text import File
@@ -211,7 +212,9 @@ def _network(entry: Any, folder: Path) -> Network:
         return read_network(folder / entry)
     pairs = [checks.items(pair, "a link") for pair in checks.items(entry, "'network'")]
     ends = [[text.clean(str(node)) for node in pair] for pair in pairs]
-    names = (node for pair in ends for node in pair)
+    names = [node for pair in ends for node in pair]
+    if blanks := [name for name in names if is_mark(name) and name != "NA"]:
+        raise InputError(f"a link's end in 'network' is {blanks[0]!r}, which stands for no value")
     spelling = one_spelling(names, "'network'", "nodes that differ need names that differ")
     return Network([[spelling[node] for node in pair] for pair in ends])
 

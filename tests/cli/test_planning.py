@@ -58,7 +58,7 @@ def test_odd_statuses_are_named_and_never_taken_as_existing(tmp_path):
         network = mo.read_network(path)
     assert (network.links, network.existing) == (("a-b", "b-c"), ("a-b",))
     assert "'on order' is not understood" in str(caught[0].message)
-    assert "retired links are left out: 'row 4'" in str(caught[1].message)
+    assert "row 4: retired links are left out" in str(caught[1].message)
     path.write_text("from,to,status,cost\na,b,built,1\nb,c,planned,\n")
     with pytest.raises(mo.InputError, match="row 3: 'cost' has no value"):
         mo.read_network(path)

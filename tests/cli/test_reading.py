@@ -27,7 +27,7 @@ def test_each_column_is_named_with_its_role_and_unit(cli):
         "'Faults per km per year' as rate (per km per year) times the length",
         "'MTTR_h' as mttr (h)",
         "unavailabilities",
-        "'Rate (Gbps)' in net.csv is not taken as failure data",
+        "Not used: 'Rate (Gbps)' in net.csv.",
     ):
         assert words in cli.err
     assert "warning" not in cli.err

@@ -142,7 +142,7 @@ def test_a_table_of_states_gives_scenarios_under_the_networks_link_names(file):
         ("link,start,end\nL1,2024-01-02,2024-01-01\n", "ends before it starts"),
         ("link,start,end\nL1,10:00,11:00\n", "lacks the day"),
         ("link,start,end\nL1,soon,later\n", "not a date"),
-        ("link,start,end\nL1,45000,45001\n", "a number, not a date"),
+        ("link,start,end\nL1,4500,4501\n", "a number, not a date"),
         ("link,start,end\nL1,2024-01-01T00:00Z,2024-01-02 00:00\n", "time zone"),
         ("link,start,end\nL1,1 Jan 2024 10:00 XYZ,2 Jan 2024\n", "time zone"),
         ("link,rate (%)\nL1,5\n", "needs a unit of time"),

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mo_opt._util import checks
 from mo_opt.errors import DataWarning
 
+_WHOLE_NUMBER = re.compile(r"(-?\d+)(?:\.0+|,0)")
 _SEPARATORS = re.compile(r"[;|,]")
 # These are tried in turn, until one splits a cell into known names.
 _POSSIBLE_SEPARATORS = (r"[;|]", r"[;|,]", r"[+&]", "/", r"\s+")
@@ -21,16 +22,25 @@ def as_text(cell: Any) -> str:
 
 
 def fold(text: str) -> str:
-    """The form in which names are compared: in small letters, with single spaces."""
-    return " ".join(text.split()).casefold()
+    """The form in which names are compared: in small letters, with single spaces, 2.0 as 2."""
+    return as_whole_number(" ".join(text.split()).casefold())
+
+
+def as_whole_number(text: str) -> str:
+    """``2.0`` as ``2``, which it was before a program took the column for one of fractions."""
+    found = _WHOLE_NUMBER.fullmatch(text) if text.endswith("0") else None
+    return found[1] if found else text
 
 
 class Names:
-    """Finds a known name whatever its letter case and spacing, as long as that leaves no doubt."""
+    """Finds a known name whatever its letter case and spacing, as long as that leaves no doubt.
 
-    def __init__(self, names: Iterable[Any]) -> None:
+    ``aliases`` gives the position that each further spelling stands for.
+    """
+
+    def __init__(self, names: Iterable[Any], aliases: Mapping[str, int] | None = None) -> None:
         self.names = list(names)
-        self._exact = {str(name): k for k, name in enumerate(self.names)}
+        self._exact = {**(aliases or {}), **{str(name): k for k, name in enumerate(self.names)}}
         self._folded: dict[str, int | None] = {}
         for text, k in self._exact.items():
             folded = fold(text)
@@ -53,6 +63,9 @@ class Names:
 
     def knows(self, text: str) -> bool:
         return self.find(text) is not None
+
+    def has_exactly(self, text: str) -> bool:
+        return text in self._exact
 
     def count_known(self, texts: Iterable[str]) -> int:
         return sum(map(self.knows, texts))
@@ -85,11 +98,17 @@ def split_names(cell: str, known: Names | None, *, by_spaces: bool = True) -> li
 
 
 def one_spelling(names: Iterable[str], path: str, advice: str) -> dict[str, str]:
-    """Map names that differ only in letter case to their commonest spelling, with a warning."""
+    """Map names that differ only in letter case to their commonest spelling, with a warning.
+
+    If some number is written both as 2 and as 2.0, all of them are spelt as whole numbers.
+    """
+    times = Counter(names)
+    are_numbers_mixed = any(name != as_whole_number(name) in times for name in times)
     commonest: dict[str, str] = {}
     spelling = {}
-    for name, _ in Counter(names).most_common():
-        spelling[name] = commonest.setdefault(fold(name), name)
+    for name, _ in times.most_common():
+        own = as_whole_number(name) if are_numbers_mixed else name
+        spelling[name] = commonest.setdefault(fold(name), own)
     merged = [f"{name} as {kept}" for name, kept in spelling.items() if name != kept]
     if merged:
         checks.warn(f"{path}: read {checks.some(merged)}; {advice}", DataWarning)

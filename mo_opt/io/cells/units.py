@@ -107,7 +107,7 @@ _CURRENCY_WORDS = {
 }
 _FOREIGN = re.compile(
     r"""
-    [kmgt]? (?: bps | bit | bits | bytes? | baud ) | [kmgt]b | dbm? | ms | nm     # telecoms
+    [kmgt]? (?: bps | bit | bits | bytes? | baud ) | [kmgt]b | dbm? | nm          # telecoms
     | [kmgt]? (?: w | wh | va | var | hz | ohms? ) | [kg]?v | ka | amps?          # electricity
     | l | lps | litres? | liters? | gpm | bar | psi | kg | mm                     # pipes
     """,
@@ -125,7 +125,8 @@ def _words() -> dict[str, Unit]:
         words |= dict.fromkeys(spellings.split(), Unit(scale))
     for scale, spellings in _SHARES.items():
         words |= dict.fromkeys(spellings.split(), Unit(scale, is_share=True))
-    for word, hours in HOURS_IN.items():
+    millisecond = dict.fromkeys(("ms", "msec", "millis", "milliseconds"), HOURS_IN["s"] / 1000)
+    for word, hours in (HOURS_IN | millisecond).items():
         words[word] = Unit(hours, time=1, time_word=hours, time_span=hours)
     for word, base in {"daily": "day", "hourly": "hour", "monthly": "month"}.items():
         words[word] = NONE.times(words[base], -1)
@@ -147,6 +148,9 @@ _SIGN = "[$€£¥₹]"
 _MAJOR_CODES = "eur|usd|gbp|chf"
 # These turn phrases into the few forms that ``_TOKEN`` knows. They apply in this order.
 _REWRITES = [
+    (r"^\[?d+\]?[: ]h+:mm(?::ss)?$", "day"),  # the layout of a clock, which starts in this unit
+    (r"^\[?h+\]?[: ]?mm?(?:[: ]?ss?)?$", "hour"),
+    (r"^\[?m+\]?[: ]ss$", "min"),
     (r"(?<=\d)[,.' ](?=000(?!\d))", ""),  # 1,000
     (r"\b(?:0 ?(?:-|to|\.\.) ?1|p\.u\.?)$|^-$", ""),  # "0-1", "p.u." and "-" mean no unit
     (r"\bper cent\b", "%"),

@@ -35,6 +35,10 @@ _HOURS_AHEAD = {
 _OFFSETS = {name: hours for hours, names in _HOURS_AHEAD.items() for name in names.split()}
 # These have several meanings. Their partner in the same log settles which.
 _BY_PARTNER = {"BST": ("GMT", 1.0), "CST": ("CDT", -6.0)}
+# As Java writes a time: Fri Jan 05 10:00:00 GMT+01:00 2024. dateutil would reverse that sign.
+_BEFORE_THE_YEAR = re.compile(r"(?P<time>\d+:[\d:.]+ ?[A-Za-z]*[+-][\d:]+) (?P<year>\d{4})$")
+# As JavaScript does: 10:00:00 GMT+0100 (Central European Standard Time).
+_NAME_AFTER_OFFSET = re.compile(r"(?<=[+-]\d{4}) \([^()]*\)$")
 _AT_THE_END = re.compile(
     r"""
     (?: (?<=\d) | (?<=[AaPp][Mm]) )         # right after a time of day
@@ -53,6 +57,11 @@ _AT_THE_END = re.compile(
 
 def checked(zone: Any) -> tzinfo | None:
     """The zone that the timezone option gives."""
+    if hasattr(zone, "localize") and getattr(zone, "zone", None):
+        # Attached to a time, a zone of pytz would have its offset of the 19th century.
+        from dateutil import tz
+
+        zone = tz.gettz(zone.zone) or zone.zone
     if zone is None or isinstance(zone, tzinfo):
         return zone
     try:
@@ -72,6 +81,7 @@ def parse(text: str) -> tzinfo | None:
 
 def split_off(text: str, home: tzinfo | None, others: Collection[str]) -> tuple[str, tzinfo | None]:
     """The text without its zone, and that zone. ``others`` are the log's abbreviations."""
+    text = _BEFORE_THE_YEAR.sub(r"\g<year> \g<time>", _NAME_AFTER_OFFSET.sub("", text))
     clock = re.search(r"\d:\d\d", text)
     found = _AT_THE_END.search(text, clock.end()) if clock else None
     if found is None or not (found["name"] or found["sign"]):
@@ -90,6 +100,19 @@ def split_off(text: str, home: tzinfo | None, others: Collection[str]) -> tuple[
             raise InputError(f"the time zone of {text!r} disagrees with its offset")
         zone = timezone(offset)
     return text[: found.start()], zone
+
+
+def is_skipped(moment: datetime) -> bool:
+    """Whether the clocks of its zone jump over this time."""
+    if isinstance(moment.tzinfo, timezone):
+        return False
+    return moment.astimezone(UTC).astimezone(moment.tzinfo).time() != moment.time()
+
+
+def before_the_change(moment: datetime) -> datetime:
+    """A skipped time with the offset of the day before. Libraries differ in which they take."""
+    offset = (moment - timedelta(days=1)).utcoffset() or timedelta(0)
+    return moment.replace(tzinfo=timezone(offset))
 
 
 def abbreviations_in(texts: Collection[str]) -> set[str]:

@@ -12,9 +12,9 @@ from mo_opt._util.types import Floats
 from mo_opt.errors import InputError
 from mo_opt.io.cells.names import Names
 from mo_opt.io.files.text import Readable
-from mo_opt.io.tables import tabular
+from mo_opt.io.tables import tabular, unused
 from mo_opt.io.tables.header import Header
-from mo_opt.io.tables.options import Options
+from mo_opt.io.tables.options import Options, Where
 from mo_opt.io.tables.table import Table
 
 # Two statements of one correlation agree if they differ by no more than rounding in the file.
@@ -29,6 +29,7 @@ def read_correlations(
     links: Iterable[str],
     *,
     columns: Mapping[str, str] | None = None,
+    where: Where = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -42,6 +43,7 @@ def read_correlations(
         path: The file, or a pandas data frame.
         links: The names of the links, such as ``network.links``.
         columns: As for ``read_network``. The roles are first, second and correlation.
+        where: As for ``read_network``: keeps only some rows.
         encoding: The encoding of a file that is not Unicode, such as ``"cp1250"``.
         decimal: The decimal mark, ``"."`` or ``","``, where the numbers leave it open.
         sheet: The sheet to read, in a workbook that has several such tables.
@@ -60,9 +62,9 @@ def read_correlations(
         >>> mo.read_correlations("pairs.csv", ["a", "b", "c"]).tolist()
         [[1.0, 0.3, 0.0], [0.3, 1.0, 0.0], [0.0, 0.0, 1.0]]
     """
-    options = Options.of(columns, encoding, decimal, sheet)
+    options = Options.of(columns, encoding, decimal, sheet, where)
     matrix = correlations_in(path, checks.items(links, "links"), options)
-    options.check_served(("first", "second", "correlation"))
+    unused.finish(options, ("first", "second", "correlation"))
     return matrix
 
 
@@ -124,7 +126,7 @@ def _tabulated(table: Table, known: Names) -> list[_Entry]:
     link_of_row = _links_of_rows(table, known, link_of_column)
     entries = []
     for column, link in link_of_column.items():
-        values = table.numbers(column, low=-1.0, high=1.0, blank_allowed=True)
+        values = table.numbers(table.spend(column), low=-1.0, high=1.0, blank_allowed=True)
         for row, value in enumerate(values.tolist()):
             if not math.isnan(value):
                 entries.append((row, link_of_row[row], link, value))
@@ -147,7 +149,7 @@ def _links_of_rows(table: Table, known: Names, link_of_column: dict[int, int]) -
     others = [k for k in range(len(table.header.names)) if k not in link_of_column]
     label_columns = [k for k in others if table.n_known(k, known)]
     if label_columns:
-        labels = table.texts(label_columns[0], blank_allowed=True)
+        labels = table.texts(table.spend(label_columns[0]), blank_allowed=True)
         return [table.position(label, known, "link", row) for row, label in enumerate(labels)]
     if len(table.rows) != len(link_of_column):
         raise InputError(

@@ -7,21 +7,22 @@ import numpy as np
 from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt.errors import DataWarning, InputError
-from mo_opt.io.cells import units
+from mo_opt.io.cells.marks import is_mark
 from mo_opt.io.cells.names import Names, fold, split_names
 from mo_opt.io.failures import figures
 from mo_opt.io.failures.evidence import Causes
 from mo_opt.io.failures.figures import Figures
-from mo_opt.io.tables import link_column, quantities
+from mo_opt.io.networks import link_plans
+from mo_opt.io.tables import link_column, twins
+from mo_opt.io.tables.account import Subject
 from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.quantities import Lengths
-from mo_opt.io.tables.table import Table, is_blank
+from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.network import Network
 
 # These describe a link more often than they name the cause that a figure is for.
 _DESCRIPTIVE = ("ducts", "ductid", "conduit")
-_ROWS_LOOKED_AT = 100
 
 
 def has_figures(header: Header) -> bool:
@@ -35,20 +36,25 @@ def read(
     network: Network | None,
     skip_unknown: bool,
     link_of_row: Sequence[int] | None = None,
+    lengths: Lengths | None = None,
 ) -> Causes:
     """The figures of a table, in whichever layout it has.
 
-    ``link_of_row`` is given if the table is the network's own list of links.
+    ``link_of_row`` and the rows' ``lengths`` are given for the network's own list of links.
     """
     if link_of_row is not None:
         assert network is not None
-        causes = _of_links(table, network, network.links, link_of_row)
+        causes = _of_links(table, network, network.links, link_of_row, lengths)
     elif table.header.has("members"):
         causes = _of_shocks(table, network, skip_unknown)
     elif (column := _column_of_known_groups(table, network)) is not None:
         assert network is not None
         causes = _of_known_groups(table, network, column)
     else:
+        if table.header.end_pairs() and (network is None or network.origin.left_out):
+            # It may be the network's own file, and must then lose the same rows.
+            states = link_plans.states(table)
+            table = table.take([row for row, state in enumerate(states) if not state.is_left_out])
         lists_groups = _lists_groups(table, network)
         names, positions = link_column.links_of(
             table, network, once_each=not lists_groups, skip_unknown=skip_unknown
@@ -62,46 +68,19 @@ def read(
         f"Read {table.path}: failure data for {len(causes.members):,} {noun}; "
         f"{table.describe_uses()}. They give {footings.in_words(causes.footing)}."
     )
-    warn_of_unused(table)
+    table.holds(Subject.FIGURES)
     return causes
 
 
-def unused_columns(table: Table) -> list[int]:
-    """The columns that hold numbers under a name that suggests failure data, but were not used."""
-    header = table.header
-    likely = {*header.looking_like("failures"), *header.matches_of(*MEASURES)}
-    return [column for column in sorted(likely - table.uses.keys()) if _has_digits(table, column)]
-
-
-def _has_digits(table: Table, column: int) -> bool:
-    return any(char.isdigit() for row in table.rows[:_ROWS_LOOKED_AT] for char in str(row[column]))
-
-
-def warn_of_unused(table: Table) -> None:
-    """Warn of columns that look like failure data, but were not used."""
-    unused = [k for k in unused_columns(table) if not is_another_quantity(table.header, k)]
-    if unused:
-        names = checks.some(table.header.names[k] for k in unused)
-        role = "rate" if "as mttr" in table.describe_uses() else "mttr"
-        choice = quantities.advice(table, role, unused[0])
-        checks.warn(
-            f"{table.path}: {names} may be failure data, but is not used; "
-            f"the columns option can give it a role, as {choice}",
-            DataWarning,
-        )
-
-
-def is_another_quantity(header: Header, column: int) -> bool:
-    """Whether a column only looks like failure data, as a rate in Gbps or a repair's cost does."""
-    unit = units.parse(header.keys[column].unit) or units.NONE
-    return column in header.looking_like("cost") or unit.is_foreign or bool(unit.currency)
-
-
 def _of_links(
-    table: Table, network: Network | None, names: Sequence[str], positions: Sequence[int]
+    table: Table,
+    network: Network | None,
+    names: Sequence[str],
+    positions: Sequence[int],
+    lengths: Lengths | None = None,
 ) -> Causes:
     """One row a link. ``positions`` gives each row's link among the ``names``."""
-    by_row = figures.read(table, lambda: _lengths_of_links(table, network, positions))
+    by_row = figures.read(table, lambda: lengths or _lengths_of_links(table, network, positions))
     first_row: dict[int, int] = {}
     for row, link in enumerate(positions):
         if link < 0 or np.isnan(by_row.p[row]):
@@ -110,6 +89,8 @@ def _of_links(
         if by_row.p[first] != by_row.p[row]:
             cause = f"link {names[link]!r} has another value on {table.places[first]}"
             raise table.error(row, cause)
+    repeats = [row for row, link in enumerate(positions) if first_row.get(link, row) < row]
+    table.note_rows(repeats, "a link that is listed again counts once")
     causes = Causes(
         table.path,
         names,
@@ -126,7 +107,7 @@ def _of_links(
 def _lengths_of_links(
     table: Table, network: Network | None, positions: Sequence[int]
 ) -> Lengths | None:
-    own = quantities.own_lengths(table)
+    own = twins.own_lengths(table)
     if own is not None or network is None or network.lengths is None:
         return own
     return Lengths(network.lengths[list(positions)], network.origin.length_doubt)
@@ -134,8 +115,8 @@ def _lengths_of_links(
 
 def _of_shocks(table: Table, network: Network | None, skip_unknown: bool) -> Causes:
     """One row a shock, with a list of its links."""
-    known = None if network is None else Names(network.links)
-    lists = [split_names(cell, known) for cell in table.texts(table.required("members"))]
+    known: Names | None = None if network is None else link_column.LinkNames(network)
+    lists = [split_names(cell, known) for cell in table.names(table.required("members"), known)]
     known = known or Names.of_spellings(name for names in lists for name in names)
     members = link_column.positions_of(table, lists, known, skip_unknown)
     labels = [""] * len(lists)
@@ -183,7 +164,8 @@ def _of_memberships(table: Table, names: Sequence[str], positions: Sequence[int]
 def _of_known_groups(table: Table, network: Network, column: int) -> Causes:
     """One row a group, whose links the network's own list gives."""
     known = Names(network.origin.groups)
-    labels = table.texts(table.use(column, "group"))
+    labels = table.listed_names(table.use(column, "group"))
+    table.header.options.account.groups_have_figures = True
     first_row: dict[str, int] = {}
     members = []
     for row, label in enumerate(labels):
@@ -203,6 +185,9 @@ def _one_group_a_row(
     """From each row's members and label. Rows without members are left out."""
     by_row = _figures_of_groups(table)
     rows = [row for row, held in enumerate(members) if held]
+    first_row: dict[frozenset[int], int] = {}
+    repeats = [row for row in rows if first_row.setdefault(frozenset(members[row]), row) != row]
+    table.note_rows(repeats, "causes that fail the same links as an earlier one are added to it")
     return Causes(
         table.path,
         links,
@@ -215,7 +200,7 @@ def _one_group_a_row(
 
 def _figures_of_groups(table: Table, *, blank_allowed: bool = False) -> Figures:
     """A figure for a unit of length needs the group's own length, not that of a link in it."""
-    by_row = figures.read(table, lambda: quantities.own_lengths(table))
+    by_row = figures.read(table, lambda: twins.own_lengths(table))
     if not blank_allowed:
         table.refuse_rows(np.isnan(by_row.p), "the group has no value")
     return by_row
@@ -223,7 +208,7 @@ def _figures_of_groups(table: Table, *, blank_allowed: bool = False) -> Figures:
 
 def _groups_by_row(table: Table, column: int) -> list[list[str]]:
     cells = table.texts(column, blank_allowed=True)
-    return [[] if is_blank(cell) else split_names(cell, None, by_spaces=False) for cell in cells]
+    return [[] if is_mark(cell) else split_names(cell, None, by_spaces=False) for cell in cells]
 
 
 def _column_of_known_groups(table: Table, network: Network | None) -> int | None:

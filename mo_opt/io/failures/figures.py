@@ -15,13 +15,14 @@ from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.shocks import hazard_of
 from mo_opt.footing import UNAVAILABILITY
 from mo_opt.io.cells.units import PERCENT
-from mo_opt.io.tables import quantities
+from mo_opt.io.tables import quantities, twins
 from mo_opt.io.tables.quantities import Lengths, Quantity
 from mo_opt.io.tables.table import Table, scaled
 from mo_opt.io.tables.vocabulary import MEASURES
 
 # With no units, a repair that takes this share of the time points to two different units.
 _SUSPICIOUS_DOWNTIME = 0.05
+_AGREEMENT = 0.01  # two figures for one link may differ by this share
 _FREQUENCIES = ("rate", "mtbf")
 _DECIMALS = 15  # rounding to these removes the noise of arithmetic, as in 1 - 0.999
 # Where a table has one of these, it is preferred to a count of outages or a downtime.
@@ -85,20 +86,43 @@ class Figures:
 
 def read(table: Table, lengths: Callable[[], Lengths | None]) -> Figures:
     """A table's figures. ``lengths`` is called only if they are per unit of length."""
-    role, column = _measure(table)
+    roles = _measures(table)
+    if len(roles) == 1:
+        return _of_role(table, roles[0], lengths)[0]
+    columns = [table.candidates(role)[0] for role in roles]
+    try:
+        found = [_of_role(table, role, lengths) for role in roles]
+    except InputError:
+        found = []
+    if len({figures.footing for figures, _ in found}) != 1:
+        raise InputError(f"{table.path} has {twins.choices(table, roles, columns)}")
+    # If they agree, the one that tells most serves: a rate with its repair time.
+    best, _ = max(found, key=lambda each: each[1] == 0)
+    for figures, step in found:
+        allowed = step / 2 + _AGREEMENT * best.p
+        if len(rows := np.flatnonzero(np.abs(figures.p - best.p) > allowed)):
+            raise table.error(rows[0], twins.disagreement(table, rows[0], roles, columns))
+    return best
+
+
+def _of_role(
+    table: Table, role: str, lengths: Callable[[], Lengths | None]
+) -> tuple[Figures, float]:
+    """The figures in one role; and the step to which they are rounded, if they are shares."""
+    column = table.required(role)
     high = np.inf if role in _FREQUENCIES else 1.0
     quantity = quantities.read(table, role, column, high=high)
     multiples = quantities.multiples(table, quantity, lengths)
     if role in _FREQUENCIES:
-        figures = _of_frequency(table, role, quantity, multiples)
+        figures, step = _of_frequency(table, role, quantity, multiples), 0.0
     else:
-        figures = _of_probability(table, role, quantity, multiples)
+        figures, step = _of_probability(table, role, quantity, multiples), twins.rounding(quantity)
     unit = "years" if role == "mtbf" else "per year"
-    return replace(figures, unit_advice=f"{role}={table.header.handle(column)} ({unit})")
+    return replace(figures, unit_advice=f"{role}={table.header.handle(column)} ({unit})"), step
 
 
-def _measure(table: Table) -> tuple[str, int]:
-    """The role and the column of the figures. Of several, a chosen, filled or plain one wins."""
+def _measures(table: Table) -> list[str]:
+    """The roles of the figures. Of several, the chosen, filled or plain ones win."""
     header = table.header
 
     def is_filled(role: str) -> bool:
@@ -112,17 +136,7 @@ def _measure(table: Table) -> tuple[str, int]:
     if len(present) > 1:
         present = list(filter(is_filled, present)) or present
         present = list(filter(has_plain_name, present)) or present
-    if len(present) > 1:
-        columns = [table.candidates(role)[0] for role in present]
-        names = " and ".join(repr(header.names[column]) for column in columns)
-        choices = " or ".join(
-            f'"{role}={header.handle(column)}"'
-            for role, column in zip(present, columns, strict=True)
-        )
-        raise InputError(
-            f"{table.path} has {names}; choose one with the columns option, as {choices}"
-        )
-    return present[0], table.required(present[0])
+    return present
 
 
 def _of_frequency(table: Table, role: str, quantity: Quantity, multiples: Floats) -> Figures:
@@ -223,12 +237,11 @@ def _check_availabilities(table: Table, quantity: Quantity, values: Floats) -> N
 
 def _repair_times(table: Table, figures: Floats) -> Quantity | None:
     """The column of MTTRs, if there is one. Only a row that never fails may leave it blank."""
-    column = table.column("mttr")
-    if column is None or table.is_empty(column):
+    repair = twins.read(table, "mttr")
+    if repair is None:
         return None
-    repair = quantities.read(table, "mttr", column)
     is_missing = np.isnan(repair.values) & (figures > 0)
-    table.refuse_rows(is_missing, f"{table.header.names[column]!r} has no value")
+    table.refuse_rows(is_missing, f"{table.header.names[repair.column]!r} has no value")
     values = np.where(figures == 0, np.nan_to_num(repair.values), repair.values)
     return replace(repair, values=values)
 

@@ -24,9 +24,10 @@ from mo_opt.io.files.source import Source
 from mo_opt.io.files.text import Readable
 from mo_opt.io.networks import reading as networks
 from mo_opt.io.networks.draft import Draft
-from mo_opt.io.tables import tabular
+from mo_opt.io.tables import selection, tabular, unused
 from mo_opt.io.tables.header import Header
-from mo_opt.io.tables.options import Options
+from mo_opt.io.tables.link_column import LinkNames
+from mo_opt.io.tables.options import Options, Where
 from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.network import Network, as_network
@@ -51,6 +52,7 @@ def read_failures(
     timezone: str | tzinfo | None = None,
     skip_unknown: bool = False,
     columns: Mapping[str, str] | None = None,
+    where: Where = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -73,7 +75,8 @@ def read_failures(
         skip_unknown: Skip links that the network lacks, such as retired ones, with a warning.
         columns: As for ``read_network``. The roles are link, source, target, node, p,
             unavailability, availability, downtime, mtbf, mttr, rate, members, group, start, end,
-            date, duration and timezone.
+            date, duration, timezone and ignore.
+        where: As for ``read_network``: keeps only some rows, as ``{"cause": "fibre cut"}`` does.
         encoding: The encoding of files that are not Unicode, such as ``"cp1250"``.
         decimal: The decimal mark, ``"."`` or ``","``, where the numbers leave it open.
         sheet: The sheet of a workbook to read. Default: all that hold failure data.
@@ -103,14 +106,14 @@ def read_failures(
         'unavailability'
     """
     network = None if network is None else as_network(network)
-    options = Options.of(columns, encoding, decimal, sheet)
+    options = Options.of(columns, encoding, decimal, sheet, where)
     log_options = LogOptions(period, start, end, day_first, timezone)
     reader = Reader(network, options, log_options, skip_unknown)
     listed = path if isinstance(path, list | tuple) else [path]
     if not listed:
         raise InputError("the list of files is empty")
     parts = [part for given in listed for part in reader.read(given)]
-    _check_choices(options, parts)
+    unused.finish(options, _roles_of(parts))
     return combining.combined(
         parts, network, footings.checked(footing), _calibrated, keeps_a_lone_log=True
     )
@@ -165,9 +168,7 @@ class Reader:
             return figure_tables.read(table, self.network, self.skip_unknown)
         assert self.network is not None
         sites = site_tables.sites_of(table, column, self.network)
-        causes = site_tables.read_failures(table, sites, self.network)
-        figure_tables.warn_of_unused(table)
-        return causes
+        return site_tables.read_failures(table, sites, self.network)
 
     def of_nodes(self, draft: Draft, own: Network) -> list[Evidence]:
         """The figures in a network's own table of nodes, if it has any."""
@@ -175,19 +176,17 @@ class Reader:
             return []
         table = replace(draft.node_table, uses={})
         sites = draft.nodes[: len(table.rows)]
-        causes = site_tables.read_failures(table, sites, self.network or own)
-        figure_tables.warn_of_unused(table)
-        return [causes]
+        return [site_tables.read_failures(table, sites, self.network or own)]
 
     def of_links(self, draft: Draft, own: Network) -> Evidence:
         """The figures in a network's own list of links. ``own`` is the draft's network."""
         network = self.network or own
         positions = draft.link_of_row
         if own.links != network.links:
-            in_network = self._positions(own.links, Names(network.links), draft.links.path)
+            in_network = self._positions(own.links, LinkNames(network), draft.links.path)
             positions = [-1 if link < 0 else in_network[link] for link in positions]
         table = replace(draft.links, uses={})
-        return figure_tables.read(table, network, self.skip_unknown, positions)
+        return figure_tables.read(table, network, self.skip_unknown, positions, draft.lengths)
 
     def _positions(self, names: Sequence[str], known: Names, path: str) -> list[int]:
         """Each name's position among the known links, or -1 if it is to be skipped."""
@@ -200,11 +199,14 @@ class Reader:
         return positions
 
     def _of_graph(self, graph: Any) -> Evidence:
-        with warnings.catch_warnings(action="ignore", category=MoOptWarning):
+        # If there is a network, the user has heard of the graph's oddities already.
+        action: Any = None if self.network is None else "ignore"
+        with warnings.catch_warnings(action=action, category=MoOptWarning):
             own = as_network(graph)
         assert own.origin.edges is not None
         table = Table.of_records("the graph", own.origin.edges.attributes, "edge", self.options)
-        draft = Draft(list(own.ends), table, link_of_row=list(range(len(own.ends))))
+        rows = list(selection.kept_rows(table))
+        draft = Draft([own.ends[row] for row in rows], table.take(rows), link_of_row=rows)
         return self._of_edges(draft, own)
 
     def _of_structured(self, source: Source) -> list[Evidence]:
@@ -253,12 +255,14 @@ def describes_failures(header: Header) -> bool:
     return outage_log.is_log(header) or figure_tables.has_figures(header) or has_site_figures
 
 
-def _check_choices(options: Options, parts: list[Evidence]) -> None:
+def _roles_of(parts: list[Evidence]) -> list[str]:
     """One mapping may serve several calls, so only the roles of this kind of data are checked."""
+    roles = []
     if any(isinstance(part, Causes) for part in parts):
-        options.check_served((*MEASURES, "mttr"))
+        roles += [*MEASURES, "mttr"]
     if any(isinstance(part, outage_log.OutageLog) for part in parts):
-        options.check_served(("start", "end", "date", "timezone"))
+        roles += ["start", "end", "date", "timezone"]
+    return roles
 
 
 def _calibrated(log: Scenarios, network: Network | None, path: str) -> FailureModel:

@@ -9,19 +9,16 @@ from mo_opt._util import checks
 from mo_opt._util.types import Node
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.marshall_olkin import SITE
+from mo_opt.io.cells import marks
 from mo_opt.io.cells.names import Names
 from mo_opt.io.failures import figures
 from mo_opt.io.failures.evidence import Causes
-from mo_opt.io.tables import quantities
+from mo_opt.io.tables import twins
+from mo_opt.io.tables.account import Subject
 from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.network import Network
-
-_MARKS = {
-    **dict.fromkeys(("yes", "y", "true", "1", "x"), True),
-    **dict.fromkeys(("no", "n", "false", "0", ""), False),
-}
 
 
 def lists_sites(header: Header) -> bool:
@@ -71,7 +68,8 @@ def sites_of(table: Table, column: int, network: Network) -> list[Node]:
 
 def read_failures(table: Table, sites: Sequence[Node], network: Network) -> Causes:
     """A shock for each site, which fails all the links at that site."""
-    by_row = figures.read(table, lambda: quantities.own_lengths(table))
+    by_row = figures.read(table, lambda: twins.own_lengths(table))
+    table.holds(Subject.SITES)
     links_at = network.links_at_nodes()
     members = [links_at[network.node_position(site, table.path)] for site in sites]
     rows = [row for row, links in enumerate(members) if links and by_row.p[row] > 0]
@@ -110,10 +108,10 @@ def read_weights(
 
 def read_marked(table: Table, name: str, sites: Sequence[Node]) -> list[Node]:
     """The sites that the column of this name marks, with yes, true, 1 or x."""
-    column = list(table.header.names).index(name)
+    column = table.spend(table.header.names.index(name))
     marked = []
     for row, text in enumerate(table.texts(column, blank_allowed=True)):
-        is_marked = _MARKS.get(text.strip().lower().removesuffix(".0"))
+        is_marked = False if marks.is_blank(text) else marks.answer(text)
         if is_marked is None:
             raise table.error(row, f"{name} is {text!r}; write yes or no, or 1 or 0")
         if is_marked:

@@ -1,6 +1,6 @@
 """What a reader is given: a file, or a data frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ class Source:
     name: str
     data: bytes = b""
     frame: Any = None
+    _texts: dict[str | None, str] = field(default_factory=dict)  # so that a warning comes once
 
     @classmethod
     def of(cls, given: Any) -> "Source":
@@ -35,7 +36,9 @@ class Source:
 
     def decoded(self, encoding: str | None) -> str:
         """The file's text."""
-        return text.decode(self.data, self.name, encoding)
+        if encoding not in self._texts:
+            self._texts[encoding] = text.decode(self.data, self.name, encoding)
+        return self._texts[encoding]
 
     @property
     def is_workbook(self) -> bool:

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from itertools import repeat
 from typing import Any, TypeAlias
 
@@ -19,15 +20,26 @@ Rows: TypeAlias = Iterator[tuple[int, list[Any]]]
 
 _FORMULA_WITHOUT_VALUE = rb"</f>(?:<v ?/>|<v></v>)?</c>"
 _FORMULA_WITH_ZERO = b"</f><v>0</v>"
-_LITERALS = re.compile(r'"[^"]*"|\\.')  # in a number format: quoted text, or an escaped character
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=\"([A-Z]+)(\d+):[A-Z]+(\d+)\"")
+_ANY_VALUE = re.compile(rb"</(?:\w+:)?(?:v|is|f)>")
+# In a number format: a gap as wide as a character; and quoted text, or an escaped character.
+_GAPS = re.compile(r"(?<!\\)[_*].")
+_LITERALS = re.compile(r'"[^"]*"|\\.')
+_DAY_OR_YEAR = re.compile(r"[dy]", re.IGNORECASE)
+_LONGEST_DURATION = 1000  # days; a larger value is a date, even if only its time of day is shown
 
 
-def sheets(source: Source, wanted: str | None, most_rows: int) -> Iterator[tuple[str, Rows]]:
-    """The title and the rows of the wanted sheet, or else of each visible one."""
+def sheets(source: Source, wanted: str | None, most_rows: int) -> Iterator[tuple[str, Rows | None]]:
+    """The title of each sheet that is not empty.
+
+    The wanted sheet comes with its rows; or else, each visible one does.
+    """
     path = source.name
     try:
-        placeholders = _inspect_archive(source, most_rows)
+        archive = zipfile.ZipFile(io.BytesIO(source.data))
+        placeholders = _inspect_archive(archive, path, most_rows)
         book = _workbook(source, data_only=True)
+        parts = _parts_of_sheets(archive)
         formulas = _workbook(source, data_only=False) if placeholders else None
     except InputError:
         raise
@@ -37,10 +49,48 @@ def sheets(source: Source, wanted: str | None, most_rows: int) -> Iterator[tuple
         hint = checks.suggestion(wanted, book.sheetnames)
         raise InputError(f"{path} has no sheet {wanted!r}{hint}")
     for sheet in book.worksheets:
+        xml = archive.read(parts[sheet.title])  # openpyxl's quick mode skips merged cells
+        if not _ANY_VALUE.search(xml):
+            continue
         is_shown = wanted is None and sheet.sheet_state == "visible"
         if is_shown or sheet.title == wanted:
             formula_sheet = None if formulas is None else formulas[sheet.title]
-            yield sheet.title, _sheet_rows(sheet, formula_sheet, placeholders, path)
+            rows = _sheet_rows(sheet, formula_sheet, placeholders, path)
+            yield sheet.title, _with_merged_cells(rows, _MERGED.findall(xml))
+        else:
+            yield sheet.title, None
+
+
+def _parts_of_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The name in the archive of each sheet, by its title."""
+    from openpyxl.reader.workbook import WorkbookParser
+
+    parser = WorkbookParser(archive, "xl/workbook.xml", keep_links=False)
+    with warnings.catch_warnings(action="ignore"):
+        parser.parse()
+        return {sheet.name: relation.target for sheet, relation in parser.find_sheets()}
+
+
+def _with_merged_cells(rows: Rows, ranges: list[tuple[bytes, bytes, bytes]]) -> Rows:
+    """A merged cell holds its value on each of its rows, in the first of its columns."""
+    from openpyxl.utils import column_index_from_string
+
+    starting: dict[int, list[tuple[int, int]]] = {}
+    for letters, top, bottom in ranges:
+        column = column_index_from_string(letters.decode()) - 1
+        starting.setdefault(int(top), []).append((column, int(bottom)))
+    held: dict[int, tuple[Any, int]] = {}  # for a column, the value and its last row
+    for number, cells in rows:
+        held = {column: each for column, each in held.items() if each[1] >= number}
+        # A row with nothing of its own is the lower half of a tall one.
+        if any(cell is not None for cell in cells):
+            cells += [None] * (max(held, default=0) + 1 - len(cells))
+            for column, (value, _) in held.items():
+                cells[column] = value
+        for column, last in starting.get(number, ()):
+            if column < len(cells):
+                held[column] = cells[column], last
+        yield number, cells
 
 
 def _workbook(source: Source, *, data_only: bool) -> Any:
@@ -51,14 +101,13 @@ def _workbook(source: Source, *, data_only: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=data_only)
 
 
-def _inspect_archive(source: Source, most_rows: int) -> tuple[Any, ...]:
+def _inspect_archive(archive: zipfile.ZipFile, path: str, most_rows: int) -> tuple[Any, ...]:
     """Check the size, and return the placeholders that uncomputed formulas have as their values."""
-    archive = zipfile.ZipFile(io.BytesIO(source.data))
     most_bytes = 2 * text.MOST_BYTES
     if sum(entry.file_size for entry in archive.infolist()) > most_bytes:
-        raise InputError(f"{source.name} unpacks to more than {most_bytes // text.MEGABYTE} MB")
+        raise InputError(f"{path} unpacks to more than {most_bytes // text.MEGABYTE} MB")
     if not any(name.startswith("xl/") for name in archive.namelist()):
-        raise InputError(f"{source.name} is a zip archive, and no xlsx workbook; unpack it first")
+        raise InputError(f"{path} is a zip archive, and no xlsx workbook; unpack it first")
     placeholders: tuple[Any, ...] = ()
     # Some libraries write 0 for every formula, and ask the spreadsheet to compute them all.
     asks_to_compute = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
@@ -66,7 +115,7 @@ def _inspect_archive(source: Source, most_rows: int) -> tuple[Any, ...]:
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             xml = archive.read(name)
             rows = xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>")
-            limits.check_size(rows, xml.count(b"</c>"), source.name, most_rows, is_rough=True)
+            limits.check_size(rows, xml.count(b"</c>"), path, most_rows, is_rough=True)
             if asks_to_compute and _FORMULA_WITH_ZERO in xml:
                 placeholders = (None, 0)
             elif not placeholders and re.search(_FORMULA_WITHOUT_VALUE, xml):
@@ -86,7 +135,7 @@ def _sheet_rows(sheet: Any, formula_sheet: Any, placeholders: tuple[Any, ...], p
         for number, (row, formula_row) in enumerate(rows, 1):
             if number > limits.MOST_ROWS:
                 raise limits.too_many_rows(path, limits.MOST_ROWS)
-            values = [_value(cell) for cell in row]
+            values = [_value(cell, sheet.parent.epoch) for cell in row]
             for k, cell in enumerate(formula_row):
                 is_formula = cell.data_type == "f"
                 # A formula that gave an empty text has the type "str".
@@ -99,10 +148,19 @@ def _sheet_rows(sheet: Any, formula_sheet: Any, placeholders: tuple[Any, ...], p
         raise InputError(f"{path}: sheet {sheet.title!r} is damaged ({error})") from None
 
 
-def _value(cell: Any) -> Any:
-    """A cell's value, as a ``Fraction`` if it is shown with a percent sign."""
-    if not isinstance(cell.value, int | float) or "%" not in (cell.number_format or ""):
-        return cell.value
+def _value(cell: Any, epoch: datetime) -> Any:
+    """A cell's value, as what its format shows: a ``Fraction``, or a length of time."""
+    value = cell.value
+    if isinstance(value, datetime) and not _DAY_OR_YEAR.search(cell.number_format):
+        from openpyxl.utils.datetime import to_excel
+
+        days = to_excel(value, epoch)
+        return timedelta(days=days) if days < _LONGEST_DURATION else value
+    if not isinstance(value, int | float) or "%" not in (cell.number_format or ""):
+        return value
+    shown = _GAPS.sub("", cell.number_format)
+    if "%" not in shown:
+        return value
     # A percent sign in quotes is only shown. Without them, the stored value is the fraction.
-    is_fraction = "%" in _LITERALS.sub("", cell.number_format)
-    return numerals.Fraction(cell.value if is_fraction else cell.value / 100)
+    is_fraction = "%" in _LITERALS.sub("", shown)
+    return numerals.Fraction(value if is_fraction else value / 100)

@@ -13,6 +13,7 @@ from mo_opt.network import Network
 _LETTERS_COMPARED = 40  # a typo is looked for only this far into a name
 _PAIRS_SHOWN = 3
 _LONG_WORD = re.compile(r"[^\W\d_]{4,}")
+_LEADING_ZEROS = re.compile(r"^0+(?=\d+$)")  # a spreadsheet drops them
 _MEANINGFUL_MARK = re.compile(
     r"""
     (?<=\d) \W+ (?=\d)      # between digits, since 1.1 is not 11
@@ -58,6 +59,7 @@ def _plain(name: str) -> str:
     """Without accents and capitals. Marks that matter are spelt out, to outlast ``_squeezed``."""
     letters = unicodedata.normalize("NFKD", name.casefold().replace("_", " "))
     text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    text = _LEADING_ZEROS.sub("", text)
     return _MEANINGFUL_MARK.sub(lambda mark: f"_{ord(mark[0][0])}_", text)
 
 

@@ -1,9 +1,8 @@
 """Every network file is read into tables of links and nodes, from which the network is built."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,30 +11,29 @@ from mo_opt import geometry
 from mo_opt._util import checks
 from mo_opt._util.types import Floats, Node
 from mo_opt.errors import DataWarning, InputError
-from mo_opt.graph.edge_lists import undirected_links, warn_of_one_way_links
+from mo_opt.graph.edge_lists import Pairing
+from mo_opt.io.cells.marks import could_be_a_name, is_mark
 from mo_opt.io.cells.names import as_text, fold, split_names
 from mo_opt.io.files import limits
 from mo_opt.io.files.text import clean
-from mo_opt.io.networks import doubts, link_plans
+from mo_opt.io.networks import doubts, lengths, link_plans
 from mo_opt.io.networks.link_plans import State
-from mo_opt.io.tables import coordinates, quantities
+from mo_opt.io.tables import coordinates, quantities, selection, twins
+from mo_opt.io.tables.account import Subject
 from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.quantities import Lengths
-from mo_opt.io.tables.table import Table, is_blank
+from mo_opt.io.tables.table import Table
+from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.links import default_names
 from mo_opt.network import Network, Origin
 
 # A column in one of these roles is not reported as a cost or a length that goes unused.
-_NUMERIC_ROLES = (
-    "cost",
-    "length",
-    "p",
-    "rate",
-    "mtbf",
-    "availability",
-    "unavailability",
-    "downtime",
-)
+_NUMERIC_ROLES = ("cost", "length", *MEASURES)
+# The two directions of a link must agree in these.
+_DESCRIBING_ROLES = (*_NUMERIC_ROLES, "mttr", "status", "group")
+# The attributes that make up a graph file's structure.
+_OF_A_NODE = ("id", "pos", "graphics", "location", "network")
+_OF_AN_EDGE = ("key", "start", "end", "route", "network")
 
 
 @dataclass
@@ -50,7 +48,10 @@ class Draft:
         has_directions: Whether a directed edge without an opposite one is one-way.
         are_positions_drawn: The positions come from a map's geometry, and not from columns.
         node_ids: The node that each id of the file stands for.
+        keys: For each edge, what tells it from the parallel ones, if the file has that.
+        courses: The length of each row's line on the map, if it is drawn.
         link_of_row: Set by ``network``: each row's link, or -1 for a row that is left out.
+        lengths: Set by ``network``: each row's length, if it is stated or drawn.
     """
 
     ends: list[tuple[Node, Node]]
@@ -63,7 +64,10 @@ class Draft:
     warns_of_unused_columns: bool = True
     are_positions_drawn: bool = False
     node_ids: dict[str, Node] = field(default_factory=dict)
+    keys: list[Any] | None = None
+    courses: Lengths | None = None
     link_of_row: list[int] = field(default_factory=list)
+    lengths: Lengths | None = None
 
     @classmethod
     def of_graph(
@@ -76,7 +80,8 @@ class Draft:
         geographic: bool | None = None,
     ) -> "Draft":
         """Nodes go by their labels. Those that share one stay apart, with their ids appended."""
-        node_table = Table.of_records(path, [data for _, data in nodes], "node", options)
+        of_nodes = replace(options, where=())
+        node_table = Table.of_records(path, [data for _, data in nodes], "node", of_nodes)
         ids: list[Node] = [node for node, _ in nodes]
         for node, times in Counter(ids).items():
             if times > 1:
@@ -87,7 +92,13 @@ class Draft:
             for node in (source, target):
                 if node not in label:
                     raise links.error(k, f"unknown node {node!r}{checks.suggestion(node, ids)}")
+        for table, structural in ((node_table, _OF_A_NODE), (links, _OF_AN_EDGE)):
+            for column, name in enumerate(table.header.names):
+                if name in structural or column in table.header.end_columns():
+                    table.spend(column)
+        keys = [data.get("key") for *_, data in edges]
         return cls(
+            keys=[key if isinstance(key, int | None) else str(key) for key in keys],
             ends=[(label[u], label[v]) for u, v, _ in edges],
             links=links,
             nodes=list(label.values()),
@@ -97,51 +108,67 @@ class Draft:
             node_ids={str(node): name for node, name in label.items()},
         )
 
+    def selected(self) -> "Draft":
+        """With only the edges that the where option keeps."""
+        rows = selection.kept_rows(self.links)
+        directed = self.directed
+        return replace(
+            self,
+            ends=[self.ends[row] for row in rows],
+            links=self.links.take(rows),
+            directed=[directed[row] for row in rows] if isinstance(directed, list) else directed,
+            keys=None if self.keys is None else [self.keys[row] for row in rows],
+        )
+
     def network(
         self, directed: bool | None, geographic: bool | None, *, with_costs: bool = True
     ) -> Network:
         """Build the network, record what was read, and warn of what looks wrong."""
         path = self.links.path
-        if not self.ends:
-            raise InputError(f"{path} has no links")
         if len(self.ends) > limits.MOST_LINKS:
             raise limits.too_many_rows(path, limits.MOST_LINKS)
         states = link_plans.states(self.links)
         rows = self._rows(directed, states)
+        self._drop_unselected_nodes()
         is_existing = np.array([state == State.EXISTING for state in states])
         positions, on_globe = self._positions(geographic)
-        given = self._given_lengths()
-        lengths = given or self._distances(positions, on_globe)
+        distances = self._distances(positions, on_globe)
+        self._check_choice("length")
+        stated = twins.own_lengths(self.links)
+        self.lengths = self._stated_or_drawn(stated, distances)
+        known_lengths = self.lengths or distances
         cost_unit = self._cost_unit() if with_costs else ""
-        costs = self._costs(lengths) if with_costs else None
+        costs = self._costs(known_lengths) if with_costs else None
         if costs is not None:  # what is built already needs no price
-            costs = np.where(is_existing & np.isnan(costs), 0.0, costs)
-        nodes = list(dict.fromkeys([*self.nodes, *(node for pair in self.ends for node in pair)]))
-        link_costs = None if costs is None else self._of_links("cost", costs, rows)
-        link_lengths = None if given is None else self._of_links("length", given.values, rows)
+            costs = self._of_links("cost", np.where(is_existing & np.isnan(costs), 0, costs), rows)
+        elif stated is not None and stated.doubt and np.isfinite(stated.values[rows]).all():
+            costs = stated.values[rows]  # a budget is in the file's unit, whatever the map shows
+        link_lengths = self._of_links("length", self.lengths.values, rows) if self.lengths else None
         names = self._names(rows)
         alternatives = link_plans.alternatives(self.links, self.link_of_row, names)
         try:
-            ends = [self.ends[k] for k in rows]
             network = Network(
-                ends,
-                link_costs,
+                [self.ends[k] for k in rows],
+                costs,
                 link_lengths,
                 names,
                 positions,
-                nodes,
+                dict.fromkeys([*self.nodes, *(node for pair in self.ends for node in pair)]),
                 geographic=on_globe,
                 existing=np.flatnonzero(is_existing[rows]).tolist(),
                 alternatives=alternatives,
             )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        doubt = "" if lengths is None else lengths.doubt
+        if self.are_positions_drawn:  # a line that its id names still answers to its ends
+            aliases = default_names(network.ends)
+            network.link_index.aliases = {name: link for link, name in enumerate(aliases)}
         network.origin = Origin(
             node_ids=self.node_ids,
             groups=self._groups(),
-            length_doubt=doubt,
-            cost_unit="" if link_costs is None else cost_unit,
+            left_out=self._left_out(states),
+            length_doubt="" if known_lengths is None else known_lengths.doubt,
+            cost_unit="" if costs is None else cost_unit,
         )
         self._record_reading(network)
         if not self.nodes:
@@ -151,17 +178,20 @@ class Draft:
 
     def _rows(self, directed: bool | None, states: list[State]) -> list[int]:
         """The rows that become links. Also sets ``link_of_row``."""
-        stated = self.directed if directed is None else directed
-        is_directed = stated if isinstance(stated, list) else [stated] * len(self.ends)
-        rows, one_way = undirected_links(self.ends, is_directed)
         path = self.links.path
-        if retired := [self.links.places[k] for k in rows if states[k] == State.RETIRED]:
-            checks.warn(f"{path}: retired links are left out: {checks.some(retired)}", DataWarning)
-            rows = [k for k in rows if states[k] != State.RETIRED]
-        if self.has_directions:
-            warn_of_one_way_links(path, [self.ends[k] for k in one_way])
-        ends = [self.ends[k] for k in rows]
-        is_mirrored = Counter(ends) == Counter((v, u) for u, v in ends)
+        live = [row for row, state in enumerate(states) if not state.is_left_out]
+        if not live:
+            raise InputError(f"{path} has no links" + (" that are in service" if states else ""))
+        stated = self.directed if directed is None else directed
+        is_directed = [stated[row] if isinstance(stated, list) else stated for row in live]
+        ends = [self.ends[row] for row in live]
+        pairing = Pairing.of(ends, is_directed, self.keys and [self.keys[row] for row in live])
+        account = self.links.header.options.account
+        pairing.tell(path, ends, account.say, has_directions=self.has_directions)
+        columns = self.links.header.matches_of(*_DESCRIBING_ROLES)
+        pairing.warn_of_differences(path, ends, lambda k: self._values(live[k], columns))
+        kept = [ends[k] for k in pairing.links]
+        is_mirrored = Counter(kept) == Counter((v, u) for u, v in kept)
         if is_mirrored and directed is None and self.directed is False:
             checks.warn(
                 f"{path} lists every link in both directions, which were read as parallel links; "
@@ -169,13 +199,46 @@ class Draft:
                 DataWarning,
             )
         self.link_of_row = [-1] * len(self.ends)
-        for link, row in enumerate(rows):
-            self.link_of_row[row] = link
-        return rows
+        for link, edge in enumerate(pairing.links):
+            self.link_of_row[live[edge]] = link
+        return [live[edge] for edge in pairing.links]
 
-    def _given_lengths(self) -> Lengths | None:
-        self._check_choice("length")
-        return quantities.own_lengths(self.links)
+    def _values(self, row: int, columns: list[int]) -> dict[str, Any]:
+        cells = {self.links.header.names[k]: self.links.rows[row][k] for k in columns}
+        return {name: fold(as_text(cell)) for name, cell in cells.items() if not is_mark(cell)}
+
+    def _drop_unselected_nodes(self) -> None:
+        """Who selects some of the links means the network that they form."""
+        if self.node_table is None or not selection.columns_of(self.links):
+            return
+        linked = {node for pair in self.ends for node in pair}
+        if lone := [node for node in self.nodes if node not in linked]:
+            checks.warn(
+                f"{self.links.path}: the where option leaves {len(lone):,} node(s) without a link, "
+                f"so they are left out: {checks.some(lone)}",
+                DataWarning,
+            )
+            rows = [row for row, node in enumerate(self.nodes) if node in linked]
+            self.node_table = self.node_table.take(rows)
+            self.nodes = [self.nodes[row] for row in rows]
+
+    def _stated_or_drawn(self, stated: Lengths | None, distances: Lengths | None) -> Lengths | None:
+        """A drawn line that states no length has that of its course."""
+        measured = self.courses or distances
+        if self.courses is not None and distances is not None:
+            is_drawn = np.isfinite(self.courses.values)
+            values = np.where(is_drawn, self.courses.values, distances.values)
+            measured = replace(self.courses, values=values)
+        if stated is None:
+            return None if self.courses is None else measured
+        if measured is None or measured.doubt:
+            return stated
+        stated = lengths.compared(self.links, stated, measured.values)
+        if self.courses is None or stated.doubt:
+            return stated
+        is_blank = np.isnan(stated.values)
+        self.links.note_rows(np.flatnonzero(is_blank), "the length is measured on the map")
+        return Lengths(np.where(is_blank, measured.values, stated.values))
 
     def _distances(self, positions: dict[Node, Any], on_globe: bool) -> Lengths | None:
         """The distance between each row's ends, if there are positions."""
@@ -217,24 +280,10 @@ class Draft:
     def _of_links(self, role: str, values: Floats, rows: list[int]) -> Floats:
         """Of the values in all rows, those in the rows that are links. None may be blank."""
         table = self.links
-        for row in rows:
-            if math.isnan(values[row]):
-                name = table.header.names[table.candidates(role)[0]]
-                raise table.error(row, f"{name!r} has no value")
-        self._warn_if_directions_differ(role, values, rows)
+        names = [table.header.names[column] for column in table.candidates(role)]
+        is_blank = np.isnan(values) & (np.array(self.link_of_row) >= 0)
+        table.refuse_rows(is_blank, f"{next(iter(names), role)!r} has no value")
         return values[rows]
-
-    def _warn_if_directions_differ(self, role: str, values: Floats, rows: list[int]) -> None:
-        kept = {(self.ends[row], values[row]) for row in rows}
-        kept_ends = {self.ends[row] for row in rows}
-        left_out = set(range(len(values))) - set(rows)
-        for row in sorted(left_out):
-            u, v = self.ends[row]
-            value = values[row]
-            if (v, u) in kept_ends and not np.isnan(value) and ((v, u), value) not in kept:
-                cause = f"the two directions of {u}-{v} differ in {role}; the first one is kept"
-                self.links.warn(row, cause)
-                return
 
     def _names(self, rows: list[int]) -> list[str]:
         """A link without a name of its own is named after its ends."""
@@ -244,18 +293,28 @@ class Draft:
         if column is None:
             return names
         given = [as_text(table.cell(row, column)) for row in rows]
+        times = Counter(given)
         first_row: dict[str, int] = {}
-        for name, row in zip(given, rows, strict=True):
-            if name in first_row:
+        for link, (name, row) in enumerate(zip(given, rows, strict=True)):
+            if is_mark(name) and not (could_be_a_name(name) and times[name] == 1):
+                given[link] = ""
+            elif first_row.setdefault(name, row) != row:
                 cause = f"the link name {name!r} is also that of {table.places[first_row[name]]}"
                 if "link" in table.header.chosen:
                     raise table.error(row, cause)
-                table.warn(row, f"{cause}, so links are named after their ends")
+                table.warn_of_rows([row], f"{cause}, so links are named after their ends")
                 del table.uses[column]
                 return names
-            if name:
-                first_row[name] = row
         return [own or default for own, default in zip(given, names, strict=True)]
+
+    def _left_out(self, states: list[State]) -> dict[str, tuple[Node, Node]]:
+        """The ends of the retired links and their like, under each name that data may give them."""
+        rows = [row for row, state in enumerate(states) if state.is_left_out]
+        defaults = default_names(self.ends) if rows else []
+        found = {defaults[row]: self.ends[row] for row in rows}
+        for column in self.links.candidates("link")[:1]:
+            found |= {as_text(self.links.rows[row][column]): self.ends[row] for row in rows}
+        return found
 
     def _groups(self) -> dict[str, list[int]]:
         """The links of each risk group that a column names. A cell may list several."""
@@ -263,7 +322,7 @@ class Draft:
         groups: dict[str, list[int]] = {}
         for column in self.links.header.matches("group"):
             for cells, link in zip(self.links.rows, self.link_of_row, strict=True):
-                if link < 0 or is_blank(cells[column]):
+                if link < 0 or is_mark(cells[column]):
                     continue
                 for name in split_names(as_text(cells[column]), None, by_spaces=False):
                     group = first_spelling.setdefault(fold(name), name)
@@ -283,7 +342,12 @@ class Draft:
         if network.existing:
             size += f", of which {len(network.existing):,} exist"
         uses = [self.links.describe_uses()]
+        if self.courses is not None and not self.links.header.has("length"):
+            uses.append("lengths as measured along the lines")
+        self.links.holds(Subject.LINKS)
         table = self.node_table
+        if table is not None:
+            table.holds(Subject.SITES)
         if table is not None and table.path == self.links.path and not self.are_positions_drawn:
             uses.append(table.describe_uses())
         clauses = [f"Read {self.links.path}: {size}", *filter(None, uses)]

@@ -9,7 +9,12 @@ import numpy as np
 from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.errors import DataWarning, InputError
+from mo_opt.io.cells.marks import is_mark
+from mo_opt.io.cells.names import as_text
 from mo_opt.io.tables.coordinates import MOST_DEGREES
+
+PLACE = object()
+"""The key under which a feature that comes from a table has the place of its row."""
 
 _MERCATOR_RADIUS = 6378137.0  # metres
 
@@ -29,13 +34,28 @@ class Feature:
         kind: ``point``, ``line``, ``none`` without a geometry, or ``other``.
         parts: The vertices of each of its lines. A point is one part with one vertex.
         number: Its position in the file, from 1.
+        place: How a message refers to it.
+        is_id_an_index: The file's ids only count from 0, as geopandas writes them for any frame.
     """
 
     kind: str
     parts: list[Floats]
     properties: dict[str, Any]
     number: int
+    place: str
     id: Any = None
+    is_id_an_index: bool = False
+
+    @property
+    def name(self) -> str:
+        """Its id as a name; empty if it has none."""
+        return "" if self.is_id_an_index or is_mark(self.id) else as_text(self.id)
+
+    @property
+    def network(self) -> str:
+        """Which of a file's networks it is in. In the fibre standard, ids hold only within one."""
+        network = self.properties.get("network")
+        return as_text(network.get("id")) if isinstance(network, dict) else ""
 
 
 @dataclass(frozen=True)
@@ -52,6 +72,8 @@ def layer_of(document: Any, path: str, geographic: bool | None) -> Layer:
     if not isinstance(listed, list):
         raise InputError(f"{path}: 'features' must be a list")
     features = [_feature(entry, number, path) for number, entry in enumerate(listed, 1)]
+    if all(as_text(feature.id) == str(k) for k, feature in enumerate(features)):
+        features = [replace(feature, is_id_an_index=True) for feature in features]
     code = _epsg_code(document)
     if code in _WEB_MERCATOR and geographic is not False:
         in_degrees = [
@@ -89,13 +111,14 @@ def _from_mercator(points: Floats) -> Floats:
 
 
 def _feature(entry: Any, number: int, path: str) -> Feature:
+    place = f"feature {number}"
     try:
+        place = entry.get(PLACE, place)
         kind, parts = _geometry(entry.get("geometry") or {})
-        return Feature(kind, parts, dict(entry.get("properties") or {}), number, entry.get("id"))
+        properties = dict(entry.get("properties") or {})
+        return Feature(kind, parts, properties, number, place, entry.get("id"))
     except (AttributeError, TypeError, ValueError, KeyError):
-        raise InputError(
-            f"{path}, feature {number} is not a feature with valid coordinates"
-        ) from None
+        raise InputError(f"{path}, {place} is not a feature with valid coordinates") from None
 
 
 def _geometry(shape: dict[str, Any]) -> tuple[str, list[Floats]]:

@@ -21,15 +21,16 @@ _GML_MARKS = re.compile(
     | (?P<graph> \bgraph \s* \[ )
     | (?P<edge> \bedge \s* \[ )
     | \bdirected \s+ (?P<directed> \d ) \b
+    | \bkey \s+ (?P<key> "[^"]*" | [-\w.]+ )
     | (?P<dropped>
         \bmultigraph \s+ \d \b
-        | \bkey \s+ (?: "[^"]*" | [-\w.]+ )
         | \bCreator [ \t]+ [^"\s] [^\n\]\[]*      # Gephi leaves out the quotes
     )
     | (?<![\w.]) (?P<whole> \d+ ) (?P<exponent> [eE] [+-]? \d+ ) \b
     """,
     re.VERBOSE,
 )
+_OWN_KEY = "mo_opt_key"  # stands in for the file's own keys while networkx reads it
 _GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
 _LONGEST_CAUSE = 200  # networkx may quote the rest of the file in its message
 
@@ -48,6 +49,10 @@ def read_gml(content: str, path: str, options: Options) -> Draft:
             return ""
         if found["exponent"]:  # networkx would read 2e+05 as 2
             return f"{found['whole']}.0{found['exponent']}"
+        if found["key"]:
+            key = found["key"]
+            is_bare_word = not key.isdecimal() and not key.startswith('"')
+            return f'{_OWN_KEY} "{key}"' if is_bare_word else f"{_OWN_KEY} {key}"
         if found["graph"]:
             return f"{found[0]} directed 1 multigraph 1 "
         if found["edge"]:
@@ -58,6 +63,9 @@ def read_gml(content: str, path: str, options: Options) -> Draft:
         graph = nx.parse_gml(_GML_MARKS.sub(rewritten, content), label=None)
     except (nx.NetworkXError, TypeError, AttributeError, ValueError, IndexError) as error:
         raise InputError(f"{path}: not valid GML ({str(error)[:_LONGEST_CAUSE]})") from None
+    for *_, data in (*graph.nodes(data=True), *graph.edges(data=True)):
+        if _OWN_KEY in data:
+            data["key"] = data.pop(_OWN_KEY)
     for _, data in graph.nodes(data=True):
         drawing = data.get("graphics")
         for axis in "xy":
@@ -155,9 +163,8 @@ def _draft(graph: Any, path: str, options: Options, directed: bool | list[bool])
     edges = sorted(graph.edges(keys=True, data=True), key=lambda edge: edge[2])
     in_order = [(u, v, data) for u, v, _, data in edges]
     geographic = graph.graph.get("geographic")
-    return Draft.of_graph(
-        path, list(graph.nodes(data=True)), in_order, options, directed, geographic
-    )
+    nodes = list(graph.nodes(data=True))
+    return Draft.of_graph(path, nodes, in_order, options, directed, geographic).selected()
 
 
 def read_node_link(document: dict[str, Any], path: str, options: Options) -> Draft:
@@ -187,7 +194,7 @@ def read_node_link(document: dict[str, Any], path: str, options: Options) -> Dra
     attributes = document.get("graph")
     geographic = attributes.get("geographic") if isinstance(attributes, dict) else None
     directed = str(document.get("directed")).lower() in ("true", "1")
-    return Draft.of_graph(path, nodes, edges, options, directed, geographic)
+    return Draft.of_graph(path, nodes, edges, options, directed, geographic).selected()
 
 
 def _meaning_of_ends(

@@ -9,38 +9,49 @@ from mo_opt._util import checks
 from mo_opt._util.types import Node
 from mo_opt.errors import DataWarning
 from mo_opt.io.cells import numerals
+from mo_opt.io.cells.marks import is_mark
 from mo_opt.io.cells.names import Names, as_text, fold, one_spelling
 from mo_opt.io.files import limits
 from mo_opt.io.files.source import Source
-from mo_opt.io.networks import geojson
+from mo_opt.io.networks import geojson, wkt
 from mo_opt.io.networks.draft import Draft
-from mo_opt.io.tables import grids, tabular
+from mo_opt.io.tables import grids, selection, tabular
 from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES, ROLES
 
-_NEEDS = "a source and a target (or from and to, or u and v)"
+_NEEDS = "a source and a target (or from and to, or u and v), or with lines in WKT,"
 _NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y", "weight")
 _ROWS_LOOKED_AT = 10_000
 
 
-def read(source: Source, nodes: Any, options: Options) -> Draft:
+def read(source: Source, nodes: Any, options: Options, geographic: bool | None) -> Draft:
     """The draft of a list of links. ``nodes`` is a file or a data frame of nodes, or None."""
     links = _link_table(source, options.only(set(ROLES) - set(_NODE_ROLES)))
-    sources, targets = links.ends()
-    pairs = zip(sources, targets, strict=True)
+    if not lists_links(links.header):
+        return _of_lines(links, nodes, options, geographic)
     node_table = _node_table(source, nodes, _for_nodes(options))
     if node_table is None:
+        sources, targets = links.ends()
         advice = "a node table that lists both keeps them apart"
         spelling = one_spelling([*sources, *targets], links.path, advice)
+        pairs = zip(sources, targets, strict=True)
         return Draft([(spelling[u], spelling[v]) for u, v in pairs], links)
-    known = _node_names(node_table, {*sources, *targets})
+    known = _node_names(node_table, links)
     ends: list[tuple[Node, Node]] = []
-    for row, pair in enumerate(pairs):
+    for row, pair in enumerate(zip(*links.ends(known), strict=True)):
         u, v = (known.names[links.position(end, known, "node", row)] for end in pair)
         ends.append((u, v))
     return Draft(ends, links, known.names, node_table)
+
+
+def _of_lines(table: Table, nodes: Any, options: Options, geographic: bool | None) -> Draft:
+    """A table that draws its links, and does not name their ends."""
+    document = wkt.document_of(table)
+    draft = geojson.read(document, table.path, options, geographic, nodes, is_selected=True)
+    draft.links.usual_mark = table.usual_mark
+    return draft
 
 
 def _for_nodes(options: Options) -> Options:
@@ -51,7 +62,7 @@ def _for_nodes(options: Options) -> Options:
         names_a_file = ":" in key
         if names_a_file or not name.startswith("#"):
             columns[key] = name
-    return replace(options, columns=columns, sheet=None)
+    return replace(options, columns=columns, sheet=None, where=())
 
 
 def _link_table(source: Source, options: Options) -> Table:
@@ -60,7 +71,11 @@ def _link_table(source: Source, options: Options) -> Table:
         # A log may have "from" and "to" as well.
         lists = [(header, grid) for header, grid in search.found if not _has_times(header)]
         search = replace(search, found=lists or search.found)
-    table = search.table() or _headerless(source, options)
+    table = (
+        search.table()
+        or tabular.search(source, wkt.has_geometry, options, limits.MOST_LINKS).table()
+        or _headerless(source, options)
+    )
     if table is None:
         raise search.no_header(_NEEDS)
     return table
@@ -88,7 +103,8 @@ def _headerless(source: Source, options: Options) -> Table | None:
 
 
 def _is_a_remark(cells: list[Any]) -> bool:
-    return as_text(cells[0]).startswith("#")
+    first = as_text(cells[0])
+    return first.startswith("#") and not is_mark(first)
 
 
 def _look_like_edges(rows: list[list[Any]]) -> bool:
@@ -107,11 +123,11 @@ def _is_an_edge(cells: list[Any]) -> bool:
 def _table_of_edges(grid: grids.Grid, rows: list[tuple[int, list[Any]]], options: Options) -> Table:
     if all(isinstance(cells[-1], dict) for _, cells in rows):
         records = [{**cells[-1], "source": cells[0], "target": cells[1]} for _, cells in rows]
-        return Table.of_records(grid.label, records, "edge", options)
+        return selection.selected(Table.of_records(grid.label, records, "edge", options))
     _, first_cells = rows[0]
     others = [f"column {k + 1}" for k in range(2, len(first_cells))]
     header = Header(["source", "target", *others], options)
-    if others and not header.chosen:
+    if others and not any(header.chosen.values()):
         checks.warn(
             f"{grid.label} has no header, so only its first two columns are used; "
             "name others with the columns option, as cost=#3",
@@ -140,9 +156,10 @@ def _places_nodes(header: Header) -> bool:
     return _lists_nodes(header) and (header.has("longitude", "latitude") or header.has("x", "y"))
 
 
-def _node_names(table: Table, used: set[str]) -> Names:
+def _node_names(table: Table, links: Table) -> Names:
     """The nodes' names. If the table has both ids and names, those that the links use."""
-    folded = set(map(fold, used))
+    ends = (links.texts(k, blank_allowed=True) for k in links.header.end_columns())
+    folded = {fold(name) for names in ends for name in set(names)}
 
     def n_used(column: int) -> int:
         texts = table.texts(column, blank_allowed=True)
@@ -150,8 +167,12 @@ def _node_names(table: Table, used: set[str]) -> Names:
 
     column = max(table.header.matches("node"), key=n_used)
     first_row: dict[str, int] = {}
-    for row, name in enumerate(table.texts(table.use(column, "node"))):
+    for row, name in enumerate(table.listed_names(table.use(column, "node"))):
         if name in first_row:
             raise table.error(row, f"node {name!r} is also on {table.places[first_row[name]]}")
         first_row[name] = row
+    # A list that was made from the links' ends has their marks for no value too.
+    bare = [row for name, row in first_row.items() if is_mark(name) and name != "NA"]
+    bare = [row for row in bare if all(map(is_mark, table.rows[row]))]
+    table.warn_of_rows(bare, "this is taken as a node, but may stand for no value")
     return Names(first_row)

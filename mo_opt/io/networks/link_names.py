@@ -1,6 +1,7 @@
 """A file that names some of a network's links."""
 
 import warnings
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from mo_opt.io.networks import reading as networks
 from mo_opt.io.networks.link_plans import State
 from mo_opt.io.tables import grids, tabular
 from mo_opt.io.tables.header import Header
+from mo_opt.io.tables.link_column import LinkNames
 from mo_opt.io.tables.options import Options
 from mo_opt.network import Network
 
@@ -26,14 +28,15 @@ def read(
     source: Source, network: Network, options: Options, sheet: str | None
 ) -> Network | list[str]:
     """The names in a plain list; or, if the file gives ends or a status, a network of its links."""
-    columns = options.only(("source", "target", "link", "status")).columns
-    # These options have an account of their own, so that the user is told nothing of this file.
-    quiet = Options(columns, options.encoding, options.decimal, sheet)
+    columns = options.only(("source", "target", "link", "status", "in_service")).columns
+    # Of this file the user is told only what was not used.
+    account = replace(options.account, lines=[], listener=lambda _: None, served={})
+    quiet = Options(columns, options.encoding, options.decimal, sheet, account=account)
     if source.structure is None and not tabular.search(source, link_list.lists_links, quiet).found:
         marked = _with_status(source, network, quiet)
         if marked is not None:
             return marked
-        names = _plain_list(source, Names(network.links), quiet)
+        names = _plain_list(source, LinkNames(network), quiet)
         if names:
             return names
     # A part of a network need not be connected.
@@ -54,14 +57,16 @@ def _with_status(source: Source, network: Network, options: Options) -> Network 
     if table is None:
         return None
     states = link_plans.states(table)
-    known = Names(network.links)
+    known = LinkNames(network)
     column = max(table.header.matches("link"), key=lambda k: table.n_known(k, known))
     if State.EXISTING not in states or not table.n_known(column, known):
         return None
     listed = set()
     existing = set()
-    for row, (name, state) in enumerate(zip(table.texts(column), states, strict=True)):
-        if state == State.RETIRED:
+    for row, (name, state) in enumerate(
+        zip(table.texts(table.use(column, "link")), states, strict=True)
+    ):
+        if state.is_left_out:
             continue
         link = table.position(name, known, "link", row)
         listed.add(link)
@@ -81,12 +86,23 @@ def _plain_list(source: Source, known: Names, options: Options) -> list[str]:
         raise tabular.several_sheets([label for label, _ in found])
     label, rows = max(found, key=lambda each: _letters_in_names(each[1], known))
     names = []
-    for number, text in _meant_as_names(rows, known, label):
+    meant = _meant_as_names(rows, known, label)
+    options.account.pass_over(label, _other_headers(rows, meant))
+    for number, text in meant:
         if (position := known.find(text)) is not None:
             names.append(known.names[position])
         elif not text.startswith("#"):
             raise InputError(f"{label}, row {number}: {known.unknown(text, 'link')}")
     return names
+
+
+def _other_headers(rows: _Rows, meant: _Entries) -> list[str]:
+    """The headers of a table's columns, other than that of the names."""
+    first_number, first_name = meant[0]
+    position = next(k for k, (number, _) in enumerate(rows) if number == first_number)
+    headers = rows[position - 1][1] if position else []
+    own = rows[position][1].index(first_name)
+    return [name for k, name in enumerate(headers) if name and k != own and len(headers) > 1]
 
 
 def _readings(source: Source, known: Names, options: Options) -> list[tuple[str, _Rows]]:

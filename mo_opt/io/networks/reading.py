@@ -11,10 +11,12 @@ from mo_opt.io.files.text import Readable
 from mo_opt.io.networks import geojson, link_list, sndlib
 from mo_opt.io.networks.draft import Draft
 from mo_opt.io.networks.features import WGS84
-from mo_opt.io.tables.options import Options
+from mo_opt.io.tables import unused
+from mo_opt.io.tables.options import Options, Where
 from mo_opt.network import Network
 
 _ROLES = ("source", "target", "link", "cost", "length", "status", "alternatives")
+_SWITCHES = ("in_service", "out_of_service", "geometry")
 _NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y")
 
 
@@ -23,6 +25,7 @@ def read_network(
     *,
     nodes: Readable | None = None,
     columns: Mapping[str, str] | None = None,
+    where: Where = None,
     directed: bool | None = None,
     geographic: bool | None = None,
     encoding: str | None = None,
@@ -32,7 +35,8 @@ def read_network(
     """Read a network from a file or a data frame.
 
     The file may be a link list (CSV, TSV, xlsx), GML, GraphML, SNDlib, node-link JSON, GeoJSON, or
-    one that ``save`` wrote. Its content decides the format, not its name.
+    one that ``save`` wrote. Its content decides the format, not its name. What was read, and what
+    was not used, is logged to ``logging.getLogger("mo_opt")`` at the level ``INFO``.
 
     Args:
         path: The file, or a pandas data frame.
@@ -40,8 +44,11 @@ def read_network(
             a sheet is found by itself.
         columns: Names that are not recognised, by role: ``{"cost": "CAPEX 2027"}``. A column may
             be given by position, ``"#3"``, and with a unit, ``"Length (miles)"``. The roles are
-            source, target, link, cost, length, status, alternatives, group, node, label,
-            longitude, latitude, x and y.
+            source, target, link, cost, length, status, ``in_service``, ``out_of_service``,
+            alternatives, group, geometry, node, label, longitude, latitude, x and y. The role
+            ``ignore`` takes a list of columns that are to mean nothing.
+        where: Keeps only some of the links, by a column's value: ``{"voltage": 380}``. It may be
+            a list of values, or a function of the cell's text.
         directed: Whether two opposite entries are one link. Default: as the format says.
         geographic: Whether positions are degrees. Default: as the format or the headers say.
         encoding: The encoding of a file that is not Unicode, such as ``"cp1250"``.
@@ -69,12 +76,13 @@ def read_network(
         >>> network.existing
         ('A-B',)
     """
-    options = Options.of(columns, encoding, decimal, sheet)
+    options = Options.of(columns, encoding, decimal, sheet, where)
     found = draft_of(Source.of(path), nodes, options, geographic)
     if isinstance(found, Network):
+        options.check_served(())
         return found
     network = found.network(directed, geographic)
-    options.check_served(_ROLES if found.node_table is None else _ROLES + _NODE_ROLES)
+    unused.finish(options, _ROLES + _SWITCHES + (() if found.node_table is None else _NODE_ROLES))
     return network
 
 
@@ -87,7 +95,7 @@ def draft_of(
         return geojson.read(frame.__geo_interface__, source.name, options, geographic, None)
     kind = source.structure
     if kind is None:
-        return link_list.read(source, nodes, options)
+        return link_list.read(source, nodes, options, geographic)
     content = source.decoded(options.encoding)
     limits.check_graph_text(content, kind, source.name)
     if kind == "json":

@@ -5,11 +5,12 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from mo_opt.errors import InputError
-from mo_opt.io.files.text import LONGEST_EXCERPT, clean
+from mo_opt.io.files.text import LONGEST_EXCERPT, clean, local_name
 from mo_opt.io.networks.draft import Draft
 from mo_opt.io.tables.options import Options
 
 _SECTION = re.compile(r"([A-Z_]+)\s*\(", re.IGNORECASE)
+_OPENING = re.compile(r"^[ \t]*(\w+)[ \t]*\([ \t]*\n(?!\s*\))", re.MULTILINE)  # if not empty
 _WORD = r"[^\s()]+"
 _NODE = re.compile(rf"(?P<name>{_WORD})\s*(?:\(\s*(?P<x>{_WORD})\s+(?P<y>{_WORD})\s*\))?")
 _LINK = re.compile(
@@ -30,6 +31,8 @@ _NONZERO_DECIMALS = re.compile(r"[.,]\d*[1-9]")
 def read_native(content: str, path: str, options: Options) -> Draft:
     """The draft of a file in SNDlib's own text format."""
     entries = _entries(content, path)
+    sections = (name for name in _OPENING.findall(content) if name.upper() not in _ENTRIES)
+    options.account.pass_over(path, sections)
     nodes = [(node["name"], {"x": node["x"], "y": node["y"]}) for node in entries["NODES"]]
     edges = [(link["source"], link["target"], _attributes(link)) for link in entries["LINKS"]]
     # The format does not say what its coordinates are. Those of a drawing are whole numbers.
@@ -94,6 +97,8 @@ def read_xml(root: Element, path: str, options: Options) -> Draft:
             module_cost="addModule/{*}cost",
         )
         edges.append((data["source"], data["target"], {"link": link.get("id"), **data}))
+    parts = (local_name(part) for part in root if len(part))
+    options.account.pass_over(path, (part for part in parts if part != "networkStructure"))
     geographic = listing.get("coordinatesType", "").lower() == "geographical"
     draft = Draft.of_graph(path, nodes, edges, options, directed=True, geographic=geographic)
     return _undirected(draft)
@@ -103,4 +108,4 @@ def _undirected(draft: Draft) -> Draft:
     """A link that is listed once serves both ways. Its costs of capacity are unused on purpose."""
     draft.has_directions = False
     draft.warns_of_unused_columns = False
-    return draft
+    return draft.selected()

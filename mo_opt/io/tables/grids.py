@@ -98,7 +98,10 @@ def _index_names(index: Any, column_names: list[Any]) -> list[Any]:
 
 def _sheets(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
     for title, rows in workbooks.sheets(source, options.sheet, most_rows):
-        yield Grid(_cleaned(rows), f"{source.name}, sheet {title!r}")
+        label = f"{source.name}, sheet {title!r}"
+        options.account.sheets[label] = None
+        if rows is not None:
+            yield Grid(_cleaned(rows), label)
 
 
 def _splittings(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
@@ -144,13 +147,13 @@ def _split(content: str, delimiter: str, path: str) -> Rows:
 
 
 def _quotation_mark(start: str, delimiter: str) -> str:
-    """Double quotes, unless there are none and single quotes enclose a cell with the delimiter."""
+    """Single quotes, if they enclose a cell with the delimiter and all double quotes there are."""
     mark = re.escape(delimiter)
-    quoted = rf"'[^'\n]*{mark}[^'\n]*'"
-    quoted_cell = rf"(?:^|{mark}){quoted}(?:{mark}|$)"
-    if '"' not in start and re.search(quoted_cell, start, re.MULTILINE):
-        return "'"
-    return '"'
+    quoted_cell = re.compile(rf"(?<![^\n{mark}])'(?:[^'\n]|'')*'(?![^\n{mark}])")
+    if not any(delimiter in cell for cell in quoted_cell.findall(start)):
+        return '"'
+    whole_lines = start if len(start) < _SAMPLE_FOR_QUOTES else start.rpartition("\n")[0]
+    return '"' if '"' in quoted_cell.sub("", whole_lines) else "'"
 
 
 def _has_unclosed_quote(cells: list[str], delimiter: str, content: str) -> bool:

@@ -8,7 +8,7 @@ from mo_opt.io.cells import numerals
 from mo_opt.io.cells.names import as_text
 from mo_opt.io.tables import vocabulary
 from mo_opt.io.tables.options import Options
-from mo_opt.io.tables.vocabulary import END_PAIRS, NAMES, split_header
+from mo_opt.io.tables.vocabulary import END_PAIRS, RANKS, split_header
 
 _NAME_AND_UNIT = re.compile(
     r"""
@@ -64,8 +64,13 @@ class Header:
 
     def named_as(self, role: str) -> list[int]:
         """The columns with one of a role's names, whatever their units."""
-        found = (column for name in NAMES[role] for column in self._by_key.get(name, ()))
-        return list(dict.fromkeys(found))
+        ranks = RANKS[role]
+        keys = sorted(self._by_key.keys() & ranks.keys(), key=ranks.__getitem__)
+        return [column for key in keys for column in self._by_key[key]]
+
+    def roles_of(self, column: int) -> list[str]:
+        """The roles that a column could play."""
+        return [role for role in RANKS if column in self.matches(role)]
 
     def has(self, *roles: str) -> bool:
         """Whether each of these roles has a column."""
@@ -84,7 +89,10 @@ class Header:
         pairs = [(a, b) for a in self.matches("source") for b in self.matches("target") if a != b]
         if self.chosen.keys() & {"source", "target"}:
             return pairs
-        return [(a, b) for a, b in pairs if (self.keys[a].key, self.keys[b].key) in END_PAIRS]
+        for known in END_PAIRS:
+            if found := [(a, b) for a, b in pairs if (self.keys[a].key, self.keys[b].key) in known]:
+                return found
+        return []
 
     def end_columns(self) -> set[int]:
         """The columns of all ``end_pairs``."""
@@ -93,7 +101,8 @@ class Header:
     def looking_like(self, kind: str) -> list[int]:
         """The columns whose names suggest ``cost``, ``length`` or ``failures``."""
         pattern = vocabulary.LOOKS_LIKE[kind]
-        return [k for k, name in enumerate(self.names) if pattern.search(vocabulary.spaced(name))]
+        found = [k for k, name in enumerate(self.names) if pattern.search(vocabulary.spaced(name))]
+        return [k for k in found if k not in self.chosen.get("ignore", ())]
 
     def handle(self, column: int) -> str:
         """What to write in the columns option for this column."""
@@ -101,6 +110,9 @@ class Header:
         return name if name and self.names.count(name) == 1 else f"#{column + 1}"
 
     def _choose(self, role: str, choice: str) -> None:
+        if role == "ignore":
+            self.chosen[role] = [k for name in choice.split(";") for k in self.named(name.strip())]
+            return
         columns, unit = self._columns_and_unit(role, choice)
         if columns and unit is not None:
             self.stated_units[role] = unit
@@ -113,16 +125,16 @@ class Header:
 
     def _columns_and_unit(self, role: str, choice: str) -> tuple[list[int], str | None]:
         """The columns that a choice means, and the unit that it adds to their header, if any."""
-        if columns := self._named(choice):
+        if columns := self.named(choice):
             return columns, None
         if bracketed := _NAME_AND_UNIT.fullmatch(choice):
             name = bracketed["name"]
-            columns = self._named(name) if name else self.named_as(role)
+            columns = self.named(name) if name else self.named_as(role)
             return columns, bracketed["unit"]
         heading = split_header(choice)  # such as Duration_h
         return self._by_key.get(heading.key, []), heading.unit or None
 
-    def _named(self, name: str) -> list[int]:
+    def named(self, name: str) -> list[int]:
         """The columns with exactly this name; or else at this position, or spelt much like it."""
         if not name:
             return []

@@ -14,7 +14,16 @@ from mo_opt.network import Network
 _IDS = ("id", "uid")
 _GENERAL_NAMES = (*_IDS, "name")
 _SKIP = "if it is retired, pass over such links with the skip_unknown option"
+_LEFT_OUT = "links that the network leaves out are skipped"
 _DIGITS_COMPARED = 18  # the last ones of a ticket's number, since int() refuses very long texts
+
+
+class LinkNames(Names):
+    """The names of a network's links. ``left_out`` are those that its own file calls retired."""
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network.links, network.link_index.aliases)
+        self.left_out = Names(network.origin.left_out)
 
 
 def names_links(header: Header) -> bool:
@@ -34,7 +43,7 @@ def links_of(
         texts = _own_names(table, once_each)
         known = Names.of_spellings(texts)
         return known.names, [table.position(text, known, "link", k) for k, text in enumerate(texts)]
-    known = Names(network.links)
+    known = LinkNames(network)
     columns = {k: table.texts(k, blank_allowed=True) for k in _specific_first(table.header)}
     shares = {k: _known_share(texts, known) for k, texts in columns.items()}
     column = max(shares, key=lambda k: shares[k], default=None)
@@ -52,12 +61,12 @@ def links_of_tickets(
 
     ``times`` are the columns that hold times. "From" and "to" may be those, and not a link's ends.
     """
-    known = None if network is None else Names(network.links)
+    known: Names | None = None if network is None else LinkNames(network)
     has_ends = any(not times.intersection(pair) for pair in table.header.end_pairs())
     column = _column_of_links(table, known, times, has_ends)
     if column is not None:
         role = "members" if column in table.header.matches("members") else "link"
-        table.texts(table.use(column, role, "link"))  # refuses an empty cell
+        table.names(table.use(column, role, "link"), known)  # refuses a mark for no value
         lists = _lists_in(table, column, known)
     elif not has_ends:
         raise InputError(
@@ -117,15 +126,19 @@ def positions_of(
     """The positions among the known links of the names that each row lists."""
     unknown: dict[str, None] = {}
     found: list[list[int]] = [[] for _ in lists]
+    of_left_out = []
     for row, names in enumerate(lists):
         for name in names:
             link = known.find(name)
             if link is not None:
                 found[row].append(link)
+            elif isinstance(known, LinkNames) and known.left_out.knows(name):
+                of_left_out.append(row)
             elif skip_unknown:
                 unknown[name] = None
             else:
                 raise table.error(row, f"{known.unknown(name, 'link')} ({_SKIP})")
+    table.note_rows(of_left_out, _LEFT_OUT)
     _announce_skipped(table, list(unknown), any(found))
     return found
 
@@ -149,7 +162,8 @@ def _specific_first(header: Header) -> list[int]:
 def _known_share(texts: list[str], known: Names | None) -> float:
     if known is None or not texts:
         return 0.0
-    return known.count_known(texts) / len(texts)
+    left_out = known.left_out if isinstance(known, LinkNames) else Names(())
+    return sum(known.knows(text) or left_out.knows(text) for text in texts) / len(texts)
 
 
 def _are_numbers(table: Table, column: int) -> bool:
@@ -167,7 +181,7 @@ def _counts_up(table: Table, column: int) -> bool:
 def _own_names(table: Table, once_each: bool) -> list[str]:
     """Each row's link name, where there is no network to look it up in."""
     if table.header.has("link"):
-        return table.texts(table.use(table.header.matches("link")[0], "link"))
+        return table.listed_names(table.use(table.header.matches("link")[0], "link"))
     pairs = list(zip(*table.ends(), strict=True))
     return default_names(pairs) if once_each else [f"{u}-{v}" for u, v in pairs]
 
@@ -178,13 +192,20 @@ def _by_ends(table: Table, network: Network, once_each: bool, skip_unknown: bool
     between: dict[frozenset[int | None], list[int]] = {}
     for link, pair in enumerate(network.end_positions.tolist()):
         between.setdefault(frozenset(pair), []).append(link)
+    left_out = {
+        frozenset(nodes.find(str(end)) for end in ends) for ends in network.origin.left_out.values()
+    }
+    of_left_out = []
     positions = []
     skipped: dict[str, None] = {}
     uses: Counter[frozenset[int | None]] = Counter()
-    for row, ends in enumerate(zip(*table.ends(), strict=True)):
+    for row, ends in enumerate(zip(*table.ends(nodes), strict=True)):
         pair = frozenset(map(nodes.find, ends))
         is_loop = len(pair) == 1 and None not in pair
         links = between.get(pair, [-1] if is_loop else [])
+        if not links and pair in left_out:
+            of_left_out.append(row)
+            links = [-1]
         if not links and skip_unknown:
             skipped["-".join(ends)] = None
             links = [-1]
@@ -199,5 +220,6 @@ def _by_ends(table: Table, network: Network, once_each: bool, skip_unknown: bool
         # Rows with the same ends take the parallel links in turn.
         positions.append(links[uses[pair] % len(links)])
         uses[pair] += 1
+    table.note_rows(of_left_out, _LEFT_OUT)
     _announce_skipped(table, list(skipped), max(positions) >= 0)
     return positions

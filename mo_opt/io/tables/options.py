@@ -1,38 +1,49 @@
-"""How to read a file, and a record of what was read from it."""
+"""How to read a file: the user's options."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from mo_opt._util import checks
 from mo_opt.errors import InputError
+from mo_opt.io.cells.names import as_text, fold
+from mo_opt.io.tables.account import Account
 from mo_opt.io.tables.vocabulary import ROLES
 
+Where: TypeAlias = Mapping[str, Any] | None
+"""For a column: the value that a row must have, several values, or a test of the cell's text."""
 
-@dataclass
-class Account:
-    """A record of what the readers did.
 
-    The command line prints it, and checks that every column that the user chose was used.
+@dataclass(frozen=True)
+class Condition:
+    """A row counts only if ``keeps`` holds for its cell's text. ``values`` are those it names."""
 
-    Attributes:
-        lines: One sentence for each table.
-        listener: Is called with each new line.
-        served: For each choice ``role=column`` of the user, the tables where it was used.
-    """
+    column: str
+    keeps: Callable[[str], bool]
+    values: tuple[str, ...] = ()
 
-    lines: list[str] = field(default_factory=list)
-    listener: Callable[[str], None] | None = None
-    served: dict[str, set[str]] = field(default_factory=dict)
+    @classmethod
+    def of(cls, column: Any, wanted: Any, *, is_negated: bool = False) -> "Condition":
+        """From one entry of ``Where``."""
+        if callable(wanted):
+            return cls(str(column).strip(), wanted)
+        is_one = isinstance(wanted, str) or not isinstance(wanted, Iterable)
+        values = tuple(map(as_text, [wanted] if is_one else wanted))
+        folded = set(map(fold, values))
+        return cls(str(column).strip(), lambda text: (fold(text) in folded) != is_negated, values)
 
-    def say(self, line: str) -> None:
-        """Record a line, unless it has been recorded before."""
-        if line not in self.lines:
-            self.lines.append(line)
-            if self.listener is not None:
-                self.listener(line)
+    def columns_in(self, header: Any, label: str) -> list[int]:
+        """``status`` is that column of any table, and ``log.csv:status`` of that table alone."""
+        prefixes = ["", *(f"{name}:" for name in names_of_table(label))]
+        names = dict.fromkeys(self.column.removeprefix(prefix) for prefix in prefixes)
+        return [column for name in names for column in header.named(name)]
+
+    @property
+    def label(self) -> str:
+        """Its key among the choices that an account records as served."""
+        return f"where {self.column}"
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,7 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    where: tuple[Condition, ...] = ()
     account: Account = field(default_factory=Account)
 
     @classmethod
@@ -52,6 +64,7 @@ class Options:
         encoding: str | None,
         decimal: str | None,
         sheet: str | None,
+        where: Where = None,
     ) -> "Options":
         """Check the options that the public readers share."""
         if not isinstance(columns, Mapping | None):
@@ -60,14 +73,15 @@ class Options:
             checks.choice(role_of(key), "column role", ROLES)
         if decimal is not None:
             checks.choice(decimal, "decimal mark", (".", ","))
-        chosen = {key: str(name).strip() for key, name in (columns or {}).items()}
-        return cls(chosen, encoding, decimal, sheet)
+        if not isinstance(where, Mapping | None):
+            raise InputError(f"where must map column names to values, not be {where!r}")
+        chosen = {key: _as_choice(name) for key, name in (columns or {}).items()}
+        conditions = tuple(Condition.of(*entry) for entry in (where or {}).items())
+        return cls(chosen, encoding, decimal, sheet, conditions)
 
     def for_table(self, label: str) -> "Options":
         """The options for one file or sheet. Choices that name it override the general ones."""
-        file, sheet = file_and_sheet(label)
-        base_name = Path(file).name
-        own_names = {file, base_name, sheet, f"{file}#{sheet}", f"{base_name}#{sheet}"}
+        own_names = names_of_table(label)
         general = {key: name for key, name in self.columns.items() if key in ROLES}
         own = {
             role_of(key): name
@@ -78,7 +92,8 @@ class Options:
 
     def only(self, roles: Collection[str]) -> "Options":
         """These options, without the column choices for any other role."""
-        kept = {key: name for key, name in self.columns.items() if role_of(key) in roles}
+        wanted = {*roles, "ignore"}
+        kept = {key: name for key, name in self.columns.items() if role_of(key) in wanted}
         return replace(self, columns=kept)
 
     def served(self, role: str, table: str) -> None:
@@ -87,10 +102,16 @@ class Options:
 
     def check_served(self, roles: Collection[str] = ROLES) -> None:
         """Every column that was chosen for one of these roles must have been used."""
+        for condition in self.where:
+            if condition.label not in self.account.served:
+                raise InputError(
+                    f"the where option has {condition.column!r}, "
+                    f"but no table of links or data has such a column{self._hint(condition.column)}"
+                )
         for key, name in self.columns.items():
             role = role_of(key)
             tables = self.account.served.get(f"{role}={name}", set())
-            if role in roles and not tables:
+            if role in roles and role != "ignore" and not tables:
                 raise InputError(
                     f"the columns option has {key}={name}, "
                     f"but no table that was read has such a column to serve as the {role}"
@@ -100,6 +121,22 @@ class Options:
                     f"{key}={name} is a position in each of {checks.some(sorted(tables))}; "
                     f"say which with the columns option, as FILE:{key}={name}"
                 )
+
+    def _hint(self, name: str) -> str:
+        tables = [usage.table for usage in self.account.tables.values()]
+        return checks.suggestion(name, (name for table in tables for name in table.header.names))
+
+
+def _as_choice(name: Any) -> str:
+    """Several columns, as those to ignore, may be given as a list."""
+    return ";".join(map(str, name)) if isinstance(name, list | tuple | set) else str(name).strip()
+
+
+def names_of_table(label: str) -> list[str]:
+    """The names by which an option may single out a file or a sheet."""
+    file, sheet = file_and_sheet(label)
+    files = [file, Path(file).name]
+    return [*files, sheet, *(f"{name}#{sheet}" for name in files)] if sheet else files
 
 
 def role_of(key: Any) -> str:

@@ -5,15 +5,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import time, timedelta
-from typing import Any
 
 import numpy as np
 
 from mo_opt._util import checks
 from mo_opt._util.types import Floats
 from mo_opt.errors import DataWarning, InputError
-from mo_opt.footing import HOURS_IN
-from mo_opt.io.cells import numerals, units
+from mo_opt.io.cells import durations, numerals, units
 from mo_opt.io.cells.names import as_text
 from mo_opt.io.cells.units import Unit
 from mo_opt.io.tables import vocabulary
@@ -34,19 +32,6 @@ EXAMPLE_UNITS = {
 _TIME_ROLES = ("mtbf", "mttr", "duration")
 _DIVIDES = re.compile(r"/|\bper\b")
 _LENGTH_WORD = re.compile(r"\b(?:km|kilomet|miles?\b|met(?:re|er))")
-# Three ways to write a duration: "2 days, 1:30:00", "1h 30m" and "P1DT2H30M".
-_CLOCK = re.compile(
-    r"""
-    (?: (?P<days> \d+ ) [ ]? d (?:ays?)? ,? [ ]? )?
-    (?P<hours> \d+ ) : (?P<minutes> [0-5]\d )
-    (?: : (?P<seconds> [0-5]\d (?:\.\d+)? ) )?
-    """,
-    re.VERBOSE,
-)
-_NUMBER_AND_WORD = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+),? ?")
-_ISO_DURATION = re.compile(r"p(?:\d+d)?(?:t[\d.hms]+)?")
-# In a duration, "m" is a minute and not a metre.
-_HOURS_IN_DURATION = {**HOURS_IN, "m": HOURS_IN["min"]}
 
 
 @dataclass(frozen=True)
@@ -78,7 +63,7 @@ def read(table: Table, role: str, column: int, *, high: float = math.inf) -> Qua
     text = unit_text(table, role, column)
     stated = _understood(table, role, column, text)
     if role in _TIME_ROLES:
-        table = _with_hours_as_text(table, column)
+        table = _with_hours_as_text(table, column, text, stated)
     values, own_units = table.numbers_with_units(column)
     table.check_currencies(column, [stated, *own_units])
     listed_units = _listed_units(table, role, column)
@@ -137,20 +122,6 @@ def lacks_unit(table: Table, role: str, column: int) -> InputError:
         f"{table.path}: {table.header.names[column]!r} has no unit; "
         f"state it with the columns option, as {advice(table, role, column)}"
     )
-
-
-def own_lengths(table: Table) -> Lengths | None:
-    """The lengths in the table's own column, if it has one."""
-    column = table.column("length")
-    if column is None or table.is_empty(column):
-        return None
-    length = read(table, "length", column)
-    doubt = (
-        f"{table.header.names[column]!r} in {table.path} has no unit; "
-        f"state it with the columns option, as {advice(table, 'length', column)}"
-    )
-    share = 1.0 if table.shares is None else table.shares
-    return Lengths(length.values * share, "" if length.has_unit else doubt)
 
 
 def multiples(table: Table, quantity: Quantity, lengths: Callable[[], Lengths | None]) -> Floats:
@@ -286,39 +257,33 @@ def _listed_units(table: Table, role: str, column: int) -> list[Unit | None]:
     return [parsed.get(text) for text in texts]
 
 
-def _with_hours_as_text(table: Table, column: int) -> Table:
+def _with_hours_as_text(table: Table, column: int, unit_text: str, stated: Unit) -> Table:
     """A copy of the table with ``1:30``, ``1h 30m`` and a spreadsheet's durations as ``1.5 h``."""
-    rows = []
+    name = table.header.names[column]
     mark = table.header.options.decimal or "."
-    for row in table.rows:
-        hours = _hours_in(row[column])
+    cells = [row[column] for row in table.rows]
+    _warn_of_typed_clocks(table, column, stated)
+    has_cases = durations.tells_cases_apart(cells)
+    for row, cell in enumerate(cells):
+        try:
+            hours = durations.hours_in(cell, stated.time_word, capital_m_is_a_month=has_cases)
+        except InputError as error:
+            raise table.error(row, f"in {name!r}, {error}; write it as a number") from None
         if hours is not None:
-            row = list(row)
-            row[column] = f"{hours:.15e} h".replace(".", mark)
-        rows.append(row)
-    return replace(table, rows=rows)
+            cells[row] = f"{hours:.15e} h".replace(".", mark)
+        elif ":" in unit_text and any(numerals.readings(as_text(cell)).values()):
+            raise table.error(row, f"{name!r} is {as_text(cell)}, which is not {unit_text}")
+    return table.with_column(column, cells)
 
 
-def _hours_in(cell: Any) -> float | None:
-    """The hours in a duration. None for any other cell, and for one number with its unit."""
-    if isinstance(cell, timedelta):
-        return cell.total_seconds() / 3600
-    written = as_text(cell).lower()
-    text = cell.isoformat() if isinstance(cell, time) else written
-    if numerals.readings(text):
-        return None
-    if clock := _CLOCK.fullmatch(text):
-        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
-        return 24 * days + hours + minutes / 60 + seconds / 3600
-    # Before the T of ISO 8601, an M is a month. Such a duration is left unread.
-    if _ISO_DURATION.fullmatch(text):
-        text = text[1:].replace("t", "")
-    parts = _NUMBER_AND_WORD.findall(text)
-    words = [word for _, word in parts]
-    other_text = _NUMBER_AND_WORD.sub("", text)
-    if not parts or other_text or any(word not in _HOURS_IN_DURATION for word in words):
-        return None
-    is_number_with_unit = len(words) == 1 and words != ["m"] and text == written
-    if is_number_with_unit:
-        return None
-    return sum(float(number) * _HOURS_IN_DURATION[word] for number, word in parts)
+def _warn_of_typed_clocks(table: Table, column: int, stated: Unit) -> None:
+    """Someone who types 45:30 for minutes and seconds gets hours and minutes from a spreadsheet."""
+    if stated.time_word is None or stated.time_word >= 1:
+        return
+    cells = [row[column] for row in table.rows]
+    # The durations of pandas are of another type, and were not typed in.
+    rows = [row for row, cell in enumerate(cells) if type(cell) in (time, timedelta)]
+    if all(str(cells[row]).endswith(":00") for row in rows):
+        name = table.header.names[column]
+        cause = f"the workbook holds {name!r} as hours and minutes, whatever the header says"
+        table.warn_of_rows(rows, f"{cause}; if that is wrong, write plain numbers")

@@ -1,26 +1,29 @@
 """A table of cells, whose columns are found by role and read as names or numbers."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, SupportsIndex
 
 import numpy as np
 
 from mo_opt._util import checks
-from mo_opt._util.types import Bools, Floats
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.io.cells import numerals, units
+from mo_opt.io.cells.marks import could_be_a_name, is_blank, is_mark
 from mo_opt.io.cells.names import Names, as_text
 from mo_opt.io.cells.units import Unit
+from mo_opt.io.tables.account import Subject
 from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.vocabulary import LOOKS_LIKE, ROLES
 
 MOST_COLUMNS_SHOWN = 12  # in a message
 
-_BLANKS = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-"}
+_MOST_UNKNOWN_ATTRIBUTES = 64
 _ROUNDING = 1e-12  # converting a unit may push a value this far over its upper bound
 _LARGEST_FLOAT = 1e308  # a whole number far above it would overflow in float()
 
@@ -52,24 +55,52 @@ class Table:
         options = options.for_table(path)
         names = list(dict.fromkeys(key for record in records for key in record))
         header = Header(names, options)
-        # Only columns that may matter are kept, so that the size stays in proportion to the file's.
-        wanted: set[int] = set()
+        # Only so many other columns are kept, so that the size stays in proportion to the file's.
+        wanted = {k for condition in options.where for k in condition.columns_in(header, path)}
         for role in ROLES:
             wanted.update(header.matches(role), header.named_as(role))
         for kind in LOOKS_LIKE:
             wanted.update(header.looking_like(kind)[: len(ROLES)])
-        kept = [names[k] for k in sorted(wanted)]
+        others = [k for k in range(len(names)) if k not in wanted]
+        options.account.pass_over(path, (names[k] for k in others[_MOST_UNKNOWN_ATTRIBUTES:]))
+        kept = [names[k] for k in sorted(wanted.union(others[:_MOST_UNKNOWN_ATTRIBUTES]))]
         rows = [[record.get(name) for name in kept] for record in records]
         places = [f"{noun} {k + 1}" for k in range(len(rows))]
         return cls(path, Header(kept, options), rows, places)
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        """The table with only these rows, which are in order."""
+        if len(rows) == len(self.rows):
+            return self
+        return replace(
+            self,
+            rows=[self.rows[row] for row in rows],
+            places=[self.places[row] for row in rows],
+            shares=None if self.shares is None else self.shares[list(rows)],
+        )
+
+    def with_column(self, column: int, cells: Iterable[Any]) -> "Table":
+        """The table with other cells in one column."""
+        pairs = zip(self.rows, cells, strict=True)
+        return replace(self, rows=[[*row[:column], new, *row[column + 1 :]] for row, new in pairs])
 
     def error(self, row: SupportsIndex, cause: str) -> InputError:
         """An error that names the file and the row."""
         return InputError(f"{self.path}, {self.places[row]}: {cause}")
 
-    def warn(self, row: SupportsIndex, cause: str) -> None:
-        """Give a warning that names the file and the row."""
-        checks.warn(str(self.error(row, cause)), DataWarning)
+    def warn_of_rows(self, rows: Sequence[SupportsIndex] | Ints, cause: str) -> None:
+        """One warning for all these rows, if there are any."""
+        if len(rows):
+            checks.warn(f"{self.path}, {self.listed(rows)}: {cause}", DataWarning)
+
+    def note_rows(self, rows: Sequence[SupportsIndex] | Ints, cause: str) -> None:
+        """The same as a note, for what the user expects to happen."""
+        if len(rows):
+            self.header.options.account.say(f"{self.path}, {self.listed(rows)}: {cause}.")
+
+    def listed(self, rows: Sequence[SupportsIndex] | Ints) -> str:
+        """Such as ``row 3``, or ``row 3, row 7, row 8 and 40 more``."""
+        return checks.some_places(dict.fromkeys(self.places[row] for row in rows))
 
     def refuse_rows(self, is_faulty: Bools, cause: str) -> None:
         """Raise an error for the first faulty row, if there is one."""
@@ -81,7 +112,17 @@ class Table:
         self.uses[column] = f"{self.header.names[column]!r} as {how or role}"
         if column in self.header.chosen.get(role, ()):
             self.header.options.served(role, self.path)
+        self.header.options.account.usage_of(self).roles.add(role)
+        return self.spend(column)
+
+    def spend(self, column: int) -> int:
+        """Record that a column has served some purpose that need not be told, and return it."""
+        self.header.options.account.usage_of(self).columns.add(column)
         return column
+
+    def holds(self, subject: Subject) -> None:
+        """Record what the rows were read as."""
+        self.header.options.account.usage_of(self).subjects.add(subject)
 
     def describe_uses(self) -> str:
         """Such as ``'From' as source, 'To' as target``."""
@@ -126,8 +167,8 @@ class Table:
             f"name the {role} with the columns option, as {role}=NAME"
         )
 
-    def ends(self) -> tuple[list[str], list[str]]:
-        """The source of each row, and the target of each row."""
+    def ends(self, known: Names | None = None) -> tuple[list[str], list[str]]:
+        """The source of each row, and the target of each row. ``known`` is as for ``names``."""
         pairs = self.header.end_pairs()
         if len(pairs) > 1:
             pairs = [pair for pair in pairs if not any(map(self.is_empty, pair))] or pairs
@@ -140,7 +181,34 @@ class Table:
                 "choose with the columns option, as source=NAME and target=NAME"
             )
         source, target = pairs[0]
-        return self.texts(self.use(source, "source")), self.texts(self.use(target, "target"))
+        return (
+            self.names(self.use(source, "source"), known),
+            self.names(self.use(target, "target"), known),
+        )
+
+    def names(self, column: int, known: Names | None = None) -> list[str]:
+        """A column of names. A mark for no value is refused, unless it is a ``known`` name."""
+        texts = self.texts(column, blank_allowed=True)
+        for text in dict.fromkeys(texts):
+            if is_mark(text) and not (known is not None and known.has_exactly(text)):
+                raise self.no_name(texts.index(text), column)
+        return texts
+
+    def listed_names(self, column: int) -> list[str]:
+        """A column that says which names there are. So a word such as NA is one, if it is alone."""
+        times = Counter(self.texts(column, blank_allowed=True))
+        words = [text for text, count in times.items() if count == 1 and could_be_a_name(text)]
+        return self.names(column, Names(filter(is_mark, words)))
+
+    def no_name(self, row: int, column: int) -> InputError:
+        """The error for a cell that should hold a name, and holds a mark for none."""
+        text = as_text(self.rows[row][column])
+        name = self.header.handle(column)
+        cause = f"{name!r} is {text!r}, which stands for no value" if text else f"{name!r} is empty"
+        advice = f'fill it in, or leave such rows out with the where option, as "{name}!={text}"'
+        if could_be_a_name(text) and column in self.header.end_columns():
+            advice += "; if a node has that name, list it in a table of nodes"
+        return self.error(row, f"{cause}; {advice}")
 
     def position(self, text: str, known: Names, noun: str, row: int) -> int:
         """The position among the known names of one that a row gives, or an error."""
@@ -157,7 +225,7 @@ class Table:
         """A column's cells as text."""
         values = [as_text(self.cell(k, column)) for k in range(len(self.rows))]
         if not blank_allowed and "" in values:
-            raise self.error(values.index(""), f"{self.header.names[column]!r} is empty")
+            raise self.no_name(values.index(""), column)
         return values
 
     def cell(self, row: int, column: int) -> Any:
@@ -274,11 +342,6 @@ class Table:
             f"{name!r} is {text}, which could be {found['.']:g} or {found[',']:g}; "
             "state the decimal mark with the decimal option",
         )
-
-
-def is_blank(cell: Any) -> bool:
-    """Whether a cell is empty, or holds a placeholder such as ``n/a``."""
-    return as_text(cell).lower() in _BLANKS
 
 
 def scaled(value: float, scale: float) -> float:

@@ -9,20 +9,23 @@ from typing import Any, TypeAlias
 from mo_opt._util import checks
 from mo_opt.errors import InputError
 from mo_opt.io.cells import numerals, units
+from mo_opt.io.cells.marks import is_blank, is_mark
 from mo_opt.io.cells.names import as_text
 from mo_opt.io.files import limits
 from mo_opt.io.files.source import Source
-from mo_opt.io.tables import grids, vocabulary
+from mo_opt.io.tables import grids, selection, vocabulary
 from mo_opt.io.tables.grids import Grid
 from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.options import Options
-from mo_opt.io.tables.table import MOST_COLUMNS_SHOWN, Table, is_blank
+from mo_opt.io.tables.table import MOST_COLUMNS_SHOWN, Table
 
 IsHeader: TypeAlias = Callable[[Header], bool]
 
 _TOTAL = re.compile(r"(?:grand |sub)?totals?\b.{0,20}|sum|summe|gesamt|average", re.IGNORECASE)
 _DASHES = re.compile(r":?-*:?")  # Markdown may add colons
 _LONGEST_NAME_SHOWN = 40
+_NAMING_ROLES = ("link", "source", "target", "node")
+_ROLES_NAMED = ("source", "target", "link", "start", "end", "duration")
 
 
 class NoHeader(InputError):
@@ -64,17 +67,19 @@ class Search:
         header = self.widest
         names = [name[:_LONGEST_NAME_SHOWN] for name in header.names if name]
         seen = checks.some(names, MOST_COLUMNS_SHOWN) or "nothing"
-        wrong_units = ""
-        for role in vocabulary.MEASURES:
+        roles = [role for role in _ROLES_NAMED if header.has(role) and role in needs]
+        found = [f"{header.names[header.matches(role)[0]]!r} as the {role}" for role in roles]
+        sentences = [f"Of these only {' and '.join(found)} is understood."] if found else []
+        for role in (*vocabulary.MEASURES, "duration"):
             for column in header.named_as(role):
                 unit = header.keys[column].unit
-                if unit and column not in header.matches(role):
+                if unit and not header.roles_of(column):
                     name = header.names[column]
-                    wrong_units += f" The unit {unit!r} of {name!r} is not that of a {role}."
+                    sentences.append(f"The unit {unit!r} of {name!r} is not that of a {role}.")
+        sentences.append("Other names can be given with the columns option, as ROLE=NAME")
         return NoHeader(
             f"{self.source.name}: no header row with {needs} was found; "
-            f"the widest of the first rows has {seen}.{wrong_units} "
-            "Other names can be given with the columns option"
+            f"the widest of the first rows has {seen}. {' '.join(sentences)}"
         )
 
 
@@ -118,43 +123,59 @@ def table_under(header: Header, grid: Grid) -> Table:
     table = Table(
         grid.label, Header(names, header.options), rows=[], places=[], usual_mark=grid.usual_mark
     )
+    # In a matrix, a row of dashes is one of values.
+    has_names = header.has_any(*_NAMING_ROLES)
+    skipped = []
     for number, cells in grid.rows:
         texts = [as_text(cell) for cell in cells]
-        is_remark = texts[0].startswith("#") and not any(texts[1:])
-        if is_remark or texts[:width] == names:
+        if _is_no_data(texts, names) or (has_names and all(map(_DASHES.fullmatch, texts))):
+            skipped.append(f"row {number}")
             continue
         padded = cells + [None] * width
         table.rows.append(padded[:width])
         table.places.append(f"row {number}")
         if any(texts[width:]):
-            raise table.error(
-                -1,
-                f"there are more cells than the header's {width}; "
-                "is there a comma in a name or a number?",
-            )
+            raise table.error(-1, _why_too_wide(texts, width))
         size = len(table.rows)
         limits.check_size(size, size * width, grid.label, limits.MOST_ROWS, is_rough=False)
     _take_row_of_units(table)
-    while len(table.rows) > 1 and is_a_total(table.rows[-1]):
-        table.warn(-1, "a row of totals is skipped")
-        del table.rows[-1], table.places[-1]
+    n_rows = len(table.rows)
+    while n_rows > 1 and is_a_total(table.rows[n_rows - 1]):
+        n_rows -= 1
+    table.warn_of_rows(range(n_rows, len(table.rows)), "a row of totals is skipped")
     if not table.rows:
         raise NoRows(f"{grid.label} has a header, but no rows")
-    return table
+    if skipped:
+        header.options.account.say(
+            f"{grid.label}, {checks.some_places(skipped)}: "
+            "a remark, a repeated header or a row without values is skipped."
+        )
+    return selection.selected(table.take(range(n_rows)))
+
+
+def _is_no_data(texts: list[str], names: list[str]) -> bool:
+    is_remark = texts[0].startswith("#") and not any(texts[1:]) and not is_mark(texts[0])
+    return is_remark or texts[: len(names)] == names
+
+
+def _why_too_wide(texts: list[str], width: int) -> str:
+    cause = f"there are more cells than the header's {width}"
+    if any(text.startswith(("'", '"')) or text.endswith('"') for text in texts):
+        return f"{cause}; quote cells in one way throughout, and double a quote within a cell"
+    return f"{cause}; is there a comma in a name or a number, or a column without a header?"
 
 
 def _take_row_of_units(table: Table) -> None:
-    """A row of units under the header becomes part of it. A row of dashes there is dropped."""
+    """A row of units under the header becomes part of it."""
     if len(table.rows) < 2:
         return
     header = table.header
     stated = {k: as_text(cell) for k, cell in enumerate(table.rows[0]) if not is_blank(cell)}
+    # A header that is merged over both rows stands in this one too.
+    stated = {k: text for k, text in stated.items() if text != header.names[k]}
     # A row of data would name a link or a node, or hold a number.
-    name_columns = header.matches_of("link", "source", "target", "node")
+    name_columns = header.matches_of(*_NAMING_ROLES)
     if not name_columns:
-        return
-    if all(_DASHES.fullmatch(as_text(cell)) for cell in table.rows[0]):
-        del table.rows[0], table.places[0]
         return
     if any(column in stated for column in name_columns):
         return

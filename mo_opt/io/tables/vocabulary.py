@@ -13,20 +13,49 @@ _ENDS = """
     nodea:nodeb nodea:nodez sitea:siteb sitea:sitez aend:zend aend:bend bus0:bus1 tail:head
     fromid:toid sourceid:targetid fromsite:tosite fromcity:tocity
 """
-END_PAIRS = [tuple(pair.split(":")) for pair in _ENDS.split()]
+_USUAL_ENDS = [(pair.split(":")[0], pair.split(":")[1]) for pair in _ENDS.split()]
+_PLACES = """
+    node nodeid site siteid sitename side end endpoint point termination location city town pop
+    station substation bus device junction
+"""
+_AROUND_A_PLACE = """
+    {}a:{}z {}a:{}b a{}:z{} a{}:b{} {}1:{}2 from{}:to{} {}from:{}to start{}:end{} source{}:target{}
+"""
+_OTHER_ENDS = [
+    (pair.split(":")[0].format(place), pair.split(":")[1].format(place))
+    for place in _PLACES.split()
+    for pair in _AROUND_A_PLACE.split()
+]
+END_PAIRS = [set(_USUAL_ENDS), set(_OTHER_ENDS)]
+"""The keys of a link's two ends. The second set serves only a header that has none of the first."""
+
+_OUTAGE_WORDS = "outage downtime down fault failure incident event problem alarm interruption"
+
+
+def _of_an_outage(endings: str) -> str:
+    """Such as ``downtimestart`` and ``downtimestarttime``."""
+    stems = [word + ending for word in _OUTAGE_WORDS.split() for ending in endings.split()]
+    return " ".join(stem + last for stem in stems for last in ("", "time", "date", "at"))
+
 
 # For each role, the keys (see ``Heading``) of the headers that mean it, the likeliest first.
 NAMES = {
     role: names.split()
     for role, names in {
-        "source": " ".join(source for source, _ in END_PAIRS),
-        "target": " ".join(target for _, target in END_PAIRS),
+        "source": " ".join(source for source, _ in _USUAL_ENDS + _OTHER_ENDS),
+        "target": " ".join(target for _, target in _USUAL_ENDS + _OTHER_ENDS),
         "link": "link linkid linkname name id uid edge edgeid branch line circuit circuitid",
         "cost": "cost costs linkcost buildcost price capex",
         "length": "length len km kms distance dist linklength miles",
         "node": "node nodeid id busid bus site siteid name label nodename busname sitename city",
         "label": "label name",
         "status": "status state linkstatus buildstatus lifecycle existing exists built isexisting",
+        "in_service": """
+            inservice isinservice brstatus branchstatus active isactive enabled isenabled online
+            energized energised operational inoperation inuse
+        """,
+        "out_of_service": "outofservice disabled inactive offline deleted isdeleted retired",
+        "geometry": "geometry wkt geom thegeom wktgeom geometrywkt shape",
         "alternatives": """
             alternatives alternative alternativegroup alternativeto alternativeof altgroup
             exclusivegroup replaces upgrades upgradeof
@@ -57,15 +86,18 @@ NAMES = {
         "first": "link1 linka linki first i a",
         "second": "link2 linkb linkj second j b",
         "correlation": "correlation corr rho",
-        "start": """
+        # The times of the outage itself come before those of its ticket.
+        "start": f"""
             start starttime startdate started begin down downat outagestart failedat
-            startdatetime startedat opened openedat begindate begintime from
+            startdatetime startedat {_of_an_outage("start begin")} opened openedat begindate
+            begintime from
         """,
-        "end": """
+        "end": f"""
             end endtime enddate ended finish up upat outageend restored restoredat
-            enddatetime endedat closed closedat resolved resolvedat cleared to
+            enddatetime endedat {_of_an_outage("end")} resolved resolvedat cleared clearedat
+            recovered recoveredat recoverytime closed closedat to
         """,
-        "date": "date day outagedate",
+        "date": "date day outagedate time datetime timestamp",
         "duration": "duration outageduration downtime",
         "timezone": "timezone tz zone",
         "currency": "currency",
@@ -78,9 +110,11 @@ NAMES = {
         "coefficient": "coefficient coef coeff factor weight",
         "sense": "sense relation operator comparison",
         "limit": "limit rhs bound righthandside",
+        "ignore": "",
     }.items()
 }
 ROLES = tuple(NAMES)
+RANKS = {role: {name: names.index(name) for name in names} for role, names in NAMES.items()}
 MEASURES = ("p", "unavailability", "availability", "downtime", "mtbf", "rate")
 """The roles that each say how often something fails."""
 

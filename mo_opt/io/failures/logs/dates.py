@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Any
 
 from mo_opt import footing as footings
@@ -31,6 +31,7 @@ _DOTTED_CLOCK = re.compile(
     re.VERBOSE,
 )
 _CLOCK = re.compile(r"\d:\d\d|\d ?[AaPp]\.?[Mm]\b|\dT\d")  # 10:30, 10 p.m. or the T of ISO 8601
+_END_OF_DAY = re.compile(r"(?<![\d:])24:00(?::00(?:\.0+)?)?(?![\d:])")
 # A text that leaves out the year, the month or the day reads differently against these two.
 _DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 3)
 _LAST_YEAR_OF_THIS_CENTURY = 68  # of two digits, as POSIX has it: 68 is 2068, and 69 is 1969
@@ -109,10 +110,13 @@ class DateReader:
             )
         spelt = _DOTTED_CLOCK.sub(_with_colons, text)
         spelt, zone = zones.split_off(spelt, self.home, self._abbreviations)
+        spelt, n_midnights = _END_OF_DAY.subn("00:00", spelt)
         try:
             moment = datetime.fromisoformat(spelt)
         except ValueError:
             moment = _written_out(self._year_first(spelt, text), text)
+        if n_midnights and moment.date() < date.max:
+            moment += timedelta(days=1)
         return moment if zone is None else moment.replace(tzinfo=zone)
 
     def _year_first(self, spelt: str, text: str) -> str:

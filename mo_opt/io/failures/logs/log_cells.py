@@ -6,9 +6,10 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from mo_opt.errors import InputError
+from mo_opt.io.cells.marks import is_blank
 from mo_opt.io.cells.names import as_text
 from mo_opt.io.failures.logs import dates
-from mo_opt.io.tables.table import Table, is_blank
+from mo_opt.io.tables.table import Table
 
 _CLOCK_ONLY = re.compile(
     r"""
@@ -24,7 +25,7 @@ _ENDS_WITH_CLOCK = re.compile(r"\d[:.]\d\d(?:\.\d+)?(?: ?[AaPp][Mm])?$")
 _CLOCK_AND_OFFSET = re.compile(r"\d:\d\d.*[+-]\d")
 _ZONE_IN_HEADER = re.compile(r"(?:utc|gmt)[ \d:+-]*|[a-z]{2,3}t")  # UTC+1, or such as CET
 _DATE_OR_TIME_WORD = re.compile("date|day|time|hour|datum|zeit")
-_OPEN = {"ongoing", "open", "active", "tbd"}
+_OPEN = {"ongoing", "open", "active", "tbd", "infinity", "0000-00-00", "0000-00-00 00:00:00"}
 _ROWS_LOOKED_AT = 200
 
 
@@ -35,12 +36,14 @@ class Cells:
     Attributes:
         values: For each row, its date, clock time and zone in one value.
         day_column: The column that the dates come from.
+        column: The one that a message should quote.
         are_days: They have no clock times.
         borrows_the_day: They are ends with only a clock time, so they take the start's date.
     """
 
     values: list[Any]
     day_column: int
+    column: int
     are_days: bool
     borrows_the_day: bool
 
@@ -62,7 +65,9 @@ def read(table: Table, role: str, start_day_column: int | None) -> Cells | None:
     if not days and not clocks:
         return None
     if not days:  # the parser will say that these lack the day
-        return Cells(table.texts(clocks[0]), clocks[0], are_days=False, borrows_the_day=False)
+        return Cells(
+            table.texts(clocks[0]), clocks[0], clocks[0], are_days=False, borrows_the_day=False
+        )
 
     day_column = days[0]
     has_only_days = _holds_days(table, day_column)
@@ -72,6 +77,8 @@ def read(table: Table, role: str, start_day_column: int | None) -> Cells | None:
         is_chosen_as_date = day_column in header.chosen.get("date", ())
         table.use(day_column, "date" if is_chosen_as_date else role, role)
     values = [table.cell(row, day_column) for row in range(len(table.rows))]
+    if role == "end" and not has_only_days:
+        values = _with_second_ends(table, values, days[1:])
     if clocks and has_only_days:
         clock_column = table.use(clocks[0], role, f"time of the {role}")
         values = [
@@ -84,7 +91,8 @@ def read(table: Table, role: str, start_day_column: int | None) -> Cells | None:
         )
     values = _with_zones(table, values, [*clocks[:1], day_column])
     are_days = has_only_days and not clocks
-    return Cells(values, day_column, are_days, borrows_the_day)
+    quoted = clocks[0] if borrows_the_day else day_column
+    return Cells(values, day_column, quoted, are_days, borrows_the_day)
 
 
 def is_open(cell: Any) -> bool:
@@ -97,6 +105,16 @@ def is_a_day(cell: Any) -> bool:
     if isinstance(cell, date):
         return not isinstance(cell, datetime)
     return not dates.has_clock_time(as_text(cell))
+
+
+def _with_second_ends(table: Table, values: list[Any], others: list[int]) -> list[Any]:
+    """A ticket that was never marked as resolved has ended when it was closed."""
+    for column in filter(lambda column: _holds_times(table, column), others):
+        cells = [row[column] for row in table.rows]
+        rows = [k for k, value in enumerate(values) if is_open(value) and not is_open(cells[k])]
+        table.note_rows(rows, f"the end is taken from {table.header.names[column]!r}")
+        values = [cell if is_open(own) else own for own, cell in zip(values, cells, strict=True)]
+    return values
 
 
 def _columns_for(table: Table, role: str) -> list[int]:
@@ -157,7 +175,7 @@ def _joined(day: Any, clock: Any, borrows_the_day: bool) -> str | None:
     if isinstance(day, date):
         day = f"{day:%Y-%m-%d}"
     if isinstance(clock, timedelta):
-        clock = (datetime.min + clock).time()
+        clock = "24:00" if clock == timedelta(days=1) else (datetime.min + clock).time()
     return as_text(day) if is_open(clock) else f"{as_text(day)} {as_text(clock)}"
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -14,20 +13,17 @@ from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.footing import UNAVAILABILITY
 from mo_opt.io.failures.evidence import Evidence
-from mo_opt.io.failures.logs import dates, log_times
-from mo_opt.io.failures.logs.log_times import SECONDS_A_DAY, SECONDS_AN_HOUR, LogOptions, Times
+from mo_opt.io.failures.logs import dates, log_times, row_states, window
+from mo_opt.io.failures.logs.log_times import SECONDS_AN_HOUR, LogOptions, Times
 from mo_opt.io.files.limits import MOST_CELLS
 from mo_opt.io.tables import link_column
+from mo_opt.io.tables.account import Subject
 from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.network import Network
 
-# These three are in periods.
-_ROUNDING = 1e-9  # a time this close to a period's boundary is on it
-_PAST_LAST_START = 1000 * _ROUNDING  # so that an outage that starts on a boundary gets its period
-_LONGEST_LAST_OUTAGE = 30  # one that outlasts this, and the log, probably has a mistyped end
-
+_ROUNDING = 1e-9  # in periods; a time this close to a period's boundary is on it
 _DECIMALS_OF_A_SECOND = 6  # so that "1min" is exactly 60 seconds
 
 
@@ -35,14 +31,15 @@ def is_log(header: Header) -> bool:
     """Whether a header is that of a log. "From" and "to" may be nodes rather than times."""
     if not (header.has_any("start", "date") and header.has_any("end", "duration")):
         return False
-    times = set(header.matches_of("start", "end"))
-    if header.has("duration"):
-        times.update(header.matches("date"))
-    if times - header.end_columns():
-        return True
     # A downtime may be an outage's duration.
     figure_roles = [role for role in MEASURES if role != "downtime"]
     describes_links = header.has_any("cost", "length", *figure_roles)
+    # Beside figures, an end alone is more likely a repair time, or a link's last day.
+    times = set(header.matches("start") if describes_links else header.matches_of("start", "end"))
+    if header.has("duration") or set(header.matches("end")) - header.end_columns():
+        times.update(header.matches("date"))
+    if times - header.end_columns():
+        return True
     return header.has_any("link", "members") and not describes_links
 
 
@@ -128,24 +125,32 @@ def read(
     table: Table, network: Network | None, options: LogOptions, skip_unknown: bool
 ) -> OutageLog:
     """The log in a table. A row that lists several links gives an outage of each."""
+    table = row_states.without_cancelled(table)
+    table.holds(Subject.OUTAGES)
     times = log_times.read(table, options)
     time_columns = set(table.uses)
     names, links_by_row = link_column.links_of_tickets(table, network, skip_unknown, time_columns)
+    links_by_row = [
+        [] if is_up else links for links, is_up in zip(links_by_row, times.are_up, strict=True)
+    ]
     table.refuse_rows(np.isnan(times.starts), "the outage has no start")
     table.refuse_rows(times.ends < times.starts, "the outage ends before it starts")
     period = _period(options)
-    window = _window(table, times, period)
-    is_open = np.isnan(times.ends)
-    if is_open.any():
-        table.warn(is_open.argmax(), "an outage without an end is taken to last until the log ends")
+    first, last = window.of(table, times, period)
+    table.warn_of_rows(
+        np.flatnonzero(np.isnan(times.ends) & ~times.are_up),
+        "an outage without an end is taken to last until the log ends",
+    )
     rows = np.repeat(np.arange(len(links_by_row)), [len(links) for links in links_by_row])
     links = np.array([link for links in links_by_row for link in links], dtype=np.int64)
-    ends = np.nan_to_num(times.ends, nan=window[1])
-    span = " to ".join(_as_written(moment, times) for moment in window)
+    ends = np.nan_to_num(times.ends, nan=last)
+    span = " to ".join(window.as_written(moment, times) for moment in (first, last))
     table.header.options.account.say(
         f"Read {table.path}: {len(links):,} outages of {len(set(links.tolist())):,} links, "
         f"from {span}; {table.describe_uses()}."
     )
+    overlaps = rows[_overlapping(links, times.starts[rows], ends[rows])]
+    table.note_rows(np.sort(overlaps), "where outages of one link overlap, the time counts once")
     return OutageLog(
         path=table.path,
         links=names,
@@ -153,10 +158,22 @@ def read(
         starts=times.starts[rows],
         ends=ends[rows],
         period=period,
-        window=window,
+        window=(first, last),
         is_end_stated=times.last is not None,
         times=times,
     )
+
+
+def _overlapping(links: Ints, starts: Floats, ends: Floats) -> list[int]:
+    """The outages that begin while an earlier one of their link goes on."""
+    down_until: dict[int, float] = {}
+    found = []
+    for outage in np.argsort(starts, kind="stable").tolist():
+        until = down_until.get(links[outage], -math.inf)
+        if starts[outage] < until:
+            found.append(outage)
+        down_until[links[outage]] = max(until, ends[outage])
+    return found
 
 
 def _period(options: LogOptions) -> float:
@@ -165,44 +182,3 @@ def _period(options: LogOptions) -> float:
     if hours is None:
         return checks.positive(float(options.period), "period")
     return round(SECONDS_AN_HOUR * hours, _DECIMALS_OF_A_SECOND)
-
-
-def _window(table: Table, times: Times, period: float) -> tuple[float, float]:
-    """When the observation began and ended: as stated, or else around the outages."""
-    first = _default_start(times, period) if times.first is None else times.first
-    last = _default_end(table, times, period) if times.last is None else times.last
-    if last <= first:
-        raise InputError(f"{table.path} would have no periods; the end is before the start")
-    return float(first), float(last)
-
-
-def _default_start(times: Times, period: float) -> float:
-    """The start of the first outage's period, or of its day if periods are longer."""
-    step = min(period, SECONDS_A_DAY) if times.are_dates else period
-    steps_before = math.floor((float(times.starts.min()) - times.midnight) / step)
-    return times.midnight + steps_before * step
-
-
-def _default_end(table: Table, times: Times, period: float) -> float:
-    """The end of the last outage, unless that is implausibly late."""
-    latest = np.fmax(times.ends, times.starts)
-    last_start = times.starts.max()
-    two_days = 2 * SECONDS_A_DAY if times.are_dates else 0.0
-    longest_overhang = max(np.ptp(times.starts), _LONGEST_LAST_OUTAGE * period, two_days)
-    if latest.max() > last_start + longest_overhang:
-        raise table.error(
-            latest.argmax(),
-            "this outage ends long after all have begun, and stretches the log; "
-            "if its end is right, state the log's end",
-        )
-    return float(max(latest.max(), last_start + _PAST_LAST_START * period))
-
-
-def _as_written(moment: float, times: Times) -> str:
-    """A time for a message, in the log's local time."""
-    if not times.are_dates:
-        return f"{moment:g}"
-    # The local midnight gives the zone's offset, which is taken to be within half a day.
-    half_a_day = SECONDS_A_DAY / 2
-    local = moment + (half_a_day - times.midnight) % SECONDS_A_DAY - half_a_day
-    return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=local):%Y-%m-%d %H:%M}"

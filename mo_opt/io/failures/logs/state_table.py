@@ -4,7 +4,7 @@ import numpy as np
 
 from mo_opt._util.types import Bools
 from mo_opt.failures.scenarios import Scenarios
-from mo_opt.io.cells.names import Names
+from mo_opt.io.cells.names import Names, fold
 from mo_opt.io.failures.evidence import GivenModel
 from mo_opt.io.files.source import Source
 from mo_opt.io.tables import tabular
@@ -33,14 +33,14 @@ def read(source: Source, network: Network | None, options: Options) -> GivenMode
     if table is None:
         return None
     last_column = table.texts(-1, blank_allowed=True)
-    if last_column[0].lower() not in _STATES:
+    if fold(last_column[0]) not in _STATES:
         return None
     header = table.header
     starts_with_a_link = known is not None and known.knows(header.names[0])
     has_index = header.keys[0].key in _INDEX_COLUMNS and not starts_with_a_link
     columns = range(1 if has_index else 0, len(header.names))
     names = [_as_in_network(header.names[k], known) for k in columns]
-    failed = np.column_stack([_states(table, k) for k in columns])
+    failed = np.column_stack([_states(table, table.spend(k)) for k in columns])
     options.account.say(
         f"Read {table.path}: {len(failed):,} periods of {len(names):,} links, where 1 is a failure."
     )
@@ -56,7 +56,7 @@ def _as_in_network(name: str, known: Names | None) -> str:
 
 
 def _states(table: Table, column: int) -> Bools:
-    texts = [value.lower() for value in table.texts(column)]
+    texts = [fold(value) for value in table.texts(column)]
     for row, value in enumerate(texts):
         if value not in _STATES:
             cause = f"{table.header.names[column]!r} is {value!r}, where 0 or 1 is needed"
