@@ -10,7 +10,6 @@ from mo_opt.io.networks.draft import Draft
 from mo_opt.io.tables.options import Options
 
 _SECTION = re.compile(r"([A-Z_]+)\s*\(", re.IGNORECASE)
-_OPENING = re.compile(r"^[ \t]*(\w+)[ \t]*\([ \t]*\n(?!\s*\))", re.MULTILINE)  # if not empty
 _WORD = r"[^\s()]+"
 _NODE = re.compile(rf"(?P<name>{_WORD})\s*(?:\(\s*(?P<x>{_WORD})\s+(?P<y>{_WORD})\s*\))?")
 _LINK = re.compile(
@@ -31,8 +30,7 @@ _NONZERO_DECIMALS = re.compile(r"[.,]\d*[1-9]")
 def read_native(content: str, path: str, options: Options) -> Draft:
     """The draft of a file in SNDlib's own text format."""
     entries = _entries(content, path)
-    sections = (name for name in _OPENING.findall(content) if name.upper() not in _ENTRIES)
-    options.account.pass_over(path, sections)
+    options.account.pass_over(path, (name for name in entries if name not in _ENTRIES))
     nodes = [(node["name"], {"x": node["x"], "y": node["y"]}) for node in entries["NODES"]]
     edges = [(link["source"], link["target"], _attributes(link)) for link in entries["LINKS"]]
     # The format does not say what its coordinates are. Those of a drawing are whole numbers.
@@ -43,17 +41,25 @@ def read_native(content: str, path: str, options: Options) -> Draft:
 
 
 def _entries(content: str, path: str) -> dict[str, list[re.Match[str]]]:
-    """The lines of the sections NODES and LINKS, each split into its parts."""
+    """The lines of the sections NODES and LINKS, each split into its parts.
+
+    Any other section that holds something has an empty list.
+    """
     entries: dict[str, list[re.Match[str]]] = {section: [] for section in _ENTRIES}
     section = None
+    depth = 0  # of the brackets that are open within it
     for number, whole_line in enumerate(content.split("\n"), 1):
         line = clean(whole_line.partition("#")[0])
         if section is None:
             if opening := _SECTION.fullmatch(line):
                 section = opening[1].upper()
         elif line == ")":
-            section = None
-        elif line and section in _ENTRIES:
+            section = section if depth else None
+            depth = max(0, depth - 1)
+        elif line and section not in _ENTRIES:
+            entries[section] = []
+            depth += line.count("(") - line.count(")")
+        elif line:
             entry = _ENTRIES[section].fullmatch(line)
             if entry is None:
                 start = line[:LONGEST_EXCERPT]

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from mo_opt._util import checks
+from mo_opt.footing import HOURS_IN
 from mo_opt.io.cells import durations, marks, numerals, units
 from mo_opt.io.cells.names import as_text
 from mo_opt.io.tables import quantities, vocabulary
@@ -154,12 +155,16 @@ def _repeats(table: Table, column: int) -> bool:
 
 def _holds_durations(table: Table, column: int) -> bool:
     """By the header's unit or the cells'. A link's latency or its age is none of an outage."""
+    in_header = table.header.keys[column].unit
+
+    def is_one(cell: Any) -> bool:
+        unit = units.parse(in_header or numerals.bare(as_text(cell))[1]) or units.NONE
+        if unit.powers == (0, 1):
+            return HOURS_IN["second"] <= unit.scale <= HOURS_IN["month"]
+        return durations.is_one(cell)
+
     cells = _filled(table, column)
-    texts = [table.header.keys[column].unit or numerals.bare(as_text(cell))[1] for cell in cells]
-    found = [units.parse(text) or units.NONE for text in dict.fromkeys(texts)]
-    if found and all(unit.powers == (0, 1) for unit in found):
-        return all(1e-4 < unit.scale < 1e3 for unit in found)  # from a second to a month
-    return bool(cells) and all(map(durations.is_one, cells))
+    return bool(cells) and all(map(is_one, cells))
 
 
 def _holds_bare_amounts(table: Table, column: int) -> bool:
@@ -198,6 +203,8 @@ def _state(table: Table, column: int) -> Suspect | None:
     is_a_flag = all(marks.answer(text) is not None for text in values)
     # In any language, two words that take turns may be "on" and "off".
     are_two_words = len(times) == 2 < len(table.rows) and all(map(_is_a_word, values))
+    if len(values) == 1 and " " in values[0]:  # a lone remark
+        are_two_words = False
     is_a_status = "status" in table.header.keys[column].key and len(values) > 1
     has_state_words = any(_STATE_WORD.search(text.lower()) for text in values)
     if is_a_flag or are_two_words or is_a_status or has_state_words:

@@ -73,7 +73,10 @@ def read(table: Table, options: LogOptions) -> Times:
     begun, ended = _without_unset([_moments(table, reader, cells) for cells in columns])
     for row, moment in enumerate(begun):
         if moment is None and not log_cells.is_open(start_cells.values[row]):
-            raise table.error(row, f"the start {start_cells.values[row]} is one that was never set")
+            cause = (
+                f"the start is {start_cells.values[row]}, which stands for a time that is not set"
+            )
+            raise table.error(row, f"{cause}; correct it, or leave the row out")
     starts = _seconds(begun)
     ends = np.full(len(begun), np.nan)
     has_whole_days = start_cells.are_days

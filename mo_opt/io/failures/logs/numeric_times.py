@@ -62,7 +62,7 @@ def _written(table: Table, column: int, numbers: dict[int, float]) -> dict[int, 
         f"{name!r} is read as a spreadsheet's dates, here {days[row]:%Y-%m-%d %H:%M}; "
         "if the times are plain numbers, give the period as one too",
     )
-    are_days = all(number.is_integer() for number in numbers.values())
+    are_days = all(as_text(table.rows[row][column]).isdecimal() for row in numbers)
     return {row: str(moment.date() if are_days else moment) for row, moment in days.items()}
 
 

@@ -30,7 +30,9 @@ def without_cancelled(table: Table) -> Table:
         cause = f"by their {table.header.names[column]!r} these are no outages"
         if is_gone.all():
             raise InputError(f"{table.path} has no other rows, and {cause}{_undo(table, column)}")
-        table.warn_of_rows(np.flatnonzero(is_gone), f"{cause}, and go{_undo(table, column)}")
+        table.warn_of_rows(
+            np.flatnonzero(is_gone), f"{cause}, and are left out{_undo(table, column)}"
+        )
         table = table.take(np.flatnonzero(~is_gone).tolist())
         if column in table.header.matches("status") or len(set(_words(table, column))) == 1:
             table.use(column, "status")
