@@ -13,7 +13,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bools, Floats, Ints, Link, Node, PerLink
 from mo_opt.errors import DataWarning, InputError
-from mo_opt.graph.edge_lists import Edges
+from mo_opt.graph.edge_lists import Edges, aliases_of
 from mo_opt.links import LinkIndex, default_names
 
 # Attributes that earn a warning in a graph without ``cost``, since they may have been meant as it.
@@ -123,6 +123,7 @@ class Network(Record):
 
         self._set_nodes_and_ends(ends, nodes)
         self._set_names(names)
+        self.link_index.aliases = aliases_of(self.origin.edges.keys if self.origin.edges else ())
         self.existing = self.names_of(self.link_index.mask(existing, "existing"))
         self.alternatives = tuple(
             tuple(self.links[k] for k in group) for group in self.checked_groups(alternatives)

@@ -101,10 +101,7 @@ def conditions(entries: Iterable[str] | None) -> tuple[Condition, ...]:
         column, equals, values = entry.partition("=")
         if not equals or not column.strip("! "):
             raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {entry!r}")
-        is_negated = column.endswith("!")
-        found.append(
-            Condition.of(column.removesuffix("!"), values.split(";"), is_negated=is_negated)
-        )
+        found.append(Condition.of(column, values.split(";")))
     return tuple(found)
 
 

@@ -19,10 +19,11 @@ _LOG = logging.getLogger("mo_opt")
 
 @dataclass(frozen=True)
 class Edges:
-    """The links of a networkx graph, with their attributes."""
+    """The links of a networkx graph, with their attributes, and their keys in a multigraph."""
 
     ends: Ends
     attributes: Sequence[Mapping[Any, Any]]
+    keys: Sequence[Any] = ()
 
     @classmethod
     def of(cls, graph: Any) -> "Edges":
@@ -32,13 +33,14 @@ class Edges:
         found = Pairing.of(pairs, [graph.is_directed()] * len(listed), keys)
         found.tell("the graph", pairs, _LOG.info)
         found.warn_of_differences("the graph", pairs, lambda edge: _numbers_in(listed[edge][2]))
-        edges = [listed[k] for k in found.links]
+        order = found.links
         # Network.to_networkx records each link's position and first end.
-        if all("position" in data for *_, data in edges):
+        if all("position" in listed[k][2] for k in order):
             # As padded text, so that a user's own attribute of that name cannot fail the sort.
-            edges.sort(key=lambda edge: str(edge[2]["position"]).zfill(12))
+            order = sorted(order, key=lambda k: str(listed[k][2]["position"]).zfill(12))
+        edges = [listed[k] for k in order]
         ends = [(v, u) if data.get("tail") == v else (u, v) for u, v, data in edges]
-        return cls(ends, [dict(data) for *_, data in edges])
+        return cls(ends, [dict(data) for *_, data in edges], [keys[k] for k in order if keys])
 
     def has(self, key: str) -> bool:
         """Whether any edge has this attribute."""
@@ -136,6 +138,12 @@ class Pairing:
                 f"{owner}: the two directions of {links} differ in {listed}; the first one is kept",
                 DataWarning,
             )
+
+
+def aliases_of(keys: Sequence[Any]) -> dict[str, int]:
+    """The link that each key names, such as a pipe's. A key that two links have names neither."""
+    times = Counter(keys)
+    return {key: k for k, key in enumerate(keys) if isinstance(key, str) and times[key] == 1}
 
 
 def _own_keys(ends: Ends, keys: Sequence[Any]) -> list[Any]:

@@ -79,6 +79,26 @@ def test_a_merged_cell_holds_on_each_of_its_rows(workbook):
     assert risk.unreliability == pytest.approx(1e-3 + 3e-8, rel=1e-6)
 
 
+def test_a_header_of_two_rows_and_a_link_of_two_rows(workbook, heard):
+    rows = [
+        ["From", None, "To", None, "Reliability", None, "remark"],
+        ["Region", "Site", "Region", "Site", "MTBF (h)", "MTTR (h)"],
+        ["North", "A", "North", "B", 90, 10, "laid in 1990"],
+        [None, None, None, None, None, None, "spliced twice"],
+    ]
+    merged = ["A1:B1", "C1:D1", "E1:F1", "G1:G2", *(f"{k}3:{k}4" for k in "BDEF")]
+    path = workbook(merged, links=rows)
+    assert heard(mo.read_network, path).links == ("A-B",)
+    assert "row 4: all that is read of this row is merged" in heard.warnings[0]
+    assert heard(mo.read_failures, path).marginals() == pytest.approx([0.1])
+
+
+def test_a_line_that_cannot_reach_the_end_that_it_names_is_named(file, heard):
+    drawn = [line(k, {"from": f"N{k}", "to": "nieznany"}) for k in (0, 5)]
+    heard(mo.read_network, file(collection(*drawn)))
+    assert "feature 2: the line is far too short" in heard.warnings[0]
+
+
 def test_a_gap_as_wide_as_a_percent_sign_is_no_percentage(workbook):
     path = workbook(formats={"B2": "0.0_%"}, data=[["link", "unavailability (%)"], ["a", 0.1]])
     assert mo.read_failures(path).marginals() == pytest.approx([0.001])
@@ -176,8 +196,11 @@ def test_pipes_with_different_keys_stay_two_links(file, heard):
     graph = nx.MultiDiGraph([("R", "J", "P1", {}), ("J", "R", "P2", {}), ("J", "K", "P3", {})])
     as_json = file(json.dumps(nx.node_link_data(graph, edges="links")))
     as_gml = file("\n".join(nx.generate_gml(graph)), "pipes.gml")
-    for read, given in ((mo.Network, graph), (mo.read_network, as_json), (mo.read_network, as_gml)):
-        network = heard(read, given)
+    as_graphml = file("\n".join(nx.generate_graphml(graph)), "pipes.graphml")
+    for given in (graph, as_json, as_gml, as_graphml):
+        network = heard(mo.Network if given is graph else mo.read_network, given)
+        by_key = mo.read_failures(file("link,p\nP3,0.3\nP2,0.2\nP1,0.1", "p.csv"), network)
+        assert by_key.marginals().tolist() == [0.1, 0.2, 0.3]
         assert mo.reliability(network, 0.1, terminals=["R", "J"]).unreliability == pytest.approx(
             0.01
         )

@@ -33,6 +33,8 @@ def hours_down(log, **options):
         ("duration", "3h 1m 30s", 3.025),
         ("duration", "1m 30s", 0.025),
         ("duration", "2H 30M", 2.5),
+        ("duration", "2h30", 2.5),
+        ("duration", "1970-01-02 02:30:00", 26.5),
         ("duration", "P1M2DT30M", 778.5),
     ],
 )
@@ -90,6 +92,14 @@ def test_a_start_far_from_all_others_is_never_data(file, heard, times):
     if not times.startswith("1970"):
         heard(hours_down, path)
         assert "row 4: a time is far from all others" in heard.warnings[0]
+
+
+def test_a_year_that_is_mistyped_by_one_is_named(file, heard):
+    heard(
+        mo.read_failures,
+        file(f"{FIRST}L1,2024-11-01 10:00,2024-11-01 11:00\nL1,2023-03-06 10:00,2024-03-06 12:00"),
+    )
+    assert "row 4: this outage lasts about a year" in heard.warnings[0]
 
 
 def test_sparse_logs_and_logs_of_1970_are_data(file):

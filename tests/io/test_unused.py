@@ -67,6 +67,7 @@ def test_the_attributes_of_graph_files_are_named(file, heard):
         ("in_service", "True", "True", "False"),
         ("BR_STATUS", 1, 1, 0),
         ("status", "1.0", "1.0", "0.0"),
+        ("active", -1, -1, 0),
         ("State", "UP", "up", "DOWN"),
         ("out of service", "", "", "x"),
         ("status", "planned", "planned", "Cancelled"),
@@ -112,6 +113,8 @@ def test_failure_data_may_still_list_a_link_that_is_left_out(file, heard, names)
         links_with("phase", "built", "planned", "dismantled"),
         links_with("switch", "closed", "closed", "open"),
         links_with("Line Status", 2, 2, 5),
+        links_with("estado", "bueno", "malo", "nuevo"),
+        links_with("decommissioned", "", "2019-05-01", "2021-01-01"),
         links_with("parallel", 2, 2, 2),
         links_with("Systeme", 1, 2, 1),
     ],
@@ -122,8 +125,11 @@ def test_values_that_suggest_a_meaning_give_a_warning_whose_advice_ends_it(file,
     (warning,) = heard.warnings
     assert repr(name) in warning
     assert len(mo.read_network(file(content), columns=advised(warning)).links) == 3
-    if choice := re.search(r'where option, as "(.*?)=(.*?)"', warning):
-        assert len(mo.read_network(file(content), where={choice[1]: choice[2]}).links) < 3
+    if f'where option, as "{name}=VALUE"' in warning:
+        assert (
+            len(mo.read_network(file(content), where={f"{name}!": content.split(",")[-1]}).links)
+            == 2
+        )
 
 
 @pytest.mark.parametrize(
@@ -167,6 +173,27 @@ def test_rows_of_a_link_that_is_up_only_show_how_long_the_log_ran(file, heard):
     assert "row 2, row 4" in heard.warnings[0]
 
 
+def test_states_in_a_monitors_words_or_in_unknown_ones(file, heard):
+    def history(*states):
+        rows = [
+            f"L1,{state},2024-02-0{k} 10:00,2024-02-0{k + 1} 10:00"
+            for k, state in enumerate(states, 1)
+        ]
+        return file("\n".join(["link,kind,start,end", *rows]))
+
+    path = history("HOST UP (HARD)", "HOST DOWN (HARD)", "FLAPPING", "HOST UP (HARD)")
+    assert heard(hours_down, path) == pytest.approx(48)
+    assert "row 4: 'FLAPPING' is taken as an outage" in heard.text and "Not used" not in heard.text
+    heard(hours_down, history("działa", "awaria", "remont"))
+    assert "begin just as their link's last row ends" in heard.warnings[0]
+
+
+def test_a_site_that_is_out_of_service_is_named(file, heard):
+    nodes = file("node,in_service\nA,1\nB,1\nC,0", "nodes.csv")
+    heard(mo.read_network, file(links_with("cost", 1, 1, 1)), nodes=nodes)
+    assert "Every site counts" in heard.warnings[0]
+
+
 def test_a_links_state_today_drops_none_of_its_outages(file, heard):
     content = log_with("now", "UP", "UP") + "\nL1,2024-12-31 00:00,,DOWN"
     assert heard(hours_down, file(content)) == pytest.approx(74)
@@ -180,7 +207,10 @@ def test_the_outage_ends_when_it_is_resolved_and_else_when_it_is_closed(file, he
         "L1,2024-03-01 10:00,,2024-03-01 11:00"
     )
     assert heard(hours_down, path) == pytest.approx(3)
-    assert hours_down(path, columns=advised(heard.warnings[0])) == pytest.approx(171)
+    assert "row 3: the end is taken from 'closed_at'" in heard.text
+    path = file(path.read_text().rpartition("\n")[0])
+    assert heard(hours_down, path) == pytest.approx(2)
+    assert hours_down(path, columns=advised(heard.warnings[0])) == pytest.approx(170)
 
 
 def test_an_end_and_a_duration_are_compared(file, heard):
@@ -206,6 +236,8 @@ def test_two_columns_of_one_quantity_must_agree(file):
     assert mo.read_failures(file(figures.format(98))).marginals() == pytest.approx([0.001, 0.02])
     with pytest.raises(mo.InputError, match=r"row 3: .* disagree"):
         mo.read_failures(file(figures.format(99.5)))
+    chosen = mo.read_failures(file(figures.format(99.5)), columns={"availability": "availability"})
+    assert chosen.marginals() == pytest.approx([0.001, 0.005])
 
 
 def lines(*properties):

@@ -21,6 +21,8 @@ _CLOCK_UNITS = [HOURS_IN[word] for word in ("day", "hour", "minute", "second")]
 _DAY, _HOUR, _MINUTE, _ = _CLOCK_UNITS
 _NUMBER_AND_WORD = re.compile(r"(\d+(?:\.\d+)?) ?([A-Za-z]+),? ?")
 _ISO = re.compile(r"p(?P<long>[\d.ymwd]*)(?:t(?P<short>[\d.hms]+))?")
+_HOURS_AND_MINUTES = re.compile(r"^(\d+) ?h ?([0-5]\d)$")
+_SINCE_1970 = re.compile(r"1970-01-(?:0[1-9]|[12]\d|3[01]) (?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d")
 _SMALL_UNIT = re.compile(r"\d ?[dhms]\b")
 # A spreadsheet shows a duration of over a day as a date, counted from this one.
 _DAY_ZERO = datetime(1899, 12, 31)
@@ -40,6 +42,9 @@ def hours_in(cell: Any, stated: float | None, *, capital_m_is_a_month: bool) -> 
     text = as_text(cell)
     if numerals.readings(text):
         return None
+    if _SINCE_1970.fullmatch(text):  # as ServiceNow writes a duration
+        return (datetime.fromisoformat(text) - datetime(1970, 1, 1)).total_seconds() / 3600
+    text = _HOURS_AND_MINUTES.sub(r"\1h \2min", text)
     if clock := _CLOCK.fullmatch(text.lower()):
         return _of_clock(clock, stated)
     if iso := _ISO.fullmatch(text.lower()):

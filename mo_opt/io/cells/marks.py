@@ -15,16 +15,18 @@ _NOT_KNOWN = re.compile(
     r"""
     [?.*_/\u2026]+
     | [(<\[] \s* (?: null | none | blank | empty | unknown | n/?a | tbd )? \s* [)>\]]
-    | \# (?: [^\W\d] [\w/.]* [!?] | n/[ad] | nv | \#+ )        # a spreadsheet's error, as #REF!
+    | \# (?: [¡¿]? [^\W\d] [\w/.]* [!?] | n/[ad] | nv | \#+ )  # a spreadsheet's error, as #REF!
     """,
     re.VERBOSE,
 )
 _WORDS_FOR_NOT_KNOWN = {
     *("tbd", "tba", "tbc", "t.b.d.", "k.a.", "n.d.", "n/d", "unknown", "undefined", "unassigned"),
     *("missing", "not available", "not applicable", "not set", "to be determined"),
+    *("to be confirmed", "unbekannt", "inconnu", "desconocido", "sconosciuto", "n.v.", "s/o"),
 }
 _ANSWERS = {
     **dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "oui", "si", "sí", "wahr", "vrai"), True),
+    "-1": True,  # as Access writes it
     **dict.fromkeys(("no", "n", "false", "0", "nein", "non", "falsch", "faux"), False),
 }
 
@@ -41,7 +43,7 @@ def is_mark(cell: Any) -> bool:
     Where a number is expected, only a blank means that there is none. The others are refused.
     """
     text = as_text(cell).lower()
-    if is_blank(text) or text in _WORDS_FOR_NOT_KNOWN:
+    if is_blank(text) or text.rstrip("?") in _WORDS_FOR_NOT_KNOWN or text.startswith("err:5"):
         return True
     return text[0] in _OPENINGS and bool(_NOT_KNOWN.fullmatch(text))
 

@@ -91,7 +91,7 @@ def split_off(text: str, home: tzinfo | None, others: Collection[str]) -> tuple[
     if zone is None:
         raise InputError(
             f"the time zone of {text!r} is not known, or has several meanings; "
-            "name the log's zone with the timezone option, as Europe/London"
+            "name the log's zone with the timezone option, by a name like Europe/London"
         )
     if found["sign"]:
         offset = timedelta(hours=int(found["hours"]), minutes=int(found["minutes"] or 0))

@@ -4,10 +4,10 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from itertools import repeat
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from mo_opt._util import checks
 from mo_opt.errors import InputError
@@ -20,7 +20,8 @@ Rows: TypeAlias = Iterator[tuple[int, list[Any]]]
 
 _FORMULA_WITHOUT_VALUE = rb"</f>(?:<v ?/>|<v></v>)?</c>"
 _FORMULA_WITH_ZERO = b"</f><v>0</v>"
-_MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=\"([A-Z]+)(\d+):[A-Z]+(\d+)\"")
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"')
 _ANY_VALUE = re.compile(rb"</(?:\w+:)?(?:v|is|f)>")
 # In a number format: a gap as wide as a character; and quoted text, or an escaped character.
 _GAPS = re.compile(r"(?<!\\)[_*].")
@@ -29,11 +30,26 @@ _DAY_OR_YEAR = re.compile(r"[dy]", re.IGNORECASE)
 _LONGEST_DURATION = 1000  # days; a larger value is a date, even if only its time of day is shown
 
 
-def sheets(source: Source, wanted: str | None, most_rows: int) -> Iterator[tuple[str, Rows | None]]:
-    """The title of each sheet that is not empty.
+class Merged(NamedTuple):
+    """A range of merged cells. Columns count from 0, and rows have their numbers in the file."""
 
-    The wanted sheet comes with its rows; or else, each visible one does.
-    """
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
+class Sheet(NamedTuple):
+    """``rows`` is None for a sheet that is not to be read."""
+
+    title: str
+    rows: Rows | None = None
+    merged: Sequence[Merged] = ()
+    n_hidden_rows: int = 0
+
+
+def sheets(source: Source, wanted: str | None, most_rows: int) -> Iterator[Sheet]:
+    """Those that are not empty. The wanted one has its rows; or else, each visible one has."""
     path = source.name
     try:
         archive = zipfile.ZipFile(io.BytesIO(source.data))
@@ -56,9 +72,9 @@ def sheets(source: Source, wanted: str | None, most_rows: int) -> Iterator[tuple
         if is_shown or sheet.title == wanted:
             formula_sheet = None if formulas is None else formulas[sheet.title]
             rows = _sheet_rows(sheet, formula_sheet, placeholders, path)
-            yield sheet.title, _with_merged_cells(rows, _MERGED.findall(xml))
+            yield Sheet(sheet.title, rows, _merged_in(xml), len(_HIDDEN_ROW.findall(xml)))
         else:
-            yield sheet.title, None
+            yield Sheet(sheet.title)
 
 
 def _parts_of_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -71,26 +87,11 @@ def _parts_of_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
         return {sheet.name: relation.target for sheet, relation in parser.find_sheets()}
 
 
-def _with_merged_cells(rows: Rows, ranges: list[tuple[bytes, bytes, bytes]]) -> Rows:
-    """A merged cell holds its value on each of its rows, in the first of its columns."""
-    from openpyxl.utils import column_index_from_string
+def _merged_in(xml: bytes) -> list[Merged]:
+    from openpyxl.utils import range_boundaries
 
-    starting: dict[int, list[tuple[int, int]]] = {}
-    for letters, top, bottom in ranges:
-        column = column_index_from_string(letters.decode()) - 1
-        starting.setdefault(int(top), []).append((column, int(bottom)))
-    held: dict[int, tuple[Any, int]] = {}  # for a column, the value and its last row
-    for number, cells in rows:
-        held = {column: each for column, each in held.items() if each[1] >= number}
-        # A row with nothing of its own is the lower half of a tall one.
-        if any(cell is not None for cell in cells):
-            cells += [None] * (max(held, default=0) + 1 - len(cells))
-            for column, (value, _) in held.items():
-                cells[column] = value
-        for column, last in starting.get(number, ()):
-            if column < len(cells):
-                held[column] = cells[column], last
-        yield number, cells
+    corners = (range_boundaries(cells.decode()) for cells in _MERGED.findall(xml))
+    return [Merged(left - 1, top, right - 1, bottom) for left, top, right, bottom in corners]
 
 
 def _workbook(source: Source, *, data_only: bool) -> Any:

@@ -11,7 +11,7 @@ from mo_opt import geometry
 from mo_opt._util import checks
 from mo_opt._util.types import Floats, Node
 from mo_opt.errors import DataWarning, InputError
-from mo_opt.graph.edge_lists import Pairing
+from mo_opt.graph.edge_lists import Pairing, aliases_of
 from mo_opt.io.cells.marks import could_be_a_name, is_mark
 from mo_opt.io.cells.names import as_text, fold, split_names
 from mo_opt.io.files import limits
@@ -160,9 +160,10 @@ class Draft:
             )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        if self.are_positions_drawn:  # a line that its id names still answers to its ends
-            aliases = default_names(network.ends)
-            network.link_index.aliases = {name: link for link, name in enumerate(aliases)}
+        # A line that its id names still answers to its ends, and an edge to its key.
+        by_ends = default_names(network.ends) if self.are_positions_drawn else []
+        keys = [self.keys[row] for row in rows if self.keys]
+        network.link_index.aliases = aliases_of(by_ends) | aliases_of(keys)
         network.origin = Origin(
             node_ids=self.node_ids,
             groups=self._groups(),

@@ -25,6 +25,7 @@ from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.quantities import Lengths
 from mo_opt.io.tables.table import Table
 
+_FAR_BEYOND = 1.5  # times a line's length
 _NEAR_DEGREES = 1e-4  # about ten metres
 
 _HeaderOf: TypeAlias = Callable[[tuple[str, ...]], Header]  # of a feature's properties
@@ -76,6 +77,7 @@ def read(
     links = _links(drawn, stated, known, header_of, path)
     _tell_of_skipped(layer.features, drawn, stated, path, options)
     _warn_of_near_misses(known, path)
+    _warn_of_stray_ends(links, known, path)
 
     edges = [(*link.ends, link.properties) for link in links]
     draft = Draft.of_graph(
@@ -100,14 +102,16 @@ def _selected(drawn: list[Feature], path: str, options: Options) -> list[Feature
 
 
 def _with_ids(drawn: list[Feature], header_of: _HeaderOf) -> list[Feature]:
-    """A line whose properties do not name it is named by its id."""
+    """A line whose properties do not name it, or do not tell it apart, is named by its id."""
     keys = tuple(dict.fromkeys(key for feature in drawn for key in feature.properties))
     naming = [keys[column] for column in header_of(keys).matches("link")]
     filled = (key for key in naming if any(each.properties.get(key) for each in drawn))
     key = next(filled, "id")
+    names = [as_text(each.properties[key]) for each in drawn if each.properties.get(key)]
+    are_ids_better = len(set(names)) < len(names) and all(each.name for each in drawn)
     return [
         replace(feature, properties=feature.properties | {key: feature.name})
-        if feature.name and is_mark(feature.properties.get(key))
+        if feature.name and (are_ids_better or is_mark(feature.properties.get(key)))
         else feature
         for feature in drawn
     ]
@@ -274,6 +278,19 @@ def _tell_of_skipped(
     if others := [feature.place for feature in features if feature.kind == "other"]:
         places = checks.some_places(others)
         options.account.say(f"{path}: {places} is neither a line nor a point, and is skipped.")
+
+
+def _warn_of_stray_ends(links: list[_Link], nodes: Nodes, path: str) -> None:
+    """A line that names its ends may be drawn far from where other lines have put them."""
+    drawn = [link for link in links if link.length > 0]
+    if not drawn:
+        return
+    points = np.array([[nodes.position_of(end) for end in link.ends] for link in drawn])
+    spans = geometry.distance(points[:, 0], points[:, 1], nodes.geographic)
+    pairs = zip(drawn, spans, strict=True)
+    if strays := [link.place for link, span in pairs if span > _FAR_BEYOND * link.length]:
+        cause = "the line is far too short to join the nodes that it names"
+        checks.warn(f"{path}, {checks.some_places(strays)}: {cause}", DataWarning)
 
 
 def _warn_of_near_misses(nodes: Nodes, path: str) -> None:

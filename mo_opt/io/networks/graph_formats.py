@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from itertools import count
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -97,7 +98,21 @@ def read_graphml(root: Element, path: str, options: Options) -> Draft:
         if are_ids_distinct:
             defaults["id"] = own_ids[number]
         data.update(defaults | data)
+    if are_ids_distinct and directed:
+        _take_ids_as_keys(graph, own_ids)
     return _draft(graph, path, options, directed)
+
+
+def _take_ids_as_keys(graph: Any, ids: list[Any]) -> None:
+    """networkx writes keys as ids. Other programs list both directions, each with an id."""
+    if all(re.fullmatch(r"e?\d+", each) for each in ids):
+        return
+    pairs = Counter((u, v) for u, v in graph.edges())
+    is_mirrored = all(pairs[v, u] == count for (u, v), count in pairs.items())
+    if is_mirrored and len(pairs) > 2:
+        return
+    for _, _, number, data in graph.edges(keys=True, data=True):
+        data.setdefault("key", ids[number])
 
 
 def _only_graph(root: Element, path: str) -> Element:

@@ -28,6 +28,7 @@ _WORDS = {
     State.EXISTING: """
         existing exists exist built inservice service active operational operating inoperation
         live installed owned current present lit inuse commissioned asbuilt deployed inplace up
+        connected
     """,
     State.CANDIDATE: """
         candidate planned plan proposed proposal new option optional potential future possible

@@ -71,6 +71,9 @@ class Nodes:
             for network in (feature.network, _ANY_NETWORK):
                 self.aliases.setdefault((network, as_whole_number(alias)), name)
 
+    def position_of(self, name: str) -> list[float]:
+        return [self.attributes[name].get(axis, np.nan) for axis in "xy"]
+
     def is_a_name(self, stated: Any) -> bool:
         """Whether what a line states as its end is more than a mark for no value."""
         if isinstance(stated, dict):

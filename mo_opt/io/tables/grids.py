@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -13,6 +13,7 @@ from mo_opt.errors import InputError
 from mo_opt.io.files import limits, text, workbooks
 from mo_opt.io.files.source import Source
 from mo_opt.io.files.workbooks import Rows
+from mo_opt.io.tables.merged import MergedCells
 from mo_opt.io.tables.options import Options
 
 ROWS_BEFORE_HEADER = 50
@@ -39,6 +40,8 @@ class Grid:
     label: str
     usual_mark: str | None = "."
     is_split_at_spaces: bool = False
+    merged: MergedCells = field(default_factory=MergedCells)
+    n_hidden_rows: int = 0
 
 
 def grids_of(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
@@ -97,11 +100,13 @@ def _index_names(index: Any, column_names: list[Any]) -> list[Any]:
 
 
 def _sheets(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:
-    for title, rows in workbooks.sheets(source, options.sheet, most_rows):
-        label = f"{source.name}, sheet {title!r}"
+    for sheet in workbooks.sheets(source, options.sheet, most_rows):
+        label = f"{source.name}, sheet {sheet.title!r}"
         options.account.sheets[label] = None
-        if rows is not None:
-            yield Grid(_cleaned(rows), label)
+        if sheet.rows is not None:
+            merged = MergedCells(sheet.merged)
+            rows = _cleaned(merged.filled(sheet.rows))
+            yield Grid(rows, label, merged=merged, n_hidden_rows=sheet.n_hidden_rows)
 
 
 def _splittings(source: Source, options: Options, most_rows: int) -> Iterator[Grid]:

@@ -25,14 +25,16 @@ class Condition:
     values: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, column: Any, wanted: Any, *, is_negated: bool = False) -> "Condition":
-        """From one entry of ``Where``."""
+    def of(cls, key: Any, wanted: Any) -> "Condition":
+        """From one entry of ``Where``. A key that ends in ``!`` keeps the other rows."""
+        is_negated = str(key).endswith("!")
+        column = str(key).removesuffix("!")
         if callable(wanted):
-            return cls(str(column).strip(), wanted)
+            return cls(column.strip(), lambda text: bool(wanted(text)) != is_negated)
         is_one = isinstance(wanted, str) or not isinstance(wanted, Iterable)
         values = tuple(map(as_text, [wanted] if is_one else wanted))
         folded = set(map(fold, values))
-        return cls(str(column).strip(), lambda text: (fold(text) in folded) != is_negated, values)
+        return cls(column.strip(), lambda text: (fold(text) in folded) != is_negated, values)
 
     def columns_in(self, header: Any, label: str) -> list[int]:
         """``status`` is that column of any table, and ``log.csv:status`` of that table alone."""

@@ -63,6 +63,7 @@ def read(table: Table, role: str, column: int, *, high: float = math.inf) -> Qua
     text = unit_text(table, role, column)
     stated = _understood(table, role, column, text)
     if role in _TIME_ROLES:
+        _check_spellings(table, role, column, stated)
         table = _with_hours_as_text(table, column, text, stated)
     values, own_units = table.numbers_with_units(column)
     table.check_currencies(column, [stated, *own_units])
@@ -113,7 +114,10 @@ def unit_text(table: Table, role: str, column: int) -> str:
 
 def advice(table: Table, role: str, column: int) -> str:
     """A choice for the columns option that states a unit."""
-    return f'"{role}={table.header.handle(column)} ({EXAMPLE_UNITS[role]})"'
+    own = units.parse(table.header.keys[column].unit) or units.NONE
+    has_one = own.has_dimension and vocabulary.unit_suits(role, own)
+    unit = "" if has_one else f" ({EXAMPLE_UNITS[role]})"
+    return f'"{role}={table.header.handle(column)}{unit}"'
 
 
 def lacks_unit(table: Table, role: str, column: int) -> InputError:
@@ -262,7 +266,6 @@ def _with_hours_as_text(table: Table, column: int, unit_text: str, stated: Unit)
     name = table.header.names[column]
     mark = table.header.options.decimal or "."
     cells = [row[column] for row in table.rows]
-    _warn_of_typed_clocks(table, column, stated)
     has_cases = durations.tells_cases_apart(cells)
     for row, cell in enumerate(cells):
         try:
@@ -276,14 +279,23 @@ def _with_hours_as_text(table: Table, column: int, unit_text: str, stated: Unit)
     return table.with_column(column, cells)
 
 
-def _warn_of_typed_clocks(table: Table, column: int, stated: Unit) -> None:
-    """Someone who types 45:30 for minutes and seconds gets hours and minutes from a spreadsheet."""
-    if stated.time_word is None or stated.time_word >= 1:
-        return
+def _check_spellings(table: Table, role: str, column: int, stated: Unit) -> None:
+    """Look for durations that their author may have meant in another way."""
+    name = table.header.names[column]
     cells = [row[column] for row in table.rows]
+    texts = list(map(as_text, cells))
+    if role == "mtbf":
+        is_in_m = np.array([bool(re.fullmatch(r"[\d.]+ ?m", text.lower())) for text in texts])
+        table.refuse_rows(
+            is_in_m, f"in {name!r}, m could be minutes or months; write min or months"
+        )
     # The durations of pandas are of another type, and were not typed in.
-    rows = [row for row, cell in enumerate(cells) if type(cell) in (time, timedelta)]
-    if all(str(cells[row]).endswith(":00") for row in rows):
-        name = table.header.names[column]
+    typed = [row for row, cell in enumerate(cells) if type(cell) in (time, timedelta)]
+    if (stated.time_word or 1) < 1 and all(texts[row].endswith(":00") for row in typed):
+        # Someone who types 45:30 for minutes and seconds gets hours from a spreadsheet.
         cause = f"the workbook holds {name!r} as hours and minutes, whatever the header says"
-        table.warn_of_rows(rows, f"{cause}; if that is wrong, write plain numbers")
+        table.warn_of_rows(typed, f"{cause}; if that is wrong, write plain numbers")
+    if stated.time_word is None and any(text.count(":") == 2 for text in texts):
+        cause = f"in {name!r}, a clock of two fields is read as hours and minutes"
+        rows = [row for row, text in enumerate(texts) if text.count(":") == 1]
+        table.warn_of_rows(rows, f"{cause}; say which with the columns option, as {role}=(mm:ss)")

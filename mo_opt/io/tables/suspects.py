@@ -27,9 +27,14 @@ _STATE_WORD = re.compile(
     ^ (?: no | off | open | closed | down | spare | standby | reserve | test | dark | new | old ) $
     | ^ not\b | out.?of | offline | in[a]?[ck]ti[fv] | disabled | disconnected | deleted
     | retired | abandon | decommission | removed | disused | cancel | duplicate | false
+    | au(?:ß|ss)er | stillgelegt | geplant | hors\b | projet | fuera | fuori | proyect
     | planned | proposed | candidate | future | construction | maintenance | scheduled
     """,
     re.VERBOSE,
+)
+# A header with one of these names a state, whatever its values are.
+_OF_A_STATE = re.compile(
+    r"statu|stato|zustand|estado|[ée]tat|betrieb|service|decommission|retire|abandon|remov|delet"
 )
 # A ticket in any of these states is an outage.
 _TICKET_STATES = {
@@ -55,7 +60,7 @@ def among(usage: Usage, columns: list[int]) -> list[Suspect]:
     """The suspects among a table's unused columns."""
     table: Table = usage.table
     understood = {*table.header.matches_of(*_NAMING_ROLES, *_PLACING_ROLES)}
-    if not usage.subjects & {Subject.LINKS, Subject.OUTAGES}:
+    if usage.subjects == {Subject.FIGURES}:
         # These are for the reader of the network, which may have the same file.
         understood.update(table.header.matches_of("status", "in_service"))
     tests = list(_tests(usage))
@@ -117,7 +122,9 @@ def _failure_data(
 ) -> Suspect | None:
     # A figure under a known name is for the reader of failures, which has not come yet.
     waits = not has_figures and column in table.header.matches_of(*MEASURES, "mttr")
-    if waits or not likely_figures(table, column):
+    # Who has chosen one figure has seen the others.
+    is_passed_over = table.header.chosen.keys() & {*MEASURES} and table.header.roles_of(column)
+    if waits or is_passed_over or not likely_figures(table, column):
         return None
     advice = _as_role(table, column, "rate" if is_repaired or not has_figures else "mttr")
     return Suspect(column, "role", "may be failure data", advice)
@@ -199,13 +206,15 @@ def _state(table: Table, column: int) -> Suspect | None:
     times = _few_values(table, column)
     if times is None or len(times) < 2 or max(map(len, times)) > marks.LONGEST_WORD:
         return None
+    if table.header.keys[column].key in ("", "key", "index"):  # these number the rows
+        return None
     values = [text for text in times if text]
     is_a_flag = all(marks.answer(text) is not None for text in values)
     # In any language, two words that take turns may be "on" and "off".
     are_two_words = len(times) == 2 < len(table.rows) and all(map(_is_a_word, values))
     if len(values) == 1 and " " in values[0]:  # a lone remark
         are_two_words = False
-    is_a_status = "status" in table.header.keys[column].key and len(values) > 1
+    is_a_status = _OF_A_STATE.search(table.header.keys[column].key)
     has_state_words = any(_STATE_WORD.search(text.lower()) for text in values)
     if is_a_flag or are_two_words or is_a_status or has_state_words:
         return _by_value(table, column, times)
@@ -234,19 +243,20 @@ def _is_a_word(text: str) -> bool:
 
 
 def _by_value(table: Table, column: int, times: Counter[str]) -> Suspect:
-    choice = f"{table.header.handle(column)}={times.most_common(1)[0][0]}"
+    choice = f"{table.header.handle(column)}=VALUE"
     advice = f'All rows count; keep only some with the where option, as "{choice}".'
     return Suspect(column, "rows", f"has {checks.some(times)}", advice)
 
 
 def _count_of_circuits(table: Table, column: int) -> Suspect | None:
-    counts = _numbers([text for text in _few_values(table, column) or () if text])
+    times = _few_values(table, column) or Counter()
+    counts = _numbers([text for text in times if text])
     if not counts or not all(count.is_integer() and count <= _MOST_CIRCUITS for count in counts):
         return None
     has_the_name = _COUNT_OF_CIRCUITS.search(vocabulary.spaced(table.header.names[column]))
-    repeats_one = min(counts) == 1 and len(counts) < len(table.rows)
+    is_mostly_one = min(counts) == 1 and 2 in counts and 2 * times["1"] > len(table.rows)
     has_a_unit = bool(table.header.keys[column].unit)
-    if max(counts) < 2 or not (has_the_name or (repeats_one and not has_a_unit)):
+    if max(counts) < 2 or not (has_the_name or (is_mostly_one and not has_a_unit)):
         return None
     advice = "Each row is one link; repeat it for each circuit that fails by itself."
     return Suspect(column, "circuits", f"may count up to {max(counts):g} circuits", advice)

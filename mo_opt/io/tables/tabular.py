@@ -1,13 +1,13 @@
 """Finding a table in a file or a data frame: its delimiter or its sheet, and its header."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 from typing import Any, TypeAlias
 
 from mo_opt._util import checks
-from mo_opt.errors import InputError
+from mo_opt.errors import DataWarning, InputError
 from mo_opt.io.cells import numerals, units
 from mo_opt.io.cells.marks import is_blank, is_mark
 from mo_opt.io.cells.names import as_text
@@ -106,14 +106,27 @@ def search(
     found = []
     widest = Header([], options)
     for grid in grids.grids_of(source, options, most_rows or limits.MOST_ROWS):
-        own_options = options.for_table(grid.label)
-        for _, cells in islice(grid.rows, grids.ROWS_BEFORE_HEADER):
-            header = Header(cells, own_options)
+        first_rows = list(islice(grid.rows, grids.ROWS_BEFORE_HEADER))
+        for header, n_above in _headers(grid, first_rows, options.for_table(grid.label)):
             widest = max(widest, header, key=Header.n_named)
             if is_header(header):
-                found.append((header, grid))
+                found.append((header, replace(grid, rows=chain(first_rows[n_above:], grid.rows))))
                 break
     return Search(source, found, widest)
+
+
+def _headers(
+    grid: Grid, first_rows: list[tuple[int, list[Any]]], options: Options
+) -> Iterator[tuple[Header, int]]:
+    """Each possible header, and how many rows stand above the first one under it."""
+    for k, (number, cells) in enumerate(first_rows, 1):
+        if grid.merged.head_groups(number) and k < len(first_rows):
+            of_two_rows = grid.merged.two_row_header(number, cells, first_rows[k][1], options)
+            is_a_title = sum(cell is not None for cell in cells) == 1
+            if of_two_rows is not None and not is_a_title:
+                yield of_two_rows, k + 1
+                continue
+        yield Header(cells, options), k
 
 
 def table_under(header: Header, grid: Grid) -> Table:
@@ -125,11 +138,18 @@ def table_under(header: Header, grid: Grid) -> Table:
     )
     # In a matrix, a row of dashes is one of values.
     has_names = header.has_any(*_NAMING_ROLES)
+    understood = header.matches_of(*vocabulary.ROLES)
     skipped = []
+    continued = []
     for number, cells in grid.rows:
         texts = [as_text(cell) for cell in cells]
         if _is_no_data(texts, names) or (has_names and all(map(_DASHES.fullmatch, texts))):
             skipped.append(f"row {number}")
+            continue
+        if table.rows and grid.merged.continue_all(
+            number, (k for k in understood if any(texts[k : k + 1]))
+        ):
+            continued.append(f"row {number}")
             continue
         padded = cells + [None] * width
         table.rows.append(padded[:width])
@@ -145,12 +165,19 @@ def table_under(header: Header, grid: Grid) -> Table:
     table.warn_of_rows(range(n_rows, len(table.rows)), "a row of totals is skipped")
     if not table.rows:
         raise NoRows(f"{grid.label} has a header, but no rows")
-    if skipped:
-        header.options.account.say(
-            f"{grid.label}, {checks.some_places(skipped)}: "
-            "a remark, a repeated header or a row without values is skipped."
-        )
+    _tell_of_rows(grid, skipped, continued, header.options)
     return selection.selected(table.take(range(n_rows)))
+
+
+def _tell_of_rows(grid: Grid, skipped: list[str], continued: list[str], options: Options) -> None:
+    if skipped:
+        cause = "a remark, a repeated header or a row without values is skipped"
+        options.account.say(f"{grid.label}, {checks.some_places(skipped)}: {cause}.")
+    if continued:
+        cause = "all that is read of this row is merged with the one above, so the two are one"
+        checks.warn(f"{grid.label}, {checks.some_places(continued)}: {cause}", DataWarning)
+    if grid.n_hidden_rows:
+        options.account.say(f"{grid.label} has {grid.n_hidden_rows:,} hidden row(s), which count.")
 
 
 def _is_no_data(texts: list[str], names: list[str]) -> bool:

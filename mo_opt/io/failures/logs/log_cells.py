@@ -113,6 +113,8 @@ def _with_second_ends(table: Table, values: list[Any], others: list[int]) -> lis
         cells = [row[column] for row in table.rows]
         rows = [k for k, value in enumerate(values) if is_open(value) and not is_open(cells[k])]
         table.note_rows(rows, f"the end is taken from {table.header.names[column]!r}")
+        if rows:
+            table.spend(column)
         values = [cell if is_open(own) else own for own, cell in zip(values, cells, strict=True)]
     return values
 

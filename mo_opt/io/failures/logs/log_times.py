@@ -96,7 +96,7 @@ def read(table: Table, options: LogOptions) -> Times:
     return Times(
         starts,
         ends,
-        row_states.are_up(table, np.isfinite(ends)),
+        row_states.are_up(table, ends),
         first=_option_in_seconds(reader, options.start),
         last=_option_in_seconds(reader, options.end),
         are_dates=True,
@@ -232,6 +232,4 @@ def _as_numbers(table: Table, options: LogOptions) -> Times:
     ends = numbers("end") if has_end else starts + numbers("duration")
     first = None if options.start is None else float(checks.floats(options.start, "start"))
     last = None if options.end is None else float(checks.floats(options.end, "end"))
-    return Times(
-        starts, ends, row_states.are_up(table, np.isfinite(ends)), first, last, are_dates=False
-    )
+    return Times(starts, ends, row_states.are_up(table, ends), first, last, are_dates=False)

@@ -24,6 +24,7 @@ from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.network import Network
 
 _ROUNDING = 1e-9  # in periods; a time this close to a period's boundary is on it
+_MOST_IN_A_ROW = 0.7  # the share of the outages that may follow another without a break
 _DECIMALS_OF_A_SECOND = 6  # so that "1min" is exactly 60 seconds
 
 
@@ -149,8 +150,7 @@ def read(
         f"Read {table.path}: {len(links):,} outages of {len(set(links.tolist())):,} links, "
         f"from {span}; {table.describe_uses()}."
     )
-    overlaps = rows[_overlapping(links, times.starts[rows], ends[rows])]
-    table.note_rows(np.sort(overlaps), "where outages of one link overlap, the time counts once")
+    _tell_of_neighbours(table, rows, _gaps_before(links, times.starts[rows], ends[rows]))
     return OutageLog(
         path=table.path,
         links=names,
@@ -164,16 +164,26 @@ def read(
     )
 
 
-def _overlapping(links: Ints, starts: Floats, ends: Floats) -> list[int]:
-    """The outages that begin while an earlier one of their link goes on."""
+def _gaps_before(links: Ints, starts: Floats, ends: Floats) -> Floats:
+    """For each outage, how long its link had been up again. It is negative for an overlap."""
     down_until: dict[int, float] = {}
-    found = []
+    gaps = np.empty(len(links))
     for outage in np.argsort(starts, kind="stable").tolist():
         until = down_until.get(links[outage], -math.inf)
-        if starts[outage] < until:
-            found.append(outage)
+        gaps[outage] = starts[outage] - until
         down_until[links[outage]] = max(until, ends[outage])
-    return found
+    return gaps
+
+
+def _tell_of_neighbours(table: Table, rows: Ints, gaps: Floats) -> None:
+    table.note_rows(rows[gaps < 0], "where outages of one link overlap, the time counts once")
+    # In a history of states, in whatever words, each row begins as the one before it ends.
+    if (gaps == 0).sum() > max(1, _MOST_IN_A_ROW * np.isfinite(gaps).sum()):
+        table.warn_of_rows(
+            rows[gaps == 0],
+            "these begin just as their link's last row ends, and all count as outages; "
+            "if some are times when the link worked, leave those out with the where option",
+        )
 
 
 def _period(options: LogOptions) -> float:

@@ -1,9 +1,11 @@
 """The rows of a log that are no outages: cancelled tickets, and times when a link was up."""
 
+import re
+
 import numpy as np
 
 from mo_opt._util import checks
-from mo_opt._util.types import Bools
+from mo_opt._util.types import Bools, Floats
 from mo_opt.errors import InputError
 from mo_opt.io.cells import marks
 from mo_opt.io.tables.table import Table
@@ -14,6 +16,7 @@ _CANCELLED = {
 }
 _UP = {"up", "ok", "online", "normal", "available", "working", "linkup", "inservice"}
 _DOWN = {"down", "unreachable", "critical", "offline", "failed", "linkdown", "outofservice"}
+_MOST_STATES = 12
 _OTHER_ROLES = ("link", "members", "source", "target", "start", "end", "date", "duration", "ignore")
 
 
@@ -39,23 +42,34 @@ def without_cancelled(table: Table) -> Table:
     return table
 
 
-def are_up(table: Table, has_ended: Bools) -> Bools:
+def are_up(table: Table, ends: Floats) -> Bools:
     """The rows that stand for a time when the link worked."""
-    for column, words in _words_by_column(table).items():
+    for column in _words_by_column(table):
         name = table.header.names[column]
-        is_up = np.isin(words, list(_UP))
-        is_down = np.isin(words, list(_DOWN))
+        texts = table.texts(column, blank_allowed=True)
+        if len(set(texts)) > _MOST_STATES:
+            continue
+        is_up, is_down = (_holding(texts, words) for words in (_UP, _DOWN))
+        is_up &= ~is_down
         # If only what goes on is "down", the column gives each link's state today.
-        if is_up.any() and (is_down & has_ended).any():
+        if is_up.any() and (is_down & np.isfinite(ends)).any():
+            table.use(column, "status")
             cause = f"by their {name!r} the link was up, so these are no outages"
             table.warn_of_rows(np.flatnonzero(is_up), cause + _undo(table, column))
-            if (is_up | is_down).all():
-                table.use(column, "status")
+            others = np.flatnonzero(~is_up & ~is_down)
+            states = checks.some(dict.fromkeys(texts[row] for row in others))
+            advice = f'leave them out with the where option, as "{name}!=VALUE"'
+            table.warn_of_rows(others, f"{states} is taken as an outage; if it is none, {advice}")
             return is_up
-        if set(words) == {"up"}:
-            cause = f"{name!r} is {checks.some(set(table.texts(column)))}"
-            table.warn_of_rows(range(len(words)), f"{cause}, but these are taken as outages")
+        if set(map(marks.word, texts)) == {"up"}:
+            table.warn_of_rows(range(len(texts)), f"{name!r} is up, but these are taken as outages")
     return np.zeros(len(table.rows), dtype=np.bool_)
+
+
+def _holding(texts: list[str], words: set[str]) -> Bools:
+    """Whether each text is one of the words, or has one among its own, as HOST UP (HARD) does."""
+    own = {text: {marks.word(text), *re.findall(r"\w+", text.lower())} for text in set(texts)}
+    return np.array([not own[text].isdisjoint(words) for text in texts])
 
 
 def _words_by_column(table: Table) -> dict[int, list[str]]:

@@ -15,6 +15,8 @@ _PAST_LAST_START = 1e-6  # so that an outage that starts on a boundary gets its 
 _LONGEST_LAST_OUTAGE = 30  # one that outlasts this, and the log, probably has a mistyped end
 
 _YEAR = 365 * SECONDS_A_DAY
+_NEARLY_A_YEAR = 0.99 * _YEAR
+_FAR_LONGER = 10  # than the shortest outage
 _SURELY_FAR = 15 * _YEAR
 _BY_CHANCE = 1e-3  # a gap is a fault if outages at random times would leave one this seldom
 _MOST_STRAYS = 0.1  # as a share of the rows
@@ -103,6 +105,11 @@ def _tell_of_cuts(table: Table, times: Times, first: float, last: float, is_stra
         np.flatnonzero(is_far & (is_outside | is_cut)),
         "a time is far from all others; the outage counts only as far as it lies within the log",
     )
+    lengths = np.where(times.are_up, np.nan, times.ends - times.starts)
+    if times.are_dates and np.isfinite(lengths).any():
+        is_long = lengths > max(_NEARLY_A_YEAR, _FAR_LONGER * np.nanmin(lengths))
+        cause = "this outage lasts about a year or more; is a year mistyped?"
+        table.warn_of_rows(np.flatnonzero(is_long & ~is_far & ~is_outside), cause)
     span = f"{as_written(first, times)} to {as_written(last, times)}"
     table.note_rows(np.flatnonzero(is_outside), f"outages outside {span} are left out")
     table.note_rows(np.flatnonzero(is_cut), f"outages are cut to {span}")
