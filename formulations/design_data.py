@@ -215,6 +215,24 @@ def add_alternatives(
     )
 
 
+def add_bundles(model: Any, bundles: list[tuple[int, ...]]) -> None:
+    """Add the rows ``bought_together[e]``, for links that are bought all or not at all.
+
+    The model is changed in place, and nothing is returned.
+
+    Args:
+        model: A model with ``x``.
+        bundles: Sets of links. Each link follows the first of its set.
+
+    Raises:
+        KeyError: If a link is not in the model.
+    """
+    first_of = {e: bundle[0] for bundle in bundles for e in bundle[1:]}
+    model.bought_together = pyo.Constraint(
+        list(first_of), rule=lambda m, e: m.x[e] == m.x[first_of[e]]
+    )
+
+
 def capacity(model: Any, s: int, e: int) -> Any:
     """The variable that says whether link e works in scenario s, if it has not failed outright.
 

@@ -100,3 +100,49 @@ def joined(model: Any, cut: Collection[int]) -> Any:
         KeyError: If a link is not in the model.
     """
     return sum(model.x[e] for e in cut) >= 1
+
+
+def summed(model: Any, k: int, cuts: Sequence[tuple[float, Collection[int]]]) -> Any:
+    """A lazy row, where term k stands for many small ones, and has no signatures of its own.
+
+    Args:
+        model: The model of ``build``.
+        k: The term.
+        cuts: For some of the small terms: the share of term k's amount, and a signature.
+
+    Returns:
+        The inequality that term k counts for the shares whose signatures have no built link.
+
+    Raises:
+        KeyError: If a link is not in the model.
+    """
+    avertable = sum(share for share, links in cuts if links)
+    averted = sum(min(a, avertable) * model.x[e] for e, a in _by_link(cuts).items())
+    return model.lost[k] + averted >= sum(share for share, _ in cuts)
+
+
+def promise(model: Any, cuts: Sequence[tuple[float, Collection[int]]], limit: float) -> Any:
+    """A lazy row: the terms of one site that count add up to no more than its limit.
+
+    Args:
+        model: Any model with ``x``.
+        cuts: For some of the site's terms: the amount, and a signature. They exceed the limit.
+        limit: The most that the site may lose.
+
+    Returns:
+        The inequality that the built links can avert the excess.
+
+    Raises:
+        KeyError: If a link is not in the model.
+    """
+    excess = sum(amount for amount, _ in cuts) - limit
+    return sum(min(1.0, a / excess) * model.x[e] for e, a in _by_link(cuts).items()) >= 1
+
+
+def _by_link(cuts: Sequence[tuple[float, Collection[int]]]) -> dict[int, float]:
+    """The most that each link averts."""
+    averted: dict[int, float] = {}
+    for amount, links in cuts:
+        for e in links:
+            averted[e] = averted.get(e, 0.0) + amount
+    return averted

@@ -36,10 +36,10 @@ if TYPE_CHECKING:
     from mo_opt.errors import SolverError as SolverError
     from mo_opt.evaluation.importance import importance as importance
     from mo_opt.evaluation.pairs import pair_reliability as pair_reliability
+    from mo_opt.evaluation.ranking import Contribution as Contribution
+    from mo_opt.evaluation.ranking import Importance as Importance
     from mo_opt.evaluation.reliability import reliability as reliability
     from mo_opt.evaluation.reliability import reliability_curve as reliability_curve
-    from mo_opt.evaluation.results import Contribution as Contribution
-    from mo_opt.evaluation.results import Importance as Importance
     from mo_opt.evaluation.results import PairReliability as PairReliability
     from mo_opt.evaluation.results import Reliability as Reliability
     from mo_opt.evaluation.results import ReliabilityCurve as ReliabilityCurve
@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from mo_opt.evaluation.time_to_failure import mean_time_to_failure as mean_time_to_failure
     from mo_opt.failures.base import FailureModel as FailureModel
     from mo_opt.failures.causal import Causal as Causal
+    from mo_opt.failures.event_set import EventSet as EventSet
     from mo_opt.failures.gaussian import GaussianCopula as GaussianCopula
     from mo_opt.failures.hazards import DiskHazard as DiskHazard
     from mo_opt.failures.hazards import Seismic as Seismic
@@ -62,12 +63,14 @@ if TYPE_CHECKING:
     from mo_opt.instances import standard_failures as standard_failures
     from mo_opt.io.export import export_design as export_design
     from mo_opt.io.failures.correlations import read_correlations as read_correlations
+    from mo_opt.io.failures.events.reading import read_events as read_events
     from mo_opt.io.failures.reading import read_failures as read_failures
     from mo_opt.io.loss_data import read_loss_model as read_loss_model
     from mo_opt.io.networks.reading import read_network as read_network
     from mo_opt.io.saving import load as load
     from mo_opt.io.saving import save as save
     from mo_opt.io.system_file import read_system as read_system
+    from mo_opt.io.upgrade_table import read_upgrades as read_upgrades
     from mo_opt.loss.correlations import fault_correlation as fault_correlation
     from mo_opt.loss.correlations import latent_correlation as latent_correlation
     from mo_opt.loss.fitting import LossFit as LossFit
@@ -104,6 +107,7 @@ if TYPE_CHECKING:
     from mo_opt.survival.signature import survival_signature as survival_signature
     from mo_opt.survival.system import System as System
     from mo_opt.survival.vine import Vine as Vine
+    from mo_opt.upgrades import Upgrade as Upgrade
 
 # Loaded on first use, so that a command pays only for what it needs.
 _MODULES = {
@@ -125,9 +129,8 @@ _MODULES = {
     "evaluation.importance": ("importance",),
     "evaluation.pairs": ("pair_reliability",),
     "evaluation.reliability": ("reliability", "reliability_curve"),
+    "evaluation.ranking": ("Contribution", "Importance"),
     "evaluation.results": (
-        "Contribution",
-        "Importance",
         "PairReliability",
         "Reliability",
         "ReliabilityCurve",
@@ -138,6 +141,7 @@ _MODULES = {
     "evaluation.sites": ("site_reliability",),
     "failures.base": ("FailureModel",),
     "failures.causal": ("Causal",),
+    "failures.event_set": ("EventSet",),
     "failures.gaussian": ("GaussianCopula",),
     "failures.hazards": ("DiskHazard", "Seismic"),
     "failures.independent": ("Independent",),
@@ -152,7 +156,9 @@ _MODULES = {
     ),
     "io.failures.correlations": ("read_correlations",),
     "io.export": ("export_design",),
+    "io.failures.events.reading": ("read_events",),
     "io.failures.reading": ("read_failures",),
+    "io.upgrade_table": ("read_upgrades",),
     "io.loss_data": ("read_loss_model",),
     "io.networks.reading": ("read_network",),
     "io.saving": ("load", "save"),
@@ -185,6 +191,7 @@ _MODULES = {
     "survival.signature": ("survival_signature",),
     "survival.system": ("System",),
     "survival.vine": ("Vine",),
+    "upgrades": ("Upgrade",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -13,6 +13,15 @@ class Clash(NamedTuple):
     message: str
 
 
+def _with_the_true_problem(option: str, subject: str) -> Clash:
+    return Clash(
+        option,
+        ("scenarios", "sampling", "formulation", "replications"),
+        f"{subject} with the true problem; "
+        "leave out scenarios, sampling, formulation and replications",
+    )
+
+
 CLASHES = (
     Clash(
         "budget", ("min_reliability",), "give either a budget or a min_reliability, and not both"
@@ -23,12 +32,11 @@ CLASHES = (
         ("max_hops", "paths"),
         "weights go with plain connections, and not with max_hops or paths",
     ),
-    Clash(
-        "weights",
-        ("scenarios", "sampling", "formulation", "replications"),
-        "weights go with the true problem; "
-        "leave out scenarios, sampling, formulation and replications",
-    ),
+    _with_the_true_problem("weights", "weights go"),
+    _with_the_true_problem("upgrades", "upgrades go"),
+    _with_the_true_problem("min_site_reliability", "min_site_reliability goes"),
+    _with_the_true_problem("loss_cost", "loss_cost goes"),
+    _with_the_true_problem("rates", "events with yearly rates go"),
     Clash(
         "true_risk",
         ("scenarios", "sampling", "replications"),

@@ -45,22 +45,47 @@ class Demand:
         terminals: Iterable[Node] | None,
         sources: Iterable[Node] | None = None,
         weights: Mapping[Any, float] | None = None,
+        *,
+        may_get_sources: bool = False,
     ) -> "Demand":
-        """Check a user's terminals, sources and weights, and merge the sources."""
+        """Check a user's terminals, sources and weights, and merge the sources.
+
+        If upgrades ``may_get_sources`` for it, it needs none of its own.
+        """
         n_nodes = len(network.nodes)
         served = network.terminal_positions(terminals)
-        if sources is None:
+        if sources is None and not may_get_sources:
             if weights is not None:
                 raise InputError("weights need sources: say what a site is cut off from")
             graph = Graph(n_nodes, network.end_positions, served)
             return cls(graph, np.arange(n_nodes), served, np.zeros(0, dtype=np.int64))
 
-        source_positions = network.terminal_positions(sources, "sources")
-        is_site = ~np.isin(np.arange(n_nodes), source_positions)
-        if not is_site.any():
+        source_positions = np.zeros(0, dtype=np.int64)
+        listed = [] if sources is None else checks.items(sources, "sources")
+        if listed or not may_get_sources:
+            source_positions = network.terminal_positions(listed, "sources")
+        if len(source_positions) == n_nodes:
             raise InputError("every node is a source, so there is no site to serve")
         if terminals is None:
-            served = np.flatnonzero(is_site)
+            served = np.setdiff1d(served, source_positions)
+        return cls._with_sources(network, served, source_positions, weights)
+
+    def with_more_sources(self, network: Network, nodes: list[Node]) -> "Demand":
+        """The same terminals and weights. One that becomes a source is always served."""
+        if not nodes:
+            return self
+        sources = np.union1d(self.sources, network.terminal_positions(nodes, "an upgrade's source"))
+        return self._with_sources(network, self.terminals, sources, self.weights)
+
+    @classmethod
+    def _with_sources(
+        cls,
+        network: Network,
+        served: Ints,
+        source_positions: Ints,
+        weights: Mapping[Any, float] | None,
+    ) -> "Demand":
+        is_site = ~np.isin(np.arange(len(network.nodes)), source_positions)
         place = np.where(is_site, np.cumsum(is_site), ROOT)
         graph = Graph(
             n_nodes=1 + int(is_site.sum()),
@@ -81,6 +106,11 @@ class Demand:
             for position, weight in zip(served, served_weights, strict=True)
         }
         return cls(graph, place, served, source_positions, shares.astype(np.float64), by_node)
+
+    @property
+    def has_a_root(self) -> bool:
+        """Whether the terminals must reach a source, which may be one that is yet to be placed."""
+        return len(self.sources) > 0 or ROOT not in self.place
 
     def named_terminals(self, network: Network) -> tuple[Node, ...] | None:
         """The terminals' labels; None if they are the default, every node but the sources."""

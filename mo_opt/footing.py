@@ -52,6 +52,14 @@ def checked(footing: Any) -> str | None:
     return of_hours(length)
 
 
+def beside_repairs(footing: Any) -> str:
+    """The footing of a model with repair times. Unless it says otherwise, links are repaired."""
+    stated = checked(footing) or UNAVAILABILITY
+    if stated == EVENT:
+        raise InputError("mttr goes with unavailabilities or a period, and not with one event")
+    return stated
+
+
 def parsed_hours(period: Any) -> float | None:
     """The hours in ``"6h"``, ``"1 day"`` or a ``timedelta``; None for anything else."""
     if isinstance(period, timedelta):

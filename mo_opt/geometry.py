@@ -17,7 +17,7 @@ def distance(first: Floats, second: Floats, geographic: bool) -> Floats:
     """The distances between points. The last axis is (longitude, latitude) or (x, y)."""
     if not geographic:
         return np.asarray(np.linalg.norm(first - second, axis=-1))
-    chord = np.linalg.norm(_on_sphere(first) - _on_sphere(second), axis=-1)
+    chord = np.linalg.norm(on_sphere(first) - on_sphere(second), axis=-1)
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(1.0, chord / 2)))
 
 
@@ -25,7 +25,7 @@ def midpoint(first: Floats, second: Floats, geographic: bool) -> Floats:
     """The points halfway between; on the globe, along the great circle."""
     if not geographic:
         return (first + second) / 2
-    x, y, z = np.moveaxis(_on_sphere(first) + _on_sphere(second), -1, 0)
+    x, y, z = np.moveaxis(on_sphere(first) + on_sphere(second), -1, 0)
     longitude = np.arctan2(y, x)
     latitude = np.arctan2(z, np.hypot(x, y))
     return np.asarray(np.degrees(np.stack([longitude, latitude], axis=-1)))
@@ -114,7 +114,7 @@ def unwrapped(points: Floats) -> Floats:
     return np.column_stack([west + (points[:, 0] - west) % 360, points[:, 1]])
 
 
-def _on_sphere(points: Floats) -> Floats:
+def on_sphere(points: Floats) -> Floats:
     """Longitudes and latitudes as unit vectors."""
     longitude, latitude = np.radians(np.moveaxis(points, -1, 0))
     x = np.cos(latitude) * np.cos(longitude)

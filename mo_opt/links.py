@@ -145,7 +145,9 @@ class LinkIndex:
         chosen[self.positions(links, what)] = True
         return chosen
 
-    def values(self, values: Any, what: str, *, high: float = math.inf) -> Floats:
+    def values(
+        self, values: Any, what: str, *, high: float = math.inf, may_be_infinite: bool = False
+    ) -> Floats:
         """One value in ``[0, high]`` for each link, from a number, a sequence or a mapping."""
         keys = _keys(values)
         if keys is None:
@@ -157,7 +159,9 @@ class LinkIndex:
             array = array[self._arrangement(keys, what)]
         if array.shape != (self.size,):
             raise InputError(f"{what} has shape {array.shape}, but there are {self.size} links")
-        return checks.within(array, what, high=high, labels=self.names)
+        is_passed = may_be_infinite & (array == math.inf)
+        checks.within(np.where(is_passed, 0.0, array), what, high=high, labels=self.names)
+        return array
 
     def matrix(self, values: Any, what: str, *, blank_allowed: bool = False) -> Floats:
         """A symmetric links x links matrix. A data frame is arranged by its labels."""

@@ -23,6 +23,7 @@ LAYERS = [
         "links",
         "network",
         "status",
+        "upgrades",
     ],
     ["failures", "formulations"],
     ["measures"],

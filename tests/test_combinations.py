@@ -22,6 +22,9 @@ VALUES = {
     "formulation": "compact",
     "replications": 2,
     "max_degree": 3,
+    "upgrades": [mo.Upgrade("bury", 1, links=[0])],
+    "min_site_reliability": 0.5,
+    "loss_cost": 10,
     "alternatives": [(0, 4)],
 }
 

@@ -104,7 +104,14 @@ def test_the_planning_tutorial_shows_every_row_of_its_workbook():
             assert " ".join(f"| {' | '.join(cells)} |".split()) in page
 
 
-@pytest.mark.parametrize("name", ["tutorial", "planning"])
+def test_the_tutorial_on_upgrades_shows_every_row_of_its_tables():
+    page = (DOCS / "upgrades.md").read_text(encoding="utf-8")
+    for table in (DOCS / "upgrades").iterdir():
+        for row in table.read_text(encoding="utf-8").splitlines():
+            assert " ".join(f"| {row.replace(',', ' | ')} |".split()) in page
+
+
+@pytest.mark.parametrize("name", ["tutorial", "planning", "upgrades"])
 def test_a_tutorials_sample_report_buys_the_links_that_its_page_shows(name):
     page = (DOCS / f"{name}.md").read_text(encoding="utf-8")
     report = (DOCS / "reports" / f"{name}.html").read_text(encoding="utf-8")

@@ -20,7 +20,8 @@ from nbclient import NotebookClient
 from page_examples import DOCS, has_examples, run_page
 from PIL import Image
 
-SCREENSHOT_SIZES = {"tutorial": "900,750", "planning": "900,1330"}  # by tutorial, in pixels
+# By tutorial, in pixels.
+SCREENSHOT_SIZES = {"tutorial": "900,750", "planning": "900,1330", "upgrades": "900,1150"}
 COMPILING = "compiling on first use"
 SCREENSHOT_COLOURS = 64  # a palette keeps the file small
 

@@ -118,6 +118,13 @@ class Ragged(NamedTuple):
         owners, items = np.divmod(np.unique(self.owners * span + self.items), span)
         return Ragged.sized(np.bincount(owners, minlength=self.size), items)
 
+    def without_each(self) -> "Ragged":
+        """A copy of each set for each of its items, with that one left out. None may repeat."""
+        copies = self.take(self.owners)
+        return Ragged.sized(
+            copies.sizes - 1, copies.items[copies.items != self.items[copies.owners]]
+        )
+
     def transposed(self, n_items: int) -> "Ragged":
         """For each item, the sets that hold it."""
         order = np.argsort(self.items, kind="stable")

@@ -194,7 +194,9 @@ def calibrate_log(
     if listed is not None:
         covered = _observed_links(table, network, listed)
     index, network = _in_the_same_order(table.link_index, network)
-    table = Scenarios(table.failed, table.weights, links=index.spec, footing=table.footing)
+    table = Scenarios(
+        table.failed, table.weights, links=index.spec, footing=table.footing, hours=table.hours
+    )
     options = Options(
         criterion=criterion,
         weight=weight,
@@ -242,7 +244,10 @@ def _on_all_links(
     failed = np.zeros((len(table.failed), len(network.links)), dtype=np.bool_)
     failed[:, positions] = table.failed
     had_a_column = np.isin(np.arange(len(network.links)), positions)
-    return Scenarios(failed, table.weights, links=network, footing=table.footing), had_a_column
+    whole = Scenarios(
+        failed, table.weights, links=network, footing=table.footing, hours=table.hours
+    )
+    return whole, had_a_column
 
 
 def _observed_links(table: Scenarios, network: Network | None, observed: Sequence[Link]) -> Bools:

@@ -13,7 +13,7 @@ _SAMPLE = "Solve a sample in place of the true problem"
 
 @option_group
 class Aim:
-    """A budget to spend, a target to reach, or a range of budgets."""
+    """A budget to spend, targets to reach, a price on loss, or a range of budgets."""
 
     budget: Annotated[
         float | None, option("The most that may be spent. Default: by --budget-share.")
@@ -32,6 +32,17 @@ class Aim:
     max_downtime: Annotated[
         str | None, option("The same, in minutes a year unless it has a unit.", metavar="MINUTES")
     ] = None
+    min_site_reliability: Annotated[
+        str | None,
+        option(
+            "With --sources: a target that each site must reach by itself; "
+            "or a column of the sites' table, or a file, with each one's own.",
+            metavar="TARGET|COLUMN|FILE",
+        ),
+    ] = None
+    loss_cost: Annotated[
+        float | None, option("What a risk of 1 costs: minimise the cost plus the expected loss.")
+    ] = None
     frontier: Annotated[
         str | None, option("Solve several budgets: 900,1200 or LOW:HIGH:COUNT.", metavar="BUDGETS")
     ] = None
@@ -48,6 +59,14 @@ class LinkRules:
     ] = None
     forbidden: Annotated[
         list[str] | None, option("Links that may not be built.", metavar="LINKS")
+    ] = None
+    upgrades: Annotated[
+        str | None,
+        option(
+            "A table of upgrades that may be bought: "
+            "name, cost, links, sites, groups, factor, strength and source.",
+            metavar="FILE",
+        ),
     ] = None
     max_degree: Annotated[int | None, option("The most links at any node.")] = None
     own_rules: Annotated[

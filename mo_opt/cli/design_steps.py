@@ -13,6 +13,7 @@ from mo_opt.cli.options import Reading, Service
 from mo_opt.cli.outputs import Outputs
 from mo_opt.errors import InputError
 from mo_opt.io.export import check_export
+from mo_opt.upgrades import placed_sources
 
 _SECONDS_TO_COMPARE = 60.0  # in a report, with the design for independent links
 
@@ -32,12 +33,17 @@ def check_combinations(question: Question, sample: Sample, destinations: Destina
     arguments.one_of(frontier=aim.frontier, replications=sample.replications not in (None, 1))
     if _is_only_a_frontier(aim):
         arguments.one_of(frontier=aim.frontier, export=exports)
+    if not destinations.report:
+        arguments.one_of(frontier=aim.frontier, loss_cost=aim.loss_cost)
 
     model_file = destinations.write_model
     arguments.one_of(write_model=model_file, frontier=aim.frontier or None)
     arguments.one_of(write_model=model_file, report=destinations.report)
     arguments.one_of(write_model=model_file, export=exports)
     arguments.one_of(write_model=model_file, weights=question.service.weights or None)
+    arguments.one_of(write_model=model_file, upgrades=question.rules.upgrades)
+    arguments.one_of(write_model=model_file, min_site_reliability=aim.min_site_reliability)
+    arguments.one_of(write_model=model_file, loss_cost=aim.loss_cost)
     if model_file is not None:
         results = destinations.results
         arguments.warn_if_unused(
@@ -66,7 +72,9 @@ class DesignRun:
         self._seed = seeds.to_seed(search.run.seed)
         _check_inputs_are_kept(network_name, question, destinations, reading)
 
-        self._inputs = Inputs(reading, weights=question.service.weights)
+        self._inputs = Inputs(
+            reading, weights=question.service.weights, promises=self._aim.min_site_reliability
+        )
         self._network = self._inputs.network(network_name, question.rules.existing)
         self._inputs.note_costs(self._network)
         _check_destinations(self._network, destinations)
@@ -99,7 +107,11 @@ class DesignRun:
 
         target = _target(self._aim)
         budget = self._budget() if target is None else None
-        problem = self._problem_keywords | {"budget": budget, "min_reliability": target}
+        problem = self._problem_keywords | {
+            "budget": budget,
+            "min_reliability": target,
+            "loss_cost": self._aim.loss_cost,
+        }
         if self._destinations.write_model is not None:
             self._write_model(problem, self._destinations.write_model)
         else:
@@ -116,10 +128,13 @@ class DesignRun:
             sampling = sampling or "auto"
         terminals = inputs.terminals(service.terminals, network)
         sources = inputs.sources(service.sources, network)
+        upgrades = inputs.upgrades(rules.upgrades, network)
         return {
             "terminals": terminals,
             "sources": sources,
-            "weights": inputs.site_weights(network, sources),
+            "weights": inputs.site_weights(network, sources, bool(placed_sources(upgrades))),
+            "upgrades": upgrades,
+            "min_site_reliability": inputs.promises(network),
             "alternatives": [_alternatives(text, network) for text in rules.alternatives or ()],
             "existing": inputs.existing_links,
             "forbidden": inputs.built_links(rules.forbidden, network, "--forbidden") or (),
@@ -137,19 +152,22 @@ class DesignRun:
         return {
             "solver": search.solver,
             "gap": search.gap,
-            "start": self._inputs.built_links(search.start, self._network, "--start"),
+            "start": self._inputs.saved_design(search.start)
+            or self._inputs.built_links(search.start, self._network, "--start"),
             "solver_options": arguments.solver_options(search.solver_settings.solver_options),
             "log": search.solver_settings.log,
             "time_limit": search.run.time_limit,
             "progress": self._outputs.progress,
         }
 
-    def _budget(self) -> float:
+    def _budget(self) -> float | None:
         aim = self._aim
         if aim.budget is not None:
             return aim.budget
         if aim.budget_share is not None:
             return mo.standard_budget(self._network, share=aim.budget_share)
+        if aim.min_site_reliability is not None or aim.loss_cost is not None:
+            return None
         if self._inputs.instance is not None:
             return self._inputs.instance.budget
         budget = mo.standard_budget(self._network)
@@ -184,6 +202,7 @@ class DesignRun:
     def _write_model(self, problem: dict[str, Any], path: Path) -> None:
         # build_design has defaults of its own where design_network takes None.
         given = {name: value for name, value in problem.items() if value is not None}
+        del given["upgrades"]
         mo.build_design(self._network, self._model, **given).write(path)
 
     def _deliver(self, design: mo.Design, frontier: mo.Frontier | None) -> None:
@@ -224,7 +243,7 @@ class DesignRun:
 
 
 def _is_only_a_frontier(aim: Aim) -> bool:
-    others = (aim.budget, aim.budget_share, aim.min_reliability, aim.max_downtime)
+    others = (aim.budget, aim.budget_share, aim.min_reliability, aim.max_downtime, aim.loss_cost)
     return aim.frontier is not None and all(other is None for other in others)
 
 
@@ -252,6 +271,9 @@ def _check_inputs_are_kept(
         question.failure_files.correlations,
         question.service.weights,
         question.rules.own_rules,
+        question.rules.upgrades,
+        question.aim.min_site_reliability,
+        *(question.failure_files.events or ()),
         *(question.failure_files.failures or ()),
     ]
     written = [

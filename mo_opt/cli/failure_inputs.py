@@ -20,6 +20,7 @@ from mo_opt.failures.matching import matched
 from mo_opt.instances import recipe
 from mo_opt.io.failures import combining
 from mo_opt.io.failures.correlations import correlations_in
+from mo_opt.io.failures.events import reading as events
 from mo_opt.io.failures.evidence import Evidence, GivenModel
 from mo_opt.io.failures.logs.log_times import LogOptions
 from mo_opt.io.failures.reading import Reader
@@ -41,9 +42,13 @@ class FailureInputs:
 
     def model(self, network: Network, files: FailureFiles, scale: FailureScale) -> FailureModel:
         """From the given files; or else from the network's own; or else the synthetic one."""
-        arguments.one_of(failures=files.failures or None, mean_rate=scale.mean_rate)
+        given = {"failures": files.failures or None, "events": files.events or None}
+        arguments.one_of(**given, mean_rate=scale.mean_rate)
+        arguments.one_of(events=given["events"], correlations=files.correlations)
+        if files.years is not None and not files.events:
+            raise InputError("--years goes with --events")
         parts = self._all_evidence(network, files, wants_synthetic=scale.mean_rate is not None)
-        self.note_unused([part.path for part in parts])
+        self.note_unused([part.path for part in parts], can_be_added=not files.events)
         if parts:
             model = self._model_from(parts, network)
         else:
@@ -100,17 +105,19 @@ class FailureInputs:
             )
         return [name for name in names if name not in unobserved]
 
-    def note_unused(self, used: list[str]) -> None:
+    def note_unused(self, used: list[str], can_be_added: bool = True) -> None:
         """Name the failure data in the network's file that is outside the used tables."""
         own_file = self.inputs.own_file
         if own_file is not None:
-            for line in own_file.unused(used, self.inputs.options):
+            for line in own_file.unused(used, self.inputs.options, can_be_added):
                 self.inputs.note(line)
 
     def _all_evidence(
         self, network: Network, files: FailureFiles, wants_synthetic: bool
     ) -> list[Evidence]:
         """The data on links, with its correlations if they are given, and the data on sites."""
+        if files.events:
+            return [self._events(files.events, files.years, network)]
         own_file = None if wants_synthetic else self.inputs.own_file
         parts: list[Evidence] = []
         if files.failures:
@@ -132,6 +139,12 @@ class FailureInputs:
                 self.inputs.note("Only the sites have failure data, so no link fails by itself.")
             parts += of_sites
         return parts
+
+    def _events(self, paths: list[Path], years: float | None, network: Network) -> Evidence:
+        tables = []
+        for file, sheet in map(arguments.with_sheet, paths):
+            tables += events.tables_in(file, network, self.inputs.options_for(sheet))
+        return GivenModel(tables[0].path, events.of_tables(tables, network, years))
 
     def _evidence_in(self, path: Path, network: Network | None) -> list[Evidence]:
         file, sheet = arguments.with_sheet(path)

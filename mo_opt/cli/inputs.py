@@ -1,7 +1,7 @@
 """From the command line's files and names to a network, lists of links, and sites' weights."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,12 @@ from mo_opt._util import checks
 from mo_opt._util.types import Node
 from mo_opt.cli import arguments
 from mo_opt.cli.options import Reading
-from mo_opt.cli.own_failures import OwnFile, has_weights
+from mo_opt.cli.own_failures import OwnFile, lists_sites_with
 from mo_opt.cli.terminal import tell
+from mo_opt.design.question.targets import is_a_target
 from mo_opt.design.rules.model import RuleFunction
 from mo_opt.errors import InputError
-from mo_opt.io import rule_table
+from mo_opt.io import rule_table, upgrade_table
 from mo_opt.io.cells.names import Names
 from mo_opt.io.failures import site_tables
 from mo_opt.io.files.source import Source
@@ -24,6 +25,11 @@ from mo_opt.io.tables import tabular, unused
 from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.table import Table
 from mo_opt.network import Network
+
+_NEEDS = {
+    "weight": "a site, and its weight (or customers, or load)",
+    "promise": "a site, and its promise (or max downtime, or min reliability)",
+}
 
 
 class Inputs:
@@ -37,8 +43,11 @@ class Inputs:
         existing_links: The names of the network's links that are built already.
     """
 
-    def __init__(self, reading: Reading, *, weights: str | None) -> None:
+    def __init__(
+        self, reading: Reading, *, weights: str | None, promises: str | None = None
+    ) -> None:
         self.reading = reading
+        self._promises = promises
         self._weights = weights
         self.notes: list[str] = []
         self.instance: mo.Instance | None = None
@@ -52,6 +61,9 @@ class Inputs:
         columns = arguments.columns(tables.columns)
         if self._weights is not None and not arguments.is_a_file(self._weights):
             columns["weight"] = self._weights
+        promises = self._promises
+        if promises is not None and not (arguments.is_a_file(promises) or is_a_target(promises)):
+            columns["promise"] = promises
         options = Options.of(columns, tables.encoding, tables.decimal, None)
         options = replace(options, where=arguments.conditions(tables.where))
         options.account.listener = self.note
@@ -122,8 +134,10 @@ class Inputs:
     def _links_in_file(self, name: str, network: Network, flag: str) -> list[str]:
         file, sheet = arguments.with_sheet(Path(name))
         source = Source.of(file)
-        if source.structure == "json" and b'"$Design"' in source.data:
-            return list(mo.load(file).links)
+        if (design := _design_in(source)) is not None:
+            if design.upgrades and flag not in ("--links", "--start"):
+                raise InputError(f"{name} has upgrades too, which {flag} cannot take")
+            return list(design.links)
         listed = link_names.read(source, network, self.options, sheet)
         if isinstance(listed, list):
             return listed
@@ -157,6 +171,29 @@ class Inputs:
         file, sheet = arguments.with_sheet(Path(name))
         return rule_table.read(file, network, self.options_for(sheet))
 
+    def upgrades(self, name: str | None, network: Network) -> tuple[mo.Upgrade, ...]:
+        if name is None:
+            return ()
+        file, sheet = arguments.with_sheet(Path(name))
+        return upgrade_table.read(file, network, self.options_for(sheet))
+
+    def saved_design(self, values: list[str] | None) -> mo.Design | None:
+        """The one in a file that a flag for links names, if it is such a file."""
+        if not values or len(values) > 1 or not arguments.is_a_file(values[0]):
+            return None
+        return _design_in(Source.of(arguments.with_sheet(Path(values[0]))[0]))
+
+    def promises(self, network: Network) -> str | dict[Node, float | str] | None:
+        """One target for all; or a column of the network's own table of sites, or a file."""
+        given = self._promises
+        if given is None or (is_a_target(given) and not arguments.is_a_file(given)):
+            return given
+        table, sites = self._table_of_sites(given, "promise", "--min-site-reliability", network)
+        found = site_tables.read_promises(table, sites)
+        column = table.header.names[table.required("promise")]
+        self.note(f"{len(found):,} site(s) have a promise, by {column!r} in {table.path}.")
+        return found
+
     def terminals(self, values: list[str] | None, network: Network) -> list[Node] | None:
         """Names. An instance may have its own."""
         if not values and self.instance is not None and self.instance.terminals:
@@ -174,7 +211,9 @@ class Inputs:
                 return site_tables.read_marked(draft.node_table, values[0], draft.nodes)
         return arguments.named(values, network.nodes, "--sources")
 
-    def site_weights(self, network: Network, sources: list[Any] | None) -> dict[Node, float] | None:
+    def site_weights(
+        self, network: Network, sources: list[Any] | None, may_get_sources: bool = False
+    ) -> dict[Node, float] | None:
         """From a column of the network's own table of sites, or from a file."""
         if self._weights is None:
             if sources and self.instance is not None and self.instance.weights:
@@ -182,9 +221,9 @@ class Inputs:
             if sources:
                 self._suggest_weights()
             return None
-        if not sources:
+        if not sources and not may_get_sources:
             raise InputError("--weights needs --sources, which say what a site is cut off from")
-        table, sites = self._table_of_weights(self._weights, network)
+        table, sites = self._table_of_sites(self._weights, "weight", "--weights", network)
         weights = site_tables.read_weights(table, sites, sources or ())
         column = table.header.names[table.required("weight")]
         self.note(f"The sites are weighed by {column!r} in {table.path}.")
@@ -195,26 +234,37 @@ class Inputs:
         return weights
 
     def _suggest_weights(self) -> None:
-        for table, _ in self._own_tables_of_weights():
+        for table, _ in self._own_tables_with("weight"):
             column = table.header.names[table.header.matches("weight")[0]]
             self.note(f'All sites count alike; --weights "{column}" would weigh them.')
 
-    def _table_of_weights(self, weights: str, network: Network) -> tuple[Table, list[Node]]:
-        """The table that ``--weights`` refers to, and the site of each of its rows."""
-        if arguments.is_a_file(weights):
-            file, sheet = arguments.with_sheet(Path(weights))
-            needs = "a site, and its weight (or customers, or load)"
-            table = tabular.read_table(file, has_weights, needs, self.options_for(sheet))
+    def _table_of_sites(
+        self, value: str, role: str, flag: str, network: Network
+    ) -> tuple[Table, list[Node]]:
+        """The table that a flag's value refers to, and the site of each of its rows."""
+        if arguments.is_a_file(value):
+            file, sheet = arguments.with_sheet(Path(value))
+            is_header = partial(lists_sites_with, role)
+            table = tabular.read_table(file, is_header, _NEEDS[role], self.options_for(sheet))
             column = site_tables.column_of_sites(table, network)
             if column is None:
                 column = table.header.matches("node")[0]
             return table, site_tables.sites_of(table, column, network)
-        found = self._own_tables_of_weights()
+        found = self._own_tables_with(role)
         if not found:
             raise InputError(
-                f"--weights is {weights!r}, which is neither a file nor a column of the sites"
+                f"{flag} is {value!r}, which is neither a file nor a column of the sites"
             )
         return found[0]
 
-    def _own_tables_of_weights(self) -> list[tuple[Table, list[Node]]]:
-        return [] if self.own_file is None else self.own_file.site_tables(self.options)
+    def _own_tables_with(self, role: str) -> list[tuple[Table, list[Node]]]:
+        return [] if self.own_file is None else self.own_file.site_tables(role, self.options)
+
+
+def _design_in(source: Source) -> mo.Design | None:
+    if source.structure != "json" or b'"$Design"' not in source.data:
+        return None
+    saved = mo.load(source.name)
+    if not isinstance(saved, mo.Design):
+        raise InputError(f"{source.name} holds a {type(saved).__name__}, and not one design")
+    return saved

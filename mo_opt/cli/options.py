@@ -81,6 +81,17 @@ class FailureFiles:
         Path | None,
         option("A matrix or a list of pairs, to go with probabilities.", metavar="FILE"),
     ] = None
+    events: Annotated[
+        list[Path] | None,
+        option(
+            "A table of events, or an OpenQuake file. "
+            "Repeat it for their rates, the sites' mesh and the fragility curves.",
+            metavar="FILE",
+        ),
+    ] = None
+    years: Annotated[
+        float | None, option("With --events: how many years their catalogue spans.")
+    ] = None
 
 
 @option_group

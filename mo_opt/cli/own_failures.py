@@ -1,6 +1,7 @@
 """The failure data in a network's own file, which is used if no other is given."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from mo_opt._util import checks
@@ -74,21 +75,21 @@ class OwnFile:
         of_sheets = [reader.of_table(table) for table in sheets if self._is_of_sites(table)]
         return [*of_nodes, *of_sheets]
 
-    def site_tables(self, options: Options) -> list[tuple[Table, list[Node]]]:
-        """The tables of sites that have a column of weights, each with the site of each row."""
+    def site_tables(self, role: str, options: Options) -> list[tuple[Table, list[Node]]]:
+        """The tables of sites that have a column in this role, each with the site of each row."""
         if self.draft is None:
             return []
         table = self.draft.node_table
-        if table is not None and table.header.has("weight"):
+        if table is not None and table.header.has(role):
             return [(table, self.draft.nodes[: len(table.rows)])]
         found = []
-        for sheet in self._sheets(has_weights, options):
+        for sheet in self._sheets(partial(lists_sites_with, role), options):
             column = site_tables.column_of_sites(sheet, self.network)
             if column is not None:
                 found.append((sheet, site_tables.sites_of(sheet, column, self.network)))
         return found
 
-    def unused(self, used: list[str], options: Options) -> list[str]:
+    def unused(self, used: list[str], options: Options, can_be_added: bool) -> list[str]:
         """A sentence for each table with failure data that is not among the used ones."""
         if self.draft is None:
             return []
@@ -96,7 +97,8 @@ class OwnFile:
         tables = [links] if self._links_have_figures() else []
         tables += self._failure_sheets(options)
         lines = [
-            f"The failure data in {table.path} is not used; --failures {_as_flag(table)} adds it."
+            f"The failure data in {table.path} is not used"
+            + (f"; --failures {_as_flag(table)} adds it." if can_be_added else ".")
             for table in tables
             if table.path not in used
         ]
@@ -160,9 +162,9 @@ class OwnFile:
         return replace(search, found=others).tables()
 
 
-def has_weights(header: Header) -> bool:
-    """Whether the header is that of a table of sites and their weights."""
-    return site_tables.lists_sites(header) and header.has("weight")
+def lists_sites_with(role: str, header: Header) -> bool:
+    """Whether the header is that of a table of sites, with a column in this role."""
+    return site_tables.lists_sites(header) and header.has(role)
 
 
 def _column_names(table: Table, columns: list[int]) -> str:

@@ -13,6 +13,9 @@ class Routes:
 
     links: o.BuiltLinks = None
     existing: o.Existing = None
+    upgrades: Annotated[
+        str | None, option("A table of upgrades, all of which are bought.", metavar="FILE")
+    ] = None
     max_hops: Annotated[int | None, option("The most links on a path that counts.")] = None
     paths: Annotated[int, option("How many paths that share no link are needed.")] = 1
 

@@ -14,6 +14,7 @@ from mo_opt.cli.options import FailureFiles, Reading, Results, Run
 from mo_opt.cli.outputs import Outputs
 from mo_opt.cli.reliability_options import Question
 from mo_opt.errors import InputError
+from mo_opt.upgrades import placed_sources
 
 
 def check_combinations(question: Question, results: Results, run: Run) -> None:
@@ -37,12 +38,14 @@ def check_combinations(question: Question, results: Results, run: Run) -> None:
     one_of(
         p=question.p,
         failures=question.failure_files.failures or question.failure_files.correlations,
+        events=question.failure_files.events or None,
         mean_rate=question.failure_scale.mean_rate,
     )
     if view.bounds:
         arguments.warn_if_unused("--bounds", method=estimator.method != "auto")
     if results.plot is not None and not view.pairs and view.times is None:
         raise InputError("--plot goes with --pairs or --times")
+    one_of(bounds=view.bounds, events=question.failure_files.events or None)
     if view.sites and not service.sources:
         raise InputError("--sites goes with --sources")
 
@@ -65,7 +68,9 @@ class ReliabilityRun:
         self._links = self._read_built_links()
         self._terminals = self._inputs.terminals(service.terminals, self._network)
         self._sources = self._inputs.sources(service.sources, self._network)
-        self._weights = self._inputs.site_weights(self._network, self._sources)
+        self._upgrades = self._read_upgrades()
+        may_get_sources = bool(placed_sources(self._upgrades))
+        self._weights = self._inputs.site_weights(self._network, self._sources, may_get_sources)
 
         failures = FailureInputs(self._inputs, progress=self._outputs.progress, seed=self._seed)
         self._model = self._read_model(failures)
@@ -108,6 +113,17 @@ class ReliabilityRun:
             )
         return existing
 
+    def _read_upgrades(self) -> tuple[mo.Upgrade, ...]:
+        """Those of ``--upgrades``, and those that a saved design of ``--links`` buys."""
+        routes, view = self._question.routes, self._question.view
+        design = self._inputs.saved_design(routes.links)
+        of_the_design = () if design is None else design.upgrades
+        arguments.one_of(links=bool(of_the_design), upgrades=routes.upgrades)
+        bought = of_the_design or self._inputs.upgrades(routes.upgrades, self._network)
+        if bought and (view.pairs or view.bounds or view.mttf or view.times is not None):
+            raise InputError("upgrades do not go with --pairs, --bounds, --mttf or --times")
+        return bought
+
     def _read_model(self, failures: FailureInputs) -> mo.FailureModel:
         question = self._question
         if question.p is not None:
@@ -142,6 +158,7 @@ class ReliabilityRun:
         return mo.site_reliability(
             sources=self._sources,
             weights=self._weights,
+            upgrades=self._upgrades,
             method=self._question.estimator.method,
             **self._common(),
         )
@@ -151,6 +168,7 @@ class ReliabilityRun:
             terminals=self._terminals,
             sources=self._sources,
             weights=self._weights,
+            upgrades=self._upgrades,
             method=self._question.estimator.method,
             **self._common(),
         )
@@ -176,6 +194,7 @@ class ReliabilityRun:
         estimator = self._question.estimator
         return mo.reliability(
             weights=self._weights,
+            upgrades=self._upgrades,
             method=estimator.method,
             relative_error=estimator.relative_error,
             time_limit=self._run.time_limit,
@@ -213,6 +232,8 @@ def _check_inputs_are_kept(
         question.failure_files.correlations,
         question.service.weights,
         *(question.failure_files.failures or ()),
+        *(question.failure_files.events or ()),
+        question.routes.upgrades,
         *(question.routes.links or ()),
         *(question.routes.existing or ()),
     ]

@@ -8,7 +8,7 @@ from mo_opt._util import checks
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt._util.workers import checked_executor
-from mo_opt.design.evaluate import with_log_uncertainty
+from mo_opt.design.evaluate import finished
 from mo_opt.design.formulation import Formulation
 from mo_opt.design.kernels_needed import compiling_for
 from mo_opt.design.on_sample.driver import design_on_sample
@@ -23,6 +23,7 @@ from mo_opt.design.start import checked_start
 from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
+from mo_opt.upgrades import Upgrade
 
 
 def design_network(
@@ -39,6 +40,9 @@ def design_network(
     weights: Mapping[Any, float] | None = None,
     alternatives: Iterable[Iterable[Link]] = (),
     rules: RuleFunction | None = None,
+    upgrades: Iterable[Upgrade] = (),
+    min_site_reliability: float | str | Mapping[Any, float | str | None] | None = None,
+    loss_cost: float | None = None,
     scenarios: int | None = None,
     sampling: str | None = None,
     formulation: str | Formulation | None = None,
@@ -64,7 +68,7 @@ def design_network(
         model: How the links fail. A ``Scenarios`` table is used as it is.
         budget: The most that may be spent.
         min_reliability: In place of a budget: find the cheapest design that reaches this. It may
-            be written ``"99.999%"``, or ``"5 minutes a year"`` of downtime.
+            be written ``"99.999%"``, ``"five nines"``, or ``"5 minutes a year"`` of downtime.
         terminals: The nodes that must stay connected. Default: all.
         existing: Links that are kept, and cost nothing. Default: the network's own.
         forbidden: Links that may not be built.
@@ -77,6 +81,11 @@ def design_network(
             stays unless another one replaces it.
         rules: A function that writes your own variables, linear rows, lazy rows and costs on the
             ``RuleModel`` that it gets. What is proven then holds among the designs that obey them.
+        upgrades: ``Upgrade`` objects that may be bought, from the same money as the links.
+        min_site_reliability: With ``sources``: a target that each terminal must reach by itself, or
+            ``{node: target}``. By itself it asks for the cheapest design that keeps them all.
+        loss_cost: What a risk of 1 costs: minimise ``cost + loss_cost * risk``. It may stand alone,
+            or beside a budget, a target or promises.
         scenarios: How many scenarios to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``; ``enumerate``, which takes the likeliest combinations of shocks
             with their true weights and samples the rest; or ``auto``, which enumerates where a
@@ -137,6 +146,9 @@ def design_network(
             max_degree=max_degree,
             alternatives=alternatives,
             rules=rules,
+            upgrades=upgrades,
+            min_site_reliability=min_site_reliability,
+            loss_cost=loss_cost,
         )
         given = checked_start(problem, start)
         executor = checked_executor(executor)
@@ -157,4 +169,4 @@ def design_network(
             with compiling_for(problem, is_sample=False, formulation=None):
                 design = design_on_true_problem(problem, given, settings, executor, watch)
             design = explained(problem, design, settings, watch)
-    return watch.handing_in(with_log_uncertainty(problem, design, watch))
+    return watch.handing_in(finished(problem, design, watch))

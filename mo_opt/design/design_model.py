@@ -11,7 +11,8 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.files import replacing
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
-from mo_opt.design.evaluate import evaluated, no_design, with_log_uncertainty
+from mo_opt.combinations import refuse_clashes
+from mo_opt.design.evaluate import evaluated, finished, no_design
 from mo_opt.design.formulation import Formulation
 from mo_opt.design.on_sample.build import SampleModel, as_amended, build_model
 from mo_opt.design.on_sample.sample_warnings import warn_of_a_weak_sample
@@ -26,6 +27,7 @@ from mo_opt.design.settings import DEFAULT_SCENARIOS, Sample, Settings
 from mo_opt.design.start import checked_start, find_start
 from mo_opt.errors import MoOptWarning
 from mo_opt.failures.base import FailureModel
+from mo_opt.failures.events import yearly_rate
 from mo_opt.network import Network
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 
@@ -116,7 +118,7 @@ class DesignModel(LinkModel):
             design = evaluated(problem, model, outcome, true_bound, settings, watch)
             design = replace(design, values={**design.values, **self._leave_values(model, outcome)})
         warn_of_a_weak_sample(problem, [design], self._sample.size, watch)
-        return with_log_uncertainty(problem, design, watch)
+        return finished(problem, design, watch)
 
     def relax(
         self,
@@ -278,6 +280,7 @@ def build_design(
         rules=rules,
     )
     sample = Sample.of(scenarios, sampling, formulation)
+    refuse_clashes(rates=yearly_rate(problem.model), scenarios=sample.size)
     seed = seeds.to_seed(rng)
     drawn = draw_for(problem, sample.sampling, sample.size, sample.seed(seed), Watch())
     built = build_model(problem, drawn, sample.formulation, Watch())

@@ -26,6 +26,10 @@ class Effort:
         list_sizes: Of the list of likeliest combinations of shocks, tried in turn.
         most_covers: That are listed beside those.
         most_samples: In a table of outages.
+        most_listed_outages: Under events, that get their true weights.
+        most_cells_of_outages: Under events: sampled outages, times the links and the nodes.
+        most_work_on_outages: Under events: steps to find the cuts of all sampled outages once.
+        work_of_exchanges: Such steps, for improving a design.
         most_listed_stars: Of one size at one terminal. The others form a class.
         most_enumerated_stars: That are looked at, at a time.
         exact_memory: In bytes, for evaluating a design. With 0, designs are sampled.
@@ -50,6 +54,10 @@ class Effort:
     list_sizes: tuple[int, ...] = (2**12, 2**15, 2**18)
     most_covers: int = 600_000
     most_samples: int = 2**21
+    most_listed_outages: int = 2**16
+    most_cells_of_outages: float = 6e8
+    most_work_on_outages: float = 3e7
+    work_of_exchanges: float = 3e9
     most_listed_stars: int = 120
     most_enumerated_stars: int = 4000
     exact_memory: float = DEFAULT_MEMORY

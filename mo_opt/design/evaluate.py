@@ -16,8 +16,7 @@ from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.errors import AccuracyWarning
-from mo_opt.evaluation.log_uncertainty.log_interval import with_log_intervals
-from mo_opt.evaluation.reliability import evaluate
+from mo_opt.evaluation.reliability import completed, evaluate
 from mo_opt.evaluation.results import Reliability, exactly
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.status import Status
@@ -103,21 +102,24 @@ def certified(aim: Aim, design: Design, true_bound: TrueBound | None) -> Design:
     return replace(design, certificate=Certificate(kind, min(bound, achieved), gap))
 
 
-def with_log_uncertainty(problem: Problem, design: Design, watch: Watch) -> Design:
-    """Widen the design's intervals by what a failure log leaves uncertain, if the model is a fit.
+def finished(problem: Problem, design: Design, watch: Watch) -> Design:
+    """With how often outages come, and what a failure log leaves uncertain, where that is known.
 
     This is the last step of a call. The certificate stays the one for the fitted model.
     """
     if design.nearest is not None:
-        nearest = with_log_uncertainty(problem.within(math.inf), design.nearest, watch)
+        nearest = finished(problem.within(math.inf), design.nearest, watch)
         return replace(design, nearest=nearest)
-    if design.message or not problem.model.log_uncertainties:
+    model, _ = problem.as_given
+    if design.message or (not model.log_uncertainties and model.repair_hours() is None):
         return design
-    subject = problem.subject(problem.network.link_mask(design.links))
-    widened = with_log_intervals(design.reliability, subject, problem.network, watch.overtime())
-    design = replace(design, reliability=widened)
+    _, subject = problem.in_user_terms(design.links, design.upgrades)
+    stopping = Stopping(None, None, watch.overtime())
+    seed = seeds.subseed(design.seed, ESTIMATE)
+    whole = completed(design.reliability, subject, problem.network, stopping, seed)
+    design = replace(design, reliability=whole)
     _, highest_risk = design.risk_interval()
-    if highest_risk > problem.aim.allowed_risk:
+    if model.log_uncertainties and highest_risk > problem.aim.allowed_risk:
         checks.warn(
             "the design reaches the target under the fitted model, "
             "but the log is too short to be sure of it: "
@@ -155,6 +157,7 @@ def question_fields(problem: Problem, formulation: str, settings: Settings) -> d
     return {
         **problem.aim.fields(),
         **problem.choices.fields(),
+        "min_site_reliability": problem.promises and problem.promises.asked,
         "terminals": demand.named_terminals(problem.network),
         "sources": demand.named_sources(problem.network),
         "weights": demand.weights,

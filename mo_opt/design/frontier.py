@@ -13,7 +13,7 @@ from mo_opt._util.parallel import thread_count, thread_map
 from mo_opt._util.types import Bools, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt._util.workers import checked_executor, completed
-from mo_opt.design.evaluate import certified, evaluated, no_design, with_log_uncertainty
+from mo_opt.design.evaluate import certified, evaluated, finished, no_design
 from mo_opt.design.formulation import Formulation, is_built_in
 from mo_opt.design.kernels_needed import compiling_for
 from mo_opt.design.mip.scenarios import ScenarioSet
@@ -34,6 +34,7 @@ from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
 from mo_opt.status import Status
+from mo_opt.upgrades import Upgrade
 
 # A chain is a list of falling budgets that are solved in turn, each helped by the one before. Each
 # block of so many budgets is dealt out to two chains, which then take about equally long. The
@@ -56,6 +57,8 @@ def design_frontier(
     weights: Mapping[Any, float] | None = None,
     alternatives: Iterable[Iterable[Link]] = (),
     rules: RuleFunction | None = None,
+    upgrades: Iterable[Upgrade] = (),
+    min_site_reliability: float | str | Mapping[Any, float | str | None] | None = None,
     scenarios: int | None = None,
     sampling: str | None = None,
     formulation: str | Formulation | None = None,
@@ -89,6 +92,9 @@ def design_frontier(
         alternatives: Groups of links, of which at most one is built.
         rules: A function that writes your own variables, linear rows, lazy rows and costs on the
             ``RuleModel`` that it gets. What is proven then holds among the designs that obey them.
+        upgrades: ``Upgrade`` objects that may be bought, from the same money as the links.
+        min_site_reliability: With ``sources``: a target that each terminal must reach by itself, or
+            ``{node: target}``.
         scenarios: How many scenarios to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``, ``enumerate`` or ``auto``, as for ``design_network``.
         formulation: ``true_risk``, which is the default method; or for a sample ``strong``,
@@ -141,6 +147,8 @@ def design_frontier(
             max_degree=max_degree,
             alternatives=alternatives,
             rules=rules,
+            upgrades=upgrades,
+            min_site_reliability=min_site_reliability,
         )
         given = checked_start(problem.within(falling_budgets[0]), start)
         executor = checked_executor(executor)
@@ -163,7 +171,7 @@ def design_frontier(
         warn_of_a_weak_sample(problem, designs, sample.size, watch)
     if is_built_in(sample.formulation):  # a formulation's own rows may differ from budget to budget
         designs = list(accumulate(designs, partial(_no_worse_than, gap=settings.gap)))
-    designs = [with_log_uncertainty(problem, design, watch) for design in designs]
+    designs = [finished(problem, design, watch) for design in designs]
     return watch.handing_in(Frontier(tuple(designs), watch.elapsed, settings.seed))
 
 
@@ -236,6 +244,7 @@ def _no_worse_than(cheaper: Design, design: Design, gap: float) -> Design:
     better = replace(
         design,
         links=cheaper.links,
+        upgrades=cheaper.upgrades,
         cost=cheaper.cost,
         added_cost=cheaper.added_cost,
         values=cheaper.values,

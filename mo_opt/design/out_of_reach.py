@@ -8,23 +8,29 @@ import numpy as np
 
 from mo_opt._util import checks
 from mo_opt._util.watch import Watch
+from mo_opt.design.broken_promises import with_the_broken_promises
 from mo_opt.design.evaluate import time_to_evaluate
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
 from mo_opt.design.settings import Settings
 from mo_opt.design.true_problem.driver import design_on_true_problem
-from mo_opt.evaluation.weak_points import weak_points
+from mo_opt.evaluation.weak_points import weak_points, worth_naming
 from mo_opt.footing import UNAVAILABILITY, downtime_a_year
 from mo_opt.status import Status
 
 _MOST_OBSTACLES = 3  # that a message names
 _MOST_TRIED_LINKS = 200
-_LEAST_SHARE = 0.05  # of the largest obstacle's risk, for another to be named
 
 
 def explained(problem: Problem, design: Design, settings: Settings, watch: Watch) -> Design:
     """Where a target is out of reach, add the best design at any cost, and what limits it."""
-    if design.status != Status.INFEASIBLE or not problem.aim.has_target:
+    if design.status != Status.INFEASIBLE:
+        return design
+    if problem.promises is not None and design.least_budget is None:
+        broken = with_the_broken_promises(problem, design, settings, watch)
+        if broken is not None:
+            return replace(broken, runtime=watch.elapsed)
+    if not problem.aim.has_target:
         return design
     nearest = design_on_true_problem(problem.within(math.inf), None, settings, None, watch)
     if nearest.message:
@@ -57,7 +63,7 @@ def _rows_in_the_way(problem: Problem, nearest: Design) -> list[str]:
     rules = problem.choices.rules
     if rules is None:
         return []
-    built = problem.network.link_mask(nearest.links)
+    built = problem.choices.mask(nearest.links, nearest.upgrades, "the design")
     counts: Counter[str] = Counter()
     for link in np.flatnonzero(problem.useful & ~built)[:_MOST_TRIED_LINKS]:
         counts.update(rules.broken_by(built | (np.arange(len(built)) == link)))
@@ -66,8 +72,6 @@ def _rows_in_the_way(problem: Problem, nearest: Design) -> list[str]:
 
 def _obstacles(problem: Problem, nearest: Design, watch: Watch) -> list[str]:
     """The design's main weak points, in words."""
-    subject = problem.subject(problem.network.link_mask(nearest.links))
-    found = weak_points(
-        problem.network, problem.demand, subject, _MOST_OBSTACLES, time_to_evaluate(watch)
-    )
-    return [str(point) for point in found if point.risk >= _LEAST_SHARE * found[0].risk]
+    demand, subject = problem.in_user_terms(nearest.links, nearest.upgrades)
+    found = weak_points(problem.network, demand, subject, _MOST_OBSTACLES, time_to_evaluate(watch))
+    return [str(point) for point in worth_naming(found)]

@@ -10,10 +10,11 @@ from mo_opt._util import tables
 from mo_opt._util.records import Result, summary
 from mo_opt._util.types import Interval, Node
 from mo_opt.evaluation.results import Reliability, with_interval
-from mo_opt.footing import question
+from mo_opt.footing import UNAVAILABILITY, downtime_a_year, question
 from mo_opt.measures.asked import words_for
 from mo_opt.network import Network, as_network
 from mo_opt.status import Status
+from mo_opt.upgrades import Upgrade
 
 # A summary's lists of links, in characters.
 _LIST_WIDTH = 80
@@ -41,7 +42,8 @@ class Certificate(Result):
         kind: ``rigorous``, from scenarios that carry their true probabilities; or ``statistical``,
             which holds with 95% confidence.
         bound: No design within the budget has a lower unreliability. With ``min_reliability``: no
-            design that truly reaches it costs less.
+            design that truly reaches it costs less, and likewise with promises alone. With
+            ``loss_cost``: no design has a lower cost plus expected loss.
         gap: How far the bound is below the design's own unreliability or cost, as a share of it.
             Where the unreliability was sampled, the upper end of its interval is used.
 
@@ -74,7 +76,8 @@ class Design(Result):
     Attributes:
         links: The names of the links to build, and of the existing ones that stay. Empty if no
             design was found.
-        cost: The cost of the links that do not exist yet, and what the rules add.
+        upgrades: The ``Upgrade`` objects to buy.
+        cost: That of the links that do not exist yet and of the upgrades, and what the rules add.
         added_cost: The part of ``cost`` that the rules add.
         values: Your own variables by their Pyomo names, such as ``trench[north]``. Those of
             ``rules`` have the cheapest values that obey the rules beside these links.
@@ -82,21 +85,27 @@ class Design(Result):
         status: ``optimal`` means certified within the gap that was asked for; on a sample, proven
             best. ``feasible`` is a design for which less is proven.
         objective: The reliability, or the weighted share of a sample that stays connected; with
-            weights, the expected share that is served; with ``min_reliability``, the cost.
+            weights, the expected share that is served; with a target or promises alone, the cost;
+            with ``loss_cost``, the cost plus the expected loss.
         bound: No design has a better objective.
         gap: The distance between the two, relative to the unreliability, or to the cost.
         reliability: A ``Reliability`` of these links, which is independent of the scenarios that
             chose them.
         unserved: With weights, the expected share that is cut off, which the certificate then
             bounds. Otherwise None.
+        outages_per_year: How often any terminal is cut off, if the model has repair times.
+            ``reliability`` has its interval.
+        mean_outage_hours: How long such an outage lasts, likewise.
         certificate: A ``Certificate``, which bounds the true problem, or None. A sample has one by
             enumeration or replications.
         message: Why there is no design, if there is none. Otherwise empty.
         least_budget: The least budget that connects the terminals, or a lower bound on it, if the
-            given one does not. Infinite if none does.
+            given one does not. Infinite if none does. Likewise for keeping the promises.
         nearest: The best design at any cost, if a target is out of reach on the true problem.
         budget: The budget that was given, or None.
         min_reliability: The target that was given, as a probability, or None.
+        min_site_reliability: The promises, as a probability or one for each node; or None.
+        loss_cost: The price on loss that was given, or None.
         terminals: The nodes that must stay connected, or None for the default ones.
         sources: The nodes that serve the terminals, or None.
         weights: The terminals' weights as they were given, or None.
@@ -169,6 +178,9 @@ class Design(Result):
     values: Mapping[str, float] = field(default_factory=dict)
     rules: tuple[str, ...] = ()
     risk_history: tuple[tuple[float, float, float], ...] = ()
+    upgrades: tuple[Upgrade, ...] = ()
+    min_site_reliability: float | Mapping[Node, float] | None = None
+    loss_cost: float | None = None
 
     @property
     def unserved(self) -> float | None:
@@ -176,6 +188,16 @@ class Design(Result):
         if self.weights is not None and self.message:  # without a design, nobody is served
             return 1.0
         return self.reliability.unserved
+
+    @property
+    def outages_per_year(self) -> float | None:
+        """How often any terminal is cut off, if the model has repair times."""
+        return self.reliability.outages_per_year
+
+    @property
+    def mean_outage_hours(self) -> float | None:
+        """How long such an outage lasts, on average."""
+        return self.reliability.mean_outage_hours
 
     def risk(self) -> float:
         """What the design minimises: with weights the unserved share, else the unreliability."""
@@ -238,6 +260,11 @@ class Design(Result):
             rows["certificate"] = str(self.certificate)
         rows["links"] = self._links_text(n_kept=len(self.existing) - len(replaced))
         rows["cost"] = self._cost_text()
+        if self.loss_cost is not None:
+            loss = (self.loss_cost * risk for risk in (self.risk(), *self.risk_interval()))
+            rows["expected loss"] = with_interval(*loss)
+        if self.min_site_reliability is not None:
+            rows["promises"] = self._promises_text()
         if self.rules:
             rows["rules"] = _wrapped(self.rules)
         if is_on_a_sample:
@@ -250,6 +277,8 @@ class Design(Result):
         method = f"{self.formulation} on {self.solver}"
         rows["runtime"] = f"{self.runtime:.2f} s ({method}, seed {self.seed})"
         rows["build"] = _wrapped(name for name in self.links if name not in existing)
+        if self.upgrades:
+            rows["upgrade"] = _wrapped(upgrade.name for upgrade in self.upgrades)
         if replaced:
             rows["replacing"] = _wrapped(replaced)
         return summary(f"Design ({self.status})", rows)
@@ -263,6 +292,15 @@ class Design(Result):
     def _links_text(self, n_kept: int) -> str:
         kept = f", {n_kept} of them existing" if n_kept else ""
         return f"{len(self.links)}{kept}"
+
+    def _promises_text(self) -> str:
+        asked = self.min_site_reliability
+        if isinstance(asked, Mapping):
+            return f"kept to {len(asked):,} site{'s' * (len(asked) > 1)}"
+        assert asked is not None
+        if self.reliability.footing == UNAVAILABILITY:
+            return f"no site is cut off for more than {downtime_a_year(1 - asked)} a year"
+        return f"every site has a reliability of at least {asked:.10g}"
 
     def _cost_text(self) -> str:
         text = f"{self.cost:,.10g}"
@@ -336,6 +374,8 @@ class Frontier(Result):
         if self.has_weights():
             columns["unserved"] = [design.unserved for design in self.designs]
         columns["links"] = [design.links for design in self.designs]
+        if any(design.upgrades for design in self.designs):
+            columns["upgrades"] = [tuple(map(str, design.upgrades)) for design in self.designs]
         return columns
 
     def __str__(self) -> str:

@@ -14,6 +14,7 @@ from mo_opt.design.on_sample.sampling import SAMPLINGS
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import TRUE_PROBLEM, WITHOUT, is_true_problem
 from mo_opt.errors import InputError
+from mo_opt.failures.events import yearly_rate
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.solvers import backend
 from mo_opt.solvers.protocols import Backend
@@ -97,6 +98,15 @@ def asks_for_a_sample(problem: Problem, **of_a_sample: object) -> bool:
     if is_true_problem(of_a_sample["formulation"]):
         refuse_clashes(true_risk=True, **of_a_sample)
         return False
-    refuse_clashes(weights=problem.demand.weights, **of_a_sample)
-    is_a_table = isinstance(problem.model, Scenarios) and problem.measure.is_all_or_nothing
+    of_the_true_problem = {
+        "weights": problem.demand.weights,
+        "upgrades": problem.choices.upgrades or None,
+        "min_site_reliability": problem.promises,
+        "loss_cost": problem.aim.fields()["loss_cost"],
+        "rates": yearly_rate(problem.model),
+    }
+    refuse_clashes(**of_the_true_problem, **of_a_sample)
+    if any(option is not None for option in of_the_true_problem.values()):
+        return False
+    is_a_table = isinstance(problem.model, Scenarios)
     return is_a_table or any(option is not None for option in of_a_sample.values())

@@ -1,4 +1,4 @@
-"""A problem on links alone, which annealing solves in the place of one with the user's rules.
+"""A problem on links alone, which annealing solves in the place of one with rules or bundles.
 
 Annealing knows links, limits on their sums, and extras that lift such limits at a cost. The user's
 binaries become extras, and the other variables help each row as much as they can. Or else all are
@@ -23,6 +23,35 @@ _UNIT = 2**24  # what a typical coefficient of a row is rounded to
 
 def stand_in(problem: Problem, held: Bools | None = None) -> Problem:
     """``held`` is a design that obeys the rules."""
+    return _without_bundles(_without_rules(problem, held))
+
+
+def _without_bundles(problem: Problem) -> Problem:
+    """A bundle's links are free, and its cost is an extra that any one of them needs."""
+    choices = problem.choices
+    if not choices.bundles.size:
+        return problem
+    bundles = choices.bundles
+    leaders = bundles.items[bundles.starts[:-1]]
+    earlier = [] if choices.more_limits is None else [choices.more_limits]
+    first_extra = len(choices.costs) + sum(len(each.extra_costs) for each in earlier)
+    limits = Limits.on_counts(bundles, 0)._replace(
+        lifted_by=first_extra + np.arange(bundles.size), extra_costs=choices.costs[leaders]
+    )
+    costs = choices.costs.copy()
+    costs[leaders] = 0.0
+    simpler = replace(
+        choices,
+        costs=costs,
+        existing=choices.existing[choices.leader],
+        forbidden=~problem.affordable[choices.leader],
+        bundles=Ragged.of([]),
+        more_limits=Limits.joined([*earlier, limits]),
+    )
+    return replace(problem, choices=simpler)
+
+
+def _without_rules(problem: Problem, held: Bools | None) -> Problem:
     choices = problem.choices
     rules = choices.rules
     if rules is None:

@@ -28,9 +28,9 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
     """The caller's own design with the existing links. One that is not allowed is an error."""
     if start is None:
         return None
-    links = start.links if isinstance(start, Design) else start
-    built = problem.choices.completed(problem.network.link_index.mask(links, "start"))
-    forbidden = problem.network.names_of(built & problem.choices.forbidden)
+    links, upgrades = (start.links, start.upgrades) if isinstance(start, Design) else (start, ())
+    built = problem.choices.completed(problem.choices.mask(links, upgrades, "start"))
+    forbidden = problem.choices.names_of(built & problem.choices.forbidden)
     if forbidden:
         raise InputError(f"start holds link {forbidden[0]!r}, which is forbidden")
     if not is_connected(problem.graph, built):

@@ -9,10 +9,10 @@ import numpy as np
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Link, Node, Rng
 from mo_opt._util.watch import Watch
-from mo_opt.demand import Demand
 from mo_opt.errors import AccuracyWarning
 from mo_opt.evaluation import methods
-from mo_opt.evaluation.results import Contribution, Importance
+from mo_opt.evaluation.plan import Plan
+from mo_opt.evaluation.ranking import Contribution, Importance
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.tallies import Tally
@@ -22,6 +22,7 @@ from mo_opt.measures.asked import designable_measure
 from mo_opt.measures.base import RISK
 from mo_opt.measures.gains import Gains
 from mo_opt.network import Network, as_network
+from mo_opt.upgrades import Upgrade
 
 
 def importance(
@@ -30,7 +31,8 @@ def importance(
     *,
     terminals: Iterable[Node] | None = None,
     sources: Iterable[Node] | None = None,
-    links: Iterable[Link] | None = None,
+    links: Iterable[Link] | Any = None,
+    upgrades: Iterable[Upgrade] = (),
     weights: Mapping[Any, float] | None = None,
     method: str = "auto",
     samples: int | None = None,
@@ -48,7 +50,8 @@ def importance(
         terminals: The nodes that must stay connected. Default: all.
         sources: A terminal is served if it reaches any of these nodes. The terminals then default
             to all the others.
-        links: The links that are built. Default: all.
+        links: The links that are built, or a whole ``Design``. Default: all.
+        upgrades: The ``Upgrade`` objects that are bought.
         weights: ``{node: weight}``, with ``sources``: the expected share that is cut off then
             takes the place of the unreliability.
         method: ``auto``, ``exact``, ``monte_carlo`` or ``rare_event``, as for ``reliability``.
@@ -74,9 +77,9 @@ def importance(
         ('b-c',)
     """
     network = as_network(network)
-    demand = Demand.of(network, terminals, sources, weights)
-    measure = designable_measure(demand)
-    subject = Subject.of(network, model, measure, links)
+    plan = Plan.of(network, links, upgrades, terminals, sources, weights)
+    measure = designable_measure(plan.demand)
+    subject = plan.subject(model, measure)
     checks.choice(method, "method", methods.METHODS)
     seed = seeds.to_seed(rng)
     table = subject.model.shock_table()
@@ -89,7 +92,7 @@ def importance(
     if not tally.value[RISK] and tally.samples:
         checks.warn("no sampled scenario fails, so nothing can be ranked", AccuracyWarning)
     ranking = _ranking(network, subject, shocks, tally, seed)
-    return replace(ranking, has_weights=weights is not None)
+    return replace(ranking, has_weights=plan.demand.weights is not None)
 
 
 def _ranking(

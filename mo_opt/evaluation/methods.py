@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mo_opt._util.watch import Stopped
+from mo_opt.evaluation import by_events
 from mo_opt.evaluation.exact.connection import DEFAULT_MEMORY, Allowance, too_large
 from mo_opt.evaluation.exact.figures import exact_tally
 from mo_opt.evaluation.sampled import forced_cuts, forced_tally, monte_carlo, rare_event, stratified
@@ -13,6 +14,7 @@ from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.tallies import Tally
+from mo_opt.failures.events import Events
 from mo_opt.failures.forcing import Weighted
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
@@ -37,16 +39,24 @@ def tally(
     Raises:
         InputError: If the method does not suit the model, or ``exact`` does not fit.
     """
-    found = _without_sampling(subject, method, stopping, memory)
+    found: Tally | None
+    if isinstance(subject.model, Events):
+        found = by_events.tally(subject, method, stopping, seed, memory, _in_time)
+    else:
+        found = _without_sampling(subject, method, stopping, memory)
     if found is None:
-        try:
-            found = _sampled(subject, method, stopping, seed)
-        except Stopped:
-            found = monte_carlo.estimate(subject, stopping, seed)
+        found = _in_time(subject, method, stopping, seed)
     settled = subject.measure.settled
     return found._replace(
         value=settled(found.value), low=settled(found.low), high=settled(found.high)
     )
+
+
+def _in_time(subject: Subject, method: str, stopping: Stopping, seed: int) -> Tally:
+    try:
+        return _sampled(subject, method, stopping, seed)
+    except Stopped:
+        return monte_carlo.estimate(subject, stopping, seed)
 
 
 def _without_sampling(
@@ -113,7 +123,7 @@ def _on_whole_samples(subject: Subject, method: str, stopping: Stopping, seed: i
     """Sample plainly where failures are common, and else force them."""
     measure = subject.measure
     if measure.sampling.forced_afterwards:
-        return _forced_where_unresolved(subject, method, stopping, seed)
+        return forced_where_unresolved(subject, method, stopping, seed)
     stopping.watch.check()
     if method == "auto" and measure.is_common(
         monte_carlo.pilot(subject, seed, stopping.watch).value
@@ -134,7 +144,7 @@ def _forced(subject: Subject, stopping: Stopping, seed: int) -> Tally:
     return forced_tally.estimate(measure, model, causes, stopping, seed)
 
 
-def _forced_where_unresolved(subject: Subject, method: str, stopping: Stopping, seed: int) -> Tally:
+def forced_where_unresolved(subject: Subject, method: str, stopping: Stopping, seed: int) -> Tally:
     """First without forcing: over the likeliest shocks where few fire at a time, or plainly."""
     measure = subject.measure
     samples = stopping.most(measure.sampling.most_plain)

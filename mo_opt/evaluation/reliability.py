@@ -13,8 +13,10 @@ from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT, Demand
 from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.evaluation.exact.connection import DEFAULT_MEMORY
+from mo_opt.evaluation.frequency import with_frequencies
 from mo_opt.evaluation.log_uncertainty.log_interval import with_log_intervals
 from mo_opt.evaluation.methods import METHODS, tally
+from mo_opt.evaluation.plan import Plan
 from mo_opt.evaluation.results import Reliability, ReliabilityCurve
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
@@ -23,6 +25,7 @@ from mo_opt.graph.connectivity import components, is_connected
 from mo_opt.graph.pieces import describe_pieces
 from mo_opt.measures.asked import asked_measure
 from mo_opt.network import Network, as_network
+from mo_opt.upgrades import Upgrade
 
 
 def reliability(
@@ -31,7 +34,8 @@ def reliability(
     *,
     terminals: Iterable[Node] | None = None,
     sources: Iterable[Node] | None = None,
-    links: Iterable[Link] | None = None,
+    links: Iterable[Link] | Any = None,
+    upgrades: Iterable[Upgrade] = (),
     weights: Mapping[Any, float] | None = None,
     max_hops: int | None = None,
     paths: int = 1,
@@ -52,7 +56,9 @@ def reliability(
         terminals: The nodes that must stay connected. Default: all.
         sources: A terminal is served if it reaches any of these nodes. The terminals then default
             to all the others.
-        links: The links that are built. Default: all.
+        links: The links that are built. Default: all. A whole ``Design`` brings its upgrades; and
+            its terminals, sources and weights, unless any of those is given.
+        upgrades: The ``Upgrade`` objects that are bought.
         weights: ``{node: weight}``, with ``sources``: also give the expected share that is cut
             off. A terminal that is left out weighs nothing.
         max_hops: Every two terminals must have a path of at most so many links; with ``sources``,
@@ -70,7 +76,8 @@ def reliability(
         rng: A seed or a generator.
 
     Returns:
-        A ``Reliability``, with the ``unreliability`` and its 95% interval.
+        A ``Reliability``, with the ``unreliability`` and its 95% interval. If the model has
+        repair times, it also says how often outages come and how long they last.
 
     Raises:
         InputError: If an argument cannot be used, the method does not suit the model, or ``exact``
@@ -90,21 +97,38 @@ def reliability(
         ('exact', 0.028)
     """
     network = as_network(network)
-    demand = Demand.of(network, terminals, sources, weights)
-    subject = Subject.of(network, model, asked_measure(demand, max_hops, paths), links)
+    plan = Plan.of(network, links, upgrades, terminals, sources, weights)
+    subject = plan.subject(model, asked_measure(plan.demand, max_hops, paths))
     checks.choice(method, "method", METHODS)
     memory = checks.positive(max_memory, "max_memory")
     seed = seeds.to_seed(rng)
     with Watch(time_limit, progress) as watch:
         stopping = Stopping.of(samples, relative_error, watch)
         n_figures = 1 if subject.measure.is_all_or_nothing else 2
-        own_time = replace(stopping, watch=watch.share(n_figures))
-        risk = evaluate(subject, method, own_time, seed, memory)
-        result = reported(subject, risk, method, stopping, seed, memory)
-    _warn_if_doubtful(result, method, stopping)
-    if result.reliability == 0:
-        result = replace(result, message=_what_keeps_apart(network, demand, subject))
-    return with_log_intervals(result, subject, network, watch.overtime())
+        n_figures += subject.model.repair_hours() is not None
+        risk = evaluate(
+            subject, method, replace(stopping, watch=watch.share(n_figures)), seed, memory
+        )
+        narrow = reported(subject, risk, method, stopping, seed, memory)
+    _warn_if_doubtful(narrow, method, stopping)
+    if narrow.reliability == 0:
+        narrow = replace(narrow, message=_what_keeps_apart(network, plan.demand, subject))
+    return completed(
+        narrow, subject, network, replace(stopping, watch=watch.overtime()), seed, method
+    )
+
+
+def completed(
+    narrow: Reliability,
+    subject: Subject,
+    network: Network,
+    stopping: Stopping,
+    seed: int,
+    method: str = "auto",
+) -> Reliability:
+    """With what a log leaves uncertain, and how often outages come, where the model knows that."""
+    result = with_log_intervals(narrow, subject, network, stopping.watch)
+    return with_frequencies(result, narrow, subject, method, stopping, seed)
 
 
 def reliability_curve(

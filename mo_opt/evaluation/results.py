@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from mo_opt import footing as footings
 from mo_opt._util.records import Result, columns_of, summary
 from mo_opt._util.tables import Columns
 from mo_opt._util.types import Floats, Interval, Ints, Node
-from mo_opt.measures.asked import words_for
 
 POSTERIOR = "posterior"
 """The ``method`` of a result whose intervals include what a log leaves uncertain."""
@@ -17,8 +17,6 @@ POSTERIOR = "posterior"
 # How much a summary shows.
 _SITES_SHOWN = 10
 _PAIRS_SHOWN = 5
-_CONTRIBUTIONS_SHOWN = 5
-_LINKS_SHOWN = 3  # of one shock
 _LEAST_DIGITS = 6  # of a reliability
 _WRITTEN_AS_COMPLEMENT = 1e-12  # below this unreliability, a reliability has too many nines to read
 
@@ -42,6 +40,10 @@ class Reliability(Result):
         log_periods: The length of the log that the model was fitted to; 0 without one.
         unserved: With weights, the expected share of them that is cut off; else None.
         unserved_interval: The 95% interval of that share.
+        outages_per_year: With repair times, how often the terminals come apart; else None.
+        outages_per_year_interval: Its 95% interval.
+        mean_outage_hours: With repair times, how long they then stay apart; else None.
+        mean_outage_hours_interval: Its 95% interval.
 
     Methods:
         to_frame: Give the figures as one row of a pandas data frame.
@@ -67,6 +69,10 @@ class Reliability(Result):
     log_periods: int = 0
     unserved: float | None = None
     unserved_interval: Interval | None = None
+    outages_per_year: float | None = None
+    outages_per_year_interval: Interval | None = None
+    mean_outage_hours: float | None = None
+    mean_outage_hours_interval: Interval | None = None
 
     def __str__(self) -> str:
         rows = {}
@@ -83,7 +89,7 @@ class Reliability(Result):
     def context_rows(self) -> dict[str, str]:
         """The rows of a summary on the unserved share, the footing, a log and the downtime."""
         rows = _unserved_rows(self.unserved, self.unserved_interval, self.footing)
-        rows |= _question_row(self.footing)
+        rows |= question_row(self.footing)
         if self.log_periods:
             periods = footings.log_length(self.log_periods, self.footing)
             rows["interval"] = f"includes what a log of {periods} leaves uncertain"
@@ -93,7 +99,17 @@ class Reliability(Result):
             rows["downtime"] = f"{footings.downtime_a_year(self.unreliability)} a year{band}"
             if self.unserved is not None:
                 rows["downtime"] += " in which some terminal is cut off"
+        if self.outages_per_year:
+            rows["outages"] = self.outages_text()
         return rows
+
+    def outages_text(self) -> str:
+        """How often outages come, and how long they last."""
+        assert self.outages_per_year is not None and self.outages_per_year_interval is not None
+        assert self.mean_outage_hours is not None and self.mean_outage_hours_interval is not None
+        how_often = with_interval(self.outages_per_year, *self.outages_per_year_interval)
+        how_long = with_interval(self.mean_outage_hours, *self.mean_outage_hours_interval)
+        return f"{how_often} a year, of {how_long} hours on average"
 
     def reliability_text(self) -> str:
         """The reliability, with enough digits to show about four of the unreliability."""
@@ -203,7 +219,7 @@ class PairReliability(Result):
         for i, j in zip(first[:_PAIRS_SHOWN], second[:_PAIRS_SHOWN], strict=True):
             text = with_interval(self.unreliability[i, j], low[i, j], high[i, j])
             rows[f"{self.nodes[i]} to {self.nodes[j]}"] = text
-        rows |= _question_row(self.footing)
+        rows |= question_row(self.footing)
         return summary(f"Unreliability of the weakest of {len(first)} pairs ({self.method})", rows)
 
     def _pairs_weakest_first(self) -> tuple[Ints, Ints]:
@@ -228,6 +244,10 @@ class SiteReliability(Result):
         footing: The question that the failure model answers; see ``FailureModel``.
         unserved: With weights, the expected share of them that is cut off; else None.
         unserved_interval: The 95% interval of that share.
+        outages_per_year: With repair times, how often each node is cut off; else None.
+        outages_per_year_interval: The arrays of the ends of their 95% intervals.
+        mean_outage_hours: With repair times, for how long each one is then; else None.
+        mean_outage_hours_interval: The arrays of the ends of their 95% intervals.
 
     Methods:
         to_frame: Give a pandas data frame with a row for each node.
@@ -249,19 +269,23 @@ class SiteReliability(Result):
     footing: str | None = None
     unserved: float | None = None
     unserved_interval: Interval | None = None
+    outages_per_year: Floats | None = None
+    outages_per_year_interval: tuple[Floats, Floats] | None = None
+    mean_outage_hours: Floats | None = None
+    mean_outage_hours_interval: tuple[Floats, Floats] | None = None
 
     @property
     def reliability(self) -> Floats:
         return 1 - self.unreliability
 
     def table_columns(self) -> Columns:
-        low, high = self.unreliability_interval
-        return {
-            "node": self.nodes,
-            "unreliability": self.unreliability,
-            "unreliability_interval_low": low,
-            "unreliability_interval_high": high,
-        }
+        columns: dict[str, Any] = {"node": self.nodes}
+        for name in ("unreliability", "outages_per_year", "mean_outage_hours"):
+            if getattr(self, name) is not None:
+                low, high = getattr(self, f"{name}_interval")
+                columns[name] = getattr(self, name)
+                columns |= {f"{name}_interval_low": low, f"{name}_interval_high": high}
+        return columns
 
     def __str__(self) -> str:
         low, high = self.unreliability_interval
@@ -271,9 +295,12 @@ class SiteReliability(Result):
             text = with_interval(self.unreliability[k], low[k], high[k])
             if self.footing == footings.UNAVAILABILITY:
                 text += f", {footings.downtime_a_year(self.unreliability[k])} a year"
+            if self.outages_per_year is not None and self.mean_outage_hours is not None:
+                how_long = f"{self.mean_outage_hours[k]:.3g} hours"
+                text += f"; {self.outages_per_year[k]:.3g} outages a year, of {how_long}"
             rows[f"site {self.nodes[k]}"] = text
         rows |= _unserved_rows(self.unserved, self.unserved_interval, self.footing)
-        rows |= _question_row(self.footing)
+        rows |= question_row(self.footing)
         return summary(f"Unreliability of the worst of {len(sites)} sites ({self.method})", rows)
 
 
@@ -370,97 +397,6 @@ class ReliabilityCurve(Result):
         return summary("Unreliability over time", rows)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Contribution(Result):
-    """What would be gained if a link never failed, or a shock never fired.
-
-    Attributes:
-        links: The link, or the shock's links.
-        reduction: By how much the unreliability would fall.
-        interval: 95% interval of the reduction.
-        share: The reduction over the unreliability. Shares overlap, and need not sum to 1.
-        name: The name of the risk group that the shock stands for; None if there is none.
-
-    Example:
-        With one of two parallel links perfect, nothing of the risk is left.
-
-        >>> twins = mo.Network([("a", "b"), ("a", "b")])
-        >>> first = mo.importance(twins, 0.1).links[0]
-        >>> round(first.reduction, 2), round(first.share, 2)
-        (0.01, 1.0)
-    """
-
-    links: tuple[str, ...]
-    reduction: float
-    interval: Interval
-    share: float
-    name: str | None = None
-
-    def __str__(self) -> str:
-        return f"{self.share:6.1%}  {with_interval(self.reduction, *self.interval)}"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Importance(Result):
-    """Links and shocks, ranked by how much the unreliability would fall without their failures.
-
-    Attributes:
-        unreliability: That of the network as it is; with weights, the share that is cut off.
-        unreliability_interval: Its 95% interval.
-        links: A ``Contribution`` for each built link, the largest first.
-        shocks: The same for the shocks. Those that add nothing are left out.
-        method: ``exact``, ``monte_carlo`` or ``rare_event``.
-        samples: How many were drawn.
-        seed: Repeats the estimate when passed as ``rng``; None when exact.
-        footing: The question that the failure model answers; see ``FailureModel``.
-        has_weights: Whether the sites were weighed.
-
-    Methods:
-        to_frame: Give a pandas data frame with a row for each link and each shock.
-
-    Example:
-        >>> twins = mo.Network([("a", "b"), ("a", "b")])
-        >>> model = mo.MarshallOlkin({0: 0.01, 1: 0.01, (0, 1): 0.001}, groups={"duct": [0, 1]})
-        >>> mo.importance(twins, model).shocks[0].name
-        'duct'
-    """
-
-    unreliability: float
-    unreliability_interval: Interval
-    links: tuple[Contribution, ...]
-    shocks: tuple[Contribution, ...]
-    method: str
-    samples: int = 0
-    seed: int | None = None
-    footing: str | None = None
-    has_weights: bool = False
-
-    def table_columns(self) -> Columns:
-        entries = self.links + self.shocks
-        return {
-            "kind": ["link"] * len(self.links) + ["shock"] * len(self.shocks),
-            "links": [entry.links for entry in entries],
-            **columns_of(entries),
-        }
-
-    def __str__(self) -> str:
-        rows = {f"link {link.links[0]}": str(link) for link in self.links[:_CONTRIBUTIONS_SHOWN]}
-        for rank, shock in enumerate(self.shocks[:_CONTRIBUTIONS_SHOWN], 1):
-            rows[f"shock {rank}: {_shock_label(shock)}"] = str(shock)
-        rows |= _question_row(self.footing)
-        total = with_interval(self.unreliability, *self.unreliability_interval)
-        words = words_for(self.has_weights)
-        return summary(f"Shares of {words.article} {words.noun} of {total}, {self.method}", rows)
-
-
-def _shock_label(shock: Contribution) -> str:
-    """Its first few links, after its name if it has one."""
-    links = " + ".join(shock.links[:_LINKS_SHOWN])
-    if len(shock.links) > _LINKS_SHOWN:
-        links += f" + {len(shock.links) - _LINKS_SHOWN} more"
-    return f"{shock.name} ({links})" if shock.name else links
-
-
 def _unserved_rows(
     share: float | None, interval: Interval | None, footing: str | None
 ) -> dict[str, str]:
@@ -472,7 +408,7 @@ def _unserved_rows(
     return {"unserved": text}
 
 
-def _question_row(footing: str | None) -> dict[str, str]:
+def question_row(footing: str | None) -> dict[str, str]:
     return {} if footing is None else {"question": footings.question(footing)}
 
 

@@ -9,25 +9,27 @@ import numpy as np
 from mo_opt._util import checks, seeds
 from mo_opt._util.types import Floats, Link, Node, Rng
 from mo_opt._util.watch import Watch
-from mo_opt.demand import ROOT, Demand
+from mo_opt.demand import ROOT
 from mo_opt.errors import InputError
-from mo_opt.evaluation import methods
+from mo_opt.evaluation import frequency, methods
 from mo_opt.evaluation.log_uncertainty.log_interval import with_log_intervals_of_sites
+from mo_opt.evaluation.plan import Plan
 from mo_opt.evaluation.results import SiteReliability
 from mo_opt.evaluation.sampled.stopping import Stopping
-from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.measures.base import RISK
 from mo_opt.measures.node_pairs import EachSite
 from mo_opt.network import Network, as_network
+from mo_opt.upgrades import Upgrade
 
 
 def site_reliability(
     network: Network,
     model: FailureModel,
     sources: Iterable[Node],
-    links: Iterable[Link] | None = None,
+    links: Iterable[Link] | Any = None,
     *,
+    upgrades: Iterable[Upgrade] = (),
     weights: Mapping[Any, float] | None = None,
     method: str = "auto",
     samples: int | None = None,
@@ -42,7 +44,8 @@ def site_reliability(
         network: The network, or a networkx graph.
         model: How its links fail. One probability stands for independent links.
         sources: The nodes that serve the others. Their own unreliability is 0.
-        links: The links that are built. Default: all.
+        links: The links that are built, or a whole ``Design``. Default: all.
+        upgrades: The ``Upgrade`` objects that are bought.
         weights: ``{node: weight}``, for the expected share of it that is cut off.
         method: ``auto``, ``exact``, ``monte_carlo`` or ``rare_event``, as for ``reliability``.
         samples: How many to draw. Default: enough for about 1% at each site, up to a million.
@@ -67,15 +70,18 @@ def site_reliability(
     network = as_network(network)
     if sources is None:
         raise InputError("sources is None; name at least one node")
-    demand = Demand.of(network, None, sources, weights)
+    plan = Plan.of(network, links, upgrades, None, sources, weights)
+    demand = plan.demand
     shares = np.zeros(demand.graph.n_nodes) if demand.shares is None else demand.shares
     measure = EachSite(demand.graph, network.link_mask(None), shares)
-    subject = Subject.of(network, model, measure, links)
+    subject = plan.subject(model, measure)
     checks.choice(method, "method", methods.METHODS)
     seed = seeds.to_seed(rng)
     with Watch(progress=progress) as watch:
-        tally = methods.tally(subject, method, Stopping.of(samples, None, watch), seed)
-    tally = with_log_intervals_of_sites(tally, subject, network, Watch())
+        stopping = Stopping.of(samples, None, watch)
+        narrow = methods.tally(subject, method, stopping, seed)
+        frequencies = frequency.of(subject, narrow, method, stopping, seed)
+    tally = with_log_intervals_of_sites(narrow, subject, network, Watch())
 
     def by_node(figures: Floats) -> Floats:
         return np.where(demand.place == ROOT, 0.0, figures[demand.place])
@@ -90,6 +96,8 @@ def site_reliability(
         seed=seed if tally.samples else None,
         footing=subject.model.footing,
     )
+    if frequencies is not None:
+        sites = replace(sites, **frequencies.widened(narrow, tally).fields(by_node))
     if weights is None:
         return sites
     interval = float(tally.low[RISK]), float(tally.high[RISK])

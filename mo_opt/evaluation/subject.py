@@ -1,6 +1,6 @@
 """What is being evaluated: a measure of some built links, under the model that acts on them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,9 +10,11 @@ from mo_opt.evaluation.exact.reduction import Core, reduced
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
 from mo_opt.failures.shocks import ShockTable
+from mo_opt.failures.upgrading import upgraded
 from mo_opt.graph.connectivity import Graph
 from mo_opt.measures.base import Measure
 from mo_opt.network import Network
+from mo_opt.upgrades import Upgrade
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,12 @@ class Subject:
 
     @classmethod
     def of(
-        cls, network: Network, model: FailureModel, measure: Measure, links: Iterable[Link] | None
+        cls,
+        network: Network,
+        model: FailureModel,
+        measure: Measure,
+        links: Iterable[Link] | None,
+        upgrades: Sequence[Upgrade] = (),
     ) -> "Subject":
         """Check a user's model and links. ``links=None`` means that all are built.
 
@@ -37,7 +44,7 @@ class Subject:
         """
         if links is None:
             network.warn_if_candidates_are_taken_as_built()
-        model = matched(network, model)
+        model = upgraded(network, matched(network, model), upgrades)
         built = network.link_mask(links)
         is_a_loop = measure.graph.ends[:, 0] == measure.graph.ends[:, 1]
         return cls(measure.on(built & ~is_a_loop), model.given_links(built))

@@ -24,6 +24,7 @@ from mo_opt.network import Network
 _SMALLEST_CUTS = 5000  # so many get a chance computed, under a model of shocks
 _CUTS_TRIED = 200  # and so many under any other
 _PLAIN_SAMPLES = 64 * 1600
+_LEAST_SHARE = 0.05  # of the largest point's risk, for another to be named
 _SEED = 0
 _ALL_SITES = "the sites' own failure"
 
@@ -45,17 +46,21 @@ class WeakPoint(NamedTuple):
     risk: float
     is_one_cause: bool
 
-    def __str__(self) -> str:
+    @property
+    def cause(self) -> str:
+        """In words."""
         if self.name == _ALL_SITES:
-            cause = _ALL_SITES
-        elif self.name is not None:
-            cause = repr(self.name)
-        elif len(self.links) == 1:
-            cause = f"link {self.links[0]!r}"
-        else:
-            kind = "a common cause of" if self.is_one_cause else "the cut of"
-            cause = f"{kind} {checks.some(self.links, 4)}"
-        return f"{cause}, which cuts off {checks.some(self.cut_off, 3)} (about {self.risk:.2g})"
+            return _ALL_SITES
+        if self.name is not None:
+            return repr(self.name)
+        if len(self.links) == 1:
+            return f"link {self.links[0]!r}"
+        kind = "a common cause of" if self.is_one_cause else "the cut of"
+        return f"{kind} {checks.some(self.links, 4)}"
+
+    def __str__(self) -> str:
+        sites = checks.some(self.cut_off, 3)
+        return f"{self.cause}, which cuts off {sites} (about {self.risk:.2g})"
 
 
 def weak_points(
@@ -94,6 +99,11 @@ def weak_points(
         )
         found.append(point)
     return sorted(found, key=lambda point: -point.risk)[:most]
+
+
+def worth_naming(points: list[WeakPoint]) -> list[WeakPoint]:
+    """Those that are not dwarfed by the first."""
+    return [point for point in points if point.risk >= _LEAST_SHARE * points[0].risk]
 
 
 def _causes_and_cuts(subject: Subject, watch: Watch) -> tuple[Ragged, Ragged, Floats]:
@@ -144,6 +154,5 @@ def cut_off(network: Network, demand: Demand, working: Bools) -> tuple[Node, ...
     """The terminals outside the part with the sources, or else the part with most terminals."""
     part = components(demand.graph, working)
     part_of_terminal = part[demand.place[demand.terminals]]
-    has_sources = len(demand.sources) > 0
-    main_part = part[ROOT] if has_sources else np.bincount(part_of_terminal).argmax()
+    main_part = part[ROOT] if demand.has_a_root else np.bincount(part_of_terminal).argmax()
     return tuple(network.nodes[k] for k in demand.terminals[part_of_terminal != main_part])

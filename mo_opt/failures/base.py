@@ -193,6 +193,13 @@ class FailureModel(Record, ABC):
         """
         return None
 
+    def repair_hours(self) -> Floats | None:
+        """Give the mean time to repair each shock of ``shock_table``; None if that is not known.
+
+        The evaluators need it to tell how often outages come.
+        """
+        return None
+
     def forcing(self, sets: Ragged) -> Forcing | None:
         """Take sets of links, and give an importance sampler that makes them fail; or None.
 

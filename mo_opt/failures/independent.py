@@ -11,7 +11,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Floats, Ints, Links, PerLink
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, Lives
-from mo_opt.failures.shocks import ShockTable, hazard_of
+from mo_opt.failures.shocks import ShockTable, checked_repairs, hazard_of
 from mo_opt.footing import Footing
 from mo_opt.links import LinkIndex
 from mo_opt.network import Network, as_network
@@ -29,6 +29,8 @@ class Independent(FailureModel):
             used with, and cannot be sampled by themselves.
         links: A count, the links' names or ends, or a network. Default: taken from ``p``.
         footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
+        mttr: The mean hours to repair a link: one for all, one for each, or an attribute's name.
+            Results then say how often outages come. The footing defaults to unavailability.
 
     Raises:
         InputError: If a probability is not between 0 and 1, ``p`` does not fit ``links``, or the
@@ -41,8 +43,18 @@ class Independent(FailureModel):
         0.72
     """
 
-    def __init__(self, p: PerLink, *, links: Links | None = None, footing: Footing = None) -> None:
-        self.footing = footings.checked(footing)
+    def __init__(
+        self,
+        p: PerLink,
+        *,
+        links: Links | None = None,
+        footing: Footing = None,
+        mttr: PerLink | None = None,
+    ) -> None:
+        self.footing = (
+            footings.checked(footing) if mttr is None else footings.beside_repairs(footing)
+        )
+        self.mttr: Any = mttr
         # The probability or the attribute's name, while the model does not know its links.
         self._for_any_network: float | str | None = None
         if links is None and isinstance(p, str | numbers.Real):
@@ -52,6 +64,9 @@ class Independent(FailureModel):
             p = as_network(links).edge_attribute(p)
         self.link_index = LinkIndex.of(p, "p", links)
         self.p: Floats = checks.frozen(self.link_index.values(p, "p", high=1.0))
+        if mttr is not None:
+            hours = as_network(links).edge_attribute(mttr) if isinstance(mttr, str) else mttr
+            self.mttr = checked_repairs(self.link_index.values(hours, "mttr"), self.p)
         singles = Ragged(np.arange(self.n_links + 1), np.arange(self.n_links))
         self._table = ShockTable(self.n_links, hazard_of(self.p), singles)
 
@@ -70,7 +85,9 @@ class Independent(FailureModel):
     def for_network(self, network: Network) -> FailureModel:
         if self._for_any_network is None:
             return self
-        return Independent(self._for_any_network, links=network, footing=self.footing)
+        return Independent(
+            self._for_any_network, links=network, footing=self.footing, mttr=self.mttr
+        )
 
     def marginals(self) -> Floats:
         return self.p.copy()
@@ -84,18 +101,27 @@ class Independent(FailureModel):
     def shock_table(self) -> ShockTable:
         return self._table
 
+    def repair_hours(self) -> Floats | None:
+        hours: Floats | None = self.mttr
+        return hours
+
     def life_sampler(self) -> Lives:
         return self._table.lives
 
     def reordered(self, order: Ints) -> Self:
-        return type(self)(self.p[order], links=self.reordered_links(order), footing=self.footing)
+        mttr = None if self.mttr is None else self.mttr[order]
+        links = self.reordered_links(order)
+        return type(self)(self.p[order], links=links, footing=self.footing, mttr=mttr)
 
     def at_time(self, time: float) -> Self:
         # At time 0, the infinite hazard of a link with p = 1 would give NaN.
         p = -np.expm1(-self._table.hazard * time) if time else 0.0
-        return type(self)(p, links=self.link_index.spec, footing=self.footing_at(time, 1.0))
+        footing = self.footing_at(time, 1.0)
+        mttr = self.mttr if footing else None
+        return type(self)(p, links=self.link_index.spec, footing=footing, mttr=mttr)
 
     def arguments(self) -> dict[str, Any]:
+        repairs = {} if self.mttr is None else {"mttr": self.mttr}
         if self._for_any_network is not None:
-            return {"p": self._for_any_network, "footing": self.footing}
-        return {"p": self.p, "links": self.link_index.spec, "footing": self.footing}
+            return {"p": self._for_any_network, "footing": self.footing, **repairs}
+        return {"p": self.p, "links": self.link_index.spec, "footing": self.footing, **repairs}

@@ -16,7 +16,13 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints, Link, Links, PerLink
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel, Lives
-from mo_opt.failures.shocks import Conditions, ShockTable, hazard_of, shock_covariance
+from mo_opt.failures.shocks import (
+    Conditions,
+    ShockTable,
+    checked_repairs,
+    hazard_of,
+    shock_covariance,
+)
 from mo_opt.footing import Footing
 from mo_opt.links import LinkIndex, is_ends
 from mo_opt.network import Network, as_network
@@ -25,6 +31,8 @@ Shock = tuple[int, ...]
 
 SITE = "site"
 """The group of a node's links, which fail when the node does, is named ``f"{SITE} {node}"``."""
+
+_ROUNDING = 1e-9  # relative, of a sum of rates
 
 
 class MarshallOlkin(FailureModel):
@@ -42,7 +50,12 @@ class MarshallOlkin(FailureModel):
         only_if_built: Shocks that act only when all their links are built, such as interference
             between two links. ``True`` means all shocks.
         footing: ``"unavailability"``, or the period that ``time`` stands for, such as ``"1y"``.
-        groups: ``{name: links}``: the names of shocks, for ``importance`` and the report.
+        groups: ``{name: links}``: the names of shocks, for upgrades, ``importance`` and the report.
+        group_rates: ``{name: rate}``, for a group that is only a part of its shock's rate. So it
+            is if a site has one link, which also fails by itself.
+        mttr: The mean hours to repair a shock: one for all, one for each, or ``{links or group:
+            hours}``. A shock that is left out takes as long as the slowest of its links. Results
+            then say how often outages come. The footing defaults to unavailability.
 
     Raises:
         InputError: If a rate is negative, a link is unknown, a shock with a distribution is given
@@ -73,8 +86,12 @@ class MarshallOlkin(FailureModel):
         *,
         footing: Footing = None,
         groups: Mapping[str, Iterable[Link]] | None = None,
+        group_rates: Mapping[str, float] | None = None,
+        mttr: Any = None,
     ) -> None:
-        self.footing = footings.checked(footing)
+        self.footing = (
+            footings.checked(footing) if mttr is None else footings.beside_repairs(footing)
+        )
         if not hasattr(shocks, "items"):
             raise InputError(f"shocks must map sets of links to rates, not be {shocks!r}")
         self.link_index = LinkIndex(_implied_links(shocks) if links is None else links)
@@ -84,6 +101,8 @@ class MarshallOlkin(FailureModel):
             self._add(self.link_index.group(members, "shocks"), law)
         self.only_if_built = self._checked_conditional_shocks(only_if_built)
         self.groups = self._checked_groups(groups)
+        self.group_rates = self._checked_group_rates(group_rates or {})
+        self.mttr = None if mttr is None else self._checked_repairs(mttr, list(shocks.keys()))
 
     def _checked_conditional_shocks(self, only_if_built: Any) -> tuple[Shock, ...]:
         if isinstance(only_if_built, bool):
@@ -108,6 +127,43 @@ class MarshallOlkin(FailureModel):
             if shock not in self._laws:
                 raise InputError(f"group {name!r} has the links of no shock")
         return checked
+
+    def _checked_group_rates(self, rates: Mapping[str, float]) -> dict[str, float]:
+        """Without those that are all of their shock's rate."""
+        checked = {}
+        left = dict(self._laws)
+        for name, given in rates.items():
+            shock = self.groups[checks.choice(name, "group in group_rates", self.groups)]
+            rate = checks.limit(given, f"the rate of group {name!r}")
+            whole = self._laws[shock]
+            if not isinstance(whole, float) or rate > left[shock] + _ROUNDING * whole:
+                raise InputError(f"group {name!r} has a higher rate than its shock has left")
+            if rate < whole:
+                checked[name] = rate
+                left[shock] -= rate
+        return checked
+
+    def _checked_repairs(self, mttr: Any, keys: list[Any]) -> dict[Shock, float]:
+        """``keys`` are the shocks as they were given."""
+        if not hasattr(mttr, "items"):
+            hours = checks.floats(mttr, "mttr")
+            if hours.shape not in ((), (len(keys),)):
+                keys = list(range(self.n_links))
+            mttr = dict(zip(keys, LinkIndex(len(keys)).values(hours, "mttr"), strict=True))
+        given = {
+            self.groups.get(key) or self.link_index.group(key, "mttr"): checks.number(hours, "mttr")
+            for key, hours in mttr.items()
+        }
+        if unknown := [shock for shock in given if len(shock) > 1 and shock not in self._laws]:
+            raise InputError(f"mttr lists {self.labels_of(unknown[0])}, which is not a shock")
+        found = {}
+        for shock in self._laws:
+            parts = [shock] if shock in given else [(link,) for link in shock]
+            if not given.keys() >= set(parts):
+                raise InputError(f"mttr has no time for shock {self.labels_of(shock)}")
+            found[shock] = max(given[part] for part in parts)
+        checked_repairs(np.array(list(found.values())), self.all_acting.hazard)
+        return found
 
     @classmethod
     def from_nodes_and_links(
@@ -142,13 +198,19 @@ class MarshallOlkin(FailureModel):
         link_rates = hazard_of(network.link_index.values(link_p, "link_p", high=1.0)).tolist()
         shocks: dict[Shock, float] = {(link,): rate for link, rate in enumerate(link_rates) if rate}
         links_at = network.links_at_nodes()
+        groups = {}
+        group_rates = {}
         for node, given in node_p.items():
-            members = links_at[network.node_position(node, "node_p")]
+            position = network.node_position(node, "node_p")
+            members = links_at[position]
             p = checks.number(given, f"node_p[{node!r}]", high=1.0)
             if p and members:
                 rate = float(hazard_of(np.asarray(p)))
                 shocks[members] = shocks.get(members, 0.0) + rate
-        return cls(shocks, links=network.links, footing=footing)
+                name = f"{SITE} {network.nodes[position]}"
+                groups[name] = members
+                group_rates[name] = rate
+        return cls(shocks, network.links, footing=footing, groups=groups, group_rates=group_rates)
 
     @property
     def shocks(self) -> Mapping[Shock, Any]:
@@ -208,6 +270,9 @@ class MarshallOlkin(FailureModel):
     def shock_table(self) -> ShockTable:
         return self._table
 
+    def repair_hours(self) -> Floats | None:
+        return None if self.mttr is None else np.array(list(self.mttr.values()), dtype=np.float64)
+
     def conditions(self) -> Conditions:
         members = Ragged.of(self.only_if_built)
         return Conditions(members, members)
@@ -219,7 +284,13 @@ class MarshallOlkin(FailureModel):
         acting = {shock: law for shock, law in self._laws.items() if shock not in idle}
         groups = {name: shock for name, shock in self.groups.items() if shock not in idle}
         return MarshallOlkin(
-            acting, self.link_index.spec, self.time, footing=self.footing, groups=groups
+            acting,
+            self.link_index.spec,
+            self.time,
+            footing=self.footing,
+            groups=groups,
+            group_rates={name: rate for name, rate in self.group_rates.items() if name in groups},
+            mttr=self.mttr and {shock: self.mttr[shock] for shock in acting},
         )
 
     def life_sampler(self) -> Lives:
@@ -251,12 +322,16 @@ class MarshallOlkin(FailureModel):
             only_if_built=[moved(shock) for shock in self.only_if_built],
             footing=self.footing,
             groups={name: moved(shock) for name, shock in self.groups.items()},
+            group_rates=self.group_rates,
+            mttr=self.mttr and {moved(shock): hours for shock, hours in self.mttr.items()},
         )
 
     def at_time(self, time: float) -> Self:
         arguments = self.arguments()
         arguments["time"] = time
         arguments["footing"] = self.footing_at(time, self.time)
+        if not time:
+            arguments.pop("mttr", None)
         model = type(self)(**arguments)
         if time:  # at time 0 nothing has failed, whatever the rates are
             model.log_uncertainties = tuple(
@@ -266,6 +341,7 @@ class MarshallOlkin(FailureModel):
         return model
 
     def arguments(self) -> dict[str, Any]:
+        optional = {"group_rates": self.group_rates, "mttr": self.mttr}
         return {
             "shocks": self._laws,
             "links": self.link_index.spec,
@@ -273,6 +349,7 @@ class MarshallOlkin(FailureModel):
             "only_if_built": self.only_if_built,
             "footing": self.footing,
             "groups": self.groups,
+            **{name: value for name, value in optional.items() if value},
         }
 
 

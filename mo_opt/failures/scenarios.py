@@ -31,6 +31,8 @@ class Scenarios(FailureModel):
         weights: How likely each scenario is, up to a common factor. Default: all alike.
         links: The links' names. Default: a data frame's column names.
         footing: ``"unavailability"``, or the period that the probabilities are for: ``"1y"``.
+        hours: If the scenarios follow one another, and their weights say how long each lasted: the
+            hours that they take together. ``calibrate_log`` then finds repair times too.
 
     Raises:
         InputError: If ``failed`` is not a table of true and false or of 0 and 1, ``weights`` or
@@ -49,8 +51,10 @@ class Scenarios(FailureModel):
         *,
         links: Links | None = None,
         footing: Footing = None,
+        hours: float | None = None,
     ) -> None:
         self.footing = footings.checked(footing)
+        self.hours = None if hours is None else checks.positive(hours, "hours")
         self.failed: Bools = checks.frozen(checks.boolean_table(failed, "failed"))
         size, width = self.failed.shape
         self.link_index = LinkIndex.of_columns(failed, width, links)
@@ -95,6 +99,7 @@ class Scenarios(FailureModel):
             self.weights,
             links=self.reordered_links(order),
             footing=self.footing,
+            hours=self.hours,
         )
 
     def arguments(self) -> dict[str, Any]:
@@ -103,4 +108,5 @@ class Scenarios(FailureModel):
             "weights": self.weights,
             "links": self.link_index.spec,
             "footing": self.footing,
+            **({} if self.hours is None else {"hours": self.hours}),
         }

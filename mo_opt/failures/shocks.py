@@ -10,6 +10,7 @@ from mo_opt._util.hashing import numbered_sets
 from mo_opt._util.jit import borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, BitTable, Bools, Floats, FloatTable, Ints
+from mo_opt.errors import InputError
 from mo_opt.graph.bits import ALL, bit_of, words
 
 # Past this hazard a shock fires with a probability that rounds to 1.
@@ -242,6 +243,14 @@ def shock_covariance(shared: Floats) -> Floats:
     shared = np.minimum(shared, _MOST_SHARED_HAZARD)
     survival = np.exp(-np.diag(shared))
     return np.asarray(np.outer(survival, survival) * np.expm1(shared))
+
+
+def checked_repairs(hours: Floats, hazard: Floats) -> Floats:
+    """Repair times, each above 0 unless its shock never fires."""
+    if ((hours == 0) & (hazard > 0)).any():
+        raise InputError("mttr is 0 for something that can fail; it must be above 0")
+    hours.flags.writeable = False
+    return hours
 
 
 def hazard_of(p: Floats) -> Floats:

@@ -25,6 +25,7 @@ def export_design(design: Design, network: Network, path: File) -> None:
     """Write the links of a design as CSV, GraphML or GeoJSON, for other programs.
 
     Each link has its name, ends and cost, its length if that is known, and whether it existed.
+    If the design buys upgrades, each link also lists those that name it.
 
     Args:
         design: A result of ``design_network``.
@@ -50,6 +51,8 @@ def export_design(design: Design, network: Network, path: File) -> None:
     chosen = network.with_links(network.link_index.positions(design.links, "the design"))
     suffix = check_export(chosen, path)
     records = _records(chosen, design)
+    if design.upgrades:
+        _add_upgrades(records, network, design)
     if suffix == ".csv":
         content = _csv(records)
     elif suffix == ".graphml":
@@ -96,6 +99,15 @@ def _records(chosen: Network, design: Design) -> list[dict[str, Any]]:
         record["existing"] = name in existing
         records.append(record)
     return records
+
+
+def _add_upgrades(records: list[dict[str, Any]], network: Network, design: Design) -> None:
+    of_links: dict[str, list[str]] = {}
+    for upgrade in design.upgrades:
+        for link in network.link_index.positions(upgrade.links, "the design"):
+            of_links.setdefault(network.links[link], []).append(upgrade.name)
+    for record in records:
+        record["upgrades"] = "; ".join(of_links.get(record["link"], ()))
 
 
 def _csv(records: list[dict[str, Any]]) -> str:

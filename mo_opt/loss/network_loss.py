@@ -14,6 +14,7 @@ from mo_opt.errors import InputError
 from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
+from mo_opt.failures.events import yearly_rate
 from mo_opt.failures.forcing import block_size
 from mo_opt.failures.matching import matched
 from mo_opt.graph import bits
@@ -66,6 +67,11 @@ class NetworkLoss(Loss):
         self._subject = Subject.of(network, model, asked_measure(Demand.of(network, None)), links)
         self.network = network
         self.model = matched(network, model)
+        if yearly_rate(self.model) is not None:
+            raise InputError(
+                "a loss is that of one outage, and a year may have several events; "
+                "use an EventSet without rates, or reliability with weights"
+            )
         self.links = tuple(network.links[i] for i in np.flatnonzero(self._subject.built))
         self.demands = _checked_demands(demands)
         self._pairs: Ints = np.array(

@@ -85,10 +85,7 @@ class Gains(Measure):
         lost = self._losses(table.rows_of(fired), len(weights))
         failing = np.flatnonzero(lost * weights)
         fired = fired.take(failing)
-        # A copy of each outage for each of its shocks, with that one left out.
-        copies = fired.take(fired.owners)
-        is_left_out = copies.items == fired.items[copies.owners]
-        copies = Ragged.sized(copies.sizes - 1, copies.items[~is_left_out])
+        copies = fired.without_each()
         original = failing[fired.owners]
         lost_in_copy = self._losses(table.rows_of(copies), copies.size)
         gains = weights[original] * (lost[original] - lost_in_copy)

@@ -1,11 +1,13 @@
 """How sure a report's figures are: the search, the data, and what was assumed."""
 
 from mo_opt.design.results import is_true_problem
+from mo_opt.failures.event_set import EventSet
 from mo_opt.footing import log_length
 from mo_opt.report.case import Case
 from mo_opt.report.markup import Markup, tag
 from mo_opt.report.wording import Wording, listed, money
 from mo_opt.status import Status
+from mo_opt.upgrades import placed_sources
 
 _MOST_SITES_LISTED = 12
 _ORIGINS = {
@@ -45,9 +47,15 @@ def _certificate(case: Case) -> str:
     if certificate is None:
         return "Nothing is proven beyond that sample, and a much better design may exist."
     any_design = "design under your rules" if design.rules else "design"
-    if design.budget is None:
-        least_cost = money(certificate.bound, case)
-        claim = f"No {any_design} that reaches the target costs less than {least_cost}"
+    limits = ["reaches the target"] * (design.min_reliability is not None)
+    limits += ["keeps the promises"] * (design.min_site_reliability is not None)
+    if limits:
+        any_design += f" that {' and '.join(limits)}"
+    if design.loss_cost is not None:
+        rivals = any_design if design.budget is None else f"{any_design} within the budget"
+        claim = f"No {rivals} has a cost plus expected loss below {money(certificate.bound, case)}"
+    elif design.budget is None:
+        claim = f"No {any_design} costs less than {money(certificate.bound, case)}"
     else:
         least = Wording.of(case).figure(certificate.bound)
         rivals = any_design if case.missed else f"{any_design} within the budget"
@@ -88,16 +96,24 @@ def _assumptions(case: Case) -> list[str]:
     if design.terminals is not None:
         sites = f"Each of {listed(design.terminals, _MOST_SITES_LISTED)}"
     goal = "the others"
-    if design.sources is not None:
-        goal = f"one of {listed(design.sources, _MOST_SITES_LISTED)}"
+    if case.sources is not None:
+        goal = "one of " * (len(case.sources) > 1) + listed(case.sources, _MOST_SITES_LISTED)
     lines = [
         f"{sites} must reach {goal}. Capacities and delays are not modelled.",
         "A site that fails takes its links with it, so its own failure counts against it.",
     ]
+    if placed_sources(design.upgrades):
+        lines.append("A site with a new source counts as served, even while it fails itself.")
     if words.footing is None:
         lines.append("The failure data states no period, so the chances here have none either.")
+    elif isinstance(case.model, EventSet):
+        lines.append("Events come one at a time, and the damage is repaired between them.")
     elif not words.is_downtime:
         lines.append(f"Links that fail{words.when} count as down together: repairs are left out.")
+    if design.outages_per_year:
+        lines.append("An outage lasts until a repair ends it: switching is not modelled.")
+    if design.loss_cost is not None:
+        lines.append(f"The loss is {money(design.loss_cost, case)} times the {words.words.noun}.")
     if design.max_degree is not None:
         lines.append(f"No site has more than {design.max_degree} links.")
     if design.rules:

@@ -1,25 +1,28 @@
 """What a report is about: a design, with the network and the model that it was chosen under."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mo_opt._util.types import Bools, Interval
+from mo_opt._util.types import Bools, Interval, Node
 from mo_opt._util.watch import Watch
 from mo_opt.demand import Demand
 from mo_opt.design.results import Design
 from mo_opt.design.rules.model import RuleFunction
 from mo_opt.evaluation.importance import importance
+from mo_opt.evaluation.ranking import Importance
 from mo_opt.evaluation.reliability import evaluate, reliability
-from mo_opt.evaluation.results import Importance, Reliability
+from mo_opt.evaluation.results import Reliability, SiteReliability
 from mo_opt.evaluation.sampled.stopping import Stopping
+from mo_opt.evaluation.sites import site_reliability
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.measures.asked import asked_measure
 from mo_opt.network import Network
+from mo_opt.upgrades import Upgrade, placed_sources
 
 _MOST_LINKS_IN_FULL = 400  # with more, a report has a map to zoom, and its whole tables in files
 _SAMPLES = 100_000
@@ -71,7 +74,22 @@ class Case:
     @cached_property
     def demand(self) -> Demand:
         """Who must be served, in the form that the kernels take."""
-        return Demand.of(self.network, **self.service)
+        return self.demand_with(self.design.upgrades)
+
+    def demand_with(self, upgrades: Iterable[Upgrade]) -> Demand:
+        """The same, with only the sources that these upgrades place."""
+        may_get_sources = bool(placed_sources(self.design.upgrades))
+        own = Demand.of(self.network, **self.service, may_get_sources=may_get_sources)
+        return own.with_more_sources(self.network, placed_sources(upgrades))
+
+    @property
+    def sources(self) -> tuple[Node, ...] | None:
+        """With those that the design places."""
+        return self.demand.named_sources(self.network)
+
+    @property
+    def buys_anything(self) -> bool:
+        return bool(self.new_links or self.design.upgrades)
 
     @cached_property
     def built(self) -> Bools:
@@ -91,7 +109,7 @@ class Case:
     @cached_property
     def subject(self) -> Subject:
         """The design, in the form that the estimators take."""
-        return Subject.of(self.network, self.model, asked_measure(self.demand), self.design.links)
+        return self._subject_of(self.built, self.design.upgrades)
 
     @property
     def risk(self) -> Risk:
@@ -105,12 +123,16 @@ class Case:
             self.network, self.model, links=links, rng=seed, **self.service, **options
         )
 
-    def risk_of(self, built: Bools, relative_error: float) -> Risk:
-        """The risk alone of other links, under the same seed, so that their samples are alike."""
-        subject = Subject.of(self.network, self.model, self.subject.measure, np.flatnonzero(built))
+    def risk_of(self, built: Bools, upgrades: Sequence[Upgrade], relative_error: float) -> Risk:
+        """The risk alone of another plan, under the same seed, so that their samples are alike."""
         stopping = Stopping(None, relative_error, Watch())
-        found = evaluate(subject, "auto", stopping, self.design.seed)
-        return Risk.of(found)
+        return Risk.of(
+            evaluate(self._subject_of(built, upgrades), "auto", stopping, self.design.seed)
+        )
+
+    def _subject_of(self, built: Bools, upgrades: Sequence[Upgrade]) -> Subject:
+        measure = asked_measure(self.demand_with(upgrades))
+        return Subject.of(self.network, self.model, measure, np.flatnonzero(built), upgrades)
 
     @property
     def is_large(self) -> bool:
@@ -120,8 +142,23 @@ class Case:
     def ranking(self) -> Importance:
         """What each link and each shock adds to the design's risk."""
         design = self.design
-        options = {"samples": _SAMPLES, "rng": design.seed, **self.service}
-        return importance(self.network, self.model, links=design.links, **options)
+        return importance(self.network, self.model, links=design, samples=_SAMPLES, rng=design.seed)
+
+    @cached_property
+    def sites(self) -> SiteReliability:
+        """Without sources, the terminal with the most built links stands in for them."""
+        ends = self.network.end_positions[self.built].ravel()
+        degrees = np.bincount(ends, minlength=len(self.network.nodes))[self.demand.terminals]
+        hub = self.network.nodes[int(self.demand.terminals[degrees.argmax()])]
+        design = self.design
+        return site_reliability(
+            self.network,
+            self.model,
+            self.sources or (hub,),
+            design.links,
+            upgrades=design.upgrades,
+            rng=design.seed,
+        )
 
     @cached_property
     def _removed(self) -> set[str]:

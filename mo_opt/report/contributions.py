@@ -1,5 +1,6 @@
-"""What each new link contributes: the risk that the design would have without it."""
+"""What each purchase contributes: the risk that the design would have without it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ from mo_opt.evaluation.sampled import forced_tally
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.evaluation.weak_points import cut_off
+from mo_opt.failures.events import yearly_rate
 from mo_opt.failures.forcing import Weighted
 from mo_opt.graph.connectivity import is_connected
 from mo_opt.measures.base import Total
 from mo_opt.report.case import Case, Risk
+from mo_opt.upgrades import Upgrade
 
 _MOST_EVALUATED = 30  # up to this many links are evaluated one by one; more share their samples
 _RELATIVE_ERROR = 0.03  # of an evaluation for one link
@@ -27,7 +30,7 @@ _PRECISE = 0.02  # the width of an interval, over its value
 
 
 class Without(NamedTuple):
-    """What leaving out one link would mean.
+    """What leaving out one link or upgrade would mean.
 
     Attributes:
         cut_off: The sites that only this link connects.
@@ -38,7 +41,7 @@ class Without(NamedTuple):
     risk: Risk | None
 
 
-def without_each_new_link(case: Case) -> dict[str, Without]:
+def without_each_new_link(case: Case, watch: Watch) -> dict[str, Without]:
     """By the link's name. In a very large design, only the most valuable links are evaluated."""
     network = case.network
     found = {}
@@ -52,15 +55,41 @@ def without_each_new_link(case: Case) -> dict[str, Without]:
 
     if sparse.suits(case.subject) and _is_precise(case.risk):
         names = _most_valuable(case, names)[: max(_LEAST_EVALUATED, _MOST_LINKS // len(case.built))]
-    elif len(names) > _MOST_EVALUATED and forced_tally.can_force(case.subject.model):
+    elif len(names) > _MOST_EVALUATED and _can_share_samples(case):
         additions = [name for name in names if not case.replaced_by(name)]
         for name, risk in zip(additions, _from_shared_samples(case, additions), strict=True):
             found[name] = Without((), risk)
 
     for name in names:
-        if name not in found:
-            found[name] = Without((), case.risk_of(_without(case, name), _RELATIVE_ERROR))
+        if name not in found and not watch.stopped:
+            found[name] = Without((), _risk_of(case, _without(case, name), case.design.upgrades))
     return found
+
+
+def without_each_upgrade(case: Case, watch: Watch) -> dict[str, Without]:
+    """By the upgrade's name. Of very many, only the dearest are evaluated."""
+    bought = case.design.upgrades
+    most = _MOST_EVALUATED
+    if _is_precise(case.risk) and sparse.suits(case.subject):
+        most = max(most, _MOST_LINKS // len(case.built))
+    found = {}
+    for upgrade in sorted(bought, key=lambda each: -each.cost)[:most]:
+        others = [each for each in bought if each is not upgrade]
+        demand = case.demand_with(others)
+        if not is_connected(demand.graph, case.built):
+            found[upgrade.name] = Without(cut_off(case.network, demand, case.built), None)
+        elif not watch.stopped:
+            found[upgrade.name] = Without((), _risk_of(case, case.built, others))
+    return found
+
+
+def _risk_of(case: Case, built: Bools, upgrades: Sequence[Upgrade]) -> Risk:
+    return case.risk_of(built, upgrades, _RELATIVE_ERROR)
+
+
+def _can_share_samples(case: Case) -> bool:
+    """Draws of events with rates understate a year's risk."""
+    return forced_tally.can_force(case.subject.model) and yearly_rate(case.model) is None
 
 
 def _is_precise(risk: Risk) -> bool:

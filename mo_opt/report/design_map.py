@@ -9,6 +9,7 @@ from mo_opt._util.types import Floats, Node
 from mo_opt.design.results import Design
 from mo_opt.network import Network
 from mo_opt.report import layout, style
+from mo_opt.upgrades import placed_sources
 
 _LABELS_AN_INCH = 9  # of the picture's width; with more nodes, only the marked ones get labels
 _MOST_LABELS = 70  # of such marked nodes
@@ -49,7 +50,7 @@ def draw_design(ax: Any, design: Design, network: Network, marks: Marks) -> None
         labelled: Sequence[Node] = network.nodes
     else:
         scale = max(_LEAST_SCALE, np.sqrt(room_for_labels / len(points)))
-        labelled = [*(design.sources or ()), *marks.sites][:_MOST_LABELS]
+        labelled = [*_sources_of(design), *marks.sites][:_MOST_LABELS]
 
     _draw_links(ax, design, network, marks, curves, scale)
     _draw_nodes(ax, design, network, marks, points, scale)
@@ -57,6 +58,10 @@ def draw_design(ax: Any, design: Design, network: Network, marks: Marks) -> None
     badges = _draw_badges(ax, network, curves, marks)
     built_curves = curves[network.link_mask(design.links)]
     _label_nodes(ax, network, labelled, points, built_curves, badges)
+
+
+def _sources_of(design: Design) -> list[Node]:
+    return list(dict.fromkeys([*(design.sources or ()), *placed_sources(design.upgrades)]))
 
 
 def _draw_links(
@@ -67,11 +72,13 @@ def _draw_links(
     built = network.link_mask(design.links)
     existing = network.link_mask(design.existing)
     grouped = network.link_mask([link for links in marks.groups.values() for link in links])
+    upgraded = network.link_mask([link for each in design.upgrades for link in each.links])
     for label, links, colour, width, dashes in (
         ("risk group", grouped, style.PALE_ORANGE, 7.0, "-"),
         ("not built", ~built, style.GREY, 0.9 * scale, "--"),
         ("existing", built & existing, style.INK, 1.3 * scale, "-"),
         ("built", built & ~existing, style.BLUE, 2.6 * scale, "-"),
+        ("upgraded", built & upgraded, style.GREEN, 2.6 * scale, ":"),
     ):
         if links.any():
             lines = [layout.simplified(curve) for curve in curves[links]]
@@ -92,7 +99,7 @@ def _draw_nodes(
     )
     for label, nodes, marker, colour in (
         ("terminal", design.terminals, "s", style.PURPLE),
-        ("source", design.sources, "D", style.GREEN),
+        ("source", _sources_of(design), "D", style.GREEN),
         ("worst served", marks.sites, "v", style.RED),
     ):
         if nodes:

@@ -1,9 +1,11 @@
 """What assuming independence would have cost."""
 
-from dataclasses import replace
-
+from mo_opt._util.watch import Watch
 from mo_opt.design.api import design_network
 from mo_opt.design.results import Design
+from mo_opt.evaluation.reliability import evaluate
+from mo_opt.evaluation.sampled.stopping import Stopping
+from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.independent import Independent
 from mo_opt.report.case import Case, Risk
 from mo_opt.report.markup import Markup, table, tag
@@ -23,11 +25,13 @@ def section(case: Case, time_limit: float | None, progress: bool) -> list[Markup
         )
         return [heading, tag("p", text)]
     design = case.design
-    if design.rules and case.rules is None:
-        as_independent = replace(case, model=Independent(case.model.marginals()))
-        promised = Risk.of(as_independent.evaluated(design.links))
-        text = "No other design was sought, since the report was not given your rules."
-        return [heading, tag("p", _misjudgement(promised, case.risk), " ", text)]
+    if design.upgrades or (design.rules and case.rules is None):
+        model = Independent(case.subject.model.marginals())
+        stopping = Stopping(None, None, Watch())
+        found = evaluate(Subject(case.subject.measure, model), "auto", stopping, design.seed)
+        lacking = "the upgrades on offer" if design.upgrades else "your rules"
+        text = f"No other design was sought, since the report was not given {lacking}."
+        return [heading, tag("p", _misjudgement(Risk.of(found), case.risk), " ", text)]
     naive = _design_for_independent_links(case, time_limit, progress)
     if naive.message:
         text = "With the same failure probabilities and independent links, there is no design."
@@ -46,6 +50,8 @@ def section(case: Case, time_limit: float | None, progress: bool) -> list[Markup
 
 
 def _misjudgement(promised: Risk, truth: Risk) -> str:
+    if promised.value and not truth.value:
+        return "Taking failures as independent, a planner would have seen a risk that is not there."
     return (
         "Taking the same failure probabilities as independent, "
         f"a planner would have put the risk at {_ratio(promised, truth)} what it really is."
@@ -79,6 +85,8 @@ def _design_for_independent_links(case: Case, time_limit: float | None, progress
         Independent(case.model.marginals()),
         design.budget,
         min_reliability=design.min_reliability,
+        min_site_reliability=design.min_site_reliability,
+        loss_cost=design.loss_cost,
         existing=design.existing,
         forbidden=design.forbidden,
         alternatives=design.alternatives,

@@ -8,6 +8,7 @@ from importlib.resources import files as package_files
 
 from mo_opt._util import checks, files
 from mo_opt._util.notes import SyntheticNote, WarningNote
+from mo_opt._util.watch import Watch
 from mo_opt._version import __version__
 from mo_opt.design.results import Design, Frontier
 from mo_opt.design.rules.model import RuleFunction
@@ -20,6 +21,7 @@ from mo_opt.report import assurance, independence, whole_tables, zoom_map
 from mo_opt.report.case import Case
 from mo_opt.report.decision import Decision, frontier_section
 from mo_opt.report.markup import Markup, tag
+from mo_opt.report.purchases import Purchases
 from mo_opt.report.weaknesses import Weaknesses
 
 # The page may load nothing, and run no script but that of a large map.
@@ -51,7 +53,8 @@ def write_report(
         rules: Those of the design call, so that the design that assumes independence obeys them.
         title: The page's heading.
         notes: Listed with the assumptions, such as where the data came from.
-        time_limit: Seconds for the design that assumes independence.
+        time_limit: Seconds for the design that assumes independence, and as many for evaluating
+            the design without each purchase.
         progress: Show a progress line on standard error.
 
     Raises:
@@ -98,12 +101,14 @@ def _body(
     progress: bool,
 ) -> Markup:
     decision = Decision(case)
+    purchases = Purchases(case, Watch(time_limit))
     weaknesses = Weaknesses(case)
     parts = [tag("h1", title)]
     parts += [tag("p", note, class_="note") for note in notes if isinstance(note, SyntheticNote)]
     parts += decision.summary()
     parts += _pointer_to_warnings(notes)
-    parts += decision.purchases()
+    parts += purchases.section()
+    parts += decision.promises()
     if frontier is not None:
         parts += frontier_section(case, frontier)
     parts += weaknesses.map()
@@ -112,9 +117,9 @@ def _body(
     parts += assurance.section(case, notes)
     if case.missed is None:
         parts += independence.section(case, time_limit, progress)
-    parts += decision.appendix()
+    parts += purchases.appendix()
     if case.is_large:
-        parts += whole_tables.section(case, decision.risks_without(), weaknesses.all_sites)
+        parts += whole_tables.section(case, purchases.risks_without(), weaknesses.all_sites)
         parts.append(tag("script", Markup(zoom_map.SCRIPT)))
     parts.append(_footer(case))
     return tag("body", *parts)

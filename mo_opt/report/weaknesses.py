@@ -4,11 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from string import ascii_uppercase
 
-import numpy as np
-
 from mo_opt._util.types import Node
-from mo_opt.evaluation.results import Contribution
-from mo_opt.evaluation.sites import site_reliability
+from mo_opt.evaluation.ranking import Contribution
 from mo_opt.failures.marshall_olkin import SITE
 from mo_opt.measures.base import Words
 from mo_opt.report import pictures, zoom_map
@@ -16,7 +13,7 @@ from mo_opt.report.case import Case, Risk
 from mo_opt.report.design_map import Marks
 from mo_opt.report.layout import is_placed
 from mo_opt.report.markup import Markup, table, tag, two_lines
-from mo_opt.report.wording import Wording, listed
+from mo_opt.report.wording import Wording, listed, plain_cell
 
 # The most rows in each table.
 _MOST_SITES = 6
@@ -46,7 +43,6 @@ class Weaknesses:
 
         site_failures = [group for group in groups if (group.name or "").startswith(f"{SITE} ")]
         self._share_of_sites = min(1.0, sum(group.share for group in site_failures))
-        self._sources = case.design.sources or (self._hub(),)
         self.all_sites = self._worst_first()
         self._sites = self.all_sites[:_MOST_SITES]
 
@@ -81,7 +77,11 @@ class Weaknesses:
             return []
         words = replace(self._words, words=Words())
         rows = [
-            (two_lines(site, words.complement(risk.value)), words.cell(risk))
+            (
+                two_lines(site, words.complement(risk.value)),
+                words.cell(risk),
+                *self._outages_of(site),
+            )
             for site, risk in self._sites
         ]
         text = f"A site counts as cut off when it cannot reach {self._destination()}."
@@ -93,7 +93,7 @@ class Weaknesses:
         return [
             tag("h2", "Worst-served sites"),
             tag("p", text),
-            table(("Site", words.heading), rows),
+            table(("Site", words.heading, "Outages a year", "Hours each")[: len(rows[0])], rows),
         ]
 
     def causes(self) -> list[Markup]:
@@ -138,33 +138,36 @@ class Weaknesses:
         return listed(routes, _LINKS_NAMED_IN_A_GROUP)
 
     def _destination(self) -> str:
-        if self._case.design.sources is None:
-            return f"{self._sources[0]}, the site with the most links"
-        sources = listed(self._sources)
-        return f"any of {sources}" if len(self._sources) > 1 else sources
-
-    def _hub(self) -> Node:
-        """The terminal with the most built links. It stands in for sources if there are none."""
-        network = self._case.network
-        terminals = self._case.demand.terminals
-        degrees = np.bincount(
-            network.end_positions[self._case.built].ravel(), minlength=len(network.nodes)
-        )
-        return network.nodes[int(terminals[degrees[terminals].argmax()])]
+        sources = self._case.sources
+        if sources is None:
+            return f"{self._case.sites.sources[0]}, the site with the most links"
+        return f"any of {listed(sources)}" if len(sources) > 1 else listed(sources)
 
     def _worst_first(self) -> list[tuple[Node, Risk]]:
         """The terminals that can be cut off."""
         case = self._case
-        if len(case.network.nodes) < 2:
+        if len(case.network.nodes) < 2 or len(case.demand.sources) == len(case.network.nodes):
             return []
-        found = site_reliability(
-            case.network, case.model, self._sources, case.design.links, rng=case.design.seed
-        )
+        found = case.sites
         low, high = found.unreliability_interval
         risk = found.unreliability
         at_risk = [site for site in case.demand.terminals.tolist() if risk[site]]
         at_risk.sort(key=lambda site: -risk[site])
         return [(found.nodes[site], Risk(risk[site], (low[site], high[site]))) for site in at_risk]
+
+    def _outages_of(self, site: Node) -> tuple[Markup, ...]:
+        """How often and how long, if the model has repair times."""
+        found = self._case.sites
+        k = found.nodes.index(site)
+        figures = [
+            (found.outages_per_year, found.outages_per_year_interval),
+            (found.mean_outage_hours, found.mean_outage_hours_interval),
+        ]
+        return tuple(
+            plain_cell(values[k], (ends[0][k], ends[1][k]))
+            for values, ends in figures
+            if values is not None and ends is not None
+        )
 
 
 def _worth_a_row(contributions: Iterable[Contribution]) -> list[Contribution]:

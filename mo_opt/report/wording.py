@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mo_opt._util.types import Interval
 from mo_opt.footing import EVENT, UNAVAILABILITY, downtime_a_year
 from mo_opt.measures.base import Words
 from mo_opt.report.case import Case, Risk
@@ -78,6 +79,15 @@ class Wording:
         decimals = 1 if value <= 0 else max(1, -math.floor(math.log10(value)) - 1)
         name = "availability" if self.is_downtime else "reliability"
         return f"{name} {100 * (1 - value):.{min(decimals, _MOST_DECIMALS)}f}%"
+
+
+def plain_cell(value: float, interval: Interval, unit: str = "") -> Markup:
+    """A count or an amount for a table, with its interval under it unless the ends read alike."""
+    low, high = (amount(to_three_digits(end)) for end in interval)
+    return two_lines(
+        f"{amount(to_three_digits(value))} {unit}".rstrip(),
+        "" if low == high else f"{low} to {high}",
+    )
 
 
 def to_three_digits(value: float) -> float:

@@ -51,7 +51,7 @@ def of_design(case: Case, marks: Marks) -> Markup:
         _lines(ends[case.built & case.existing], "existing"),
         *(_dot(middles[k], "halo", text) for text, k in new.items()),
         *(_lines(ends[[k]], "new", text) for text, k in new.items()),
-        *(_dot(site(node), "source", node) for node in case.design.sources or ()),
+        *(_dot(site(node), "source", node) for node in case.sources or ()),
         *(_dot(site(node), "worst", node) for node in marks.sites),
         *(_badge(middles[k], mark) for mark, k in badges.items()),
     ]

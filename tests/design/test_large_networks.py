@@ -67,7 +67,7 @@ def test_the_rows_that_join_pieces_are_the_pyomo_ones():
     net = mo.Network([(0, 1), (2, 3), (1, 2), (0, 3), (3, 4)])
     problem = Problem.of(net, 0.1, 9, existing=[0, 1])
     terms = Terms(problem, problem.model.shock_table())
-    master = CutMaster(problem, terms.merged(), 1.0, Watch())
+    master = CutMaster(problem, terms.merged(), 1.0, True, Watch())
     (joining,) = master.separators(lambda _: None)
     point = np.zeros(len(master.program.cost))
     point[master.encoding.x] = np.isin(master.encoding.links, [4])

@@ -11,6 +11,7 @@ from mo_opt.calibration.logs.fleet import JEFFREYS
 from mo_opt.calibration.logs.history import History
 from mo_opt.calibration.logs.neighbours import Neighbours
 from mo_opt.calibration.logs.posterior import POSTERIOR_STREAM, Posterior
+from mo_opt.calibration.logs.repairs import with_repair_times
 from mo_opt.calibration.moments.inputs import Data, Options, refuse_certain_failure
 from mo_opt.calibration.moments.matching import match
 from mo_opt.calibration.moments.system import Shocks, unique_sets
@@ -42,7 +43,7 @@ def fit_log(
         fit = _with_unfailed_links(fit, history, neighbours)
     else:
         fit = _by_posterior(table, history, neighbours, options, watch, seed)
-    return replace(fit, history=history.saved())
+    return replace(fit, model=with_repair_times(fit.model, table), history=history.saved())
 
 
 def _correlation_noise(periods: float) -> float:

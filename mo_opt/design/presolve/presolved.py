@@ -63,13 +63,14 @@ class Presolved(NamedTuple):
 def presolve(problem: Problem, watch: Watch) -> Presolved:
     """Reduce until nothing more can be, or until nothing would be left to solve.
 
-    That takes shocks that act in every design. A limit on degrees needs all nodes as they are.
+    That takes shocks that act in every design. A limit on degrees needs all nodes as they are,
+    and so do promises.
     """
     choices = problem.choices
     table = problem.model.shock_table()
     if table is None or problem.model.conditions().size or choices.max_degree is not None:
         return Presolved.unchanged(problem)
-    if not is_connected(problem.graph, ~choices.forbidden):
+    if problem.promises is not None or not is_connected(problem.graph, ~choices.forbidden):
         return Presolved.unchanged(problem)
 
     links = np.arange(len(problem.costs))

@@ -1,7 +1,7 @@
 """What a design minimises, and under which limits on its cost and its risk."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from mo_opt._util import checks
@@ -78,14 +78,35 @@ class Aim:
         return cls(per_cost=1.0, min_reliability=min_reliability)
 
     @classmethod
-    def asked(cls, budget: Any, min_reliability: Any, footing: str | None) -> "Aim":
+    def asked(
+        cls,
+        budget: Any,
+        min_reliability: Any,
+        loss_cost: Any,
+        footing: str | None,
+        has_promises: bool,
+    ) -> "Aim":
         """Check the options of a call, and give their aim."""
         refuse_clashes(budget=budget, min_reliability=min_reliability)
         if budget is not None:
-            return cls.within(checks.limit(budget, "budget"))
-        if min_reliability is not None:
-            return cls.reaching(checked_target(min_reliability, footing))
-        raise InputError("give either a budget or a min_reliability")
+            aim = cls.within(checks.limit(budget, "budget"))
+        elif min_reliability is not None:
+            aim = cls.reaching(checked_target(min_reliability, footing))
+        elif has_promises or loss_cost is not None:
+            aim = cls(per_cost=1.0)
+        else:
+            raise InputError(
+                "give either a budget or a min_reliability; "
+                "or else a min_site_reliability or a loss_cost"
+            )
+        if loss_cost is None:
+            return aim
+        return replace(aim, per_cost=1.0, per_risk=checks.positive(loss_cost, "loss_cost"))
+
+    @property
+    def counts_risk(self) -> bool:
+        """Whether the risk of the whole network bears on which design is best."""
+        return bool(self.per_risk) or self.has_target
 
     @property
     def has_target(self) -> bool:
@@ -137,4 +158,8 @@ class Aim:
 
     def fields(self) -> dict[str, Any]:
         """Those of a ``Design`` that repeat the aim."""
-        return {"budget": self.budget, "min_reliability": self.min_reliability}
+        return {
+            "budget": self.budget,
+            "min_reliability": self.min_reliability,
+            "loss_cost": self.per_cost * self.per_risk or None,
+        }

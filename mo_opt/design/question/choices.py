@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from mo_opt._util import checks
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints, Link
 from mo_opt.design.question.aim import COST_ROUNDING
+from mo_opt.design.question.bypasses import AddedLinks
 from mo_opt.design.question.limits import Limits, Prices
 from mo_opt.design.rules.arrays import Rules
 from mo_opt.design.rules.model import RuleFunction
 from mo_opt.design.rules.reading import Source, read_rules
 from mo_opt.errors import InputError
 from mo_opt.network import Network
+from mo_opt.upgrades import Upgrade
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class Choices:
         alternatives: Groups of links, of which at most one is built.
         rules: The user's own.
         more_limits: They stand in for the rules during annealing, and no program has them.
+        upgrades: Those on offer. Before presolve, their first links follow the network's.
+        bundles: Groups of two or more links that are bought together, for the cost of the first.
     """
 
     network: Network
@@ -42,11 +47,14 @@ class Choices:
     max_degree: int | None
     rules: Rules | None = None
     more_limits: Limits | None = None
+    upgrades: tuple[Upgrade, ...] = ()
+    bundles: Ragged = field(default_factory=lambda: Ragged.of([]))
 
     @classmethod
     def asked(
         cls,
         network: Network,
+        added: AddedLinks,
         existing: Iterable[Link] = (),
         forbidden: Iterable[Link] = (),
         max_degree: int | None = None,
@@ -65,10 +73,37 @@ class Choices:
         replaceable = present & np.isin(np.arange(len(present)), groups.items)
         if max_degree is not None:
             max_degree = checks.count(max_degree, "max_degree")
-        costs = np.where(present, 0.0, network.costs)
-        staying = present & ~replaceable
-        own = None if rules is None else read_rules(Source(rules, network, staying, banned))
-        return cls(network, costs, staying, replaceable, banned, groups, max_degree, own)
+        after = 0, len(added.costs)
+        staying = np.append(present & ~replaceable, added.existing)
+        banned = np.pad(banned, after)
+        own = None
+        if rules is not None:
+            names = tuple(upgrade.name for upgrade in added.upgrades)
+            ruled = slice(len(present) + len(names))
+            own = read_rules(Source(rules, network, staying[ruled], banned[ruled], names))
+        return cls(
+            network=network,
+            costs=np.append(np.where(present, 0.0, network.costs), added.costs),
+            existing=staying,
+            replaceable=np.pad(replaceable, after),
+            forbidden=banned,
+            alternatives=groups,
+            max_degree=max_degree,
+            rules=own,
+            upgrades=added.upgrades,
+            bundles=added.bundles.where(added.bundles.sizes > 1),
+        )
+
+    def mask(self, links: Iterable[Link], upgrades: Iterable[Upgrade], what: str) -> Bools:
+        """A design that a user names. It has no existing link that is not named."""
+        own = self.network.link_index.mask(links, what)
+        built = np.append(own, self.existing[len(own) :])
+        number = {upgrade.name: k for k, upgrade in enumerate(self.upgrades)}
+        for upgrade in upgrades:
+            if upgrade.name not in number:
+                raise InputError(f"{what} buys {upgrade.name!r}, which is not among the upgrades")
+            built[len(own) + number[upgrade.name]] = True
+        return np.asarray(built[self.leader])
 
     def regrouped(self, link_of: Ints) -> "Choices":
         """Link k becomes a part of ``link_of[k]``, or goes. An alternative stays, and alone."""
@@ -84,6 +119,7 @@ class Choices:
             replaceable=total(self.replaceable) > 0,
             forbidden=total(self.forbidden) > 0,
             alternatives=self.alternatives.renamed(link_of),
+            bundles=self.bundles.renamed(link_of),
             rules=self.rules and self.rules.regrouped(link_of),
         )
 
@@ -109,16 +145,25 @@ class Choices:
         return max(0.0, money - self.least_added + COST_ROUNDING * abs(self.least_added))
 
     @cached_property
+    def leader(self) -> Ints:
+        """For each link, the first of its bundle; or itself."""
+        leader = np.arange(len(self.costs))
+        bundles = self.bundles
+        leader[bundles.items] = bundles.items[bundles.starts[:-1]][bundles.owners]
+        return leader
+
+    @cached_property
     def wanted(self) -> Bools:
-        """The links that a rule may want although they do no good. Any other can be dropped."""
+        """The links that a rule or a bundle may want although they do no good."""
         links = () if self.rules is None else self.rules.links[self.rules.may_help]
-        return np.isin(np.arange(len(self.costs)), links)
+        return np.isin(np.arange(len(self.costs)), np.append(self.bundles.items, links))
 
     @cached_property
     def named(self) -> Bools:
         """The links that any row names."""
         ruled = () if self.rules is None else self.rules.links
-        return np.isin(np.arange(len(self.costs)), np.append(self.limits.groups.items, ruled))
+        links = np.concatenate([self.limits.groups.items, self.bundles.items, ruled])
+        return np.isin(np.arange(len(self.costs)), links)
 
     @cached_property
     def prices(self) -> Prices:
@@ -153,8 +198,10 @@ class Choices:
         return np.isin(np.arange(len(self.costs)), links)
 
     def completed(self, built: Bools) -> Bools:
-        """The design with the existing links added, except those that it replaces."""
+        """The design with whole bundles, and the existing links except those that it replaces."""
         whole = built | self.existing
+        if self.bundles.size:
+            whole = np.isin(self.leader, self.leader[whole])
         for link, others in self.replacements.items():
             whole[link] |= not built[others].any()
         return whole
@@ -166,17 +213,21 @@ class Choices:
         )
         if not replaces_what_it_drops or not self.limits.allow(built):
             return False
+        if self.bundles.size and (built != built[self.leader]).any():
+            return False
         return self.rules is None or self.rules.point_of(built) is not None
 
     def add_rows(self, pyomo: Any) -> None:
         """Write the rows into a Pyomo model with ``x``."""
         from mo_opt.formulations import own_rules
-        from mo_opt.formulations.design_data import add_alternatives, add_degree_limit
+        from mo_opt.formulations.design_data import add_alternatives, add_bundles, add_degree_limit
 
         if self.max_degree is not None:
             add_degree_limit(pyomo, self.network.links_at_nodes(), self.max_degree)
         if self.alternatives.size:
             add_alternatives(pyomo, self.alternatives.tuples(), self.replacements)
+        if self.bundles.size:
+            add_bundles(pyomo, self.bundles.tuples())
         if self.rules is not None:
             links, program = self.rules.links.tolist(), self.rules.program
             arrays = program.lower, program.upper, program.integer
@@ -196,6 +247,13 @@ class Choices:
             words += " under the rules"
         return words
 
+    def names_of(self, links: Bools) -> tuple[str, ...]:
+        """Those of the network's own links."""
+        return self.network.names_of(links[: len(self.network.links)])
+
+    def upgrades_in(self, built: Bools) -> tuple[Upgrade, ...]:
+        return tuple(compress(self.upgrades, built[len(self.network.links) :]))
+
     def fields(self) -> dict[str, Any]:
         """Those of a ``Design`` that repeat the choices."""
         names = self.network.links
@@ -203,15 +261,16 @@ class Choices:
         return {
             "alternatives": tuple(groups),
             "max_degree": self.max_degree,
-            "existing": self.network.names_of(self.existing | self.replaceable),
-            "forbidden": self.network.names_of(self.forbidden),
+            "existing": self.names_of(self.existing | self.replaceable),
+            "forbidden": self.names_of(self.forbidden),
             "rules": () if self.rules is None else self.rules.names,
         }
 
     def fields_of(self, built: Bools) -> dict[str, Any]:
         """Those of a ``Design`` that say what it buys."""
         return {
-            "links": self.network.names_of(built),
+            "links": self.names_of(built),
+            "upgrades": self.upgrades_in(built),
             "cost": self.cost(built),
             "added_cost": self.added_cost(built),
             "values": {} if self.rules is None else self.rules.values(built),

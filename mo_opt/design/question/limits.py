@@ -41,7 +41,7 @@ class Limits(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Limits"]) -> "Limits":
-        """Only one part may have extras."""
+        """The parts' extras are numbered in a row already."""
         groups, *arrays = zip(*parts, strict=True)
         return cls(Ragged.joined(groups), *map(np.concatenate, arrays))
 

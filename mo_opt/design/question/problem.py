@@ -9,18 +9,23 @@ from typing import Any
 import numpy as np
 
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats, Node
+from mo_opt._util.types import Bools, Floats, Link, Node
 from mo_opt.demand import Demand
 from mo_opt.design.question.aim import Aim
+from mo_opt.design.question.bypasses import with_bypasses
 from mo_opt.design.question.choices import Choices
+from mo_opt.design.question.promises import Promises
 from mo_opt.evaluation.subject import Subject
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
+from mo_opt.failures.scenarios import Scenarios
+from mo_opt.failures.upgrading import as_events
 from mo_opt.graph.blocks import relevant_links
 from mo_opt.graph.connectivity import Graph, components, is_connected
 from mo_opt.graph.trees import cheap_tree
 from mo_opt.measures.asked import Designable, designable_measure
 from mo_opt.network import Network, as_network
+from mo_opt.upgrades import Upgrade, checked_upgrades, placed_sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,9 @@ class Problem:
     """What is asked for. The ``measure`` has all links built.
 
     After presolve, ``demand`` and ``network`` are still the user's. Only results need them.
+
+    Attributes:
+        as_given: The user's model and demand, without the links that stand for upgrades.
     """
 
     model: FailureModel
@@ -35,6 +43,8 @@ class Problem:
     measure: Designable
     choices: Choices
     aim: Aim
+    promises: Promises | None
+    as_given: tuple[FailureModel, Demand]
 
     @classmethod
     def of(
@@ -44,6 +54,9 @@ class Problem:
         budget: float | None,
         *,
         min_reliability: float | str | None = None,
+        min_site_reliability: Any = None,
+        loss_cost: float | None = None,
+        upgrades: Iterable[Upgrade] = (),
         terminals: Iterable[Node] | None = None,
         sources: Iterable[Node] | None = None,
         weights: Mapping[Any, float] | None = None,
@@ -52,10 +65,19 @@ class Problem:
         """Check the arguments of a design call, and convert them."""
         network = as_network(network)
         model = matched(network, model)
-        aim = Aim.asked(budget, min_reliability, model.footing)
-        choices = Choices.asked(network, **of_choices)
-        demand = Demand.of(network, terminals, sources, weights)
-        return cls(model, demand, designable_measure(demand), choices, aim)
+        has_promises = min_site_reliability is not None
+        aim = Aim.asked(budget, min_reliability, loss_cost, model.footing, has_promises)
+        offered = checked_upgrades(upgrades)
+        may_get_sources = bool(placed_sources(offered))
+        demand = Demand.of(network, terminals, sources, weights, may_get_sources=may_get_sources)
+        as_given = model, demand
+        model, demand, added = with_bypasses(network, model, demand, offered)
+        choices = Choices.asked(network, added, **of_choices)
+        promises = None
+        if has_promises:
+            model = as_events(model) if isinstance(model, Scenarios) else model
+            promises = Promises.of(min_site_reliability, network, demand, model)
+        return cls(model, demand, designable_measure(demand), choices, aim, promises, as_given)
 
     def within(self, budget: float) -> "Problem":
         """The same problem, with a budget in the place of its aim."""
@@ -80,6 +102,14 @@ class Problem:
         """A design in the form that the evaluators take."""
         return Subject(self.measure.on(built), self.model.given_links(built))
 
+    def in_user_terms(
+        self, links: Iterable[Link], upgrades: tuple[Upgrade, ...]
+    ) -> tuple[Demand, Subject]:
+        """A design on the user's own network, under the model that its upgrades leave."""
+        model, demand = self.as_given
+        demand = demand.with_more_sources(self.network, placed_sources(upgrades))
+        return demand, Subject.of(self.network, model, designable_measure(demand), links, upgrades)
+
     def allows(self, built: Bools) -> bool:
         """Whether a design connects the terminals, within the budget and the choices' rows."""
         return (
@@ -89,8 +119,19 @@ class Problem:
             and self.cost(built) <= self.aim.spending_limit
         )
 
+    def limits_in_words(self) -> str:
+        """What a design must do, as in "no design ..."."""
+        aim = self.aim
+        if self.promises is None:
+            return aim.limit_in_words()
+        if aim.budget is None and not aim.has_target:
+            return "keeps the promises"
+        return f"{aim.limit_in_words()} and keeps the promises"
+
     def pruned(self, built: Bools) -> Bools:
         """The design without the new links that do no good, if the choices allow that."""
+        if self.choices.bundles.size:  # annealing may have taken a part of one
+            built = self.choices.completed(built)
         lean = relevant_links(self.graph, built)
         if self.model.conditions().size:  # a link may do good by retiring one that does harm
             lean |= built & self.choices.replacing
@@ -126,7 +167,7 @@ class Problem:
     @cached_property
     def affordable(self) -> Bools:
         """The links that are not forbidden, and that the budget can pay for one at a time."""
-        return ~self.choices.forbidden & (self.costs <= self.link_limit)
+        return ~self.choices.forbidden & (self.costs <= self.link_limit)[self.choices.leader]
 
     @cached_property
     def useful(self) -> Bools:
@@ -138,6 +179,12 @@ class Problem:
         if self.model.conditions().size or self.choices.max_degree is not None:
             useful |= self.affordable & self.choices.replacing
         return useful
+
+    @cached_property
+    def free(self) -> Bools:
+        """The links that a best design may or may not build."""
+        choices = self.choices
+        return (self.useful | (self.affordable & choices.wanted)) & ~choices.existing
 
     @cached_property
     def terminal_share(self) -> float:

@@ -1,9 +1,10 @@
 """What a user writes rules on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
+from mo_opt._util import checks
 from mo_opt._util.types import Link, Node
 from mo_opt.errors import InputError
 from mo_opt.network import Network
@@ -75,6 +76,7 @@ class RuleModel(LinkModel):
     Methods:
         x: The variable of a link.
         degree: The number of built links at a node, as a Pyomo expression.
+        bought: The variable of an upgrade.
         add_lazy: Add a family of rows that are too many to write down.
         add_cost: Add to the cost of a design.
 
@@ -91,9 +93,29 @@ class RuleModel(LinkModel):
         (8.0, {'permit': 1.0})
     """
 
-    def __init__(self, model: Any, network: Network) -> None:
+    def __init__(
+        self, model: Any, network: Network, bought: Mapping[str, Any] | None = None
+    ) -> None:
         super().__init__(model, network)
         self.costs: list[Any] = []
+        self._bought = bought or {}
+
+    def bought(self, name: str) -> Any:
+        """The variable of an upgrade.
+
+        Args:
+            name: The upgrade's.
+
+        Returns:
+            The binary Pyomo variable that is 1 where the upgrade is bought.
+
+        Raises:
+            InputError: If the call has no such upgrade.
+        """
+        if str(name) not in self._bought:
+            hint = checks.suggestion(str(name), self._bought) or "; the call has no upgrades"
+            raise InputError(f"unknown upgrade {name!r} in bought{hint}")
+        return self._bought[str(name)]
 
     def add_cost(self, expression: Any) -> None:
         """Add to the cost of a design. It counts in the budget, the objective and ``Design.cost``.

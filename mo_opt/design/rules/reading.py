@@ -23,12 +23,13 @@ _ADDED_COST = "an added cost"  # as a message calls it
 
 
 class Source(NamedTuple):
-    """The user's function, and the links whose state is known."""
+    """The user's function, and the links whose state is known. The last ones are the upgrades."""
 
     function: RuleFunction
     network: Network
     existing: Bools
     forbidden: Bools
+    upgrades: tuple[str, ...]
 
 
 def read_rules(source: Source) -> Rules:
@@ -97,22 +98,28 @@ class _Written:
         from mo_opt.formulations import own_rules
 
         with pyomo_lock(), _blaming("rules"):
-            model = own_rules.links_only(len(source.existing))
+            model = own_rules.links_only(len(source.network.links))
             x = model.x
-            problem = RuleModel(model, source.network)
+            bought = pyo.Var(range(len(source.upgrades)), domain=pyo.Binary)
+            model.add_component("upgrade bought", bought)
+            by_name = dict(zip(source.upgrades, bought.values(), strict=True))
+            problem = RuleModel(model, source.network, by_name)
             source.function(problem)
             if problem.model is not model or model.component("x") is not x:
                 raise InputError("model.x was replaced; give your own variables other names")
             if list(model.component_data_objects(pyo.Objective, active=True)):
                 raise InputError("they have an objective; state a cost with add_cost")
-            _write_fixed_links_as_rows(model, source.network)
+            for name, variable in zip(source.network.links, x.values(), strict=True):
+                _write_as_a_row_if_fixed(model, f"x({name})", variable)
+            for name, variable in by_name.items():
+                _write_as_a_row_if_fixed(model, f"bought({name})", variable)
             for link in np.flatnonzero(source.existing | source.forbidden).tolist():
                 x[link].fix(int(source.existing[link]))
             model.add_component(_ADDED_COST, pyo.Objective(expr=pyo.quicksum(problem.costs)))
             self.program = Program.of(model)
             constraints = list(model.component_data_objects(pyo.Constraint, active=True))
             self._row_names = [_plain_name(row) for row in constraints]
-            own = self.program.variables[len(x) :]
+            own = self.program.variables[len(source.existing) :]
             self.variable_names = tuple(variable.name for variable in own)
             self._check_numbers()
         self.model = model
@@ -139,17 +146,16 @@ class _Written:
             raise InputError(f"{checks.some(odd)} holds a number that is not finite")
 
 
-def _write_fixed_links_as_rows(model: Any, network: Network) -> None:
+def _write_as_a_row_if_fixed(model: Any, name: str, x: Any) -> None:
     """A row can be named in a conflict, and can contradict what exists or is forbidden."""
     import pyomo.core as pyo
 
-    for name, x in zip(network.links, model.x.values(), strict=True):
-        x.domain = pyo.Binary
-        low, high = (x.value, x.value) if x.fixed else x.bounds
-        if (low, high) != (0, 1):
-            x.unfix()
-            x.bounds = 0, 1
-            model.add_component(f"x({name}) fixed", pyo.Constraint(expr=(low, x, high)))
+    x.domain = pyo.Binary
+    low, high = (x.value, x.value) if x.fixed else x.bounds
+    if (low, high) != (0, 1):
+        x.unfix()
+        x.bounds = 0, 1
+        model.add_component(f"{name} fixed", pyo.Constraint(expr=(low, x, high)))
 
 
 def _plain_name(component: Any) -> str:

@@ -13,12 +13,16 @@ from mo_opt.design.mending import Mender
 from mo_opt.design.outcome import Start
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.settings import ESTIMATE, SELECTION, Settings
+from mo_opt.design.true_problem.events.table import OutageTable
+from mo_opt.design.true_problem.promises.keeper import Keeper
+from mo_opt.design.true_problem.promises.rows import PromiseRows
 from mo_opt.design.true_problem.risk.outages import Outages
 from mo_opt.evaluation.reliability import evaluate
 from mo_opt.evaluation.results import Reliability, estimated
 from mo_opt.evaluation.sampled.forced_tally import can_force
 from mo_opt.evaluation.sampled.stopping import DEFAULT_ERROR, Stopping
 from mo_opt.evaluation.sparse import choice as sparse
+from mo_opt.failures.events import Events
 from mo_opt.failures.together import MOST_LINKS, Incidence, each_all_fail
 from mo_opt.graph.bonds import small_bonds
 
@@ -32,6 +36,7 @@ _ERRORS_TO_THE_TARGET = 4  # standard errors between a design's risk and the tar
 _MOST_SAMPLED_LINKS = 4e7  # links times rare-event samples in one estimate: some seconds
 _PLAIN_SAMPLES_PER_RARE = 40  # plain samples are cheaper, so an estimate may take more of them
 _TIME_FOR_FIRST_DESIGNS = 0.2  # the share of what is left, under a time limit
+_EVENT_SAMPLES_PER_RARE = 160  # most of those are plain, and they are spread over all events
 _TREES = 64  # random spanning trees, to find one design's bonds
 
 
@@ -46,6 +51,7 @@ class Best:
         known_values: By ``built.tobytes()``, lower bounds on the values of the designs that need
             no further evaluation. That of a design that misses a limit is infinite.
         rests_on_samples: Whether sampling showed that one of those designs misses the target.
+        keeper: It judges the promises. The rounds set it, before they offer a design.
         has_mended: Whether a design that was offered broke the user's rules.
     """
 
@@ -55,6 +61,7 @@ class Best:
         self.known_values: dict[bytes, float] = {}
         self.rests_on_samples = False
         self.has_mended = False
+        self.keeper: Keeper | None = None
         self._problem = problem
         self._mender = None if problem.choices.rules is None else Mender(problem)
         self._allowed_risk = problem.aim.allowed_risk * (1 + _ROUNDING)
@@ -62,7 +69,7 @@ class Best:
         self._watch = watch
         self._estimates: dict[bytes, Reliability] = {}
         self._first_designs: list[Bools] = []
-        self._table: Outages | None = None
+        self._table: Outages | OutageTable | None = None
         self._guesses: dict[bytes, float] = {}
         self._refined: set[bytes] = set()  # the designs whose estimates are as fine as they get
         self._has_shocks = problem.model.shock_table() is not None
@@ -74,6 +81,15 @@ class Best:
         if self.built is None or self.estimate is None:
             return math.inf
         return self._value_of(self.built, self.estimate.unreliability_interval[1])
+
+    @property
+    def promise_rows(self) -> PromiseRows | None:
+        return None if self.keeper is None else self.keeper.rows
+
+    @property
+    def n_promise_rows(self) -> int:
+        """How many have been found so far."""
+        return 0 if self.keeper is None else self.keeper.rows.known.n_added
 
     def consider(self, designs: Iterable[Bools]) -> None:
         """Let each design replace the incumbent if it is better.
@@ -93,6 +109,9 @@ class Best:
             is_too_dear = problem.aim.per_cost and least_value >= self.value
             if is_too_dear or math.isinf(least_value):
                 self.known_values[built.tobytes()] = least_value
+            elif self.keeper is not None and not (keeps := self.keeper.keeps(built)):
+                if keeps is not None:
+                    self.known_values[built.tobytes()] = math.inf
             elif problem.aim.has_target:
                 self._consider_for_the_target(built)
             else:
@@ -115,7 +134,7 @@ class Best:
                 break
         if problem.aim.spending_limit >= problem.cost(problem.useful):
             self.consider([all_links])
-        if self.built is None or problem.aim.has_target:
+        if self.built is None or problem.aim.per_cost:
             self.consider([start.tree, all_links])
 
     def refine_estimate(self, relative_error: float) -> None:
@@ -148,7 +167,7 @@ class Best:
         low, _ = self._deciding_estimate(built).unreliability_interval
         return low > self._allowed_risk
 
-    def rank_by(self, table: Outages) -> None:
+    def rank_by(self, table: Outages | OutageTable) -> None:
         """From now on, compare sampled designs on the same samples."""
         self._table = table
         self._guesses = {}
@@ -270,7 +289,10 @@ class Best:
             return self._evaluate_as_usual(built, ESTIMATE, DEFAULT_ERROR)
         method = "rare_event" if self._is_better_forced(earlier) else earlier.method
         most_samples = _MOST_SAMPLED_LINKS / built.sum()
-        if method == "monte_carlo":
+        if isinstance(self._problem.model, Events):
+            method = "auto"
+            most_samples *= _EVENT_SAMPLES_PER_RARE
+        elif method == "monte_carlo":
             most_samples *= _PLAIN_SAMPLES_PER_RARE
         samples = int(max(most_samples, earlier.samples if method == earlier.method else 0))
         stopping = Stopping(

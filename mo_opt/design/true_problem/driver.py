@@ -15,10 +15,12 @@ from mo_opt.design.results import Design
 from mo_opt.design.settings import Settings
 from mo_opt.design.start import find_start
 from mo_opt.design.true_problem.best import Best
+from mo_opt.design.true_problem.events import rounds as event_rounds
 from mo_opt.design.true_problem.large import rounds as large_rounds
-from mo_opt.design.true_problem.master import bounding
 from mo_opt.design.true_problem.master.pool_master import Master
 from mo_opt.design.true_problem.master.share_master import ShareMaster
+from mo_opt.design.true_problem.promises.keeper import Keeper
+from mo_opt.design.true_problem.promises.site_terms import ShockTerms
 from mo_opt.design.true_problem.proof import Proof
 from mo_opt.design.true_problem.rings import rounds as rings
 from mo_opt.design.true_problem.risk.outages import Outages
@@ -26,6 +28,7 @@ from mo_opt.design.true_problem.risk.pool import Pool, first_pool, grown, missed
 from mo_opt.design.true_problem.risk.risk_model import RiskModel, risk_model
 from mo_opt.design.true_problem.risk.sampled_outages import SampledOutages
 from mo_opt.design.true_problem.search import bracketing, on_table, survey
+from mo_opt.failures.events import Events
 from mo_opt.measures.node_pairs import WeightedShare
 
 _VERIFIED_A_ROUND = 3  # of the solver's designs, the last ones
@@ -43,7 +46,8 @@ def design_on_true_problem(
     presolved = presolve(asked, watch) if settings.effort.presolves else Presolved.unchanged(asked)
     problem = presolved.smaller
     is_large = large_rounds.suits(asked, settings.effort)
-    if not is_large:
+    has_events = isinstance(problem.model, Events)
+    if not is_large and not has_events:
         require_room(problem, _USUAL_POOL, "mark the links that are built already as existing")
 
     # Find a start.
@@ -53,15 +57,33 @@ def design_on_true_problem(
         return no_design(asked, start, settings.true_formulation, settings, watch)
     best = Best(problem, settings, watch)
     proof = Proof(presolved, best, settings, watch)
+    try:
+        table = event_rounds.table_for(problem, start, settings, watch) if has_events else None
+        if problem.promises is not None:
+            best.keeper = Keeper(problem, table or ShockTerms(problem, watch), settings, watch)
+    except Stopped:
+        if problem.promises is None:  # without a keeper, no design is known to keep them
+            best.start_from([], start)
+        return proof.design()
     obstacle = proof.target_out_of_reach()
     if obstacle is not None:
         return no_design(asked, obstacle, settings.true_formulation, settings, watch)
+    if table is not None:
+        _start_without_a_pool(problem, start, best, settings, executor, watch)
+        with suppress(Stopped):
+            event_rounds.run(problem, table, start, best, proof, settings, watch)
+        if not proof.is_closed():
+            proof.refine_in_full()
+        return proof.design()
     if is_large:
-        best.start_from([], start)
+        if problem.promises is None:
+            best.start_from([], start)
+        else:
+            _start_without_a_pool(problem, start, best, settings, executor, watch)
         with suppress(Stopped):
             large_rounds.run(problem, start, best, proof, settings, watch)
         is_too_large = len(problem.costs) > settings.effort.most_links_for_a_pool
-        if proof.is_closed() or watch.stopped or is_too_large:
+        if proof.is_closed() or watch.stopped or is_too_large or not problem.aim.counts_risk:
             return proof.design()
         proof.start_afresh()
         start = start._replace(given=best.built)
@@ -94,6 +116,24 @@ def design_on_true_problem(
     return proof.design()
 
 
+def _start_without_a_pool(
+    problem: Problem,
+    start: Start,
+    best: Best,
+    settings: Settings,
+    executor: Executor | None,
+    watch: Watch,
+) -> None:
+    """Where most links are yet to be chosen, the masters of terms find no good design alone."""
+    if large_rounds.is_mostly_built(problem, settings.effort):
+        best.start_from([], start)
+    elif problem.aim.counts_risk:
+        best.start_from(survey.first_designs(problem, start, settings, executor, watch), start)
+    else:
+        best.start_from([], start)
+        bracketing.for_promises(problem, start, best, settings, watch)
+
+
 def _run_rounds(
     problem: Problem,
     start: Start,
@@ -121,10 +161,7 @@ def _run_rounds(
         best.consider(master.most_promising(pool.designs, watch))
 
         # Solve.
-        goal = proof.begin_round(master)
-        solved = bounding.solve(
-            master, settings.solver, best.built, proof.excluded, goal, proof.report, watch
-        )
+        solved = proof.search(master)
 
         # Verify the solver's designs, its best one first.
         best.consider(reversed(solved.designs[-_VERIFIED_A_ROUND:]))

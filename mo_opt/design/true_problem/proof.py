@@ -12,7 +12,7 @@ from mo_opt.design.progress import Progress
 from mo_opt.design.results import Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.design.true_problem.best import Best
-from mo_opt.design.true_problem.master.bounding import Solved
+from mo_opt.design.true_problem.master.bounding import Solved, solve
 from mo_opt.design.true_problem.master.master_model import AnyMaster
 from mo_opt.design.true_problem.risk.outages import Needs, draws_from
 from mo_opt.design.true_problem.spent import Spent
@@ -87,6 +87,10 @@ class Proof:
         by_the_incumbent = self._aim.most_risk(self._best.value) * (1 + _ROOM_ABOVE_INCUMBENT)
         return max(min(by_the_target, by_the_incumbent), _LEAST_CUTOFF)
 
+    @property
+    def work_left(self) -> float:
+        return self._spent.work_left
+
     def needs(self) -> Needs:
         """What a risk model must do now."""
         tolerance = max(self._of_the_rest(_RISK_MODEL_SHARE * self._settings.gap), _LEAST_TOLERANCE)
@@ -97,8 +101,11 @@ class Proof:
         return self.cutoff < _FAR_BELOW * earlier_cutoff
 
     def target_out_of_reach(self) -> Obstacle | None:
-        """An obstacle if even all the links together miss the target."""
+        """An obstacle if even all the links together miss the target, or break a promise."""
         problem = self._problem
+        keeper = self._best.keeper
+        if keeper is not None and keeper.keeps(problem.free | problem.choices.existing) is False:
+            return Obstacle(Status.INFEASIBLE, f"no design {problem.limits_in_words()}")
         # Where failures depend on the design, fewer links may be more reliable than all.
         if not problem.aim.has_target or problem.model.conditions().size:
             return None
@@ -140,13 +147,34 @@ class Proof:
         """Show and record the incumbent's value, beside the better of this bound and its own."""
         self._progress.report(self._best.value, max(self._bound, bound))
 
-    def take_bound(self, bound: float) -> None:
-        """One that is rigorous, and needed no branching."""
+    def take_relaxation(self, bound: float, master: AnyMaster, rests_on_samples: bool) -> None:
+        """The bound of a master's linear program."""
+        is_statistical = rests_on_samples or self._has_sampled_promises()
+        self.take_bound(self._beyond_the_cutoff(bound, master), is_statistical)
+
+    def take_bound(self, bound: float, is_statistical: bool = False) -> None:
+        """One that needed no branching."""
         self._root_bound = max(self._root_bound, bound)
         if bound > self._bound:
             self._bound = bound
-            self._is_statistical = False
+            self._is_statistical = is_statistical
         self.report(bound)
+
+    def search(self, master: AnyMaster) -> Solved:
+        """Begin a round, and search the master without the excluded designs."""
+        goal = self.begin_round(master)
+        best = self._best
+        solver = self._settings.solver
+        return solve(
+            master,
+            solver,
+            best.built,
+            self.excluded,
+            goal,
+            self.report,
+            self._watch,
+            best.promise_rows,
+        )
 
     def begin_round(self, master: AnyMaster) -> Goal:
         """When to end the search: at a bound that closes the gap, or at a low enough design."""
@@ -183,17 +211,17 @@ class Proof:
         self._spent.end_round(solved, master)
         self._root_bound = max(self._root_bound, solved.root_bound)
 
-        # The solver's bound leaves out the excluded designs, and those past the master's cutoff.
+        # The solver's bound leaves out the excluded designs.
         excluded_values = [best.known_values[built.tobytes()] for built in self.excluded]
-        bound = min([solved.bound, *excluded_values])
-        if master.cutoff < min(1.0, self._aim.allowed_risk):
-            bound = min(bound, self._aim.value(0.0, master.cutoff))
+        bound = self._beyond_the_cutoff(min([solved.bound, *excluded_values]), master)
 
         gap_before = self._open_gap()
         if bound > self._bound:
             self._bound = bound
             excludes_by_sampling = bool(self.excluded) and best.rests_on_samples
-            self._is_statistical = rests_on_samples or excludes_by_sampling
+            self._is_statistical = (
+                rests_on_samples or excludes_by_sampling or self._has_sampled_promises()
+            )
         self._last_gain = gap_before - self._open_gap()
         if self._open_gap() < _NEARLY_CLOSED * self._settings.gap:
             self._refine_estimate(self._settings.gap)
@@ -222,6 +250,10 @@ class Proof:
             ended_early = self._ends_at_a_low_design and master.has_a_pool
             self._is_stuck = solved.is_exhausted or not ended_early
             self._ends_at_a_low_design &= not ended_early
+
+    def refine_in_full(self) -> None:
+        """Estimate the incumbent's risk as finely as the gap that was asked for would need."""
+        self._refine_estimate(self._settings.gap)
 
     def design(self) -> Design:
         """The result of the call: the incumbent with its certificate, or why there is none."""
@@ -266,6 +298,15 @@ class Proof:
             **problem.choices.fields_of(built),
             **question_fields(problem, formulation, self._settings),
         )
+
+    def _beyond_the_cutoff(self, bound: float, master: AnyMaster) -> float:
+        """A master's bound says nothing of the designs whose risk is past its cutoff."""
+        if master.cutoff < min(1.0, self._aim.allowed_risk):
+            return min(bound, self._aim.value(0.0, master.cutoff))
+        return bound
+
+    def _has_sampled_promises(self) -> bool:
+        return self._best.keeper is not None and self._best.keeper.rests_on_samples
 
     def _low_value(self, master: AnyMaster, incumbent: Bools, wanted_bound: float) -> float:
         """A value in the master at which a design ends the search.
@@ -320,7 +361,7 @@ class Proof:
 
     def _obstacle(self) -> Obstacle:
         """Why there is no incumbent."""
-        aim = self._aim.limit_in_words() + self._problem.choices.rows_in_words()
+        aim = self._problem.limits_in_words() + self._problem.choices.rows_in_words()
         if math.isinf(self._bound):
             confidence = ", with 95% confidence" if self._is_statistical else ""
             return Obstacle(Status.INFEASIBLE, f"no design {aim}{confidence}")

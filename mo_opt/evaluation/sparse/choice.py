@@ -64,9 +64,14 @@ def tally(subject: Subject, stopping: Stopping, seed: int) -> Tally:
     return found if is_enough and is_allowed else estimate(expansion, stopping, seed)
 
 
+def allows_others(subject: Subject) -> bool:
+    """Whether it is small enough for the other methods too."""
+    return bool(subject.built.sum() <= _MOST_FOR_OTHERS)
+
+
 def is_final(found: Tally, subject: Subject, stopping: Stopping) -> bool:
     """Whether these figures are precise enough, or no other method can be tried."""
-    if subject.built.sum() > _MOST_FOR_OTHERS or stopping.watch.stopped:
+    if not allows_others(subject) or stopping.watch.stopped:
         return True
     wanted = stopping.relative_error if stopping.samples is None else None
     errors = relative_errors(found)[subject.measure.sampling.decisive]

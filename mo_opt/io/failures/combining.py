@@ -9,6 +9,7 @@ from mo_opt import footing as footings
 from mo_opt._util import checks
 from mo_opt._util.types import Bools
 from mo_opt.errors import DataWarning, InputError
+from mo_opt.failures.adding import Sum
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.independent import Independent
 from mo_opt.failures.marshall_olkin import MarshallOlkin
@@ -16,7 +17,7 @@ from mo_opt.failures.matching import matched
 from mo_opt.failures.scenarios import Scenarios
 from mo_opt.footing import EVENT, UNAVAILABILITY
 from mo_opt.io.cells.names import fold
-from mo_opt.io.failures.evidence import Causes, Evidence, declared, named_groups, rescaled
+from mo_opt.io.failures.evidence import Causes, Evidence, declared, rescaled
 from mo_opt.network import Network
 
 Calibrate: TypeAlias = Callable[[Scenarios, Network | None, str], FailureModel]
@@ -141,13 +142,15 @@ def _fitted(
         return calibrate(in_order, network, path)
     subnetwork = network.with_links(kept)
     failed = in_order.failed[:, kept]
-    own_log = Scenarios(failed, log.weights, links=subnetwork.links, footing=log.footing)
+    own_log = Scenarios(
+        failed, log.weights, links=subnetwork.links, footing=log.footing, hours=log.hours
+    )
     model = calibrate(own_log, subnetwork, path)
     assert isinstance(model, MarshallOlkin)
-    shocks = {tuple(kept[list(links)].tolist()): rate for links, rate in model.shocks.items()}
-    return MarshallOlkin(shocks, network.links, footing=model.footing).with_uncertainties(
-        model.log_uncertainties
-    )
+    total = Sum(model.footing)
+    table = model.shock_table()
+    total.add(table.members.renamed(kept).tuples(), table.hazard, model.repair_hours())
+    return total.as_shocks(network.links).with_uncertainties(model.log_uncertainties)
 
 
 def _check_coverage(parts: Sequence[Evidence]) -> None:
@@ -208,21 +211,10 @@ def _may_describe_groups(part: Evidence) -> bool:
 
 def _added(models: list[FailureModel], network: Network, footing: str | None) -> FailureModel:
     """Independent sources of failure together: their shocks add up."""
-    shocks: dict[tuple[int, ...], float] = {}
-    groups: list[tuple[str, tuple[int, ...]]] = []
+    total = Sum(footing)
     for model in models:
-        table = model.shock_table()
-        if table is None or model.conditions().size:
-            raise InputError(
-                f"{model!r} is not made of shocks, so it cannot be combined with other data"
-            )
-        for links, hazard in zip(table.members.tuples(), table.hazard.tolist(), strict=True):
-            shocks[links] = shocks.get(links, 0.0) + hazard
-        groups += getattr(model, "groups", {}).items()
-    named = {name: links for name, links in named_groups(groups).items() if links in shocks}
-    together = MarshallOlkin(shocks, network.links, footing=footing, groups=named)
+        total.add_model(model)
     if all(isinstance(model, Independent) for model in models):
-        return Independent(together.marginals(), links=network.links, footing=footing)
-    return together.with_uncertainties(
-        tuple(each for model in models for each in model.log_uncertainties)
-    )
+        return total.as_independent(network.links)
+    uncertainties = tuple(each for model in models for each in model.log_uncertainties)
+    return total.as_shocks(network.links).with_uncertainties(uncertainties)

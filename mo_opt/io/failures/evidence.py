@@ -8,6 +8,7 @@ import numpy as np
 
 from mo_opt import footing as footings
 from mo_opt._util.types import Bools
+from mo_opt.failures.adding import Sum
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.independent import Independent
 from mo_opt.failures.marshall_olkin import MarshallOlkin
@@ -80,15 +81,15 @@ class Causes(Evidence):
         figures = self.figures.on(footing)
         if figures is None:
             return None
-        if self.is_per_link:
-            p = np.zeros(len(self.links))
-            p[[link for (link,) in self.members]] = figures.p
-            return Independent(p, links=self.links, footing=footing)
-        shocks: dict[tuple[int, ...], float] = {}
-        for members, hazard in zip(self.members, figures.hazards.tolist(), strict=True):
-            shocks[members] = shocks.get(members, 0.0) + hazard
-        groups = named_groups(list(zip(self.names, self.members, strict=True)))
-        return MarshallOlkin(shocks, self.links, footing=footing, groups=groups)
+        total = Sum(footing)
+        total.add(self.members, figures.hazards, figures.repair_hours, self.names)
+        if not self.is_per_link:
+            return total.as_shocks(self.links)
+        p = np.zeros(len(self.links))  # as they were written, without a detour through hazards
+        p[[link for (link,) in self.members]] = figures.p
+        return Independent(
+            p, links=self.links, footing=footing, mttr=total.as_independent(self.links).mttr
+        )
 
     def covered(self) -> Bools:
         covered = np.zeros(len(self.links), dtype=np.bool_)
@@ -131,17 +132,6 @@ def rescaled(model: FailureModel, footing: str | None) -> FailureModel | None:
     if own is None or wanted is None or not has_mission_time:
         return None
     return model.at_time(getattr(model, "time", 1.0) * wanted / own).with_footing(footing)
-
-
-def named_groups(groups: list[tuple[str, tuple[int, ...]]]) -> dict[str, tuple[int, ...]]:
-    """The groups by name. A name that stands for another set of links gets a number."""
-    named: dict[str, tuple[int, ...]] = {}
-    times: dict[str, int] = {}
-    for name, members in groups:
-        if name and named.setdefault(name, members) != members:
-            times[name] = times.get(name, 1) + 1
-            named[f"{name} ({times[name]})"] = members
-    return named
 
 
 def declared(evidence: Evidence, footing: str | None) -> Evidence:

@@ -78,9 +78,13 @@ class Figures:
         if self.per_hour is None:
             return None
         if hours is not None:
-            return _of_hazards(self.per_hour * hours, footing)
+            return replace(
+                _of_hazards(self.per_hour * hours, footing), repair_hours=self.repair_hours
+            )
         if footing == UNAVAILABILITY and self.repair_hours is not None:
-            return _unavailable(self.per_hour * self.repair_hours)
+            return replace(
+                _unavailable(self.per_hour * self.repair_hours), repair_hours=self.repair_hours
+            )
         return None
 
 

@@ -16,6 +16,8 @@ from mo_opt.footing import Footing
 from mo_opt.io import saving
 from mo_opt.io.cells.names import Names
 from mo_opt.io.failures import combining, figure_tables, psrlg, site_tables
+from mo_opt.io.failures.events import outcomes
+from mo_opt.io.failures.events import reading as events
 from mo_opt.io.failures.evidence import Causes, Evidence, GivenModel
 from mo_opt.io.failures.logs import outage_log, state_table
 from mo_opt.io.failures.logs.log_times import LogOptions
@@ -86,6 +88,7 @@ def read_failures(
         one row a site. A site that fails takes its links, so its own failure counts against it.
         An outage log or a table of 0 and 1 gives ``Scenarios``, which ``calibrate_log`` takes;
         it is calibrated here only if it must be combined, or brought to another period.
+        A row for each event and link gives an ``EventSet``, as from ``read_events``.
 
     Raises:
         InputError: If the data cannot be read, leaves a link without a figure, or cannot be
@@ -163,6 +166,10 @@ class Reader:
         """Read a table as a log, as figures for sites, or as figures for links or groups."""
         if outage_log.is_log(table.header):
             return outage_log.read(table, self.network, self.log, self.skip_unknown)
+        if _has_several_events(table):
+            if self.network is None:
+                raise InputError(f"{table.path} is a table of events, so it needs the network")
+            return GivenModel(table.path, events.of_tables([table], self.network, None))
         column = site_tables.column_of_sites(table, self.network)
         if column is None:
             return figure_tables.read(table, self.network, self.skip_unknown)
@@ -252,7 +259,21 @@ class Reader:
 def describes_failures(header: Header) -> bool:
     """Whether a header is that of a log, or of figures for links, groups or sites."""
     has_site_figures = site_tables.lists_sites(header) and header.has_any(*MEASURES)
-    return outage_log.is_log(header) or figure_tables.has_figures(header) or has_site_figures
+    has_figures = figure_tables.has_figures(header) or has_site_figures
+    return outage_log.is_log(header) or has_figures or outcomes.is_by_rows(header)
+
+
+def _has_several_events(table: Table) -> bool:
+    """A list of the links' own figures may have a column "event" too, with each link once."""
+    header = table.header
+    if not outcomes.is_by_rows(header):
+        return False
+    if not figure_tables.has_figures(header):
+        return True
+    naming = header.matches("link")[:1] or sorted(header.end_columns())
+    links = list(zip(*(table.texts(k, blank_allowed=True) for k in naming), strict=True))
+    has_one_figure = not header.has("rate") or not header.has_any("p", "intensity", "damage")
+    return not has_one_figure or (header.has("link") and len(set(links)) < len(links))
 
 
 def _roles_of(parts: list[Evidence]) -> list[str]:

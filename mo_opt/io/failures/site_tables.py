@@ -1,5 +1,6 @@
-"""Tables with a row for each site: how often it fails, and how much it weighs."""
+"""Tables with a row for each site: how often it fails, how much it weighs, and its promise."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -9,16 +10,18 @@ from mo_opt._util import checks
 from mo_opt._util.types import Node
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.failures.marshall_olkin import SITE
-from mo_opt.io.cells import marks
+from mo_opt.io.cells import marks, numerals
 from mo_opt.io.cells.names import Names
 from mo_opt.io.failures import figures
 from mo_opt.io.failures.evidence import Causes
-from mo_opt.io.tables import twins
+from mo_opt.io.tables import quantities, twins
 from mo_opt.io.tables.account import Subject
 from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.network import Network
+
+_OF_A_LOSS = re.compile(r"down|outage|unavail|unreliab|risk|max", re.IGNORECASE)
 
 
 def lists_sites(header: Header) -> bool:
@@ -104,6 +107,29 @@ def read_weights(
     if lacking:
         checks.warn(f"{table.path}: {checks.some(lacking)} have no weight, so it is 0", DataWarning)
     return dict(zip(sites, np.nan_to_num(values).tolist(), strict=True))
+
+
+def read_promises(table: Table, sites: Sequence[Node]) -> dict[Node, float | str]:
+    """The targets of the sites that have one. A bare number is in the header's unit."""
+    column = table.required("promise")
+    name = table.header.names[column]
+    unit = quantities.unit_text(table, "promise", column)
+    texts = table.texts(column, blank_allowed=True)
+    is_bare = [bool(numerals.readings(text)) for text in texts]
+    if any(is_bare) and not unit and _OF_A_LOSS.search(name):
+        raise InputError(
+            f"{table.path}: {name!r} needs a unit, such as (minutes a year), in its header; "
+            "a bare number is a reliability"
+        )
+    bare = (row[column] if own else None for row, own in zip(table.rows, is_bare, strict=True))
+    numbers, _ = table.with_column(column, bare).numbers_with_units(column)
+    found: dict[Node, float | str] = {}
+    for site, text, number in zip(sites, texts, numbers.tolist(), strict=True):
+        if not np.isnan(number):
+            found[site] = f"{number:.15g} {unit}" if unit else number
+        elif not marks.is_mark(text):
+            found[site] = text
+    return found
 
 
 def read_marked(table: Table, name: str, sites: Sequence[Node]) -> list[Node]:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from mo_opt._util import checks
 from mo_opt._util.types import Node
 from mo_opt.errors import DataWarning
@@ -22,7 +24,7 @@ from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES, ROLES
 
 _NEEDS = "a source and a target (or from and to, or u and v), or with lines in WKT,"
-_NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y", "weight")
+_NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y", "weight", "promise")
 _ROWS_LOOKED_AT = 10_000
 
 
@@ -145,11 +147,21 @@ def _node_table(source: Source, nodes: Any, options: Options) -> Table | None:
     given = Source.of(nodes)
     if given.structure == "json":
         return geojson.point_table(given, options)
-    return tabular.read_table(given, _lists_nodes, "a node's id or name", options)
+    is_header = _lists_nodes if given.is_workbook else _lists_nodes_or_assets
+    table = tabular.read_table(given, is_header, "a node's id or name", options)
+    for column in table.header.end_columns():
+        has_an_end = [not is_mark(text) for text in table.texts(column, blank_allowed=True)]
+        table.refuse_rows(np.array(has_an_end), "this is a link, where a node is expected")
+    return table
 
 
 def _lists_nodes(header: Header) -> bool:
     return header.has("node") and not header.end_pairs()
+
+
+def _lists_nodes_or_assets(header: Header) -> bool:
+    """OpenQuake's table of nodes has the columns of a link's ends too, without values."""
+    return _lists_nodes(header) or header.has("node", "longitude", "latitude")
 
 
 def _places_nodes(header: Header) -> bool:

@@ -157,8 +157,7 @@ def costs(table: Table, column: int, lengths: Callable[[], Lengths | None]) -> F
     cost = read(table, "cost", column)
     _check_currency_column(table)
     # The budget is in that money too, so its conversion to single coins and hours is undone.
-    numerator = _DIVIDES.split(unit_text(table, "cost", column))[0]
-    money = units.parse(numerator) or units.NONE
+    money = money_of(table, column)
     own_scale = money.scale if money.length >= 0 and money.time >= 0 else 1.0
     if cost.unit.time < 0:
         own_scale /= cost.unit.time_span or 1.0
@@ -168,6 +167,11 @@ def costs(table: Table, column: int, lengths: Callable[[], Lengths | None]) -> F
     if own_scale == 1:
         return values
     return np.array([scaled(value, 1 / own_scale) for value in values])
+
+
+def money_of(table: Table, column: int) -> Unit:
+    """The numerator of the unit of a column of costs."""
+    return units.parse(_DIVIDES.split(unit_text(table, "cost", column))[0]) or units.NONE
 
 
 def cost_unit(table: Table, column: int) -> str:

@@ -31,25 +31,28 @@ class CutMaster:
 
     has_a_pool = False
 
-    def __init__(self, problem: Problem, terms: Merged, cutoff: float, watch: Watch) -> None:
+    def __init__(
+        self, problem: Problem, terms: Merged, cutoff: float, are_hazards: bool, watch: Watch
+    ) -> None:
         from mo_opt.formulations import small_cuts
 
         self.problem = problem
         self.cutoff = cutoff
         self.factor = SCALE / cutoff
         risk_per_amount = 1.0
-        if problem.measure.is_all_or_nothing:
-            # The amounts are hazards. Within the cutoff, a risk is at least this times its hazard.
+        self._are_hazards = are_hazards
+        if are_hazards:
+            # Within the cutoff, a risk is at least this times its hazard.
             highest = min(cutoff, _HIGHEST_CUTOFF)
             risk_per_amount = highest / -math.log1p(-highest)
         self.constant = risk_per_amount * terms.constant
         amounts = solver_coefficients(self.factor * risk_per_amount * terms.amounts)
-        kept = np.flatnonzero(amounts)
+        self.kept = kept = np.flatnonzero(amounts)  # the terms that get a variable
         self._terms = Merged(amounts[kept], terms.of_terms.take(kept), terms.signatures, 0.0)
         self.n_scenarios = len(kept)
 
         choices = problem.choices
-        is_free = (problem.useful | (problem.affordable & choices.wanted)) & ~choices.existing
+        is_free = problem.free
         links = np.flatnonzero(is_free | choices.named)
         costs, budget = scaled_budget(problem)
         signatures = terms.signatures.tuples()
@@ -71,9 +74,9 @@ class CutMaster:
             add_choices(problem, self.pyomo)
         program = Program.of(self.pyomo, watch)
         self.encoding = LinkColumns(problem, links, self.pyomo, program)
-        self._lost = program.columns_of(self.pyomo.lost)
+        self.lost = program.columns_of(self.pyomo.lost)
         self.risk = np.zeros(len(program.cost))
-        self.risk[self._lost] = amounts[kept]
+        self.risk[self.lost] = amounts[kept]
 
         # The choices' rows name some links that are not free. A replaceable one may still stay.
         is_fixed = ~(is_free | choices.replaceable)[links]
@@ -91,12 +94,20 @@ class CutMaster:
         """The value of every variable for a design; None if the model rules the design out."""
         point = np.zeros(len(self.program.cost))
         self.encoding.write(built, point)
-        point[self._lost] = self._terms.lost(built)
+        point[self.lost] = self.shares_lost(built)
         return point if self.program.admits(point, FEASIBILITY_TOLERANCE) else None
 
     def risk_of(self, built: Bools) -> float:
         """The model's lower bound on a design's risk."""
-        return self._terms.total(built) / self.factor + self.constant
+        return float(self._terms.amounts @ self.shares_lost(built)) / self.factor + self.constant
+
+    def shares_lost(self, built: Bools) -> Floats:
+        """How much of each term counts for a design."""
+        return self._terms.lost(built).astype(np.float64)
+
+    def is_coarse_for(self, cutoff: float, gap: float) -> bool:
+        """Whether a master for this lower cutoff would take hazards to risks more closely."""
+        return self._are_hazards and self.cutoff - cutoff > gap / 4
 
 
 @dataclass(frozen=True, eq=False)

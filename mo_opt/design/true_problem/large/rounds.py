@@ -1,5 +1,7 @@
 """The rounds of a design call on a large network that mostly exists."""
 
+import numpy as np
+
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.effort import Effort
@@ -11,7 +13,7 @@ from mo_opt.design.true_problem.large.cut_master import CutMaster
 from mo_opt.design.true_problem.large.terms import Merged, Terms
 from mo_opt.design.true_problem.master import bounding
 from mo_opt.design.true_problem.proof import Proof
-from mo_opt.solvers.protocols import Goal
+from mo_opt.design.true_problem.sure_designs import look_for_sure_designs
 
 # Shares of what the risk model may miss.
 _NEGLIGIBLE = 0.1  # the terms of a design that are left out
@@ -19,12 +21,18 @@ _WORTH_A_ROUND = 0.05  # what a design's new terms must add to its risk
 _LEAST_PAIRED = 0.5  # of the gap: if a design's terms miss more, larger combinations are listed
 
 
-def suits(problem: Problem, effort: Effort) -> bool:
-    """Whether the problem is large, has shocks, and has more existing links than candidates."""
+def is_mostly_built(problem: Problem, effort: Effort) -> bool:
+    """Whether the problem is large, and has more existing links than candidates."""
     n_existing = (problem.useful & problem.choices.existing).sum()
-    is_mostly_built = n_existing >= effort.least_existing_share * problem.useful.sum()
+    has_the_share = n_existing >= effort.least_existing_share * problem.useful.sum()
     is_large = problem.choices.existing.sum() >= effort.least_existing_links
-    return bool(is_large and is_mostly_built) and problem.model.shock_table() is not None
+    return bool(is_large and has_the_share)
+
+
+def suits(problem: Problem, effort: Effort) -> bool:
+    """Promises need these rounds at any size."""
+    is_wanted = problem.promises is not None or is_mostly_built(problem, effort)
+    return is_wanted and problem.model.shock_table() is not None
 
 
 def run(
@@ -41,21 +49,27 @@ def run(
     terms = Terms(problem, table)
     with_larger = False
 
+    def master_for(cutoff: float) -> CutMaster:
+        return CutMaster(problem, merged, cutoff, problem.measure.is_all_or_nothing, watch)
+
     def learn(built: Bools) -> Merged:
+        if not problem.aim.counts_risk:
+            return Merged.without_signatures(np.zeros(0), 0.0)
         needs = proof.needs()
         built = built & (problem.useful | problem.choices.existing)
         terms.learn(built, _NEGLIGIBLE * needs.tolerance * needs.cutoff, with_larger, watch)
         return terms.merged()
 
     watch.show("listing the small cuts")
-    terms.learn(problem.useful | problem.choices.existing, 0.0, False, watch)
+    if problem.aim.counts_risk:
+        terms.learn(problem.useful | problem.choices.existing, 0.0, False, watch)
     merged = learn(start.tree)
     while not proof.is_over():
-        master = CutMaster(problem, merged, proof.cutoff, watch)
-        goal = proof.begin_round(master)
-        solved = bounding.solve(
-            master, settings.solver, best.built, proof.excluded, goal, proof.report, watch
-        )
+        master = master_for(proof.cutoff)
+        bound, _ = bounding.relax(master, best.built, best.promise_rows, watch)
+        proof.take_relaxation(bound, master, rests_on_samples=False)
+        solved = proof.search(master)
+        n_rows = best.n_promise_rows
         best.consider(solved.designs[-1:])
         proof.end_round(solved, master, rests_on_samples=False)
         if proof.is_closed() or not solved.designs:
@@ -70,40 +84,14 @@ def run(
             merged = learn(built)
         gain = merged.total(built) - before
         has_new_terms = gain > _WORTH_A_ROUND * proof.needs().tolerance * before
-        # With one site, a lower cutoff takes hazards to risks more closely.
-        fall = master.cutoff - proof.cutoff
-        is_finer = problem.measure.is_all_or_nothing and fall > settings.gap / 4
-        if problem.aim.has_target:
-            _aim_lower(problem, merged, best, built, proof, goal, settings, watch)
+        is_finer = master.is_coarse_for(proof.cutoff, settings.gap) or best.n_promise_rows > n_rows
+        look_for_sure_designs(problem, master_for, built, best, proof, settings, watch)
         proof.plan_next_round(solved, master, has_new_terms or is_finer, missed_risk=0.0)
 
 
 def _lacks_terms(problem: Problem, merged: Merged, best: Best, built: Bools, gap: float) -> bool:
     """Whether a design's single shocks and pairs leave much of its risk unexplained."""
+    if not problem.aim.counts_risk:
+        return False
     least_risk, _ = best.estimate_of(problem.pruned(built)).unreliability_interval
     return merged.total(built) < (1 - _LEAST_PAIRED * gap) * least_risk
-
-
-def _aim_lower(
-    problem: Problem,
-    merged: Merged,
-    best: Best,
-    built: Bools,
-    proof: Proof,
-    goal: Goal,
-    settings: Settings,
-    watch: Watch,
-) -> None:
-    """Look for a design that surely reaches the target, by allowing the master less risk.
-
-    The master's own best designs lie on the edge of what it allows, and so tend to just miss.
-    """
-    _, highest_risk = best.estimate_of(problem.pruned(built)).unreliability_interval
-    in_the_master = CutMaster(problem, merged, proof.cutoff, watch).risk_of(built)
-    lower_cutoff = proof.cutoff * min(1.0, in_the_master / (highest_risk or 1.0))
-    if lower_cutoff < proof.cutoff / 2:  # the terms do not yet say much of such designs
-        return
-    lower = CutMaster(problem, merged, lower_cutoff, watch)
-    goal = Goal(gap=settings.gap / 4, most_work=goal.most_work)
-    solved = bounding.solve(lower, settings.solver, None, [], goal, lambda _: None, watch)
-    best.consider(solved.designs[-1:])

@@ -30,6 +30,10 @@ class Merged(NamedTuple):
     signatures: Ragged
     constant: float
 
+    @classmethod
+    def without_signatures(cls, amounts: Floats, constant: float) -> "Merged":
+        return cls(amounts, Ragged.of([()] * len(amounts)), Ragged.of([]), constant)
+
     def lost(self, built: Bools) -> Bools:
         """Which terms count for a design."""
         links = self.signatures
@@ -41,6 +45,15 @@ class Merged(NamedTuple):
 
     def total(self, built: Bools) -> float:
         return self.constant + float(self.amounts[self.lost(built)].sum())
+
+
+class Known(NamedTuple):
+    """Term k has some shocks, a run of places, and the signatures ``of_terms.row(k)``."""
+
+    shocks: Ragged
+    runs: Ints
+    of_terms: Ragged
+    signatures: Ragged
 
 
 class Terms:
@@ -59,6 +72,7 @@ class Terms:
         order = built_order(graph, existing | self.is_candidate)
         self._in_tree = spanning_forest(graph, order[np.argsort(~existing[order], kind="stable")])
         tree = CutTree.of(graph, existing, self._in_tree)
+        self.places = tree.place
         self._stakes = Stakes.of(problem.measure, tree)
         self._candidates = Candidates.of(tree, self.is_candidate)
         pieces = tree.below[tree.gaps]
@@ -93,6 +107,8 @@ class Terms:
         distinct, cut_of_row = numbered_sets(_as_sets(cuts))
         watch.check()
         found = signatures_of(self._candidates, table.members, combinations, runs, cuts[distinct])
+        if self._problem.choices.bundles.size:
+            found = found.renamed(self._problem.choices.leader).without_repeats()
         self._signatures, signature_of_cut = _extended(self._signatures, found)
 
         pieces, run_of_piece = self._as_pieces(wanted)
@@ -102,12 +118,17 @@ class Terms:
         distinct, _ = numbered_sets(_as_sets(rows))
         self._rows = rows[distinct]
 
+    def known(self) -> Known:
+        term, signature = self._rows[np.argsort(self._rows[:, 0], kind="stable")].T
+        of_terms = Ragged.sized(np.bincount(term, minlength=len(self._runs)), signature.copy())
+        return Known(self._shocks, self._runs, of_terms, self._signatures)
+
     def merged(self) -> Merged:
         """Terms with the same signatures as one."""
         start, stop = self._runs.T
         amounts = amounts_of(self._shocks, start, stop, self._stakes, self._table)
-        term, signature = self._rows[np.argsort(self._rows[:, 0], kind="stable")].T
-        of_terms = Ragged.sized(np.bincount(term, minlength=len(amounts)), signature.copy())
+        of_terms = self.known().of_terms
+        term, signature = of_terms.owners, of_terms.items
         is_certain = np.bincount(term, self._signatures.sizes[signature] == 0, len(amounts)) > 0
         is_open = ~is_certain & (amounts > 0)
         of_terms = of_terms.where(is_open)

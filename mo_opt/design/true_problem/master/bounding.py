@@ -11,10 +11,13 @@ import numpy as np
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.mip.scaling import cost_objective, scaled_costs
+from mo_opt.design.true_problem.events.master import OutageMaster
 from mo_opt.design.true_problem.master.inheritance import SCALE
+from mo_opt.design.true_problem.master.link_rows import Family, FamilyOnColumns, tighten
 from mo_opt.design.true_problem.master.master_model import FEASIBILITY_TOLERANCE, AnyMaster
 from mo_opt.design.true_problem.master.pool_master import Master
 from mo_opt.design.true_problem.master.underestimated import UnderestimatedRows
+from mo_opt.design.true_problem.promises.rows import PromiseRows
 from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.protocols import Backend, Goal, MipResult, MipTask
 from mo_opt.solvers.separators import AllOf
@@ -113,6 +116,7 @@ def solve(
     goal: Goal,
     report: Callable[[float], None],
     watch: Watch,
+    promises: PromiseRows | None = None,
 ) -> Solved:
     """Search the master without the ``excluded`` designs, until the goal is met.
 
@@ -121,12 +125,14 @@ def solve(
     problem = master.problem
     encoding = master.encoding
     program, scale = _scaled_program(master, start, excluded)
+    families = _families(master, promises)
+    program = program.with_rows(*(each.known_rows() for each in families))
 
     def admitted_point(built: Bools) -> Floats | None:
         point = master.point_of(built)
-        if point is not None and program.admits(point, FEASIBILITY_TOLERANCE):
-            return point
-        return None
+        if point is None or not program.admits(point, FEASIBILITY_TOLERANCE):
+            return None
+        return point if all(each.accepts(point) for each in families) else None
 
     def repair(point: Floats) -> Floats | None:
         built = encoding.design(point)
@@ -135,7 +141,7 @@ def solve(
         return None
 
     recorder = _Recorder(master)
-    separators = master.separators(repair)
+    separators = [*master.separators(repair), *families]
     if encoding.lazy_rules is not None:
         separators.append(encoding.lazy_rules)
     underestimated = None
@@ -172,6 +178,31 @@ def solve(
         cuts=result.cuts,
         work=result.work,
     )
+
+
+def relax(
+    master: AnyMaster, start: Bools | None, promises: PromiseRows | None, watch: Watch
+) -> tuple[float, Floats | None]:
+    """Find the rows that the relaxation needs. Gives its bound, and its x for all links."""
+    families = _families(master, promises)
+    if not families or not len(master.program.cost):
+        return -math.inf, None
+    program, scale = _scaled_program(master, start, [])
+    bound, point = tighten(program, families, master.separators(lambda _: None), watch)
+    if point is None:
+        return -math.inf, None
+    x = master.problem.choices.existing.astype(np.float64)
+    x[master.encoding.links] = point[master.encoding.x]
+    return scale.unscaled_bound(bound), x
+
+
+def _families(master: AnyMaster, promises: PromiseRows | None) -> list[Family]:
+    families: list[Family] = [master.rows] if isinstance(master, OutageMaster) else []
+    if promises is not None:
+        encoding = master.encoding
+        columns = encoding.x[encoding.links.searchsorted(promises.links)]
+        families.append(FamilyOnColumns(promises, columns))
+    return families
 
 
 def _scaled_program(

@@ -90,6 +90,8 @@ def most_promising(
     problem: Problem, designs: Iterable[Bools], risk_of: Callable[[Bools], float], watch: Watch
 ) -> list[Bools]:
     """The few best designs by a master's ``risk_of``, which is infinite if it rules one out."""
+    if problem.choices.bundles.size:  # annealing may have taken a part of one
+        designs = map(problem.choices.completed, designs)
     distinct = list({built.tobytes(): built for built in designs}.values())
     if problem.choices.rules is not None:
         distinct = list(filter(problem.allows, watch.paced(distinct, 1)))

@@ -1,4 +1,4 @@
-"""A design that just reaches a target, where annealing can rank designs but misjudges their risk.
+"""A design that just meets its limits, where annealing can rank designs but not judge them.
 
 It anneals within one budget after another. Each design's true risk tells where to try next.
 """
@@ -57,6 +57,27 @@ def run(problem: Problem, start: Start, best: Best, settings: Settings, watch: W
             enough = trial(best.value, best.built)
         else:
             too_small = trial(budget, built)
+
+
+def for_promises(
+    problem: Problem, start: Start, best: Best, settings: Settings, watch: Watch
+) -> None:
+    """Offer ``best`` the safest designs for some budgets, halving the range at each step."""
+    if best.built is None or best.keeper is None or not settings.effort.first_chains:
+        return
+    own_watch = watch.part(_TIME * watch.remaining)
+    too_small, enough = problem.cost(start.tree), problem.cost(best.built)
+    for k in range(_MOST_BUDGETS):
+        if own_watch.stopped or too_small >= (1 - _CLOSE_ENOUGH) * enough:
+            return
+        budget = (too_small + enough) / 2
+        seed = seeds.subseed(settings.seed, _BRANCH, k)
+        built = survey.design_within(problem, start, budget, seed, own_watch)
+        best.consider([] if built is None else [built])
+        if problem.cost(best.built) <= budget:
+            enough = problem.cost(best.built)
+        else:
+            too_small = budget
 
 
 def _between(too_small: _Trial, enough: _Trial, log_target: float) -> float:

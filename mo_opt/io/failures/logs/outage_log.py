@@ -106,7 +106,9 @@ class OutageLog(Evidence):
         begins = moments.searchsorted(starts)
         stops = moments.searchsorted(ends)
         failed = self._table(begins, stops, len(moments) - 1)
-        return Scenarios(failed, np.diff(moments), links=self.links, footing=UNAVAILABILITY)
+        hours = (last - first) / SECONDS_AN_HOUR if self.times.are_dates else None
+        lengths = np.diff(moments)
+        return Scenarios(failed, lengths, links=self.links, footing=UNAVAILABILITY, hours=hours)
 
     def _table(self, begins: Floats | Ints, stops: Floats | Ints, size: int) -> Bools:
         """A table of ``size`` rows, where each outage marks its link from begin to stop."""
