@@ -181,7 +181,7 @@ def of_a_grid(seed):
 
 
 def retrofits():
-    """Both plans are evaluated afresh, each to a relative error of 0.2%."""
+    """Both plans are evaluated afresh, each on two million samples."""
 
     def results():
         for seed in range(3):
@@ -189,10 +189,13 @@ def retrofits():
             question, hazard = retrofit_question(seed)
             asked = {name: question[name] for name in ("network", "model", "sources", "weights")}
             ours, greedys = (
-                mo.reliability(**asked, upgrades=bought, relative_error=2e-3, rng=1).unserved
+                mo.reliability(**asked, upgrades=bought, samples=2_000_000, rng=1)
                 for bought in (design.upgrades, greedy(question, *hazard))
             )
-            yield f"grid {seed}", *row, memory, f"{ours / greedys:.4f}"
+            (our_low, our_high), (low, high) = ours.unserved_interval, greedys.unserved_interval
+            ratio = ours.unserved / greedys.unserved
+            band = f"{our_low / high:.3f} to {our_high / low:.3f}"
+            yield f"grid {seed}", *row, memory, f"{ratio:.3f} ({band})"
 
     table("Retrofits", [*HEADER, "Memory", "Risk over the greedy plan's"], results())
 

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 import mo_opt as mo
+from mo_opt._util.watch import Watch
 from mo_opt import report
 from mo_opt.report.case import Case
 from mo_opt.report.contributions import without_each_new_link
@@ -119,7 +120,7 @@ def test_many_new_links_share_one_sample_and_agree_with_their_own_evaluations():
     network = mo.load_instance("grid-5x5").network
     model = mo.Independent(1e-4, links=network.links)
     case = Case(mo.design_network(network, model, np.inf, rng=0), network, model)
-    found = without_each_new_link(case)
+    found = without_each_new_link(case, Watch())
     for name in network.links[::7]:
         rest = [link for link in network.links if link != name]
         truth = mo.reliability(network, model, links=rest).unreliability
