@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from mo_opt.errors import InputError as InputError
     from mo_opt.errors import MoOptWarning as MoOptWarning
     from mo_opt.errors import SolverError as SolverError
+    from mo_opt.evaluation.demands import DemandReliability as DemandReliability
+    from mo_opt.evaluation.demands import demand_reliability as demand_reliability
     from mo_opt.evaluation.importance import importance as importance
     from mo_opt.evaluation.pairs import pair_reliability as pair_reliability
     from mo_opt.evaluation.ranking import Contribution as Contribution
@@ -107,6 +109,7 @@ if TYPE_CHECKING:
     from mo_opt.survival.signature import survival_signature as survival_signature
     from mo_opt.survival.system import System as System
     from mo_opt.survival.vine import Vine as Vine
+    from mo_opt.traffic import Traffic as Traffic
     from mo_opt.upgrades import Upgrade as Upgrade
 
 # Loaded on first use, so that a command pays only for what it needs.
@@ -126,6 +129,7 @@ _MODULES = {
     "design.results": ("Certificate", "Design", "Frontier"),
     "design.rules.model": ("RuleModel",),
     "errors": ("AccuracyWarning", "DataWarning", "InputError", "MoOptWarning", "SolverError"),
+    "evaluation.demands": ("DemandReliability", "demand_reliability"),
     "evaluation.importance": ("importance",),
     "evaluation.pairs": ("pair_reliability",),
     "evaluation.reliability": ("reliability", "reliability_curve"),
@@ -191,6 +195,7 @@ _MODULES = {
     "survival.signature": ("survival_signature",),
     "survival.system": ("System",),
     "survival.vine": ("Vine",),
+    "traffic": ("Traffic",),
     "upgrades": ("Upgrade",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -32,6 +32,18 @@ CLASHES = (
         ("max_hops", "paths"),
         "weights go with plain connections, and not with max_hops or paths",
     ),
+    Clash(
+        "traffic",
+        ("terminals", "sources", "weights", "max_hops", "paths", "min_site_reliability"),
+        "traffic says by itself who is served; "
+        "leave out terminals, sources, weights, max_hops, paths and min_site_reliability",
+    ),
+    Clash(
+        "traffic",
+        ("only_if_built",),
+        "a design for traffic needs failures that do not depend on it; leave out only_if_built",
+    ),
+    _with_the_true_problem("traffic", "traffic goes"),
     _with_the_true_problem("weights", "weights go"),
     _with_the_true_problem("upgrades", "upgrades go"),
     _with_the_true_problem("min_site_reliability", "min_site_reliability goes"),

@@ -25,6 +25,16 @@ def wilson(hits: Any, trials: Any) -> tuple[Any, Any]:
     return low, high
 
 
+def wilson_in_units(totals: Floats, squares: Floats, trials: int) -> tuple[Floats, Floats, Floats]:
+    """For means of shares, as if each were lost in whole units of the size that gives its variance.
+
+    Gives the two ends, and those units.
+    """
+    unit = np.divide(squares, totals, out=np.ones(len(totals)), where=squares > 0)
+    low, high = wilson(np.minimum(totals, trials) / unit, trials / unit)
+    return low, high, unit
+
+
 @dataclass
 class RunningMean:
     """The mean of non-negative values that come in batches.

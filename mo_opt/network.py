@@ -1,7 +1,7 @@
 """The network: nodes, and the links that exist or could be built between them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from mo_opt._util import checks, tables
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bools, Floats, Ints, Link, Node, PerLink
+from mo_opt.capacities import checked_capacities, checked_modules
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.graph.edge_lists import Edges, aliases_of
 from mo_opt.links import LinkIndex, default_names
@@ -32,6 +33,8 @@ class Origin:
         left_out: The ends of the links that the file lists as retired or out of service, by name.
         length_doubt: Why the lengths may not be kilometres, if they may not.
         cost_unit: The money that the costs are in, if the file says so.
+        capacity_fault: Why its capacities could not be read. It is an error only for traffic.
+        capacity_doubts: Likewise, what to warn of.
     """
 
     edges: Edges | None = None
@@ -41,6 +44,8 @@ class Origin:
     left_out: Mapping[str, tuple[Node, Node]] = field(default_factory=dict)
     length_doubt: str = ""
     cost_unit: str = ""
+    capacity_fault: str = ""
+    capacity_doubts: Sequence[str] = ()
 
 
 class Network(Record):
@@ -60,6 +65,13 @@ class Network(Record):
         existing: The links that are built already. It is the default of a design's ``existing``.
         alternatives: Groups of links of which at most one can be built. It is the default of a
             design's ``alternatives``.
+        capacities: What each link carries once it is built, in order or by link. Like the next
+            three, it counts only under ``traffic``. A link without one has no limit; but if it
+            takes modules, it has only those.
+        modules: For each link, in order or by link, the ``(capacity, cost)`` that can be added any
+            number of times; or a list of such kinds. One pair alone is for all links.
+        one_way: The links that carry traffic only from their first end to their second.
+        capacity_unit: Such as ``"Gbit/s"``. ``read_traffic`` converts volumes to it.
 
     Raises:
         InputError: If there is no node, a link joins a node to itself, a name or a node is
@@ -78,6 +90,10 @@ class Network(Record):
         positions: ``{node: (x, y)}``, for the nodes that have a position.
         geographic: Whether the positions are longitudes and latitudes.
         existing: The names of the links that are built already.
+        capacities: Each link's capacity, which may be infinite; None if none is known.
+        modules: For each link, the ``(capacity, cost)`` of each kind of module.
+        one_way: The names of the one-way links.
+        capacity_unit: The unit of the capacities; empty if it is not stated.
 
     Methods:
         from_networkx: Read a networkx graph.
@@ -103,6 +119,10 @@ class Network(Record):
         geographic: bool = False,
         existing: Iterable[Link] = (),
         alternatives: Iterable[Iterable[Link]] = (),
+        capacities: PerLink | None = None,
+        modules: Any = None,
+        one_way: Iterable[Link] = (),
+        capacity_unit: str = "",
     ) -> None:
         self.origin = Origin()
         if hasattr(ends, "is_directed"):
@@ -120,6 +140,7 @@ class Network(Record):
             geographic = geographic or graph.graph.get("geographic", False)
             unused_costs = [key for key in _COST_NAMES if costs is None and edges.has(key)]
             self.origin = Origin(edges, unused_costs)
+            capacity_unit = capacity_unit or graph.graph.get("capacity_unit", "")
 
         self._set_nodes_and_ends(ends, nodes)
         self._set_names(names)
@@ -136,6 +157,30 @@ class Network(Record):
         if costs is None:
             costs = 1.0 if self.lengths is None else self.lengths
         self.costs: Floats = checks.frozen(self.link_index.values(costs, "costs"))
+        self.capacity_unit = checks.instance(capacity_unit, "capacity_unit", str)
+        self.one_way = self.names_of(self.link_index.mask(one_way, "one_way"))
+        self._set_capacities(capacities, modules)
+
+    def _set_capacities(self, capacities: Any, modules: Any) -> None:
+        """A graph's attributes serve by default. A fault in them is an error only for traffic."""
+        edges = self.origin.edges
+        if edges is not None and isinstance(capacities, str):
+            capacities = edges.values(capacities)
+        self.modules = checked_modules(modules, self.link_index)
+        self.capacities = checked_capacities(capacities, self.modules, self.link_index)
+        if edges is None:
+            return
+        self.one_way = self.one_way or tuple(self.links[k] for k in edges.one_way)
+        if capacities is not None:
+            return
+        try:
+            if modules is None:
+                self.modules = checked_modules(edges.if_any("modules"), self.link_index)
+            own = edges.if_any("capacity")
+            self.capacities = checked_capacities(own, self.modules, self.link_index)
+            self.origin = replace(self.origin, capacity_doubts=edges.capacity_doubts())
+        except InputError as fault:
+            self.origin = replace(self.origin, capacity_fault=f"in the graph, {fault}")
 
     def _set_nodes_and_ends(
         self, ends: Iterable[Sequence[Node]], nodes: Iterable[Node] | None
@@ -204,7 +249,7 @@ class Network(Record):
 
         Returns:
             A row for each link, with the columns ``link``, ``source``, ``target`` and ``cost``,
-            and ``length`` if the lengths are known.
+            and ``length`` and ``capacity`` if those are known.
 
         Raises:
             InputError: If pandas is not installed.
@@ -228,6 +273,9 @@ class Network(Record):
         graph = nx.MultiGraph(geographic=self.geographic)
         graph.add_nodes_from(self.nodes)
         nx.set_node_attributes(graph, self.positions, "pos")
+        if self.capacity_unit:
+            graph.graph["capacity_unit"] = self.capacity_unit
+        for_traffic = self._attributes_for_traffic()
         for i in np.flatnonzero(self.link_mask(links)).tolist():
             u, v = self.ends[i]
             name = self.links[i]
@@ -235,7 +283,20 @@ class Network(Record):
             graph.add_edge(u, v, name, name=name, cost=float(self.costs[i]), position=i, tail=u)
             if self.lengths is not None:
                 graph.edges[u, v, name]["length"] = float(self.lengths[i])
+            graph.edges[u, v, name].update(for_traffic[i])
         return graph
+
+    def _attributes_for_traffic(self) -> list[dict[str, Any]]:
+        attributes: list[dict[str, Any]] = [{} for _ in self.links]
+        is_one_way = self.link_mask(self.one_way)
+        for k, own in enumerate(attributes):
+            if self.capacities is not None:
+                own["capacity"] = float(self.capacities[k])
+            if self.modules[k]:
+                own["modules"] = self.modules[k]
+            if is_one_way[k]:
+                own["one_way"] = True
+        return attributes
 
     def __repr__(self) -> str:
         return f"Network({len(self.nodes)} nodes, {len(self.links)} links)"
@@ -250,6 +311,8 @@ class Network(Record):
         }
         if self.lengths is not None:
             columns["length"] = self.lengths
+        if self.capacities is not None:
+            columns["capacity"] = self.capacities
         return columns
 
     def _repr_html_(self) -> str:
@@ -266,7 +329,7 @@ class Network(Record):
 
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments, for equality and saving."""
-        arguments = {
+        arguments: dict[str, Any] = {
             "names": self.links,
             "ends": self.ends,
             "costs": self.costs,
@@ -279,6 +342,14 @@ class Network(Record):
             arguments["existing"] = self.existing
         if self.alternatives:
             arguments["alternatives"] = self.alternatives
+        if self.capacities is not None:
+            arguments["capacities"] = self.capacities
+        if any(self.modules):
+            arguments["modules"] = self.modules
+        if self.one_way:
+            arguments["one_way"] = self.one_way
+        if self.capacity_unit:
+            arguments["capacity_unit"] = self.capacity_unit
         return arguments
 
     def names_of(self, links: Bools) -> tuple[str, ...]:
@@ -315,6 +386,10 @@ class Network(Record):
             positions=self.positions,
             nodes=self.nodes,
             geographic=self.geographic,
+            capacities=None if self.capacities is None else self.capacities[positions],
+            modules=[self.modules[i] for i in positions],
+            one_way=np.flatnonzero(self.link_mask(self.one_way)[positions]).tolist(),
+            capacity_unit=self.capacity_unit,
         )
 
     def links_at_nodes(self) -> list[tuple[int, ...]]:

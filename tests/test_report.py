@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 import mo_opt as mo
-from mo_opt._util.watch import Watch
 from mo_opt import report
+from mo_opt._util.watch import Watch
 from mo_opt.report.case import Case
 from mo_opt.report.contributions import without_each_new_link
 

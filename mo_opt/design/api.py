@@ -20,9 +20,11 @@ from mo_opt.design.results import Design
 from mo_opt.design.rules.model import RuleFunction
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.start import checked_start
+from mo_opt.design.traffic.driver import checked_plan, design_for_traffic
 from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
+from mo_opt.traffic import Traffic
 from mo_opt.upgrades import Upgrade
 
 
@@ -43,6 +45,7 @@ def design_network(
     upgrades: Iterable[Upgrade] = (),
     min_site_reliability: float | str | Mapping[Any, float | str | None] | None = None,
     loss_cost: float | None = None,
+    traffic: Traffic | Mapping[Any, float] | None = None,
     scenarios: int | None = None,
     sampling: str | None = None,
     formulation: str | Formulation | None = None,
@@ -57,7 +60,7 @@ def design_network(
     progress: bool = False,
     rng: Rng = None,
 ) -> Design:
-    """Choose the links to build.
+    """Choose the links to build, and for traffic the capacity to buy.
 
     By default it solves the true problem, and certifies how near the best design it has come.
     Naming ``scenarios``, ``sampling``, ``replications`` or a sample's ``formulation``, or giving a
@@ -86,6 +89,8 @@ def design_network(
             ``{node: target}``. By itself it asks for the cheapest design that keeps them all.
         loss_cost: What a risk of 1 costs: minimise ``cost + loss_cost * risk``. It may stand alone,
             or beside a budget, a target or promises.
+        traffic: A ``Traffic``, or ``{(origin, destination): volume}``. The risk is then the
+            expected share that cannot be carried, and the network's modules may be bought too.
         scenarios: How many scenarios to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``; ``enumerate``, which takes the likeliest combinations of shocks
             with their true weights and samples the rest; or ``auto``, which enumerates where a
@@ -149,8 +154,9 @@ def design_network(
             upgrades=upgrades,
             min_site_reliability=min_site_reliability,
             loss_cost=loss_cost,
+            traffic=traffic,
         )
-        given = checked_start(problem, start)
+        given = None if problem.traffic else checked_start(problem, start)
         executor = checked_executor(executor)
         of_a_sample = {"scenarios": scenarios, "sampling": sampling, "formulation": formulation}
         if asks_for_a_sample(problem, **of_a_sample, replications=replications):
@@ -166,7 +172,11 @@ def design_network(
         else:
             settings = Settings.of(solver, solver_options, log, gap, rng, DEFAULT_GAP)
             settings = settings.for_formulation(formulation)
-            with compiling_for(problem, is_sample=False, formulation=None):
-                design = design_on_true_problem(problem, given, settings, executor, watch)
-            design = explained(problem, design, settings, watch)
+            if problem.traffic:
+                plan = checked_plan(problem, start, settings)
+                design = design_for_traffic(problem, plan, settings, watch)
+            else:
+                with compiling_for(problem, is_sample=False, formulation=None):
+                    design = design_on_true_problem(problem, given, settings, executor, watch)
+                design = explained(problem, design, settings, watch)
     return watch.handing_in(finished(problem, design, watch))

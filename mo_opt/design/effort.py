@@ -30,6 +30,8 @@ class Effort:
         most_cells_of_outages: Under events: sampled outages, times the links and the nodes.
         most_work_on_outages: Under events: steps to find the cuts of all sampled outages once.
         work_of_exchanges: Such steps, for improving a design.
+        work_of_a_table: For traffic: the table's outages, times the arcs and the origins.
+        outages_of_a_table: The fewest and the most that this may allow.
         most_listed_stars: Of one size at one terminal. The others form a class.
         most_enumerated_stars: That are looked at, at a time.
         exact_memory: In bytes, for evaluating a design. With 0, designs are sampled.
@@ -58,6 +60,8 @@ class Effort:
     most_cells_of_outages: float = 6e8
     most_work_on_outages: float = 3e7
     work_of_exchanges: float = 3e9
+    work_of_a_table: float = 3e8
+    outages_of_a_table: tuple[int, int] = (20_000, 60_000)
     most_listed_stars: int = 120
     most_enumerated_stars: int = 4000
     exact_memory: float = DEFAULT_MEMORY

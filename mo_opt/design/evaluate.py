@@ -16,6 +16,7 @@ from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Certificate, Design
 from mo_opt.design.settings import ESTIMATE, Settings
 from mo_opt.errors import AccuracyWarning
+from mo_opt.evaluation.plan import Plan
 from mo_opt.evaluation.reliability import completed, evaluate
 from mo_opt.evaluation.results import Reliability, exactly
 from mo_opt.evaluation.sampled.stopping import Stopping
@@ -113,7 +114,8 @@ def finished(problem: Problem, design: Design, watch: Watch) -> Design:
     model, _ = problem.as_given
     if design.message or (not model.log_uncertainties and model.repair_hours() is None):
         return design
-    _, subject = problem.in_user_terms(design.links, design.upgrades)
+    plan = Plan.of(problem.network, design, ())
+    subject = plan.subject(model, plan.measure())
     stopping = Stopping(None, None, watch.overtime())
     seed = seeds.subseed(design.seed, ESTIMATE)
     whole = completed(design.reliability, subject, problem.network, stopping, seed)
@@ -158,7 +160,8 @@ def question_fields(problem: Problem, formulation: str, settings: Settings) -> d
         **problem.aim.fields(),
         **problem.choices.fields(),
         "min_site_reliability": problem.promises and problem.promises.asked,
-        "terminals": demand.named_terminals(problem.network),
+        "terminals": None if problem.traffic else demand.named_terminals(problem.network),
+        "traffic": problem.traffic,
         "sources": demand.named_sources(problem.network),
         "weights": demand.weights,
         "formulation": formulation,

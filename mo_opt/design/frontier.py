@@ -29,11 +29,13 @@ from mo_opt.design.results import Design, Frontier, is_true_problem
 from mo_opt.design.rules.model import RuleFunction
 from mo_opt.design.settings import DEFAULT_GAP, Sample, Settings, asks_for_a_sample
 from mo_opt.design.start import checked_start, find_start
+from mo_opt.design.traffic.driver import checked_plan, design_for_traffic
 from mo_opt.design.true_problem.driver import design_on_true_problem
 from mo_opt.errors import InputError
 from mo_opt.failures.base import FailureModel
 from mo_opt.network import Network
 from mo_opt.status import Status
+from mo_opt.traffic import Traffic
 from mo_opt.upgrades import Upgrade
 
 # A chain is a list of falling budgets that are solved in turn, each helped by the one before. Each
@@ -59,6 +61,7 @@ def design_frontier(
     rules: RuleFunction | None = None,
     upgrades: Iterable[Upgrade] = (),
     min_site_reliability: float | str | Mapping[Any, float | str | None] | None = None,
+    traffic: Traffic | Mapping[Any, float] | None = None,
     scenarios: int | None = None,
     sampling: str | None = None,
     formulation: str | Formulation | None = None,
@@ -95,6 +98,7 @@ def design_frontier(
         upgrades: ``Upgrade`` objects that may be bought, from the same money as the links.
         min_site_reliability: With ``sources``: a target that each terminal must reach by itself, or
             ``{node: target}``.
+        traffic: What must be carried, as for ``design_network``.
         scenarios: How many scenarios to optimise on. Default for a sample: 3,000.
         sampling: ``monte_carlo``, ``enumerate`` or ``auto``, as for ``design_network``.
         formulation: ``true_risk``, which is the default method; or for a sample ``strong``,
@@ -149,8 +153,10 @@ def design_frontier(
             rules=rules,
             upgrades=upgrades,
             min_site_reliability=min_site_reliability,
+            traffic=traffic,
         )
-        given = checked_start(problem.within(falling_budgets[0]), start)
+        widest = problem.within(falling_budgets[0])
+        given = None if problem.traffic else checked_start(widest, start)
         executor = checked_executor(executor)
         of_a_sample = {"scenarios": scenarios, "sampling": sampling, "formulation": formulation}
         is_sample = asks_for_a_sample(problem, **of_a_sample)
@@ -163,7 +169,10 @@ def design_frontier(
             solve_chain = partial(_chain_on_sample, problem, given, sample, shared, settings)
         else:
             settings = settings.for_formulation(formulation)
-            solve_chain = partial(_chain_on_true_problem, problem, given, settings)
+            solve_one = partial(design_on_true_problem, given=given, executor=None)
+            if problem.traffic:
+                solve_one = partial(design_for_traffic, given=checked_plan(widest, start, settings))
+            solve_chain = partial(_chain_on_true_problem, problem, solve_one, settings)
         threads = thread_count() if settings.solver.is_native and not log else 1
         with compiling_for(problem, is_sample, formulation):
             designs = _solve_chains(solve_chain, _chains(falling_budgets), executor, threads, watch)
@@ -218,7 +227,11 @@ def _solve_chains(
 
 
 def _chain_on_true_problem(
-    base: Problem, given: Bools | None, settings: Settings, budgets: list[float], whole_watch: Watch
+    base: Problem,
+    solve_one: Callable[..., Design],
+    settings: Settings,
+    budgets: list[float],
+    whole_watch: Watch,
 ) -> list[Design]:
     """Solve the true problem for each of some falling budgets."""
     designs: list[Design] = []
@@ -227,8 +240,7 @@ def _chain_on_true_problem(
         if designs and _still_holds(designs[-1], budget):
             designs.append(replace(designs[-1], budget=budget, runtime=watch.elapsed))
         else:
-            problem = base.within(budget)
-            designs.append(design_on_true_problem(problem, given, settings, None, watch))
+            designs.append(solve_one(base.within(budget), settings=settings, watch=watch))
     return designs
 
 
@@ -245,6 +257,8 @@ def _no_worse_than(cheaper: Design, design: Design, gap: float) -> Design:
         design,
         links=cheaper.links,
         upgrades=cheaper.upgrades,
+        capacities=cheaper.capacities,
+        modules=cheaper.modules,
         cost=cheaper.cost,
         added_cost=cheaper.added_cost,
         values=cheaper.values,

@@ -24,6 +24,8 @@ _CONNECTIVITY = ["graph.connectivity.mark_disconnected", "graph.connectivity._pl
 
 def kernels_needed(problem: Problem, is_sample: bool, formulation: object) -> list[str]:
     """Their full names. ``formulation`` is as the caller gave it."""
+    if problem.traffic is not None:
+        return []
     is_strong = formulation in (None, "strong")
     has_shocks = problem.model.shock_table() is not None
     has_a_pool = problem.measure.is_all_or_nothing

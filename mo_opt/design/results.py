@@ -12,8 +12,10 @@ from mo_opt._util.types import Interval, Node
 from mo_opt.evaluation.results import Reliability, with_interval
 from mo_opt.footing import UNAVAILABILITY, downtime_a_year, question
 from mo_opt.measures.asked import words_for
+from mo_opt.measures.base import Words
 from mo_opt.network import Network, as_network
 from mo_opt.status import Status
+from mo_opt.traffic import Traffic
 from mo_opt.upgrades import Upgrade
 
 # A summary's lists of links, in characters.
@@ -77,7 +79,9 @@ class Design(Result):
         links: The names of the links to build, and of the existing ones that stay. Empty if no
             design was found.
         upgrades: The ``Upgrade`` objects to buy.
-        cost: That of the links that do not exist yet and of the upgrades, and what the rules add.
+        modules: With traffic, ``{link: how many of each of its kinds}``, for those that get any.
+        capacities: With traffic, ``{link: capacity}`` for all its links, the modules included.
+        cost: That of the new links, the upgrades and the modules, and what the rules add.
         added_cost: The part of ``cost`` that the rules add.
         values: Your own variables by their Pyomo names, such as ``trench[north]``. Those of
             ``rules`` have the cheapest values that obey the rules beside these links.
@@ -85,14 +89,14 @@ class Design(Result):
         status: ``optimal`` means certified within the gap that was asked for; on a sample, proven
             best. ``feasible`` is a design for which less is proven.
         objective: The reliability, or the weighted share of a sample that stays connected; with
-            weights, the expected share that is served; with a target or promises alone, the cost;
-            with ``loss_cost``, the cost plus the expected loss.
+            weights or traffic, the expected share that is served; with a target or promises alone,
+            the cost; with ``loss_cost``, the cost plus the expected loss.
         bound: No design has a better objective.
         gap: The distance between the two, relative to the unreliability, or to the cost.
         reliability: A ``Reliability`` of these links, which is independent of the scenarios that
             chose them.
-        unserved: With weights, the expected share that is cut off, which the certificate then
-            bounds. Otherwise None.
+        unserved: With weights or traffic, the expected share that is lost, which the certificate
+            then bounds. Otherwise None.
         outages_per_year: How often any terminal is cut off, if the model has repair times.
             ``reliability`` has its interval.
         mean_outage_hours: How long such an outage lasts, likewise.
@@ -106,6 +110,7 @@ class Design(Result):
         min_reliability: The target that was given, as a probability, or None.
         min_site_reliability: The promises, as a probability or one for each node; or None.
         loss_cost: The price on loss that was given, or None.
+        traffic: The ``Traffic`` that was given, or None.
         terminals: The nodes that must stay connected, or None for the default ones.
         sources: The nodes that serve the terminals, or None.
         weights: The terminals' weights as they were given, or None.
@@ -181,11 +186,14 @@ class Design(Result):
     upgrades: tuple[Upgrade, ...] = ()
     min_site_reliability: float | Mapping[Node, float] | None = None
     loss_cost: float | None = None
+    traffic: Traffic | None = None
+    capacities: Mapping[str, float] = field(default_factory=dict)
+    modules: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
     @property
     def unserved(self) -> float | None:
-        """With weights, the expected share that is cut off. The certificate then bounds it."""
-        if self.weights is not None and self.message:  # without a design, nobody is served
+        """With weights or traffic, the expected share that is lost. The certificate bounds it."""
+        if (self.weights is not None or self.traffic) and self.message:  # nobody is served
             return 1.0
         return self.reliability.unserved
 
@@ -241,7 +249,14 @@ class Design(Result):
 
     def table_columns(self) -> tables.Columns:
         existing = set(self.existing)
-        return {"link": self.links, "existing": [name in existing for name in self.links]}
+        columns: dict[str, Sequence[Any]] = {
+            "link": self.links,
+            "existing": [name in existing for name in self.links],
+        }
+        if self.traffic:
+            columns["modules"] = [sum(self.modules.get(name, ())) for name in self.links]
+            columns["capacity"] = [self.capacities[name] for name in self.links]
+        return columns
 
     def heading(self) -> str:
         """The summary without its list of links, which a notebook shows as a table."""
@@ -255,7 +270,7 @@ class Design(Result):
         links, existing = set(self.links), set(self.existing)
         replaced = [name for name in self.existing if name not in links]
 
-        rows = {}
+        rows = {"does not fit": estimate.message} if self.traffic and estimate.message else {}
         if self.certificate and not is_on_a_sample:
             rows["certificate"] = str(self.certificate)
         rows["links"] = self._links_text(n_kept=len(self.existing) - len(replaced))
@@ -277,6 +292,9 @@ class Design(Result):
         method = f"{self.formulation} on {self.solver}"
         rows["runtime"] = f"{self.runtime:.2f} s ({method}, seed {self.seed})"
         rows["build"] = _wrapped(name for name in self.links if name not in existing)
+        if self.modules:
+            counts = {name: " + ".join(map(str, own)) for name, own in self.modules.items()}
+            rows["modules"] = _wrapped(f"{name}: {own}" for name, own in counts.items())
         if self.upgrades:
             rows["upgrade"] = _wrapped(upgrade.name for upgrade in self.upgrades)
         if replaced:
@@ -360,6 +378,10 @@ class Frontier(Result):
         """Whether the designs minimise an unserved share, and not the unreliability."""
         return any(design.weights is not None for design in self.designs)
 
+    def words(self) -> Words:
+        """How to speak of the designs' risk."""
+        return words_for(self.has_weights(), any(design.traffic for design in self.designs))
+
     def table_columns(self) -> tables.Columns:
         estimates = [design.reliability for design in self.designs]
         columns: dict[str, Sequence[Any]] = {
@@ -371,7 +393,7 @@ class Frontier(Result):
             "unreliability_interval_low": [each.unreliability_interval[0] for each in estimates],
             "unreliability_interval_high": [each.unreliability_interval[1] for each in estimates],
         }
-        if self.has_weights():
+        if any(design.unserved is not None for design in self.designs):
             columns["unserved"] = [design.unserved for design in self.designs]
         columns["links"] = [design.links for design in self.designs]
         if any(design.upgrades for design in self.designs):
@@ -379,7 +401,7 @@ class Frontier(Result):
         return columns
 
     def __str__(self) -> str:
-        measure = words_for(self.has_weights()).noun
+        measure = self.words().noun
         lines = [
             f"Cost-reliability frontier ({self.runtime:.2f} s, seed {self.seed})",
             f"{'budget':>12} {'cost':>12} {'links':>6}  {'status':<11} {'gap':>7}  {measure}",

@@ -99,6 +99,7 @@ def asks_for_a_sample(problem: Problem, **of_a_sample: object) -> bool:
         refuse_clashes(true_risk=True, **of_a_sample)
         return False
     of_the_true_problem = {
+        "traffic": problem.traffic,
         "weights": problem.demand.weights,
         "upgrades": problem.choices.upgrades or None,
         "min_site_reliability": problem.promises,

@@ -26,6 +26,7 @@ from mo_opt.graph import bits
 from mo_opt.graph.frontier import TooLarge
 from mo_opt.intervals import Z95
 from mo_opt.measures.base import RISK, Measure
+from mo_opt.measures.carried import Carried
 from mo_opt.measures.gains import Gains
 from mo_opt.measures.node_pairs import NodePairs, WeightedShare
 
@@ -62,6 +63,8 @@ def tally(
         return Tally.exact(np.ones(1))  # also in a year without events
     if model.rate is None:
         return of_one_event(measure)
+    if isinstance(measure, Carried):
+        return _yearly_traffic(of_one_event(measure), measure, model.rate)
     if isinstance(measure, Gains):
         return _yearly_gains(of_one_event(measure), of_one_event(measure.of), measure, model.rate)
     return _yearly(of_one_event(measure), measure, model.rate)
@@ -138,7 +141,7 @@ def _sampled(
 ) -> Tally:
     """Plainly, with the samples where they do most good; and then by force where that is needed."""
     weights = np.array([stratum.weight for stratum in strata])
-    most = stopping.most(_DEFAULT_MOST)
+    most = _most_samples(strata, stopping)
     decisive = strata[0].subject.measure.sampling.decisive
 
     def plainly(k: int, size: float, branch: int) -> Tally:
@@ -174,6 +177,11 @@ def _sampled(
     return _summed(sure, weights, found)
 
 
+def _most_samples(strata: list[_Stratum], stopping: Stopping) -> int:
+    sampling = strata[0].subject.measure.sampling
+    return stopping.most(sampling.most_plain if sampling.is_dear else _DEFAULT_MOST)
+
+
 def _force(
     sure: Tally,
     strata: list[_Stratum],
@@ -189,7 +197,9 @@ def _force(
     is_rare = np.array(
         [np.any(each.low[decisive] < _FEW_HITS * each.high[decisive]) for each in found]
     )
-    samples = max(_LEAST_FORCED, stopping.most(_DEFAULT_MOST) // len(strata) // _PLAIN_PER_FORCED)
+    samples = max(
+        _LEAST_FORCED, _most_samples(strata, stopping) // len(strata) // _PLAIN_PER_FORCED
+    )
     while is_rare.any() and not stopping.watch.stopped:
         errors = np.where(is_rare, _errors(sure, weights, found, decisive), 0.0)
         if np.linalg.norm(errors) <= target:
@@ -245,6 +255,18 @@ def _yearly(of_one_event: Tally, measure: Measure, rate: float) -> Tally:
         raise InputError("events with rates give no yearly figure for this measure")
     if of_one_event.method == "exact":
         return Tally.exact(value)
+    return of_one_event._replace(value=value, low=low, high=high)
+
+
+def _yearly_traffic(of_one_event: Tally, measure: Carried, rate: float) -> Tally:
+    """The shares of a year's events add up. A year without any loses what does not fit anyway."""
+
+    def yearly(figures: Floats) -> Floats:
+        shares = np.minimum(rate * figures + math.exp(-rate) * measure.intact, 1.0)
+        chances = np.maximum(-np.expm1(-rate * figures), measure.intact)
+        return np.where(measure.is_a_chance, chances, shares)
+
+    value, low, high = map(yearly, of_one_event[:3])
     return of_one_event._replace(value=value, low=low, high=high)
 
 

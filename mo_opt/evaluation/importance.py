@@ -1,7 +1,6 @@
 """Which links and shocks contribute most to unreliability."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,16 @@ from mo_opt.evaluation.ranking import Contribution, Importance
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.tallies import Tally
+from mo_opt.evaluation.traffic import link_and_supply_names
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.shocks import ShockTable
-from mo_opt.measures.asked import designable_measure
-from mo_opt.measures.base import RISK
+from mo_opt.measures.asked import Designable
+from mo_opt.measures.base import RISK, Measure
+from mo_opt.measures.carried import N_SHARED, Carried
 from mo_opt.measures.gains import Gains
+from mo_opt.measures.shortfalls import Hurts
 from mo_opt.network import Network, as_network
+from mo_opt.traffic import Traffic
 from mo_opt.upgrades import Upgrade
 
 
@@ -34,6 +37,7 @@ def importance(
     links: Iterable[Link] | Any = None,
     upgrades: Iterable[Upgrade] = (),
     weights: Mapping[Any, float] | None = None,
+    traffic: Traffic | Mapping[Any, float] | None = None,
     method: str = "auto",
     samples: int | None = None,
     progress: bool = False,
@@ -54,9 +58,11 @@ def importance(
         upgrades: The ``Upgrade`` objects that are bought.
         weights: ``{node: weight}``, with ``sources``: the expected share that is cut off then
             takes the place of the unreliability.
+        traffic: As for ``reliability``: the expected share that is lost then does, and the result
+            also ranks the ``bottlenecks``.
         method: ``auto``, ``exact``, ``monte_carlo`` or ``rare_event``, as for ``reliability``.
         samples: The size of the sample. Default: 400,000. If failures are too rare for it, about
-            half as many more are forced to fail.
+            half as many more are forced to fail. With traffic, sampling aims at an error of 1%.
         progress: Show a progress line on standard error.
         rng: A seed or a generator.
 
@@ -77,28 +83,33 @@ def importance(
         ('b-c',)
     """
     network = as_network(network)
-    plan = Plan.of(network, links, upgrades, terminals, sources, weights)
-    measure = designable_measure(plan.demand)
-    subject = plan.subject(model, measure)
+    plan = Plan.of(network, links, upgrades, terminals, sources, weights, traffic)
+    subject = plan.subject(model, plan.measure())
     checks.choice(method, "method", methods.METHODS)
     seed = seeds.to_seed(rng)
     table = subject.model.shock_table()
     shocks = None
     if table is not None and method != "monte_carlo":
         shocks = _on_built_links(subject, table)
-    gains = Gains(subject.graph, subject.built, measure.on(subject.built), shocks)
+    measure = subject.measure
+    gains: Measure
+    if isinstance(measure, Carried):
+        gains = Hurts(subject.graph, subject.built, measure.layout, measure.capacities, shocks)
+    else:
+        assert isinstance(measure, Designable)
+        gains = Gains(subject.graph, subject.built, measure, shocks)
     with Watch(progress=progress) as watch:
         tally = methods.tally(subject.by(gains), method, Stopping.of(samples, None, watch), seed)
     if not tally.value[RISK] and tally.samples:
         checks.warn("no sampled scenario fails, so nothing can be ranked", AccuracyWarning)
-    ranking = _ranking(network, subject, shocks, tally, seed)
-    return replace(ranking, has_weights=plan.demand.weights is not None)
+    return _ranking(plan, subject, shocks, tally, seed)
 
 
 def _ranking(
-    network: Network, subject: Subject, shocks: ShockTable | None, tally: Tally, seed: int
+    plan: Plan, subject: Subject, shocks: ShockTable | None, tally: Tally, seed: int
 ) -> Importance:
-    """The tally has an entry for the risk, then one for each built link, then for each shock."""
+    """The tally is that of ``Gains`` or of ``Hurts``."""
+    network = plan.network
     risk = float(tally.value[RISK])
     risk_low, risk_high = float(tally.low[RISK]), float(tally.high[RISK])
 
@@ -113,23 +124,40 @@ def _ranking(
         )
 
     built = np.flatnonzero(subject.built).tolist()
-    by_link = [contribution(entry, (link,), None) for entry, link in enumerate(built, 1)]
+    entry_of = {link: entry for entry, link in enumerate(built, 1)}
+    first_shock = 1 + len(built)
+    bottlenecks = []
+    if plan.traffic is not None:
+        labels = link_and_supply_names(network, plan.traffic)
+        for k in np.flatnonzero(tally.value[N_SHARED : N_SHARED + len(labels)]).tolist():
+            is_a_link = k < len(network.links)
+            own = ((k,), None) if is_a_link else ((), labels[k])
+            bottlenecks.append(contribution(N_SHARED + k, *own))
+        entry_of = {link: N_SHARED + len(labels) + link for link in built}
+        first_shock = N_SHARED + len(labels) + len(network.links)
+    by_link = [contribution(entry, (link,), None) for link, entry in entry_of.items()]
     by_shock = []
     if shocks is not None:
         names = _group_names(subject)
-        for entry, members in enumerate(shocks.members.tuples(), 1 + len(built)):
+        for entry, members in enumerate(shocks.members.tuples(), first_shock):
             if tally.value[entry]:
                 by_shock.append(contribution(entry, members, names.get(members)))
     return Importance(
         unreliability=risk,
         unreliability_interval=(risk_low, min(1.0, risk_high)),
-        links=tuple(sorted(by_link, key=lambda each: -each.reduction)),
-        shocks=tuple(sorted(by_shock, key=lambda each: -each.reduction)),
+        links=_largest_first(by_link),
+        shocks=_largest_first(by_shock),
         method=tally.method,
         samples=tally.samples,
         seed=None if tally.method == "exact" else seed,
         footing=subject.model.footing,
+        has_weights=plan.demand.weights is not None,
+        bottlenecks=None if plan.traffic is None else _largest_first(bottlenecks),
     )
+
+
+def _largest_first(found: list[Contribution]) -> tuple[Contribution, ...]:
+    return tuple(sorted(found, key=lambda each: -each.reduction))
 
 
 def _on_built_links(subject: Subject, table: ShockTable) -> ShockTable:

@@ -20,6 +20,7 @@ from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
 from mo_opt.graph.frontier import TooLarge
 from mo_opt.measures.apart import Apart
+from mo_opt.measures.base import Measure
 
 METHODS = ("auto", "exact", "monte_carlo", "rare_event")
 
@@ -46,7 +47,11 @@ def tally(
         found = _without_sampling(subject, method, stopping, memory)
     if found is None:
         found = _in_time(subject, method, stopping, seed)
-    settled = subject.measure.settled
+    return _settled(subject.measure, found)
+
+
+def _settled(measure: Measure, found: Tally) -> Tally:
+    settled = measure.settled
     return found._replace(
         value=settled(found.value), low=settled(found.low), high=settled(found.high)
     )
@@ -153,13 +158,20 @@ def forced_where_unresolved(subject: Subject, method: str, stopping: Stopping, s
         table = None
     table = measure.own_shocks() or table
     if table is None:
-        unforced = monte_carlo.estimate(subject, replace(stopping, samples=samples), seed)
+        in_full = stopping if measure.sampling.is_dear else replace(stopping, samples=samples)
+        unforced = monte_carlo.estimate(subject, in_full, seed)
+    elif measure.sampling.is_dear:
+        unforced = stratified.to_precision(measure, table, stopping, seed)
     else:
         unforced = stratified.estimate(measure, table, samples, seed, stopping.watch)
+    unforced = _settled(measure, unforced)
     if np.all(unforced.is_resolved[measure.sampling.decisive]):
         return unforced
     n_forced = int(samples * measure.sampling.forced_afterwards)
     try:
+        if measure.sampling.is_dear:
+            fewer = replace(stopping, samples=n_forced, relative_error=max(stopping.target, 1e-9))
+            return unforced.narrowed_by(_forced(subject, fewer, seed))
         return unforced.improved_by(_forced(subject, replace(stopping, samples=n_forced), seed))
     except Stopped:
         return unforced

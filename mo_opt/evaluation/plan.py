@@ -3,23 +3,36 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from mo_opt._util.types import Link, Node
+import numpy as np
+
+from mo_opt._util.types import Floats, Link, Node
+from mo_opt.combinations import refuse_clashes
 from mo_opt.demand import Demand
 from mo_opt.errors import InputError
 from mo_opt.evaluation.subject import Subject
+from mo_opt.evaluation.traffic import capacities_of, demand_for, misfit_in_words
 from mo_opt.failures.base import FailureModel
+from mo_opt.measures.asked import asked_measure
 from mo_opt.measures.base import Measure
+from mo_opt.measures.carried import Carried
 from mo_opt.network import Network
+from mo_opt.routing.layout import Layout
+from mo_opt.traffic import Traffic, as_traffic
 from mo_opt.upgrades import Upgrade, checked_upgrades, placed_sources
 
 
 class Plan(NamedTuple):
-    """``demand`` has the sources that the upgrades place. ``links=None`` means all."""
+    """``demand`` has the sources that the upgrades place. ``links=None`` means all.
+
+    With ``traffic``, the supplies have those sources, and ``capacities`` has the modules.
+    """
 
     network: Network
     demand: Demand
     links: Iterable[Link] | None
     upgrades: tuple[Upgrade, ...]
+    traffic: Traffic | None = None
+    capacities: Floats | None = None
 
     @classmethod
     def of(
@@ -30,20 +43,64 @@ class Plan(NamedTuple):
         terminals: Iterable[Node] | None = None,
         sources: Iterable[Node] | None = None,
         weights: Mapping[Any, float] | None = None,
+        traffic: Any = None,
     ) -> "Plan":
-        """``links`` may be a ``Design``. It brings its upgrades, and by default its question."""
+        """``links`` may be a ``Design``. It brings what it buys, and by default its question."""
         bought = checked_upgrades(upgrades)
-        if hasattr(links, "upgrades"):
-            design = links
+        refuse_clashes(traffic=traffic, terminals=terminals, sources=sources, weights=weights)
+        design = links if hasattr(links, "upgrades") else None
+        if design is not None:
             if design.message:
                 raise InputError(f"the design has no links to evaluate: {design.message}")
             links = design.links
             bought = checked_upgrades([*design.upgrades, *bought])
-            if terminals is None and sources is None and weights is None:
+            if all(asked is None for asked in (terminals, sources, weights, traffic)):
                 terminals, sources, weights = design.terminals, design.sources, design.weights
+                traffic = design.traffic
+        if (traffic := as_traffic(traffic)) is not None:
+            capacities = capacities_of(network).copy()
+            for link, counts in (design.modules if design else {}).items():
+                position = network.link_index.position(link, "the design")
+                capacities[position] += _added(network, position, counts)
+            return cls.for_traffic(network, links, bought, traffic, capacities)
         placed = placed_sources(bought)
         demand = Demand.of(network, terminals, sources, weights, may_get_sources=bool(placed))
         return cls(network, demand.with_more_sources(network, placed), links, bought)
 
+    @classmethod
+    def for_traffic(
+        cls,
+        network: Network,
+        links: Iterable[Link] | None,
+        upgrades: tuple[Upgrade, ...],
+        traffic: Traffic,
+        capacities: Floats,
+    ) -> "Plan":
+        traffic = traffic.with_sources(placed_sources(upgrades))
+        return cls(network, demand_for(network, traffic), links, upgrades, traffic, capacities)
+
+    def measure(self, max_hops: int | None = None, paths: int = 1) -> Measure:
+        """The one that the question means, with all links built."""
+        if self.traffic is None or self.capacities is None:
+            return asked_measure(self.demand, max_hops, paths)
+        refuse_clashes(traffic=self.traffic, max_hops=max_hops, paths=None if paths == 1 else paths)
+        layout = Layout.of(self.network, self.traffic, self.demand)
+        all_links = np.ones(len(self.capacities), dtype=np.bool_)
+        return Carried(self.demand.graph, all_links, layout, self.capacities)
+
     def subject(self, model: FailureModel, measure: Measure) -> Subject:
         return Subject.of(self.network, model, measure, self.links, self.upgrades)
+
+    def misfit_in_words(self, subject: Subject) -> str:
+        """What traffic is lost even with every link working, and why. Empty if none is."""
+        assert self.traffic is not None and isinstance(subject.measure, Carried)
+        return misfit_in_words(self.network, self.traffic, subject.measure)
+
+
+def _added(network: Network, link: int, counts: tuple[int, ...]) -> float:
+    kinds = network.modules[link]
+    if len(kinds) != len(counts):
+        raise InputError(
+            f"the design was made for other modules than link {network.links[link]!r} has"
+        )
+    return sum(capacity * count for (capacity, _), count in zip(kinds, counts, strict=True))

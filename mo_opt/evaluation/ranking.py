@@ -48,7 +48,7 @@ class Importance(Result):
     """Links and shocks, ranked by how much the unreliability would fall without their failures.
 
     Attributes:
-        unreliability: That of the network as it is; with weights, the share that is cut off.
+        unreliability: That of the network as it is; with weights or traffic, the share lost.
         unreliability_interval: Its 95% interval.
         links: A ``Contribution`` for each built link, the largest first.
         shocks: The same for the shocks. Those that add nothing are left out.
@@ -57,6 +57,8 @@ class Importance(Result):
         seed: Repeats the estimate when passed as ``rng``; None when exact.
         footing: The question that the failure model answers; see ``FailureModel``.
         has_weights: Whether the sites were weighed.
+        bottlenecks: With traffic, the links where capacity is short, the worst first; else None.
+            Each has the part of the lost share that it holds back. A supply has only a ``name``.
 
     Methods:
         to_frame: Give a pandas data frame with a row for each link and each shock.
@@ -77,11 +79,13 @@ class Importance(Result):
     seed: int | None = None
     footing: str | None = None
     has_weights: bool = False
+    bottlenecks: tuple[Contribution, ...] | None = None
 
     def table_columns(self) -> Columns:
-        entries = self.links + self.shocks
+        by_kind = {"link": self.links, "shock": self.shocks, "bottleneck": self.bottlenecks or ()}
+        entries = [entry for own in by_kind.values() for entry in own]
         return {
-            "kind": ["link"] * len(self.links) + ["shock"] * len(self.shocks),
+            "kind": [kind for kind, own in by_kind.items() for _ in own],
             "links": [entry.links for entry in entries],
             **columns_of(entries),
         }
@@ -90,9 +94,11 @@ class Importance(Result):
         rows = {f"link {link.links[0]}": str(link) for link in self.links[:_CONTRIBUTIONS_SHOWN]}
         for rank, shock in enumerate(self.shocks[:_CONTRIBUTIONS_SHOWN], 1):
             rows[f"shock {rank}: {_shock_label(shock)}"] = str(shock)
+        for short in (self.bottlenecks or ())[:_CONTRIBUTIONS_SHOWN]:
+            rows[f"too little capacity: {short.name or short.links[0]}"] = str(short)
         rows |= question_row(self.footing)
         total = with_interval(self.unreliability, *self.unreliability_interval)
-        words = words_for(self.has_weights)
+        words = words_for(self.has_weights, self.bottlenecks is not None)
         return summary(f"Shares of {words.article} {words.noun} of {total}, {self.method}", rows)
 
 

@@ -20,11 +20,13 @@ from mo_opt.evaluation.plan import Plan
 from mo_opt.evaluation.results import Reliability, ReliabilityCurve
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.subject import Subject
+from mo_opt.evaluation.traffic import as_reliability
 from mo_opt.failures.base import FailureModel
 from mo_opt.graph.connectivity import components, is_connected
 from mo_opt.graph.pieces import describe_pieces
 from mo_opt.measures.asked import asked_measure
 from mo_opt.network import Network, as_network
+from mo_opt.traffic import Traffic
 from mo_opt.upgrades import Upgrade
 
 
@@ -37,6 +39,7 @@ def reliability(
     links: Iterable[Link] | Any = None,
     upgrades: Iterable[Upgrade] = (),
     weights: Mapping[Any, float] | None = None,
+    traffic: Traffic | Mapping[Any, float] | None = None,
     max_hops: int | None = None,
     paths: int = 1,
     method: str = "auto",
@@ -47,7 +50,7 @@ def reliability(
     progress: bool = False,
     rng: Rng = None,
 ) -> Reliability:
-    """The probability that the terminals stay connected.
+    """The probability that the terminals stay connected, or that the traffic fits.
 
     Args:
         network: The network, or a networkx graph.
@@ -56,11 +59,14 @@ def reliability(
         terminals: The nodes that must stay connected. Default: all.
         sources: A terminal is served if it reaches any of these nodes. The terminals then default
             to all the others.
-        links: The links that are built. Default: all. A whole ``Design`` brings its upgrades; and
-            its terminals, sources and weights, unless any of those is given.
+        links: The links that are built. Default: all. A whole ``Design`` brings its upgrades and
+            modules; and its terminals, sources, weights or traffic, unless any of those is given.
         upgrades: The ``Upgrade`` objects that are bought.
         weights: ``{node: weight}``, with ``sources``: also give the expected share that is cut
             off. A terminal that is left out weighs nothing.
+        traffic: In place of those three: a ``Traffic``, or ``{(origin, destination): volume}``.
+            ``unserved`` is then the expected share that cannot be carried, and ``unreliability``
+            the chance that any cannot.
         max_hops: Every two terminals must have a path of at most so many links; with ``sources``,
             every terminal to some source.
         paths: In the same way, they must have so many paths that share no link. It cannot be
@@ -97,21 +103,24 @@ def reliability(
         ('exact', 0.028)
     """
     network = as_network(network)
-    plan = Plan.of(network, links, upgrades, terminals, sources, weights)
-    subject = plan.subject(model, asked_measure(plan.demand, max_hops, paths))
+    plan = Plan.of(network, links, upgrades, terminals, sources, weights, traffic)
+    subject = plan.subject(model, plan.measure(max_hops, paths))
     checks.choice(method, "method", METHODS)
     memory = checks.positive(max_memory, "max_memory")
     seed = seeds.to_seed(rng)
     with Watch(time_limit, progress) as watch:
         stopping = Stopping.of(samples, relative_error, watch)
-        n_figures = 1 if subject.measure.is_all_or_nothing else 2
-        n_figures += subject.model.repair_hours() is not None
-        risk = evaluate(
-            subject, method, replace(stopping, watch=watch.share(n_figures)), seed, memory
-        )
-        narrow = reported(subject, risk, method, stopping, seed, memory)
+        n_runs = 1 if subject.measure.is_all_or_nothing or plan.traffic else 2
+        n_runs += subject.model.repair_hours() is not None
+        found = tally(subject, method, replace(stopping, watch=watch.share(n_runs)), seed, memory)
+        if plan.traffic:
+            narrow = replace(as_reliability(found, seed), footing=subject.model.footing)
+        else:
+            narrow = reported(subject, found.as_reliability(seed), method, stopping, seed, memory)
     _warn_if_doubtful(narrow, method, stopping)
-    if narrow.reliability == 0:
+    if plan.traffic:
+        narrow = replace(narrow, message=plan.misfit_in_words(subject))
+    elif narrow.reliability == 0:
         narrow = replace(narrow, message=_what_keeps_apart(network, plan.demand, subject))
     return completed(
         narrow, subject, network, replace(stopping, watch=watch.overtime()), seed, method

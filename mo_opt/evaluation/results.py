@@ -14,6 +14,8 @@ from mo_opt._util.types import Floats, Interval, Ints, Node
 POSTERIOR = "posterior"
 """The ``method`` of a result whose intervals include what a log leaves uncertain."""
 
+_OF_THE_WEIGHT = "of the weight is cut off"
+
 # How much a summary shows.
 _SITES_SHOWN = 10
 _PAIRS_SHOWN = 5
@@ -23,7 +25,7 @@ _WRITTEN_AS_COMPLEMENT = 1e-12  # below this unreliability, a reliability has to
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reliability(Result):
-    """The probability that the terminals stay connected.
+    """The probability that the terminals stay connected, or that all the traffic is carried.
 
     Attributes:
         reliability: The estimate, or the exact value.
@@ -36,14 +38,20 @@ class Reliability(Result):
         samples: How many were drawn.
         seed: Repeats the estimate when passed as ``rng``; None when exact.
         footing: The question that the failure model answers; see ``FailureModel``.
-        message: What keeps the terminals apart, if they are so with every link working.
+        message: What keeps the terminals apart, or the traffic from fitting, if that is so with
+            every link working.
         log_periods: The length of the log that the model was fitted to; 0 without one.
-        unserved: With weights, the expected share of them that is cut off; else None.
+        unserved: With weights, the expected share of them that is cut off; with traffic, the
+            expected share that cannot be carried; else None.
         unserved_interval: The 95% interval of that share.
         outages_per_year: With repair times, how often the terminals come apart; else None.
         outages_per_year_interval: Its 95% interval.
         mean_outage_hours: With repair times, how long they then stay apart; else None.
         mean_outage_hours_interval: Its 95% interval.
+        cut_off: With traffic, the part of ``unserved`` that has no route at all; else None.
+        cut_off_interval: Its 95% interval.
+        congested: With traffic, the other part, which lacks capacity or supply; else None.
+        congested_interval: Its 95% interval.
 
     Methods:
         to_frame: Give the figures as one row of a pandas data frame.
@@ -73,11 +81,15 @@ class Reliability(Result):
     outages_per_year_interval: Interval | None = None
     mean_outage_hours: float | None = None
     mean_outage_hours_interval: Interval | None = None
+    cut_off: float | None = None
+    cut_off_interval: Interval | None = None
+    congested: float | None = None
+    congested_interval: Interval | None = None
 
     def __str__(self) -> str:
         rows = {}
         if self.message:
-            rows["cause"] = self.message
+            rows["cause" if self.congested is None else "does not fit"] = self.message
         rows["reliability"] = self.reliability_text()
         rows["unreliability"] = self.risk_text()
         rows |= self.context_rows()
@@ -88,7 +100,12 @@ class Reliability(Result):
 
     def context_rows(self) -> dict[str, str]:
         """The rows of a summary on the unserved share, the footing, a log and the downtime."""
-        rows = _unserved_rows(self.unserved, self.unserved_interval, self.footing)
+        has_traffic = self.congested is not None
+        what = "of the traffic is lost" if has_traffic else _OF_THE_WEIGHT
+        rows = _unserved_rows(self.unserved, self.unserved_interval, self.footing, what)
+        for name in ("cut_off", "congested") if has_traffic else ():
+            part = with_interval(getattr(self, name), *getattr(self, f"{name}_interval"))
+            rows[f"  {name.replace('_', ' ')}"] = part
         rows |= question_row(self.footing)
         if self.log_periods:
             periods = footings.log_length(self.log_periods, self.footing)
@@ -97,7 +114,9 @@ class Reliability(Result):
             low, high = map(footings.downtime_a_year, self.unreliability_interval)
             band = "" if low == high else f" ({low} to {high})"
             rows["downtime"] = f"{footings.downtime_a_year(self.unreliability)} a year{band}"
-            if self.unserved is not None:
+            if has_traffic:
+                rows["downtime"] += " in which some traffic is lost"
+            elif self.unserved is not None:
                 rows["downtime"] += " in which some terminal is cut off"
         if self.outages_per_year:
             rows["outages"] = self.outages_text()
@@ -398,11 +417,11 @@ class ReliabilityCurve(Result):
 
 
 def _unserved_rows(
-    share: float | None, interval: Interval | None, footing: str | None
+    share: float | None, interval: Interval | None, footing: str | None, what: str = _OF_THE_WEIGHT
 ) -> dict[str, str]:
     if share is None or interval is None:
         return {}
-    text = f"{with_interval(share, *interval)} of the weight is cut off, on average"
+    text = f"{with_interval(share, *interval)} {what}, on average"
     if footing == footings.UNAVAILABILITY:
         text += f": {footings.downtime_a_year(share)} a year"
     return {"unserved": text}

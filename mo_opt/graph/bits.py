@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from mo_opt._util.jit import borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, BitTable, Bools, Floats
+from mo_opt._util.types import Bits, BitTable, Bools, Floats, Ints
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
@@ -59,6 +59,30 @@ def of_sets(sets: Ragged, n_rows: int) -> Bits:
     bit_in_word = ONE << (scenarios % 64).astype(np.uint64)
     np.bitwise_or.at(table, (sets.items, scenarios // 64), bit_in_word)
     return table
+
+
+def as_sets(table: Bits, scenarios: int) -> Ragged:
+    """From rows x words, to each scenario's rows in order. It suits a table with few bits set."""
+    table = np.ascontiguousarray(table)
+    ends = np.zeros(64 * table.shape[1] + 1, dtype=np.int64)
+    _list_rows(table, ends[1:], ends[:0])
+    starts = np.cumsum(ends)
+    items = np.empty(starts[-1], dtype=np.int64)
+    _list_rows(table, starts[:-1].copy(), items)
+    return Ragged(starts[: scenarios + 1], items[: starts[scenarios]])
+
+
+@borrowing_kernel
+def _list_rows(table: BitTable, places: Ints, items: Ints) -> None:
+    """Without room for ``items``, it only counts them in ``places``."""
+    for row in range(len(table)):
+        for w, word in enumerate(table[row]):
+            while word:
+                scenario = 64 * w + lowest_bit(word)
+                if len(items):
+                    items[places[scenario]] = row
+                places[scenario] += 1
+                word = without_lowest_bit(word)
 
 
 def unpack(bits: Bits, scenarios: int) -> Bools:

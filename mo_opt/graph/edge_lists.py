@@ -24,6 +24,7 @@ class Edges:
     ends: Ends
     attributes: Sequence[Mapping[Any, Any]]
     keys: Sequence[Any] = ()
+    one_way: Sequence[int] = ()
 
     @classmethod
     def of(cls, graph: Any) -> "Edges":
@@ -40,7 +41,14 @@ class Edges:
             order = sorted(order, key=lambda k: str(listed[k][2]["position"]).zfill(12))
         edges = [listed[k] for k in order]
         ends = [(v, u) if data.get("tail") == v else (u, v) for u, v, data in edges]
-        return cls(ends, [dict(data) for *_, data in edges], [keys[k] for k in order if keys])
+        unanswered = set(found.one_way)
+        one_way = [
+            link
+            for link, k in enumerate(order)
+            if k in unanswered or listed[k][2].get("one_way") is True
+        ]
+        attributes = [dict(data) for *_, data in edges]
+        return cls(ends, attributes, [keys[k] for k in order if keys], one_way)
 
     def has(self, key: str) -> bool:
         """Whether any edge has this attribute."""
@@ -57,6 +65,16 @@ class Edges:
             known = dict.fromkeys(name for data in self.attributes for name in data)
             raise InputError(f"the edges have no attribute {key!r}{checks.suggestion(key, known)}")
         return [data[key] for data in self.attributes]
+
+    def if_any(self, key: str) -> list[Any] | None:
+        """An attribute, with None for the edges that lack it; None if all do."""
+        return [data.get(key) for data in self.attributes] if self.has(key) else None
+
+    def capacity_doubts(self) -> list[str]:
+        lacking = sum("capacity" not in data and "modules" not in data for data in self.attributes)
+        if not lacking or not self.has("capacity"):
+            return []
+        return [f"{lacking:,} of the graph's edges have no capacity, and so have no limit"]
 
     def chosen(self, given: Any, default_key: str) -> Any:
         """The values that were given, or the attribute that was named, or the default one."""

@@ -7,6 +7,7 @@ from mo_opt.combinations import refuse_clashes
 from mo_opt.demand import Demand
 from mo_opt.measures.apart import Apart
 from mo_opt.measures.base import Measure, Words
+from mo_opt.measures.carried import Carried
 from mo_opt.measures.node_pairs import WeightedShare
 from mo_opt.measures.routes import DisjointPaths, WithinHops
 
@@ -39,6 +40,8 @@ def asked_measure(demand: Demand, max_hops: int | None = None, paths: int = 1) -
     return plain
 
 
-def words_for(has_weights: bool) -> Words:
+def words_for(has_weights: bool, has_traffic: bool = False) -> Words:
     """Those of the measure behind a result, which may have been loaded from a file."""
+    if has_traffic:
+        return Carried.words
     return (WeightedShare if has_weights else Apart).words

@@ -51,11 +51,14 @@ class Sampling(NamedTuple):
         most_plain: The most plain samples, unless the caller says otherwise.
         forced_afterwards: For figures so unlike that no one method suits them all. Those that the
             usual samples leave unresolved get this share of as many forced ones.
+        is_dear: Whether an outage takes long, unless it has been seen before. The samplers then
+            begin with few, and ``most_plain`` limits all of them.
     """
 
     decisive: int | slice = RISK
     most_plain: int = 10_000_000
     forced_afterwards: float = 0.0
+    is_dear: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +77,11 @@ class Measure(ABC):
     built: Bools
 
     words: ClassVar[Words] = Words()
-    sampling: ClassVar[Sampling] = Sampling()
     is_all_or_nothing: ClassVar[bool] = False
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling()
 
     @abstractmethod
     def losses(self, failed: Bits) -> Floats:
@@ -104,6 +110,10 @@ class Measure(ABC):
     def totals(self, block: Weighted) -> Floats:
         """The figures, summed over weighted outages."""
         return np.array([self.risk(block.failed, block.weights)])
+
+    def weighted_sums(self, block: Weighted) -> Floats:
+        """The ``totals``, and in a second row at least those of their squares."""
+        return np.array([self.totals(block)] * 2)
 
     def plain_sums(self, block: Block) -> Floats:
         """The figures summed over plain samples, and in a second row the sums of their squares."""
@@ -198,8 +208,17 @@ class AllOrNothing(Measure):
 class _AnyLoss(AllOrNothing):
     of: Measure
 
+    @property
+    def sampling(self) -> Sampling:
+        return self.of.sampling._replace(decisive=RISK) if self.of.sampling.is_dear else Sampling()
+
     def fails(self, failed: Bits) -> Bits:
         return self.of.fails(failed)
+
+    def critical_sets(self, model: FailureModel, seed: int, watch: Watch) -> Found:
+        if self.sampling.is_dear:
+            return self.of.critical_sets(model, seed, watch)
+        return super().critical_sets(model, seed, watch)
 
     def on(self, built: Bools) -> Self:
         return replace(self, built=built, of=self.of.on(built))

@@ -31,10 +31,6 @@ Event = Callable[[Bits], Bits]
 """From links x words of failures, to one bit a scenario."""
 
 _TREES = 200  # random spanning trees of each kind, to find cuts
-_MOST_TRIED = 150_000  # all sets of one size are tried if there are no more than this
-_DRAWS = 16_384  # from each tilted table, in a round
-_MINIMISED = 1024  # the most of those that are cut down to minimal sets
-_PILOT_DRAWS = 1024
 _ENOUGH_HITS = 0.03  # the share of the draws that should have the event
 _GROWTH = 1.6  # of the tilt, from one pilot to the next
 _MOST_HITS_A_LINK = 4  # more shocks than this in a draw would fail nearly every link
@@ -43,6 +39,26 @@ _LEAST_ROUNDS = 3
 _MOST_ROUNDS = 12
 _SETTLED = 1e-3  # the search ends once the last two rounds add this share of the chances or less
 _UNSEEN = 2.0  # the sets that no round found are taken to add so many times what those two did
+
+
+class Sizes(NamedTuple):
+    """How many outages the search looks at.
+
+    Attributes:
+        tried: All sets of one size are tried if there are no more than this.
+        draws: From each tilted table, in a round.
+        minimised: The most of those that are cut down to minimal sets.
+        pilot_draws: For each tilt that is tried.
+    """
+
+    tried: int = 150_000
+    draws: int = 16_384
+    minimised: int = 1024
+    pilot_draws: int = 1024
+
+
+AMPLE = Sizes()
+SPARING = Sizes(tried=8000, draws=512, minimised=96, pilot_draws=128)
 
 
 class Found(NamedTuple):
@@ -68,7 +84,12 @@ def likely_cuts(graph: Graph, built: Bools, p: Floats, seed: int, watch: Watch) 
 
 
 def critical_sets(
-    event: Event, model: FailureModel, built: Bools, rng: np.random.Generator, watch: Watch
+    event: Event,
+    model: FailureModel,
+    built: Bools,
+    rng: np.random.Generator,
+    watch: Watch,
+    sizes: Sizes = AMPLE,
 ) -> Found:
     """Search for the event's likeliest minimal sets. It must not hold while nothing has failed.
 
@@ -80,16 +101,18 @@ def critical_sets(
         singles = Ragged.singletons(np.arange(model.n_links))
         table = ShockTable(model.n_links, hazard_of(model.marginals_in_time(watch)), singles)
     can_fail = built & (table.row_hazard() > 0)
-    sets = _small_sets(event, can_fail)
+    sets = _small_sets(event, can_fail, sizes.tried)
     total = ShockForcing(table, sets).chances.sum()
     tilted_tables = [
-        _tilted_until_common(event, table, tilt, rng)
+        _tilted_until_common(event, table, tilt, sizes.pilot_draws, rng)
         for tilt in (tilting.scaled, tilting.flattened)
     ]
     added = []
     for _ in range(_MOST_ROUNDS):
         watch.check()
-        drawn = np.vstack([_draws_with_event(event, tilted, rng) for tilted in tilted_tables])
+        drawn = np.vstack(
+            [_draws_with_event(event, tilted, sizes, rng) for tilted in tilted_tables]
+        )
         minimal = _minimised(event, drawn & can_fail, table.row_hazard(), rng)
         n_known = sets.size
         sets = distinct_sets(Ragged.joined([sets, minimal.where(minimal.sizes <= MOST_LINKS)]))
@@ -102,12 +125,12 @@ def critical_sets(
     return Found(sets, unseen_share)
 
 
-def _small_sets(event: Event, can_fail: Bools) -> Ragged:
+def _small_sets(event: Event, can_fail: Bools, most: int) -> Ragged:
     """All minimal sets of one, two and three links, as far as there are few enough to try."""
     links = np.flatnonzero(can_fail).tolist()
     found: list[tuple[int, ...]] = []
     for size in (1, 2, 3):
-        if not 0 < math.comb(len(links), size) <= _MOST_TRIED:
+        if not 0 < math.comb(len(links), size) <= most:
             break
         tried = Ragged.of(list(combinations(links, size)))
         has_event = bits.unpack(event(bits.of_sets(tried, len(can_fail))), tried.size)
@@ -125,6 +148,7 @@ def _tilted_until_common(
     event: Event,
     table: ShockTable,
     tilt: Callable[[Floats, float], Floats],
+    n_draws: int,
     rng: np.random.Generator,
 ) -> ShockTable:
     """The table with its hazards raised until the event is common, or more would not help."""
@@ -132,17 +156,19 @@ def _tilted_until_common(
     more_hits = 1.0
     while True:
         tilted = ShockTable(table.n_rows, tilt(table.hazard, more_hits), table.members)
-        n_with_event = bits.count_set(event(tilted.draw(_PILOT_DRAWS, rng)), _PILOT_DRAWS)
-        if n_with_event >= _ENOUGH_HITS * _PILOT_DRAWS or more_hits > most_hits:
+        n_with_event = bits.count_set(event(tilted.draw(n_draws, rng)), n_draws)
+        if n_with_event >= _ENOUGH_HITS * n_draws or more_hits > most_hits:
             return tilted
         more_hits *= _GROWTH
 
 
-def _draws_with_event(event: Event, table: ShockTable, rng: np.random.Generator) -> Bools:
-    """Draws x links of failures, for up to ``_MINIMISED`` draws in which the event holds."""
-    failed = table.draw(_DRAWS, rng)
-    has_event = bits.unpack(event(failed), _DRAWS)
-    return np.asarray(bits.unpack(failed, _DRAWS)[has_event][:_MINIMISED])
+def _draws_with_event(
+    event: Event, table: ShockTable, sizes: Sizes, rng: np.random.Generator
+) -> Bools:
+    """Draws x links of failures, for some draws in which the event holds."""
+    failed = table.draw(sizes.draws, rng)
+    has_event = bits.unpack(event(failed), sizes.draws)
+    return np.asarray(bits.unpack(failed, sizes.draws)[has_event][: sizes.minimised])
 
 
 def _minimised(event: Event, failed: Bools, hazard: Floats, rng: np.random.Generator) -> Ragged:

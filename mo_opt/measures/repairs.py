@@ -27,7 +27,11 @@ class Repairs(Measure):
     shocks: ShockTable
     speed: Floats
 
-    sampling = Sampling(decisive=slice(None), most_plain=200_000, forced_afterwards=1.0)
+    @property
+    def sampling(self) -> Sampling:
+        if self.of.sampling.is_dear:
+            return self.of.sampling
+        return Sampling(decisive=slice(None), most_plain=200_000, forced_afterwards=1.0)
 
     def losses(self, failed: Bits) -> Floats:
         return self.of.losses(failed)

@@ -64,7 +64,7 @@ def plot_frontier(frontier: Frontier, *, ax: Any = None) -> Any:
             label="not proven optimal",
         )
     ax.set_yscale("log" if style.needs_log_scale(risk.min(), risk.max()) else "linear")
-    return style.finish(ax, "Cost", words_for(frontier.has_weights()).noun.capitalize())
+    return style.finish(ax, "Cost", frontier.words().noun.capitalize())
 
 
 def plot_convergence(design: Design, *, ax: Any = None) -> Any:
@@ -94,7 +94,7 @@ def plot_convergence(design: Design, *, ax: Any = None) -> Any:
     seconds, best, bound = np.array(design.risk_history or design.history).T
     y_label = "Cost"
     if design.budget is not None:
-        y_label = words_for(design.weights is not None).noun.capitalize()
+        y_label = words_for(design.weights is not None, bool(design.traffic)).noun.capitalize()
         y_label += "" if is_true_problem(design.formulation) else " on the scenarios"
         if not design.risk_history:  # an earlier release saved only reliabilities
             best, bound = 1 - best, 1 - bound

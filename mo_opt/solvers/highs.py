@@ -352,6 +352,10 @@ class GrowingLp(_ColumnLp):
         super().__init__(Highs({}, log=False), program)
         self.set_defaults(simplex_strategy=_DUAL_SIMPLEX)
 
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        status = self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+        self.check(status, "take the bounds")
+
     def remove_rows(self, rows: Ints) -> None:
         """The later ones move up."""
         self.check(self.highs.deleteRows(len(rows), rows.astype(np.int32)), "drop rows")

@@ -60,6 +60,7 @@ class Choices:
         max_degree: int | None = None,
         alternatives: Iterable[Iterable[Link]] = (),
         rules: RuleFunction | None = None,
+        has_modules: bool = False,
     ) -> "Choices":
         """Check the options of a call, and give their choices."""
         network.warn_if_costs_are_unknown()
@@ -80,7 +81,9 @@ class Choices:
         if rules is not None:
             names = tuple(upgrade.name for upgrade in added.upgrades)
             ruled = slice(len(present) + len(names))
-            own = read_rules(Source(rules, network, staying[ruled], banned[ruled], names))
+            own = read_rules(
+                Source(rules, network, staying[ruled], banned[ruled], names, has_modules)
+            )
         return cls(
             network=network,
             costs=np.append(np.where(present, 0.0, network.costs), added.costs),

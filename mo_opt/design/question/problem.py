@@ -10,12 +10,14 @@ import numpy as np
 
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Link, Node
+from mo_opt.combinations import refuse_clashes
 from mo_opt.demand import Demand
 from mo_opt.design.question.aim import Aim
 from mo_opt.design.question.bypasses import with_bypasses
 from mo_opt.design.question.choices import Choices
 from mo_opt.design.question.promises import Promises
 from mo_opt.evaluation.subject import Subject
+from mo_opt.evaluation.traffic import demand_for
 from mo_opt.failures.base import FailureModel
 from mo_opt.failures.matching import matched
 from mo_opt.failures.scenarios import Scenarios
@@ -25,6 +27,7 @@ from mo_opt.graph.connectivity import Graph, components, is_connected
 from mo_opt.graph.trees import cheap_tree
 from mo_opt.measures.asked import Designable, designable_measure
 from mo_opt.network import Network, as_network
+from mo_opt.traffic import Traffic, as_traffic
 from mo_opt.upgrades import Upgrade, checked_upgrades, placed_sources
 
 
@@ -36,6 +39,7 @@ class Problem:
 
     Attributes:
         as_given: The user's model and demand, without the links that stand for upgrades.
+        traffic: With it, ``design/traffic`` has the measure, and the one here is of no use.
     """
 
     model: FailureModel
@@ -45,6 +49,7 @@ class Problem:
     aim: Aim
     promises: Promises | None
     as_given: tuple[FailureModel, Demand]
+    traffic: Traffic | None = None
 
     @classmethod
     def of(
@@ -60,6 +65,7 @@ class Problem:
         terminals: Iterable[Node] | None = None,
         sources: Iterable[Node] | None = None,
         weights: Mapping[Any, float] | None = None,
+        traffic: Any = None,
         **of_choices: Any,
     ) -> "Problem":
         """Check the arguments of a design call, and convert them."""
@@ -68,16 +74,28 @@ class Problem:
         has_promises = min_site_reliability is not None
         aim = Aim.asked(budget, min_reliability, loss_cost, model.footing, has_promises)
         offered = checked_upgrades(upgrades)
-        may_get_sources = bool(placed_sources(offered))
-        demand = Demand.of(network, terminals, sources, weights, may_get_sources=may_get_sources)
+        placed = placed_sources(offered)
+        if (traffic := as_traffic(traffic)) is None:
+            demand = Demand.of(network, terminals, sources, weights, may_get_sources=bool(placed))
+        else:
+            refuse_clashes(
+                traffic=traffic,
+                terminals=terminals,
+                sources=sources,
+                weights=weights,
+                min_site_reliability=min_site_reliability,
+                only_if_built=model.conditions().size or None,
+            )
+            demand = demand_for(network, traffic.with_sources(placed))
         as_given = model, demand
         model, demand, added = with_bypasses(network, model, demand, offered)
-        choices = Choices.asked(network, added, **of_choices)
+        choices = Choices.asked(network, added, has_modules=traffic is not None, **of_choices)
         promises = None
         if has_promises:
             model = as_events(model) if isinstance(model, Scenarios) else model
             promises = Promises.of(min_site_reliability, network, demand, model)
-        return cls(model, demand, designable_measure(demand), choices, aim, promises, as_given)
+        measure = designable_measure(demand)
+        return cls(model, demand, measure, choices, aim, promises, as_given, traffic)
 
     def within(self, budget: float) -> "Problem":
         """The same problem, with a budget in the place of its aim."""

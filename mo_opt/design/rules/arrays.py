@@ -21,6 +21,7 @@ _SOLVER_TOLERANCE = 1e-7
 _MOST_KEPT_VALUES = 2**22  # in all the points that are remembered
 _SHARES_BUILT = 0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1  # in the designs that show lazy rows
 _MOST_LAZY_ROWS = 20_000
+_NONE: Floats = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,16 @@ class Rules:
     def has_costs(self) -> bool:
         return bool(self.program.cost.any())
 
-    def point_of(self, built: Bools) -> Floats | None:
-        """The cheapest values of the columns for a design; None if no values obey the rules."""
+    def point_of(self, built: Bools, modules: Floats = _NONE) -> Floats | None:
+        """The cheapest values of the columns for a design; None if no values obey the rules.
+
+        The counts of ``modules`` are those of the first variables.
+        """
         own = built[self.links]
-        key = np.packbits(own).tobytes()
+        key = np.packbits(own).tobytes() + modules.tobytes()
         if key in self._points:
             return self._points[key]
-        point = self._cheapest(self._with_links(own))
+        point = self._cheapest(self._with_links(np.append(1.0 * own, modules)))
         if len(self._points) * len(self.program.cost) < _MOST_KEPT_VALUES:
             self._points[key] = point
         return point
@@ -66,12 +70,12 @@ class Rules:
         point = self.point_of(built) if self.has_costs else None
         return self.least_cost if point is None else math.fsum(self.program.cost * point)
 
-    def values(self, built: Bools) -> dict[str, float]:
+    def values(self, built: Bools, modules: Floats = _NONE) -> dict[str, float]:
         """The user's variables, for a design that obeys the rules."""
-        point = self.point_of(built)
+        point = self.point_of(built, modules)
         assert point is not None
-        own = point[len(self.links) : -1] + 0.0  # adding 0 turns -0.0 into 0.0
-        return dict(zip(self.variable_names, own.tolist(), strict=True))
+        own = point[len(self.links) + len(modules) : -1] + 0.0  # adding 0 turns -0.0 into 0.0
+        return dict(zip(self.variable_names[len(modules) :], own.tolist(), strict=True))
 
     def broken_by(self, built: Bools) -> list[str]:
         """The rows that a design breaks, whatever the user's variables are."""
@@ -161,7 +165,7 @@ class Rules:
         is_needy = (helper >= 0) & (rows.values < 0) & (rows.values[helper] - rows.values > room)
         return np.column_stack([each[is_needy] for each in (columns, columns[helper], owners)])
 
-    def _with_links(self, own: Bools) -> Program:
+    def _with_links(self, own: Bools | Floats) -> Program:
         return self.program.with_fixed(np.arange(len(own)), own.astype(np.float64))
 
     def _cheapest(self, fixed: Program) -> Floats | None:

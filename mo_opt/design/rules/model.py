@@ -77,6 +77,7 @@ class RuleModel(LinkModel):
         x: The variable of a link.
         degree: The number of built links at a node, as a Pyomo expression.
         bought: The variable of an upgrade.
+        modules: With traffic, the number of modules on a link.
         add_lazy: Add a family of rows that are too many to write down.
         add_cost: Add to the cost of a design.
 
@@ -94,11 +95,16 @@ class RuleModel(LinkModel):
     """
 
     def __init__(
-        self, model: Any, network: Network, bought: Mapping[str, Any] | None = None
+        self,
+        model: Any,
+        network: Network,
+        bought: Mapping[str, Any] | None = None,
+        modules: list[list[Any]] | None = None,
     ) -> None:
         super().__init__(model, network)
         self.costs: list[Any] = []
         self._bought = bought or {}
+        self._modules = modules
 
     def bought(self, name: str) -> Any:
         """The variable of an upgrade.
@@ -116,6 +122,28 @@ class RuleModel(LinkModel):
             hint = checks.suggestion(str(name), self._bought) or "; the call has no upgrades"
             raise InputError(f"unknown upgrade {name!r} in bought{hint}")
         return self._bought[str(name)]
+
+    def modules(self, link: Link, kind: int | None = None) -> Any:
+        """The number of modules that a link gets, in a design for traffic.
+
+        Args:
+            link: Its name, its position or its two ends.
+            kind: The position of one kind among the link's modules. Default: all kinds together.
+
+        Returns:
+            A whole Pyomo variable, or a sum of such. It is 0 for a link that takes no modules.
+
+        Raises:
+            InputError: If the call has no traffic, or there is no such link or kind.
+        """
+        if self._modules is None:
+            raise InputError("modules are bought only for traffic, and the call has none")
+        counts = self._modules[self.network.link_index.position(link, "modules")]
+        if kind is None:
+            return sum(counts)
+        if checks.count(kind, "kind", low=0) >= len(counts):
+            raise InputError(f"link {link!r} has {len(counts)} kind(s) of module, counted from 0")
+        return counts[kind]
 
     def add_cost(self, expression: Any) -> None:
         """Add to the cost of a design. It counts in the budget, the objective and ``Design.cost``.

@@ -19,17 +19,22 @@ from mo_opt.solvers.pyomo_lock import pyomo_lock
 from mo_opt.solvers.separators import PyomoRows, name_of
 from mo_opt.solvers.tightening import always_hold
 
+_MOST_MODULES = 10**6  # of one kind on one link
 _ADDED_COST = "an added cost"  # as a message calls it
 
 
 class Source(NamedTuple):
-    """The user's function, and the links whose state is known. The last ones are the upgrades."""
+    """The user's function, and the links whose state is known. The last ones are the upgrades.
+
+    If it ``has_modules``, their counts are the first of the rules' own variables.
+    """
 
     function: RuleFunction
     network: Network
     existing: Bools
     forbidden: Bools
     upgrades: tuple[str, ...]
+    has_modules: bool = False
 
 
 def read_rules(source: Source) -> Rules:
@@ -103,7 +108,8 @@ class _Written:
             bought = pyo.Var(range(len(source.upgrades)), domain=pyo.Binary)
             model.add_component("upgrade bought", bought)
             by_name = dict(zip(source.upgrades, bought.values(), strict=True))
-            problem = RuleModel(model, source.network, by_name)
+            modules = _add_modules(model, source.network) if source.has_modules else None
+            problem = RuleModel(model, source.network, by_name, modules)
             source.function(problem)
             if problem.model is not model or model.component("x") is not x:
                 raise InputError("model.x was replaced; give your own variables other names")
@@ -144,6 +150,16 @@ class _Written:
             odd.append(_ADDED_COST)
         if odd:
             raise InputError(f"{checks.some(odd)} holds a number that is not finite")
+
+
+def _add_modules(model: Any, network: Network) -> list[list[Any]]:
+    """For each link, the count of each kind."""
+    import pyomo.core as pyo
+
+    kinds = [(link, kind) for link, own in enumerate(network.modules) for kind in range(len(own))]
+    counts = pyo.Var(kinds, domain=pyo.NonNegativeIntegers, bounds=(0, _MOST_MODULES))
+    model.add_component("modules bought", counts)
+    return [[counts[link, k] for k in range(len(own))] for link, own in enumerate(network.modules)]
 
 
 def _write_as_a_row_if_fixed(model: Any, name: str, x: Any) -> None:

@@ -25,6 +25,7 @@ from mo_opt.measures.node_pairs import NodePairs
 # The most links, or else shocks, whose subsets a measure without structure is summed over.
 _QUICK_SIZE = 18
 _MOST_SIZE = 24
+_FEWER_IF_DEAR = 4
 _MOST_SHOCKS = 20  # their subsets are all held in memory at once
 
 _LINKS_FOR_ONE_PASS = 16  # up to this, one pass over the subsets beats solving pair by pair
@@ -52,18 +53,23 @@ def _by_enumeration(subject: Subject, allowance: Allowance, watch: Watch) -> Flo
     """Sum over all subsets of the built links, or else of the shocks."""
     _, table = subject.built_part()
     most = _QUICK_SIZE if allowance.is_quick else _MOST_SIZE
+    most -= _FEWER_IF_DEAR * subject.measure.sampling.is_dear
+    own_shocks = subject.measure.own_shocks()
 
     def totals(failed: Bits, weights: Floats) -> Floats:
         return subject.measure.totals(Weighted(failed, weights))
 
-    if subsets.applies(table, min(most, allowance.subset_links)):
+    if own_shocks is None and subsets.applies(table, min(most, allowance.subset_links)):
         figures = _over_subsets(subject, table, totals, watch)
         if figures[RISK] >= subsets.least_trusted(table):
             return figures
     if table.size > min(most, _MOST_SHOCKS):
-        raise TooLarge(f"with max_hops or paths it takes {_MOST_SIZE} links or shocks at most")
-    combinations = Likeliest(table, 2**table.size)  # all of them
-    return totals(_on_all_links(subject, table.rows_of(combinations.fired)), combinations.weights)
+        raise TooLarge(f"with max_hops, paths or traffic it takes {most} links or shocks at most")
+    every = Likeliest(own_shocks or table, 2**table.size)
+    if own_shocks is not None:
+        rows = own_shocks.rows_of(every.fired)
+        return subject.measure.totals(Weighted(rows, every.weights, every.fired))
+    return totals(_on_all_links(subject, table.rows_of(every.fired)), every.weights)
 
 
 def _of_pairs(measure: NodePairs, subject: Subject, allowance: Allowance, watch: Watch) -> Floats:

@@ -15,11 +15,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mo_opt._util import seeds
+from mo_opt._util import checks, seeds
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Interval
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.demand import ROOT
+from mo_opt.errors import AccuracyWarning
 from mo_opt.evaluation.log_uncertainty.bond_chances import (
     DrawnShocks,
     bond_chances,
@@ -53,6 +54,12 @@ def with_log_intervals(
 ) -> Reliability:
     """The result with intervals that include the log's uncertainty, if the model has a log."""
     if not subject.model.log_uncertainties:
+        return result
+    if result.congested is not None:
+        checks.warn(
+            "with traffic, the intervals take the rates that were fitted to the log as exact",
+            AccuracyWarning,
+        )
         return result
     widened = _widened(result, subject.by(subject.measure.any_loss()), network, watch)
     if result.unserved_interval is None:

@@ -11,7 +11,7 @@ from mo_opt.evaluation.sampled.stopping import DEFAULT_ERROR, Stopping
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.tallies import Tally
 from mo_opt.failures.base import Block
-from mo_opt.intervals import wilson
+from mo_opt.intervals import wilson_in_units
 from mo_opt.measures.base import RISK
 
 _DEFAULT_LEAST = 1_000_000
@@ -31,13 +31,14 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Tally:
         return measure.plain_sums(block), block.size
 
     least = 0.0
-    if stopping.unspecified:
+    if stopping.unspecified and not measure.sampling.is_dear:
         least = _DEFAULT_LEAST * min(1.0, DEFAULT_ERROR / stopping.target) ** 2
     most = stopping.most(measure.sampling.most_plain)
     sums = np.zeros(())
     count = 0
     is_slow = subject.model.shock_table() is None  # shocks are drawn in no time
-    blocks = subject.model.map_blocks(sums_of, most, seed, is_slow and stopping.watch.is_short)
+    in_a_hurry = measure.sampling.is_dear or (is_slow and stopping.watch.is_short)
+    blocks = subject.model.map_blocks(sums_of, most, seed, in_a_hurry)
     for block_sums, size in blocks:
         sums = sums + block_sums
         count += size
@@ -47,11 +48,8 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Tally:
         if is_precise or stopping.watch.stopped:
             break
 
-    # Wilson's interval is for counts. A figure is treated as if it were lost in whole units, each
-    # of the size that gives its variance.
     totals, squares = sums
-    unit = np.divide(squares, totals, out=np.ones(len(totals)), where=squares > 0)
-    low, high = wilson(totals / unit, count / unit)
+    low, high, _ = wilson_in_units(totals, squares, count)
     return Tally(totals / count, low, high, "monte_carlo", count, error)
 
 

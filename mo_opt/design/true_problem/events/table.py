@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from mo_opt._util import seeds
 from mo_opt._util.parallel import thread_map
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Floats, Ints
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.effort import Effort
 from mo_opt.design.question.problem import Problem
@@ -18,29 +17,17 @@ from mo_opt.design.true_problem.events.cuts import Cuts
 from mo_opt.design.true_problem.events.fragments import Fragments, Scene
 from mo_opt.design.true_problem.large.amounts import chance_per_hazard
 from mo_opt.design.true_problem.promises.rows import OpenTerms
-from mo_opt.evaluation.by_events import strata_of
+from mo_opt.evaluation.listing import Rest, listed
 from mo_opt.failures.events import Events
-from mo_opt.failures.likeliest import Likeliest
-from mo_opt.failures.shocks import ShockTable, hazard_of
-from mo_opt.graph import bits
+from mo_opt.failures.shocks import hazard_of
 
 _BRANCH = 8  # of the call's seed
 _ERROR_RATE = 0.05
 _PILOT = 128  # samples of each stratum
-_WORTH_LISTING = 0.5  # the share of an event's chance that its likeliest outages must have
 _NEGLIGIBLE = 1e-4  # of the listed risk: so much may be left out, for a rigorous bound
 _ENOUGH = 3e6  # samples for a margin of about 0.1%, if the rest weighs as much as the risk
 _EVEN_SHARE = 0.05  # of the samples, goes by the strata's weights alone
 _SAMPLES_AT_ONCE = 8192
-
-_Draw = Callable[[int, np.random.Generator], Bits]
-
-
-class _Rest(NamedTuple):
-    """The outages of a stratum that are not listed."""
-
-    weight: float
-    draw: _Draw
 
 
 class OutageTable:
@@ -64,13 +51,13 @@ class OutageTable:
         self._good = problem.measure.on(good)
         self._samples: list[tuple[float, Floats]] = []  # a weight, and the most that each loses
         seed = seeds.subseed(seed, _BRANCH)
-        listed, rests, listed_risk = self._listed(effort.most_listed_outages)
+        known, rests, listed_risk = self._listed(effort.most_listed_outages)
         unlisted = sum(rest.weight for rest in rests)
         at_stake = self._at_stake(listed_risk)
         self.is_sampled = unlisted > _NEGLIGIBLE * at_stake
         enough = _ENOUGH * unlisted / at_stake if at_stake else math.inf
         sampled = self._sampled(rests, enough, seed, effort) if self.is_sampled else []
-        self.fragments = Fragments.joined([*listed, *sampled])
+        self.fragments = Fragments.joined([*known, *sampled])
         self.cuts = Cuts(self.fragments, problem.choices.leader)
         self.stakes = self._stakes()
 
@@ -176,33 +163,15 @@ class OutageTable:
         promises = self._problem.promises
         return listed_risk if promises is None else min(listed_risk, promises.allowed.min())
 
-    def _listed(self, most: int) -> tuple[list[Fragments], list[_Rest], float]:
+    def _listed(self, most: int) -> tuple[list[Fragments], list[Rest], float]:
         """The outages that have their true weights, the rest, and what the good design loses."""
-        model = self._model
-        scale = 1.0 if model.rate is None else model.rate
         matters = self._problem.useful | self._problem.choices.existing
-        model = Events(model.p * matters, model.shares)
-        is_open = ((model.p > 0) & (model.p < 1)).any(axis=1) & (model.shares > 0)
-        blocks = [(bits.pack(model.p[~is_open] == 1), scale * model.shares[~is_open])]
-        rests = []
-        strata = strata_of(model, np.flatnonzero(is_open))
-        for events in self._watch.paced(strata, 1):
-            weight = scale * float(model.shares[events].sum())
-            table = model.table_of(events[0])
-            likeliest = Likeliest(table, max(1, most // len(strata))) if len(events) == 1 else None
-            if likeliest is None or likeliest.uncovered > 1 - _WORTH_LISTING:
-                rests.append(_Rest(weight, model.among(events).draw))
-                continue
-            blocks.append((table.rows_of(likeliest.fired), weight * likeliest.weights))
-            if likeliest.uncovered:
-                draw = partial(_of_the_rest, table, likeliest)
-                rests.append(_Rest(weight * likeliest.uncovered, draw))
-        blocks = [block for block in blocks if len(block[1])]
+        blocks, rests = listed(self._model, matters, most, self._watch)
         found = [Fragments.of(self._scene, *block) for block in self._watch.paced(blocks, 1)]
         return found, rests, sum(self._good.risk(*block) for block in blocks)
 
     def _sampled(
-        self, rests: list[_Rest], enough: float, seed: int, effort: Effort
+        self, rests: list[Rest], enough: float, seed: int, effort: Effort
     ) -> list[Fragments]:
         """As many as are enough or allowed, spread by a pilot that is not used otherwise."""
         weights = np.array([rest.weight for rest in rests])
@@ -236,12 +205,6 @@ class OutageTable:
         ]
         found, self._samples = map(list, zip(*thread_map(block, tasks), strict=True))
         return found
-
-
-def _of_the_rest(
-    table: ShockTable, likeliest: Likeliest, size: int, rng: np.random.Generator
-) -> Bits:
-    return table.rows_of(likeliest.sample_rest(size, rng))
 
 
 def _scene_of(problem: Problem) -> Scene:

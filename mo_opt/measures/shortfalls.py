@@ -1,0 +1,113 @@
+"""Traffic in more detail: who loses it, which failures cost it, and where capacity is short."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mo_opt._util.parallel import thread_map
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt.failures.forcing import Weighted
+from mo_opt.failures.shocks import ShockTable
+from mo_opt.graph import bits
+from mo_opt.measures.base import RISK, Sampling
+from mo_opt.measures.carried import N_SHARED, Carried
+from mo_opt.routing.router import FITS, Losses
+from mo_opt.routing.sharing import lost_shares
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_DEARER = 4  # times the work of the shared figures, for an average outage
+
+
+@dataclass(frozen=True, eq=False)
+class EachDemand(Carried):
+    """Its own figures are each demand's lost share, and then each one's chance of any loss."""
+
+    @property
+    def sampling(self) -> Sampling:
+        usual = super().sampling
+        return usual._replace(most_plain=usual.most_plain // _DEARER)
+
+    @property
+    def is_a_chance(self) -> Bools:
+        first = N_SHARED + len(self.layout.demands.volume)
+        return super().is_a_chance | (np.arange(len(self.intact)) >= first)
+
+    def _more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
+        from scipy.sparse import csr_array
+
+        def of_one(outage: int) -> tuple[Ints, Floats]:
+            working = self.built.copy()
+            working[outages.row(outage)] = False
+            shares = lost_shares(self.layout, self.capacities, working)
+            return np.flatnonzero(shares), shares[shares > 0]
+
+        losing = np.flatnonzero(losses.lost)
+        found = [(np.zeros(0, dtype=np.int64), np.zeros(0)), *thread_map(of_one, losing.tolist())]
+        demands, shares = map(np.concatenate, zip(*found, strict=True))
+        rows = np.repeat(losing, [len(own) for own, _ in found[1:]])
+        shape = outages.size, len(self.layout.demands.volume)
+        return [csr_array((each, (rows, demands)), shape) for each in (shares, np.sign(shares))]
+
+
+@dataclass(frozen=True, eq=False)
+class Hurts(Carried):
+    """Its own figures say how the risk would fall, as those of ``Gains`` do.
+
+    First comes, for each link and supply, the congestion at which it is the bottleneck. Then comes
+    the gain of each link if it never failed, and last that of each shock.
+    """
+
+    shocks: ShockTable | None
+
+    def own_shocks(self) -> ShockTable | None:
+        return self.shocks
+
+    def weighted_sums(self, block: Weighted) -> Floats:
+        sums = super().weighted_sums(block)
+        table = self.shocks
+        if table is None or block.fired is None:
+            return sums
+        n_outages = len(block.weights)
+        lost = self._figure(self._of_bits(block.failed, n_outages), RISK)
+        losing = np.flatnonzero(lost * block.weights)
+        fired = block.fired.take(losing).without_repeats()
+        without = bits.as_sets(table.rows_of(fired.without_each()), len(fired.items))
+        original = losing[fired.owners]
+        gains = self._gains(lost[original], without)
+        for row, values in zip(sums, (gains, gains**2), strict=True):
+            weighted = values * block.weights[original]
+            row[len(row) - table.size :] = np.bincount(fired.items, weighted, table.size)
+        return sums
+
+    @cached_property
+    def _plain(self) -> Carried:
+        return Carried(self.graph, self.built, self.layout, self.capacities)
+
+    def _gains(self, lost: Floats, smaller: Ragged) -> Floats:
+        gains = lost - self._figure(self._plain.of_sets(smaller), RISK)
+        return np.where(gains > FITS * lost, gains, 0.0)
+
+    def _more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
+        from scipy.sparse import csr_array
+
+        lengths = losses.lengths.tocoo()
+        parts = lengths.data / losses.lengths.sum(axis=1)[lengths.row]
+        bottlenecks = csr_array(
+            (
+                parts * losses.congested[lengths.row],
+                (lengths.row, self.layout.link_of[lengths.col]),
+            ),
+            (outages.size, len(self.built) + len(self.layout.supplies)),
+        )
+        losing = np.flatnonzero(losses.lost)
+        links = outages.take(losing)
+        original = losing[links.owners]
+        gains = self._gains(losses.lost[original], links.without_each())
+        of_links = csr_array((gains, (original, links.items)), (outages.size, len(self.built)))
+        n_shocks = 0 if self.shocks is None else self.shocks.size
+        return [bottlenecks, of_links, csr_array((outages.size, n_shocks))]

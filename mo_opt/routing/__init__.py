@@ -1,0 +1,7 @@
+"""The most traffic that an outage lets through. docs/traffic.md has the formulas.
+
+That is a linear program, whose duals are *lengths* on the capacities. ``router`` answers it for
+many outages. It asks ``max_flow`` or ``paths`` for a routing and for lengths, and takes their
+answer if the bound that ``shortest`` gets from those lengths meets the routing. Otherwise
+``program`` hands the outage to a solver.
+"""
