@@ -31,7 +31,11 @@ def instance_names() -> list[str]:
 
 
 def load_instance(
-    name: str, *, mean_rate: float | None = None, budget_share: float = recipe.BUDGET_SHARE
+    name: str,
+    *,
+    mean_rate: float | None = None,
+    budget_share: float = recipe.BUDGET_SHARE,
+    modules: bool = False,
 ) -> Instance:
     """A standard network with a failure model and a budget. All failure data is synthetic.
 
@@ -43,6 +47,8 @@ def load_instance(
         mean_rate: The mean failure rate of a link in the standard recipe. Default: 0.03, and 3e-5
             for a utility.
         budget_share: How much of the cost beyond a minimum spanning tree the budget allows.
+        modules: For an SNDlib network, ask which capacity to buy for its ``traffic``: all links
+            then exist, and take modules of a standard size. The budget is seven for each link.
 
     Returns:
         The instance.
@@ -50,7 +56,7 @@ def load_instance(
     Raises:
         InputError: If the name is unknown, a generated network would be too small or too large,
             ``mean_rate`` is negative or is given for a seismic instance, or ``budget_share`` is not
-            between 0 and 1.
+            between 0 and 1, or ``modules`` is asked of a network without demands.
 
     Example:
         >>> instance = mo.load_instance("grid-2x2")
@@ -58,6 +64,9 @@ def load_instance(
         (4, 340.0)
     """
     key = checks.instance(name, "an instance's name", str).strip().lower()
+    traffic = topologies.traffic_of(_topohub_key(key) or "")
+    if modules and traffic is None:
+        raise InputError(f"{name!r} has no demands, so it has no standard modules")
     if key in seismic.NAMES:
         if mean_rate is not None:
             raise InputError(f"{key} has a seismic model, to which mean_rate does not apply")
@@ -73,8 +82,11 @@ def load_instance(
     rate = recipe.MEAN_RATE if mean_rate is None else mean_rate
     failures = recipe.standard_failures(network, mean_rate=rate)
     budget = recipe.standard_budget(network, share=budget_share)
+    if modules and traffic is not None:
+        network = recipe.with_standard_modules(network, traffic)
+        budget = recipe.AMPLE_MODULES * float(network.costs.sum())
     if key not in (rts24.NAME, rts24.PAPERS_NAME):
-        return Instance(key, network, failures, budget)
+        return Instance(key, network, failures, budget, traffic=traffic)
     lifetimes = rts24.lifetimes() if key == rts24.NAME else rts24.lifetimes_of_the_paper()
     return Instance(key, network, failures, budget, systems=rts24.systems(), lifetimes=lifetimes)
 
@@ -98,12 +110,16 @@ def _network(name: str) -> Network:
     generated = _generated(name)
     if generated is not None:
         return generated
-    by_short_name = _topohub_keys()
-    by_full_name = {key.lower(): key for key in by_short_name.values()}
-    key = by_short_name.get(name) or by_full_name.get(name)
+    key = _topohub_key(name)
     if key is None:
         raise InputError(f"unknown instance {name!r}{checks.suggestion(name, instance_names())}")
     return topologies.from_topohub(key)
+
+
+def _topohub_key(name: str) -> str | None:
+    by_short_name = _topohub_keys()
+    by_full_name = {key.lower(): key for key in by_short_name.values()}
+    return by_short_name.get(name) or by_full_name.get(name)
 
 
 def _generated(name: str) -> Network | None:

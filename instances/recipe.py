@@ -17,9 +17,12 @@ from mo_opt.graph.trees import spanning_forest
 from mo_opt.network import Network, as_network
 from mo_opt.survival.lifetimes import Lifetimes
 from mo_opt.survival.system import System
+from mo_opt.traffic import Traffic
 
 MEAN_RATE = 0.03
 BUDGET_SHARE = 0.4
+AMPLE_MODULES = 7  # on a link: about what carries the traffic after any one failure
+_MODULES_A_LINK = 4  # that carry it on the shortest routes
 _PAIR_SHARE = 0.05  # of the smaller rate, which two links at a node share
 _RATE_ROUNDING = 1e-12  # if less than this share of a link's rate is left, none is
 
@@ -38,6 +41,7 @@ class Instance(Result):
         lifetimes: Those of the systems' components.
         sources: The nodes that serve the terminals.
         weights: ``{node: weight}``, with ``sources``.
+        traffic: What it may be asked to carry.
 
     Raises:
         InputError: If ``network`` is neither a ``Network`` nor a networkx graph.
@@ -52,6 +56,7 @@ class Instance(Result):
         lifetimes: Those of the systems' components, or None.
         sources: The nodes that serve the terminals, or None.
         weights: The terminals' weights, or None.
+        traffic: The demands of an SNDlib network, or None. A call must be given them.
 
     Methods:
         to_frame: A table with a row for each link.
@@ -72,6 +77,7 @@ class Instance(Result):
     lifetimes: Lifetimes | None = None
     sources: tuple[Node, ...] | None = None
     weights: dict[Node, float] | None = None
+    traffic: Traffic | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "network", as_network(self.network))
@@ -157,6 +163,17 @@ def _with_prices_for_existing_links(network: Network, costs: Floats) -> Floats:
     if not is_blank.any() or not sizes[~is_blank].any():
         return costs
     return np.where(is_blank, sizes * costs.sum() / sizes[~is_blank].sum(), costs)
+
+
+def with_standard_modules(network: Network, traffic: Traffic) -> Network:
+    """All links exist without capacity. They take one size of module, each at the link's cost."""
+    import networkx as nx
+
+    routes = dict(nx.all_pairs_dijkstra_path(network.to_networkx(), weight="length"))
+    carried = sum(volume * (len(routes[a][b]) - 1) for (a, b), volume in traffic.demands.items())
+    size = carried / (_MODULES_A_LINK * len(network.links))
+    modules = [(size, cost) for cost in network.costs.tolist()]
+    return Network(**network.arguments(), existing=network.links, modules=modules)
 
 
 def standard_budget(network: Network, *, share: float = BUDGET_SHARE) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mo_opt._util.types import Floats, Node
 from mo_opt.network import Network
+from mo_opt.traffic import Traffic
 
 COLLECTIONS = ("sndlib", "topozoo")
 _SPACING_KM = 100.0
@@ -28,8 +29,7 @@ def collection(name: str) -> list[str]:
 
 def from_topohub(key: str) -> Network:
     """The network with a key such as ``sndlib/geant``."""
-    # topohub.get would leave its file open.
-    data = json.loads((files("topohub") / "data" / f"{key}.json").read_text(encoding="utf-8"))
+    data = _data(key)
     label = _labels(data["nodes"])
     points = np.array([node["pos"] for node in data["nodes"]], dtype=float)
     geographic = bool((np.abs(points) <= _MOST_DEGREES).all()) and key not in _SMALL_CANVASES
@@ -38,6 +38,22 @@ def from_topohub(key: str) -> Network:
     lengths = np.array([edge["dist"] for edge in data["edges"]]) if geographic else None
     positions = dict(zip(label.values(), points, strict=True))
     return with_whole_costs(ends, positions, geographic, lengths)
+
+
+def traffic_of(key: str) -> Traffic | None:
+    """SNDlib's own demands. Other networks have none."""
+    if not key.startswith("sndlib/"):
+        return None
+    data = _data(key)
+    label = {str(node): name for node, name in _labels(data["nodes"]).items()}
+    rows = data["graph"].get("demands", {}).items()
+    demands = {(label[a], label[b]): v for a, row in rows for b, v in row.items() if a != b and v}
+    return Traffic(demands) if demands else None
+
+
+def _data(key: str) -> Any:
+    # topohub.get would leave its file open.
+    return json.loads((files("topohub") / "data" / f"{key}.json").read_text(encoding="utf-8"))
 
 
 def _labels(nodes: list[dict[str, Any]]) -> dict[Any, str]:

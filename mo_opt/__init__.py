@@ -72,6 +72,7 @@ if TYPE_CHECKING:
     from mo_opt.io.saving import load as load
     from mo_opt.io.saving import save as save
     from mo_opt.io.system_file import read_system as read_system
+    from mo_opt.io.traffic_table import read_traffic as read_traffic
     from mo_opt.io.upgrade_table import read_upgrades as read_upgrades
     from mo_opt.loss.correlations import fault_correlation as fault_correlation
     from mo_opt.loss.correlations import latent_correlation as latent_correlation
@@ -162,6 +163,7 @@ _MODULES = {
     "io.export": ("export_design",),
     "io.failures.events.reading": ("read_events",),
     "io.failures.reading": ("read_failures",),
+    "io.traffic_table": ("read_traffic",),
     "io.upgrade_table": ("read_upgrades",),
     "io.loss_data": ("read_loss_model",),
     "io.networks.reading": ("read_network",),

@@ -45,6 +45,12 @@ def checked_capacities(given: Any, modules: Modules, links: LinkIndex) -> Floats
     return capacities
 
 
+def modules_in_words(kinds: tuple[Module, ...], counts: tuple[int, ...]) -> str:
+    """Such as ``2 of 10 + 1 of 40``."""
+    bought = zip(kinds, counts, strict=False)
+    return " + ".join(f"{count} of {size:,.6g}" for (size, _), count in bought if count)
+
+
 def _spread(given: Any, links: LinkIndex, what: str) -> list[Any]:
     """An entry for each link. It is None for one that a mapping leaves out."""
     if hasattr(given, "items"):

@@ -35,6 +35,8 @@ class Origin:
         cost_unit: The money that the costs are in, if the file says so.
         capacity_fault: Why its capacities could not be read. It is an error only for traffic.
         capacity_doubts: Likewise, what to warn of.
+        is_duplex: Whether it listed links once for each direction.
+        has_own_costs: Whether it stated what building a link costs.
     """
 
     edges: Edges | None = None
@@ -46,6 +48,8 @@ class Origin:
     cost_unit: str = ""
     capacity_fault: str = ""
     capacity_doubts: Sequence[str] = ()
+    is_duplex: bool = False
+    has_own_costs: bool = True
 
 
 class Network(Record):
@@ -139,7 +143,7 @@ class Network(Record):
                 nodes = graph.nodes
             geographic = geographic or graph.graph.get("geographic", False)
             unused_costs = [key for key in _COST_NAMES if costs is None and edges.has(key)]
-            self.origin = Origin(edges, unused_costs)
+            self.origin = Origin(edges, unused_costs, is_duplex=edges.is_mirrored)
             capacity_unit = capacity_unit or graph.graph.get("capacity_unit", "")
 
         self._set_nodes_and_ends(ends, nodes)

@@ -90,6 +90,12 @@ class Traffic(Result):
             )
         return Traffic(loads=self.loads, supplies=self.supplies | unlimited, duplex=self.duplex)
 
+    def with_duplex(self, duplex: bool | None) -> "Traffic":
+        """None leaves it as it is."""
+        if duplex is None or not self.demands:
+            return self
+        return Traffic(self.demands, duplex=duplex)
+
     def arguments(self) -> dict[str, Any]:
         if self.demands:
             return {"demands": self.demands, "duplex": self.duplex}

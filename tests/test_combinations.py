@@ -26,6 +26,7 @@ VALUES = {
     "min_site_reliability": 0.5,
     "loss_cost": 10,
     "alternatives": [(0, 4)],
+    "traffic": {(0, 1): 2},
 }
 
 
@@ -56,10 +57,12 @@ def test_two_options_work_together_unless_the_manual_says_not(function, pair):
     options = {name: VALUES[name] for name in pair}
     if function is mo.design_network and "min_reliability" not in pair:
         options["budget"] = VALUES["budget"]
+    if "traffic" not in pair or "weights" in pair:
+        options["sources"] = [0]
     if frozenset(pair) in pairs_in_the_manual():
         with pytest.raises(mo.InputError) as refusal:
-            function(NET, 0.01, sources=[0], **options)
+            function(NET, 0.01, **options)
         assert all(name in str(refusal.value) for name in pair)
     else:
-        result = function(NET, 0.01, sources=[0], rng=0, **options)
+        result = function(NET, 0.01, rng=0, **options)
         assert 0 < getattr(result.reliability, "reliability", result.reliability) < 1

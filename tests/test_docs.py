@@ -104,9 +104,10 @@ def test_the_planning_tutorial_shows_every_row_of_its_workbook():
             assert " ".join(f"| {' | '.join(cells)} |".split()) in page
 
 
-def test_the_tutorial_on_upgrades_shows_every_row_of_its_tables():
-    page = (DOCS / "upgrades.md").read_text(encoding="utf-8")
-    for table in (DOCS / "upgrades").iterdir():
+@pytest.mark.parametrize("name", ["upgrades", "capacity"])
+def test_a_tutorial_shows_every_row_of_its_tables(name):
+    page = (DOCS / f"{name}.md").read_text(encoding="utf-8")
+    for table in (DOCS / name).iterdir():
         for row in table.read_text(encoding="utf-8").splitlines():
             assert " ".join(f"| {row.replace(',', ' | ')} |".split()) in page
 

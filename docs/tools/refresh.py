@@ -21,7 +21,12 @@ from page_examples import DOCS, has_examples, run_page
 from PIL import Image
 
 # By tutorial, in pixels.
-SCREENSHOT_SIZES = {"tutorial": "900,750", "planning": "900,1330", "upgrades": "900,1150"}
+SCREENSHOT_SIZES = {
+    "tutorial": "900,750",
+    "planning": "900,1330",
+    "upgrades": "900,1150",
+    "capacity": "900,1250",
+}
 COMPILING = "compiling on first use"
 SCREENSHOT_COLOURS = 64  # a palette keeps the file small
 

@@ -68,6 +68,14 @@ class LinkRules:
             metavar="FILE",
         ),
     ] = None
+    standard_modules: Annotated[
+        bool,
+        option(
+            "For an SNDlib instance: all links exist, and take modules of a standard size.",
+            None,
+            "--standard-modules",
+        ),
+    ] = False
     max_degree: Annotated[int | None, option("The most links at any node.")] = None
     own_rules: Annotated[
         str | None,

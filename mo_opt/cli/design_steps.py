@@ -44,6 +44,9 @@ def check_combinations(question: Question, sample: Sample, destinations: Destina
     arguments.one_of(write_model=model_file, upgrades=question.rules.upgrades)
     arguments.one_of(write_model=model_file, min_site_reliability=aim.min_site_reliability)
     arguments.one_of(write_model=model_file, loss_cost=aim.loss_cost)
+    arguments.one_of(write_model=model_file, traffic=question.service.traffic)
+    if question.rules.standard_modules and question.service.traffic is None:
+        raise InputError("--standard-modules goes with --traffic")
     if model_file is not None:
         results = destinations.results
         arguments.warn_if_unused(
@@ -72,10 +75,11 @@ class DesignRun:
         self._seed = seeds.to_seed(search.run.seed)
         _check_inputs_are_kept(network_name, question, destinations, reading)
 
+        rules = question.rules
         self._inputs = Inputs(
             reading, weights=question.service.weights, promises=self._aim.min_site_reliability
         )
-        self._network = self._inputs.network(network_name, question.rules.existing)
+        self._network = self._inputs.network(network_name, rules.existing, rules.standard_modules)
         self._inputs.note_costs(self._network)
         _check_destinations(self._network, destinations)
 
@@ -126,13 +130,9 @@ class DesignRun:
         if self._aim.frontier is not None and sample.replications is not None:
             # A frontier takes no replications, but one replication still asks for a sample.
             sampling = sampling or "auto"
-        terminals = inputs.terminals(service.terminals, network)
-        sources = inputs.sources(service.sources, network)
         upgrades = inputs.upgrades(rules.upgrades, network)
         return {
-            "terminals": terminals,
-            "sources": sources,
-            "weights": inputs.site_weights(network, sources, bool(placed_sources(upgrades))),
+            **inputs.service(service, network, bool(placed_sources(upgrades))),
             "upgrades": upgrades,
             "min_site_reliability": inputs.promises(network),
             "alternatives": [_alternatives(text, network) for text in rules.alternatives or ()],
@@ -164,12 +164,21 @@ class DesignRun:
         aim = self._aim
         if aim.budget is not None:
             return aim.budget
+        buys_modules = "traffic" in self._problem_keywords and any(self._network.modules)
+        if buys_modules and aim.budget_share is not None:
+            raise InputError(
+                "--budget-share knows only the links' costs; give a --budget for modules"
+            )
         if aim.budget_share is not None:
             return mo.standard_budget(self._network, share=aim.budget_share)
         if aim.min_site_reliability is not None or aim.loss_cost is not None:
             return None
         if self._inputs.instance is not None:
             return self._inputs.instance.budget
+        if buys_modules:
+            raise InputError(
+                "to buy modules, give a --budget, a --min-reliability or a --loss-cost"
+            )
         budget = mo.standard_budget(self._network)
         self._inputs.note(
             f"No --budget was given, so it is {budget:,.10g}: a spanning tree and 40% of the rest."
@@ -270,6 +279,7 @@ def _check_inputs_are_kept(
         reading.tables.nodes,
         question.failure_files.correlations,
         question.service.weights,
+        question.service.traffic,
         question.rules.own_rules,
         question.rules.upgrades,
         question.aim.min_site_reliability,

@@ -9,13 +9,13 @@ import mo_opt as mo
 from mo_opt._util import checks
 from mo_opt._util.types import Node
 from mo_opt.cli import arguments
-from mo_opt.cli.options import Reading
+from mo_opt.cli.options import Reading, Service
 from mo_opt.cli.own_failures import OwnFile, lists_sites_with
 from mo_opt.cli.terminal import tell
 from mo_opt.design.question.targets import is_a_target
 from mo_opt.design.rules.model import RuleFunction
 from mo_opt.errors import InputError
-from mo_opt.io import rule_table, upgrade_table
+from mo_opt.io import rule_table, traffic_table, upgrade_table
 from mo_opt.io.cells.names import Names
 from mo_opt.io.failures import site_tables
 from mo_opt.io.files.source import Source
@@ -26,6 +26,7 @@ from mo_opt.io.tables.options import Options
 from mo_opt.io.tables.table import Table
 from mo_opt.network import Network
 
+_OWN = "own"
 _NEEDS = {
     "weight": "a site, and its weight (or customers, or load)",
     "promise": "a site, and its promise (or max downtime, or min reliability)",
@@ -82,15 +83,17 @@ class Inputs:
         """Check every ``--column``, and name what is unused. Call it just before the work."""
         unused.finish(self.options)
 
-    def network(self, name: str, existing: list[str] | None) -> Network:
+    def network(self, name: str, existing: list[str] | None, modules: bool = False) -> Network:
         """An instance's or a file's. Also sets ``instance``, ``own_file``, ``existing_links``."""
         path = Path(name)
         if path.is_file() or path.suffix:
+            if modules:
+                raise InputError("--standard-modules is for an instance; a file has its own")
             self.own_file = self._read_network_file(path)
             self.instance = self.own_file.instance(self.options.encoding)
             network = self.own_file.network
         else:
-            self.instance = mo.load_instance(name)
+            self.instance = mo.load_instance(name, modules=modules)
             network = self.instance.network
         given = self.built_links(existing, network, "--existing")
         if given is not None:
@@ -135,8 +138,9 @@ class Inputs:
         file, sheet = arguments.with_sheet(Path(name))
         source = Source.of(file)
         if (design := _design_in(source)) is not None:
-            if design.upgrades and flag not in ("--links", "--start"):
-                raise InputError(f"{name} has upgrades too, which {flag} cannot take")
+            if (design.upgrades or design.modules) and flag not in ("--links", "--start"):
+                more = "upgrades" if design.upgrades else "modules"
+                raise InputError(f"{name} has {more} too, which {flag} cannot take")
             return list(design.links)
         listed = link_names.read(source, network, self.options, sheet)
         if isinstance(listed, list):
@@ -176,6 +180,40 @@ class Inputs:
             return ()
         file, sheet = arguments.with_sheet(Path(name))
         return upgrade_table.read(file, network, self.options_for(sheet))
+
+    def service(self, asked: Service, network: Network, may_get_sources: bool) -> dict[str, Any]:
+        """The keywords that say who is served. With loads, ``--sources`` give without limit."""
+        if asked.traffic is None:
+            if asked.duplex is not None:
+                raise InputError("--duplex and --shared go with --traffic")
+            sources = self.sources(asked.sources, network)
+            return {
+                "terminals": self.terminals(asked.terminals, network),
+                "sources": sources,
+                "weights": self.site_weights(network, sources, may_get_sources),
+            }
+        arguments.one_of(traffic=asked.traffic, terminals=asked.terminals or None)
+        arguments.one_of(traffic=asked.traffic, weights=asked.weights)
+        traffic = self._traffic(asked.traffic, asked.duplex, network)
+        if asked.sources:
+            if traffic.demands or traffic.supplies:
+                raise InputError("--sources goes only with traffic of loads that has no supplies")
+            traffic = traffic.with_sources(self.sources(asked.sources, network) or ())
+        if network.capacities is None and not network.origin.capacity_fault:
+            self.note("The links have no capacities, so traffic is lost only when it is cut off.")
+        return {"traffic": traffic}
+
+    def _traffic(self, name: str, duplex: bool | None, network: Network) -> mo.Traffic:
+        if name != _OWN:
+            file, sheet = arguments.with_sheet(Path(name))
+            return traffic_table.read(Source.of(file), network, self.options_for(sheet), duplex)
+        if self.instance is not None and self.instance.traffic is not None:
+            return self.instance.traffic.with_duplex(duplex)
+        if self.own_file is None:
+            raise InputError("this instance has no traffic of its own; the SNDlib ones do")
+        for table, _ in self._own_tables_with("load"):
+            return traffic_table.of_sites(table, network)
+        return traffic_table.read(self.own_file.source, network, self.options, duplex)
 
     def saved_design(self, values: list[str] | None) -> mo.Design | None:
         """The one in a file that a flag for links names, if it is such a file."""

@@ -129,6 +129,22 @@ class Service:
             metavar="COLUMN|FILE",
         ),
     ] = None
+    traffic: Annotated[
+        str | None,
+        option(
+            "What must be carried: demands as a list or a matrix, or sites with loads and "
+            "supplies; or 'own', for those of the instance or of the network's files.",
+            metavar="FILE|own",
+        ),
+    ] = None
+    duplex: Annotated[
+        bool | None,
+        option(
+            "With --traffic: whether each direction has a link's whole capacity.",
+            None,
+            "--duplex/--shared",
+        ),
+    ] = None
 
 
 @option_group

@@ -34,7 +34,9 @@ class View:
     """What to give in place of the one reliability. At most one of these is chosen."""
 
     pairs: Annotated[bool, option("For every pair of nodes.", None, "--pairs")] = False
-    sites: Annotated[bool, option("With --sources: for every site.", None, "--sites")] = False
+    sites: Annotated[
+        bool, option("With --sources or --traffic: for every site or demand.", None, "--sites")
+    ] = False
     importance: Annotated[
         bool, option("Rank the links and shocks by their part in the risk.", None, "--importance")
     ] = False

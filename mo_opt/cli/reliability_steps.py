@@ -1,6 +1,5 @@
 """The work of ``mo-opt reliability``: check the options, read the files, and evaluate."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from mo_opt._util.types import Floats
 from mo_opt.cli import arguments
 from mo_opt.cli.failure_inputs import FailureInputs, at_mission_time
 from mo_opt.cli.inputs import Inputs
-from mo_opt.cli.options import FailureFiles, Reading, Results, Run
+from mo_opt.cli.options import FailureFiles, Reading, Results, Run, Service
 from mo_opt.cli.outputs import Outputs
 from mo_opt.cli.reliability_options import Question
 from mo_opt.errors import InputError
@@ -46,8 +45,7 @@ def check_combinations(question: Question, results: Results, run: Run) -> None:
     if results.plot is not None and not view.pairs and view.times is None:
         raise InputError("--plot goes with --pairs or --times")
     one_of(bounds=view.bounds, events=question.failure_files.events or None)
-    if view.sites and not service.sources:
-        raise InputError("--sites goes with --sources")
+    one_of(pairs=view.pairs, bounds=view.bounds, **over_time, traffic=service.traffic)
 
 
 class ReliabilityRun:
@@ -66,11 +64,12 @@ class ReliabilityRun:
         self._inputs = Inputs(reading, weights=service.weights)
         self._network = self._inputs.network(network_name, question.routes.existing)
         self._links = self._read_built_links()
-        self._terminals = self._inputs.terminals(service.terminals, self._network)
-        self._sources = self._inputs.sources(service.sources, self._network)
         self._upgrades = self._read_upgrades()
-        may_get_sources = bool(placed_sources(self._upgrades))
-        self._weights = self._inputs.site_weights(self._network, self._sources, may_get_sources)
+        asked = self._read_service(service)
+        self._terminals, self._sources = asked.get("terminals"), asked.get("sources")
+        self._weights, self._traffic = asked.get("weights"), asked.get("traffic")
+        if question.view.sites and not (service.sources or self._traffic):
+            raise InputError("--sites goes with --sources or --traffic")
 
         failures = FailureInputs(self._inputs, progress=self._outputs.progress, seed=self._seed)
         self._model = self._read_model(failures)
@@ -99,7 +98,21 @@ class ReliabilityRun:
         else:
             deliver(self._reliability())
 
-    def _read_built_links(self) -> Sequence[str]:
+    def _read_service(self, service: Service) -> dict[str, Any]:
+        """A saved design for traffic brings its modules, and by default that traffic."""
+        asked = self._inputs.service(service, self._network, bool(placed_sources(self._upgrades)))
+        design = self._inputs.saved_design(self._question.routes.links)
+        view = self._question.view
+        is_about_links = view.pairs or view.bounds or view.mttf or view.times is not None
+        if design is None or design.traffic is None or is_about_links:
+            return asked
+        if all(each is None for each in asked.values()):
+            asked["traffic"] = design.traffic
+        if "traffic" in asked:
+            self._links = replace(design, upgrades=())
+        return asked
+
+    def _read_built_links(self) -> Any:
         """Those of ``--links``; or else the existing ones; or else all."""
         given = self._inputs.built_links(self._question.routes.links, self._network, "--links")
         if given is not None:
@@ -153,8 +166,15 @@ class ReliabilityRun:
     def _pairs(self) -> mo.PairReliability:
         return mo.pair_reliability(method=self._question.estimator.method, **self._common())
 
-    def _sites(self) -> mo.SiteReliability:
-        assert self._sources is not None  # check_combinations refuses --sites without them
+    def _sites(self) -> mo.SiteReliability | mo.DemandReliability:
+        if self._traffic is not None:
+            return mo.demand_reliability(
+                traffic=self._traffic,
+                upgrades=self._upgrades,
+                method=self._question.estimator.method,
+                **self._common(),
+            )
+        assert self._sources is not None
         return mo.site_reliability(
             sources=self._sources,
             weights=self._weights,
@@ -165,6 +185,7 @@ class ReliabilityRun:
 
     def _importance(self) -> mo.Importance:
         return mo.importance(
+            traffic=self._traffic,
             terminals=self._terminals,
             sources=self._sources,
             weights=self._weights,
@@ -193,6 +214,7 @@ class ReliabilityRun:
     def _reliability(self) -> mo.Reliability:
         estimator = self._question.estimator
         return mo.reliability(
+            traffic=self._traffic,
             weights=self._weights,
             upgrades=self._upgrades,
             method=estimator.method,
@@ -231,6 +253,7 @@ def _check_inputs_are_kept(
         reading.tables.nodes,
         question.failure_files.correlations,
         question.service.weights,
+        question.service.traffic,
         *(question.failure_files.failures or ()),
         *(question.failure_files.events or ()),
         question.routes.upgrades,

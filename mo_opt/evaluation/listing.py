@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mo_opt._util.hashing import numbered_sets
+from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats
 from mo_opt._util.watch import Watch
 from mo_opt.evaluation.by_events import strata_of
@@ -38,8 +40,7 @@ class Listing(NamedTuple):
 
 
 def listed(model: FailureModel, matters: Bools, most: int, watch: Watch) -> Listing:
-    """About ``most`` outages. A longer list holds a shorter one. Links may be left out that do not
-    matter.
+    """About ``most`` outages. A longer list holds a shorter one.
 
     Raises:
         Stopped: If the watch runs out.
@@ -54,6 +55,20 @@ def listed(model: FailureModel, matters: Bools, most: int, watch: Watch) -> List
     acting = table.restricted(matters)
     table = ShockTable(table.n_rows, acting.hazard, acting.members.renamed(np.flatnonzero(matters)))
     return _of_shocks(table, Likeliest(table, most), 1.0)
+
+
+def as_outages(failed: Bits, weights: Floats, matters: Bools) -> tuple[Ragged, Floats]:
+    """A block as sets of the links that matter."""
+    if_it_matters = np.where(matters, np.arange(len(matters)), -1)
+    return bits.as_sets(failed, len(weights)).renamed(if_it_matters), weights
+
+
+def merged(parts: list[tuple[Ragged, Floats]]) -> tuple[Ragged, Floats]:
+    """Each distinct outage, with the sum of its weights."""
+    outages = Ragged.joined([outages for outages, _ in parts])
+    distinct, number = numbered_sets(outages)
+    weights = np.bincount(number, np.concatenate([weights for _, weights in parts]))
+    return outages.take(distinct), weights.astype(np.float64)
 
 
 def _of_shocks(table: ShockTable, likeliest: Likeliest, weight: float) -> Listing:

@@ -58,10 +58,9 @@ class Plan(NamedTuple):
                 terminals, sources, weights = design.terminals, design.sources, design.weights
                 traffic = design.traffic
         if (traffic := as_traffic(traffic)) is not None:
-            capacities = capacities_of(network).copy()
-            for link, counts in (design.modules if design else {}).items():
-                position = network.link_index.position(link, "the design")
-                capacities[position] += _added(network, position, counts)
+            capacities = capacities_of(network, traffic)
+            if design is not None:
+                capacities = _with_modules(network, capacities, design)
             return cls.for_traffic(network, links, bought, traffic, capacities)
         placed = placed_sources(bought)
         demand = Demand.of(network, terminals, sources, weights, may_get_sources=bool(placed))
@@ -97,10 +96,16 @@ class Plan(NamedTuple):
         return misfit_in_words(self.network, self.traffic, subject.measure)
 
 
-def _added(network: Network, link: int, counts: tuple[int, ...]) -> float:
-    kinds = network.modules[link]
-    if len(kinds) != len(counts):
-        raise InputError(
-            f"the design was made for other modules than link {network.links[link]!r} has"
-        )
-    return sum(capacity * count for (capacity, _), count in zip(kinds, counts, strict=True))
+def _with_modules(network: Network, capacities: Floats, design: Any) -> Floats:
+    """A network that has no capacities at all takes those of the design."""
+    found = capacities.copy()
+    if network.capacities is None:
+        links = network.link_index.positions(design.capacities, "the design")
+        found[links] = list(design.capacities.values())
+        return found
+    for name, counts in design.modules.items():
+        link = network.link_index.position(name, "the design")
+        if len(network.modules[link]) != len(counts):
+            raise InputError(f"the design was made for other modules than link {name!r} has")
+        found[link] += np.dot([capacity for capacity, _ in network.modules[link]], counts)
+    return found

@@ -27,12 +27,19 @@ def demand_for(network: Network, traffic: Traffic) -> Demand:
     return Demand.of(network, nodes, may_get_sources=bool(traffic.loads))
 
 
-def capacities_of(network: Network) -> Floats:
+def capacities_of(network: Network, traffic: Traffic) -> Floats:
     """What the links carry without further modules. This is where doubts about that count."""
     if network.origin.capacity_fault:
         raise InputError(f"traffic needs the capacities, but {network.origin.capacity_fault}")
     for doubt in network.origin.capacity_doubts:
         checks.warn(doubt, DataWarning)
+    is_shared = traffic.demands and not traffic.duplex and network.capacities is not None
+    if is_shared and network.origin.is_duplex:
+        checks.warn(
+            "the network was listed with a capacity for each direction, but here the two share "
+            "one; Traffic(..., duplex=True) gives each its own",
+            DataWarning,
+        )
     return np.full(len(network.links), np.inf) if network.capacities is None else network.capacities
 
 

@@ -25,6 +25,7 @@ class Edges:
     attributes: Sequence[Mapping[Any, Any]]
     keys: Sequence[Any] = ()
     one_way: Sequence[int] = ()
+    is_mirrored: bool = False
 
     @classmethod
     def of(cls, graph: Any) -> "Edges":
@@ -45,10 +46,10 @@ class Edges:
         one_way = [
             link
             for link, k in enumerate(order)
-            if k in unanswered or listed[k][2].get("one_way") is True
+            if k in unanswered or (listed[k][2].get("one_way") is True and "tail" in listed[k][2])
         ]
         attributes = [dict(data) for *_, data in edges]
-        return cls(ends, attributes, [keys[k] for k in order if keys], one_way)
+        return cls(ends, attributes, [keys[k] for k in order if keys], one_way, found.is_mirrored)
 
     def has(self, key: str) -> bool:
         """Whether any edge has this attribute."""
@@ -124,6 +125,16 @@ class Pairing:
                     unanswered.setdefault((u, v, key), []).append(edge)
         return cls(links, sorted(edge for edges in unanswered.values() for edge in edges), answers)
 
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether links are listed once for each direction."""
+        return len(self.answers) > len(self.one_way)
+
+    def renamed(self, new_name: Sequence[int]) -> "Pairing":
+        answers = {new_name[edge]: new_name[earlier] for edge, earlier in self.answers.items()}
+        links, one_way = ([new_name[edge] for edge in own] for own in (self.links, self.one_way))
+        return Pairing(links, one_way, answers)
+
     def tell(
         self, owner: str, ends: Ends, note: Callable[[str], None], *, has_directions: bool = True
     ) -> None:
@@ -133,7 +144,9 @@ class Pairing:
             arrows = checks.some((f"{ends[k][0]}->{ends[k][1]}" for k in self.one_way), 3)
             checks.warn(
                 f"{owner} has {len(self.one_way):,} one-way link(s), "
-                f"which are read as two-way: {arrows}" + (f"; {merged}" if self.answers else ""),
+                f"which are read as two-way: {arrows}"
+                + (f"; {merged}" if self.answers else "")
+                + ". Only traffic keeps to their direction",
                 DataWarning,
             )
         elif self.answers:

@@ -11,9 +11,11 @@ from typing import Any
 
 from mo_opt import geometry
 from mo_opt._util import checks, files
+from mo_opt.capacities import modules_in_words
 from mo_opt.design.results import Design
 from mo_opt.errors import InputError
 from mo_opt.io.files.text import File
+from mo_opt.io.tables.volumes import UNLIMITED
 from mo_opt.network import Network, as_network
 
 FORMATS = (".csv", ".graphml", ".geojson")
@@ -25,7 +27,8 @@ def export_design(design: Design, network: Network, path: File) -> None:
     """Write the links of a design as CSV, GraphML or GeoJSON, for other programs.
 
     Each link has its name, ends and cost, its length if that is known, and whether it existed.
-    If the design buys upgrades, each link also lists those that name it.
+    If the design buys upgrades, each link also lists those that name it. For traffic, it has the
+    modules that it gets and its whole capacity.
 
     Args:
         design: A result of ``design_network``.
@@ -53,6 +56,8 @@ def export_design(design: Design, network: Network, path: File) -> None:
     records = _records(chosen, design)
     if design.upgrades:
         _add_upgrades(records, network, design)
+    if design.traffic:
+        _add_capacities(records, chosen, design)
     if suffix == ".csv":
         content = _csv(records)
     elif suffix == ".graphml":
@@ -110,6 +115,18 @@ def _add_upgrades(records: list[dict[str, Any]], network: Network, design: Desig
         record["upgrades"] = "; ".join(of_links.get(record["link"], ()))
 
 
+def _add_capacities(records: list[dict[str, Any]], chosen: Network, design: Design) -> None:
+    heading = f"capacity ({chosen.capacity_unit})" if chosen.capacity_unit else "capacity"
+    one_way = set(chosen.one_way)
+    for record, kinds in zip(records, chosen.modules, strict=True):
+        name = record["link"]
+        capacity = design.capacities[name]
+        record[heading] = capacity if math.isfinite(capacity) else UNLIMITED
+        record["modules bought"] = modules_in_words(kinds, design.modules.get(name, ()))
+        if one_way:
+            record["one way"] = name in one_way
+
+
 def _csv(records: list[dict[str, Any]]) -> str:
     header = list(records[0]) if records else ["link", "source", "target", "cost", "existing"]
     rows = [list(record.values()) for record in records]
@@ -127,8 +144,13 @@ def _graphml(network: Network, records: list[dict[str, Any]]) -> str:
     for record in records:
         data = {key: value for key, value in record.items() if key not in ("source", "target")}
         graph.add_edge(record["source"], record["target"], record["link"], **data)
+    writer = nx.GraphMLWriter(graph)
+    by_name = {record["link"]: record for record in records}
+    for edge in writer.xml.iter("edge"):  # networkx may swap the ends of a one-way link
+        if (record := by_name[edge.get("id")]).get("one way"):
+            edge.attrib.update(source=record["source"], target=record["target"])
     buffer = io.BytesIO()
-    nx.write_graphml_xml(graph, buffer)
+    writer.dump(buffer)
     return buffer.getvalue().decode()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mo_opt._util.types import Floats
 from mo_opt.errors import InputError
-from mo_opt.io.cells import marks, units
+from mo_opt.io.cells import marks
 from mo_opt.io.cells.names import Names, split_names
 from mo_opt.io.files.text import Readable
 from mo_opt.io.tables import quantities, tabular, unused
@@ -15,7 +15,7 @@ from mo_opt.io.tables.header import Header
 from mo_opt.io.tables.link_column import LinkNames
 from mo_opt.io.tables.options import Options, Where
 from mo_opt.io.tables.quantities import Lengths
-from mo_opt.io.tables.table import Table, scaled
+from mo_opt.io.tables.table import Table
 from mo_opt.network import Network, as_network
 from mo_opt.upgrades import Upgrade
 
@@ -158,21 +158,6 @@ def _costs(table: Table, network: Network, links: list[list[int]]) -> Floats:
         )
 
     column = table.required("cost")
-    costs = quantities.costs(table, column, lengths)
+    costs, _ = quantities.further_costs(table, "cost", column, lengths, network.origin.cost_unit)
     table.refuse_rows(np.isnan(costs), "the cost has no value")
-    own = quantities.money_of(table, column)
-    of_links = units.parse(network.origin.cost_unit) or units.NONE
-    stated = units.parse(quantities.unit_text(table, "cost", column)) or units.NONE
-    if stated.time and of_links.currency:
-        raise InputError(
-            f"{table.path} has costs for a period, but the links' are paid once; "
-            "give each upgrade's cost over the plan's whole life"
-        )
-    if not own.currency or not of_links.currency:
-        return costs
-    if own.currency != of_links.currency:
-        raise InputError(
-            f"{table.path} has costs in {own.currency}, "
-            f"but the links' are in {network.origin.cost_unit}; convert them to one currency"
-        )
-    return np.array([scaled(cost, own.scale / of_links.scale) for cost in costs])
+    return costs

@@ -87,8 +87,7 @@ class Carried(Measure):
 
     @property
     def sampling(self) -> Sampling:
-        work = len(self.layout.arcs.head) * len(self.layout.demands.origins)
-        most = int(np.clip(_WORK / max(1, work), *_MOST_OUTAGES))
+        most = int(np.clip(_WORK / self.layout.work, *_MOST_OUTAGES))
         return Sampling(slice(ANY_LOSS + 1), most, forced_afterwards=0.25, is_dear=True)
 
     @cached_property

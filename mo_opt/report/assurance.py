@@ -102,6 +102,14 @@ def _assumptions(case: Case) -> list[str]:
         f"{sites} must reach {goal}. Capacities and delays are not modelled.",
         "A site that fails takes its links with it, so its own failure counts against it.",
     ]
+    if design.traffic:
+        lines[0] = (
+            "After a failure, traffic takes any routes that have room, and may be split. "
+            "That is the best case: real routing, hydraulics or power flow may lose more."
+        )
+        if design.traffic.demands:
+            ways = "Each direction has" if design.traffic.duplex else "The two directions share"
+            lines.insert(1, f"{ways} a link's capacity.")
     if placed_sources(design.upgrades):
         lines.append("A site with a new source counts as served, even while it fails itself.")
     if words.footing is None:

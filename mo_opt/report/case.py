@@ -1,7 +1,7 @@
 """What a report is about: a design, with the network and the model that it was chosen under."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from mo_opt.demand import Demand
 from mo_opt.design.results import Design
 from mo_opt.design.rules.model import RuleFunction
 from mo_opt.evaluation.importance import importance
+from mo_opt.evaluation.plan import Plan
 from mo_opt.evaluation.ranking import Importance
 from mo_opt.evaluation.reliability import evaluate, reliability
 from mo_opt.evaluation.results import Reliability, SiteReliability
@@ -69,6 +70,8 @@ class Case:
     def service(self) -> dict[str, Any]:
         """The options that say who must be served."""
         design = self.design
+        if design.traffic:
+            return {"traffic": design.traffic}
         return {"terminals": design.terminals, "sources": design.sources, "weights": design.weights}
 
     @cached_property
@@ -78,6 +81,8 @@ class Case:
 
     def demand_with(self, upgrades: Iterable[Upgrade]) -> Demand:
         """The same, with only the sources that these upgrades place."""
+        if self.design.traffic:
+            return self.plan.demand
         may_get_sources = bool(placed_sources(self.design.upgrades))
         own = Demand.of(self.network, **self.service, may_get_sources=may_get_sources)
         return own.with_more_sources(self.network, placed_sources(upgrades))
@@ -89,7 +94,7 @@ class Case:
 
     @property
     def buys_anything(self) -> bool:
-        return bool(self.new_links or self.design.upgrades)
+        return bool(self.new_links or self.design.upgrades or self.design.modules)
 
     @cached_property
     def built(self) -> Bools:
@@ -107,9 +112,18 @@ class Case:
         return self.network.names_of(self.built & ~self.existing)
 
     @cached_property
+    def plan(self) -> Plan:
+        return Plan.of(self.network, self.design, ())
+
+    @cached_property
     def subject(self) -> Subject:
         """The design, in the form that the estimators take."""
         return self._subject_of(self.built, self.design.upgrades)
+
+    def risk_with(self, **changes: Any) -> Risk:
+        """That of the design for traffic, with some of its fields changed."""
+        design = replace(self.design, **changes)
+        return Risk.of(reliability(self.network, self.model, links=design, rng=design.seed))
 
     @property
     def risk(self) -> Risk:
@@ -131,18 +145,33 @@ class Case:
         )
 
     def _subject_of(self, built: Bools, upgrades: Sequence[Upgrade]) -> Subject:
-        measure = asked_measure(self.demand_with(upgrades))
+        measure = (
+            self.plan.measure()
+            if self.design.traffic
+            else asked_measure(self.demand_with(upgrades))
+        )
         return Subject.of(self.network, self.model, measure, np.flatnonzero(built), upgrades)
 
     @property
     def is_large(self) -> bool:
         return len(self.network.links) > _MOST_LINKS_IN_FULL
 
+    @property
+    def has_files(self) -> bool:
+        """Whether the report has a map to zoom, and its whole tables in files."""
+        return self.is_large and not self.design.traffic
+
     @cached_property
     def ranking(self) -> Importance:
         """What each link and each shock adds to the design's risk."""
         design = self.design
-        return importance(self.network, self.model, links=design, samples=_SAMPLES, rng=design.seed)
+        return importance(
+            self.network,
+            self.model,
+            links=design,
+            samples=None if design.traffic else _SAMPLES,
+            rng=design.seed,
+        )
 
     @cached_property
     def sites(self) -> SiteReliability:

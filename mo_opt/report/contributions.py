@@ -155,3 +155,27 @@ def _with_one_link_less(bonds: Ragged, may_be_left_out: Bools) -> Ragged:
     is_dropped = copies.items == dropped_link[copies.owners]
     shortened = Ragged.sized(copies.sizes - 1, copies.items[~is_dropped])
     return distinct_sets(Ragged.joined([small_bonds, shortened]))
+
+
+def for_traffic(case: Case, watch: Watch) -> list[dict[str, Without]]:
+    """Without each new link, each upgrade, and one module of each link; while there is time."""
+    design, network = case.design, case.network
+    changes: list[dict[str, dict[str, Any]]] = [{}, {}, {}]
+    for name in case.new_links:
+        changes[0][name] = {"links": tuple(link for link in design.links if link != name)}
+    for upgrade in design.upgrades:
+        others = tuple(each for each in design.upgrades if each is not upgrade)
+        changes[1][upgrade.name] = {"upgrades": others}
+    for name, counts in design.modules.items():
+        kinds = network.modules[network.link_index.position(name, "the design")]
+        smallest = min(np.flatnonzero(counts).tolist(), key=kinds.__getitem__)
+        fewer = tuple(count - (k == smallest) for k, count in enumerate(counts))
+        changes[2][name] = {"modules": {**design.modules, name: fewer}}
+    return [
+        {
+            name: Without((), case.risk_with(**own))
+            for name, own in each.items()
+            if not watch.stopped
+        }
+        for each in changes
+    ]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mo_opt._util.watch import Watch
-from mo_opt.design.results import Frontier
+from mo_opt.design.results import Design, Frontier
 from mo_opt.evaluation.weak_points import cut_off, weak_points
 from mo_opt.graph.connectivity import is_connected
 from mo_opt.measures.base import Words
@@ -32,7 +32,15 @@ class Decision:
     def summary(self) -> list[Markup]:
         """The advice, the headline figures, and what keeps a missed target out of reach."""
         verdict = tag("p", tag("strong", self._advice()), " ", self._effect(), class_="verdict")
-        return [verdict, self._cards(), *self._outages(), *self._of_the_rules(), *self._obstacles()]
+        return [
+            *self._misfit(),
+            verdict,
+            self._cards(),
+            *self._parts_of_the_loss(),
+            *self._outages(),
+            *self._of_the_rules(),
+            *self._obstacles(),
+        ]
 
     def promises(self) -> list[Markup]:
         """The table of the sites that are nearest to their limits."""
@@ -57,12 +65,33 @@ class Decision:
         header = "Site", "Promised at most", words.heading
         return [tag("h2", "Promises"), tag("p", text), table(header, rows)]
 
+    def _misfit(self) -> list[Markup]:
+        design = self._case.design
+        if not design.traffic or not design.reliability.message:
+            return []
+        text = f"The traffic does not fit: {design.reliability.message}."
+        return [tag("p", tag("strong", text), class_="note")]
+
+    def _parts_of_the_loss(self) -> list[Markup]:
+        found, words = self._case.design.reliability, self._words
+        if found.cut_off is None or found.congested is None:
+            return []
+        assert found.cut_off_interval is not None and found.congested_interval is not None
+        rows = [
+            ("Cut off: no route is left", Risk(found.cut_off, found.cut_off_interval)),
+            ("Congested: the routes are full", Risk(found.congested, found.congested_interval)),
+            ("Any traffic at all is lost", Risk(found.unreliability, found.unreliability_interval)),
+        ]
+        heading = "Time a year" if words.is_downtime else f"Share or chance{words.when}"
+        return [table(("Why traffic is lost", heading), [(a, words.cell(b)) for a, b in rows])]
+
     def _advice(self) -> str:
         case = self._case
         cost = f"for {money(case.design.cost, case)}"
         n_links, n_upgrades = len(case.new_links), len(case.design.upgrades)
         acts = [("build", counted(n_links, "link"))] * (n_links > 0)
         acts += [("buy", counted(n_upgrades, "upgrade"))] * (n_upgrades > 0)
+        acts += [("add", counted(_n_modules(case.design), "module"))] * bool(case.design.modules)
         ending = "" if case.missed is None else "s"
         plan = " and ".join(f"{verb}{ending} {things}" for verb, things in acts)
         plan = f"{plan} {cost}" if acts else f"build{ending} nothing"
@@ -76,7 +105,8 @@ class Decision:
         found = self._case.design.reliability
         if not found.outages_per_year:
             return []
-        return [tag("p", f"Outages in which any site is cut off: {found.outages_text()}.")]
+        what = "any traffic is lost" if self._case.design.traffic else "any site is cut off"
+        return [tag("p", f"Outages in which {what}: {found.outages_text()}.")]
 
     def _target(self) -> str:
         design = self._case.missed or self._case.design
@@ -113,9 +143,7 @@ class Decision:
         elif design.budget is not None and design.budget < math.inf:
             limit = f"of a budget of {money(design.budget, self._case)}"
         cost = money(design.cost, self._case)
-        bought = counted(len(case.new_links), "new link")
-        if design.upgrades:
-            bought += f" and {counted(len(design.upgrades), 'upgrade')}"
+        bought = _purchases(design, "new link")
         cards = [_card("Cost", cost, bought, limit)]
         if self._before is not None and case.buys_anything:
             cards.append(self._risk_card("Before", self._before))
@@ -151,7 +179,13 @@ class Decision:
             links = money(design.cost - design.added_cost, case)
             verb = "add" if design.added_cost > 0 else "save"
             added = money(abs(design.added_cost), case)
-            things = "links and upgrades" if design.upgrades else "links"
+            things = listed(
+                [
+                    "links",
+                    *["upgrades"] * bool(design.upgrades),
+                    *["modules"] * bool(design.modules),
+                ]
+            )
             parts.append(tag("p", f"The {things} cost {links}, and your rules {verb} {added}."))
         rows = [(name, amount(value)) for name, value in design.values.items() if value]
         if rows:
@@ -161,7 +195,7 @@ class Decision:
 
     def _obstacles(self) -> list[Markup]:
         case = self._case
-        if case.missed is None or case.missed.min_reliability is None:
+        if case.missed is None or case.missed.min_reliability is None or case.design.traffic:
             return []
         rows = []
         for point in weak_points(case.network, case.demand, case.subject, _OBSTACLES, Watch()):
@@ -178,7 +212,8 @@ class Decision:
 
 def _risk_before(case: Case) -> Risk | None:
     """The risk of the existing links. None if there are none, or if they leave sites cut off."""
-    if not case.existing.any() or not is_connected(case.demand_with(()).graph, case.existing):
+    is_whole = case.design.traffic or is_connected(case.demand_with(()).graph, case.existing)
+    if not case.existing.any() or not is_whole:
         return None
     if not case.buys_anything:
         return case.risk
@@ -194,14 +229,23 @@ def frontier_section(case: Case, frontier: Frontier) -> list[Markup]:
             rows.append((amount(budget), "", "no design"))
             continue
         risk = Risk.of(design.reliability)
-        n_new = len(np.setdiff1d(design.links, design.existing))
-        upgrades = f" and {counted(len(design.upgrades), 'upgrade')}" if design.upgrades else ""
-        spent = two_lines(amount(design.cost), counted(n_new, "link") + upgrades)
+        spent = two_lines(amount(design.cost), _purchases(design, "link"))
         rows.append((amount(budget), spent, words.cell(risk)))
     parts = [tag("h2", "What other budgets buy")]
     if any(not design.message for design in frontier.designs):
         parts.append(pictures.of_frontier(frontier, words))
     return [*parts, table(("Budget", "Spent", words.heading), rows)]
+
+
+def _purchases(design: Design, link: str) -> str:
+    """Such as ``2 links and 5 modules``."""
+    n_new = len(np.setdiff1d(design.links, design.existing))
+    counts = {link: n_new, "upgrade": len(design.upgrades), "module": _n_modules(design)}
+    return listed(counted(n, noun) for noun, n in counts.items() if n) or counted(0, link)
+
+
+def _n_modules(design: Design) -> int:
+    return sum(map(sum, design.modules.values()))
 
 
 def _card(title: str, figure: str, *details: str) -> Markup:

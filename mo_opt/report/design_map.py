@@ -17,6 +17,7 @@ _LEAST_SCALE = 0.35  # of lines and dots on a crowded map
 _MOST_LEGEND_COLUMNS = 7
 _LEGEND_COLUMN_INCHES = 1.2
 _POINTS_AN_INCH = 72
+_THINNEST_AND_THICKEST = 0.3, 2.0
 
 _BADGE_PIXELS = 18.0  # the least distance between two badges
 # Where a badge may go if its link has no room for it, in points from the link.
@@ -61,7 +62,8 @@ def draw_design(ax: Any, design: Design, network: Network, marks: Marks) -> None
 
 
 def _sources_of(design: Design) -> list[Node]:
-    return list(dict.fromkeys([*(design.sources or ()), *placed_sources(design.upgrades)]))
+    own = design.traffic.supplies if design.traffic else design.sources or ()
+    return list(dict.fromkeys([*own, *placed_sources(design.upgrades)]))
 
 
 def _draw_links(
@@ -73,17 +75,33 @@ def _draw_links(
     existing = network.link_mask(design.existing)
     grouped = network.link_mask([link for links in marks.groups.values() for link in links])
     upgraded = network.link_mask([link for each in design.upgrades for link in each.links])
+    thickness = _by_capacity(design, network)
     for label, links, colour, width, dashes in (
         ("risk group", grouped, style.PALE_ORANGE, 7.0, "-"),
         ("not built", ~built, style.GREY, 0.9 * scale, "--"),
         ("existing", built & existing, style.INK, 1.3 * scale, "-"),
         ("built", built & ~existing, style.BLUE, 2.6 * scale, "-"),
+        (
+            "more capacity",
+            network.link_mask(design.modules) & existing,
+            style.PURPLE,
+            2.6 * scale,
+            "-",
+        ),
         ("upgraded", built & upgraded, style.GREEN, 2.6 * scale, ":"),
     ):
         if links.any():
             lines = [layout.simplified(curve) for curve in curves[links]]
             look: dict[str, Any] = {"color": colour, "linestyle": dashes, "label": label}
-            ax.add_collection(LineCollection(lines, linewidth=width, **look))
+            widths = width * (thickness[links] if dashes == "-" and design.capacities else 1.0)
+            ax.add_collection(LineCollection(lines, linewidth=widths, **look))
+
+
+def _by_capacity(design: Design, network: Network) -> Floats:
+    """A factor on each link's width, which grows with its capacity."""
+    capacities = np.array([design.capacities.get(name, 0.0) for name in network.links])
+    largest = capacities[np.isfinite(capacities)].max(initial=0.0) or 1.0
+    return np.asarray(np.interp(capacities, (0, largest), _THINNEST_AND_THICKEST))
 
 
 def _draw_nodes(

@@ -25,12 +25,13 @@ def section(case: Case, time_limit: float | None, progress: bool) -> list[Markup
         )
         return [heading, tag("p", text)]
     design = case.design
-    if design.upgrades or (design.rules and case.rules is None):
+    if design.traffic or design.upgrades or (design.rules and case.rules is None):
         model = Independent(case.subject.model.marginals())
         stopping = Stopping(None, None, Watch())
         found = evaluate(Subject(case.subject.measure, model), "auto", stopping, design.seed)
         lacking = "the upgrades on offer" if design.upgrades else "your rules"
         text = f"No other design was sought, since the report was not given {lacking}."
+        text = "No other design was sought." if design.traffic else text
         return [heading, tag("p", _misjudgement(Risk.of(found), case.risk), " ", text)]
     naive = _design_for_independent_links(case, time_limit, progress)
     if naive.message:

@@ -22,6 +22,7 @@ from mo_opt.report.case import Case
 from mo_opt.report.decision import Decision, frontier_section
 from mo_opt.report.markup import Markup, tag
 from mo_opt.report.purchases import Purchases
+from mo_opt.report.traffic import Carriage
 from mo_opt.report.weaknesses import Weaknesses
 
 # The page may load nothing, and run no script but that of a large map.
@@ -102,7 +103,6 @@ def _body(
 ) -> Markup:
     decision = Decision(case)
     purchases = Purchases(case, Watch(time_limit))
-    weaknesses = Weaknesses(case)
     parts = [tag("h1", title)]
     parts += [tag("p", note, class_="note") for note in notes if isinstance(note, SyntheticNote)]
     parts += decision.summary()
@@ -111,14 +111,16 @@ def _body(
     parts += decision.promises()
     if frontier is not None:
         parts += frontier_section(case, frontier)
-    parts += weaknesses.map()
-    parts += weaknesses.sites()
-    parts += weaknesses.causes()
+    if case.design.traffic:
+        parts += Carriage(case, time_limit).sections()
+    else:
+        weaknesses = Weaknesses(case)
+        parts += [*weaknesses.map(), *weaknesses.sites(), *weaknesses.causes()]
     parts += assurance.section(case, notes)
     if case.missed is None:
         parts += independence.section(case, time_limit, progress)
     parts += purchases.appendix()
-    if case.is_large:
+    if case.has_files:
         parts += whole_tables.section(case, purchases.risks_without(), weaknesses.all_sites)
         parts.append(tag("script", Markup(zoom_map.SCRIPT)))
     parts.append(_footer(case))
@@ -135,7 +137,7 @@ def _pointer_to_warnings(notes: list[str]) -> list[Markup]:
 
 def _head(title: str, case: Case) -> Markup:
     policy = _POLICY
-    if case.is_large:
+    if case.has_files:
         digest = base64.b64encode(hashlib.sha256(zoom_map.SCRIPT.encode()).digest()).decode()
         policy += f"; script-src 'sha256-{digest}'"
     css = (package_files("mo_opt.report") / "report.css").read_text(encoding="utf-8")

@@ -3,10 +3,24 @@
 from collections.abc import Iterable, Mapping
 
 from mo_opt._util.watch import Watch
+from mo_opt.capacities import modules_in_words
 from mo_opt.report.case import Case, Risk
-from mo_opt.report.contributions import Without, without_each_new_link, without_each_upgrade
+from mo_opt.report.contributions import (
+    Without,
+    for_traffic,
+    without_each_new_link,
+    without_each_upgrade,
+)
 from mo_opt.report.markup import Markup, table, tag, two_lines
-from mo_opt.report.wording import Wording, counted, listed, money, plain_cell, to_three_digits
+from mo_opt.report.wording import (
+    Wording,
+    counted,
+    listed,
+    money,
+    plain_cell,
+    to_three_digits,
+    volume,
+)
 from mo_opt.upgrades import Upgrade
 
 _MOST_PURCHASES = 25  # in the first table; a longer list goes whole to the end
@@ -22,8 +36,11 @@ class Purchases:
         self._case = case
         self._words = Wording.of(case)
         self._new = case.new_links
-        self._without_upgrade = without_each_upgrade(case, watch.share(2))
-        self._without = without_each_new_link(case, watch)
+        if case.design.traffic:
+            self._without, self._without_upgrade, self._without_one = for_traffic(case, watch)
+        else:
+            self._without_upgrade = without_each_upgrade(case, watch.share(2))
+            self._without = without_each_new_link(case, watch)
 
     def section(self) -> list[Markup]:
         """The new links and then the upgrades, the most valuable first."""
@@ -35,10 +52,12 @@ class Purchases:
             text = self._explanation("link")
             shown = _by_merit(self._new, self._without)
             if len(shown) > _MOST_PURCHASES:
-                place = "in the file of links" if case.is_large else "listed at the end"
+                place = "in the file of links" if case.has_files else "listed at the end"
                 text += f" These {_HIGHLIGHTS} links matter most; all are {place}."
                 shown = shown[:_HIGHLIGHTS]
             parts += [tag("p", text), self._of_links(shown)]
+        if case.design.modules:
+            parts += [tag("p", self._explanation("module")), self._of_modules()]
         if case.design.upgrades:
             parts += [tag("p", self._explanation("upgrade")), self._of_upgrades()]
         return parts
@@ -47,12 +66,12 @@ class Purchases:
         """All new links if the first table had no room for them, and the existing ones."""
         case = self._case
         parts: list[Markup] = []
-        if case.is_large:
+        if case.has_files:
             return parts
         if len(self._new) > _MOST_PURCHASES:
             parts += [tag("h2", "All links to buy"), self._of_links(list(self._new))]
         kept = case.network.names_of(case.built & case.existing)
-        if kept:
+        if kept and not case.design.traffic:  # whose report lists all links with their loads
             rows = [(name, case.ends_of(name)) for name in kept]
             label = tag("summary", f"{counted(len(kept), 'existing link')}, which stay")
             parts.append(tag("details", label, table(("Link", "Route"), rows, text_columns=2)))
@@ -63,9 +82,9 @@ class Purchases:
         return {name: without.risk for name, without in self._without.items()}
 
     def _explanation(self, noun: str) -> str:
-        if self._case.design.loss_cost is None:
-            return f"The last column is what leaving that one {noun} out would mean."
-        return f"The last two columns are what leaving that one {noun} out would mean."
+        columns = "column is" if self._case.design.loss_cost is None else "two columns are"
+        thing = "the smallest module there" if noun == "module" else f"that one {noun}"
+        return f"The last {columns} what leaving {thing} out would mean."
 
     def _of_links(self, names: list[str]) -> Markup:
         case = self._case
@@ -78,6 +97,19 @@ class Purchases:
                 route += f", replacing {listed(replaced)}"
             rows.append(self._row(name, route, costs[name], self._without.get(name)))
         return self._table("Link", rows)
+
+    def _of_modules(self) -> Markup:
+        case = self._case
+        design, network = case.design, case.network
+        rows = []
+        for name, counts in design.modules.items():
+            kinds = network.modules[network.link_index.position(name, "the design")]
+            cost = sum(count * price for count, (_, price) in zip(counts, kinds, strict=True))
+            added = f"{modules_in_words(kinds, counts)} {network.capacity_unit}".rstrip()
+            detail = f"add {added}, for {volume(design.capacities[name], case)} in all"
+            rows.append((cost, self._row(name, detail, cost, self._without_one.get(name))))
+        dearest_first = [row for _, row in sorted(rows, key=lambda each: -each[0])]
+        return self._table("Capacity", dearest_first, "With one module less")
 
     def _of_upgrades(self) -> Markup:
         bought = {upgrade.name: upgrade for upgrade in self._case.design.upgrades}
@@ -103,8 +135,8 @@ class Purchases:
             effects.append(f"ends the failures of {things}")
         return "; ".join(effects)
 
-    def _table(self, noun: str, rows: list[list[object]]) -> Markup:
-        header = [noun, "Cost", f"Without it: {self._words.heading.lower()}"]
+    def _table(self, noun: str, rows: list[list[object]], without: str = "Without it") -> Markup:
+        header = [noun, "Cost", f"{without}: {self._words.heading.lower()}"]
         if self._case.design.loss_cost is not None:
             header.append("Loss that it averts")
         return table(header, rows)

@@ -105,6 +105,13 @@ def money(value: float, case: Case) -> str:
     return f"{amount(value)} {case.network.origin.cost_unit}".rstrip()
 
 
+def volume(value: float, case: Case) -> str:
+    """A capacity or an amount of traffic, with its unit where the network has one."""
+    if math.isinf(value):
+        return "no limit"
+    return f"{amount(value)} {case.network.capacity_unit}".rstrip()
+
+
 def listed(names: Iterable[object], most: int = 5) -> str:
     """Such as ``A, B and 3 more``."""
     texts = [str(name) for name in names]

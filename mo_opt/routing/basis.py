@@ -73,7 +73,8 @@ class Rates(NamedTuple):
 
     @classmethod
     def of(cls, basis: Basis) -> "Rates":
-        return cls(*map(np.zeros_like, (basis.flow, basis.key_flow, basis.spare, basis.path)))
+        rates = map(np.zeros_like, (basis.flow, basis.key_flow, basis.spare))
+        return cls._make([*rates, np.zeros_like(basis.path)])
 
 
 @inlined

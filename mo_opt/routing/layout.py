@@ -97,6 +97,11 @@ class Layout:
         """Without the supplies."""
         return len(self.arcs.head) // 2 - len(self.supplies)
 
+    @property
+    def work(self) -> int:
+        """In proportion to the time that an outage takes."""
+        return max(1, len(self.arcs.head) * len(self.demands.origins))
+
     def of_channels(self, capacities: Floats) -> Floats:
         """From the links' capacities in the user's unit, to the channels' as shares."""
         return np.minimum(np.append(capacities, self.supplies)[self.link_of] / self.total, AMPLE)

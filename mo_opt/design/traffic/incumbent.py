@@ -1,6 +1,7 @@
 """The best plan so far, and what is known of its true risk."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from mo_opt.evaluation import methods
 from mo_opt.evaluation.results import Reliability
 from mo_opt.evaluation.sampled.stopping import DEFAULT_ERROR, Stopping
 from mo_opt.evaluation.traffic import as_reliability
+from mo_opt.measures.base import RISK
 
 _ERROR_A_GAP = 1 / 12  # so that the interval takes up about a sixth of the gap
 _LEAST_ERROR = 1e-4
+_ROUGH_ERROR = 0.1  # is enough for a plan that is far from its target
 
 
 class Incumbent:
@@ -37,6 +40,7 @@ class Incumbent:
         self.cost = self.table_risk = math.inf
         self.reserve = 0.0
         self._estimate: Reliability | None = None
+        self._is_rough = False
 
     @property
     def value(self) -> float:
@@ -64,43 +68,45 @@ class Incumbent:
             return False
         estimate = None
         if math.isfinite(want.allowed_risk):
-            estimate = self._evaluated(plan, self._watch)
+            errors = _ROUGH_ERROR, DEFAULT_ERROR, self._error
+            estimate = self._evaluated(plan, self._watch, errors)
             if _high(estimate) > want.allowed_risk:
                 self.reserve = max(self.reserve, _high(estimate) - table_risk)
                 return False
         self.plan, self.cost, self.table_risk, self._estimate = plan, cost, table_risk, estimate
+        self._is_rough = estimate is not None and estimate.relative_error > DEFAULT_ERROR
         return True
 
     def adopt(self, other: "Incumbent") -> None:
         """Take over the plan of another aim, which must be allowed under this one."""
         self.plan, self.cost, self.table_risk = other.plan, other.cost, other.table_risk
         self.reserve, self._estimate = other.reserve, other._estimate
+        self._is_rough = other._is_rough
 
     def estimate(self, watch: Watch) -> Reliability:
         """On outages that are independent of the table's."""
         assert self.plan is not None
-        if self._estimate is None:
-            self._estimate = self._evaluated(self.plan, watch)
+        if self._estimate is None or (self._is_rough and not watch.stopped):
+            found = self._evaluated(self.plan, watch, (DEFAULT_ERROR, self._error))
+            if self._estimate is None or _high(found) < _high(self._estimate):
+                self._estimate = found
+            self._is_rough = False
             self.reserve = max(0.0, _high(self._estimate) - self.table_risk)
         return self._estimate
 
-    def _evaluated(self, plan: Floats, watch: Watch) -> Reliability:
-        """Finely only where the value or the target depends on it."""
-        subject = self._offers.subject(plan)
-
-        def to(error: float) -> Reliability:
+    def _evaluated(self, plan: Floats, watch: Watch, errors: Sequence[float]) -> Reliability:
+        """To each relative error in turn, for as long as the value or the target depends on it."""
+        want, subject = self._want, self._offers.subject(plan)
+        found = []
+        for error in errors:
             tally = methods.tally(subject, "auto", Stopping(None, None, watch, error), self._seed)
-            return as_reliability(tally, self._seed)
-
-        found = to(DEFAULT_ERROR)
-        assert found.unserved_interval is not None
-        low, high = found.unserved_interval
-        value = self._want.per_cost * self._offers.cost(plan) + self._want.per_risk * high
-        is_vague = self._want.per_risk * (high - low) > 4 * self._error * value
-        if (is_vague or low <= self._want.allowed_risk < high) and not watch.stopped:
-            finer = to(self._error)
-            return finer if _high(finer) < high or not watch.stopped else found
-        return found
+            found.append(as_reliability(tally, self._seed))
+            low, high = tally.low[RISK], tally.high[RISK]
+            value = want.per_cost * self._offers.cost(plan) + want.per_risk * high
+            is_vague = want.per_risk * (high - low) > 4 * self._error * value
+            if watch.stopped or not (is_vague or low <= want.allowed_risk < high):
+                break
+        return min(found, key=_high) if watch.stopped else found[-1]
 
 
 def _high(estimate: Reliability) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from mo_opt.design.traffic.offers import Offers
 from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 from mo_opt.solvers.separators import OnColumns
+
+if TYPE_CHECKING:
+    from mo_opt.formulations.capacity_master import Link
 
 _VALUE = 1000.0  # what the expected value of the aim becomes
 _RISK = 100.0  # and what the risk becomes that matters to it
@@ -72,16 +75,8 @@ class Master:
         self._most = most = np.where(
             offers.costs > 0, np.minimum(offers.most, affordable), offers.most
         )
-        costs = np.where(most > 0, offers.costs, 0.0).tolist()
-        links = [
-            capacity_master.Link(costs[e], float(offers.capacity[e]), [], bool(offers.is_built[e]))
-            for e in range(offers.n_links)
-        ]
-        for column in range(offers.n_links, len(costs)):
-            module = float(offers.capacity[column]), costs[column], int(most[column])
-            links[offers.link[column]].modules.append(capacity_master.Module(*module))  # type: ignore[attr-defined]
         with pyomo_lock():
-            self.pyomo = model = capacity_master.build(links, n_groups)
+            self.pyomo = model = capacity_master.build(_links(offers, most), n_groups)
             choices.add_rows(model)
             if choices.rules is not None:
                 capacity_master.add_ruled_modules(model)
@@ -101,8 +96,8 @@ class Master:
         self._target = program.rows_of(getattr(model, "target", {}))
         rules = choices.rules
         self._ruled = program.columns_of_each(() if rules is None else own_rules.columns_of(model))
-        has_lazy_rules = rules is not None and rules.lazy is not None
-        self.lazy_rules = OnColumns(rules.lazy, self._ruled) if has_lazy_rules else None  # type: ignore[union-attr, arg-type]
+        lazy = None if rules is None else rules.lazy
+        self.lazy_rules = None if lazy is None else OnColumns(lazy, self._ruled)
 
     def value_of(self, objective: float) -> float:
         return objective / self._factor + self._constant
@@ -151,6 +146,17 @@ class Master:
         rows = self.rows(cuts)
         np.maximum.at(point, self.congested[cuts.groups], rows.lower - rows.activity(point))
         return point
+
+
+def _links(offers: Offers, most: Floats) -> "list[Link]":
+    """What cannot be bought gets no cost, since one vast price would hide all the others."""
+    from mo_opt.formulations.capacity_master import Link, Module
+
+    costs, capacity = np.where(most > 0, offers.costs, 0.0).tolist(), offers.capacity.tolist()
+    modules: list[list[Module]] = [[] for _ in range(offers.n_links)]
+    for k in range(offers.n_links, len(costs)):
+        modules[offers.link[k]].append(Module(capacity[k], costs[k], int(most[k])))
+    return list(map(Link, costs, capacity, modules, offers.is_built.tolist()))
 
 
 def _with_a_plain_budget(program: Program, model: object, budget: float) -> Program:

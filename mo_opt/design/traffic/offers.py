@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from mo_opt._util import checks
 from mo_opt._util.types import Bools, Floats
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
+from mo_opt.errors import DataWarning
 from mo_opt.evaluation.plan import Plan
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.traffic import capacities_of
@@ -39,7 +41,8 @@ class Offers:
         network, choices = problem.network, problem.choices
         self.layout = Layout.of(network, problem.traffic, problem.demand)
         self.n_links = n_links = len(choices.costs)
-        self._own_capacities = capacities_of(network)
+        self._own_capacities = capacities_of(network, problem.traffic)
+        _warn_of_guessed_costs(problem)
         kinds = [(link, *module) for link, own in enumerate(network.modules) for module in own]
         of_link, self._sizes, prices = np.array(kinds).reshape(-1, 3).T
         self.link = np.append(np.arange(n_links), of_link).astype(np.int64)
@@ -152,3 +155,18 @@ class Offers:
             return 0.0
         point = rules.point_of(self.built(plan), plan[self.n_links :])
         return math.inf if point is None else math.fsum(rules.program.cost * point)
+
+
+def _warn_of_guessed_costs(problem: Problem) -> None:
+    network = problem.network
+    if (
+        any(network.modules)
+        and not network.origin.has_own_costs
+        and problem.costs[: len(network.links)].any()
+    ):
+        checks.warn(
+            "the file has costs for modules and none for links, so a link that is not marked as "
+            f"existing costs {'1' if network.lengths is None else 'its length'} as well; "
+            "the columns option names the links' cost, as cost=setup_cost for SNDlib",
+            DataWarning,
+        )

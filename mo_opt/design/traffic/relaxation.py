@@ -25,6 +25,8 @@ _MOST_ROUNDS = 400
 _MOST_MISSED = 0.05  # of the risk, by a point that counts as settled
 _STEPS_TOWARDS = 4  # a point, each of which halves the distance
 _ROUNDED_AT_ONCE = 25  # one in so many fractions
+_MOST_TRIED_BOTH_WAYS = 150  # fractions. Of more, those nearest to a whole number become it.
+_WORK_A_STEP = 5e6  # of routing, in a dive. Where a round takes more, not every step has one.
 _IDLE_ROUNDS = 5  # after which a row that has not been binding is dropped
 _THRESHOLDS = 0.5, 0.99, 0.1  # below which a link is taken as not built, in turn
 
@@ -57,8 +59,11 @@ class Relaxation:
         self._is_far = not risks.cuts.size
         self._between = risks.offers.capacities(risks.offers.most).clip(max=1.0)
 
-    def solve(self, scale: float, tolerance: float) -> Relaxed | None:
-        """None if it has no solution. It leaves the risks only the rows that were of use."""
+    def solve(self, scale: float, tolerance: float, patience: Watch) -> Relaxed | None:
+        """None if it has no solution. It leaves the risks only the rows that were of use.
+
+        Once the ``patience`` runs out, it gives the point that it has come to.
+        """
         self._load(scale)
         values: list[float] = []
         for _ in range(_MOST_ROUNDS):
@@ -73,6 +78,8 @@ class Relaxation:
             ):
                 self._load(relaxed.value)
                 continue
+            if patience.stopped:
+                break
             self._drop_idle_rows(result, has_risen=bool(values) and relaxed.value > values[-1])
             values.append(relaxed.value)
             tiers = range(len(self._risks.table.tiers))
@@ -100,14 +107,24 @@ class Relaxation:
         if (low > high).any():
             return None
         costs = self._risks.offers.costs
+        work = len(self._risks.table.tiers[0].weights) * self._risks.offers.layout.work
+        turns = cycle(range(math.ceil(work / _WORK_A_STEP)))
         while (result := self._within(low, high)) is not None:
-            if self._separate(result, range(1), tolerance) and (result := self._solved()) is None:
+            has_new_rows = not next(turns) and self._separate(result, range(1), tolerance)
+            if has_new_rows and (result := self._solved()) is None:
                 break
             plan = result.point[columns]
             fractions = np.flatnonzero(np.abs(plan - plan.round()) > INTEGRALITY_TOLERANCE)
             if not len(fractions):
                 return np.asarray(plan.round() + 0.0)
             dearest = fractions[np.argsort(-costs[fractions], kind="stable")]
+            if len(fractions) > _MOST_TRIED_BOTH_WAYS:
+                clearest = fractions[
+                    np.argsort(np.abs(plan - plan.round())[fractions], kind="stable")
+                ]
+                columns_to_fix = clearest[: len(fractions) // 4]
+                low[columns_to_fix] = high[columns_to_fix] = plan[columns_to_fix].round()
+                continue
             for column in dearest[: 1 + len(fractions) // _ROUNDED_AT_ONCE].tolist():
                 down, up = (
                     self._value_with(low, high, column, plan[column] // 1 + k) for k in (0, 1)

@@ -50,7 +50,7 @@ class Risks:
         np.maximum.at(known, self.cuts.groups, self.cuts.at(plan))
         risk = 0.0
         for k, tier in enumerate(self.table.tiers):
-            later = known[tier.groups.min() :].sum() + self._settled_from(k)
+            later = float(known[tier.groups.min() :].sum()) + self._settled_from(k)
             if k and risk + later > enough:
                 return risk + later
             lost, cuts = self.route(k, router)

@@ -27,6 +27,7 @@ _RELAXED_SHARE = 0.05  # of the gap, that the relaxation may leave
 _FIRST_WORK = 0.2  # of one search of the master. It doubles whenever that was too little.
 _MOST_TOP_UPS = 8
 _DIVES_A_ROUND = 2
+_AMPLE = 1.2, 1.5, 3.0  # times the relaxation's purchases
 _FREED = 0.4  # of the links, whose purchases a further dive may change
 _BRANCH = 10  # of the call's seed
 
@@ -70,20 +71,35 @@ class Search:
             relaxed = self._relax()
             self.root_bound = self.bound
             if relaxed is not None and not self._is_proven():
+                known = self.best.plan
                 self._dive(None)
-            if relaxed is not None and self.best.plan is None:
-                self._round_off(relaxed.plan)
+                if self.best.plan is known:
+                    self._round_off(relaxed.plan)
             self._search_whole_plans()
 
     def _relax(self) -> Relaxed | None:
         """Extend the table for as long as it lacks a part of the risk that matters."""
         scale = self._scale()
-        while (relaxed := self._relaxation.solve(scale, self._tolerance)) is not None:
+        patience = self._watch.share(2)  # so that there is time left to round
+        while (relaxed := self._relaxation.solve(scale, self._tolerance, patience)) is not None:
             scale = relaxed.value or scale
             self._price = relaxed.price
-            if not self._extends_for(relaxed.plan.clip(0), relaxed.value):
+            if len(self._risks.table.tiers) == 1:
+                self._try_roughly(relaxed.plan)
+            if patience.stopped or not self._extends_for(relaxed.plan, relaxed.value):
                 break
         return relaxed
+
+    def _try_roughly(self, fractional: Floats) -> None:
+        """Something to hand in if the time runs out: rounded down, or for a target well up."""
+        offers = self._risks.offers
+        rounded_down = np.floor(fractional + 1e-6)
+        plans = [rounded_down * rounded_down[offers.link].clip(0, 1)]
+        if math.isfinite(self._want.allowed_risk):
+            plans = [np.ceil(factor * fractional - 1e-6).clip(0, offers.most) for factor in _AMPLE]
+        for plan in plans:
+            if self._want.value(offers.cost(plan), 0.0) < math.inf and self._consider(plan):
+                return
 
     def _extends_for(self, plan: Floats, value: float) -> bool:
         risks, want = self._risks, self._want

@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_opt._util import seeds
-from mo_opt._util.hashing import keys_of, numbered_sets
+from mo_opt._util.hashing import keys_of
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Floats, Ints
+from mo_opt._util.types import Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.effort import Effort
 from mo_opt.design.traffic.offers import Offers
-from mo_opt.evaluation.listing import Rest, listed
+from mo_opt.evaluation.listing import Rest, as_outages, listed, merged
 from mo_opt.failures.events import yearly_rate
-from mo_opt.graph import bits
 from mo_opt.routing.router import Router
 
 _BRANCH = 9  # of the call's seed
-_FIRST_A_LINK = 2  # listed outages
+_FIRST_A_LINK = 2  # outages with a group of their own
+_MOST_FIRST_PAIRS = 200  # beside as many outages as there are links
+_LEAST_PROGRESS = 0.9  # a longer list must leave less than this share of the rest
 _GROWTH = 4
 _PILOT = 1024
 _DRAWS_AT_ONCE = 8192
@@ -45,13 +46,16 @@ class OutageTable:
         self._present = offers.present
         self._seed = seeds.subseed(seed, _BRANCH)
         self._watch = watch
-        work = len(offers.layout.arcs.head) * len(offers.layout.demands.origins)
-        self._most = int(np.clip(effort.work_of_a_table / max(1, work), *effort.outages_of_a_table))
+        self._most = int(
+            np.clip(effort.work_of_a_table / offers.layout.work, *effort.outages_of_a_table)
+        )
         self._longest_list = effort.list_sizes[-1]
         self.tiers: list[Tier] = []
         self.n_groups = 0
         self.sample_weight = 0.0
-        self._length = min(self._most, _FIRST_A_LINK * int(offers.present.sum()) + 1)
+        n_links = int(offers.present.sum())
+        self._length = min(self._most, 1 + n_links + min(n_links, _MOST_FIRST_PAIRS))
+        self._is_worth_listing = True
         self._rests = self._list(Watch())
 
     @property
@@ -73,9 +77,13 @@ class OutageTable:
         """List more; or else sample the rest, if the margin is less than what it loses."""
         if not self._rests:
             return False
-        if self._length < self._longest_list and 2 * self.size < self._most:
+        has_room = self._length < self._longest_list and 2 * self.size < self._most
+        if has_room and self._is_worth_listing:
+            before = self.rest_weight
             self._length *= _GROWTH
             self._rests = self._list(self._watch)
+            is_short = self._length < _PILOT
+            self._is_worth_listing = is_short or self.rest_weight < _LEAST_PROGRESS * before
             return True
         size = _PILOT
         while size < _GROWTH * self._longest_list and 2 * self._drawn(size, 1)[0].size < self._most:
@@ -96,7 +104,9 @@ class OutageTable:
         blocks, rests = listed(self._model, self._present, self._length, watch)
         rate = yearly_rate(self._model)
         intact = Ragged.of([()]), np.array([0.0 if rate is None else math.exp(-rate)])
-        outages, weights = _merged([intact, *(self._as_sets(*block) for block in blocks)])
+        outages, weights = merged(
+            [intact, *(as_outages(*block, self._present) for block in blocks)]
+        )
         keys = keys_of(outages)
         order = np.argsort(keys)
         is_new = np.ones(len(keys), dtype=np.bool_)
@@ -127,19 +137,10 @@ class OutageTable:
         for rest, count in zip(self._rests, counts.tolist(), strict=True):
             for first in self._watch.paced(range(0, count, _DRAWS_AT_ONCE), 1):
                 weights = np.full(min(_DRAWS_AT_ONCE, count - first), self.rest_weight / size)
-                parts.append(_merged([self._as_sets(rest.draw(len(weights), rng), weights)]))
-        return _merged(parts)
-
-    def _as_sets(self, failed: Bits, weights: Floats) -> tuple[Ragged, Floats]:
-        if_present = np.where(self._present, np.arange(len(self._present)), -1)
-        return bits.as_sets(failed, len(weights)).renamed(if_present), weights
-
-
-def _merged(parts: list[tuple[Ragged, Floats]]) -> tuple[Ragged, Floats]:
-    outages = Ragged.joined([outages for outages, _ in parts])
-    distinct, number = numbered_sets(outages)
-    weights = np.bincount(number, np.concatenate([weights for _, weights in parts]))
-    return outages.take(distinct), weights.astype(np.float64)
+                parts.append(
+                    merged([as_outages(rest.draw(len(weights), rng), weights, self._present)])
+                )
+        return merged(parts)
 
 
 def _margin(sample_weight: float, risk: float, rest_weight: float) -> float:

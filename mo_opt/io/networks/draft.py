@@ -16,7 +16,7 @@ from mo_opt.io.cells.marks import could_be_a_name, is_mark
 from mo_opt.io.cells.names import as_text, fold, split_names
 from mo_opt.io.files import limits
 from mo_opt.io.files.text import clean
-from mo_opt.io.networks import doubts, lengths, link_plans
+from mo_opt.io.networks import doubts, lengths, link_capacities, link_plans
 from mo_opt.io.networks.link_plans import State
 from mo_opt.io.tables import coordinates, quantities, selection, twins
 from mo_opt.io.tables.account import Subject
@@ -28,9 +28,9 @@ from mo_opt.links import default_names
 from mo_opt.network import Network, Origin
 
 # A column in one of these roles is not reported as a cost or a length that goes unused.
-_NUMERIC_ROLES = ("cost", "length", *MEASURES)
+_NUMERIC_ROLES = ("cost", "length", "module_cost", *MEASURES)
 # The two directions of a link must agree in these.
-_DESCRIBING_ROLES = (*_NUMERIC_ROLES, "mttr", "status", "group")
+_DESCRIBING_ROLES = ("cost", "length", *MEASURES, "mttr", "status", "group")
 # The attributes that make up a graph file's structure.
 _OF_A_NODE = ("id", "pos", "graphics", "location", "network")
 _OF_AN_EDGE = ("key", "start", "end", "route", "network")
@@ -128,7 +128,7 @@ class Draft:
         if len(self.ends) > limits.MOST_LINKS:
             raise limits.too_many_rows(path, limits.MOST_LINKS)
         states = link_plans.states(self.links)
-        rows = self._rows(directed, states)
+        rows, pairing = self._rows(directed, states)
         self._drop_unselected_nodes()
         is_existing = np.array([state == State.EXISTING for state in states])
         positions, on_globe = self._positions(geographic)
@@ -144,6 +144,7 @@ class Draft:
         elif stated is not None and stated.doubt and np.isfinite(stated.values[rows]).all():
             costs = stated.values[rows]  # a budget is in the file's unit, whatever the map shows
         link_lengths = self._of_links("length", self.lengths.values, rows) if self.lengths else None
+        carries = self._capacities(rows, pairing, known_lengths, "" if costs is None else cost_unit)
         names = self._names(rows)
         alternatives = link_plans.alternatives(self.links, self.link_of_row, names)
         try:
@@ -157,6 +158,7 @@ class Draft:
                 geographic=on_globe,
                 existing=np.flatnonzero(is_existing[rows]).tolist(),
                 alternatives=alternatives,
+                **carries.arguments(rows),
             )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -169,7 +171,11 @@ class Draft:
             groups=self._groups(),
             left_out=self._left_out(states),
             length_doubt="" if known_lengths is None else known_lengths.doubt,
-            cost_unit="" if costs is None else cost_unit,
+            cost_unit=carries.money or ("" if costs is None else cost_unit),
+            capacity_fault=carries.fault,
+            capacity_doubts=carries.doubts,
+            is_duplex=pairing.is_mirrored,
+            has_own_costs=costs is not None,
         )
         self._record_reading(network)
         if not self.nodes:
@@ -177,8 +183,8 @@ class Draft:
         doubts.warn_of_pieces(network, path)
         return network
 
-    def _rows(self, directed: bool | None, states: list[State]) -> list[int]:
-        """The rows that become links. Also sets ``link_of_row``."""
+    def _rows(self, directed: bool | None, states: list[State]) -> tuple[list[int], Pairing]:
+        """The rows that become links, and how all rows pair up. Also sets ``link_of_row``."""
         path = self.links.path
         live = [row for row, state in enumerate(states) if not state.is_left_out]
         if not live:
@@ -202,7 +208,23 @@ class Draft:
         self.link_of_row = [-1] * len(self.ends)
         for link, edge in enumerate(pairing.links):
             self.link_of_row[live[edge]] = link
-        return [live[edge] for edge in pairing.links]
+        of_rows = pairing.renamed(live)
+        return of_rows.links, of_rows
+
+    def _capacities(
+        self, rows: list[int], pairing: Pairing, lengths: Lengths | None, money: str
+    ) -> link_capacities.Capacities:
+        found = link_capacities.read(self.links, rows, lambda: lengths, money)
+        for row in pairing.one_way if self.has_directions else ():
+            found.one_way[row] = True
+        for row, earlier in pairing.answers.items():
+            found.merge(self.links, row, earlier)
+        if dearer := [
+            k for k, first in pairing.answers.items() if found.modules[k] != found.modules[first]
+        ]:
+            cause = "this way back has other modules than the way there, whose own serve both"
+            found.doubts.append(f"{self.links.path}, {self.links.listed(dearer)}: {cause}")
+        return found
 
     def _values(self, row: int, columns: list[int]) -> dict[str, Any]:
         cells = {self.links.header.names[k]: self.links.rows[row][k] for k in columns}

@@ -24,7 +24,18 @@ from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES, ROLES
 
 _NEEDS = "a source and a target (or from and to, or u and v), or with lines in WKT,"
-_NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y", "weight", "promise")
+_NODE_ROLES = (
+    "node",
+    "label",
+    "longitude",
+    "latitude",
+    "x",
+    "y",
+    "weight",
+    "promise",
+    "load",
+    "supply",
+)
 _ROWS_LOOKED_AT = 10_000
 
 

@@ -41,6 +41,7 @@ _STATES = {word: state for state, words in _WORDS.items() for word in words.spli
 _ON_OR_OFF = {"up": True, "on": True, "down": False, "off": False}
 _YES_OR_NO_HEADERS = ("existing", "exists", "built", "isexisting")
 _EXPORTED_COLUMNS = {"id", "link", "source", "target", "cost", "length", "existing"}
+_EXPORTED_COLUMNS |= {"upgrades", "capacity", "modules bought", "one way"}
 
 
 def states(table: Table) -> list[State]:
@@ -194,6 +195,6 @@ def _is_only_a_label(label: str, times: int, header_key: str) -> bool:
 
 def _is_an_exported_design(table: Table, texts: list[str]) -> bool:
     """All links of an exported design are built. Its column says which were there before."""
-    names = set(table.header.names)
+    names = {name.partition(" (")[0] for name in table.header.names}
     has_our_columns = {"link", "cost", "existing"} <= names <= _EXPORTED_COLUMNS
     return has_our_columns and set(texts) <= {"True", "False"}

@@ -8,14 +8,23 @@ from mo_opt.io import saving
 from mo_opt.io.files import limits, text
 from mo_opt.io.files.source import Source
 from mo_opt.io.files.text import Readable
-from mo_opt.io.networks import geojson, link_list, sndlib
+from mo_opt.io.networks import geojson, link_capacities, link_list, sndlib
 from mo_opt.io.networks.draft import Draft
 from mo_opt.io.networks.features import WGS84
 from mo_opt.io.tables import unused
 from mo_opt.io.tables.options import Options, Where
 from mo_opt.network import Network
 
-_ROLES = ("source", "target", "link", "cost", "length", "status", "alternatives")
+_ROLES = (
+    "source",
+    "target",
+    "link",
+    "cost",
+    "length",
+    "status",
+    "alternatives",
+    *link_capacities.ROLES,
+)
 _SWITCHES = ("in_service", "out_of_service", "geometry")
 _NODE_ROLES = ("node", "label", "longitude", "latitude", "x", "y")
 
@@ -45,8 +54,9 @@ def read_network(
         columns: Names that are not recognised, by role: ``{"cost": "CAPEX 2027"}``. A column may
             be given by position, ``"#3"``, and with a unit, ``"Length (miles)"``. The roles are
             source, target, link, cost, length, status, ``in_service``, ``out_of_service``,
-            alternatives, group, geometry, node, label, longitude, latitude, x and y. The role
-            ``ignore`` takes a list of columns that are to mean nothing.
+            alternatives, group, geometry, capacity, ``module_capacity``, ``module_cost``,
+            ``one_way``, node, label, longitude, latitude, x and y. The role ``ignore``
+            takes a list of columns that are to mean nothing.
         where: Keeps only some of the links, by a column's value: ``{"voltage": 380}``. It may be
             a list of values, or a function of the cell's text.
         directed: Whether two opposite entries are one link. Default: as the format says.

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import time, timedelta
 
@@ -81,7 +82,7 @@ def read(table: Table, role: str, column: int, *, high: float = math.inf) -> Qua
             values[row] = scaled(values[row], row_units[row].scale)
     if not text and high > 1:
         text = "no unit" if unit == units.NONE else "units in its cells"
-    text = _as_spelt_in(table.header.names[column], text)
+    text = as_spelt_in(table.header.names[column], text)
     table.use(column, role, f"{role} ({text})" if text else role)
     # A share for a period is checked once it is multiplied by that period.
     most = math.inf if unit.time else high
@@ -89,7 +90,7 @@ def read(table: Table, role: str, column: int, *, high: float = math.inf) -> Qua
     return Quantity(values, unit, column)
 
 
-def _as_spelt_in(header: str, unit: str) -> str:
+def as_spelt_in(header: str, unit: str) -> str:
     """The unit in the header's own letter case, which tells MEUR from mEUR."""
     found = re.search(rf"\b{re.escape(unit)}\b", header, re.IGNORECASE) if unit else None
     return found[0] if found else unit
@@ -169,6 +170,36 @@ def costs(table: Table, column: int, lengths: Callable[[], Lengths | None]) -> F
     return np.array([scaled(value, 1 / own_scale) for value in values])
 
 
+def further_costs(
+    table: Table, role: str, column: int, lengths: Callable[[], Lengths | None], money: str
+) -> tuple[Floats, str]:
+    """Costs in the ``money`` of the links, if that is known; and the money that they are in."""
+    header = copy(table.header)
+    stated = header.stated_units.get(role)
+    header.stated_units = {} if stated is None else {"cost": stated}
+    as_cost = replace(table, header=header)
+    values = costs(as_cost, column, lengths)
+    table.use(
+        column,
+        role,
+        table.uses[column].partition(" as ")[2].replace("cost", role.replace("_", " "), 1),
+    )
+    own, wanted = money_of(as_cost, column), units.parse(money) or units.NONE
+    if (units.parse(unit_text(as_cost, "cost", column)) or units.NONE).time and wanted.currency:
+        raise InputError(
+            f"{table.path} has costs for a period, but the links' are paid once; "
+            "give each cost over the plan's whole life"
+        )
+    if not own.currency or not wanted.currency:
+        return values, money or cost_unit(as_cost, column)
+    if own.currency != wanted.currency:
+        raise InputError(
+            f"{table.path} has costs in {own.currency}, "
+            f"but the links' are in {money}; convert them to one currency"
+        )
+    return np.array([scaled(cost, own.scale / wanted.scale) for cost in values]), money
+
+
 def money_of(table: Table, column: int) -> Unit:
     """The numerator of the unit of a column of costs."""
     return units.parse(_DIVIDES.split(unit_text(table, "cost", column))[0]) or units.NONE
@@ -179,7 +210,7 @@ def cost_unit(table: Table, column: int) -> str:
     text = unit_text(table, "cost", column)
     unit = units.parse(text) or units.NONE
     is_plain_money = bool(unit.currency) and unit.powers == (0, 0) and not unit.is_foreign
-    return _as_spelt_in(table.header.names[column], text) if is_plain_money else ""
+    return as_spelt_in(table.header.names[column], text) if is_plain_money else ""
 
 
 def _check_currency_column(table: Table) -> None:
@@ -248,19 +279,22 @@ def _check_alike(table: Table, role: str, column: int, row: int, unit: Unit, fir
         raise table.error(row, f"{cell}, but other rows have another kind of unit, or none")
 
 
-def _listed_units(table: Table, role: str, column: int) -> list[Unit | None]:
-    """Each row's unit from a column such as ``length unit``, or ``unit`` just to the right."""
+def column_of_units(table: Table, role: str, column: int) -> int | None:
+    """One such as ``length unit``, or ``unit`` just to the right."""
     keys = [heading.key for heading in table.header.keys]
     wanted = (f"{keys[column]}unit", f"{keys[column]}units", f"{role}unit")
-    found = [
-        k
-        for k, key in enumerate(keys)
-        if key in wanted or (k == column + 1 and key in ("unit", "units", "uom"))
-    ]
-    if not found:
+    for k, key in enumerate(keys):
+        if key in wanted or (k == column + 1 and key in ("unit", "units", "uom")):
+            return table.use(k, "unit", f"the unit of the {role}")
+    return None
+
+
+def _listed_units(table: Table, role: str, column: int) -> list[Unit | None]:
+    """Each row's unit from a column of units."""
+    of_units = column_of_units(table, role, column)
+    if of_units is None:
         return [None] * len(table.rows)
-    table.use(found[0], "unit", f"the unit of the {role}")
-    texts = table.texts(found[0], blank_allowed=True)
+    texts = table.texts(of_units, blank_allowed=True)
     parsed = {text: _understood(table, role, column, text) for text in dict.fromkeys(texts) if text}
     return [parsed.get(text) for text in texts]
 

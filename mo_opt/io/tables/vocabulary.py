@@ -29,6 +29,7 @@ _OTHER_ENDS = [
 END_PAIRS = [set(_USUAL_ENDS), set(_OTHER_ENDS)]
 """The keys of a link's two ends. The second set serves only a header that has none of the first."""
 
+_MOST_KINDS = 60  # of module
 _OUTAGE_WORDS = "outage downtime down fault failure incident event problem alarm interruption"
 
 
@@ -36,6 +37,14 @@ def _of_an_outage(endings: str) -> str:
     """Such as ``downtimestart`` and ``downtimestarttime``."""
     stems = [word + ending for word in _OUTAGE_WORDS.split() for ending in endings.split()]
     return " ".join(stem + last for stem in stems for last in ("", "time", "date", "at"))
+
+
+def _of_a_module(endings: str) -> str:
+    """Such as ``modulecost``, and for further kinds ``module2cost`` and ``modulecost2``."""
+    forms = "module{1}", "module{0}{1}", "module{1}{0}"
+    kinds = range(1, _MOST_KINDS + 1)
+    keys = (form.format(k, end) for form in forms for k in kinds for end in endings.split())
+    return " ".join(dict.fromkeys(keys))
 
 
 # For each role, the keys (see ``Heading``) of the headers that mean it, the likeliest first.
@@ -123,6 +132,15 @@ NAMES = {
         "median": "median fragilitymedian",
         "dispersion": "dispersion beta",
         "mesh_site": "sid siteid customsiteid",
+        "capacity": """
+            capacity linkcapacity installedcapacity preinstalledcapacity cap bandwidth maxflow
+        """,
+        "module_capacity": _of_a_module("capacity size"),
+        "module_cost": _of_a_module("cost price"),
+        "one_way": "oneway isoneway unidirectional",
+        "demand": "demand volume traffic demandvalue trafficvolume trips flow load",
+        "load": "load demand consumption peakload peakdemand",
+        "supply": "supply maxsupply generation production",
         "ignore": "",
     }.items()
 }
@@ -157,6 +175,7 @@ _WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|_")  # in failureRate and fail
 # Headers that are not understood, but suggest a quantity, so that the user can be warned.
 LOOKS_LIKE = {
     "cost": re.compile(r"cost|price|capex|opex|[€$£]"),
+    "capacity": re.compile(r"capac|kapaz|bandwidth|rating|speed|throughput"),
     "length": re.compile(r"length|distance|\bkm\b"),
     "failures": re.compile(
         r"""

@@ -1,0 +1,183 @@
+"""The parts of a report that are about traffic: loads, the worst outages, and who loses."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from mo_opt._util import seeds
+from mo_opt._util.types import Floats, Ints
+from mo_opt._util.watch import Watch
+from mo_opt.evaluation.demands import demand_reliability
+from mo_opt.evaluation.listing import as_outages, listed, merged
+from mo_opt.evaluation.traffic import link_and_supply_names
+from mo_opt.intervals import wilson
+from mo_opt.measures.carried import Carried
+from mo_opt.report import pictures
+from mo_opt.report.case import Case, Risk
+from mo_opt.report.design_map import Marks
+from mo_opt.report.markup import Markup, table, tag, two_lines
+from mo_opt.report.wording import Wording, counted, volume
+from mo_opt.report.wording import listed as in_words
+from mo_opt.routing import program
+
+_SHOWN = 10
+_MOST_LINKS_AT_ONCE = 30  # a longer table is folded away
+_LISTED_A_LINK = 4  # outages
+_LEAST_LISTED = 2000
+_SAMPLES = 4096
+_PER_HOP = 1e-5  # so that the loads are those of short routes
+_NAMES_IN_A_CELL = 4
+_BRANCH = 11  # of the design's seed
+
+
+class Carriage:
+    """How a design carries its traffic."""
+
+    def __init__(self, case: Case, time_limit: float | None) -> None:
+        measure = case.subject.measure
+        assert isinstance(measure, Carried) and case.plan.traffic is not None
+        self._case = case
+        self._measure = measure
+        self._words = Wording.of(case)
+        self._time_limit = time_limit
+        self._names = link_and_supply_names(case.network, case.plan.traffic)
+
+    def sections(self) -> list[Markup]:
+        return [*self._map(), *self._loads(), *self._outages(), *self._causes(), *self._demands()]
+
+    def _map(self) -> list[Markup]:
+        picture = pictures.of_design(self._case, Marks(links={}, groups={}, sites=()))
+        return [tag("h2", "The network"), picture]
+
+    def _loads(self) -> list[Markup]:
+        case, capacities = self._case, self._measure.capacities
+        short = {each.links: each for each in case.ranking.bottlenecks or ()}
+        loads = self._load_of_links
+        use = np.divide(loads, capacities, out=np.zeros(len(loads)), where=capacities > 0)
+        rows = []
+        for link in sorted(np.flatnonzero(case.built).tolist(), key=lambda k: -use[k]):
+            name = case.network.links[link]
+            held = short.get((name,))
+            rows.append(
+                (
+                    two_lines(name, case.ends_of(name)),
+                    volume(capacities[link], case),
+                    volume(loads[link], case),
+                    f"{use[link]:.0%}" if 0 < capacities[link] < math.inf else "",
+                    "" if held is None else self._words.cell(Risk(held.reduction, held.interval)),
+                )
+            )
+        way = ", in the busier direction" if case.plan.traffic and case.plan.traffic.duplex else ""
+        text = (
+            f"The load is that of the shortest routes that fit while nothing has failed{way}. "
+            "The last column is what the link holds back after failures, for lack of capacity."
+        )
+        header = "Link", "Capacity", "Load", "Used", self._words.heading
+        parts = [tag("h2", "The load on each link"), tag("p", text)]
+        if len(rows) <= _MOST_LINKS_AT_ONCE:
+            return [*parts, table(header, rows)]
+        label = tag("summary", f"The other {counted(len(rows) - _SHOWN, 'link')}")
+        others = tag("details", label, table(header, rows[_SHOWN:]))
+        return [*parts, table(header, rows[:_SHOWN]), others]
+
+    @cached_property
+    def _load_of_links(self) -> Floats:
+        router = self._measure.router
+        layout = router.layout
+        carried = program.solved(layout, router.capacity, router.is_down, per_hop=_PER_HOP).carried
+        loads = np.zeros(len(router.is_down))
+        np.maximum.at(loads, layout.link_of, carried.round(12) * layout.total)
+        return loads[: layout.n_links]
+
+    def _outages(self) -> list[Markup]:
+        """Of the likeliest; or of a sample, where the model lists few."""
+        case, measure, words = self._case, self._measure, self._words
+        most = max(_LEAST_LISTED, _LISTED_A_LINK * int(case.built.sum()))
+        blocks, rests = listed(case.subject.model, case.built, most, Watch())
+        weight = sum(rest.weight for rest in rests)
+        is_sampled = weight > sum(own.sum() for _, own in blocks)
+        if is_sampled:
+            rng = seeds.stream(case.design.seed, _BRANCH)
+            counts = rng.multinomial(_SAMPLES, [rest.weight / weight for rest in rests])
+            blocks = [
+                (rest.draw(n, rng), np.full(n, weight / _SAMPLES))
+                for rest, n in zip(rests, counts.tolist(), strict=True)
+                if n
+            ]
+        outages, chances = merged([as_outages(*block, case.built) for block in blocks])
+        losses = measure.router.losses(outages)
+        rows = []
+        for k in np.argsort(-chances * losses.lost, kind="stable")[:_SHOWN].tolist():
+            if not losses.lost[k]:
+                break
+            interval = chances[k], chances[k]
+            if is_sampled:
+                low, high = wilson(chances[k] / weight * _SAMPLES, _SAMPLES)
+                interval = float(weight * low), float(weight * high)
+            full = np.unique(measure.layout.link_of[losses.lengths[[k]].indices])
+            effects = [f"{losses.cut_off[k]:.1%} is cut off"] * bool(losses.cut_off[k])
+            effects += [f"full: {self._named(full)}"] * bool(len(full))
+            failed = self._named(outages.row(k)) or "Nothing has failed"
+            lost = f"{100 * losses.lost[k]:.3g}%"
+            rows.append(
+                (
+                    two_lines(failed, "; ".join(effects)),
+                    words.cell(Risk(chances[k], interval)),
+                    lost,
+                )
+            )
+        if not rows:
+            return []
+        among = f"{_SAMPLES:,} sampled" if is_sampled else f"the {outages.size:,} likeliest"
+        text = f"Of {among} outages, these cost the most: their chance times what they lose."
+        how_often = "Time a year" if words.is_downtime else f"Chance{words.when}"
+        header = "Links that are down", how_often, "Traffic lost meanwhile"
+        return [tag("h2", "The worst outages"), tag("p", text), table(header, rows)]
+
+    def _named(self, links: Ints) -> str:
+        return in_words((self._names[int(link)] for link in links), _NAMES_IN_A_CELL)
+
+    def _causes(self) -> list[Markup]:
+        ranking = self._case.ranking
+        rows = [
+            (
+                two_lines(
+                    each.name or in_words(each.links), in_words(each.links) * bool(each.name)
+                ),
+                self._words.cell(Risk(each.reduction, each.interval)),
+            )
+            for each in (ranking.shocks or ranking.links)[:_SHOWN]
+            if each.reduction
+        ]
+        if not rows:
+            return []
+        text = "What would be saved if one cause never struck. The figures overlap."
+        header = "Cause", self._words.heading
+        return [tag("h2", "The failures that hurt"), tag("p", text), table(header, rows)]
+
+    def _demands(self) -> list[Markup]:
+        case = self._case
+        each = demand_reliability(
+            case.network,
+            case.model,
+            links=case.design,
+            time_limit=self._time_limit,
+            rng=case.design.seed,
+        )
+        low, high = each.unserved_interval
+        labels = each.labels()
+        rows = [
+            (
+                labels[k],
+                volume(each.volumes[k], case),
+                self._words.cell(Risk(each.unserved[k], (low[k], high[k]))),
+            )
+            for k in np.argsort(-each.unserved, kind="stable")[:_SHOWN]
+            if each.unserved[k]
+        ]
+        if not rows:
+            return []
+        text = "In each outage as much as possible is carried, and that as evenly as possible."
+        header = "Demand", "Volume", self._words.heading
+        return [tag("h2", "Who loses most"), tag("p", text), table(header, rows)]
