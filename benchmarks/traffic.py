@@ -181,7 +181,11 @@ def for_a_target(name, solver):
     instance = mo.load_instance(name, mean_rate=RATE, modules=True)
     question = instance.network, instance.failures, instance.traffic
     return designed(
-        f"{name}, {solver}", *question, min_reliability=1 - TARGETS[name], solver=solver
+        f"{name}, {solver}",
+        *question,
+        min_reliability=1 - TARGETS[name],
+        solver=solver,
+        time_limit=290,
     )
 
 

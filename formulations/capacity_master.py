@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
-from mo_opt.formulations.outage_flow import Arc, Demand, add_flows
+from .outage_flow import Arc, Demand, add_flows
 
 
 class Module(NamedTuple):

@@ -1,16 +1,16 @@
 """What links can carry, and what can be added to that: the checks of a network's arguments."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from mo_opt._util import checks
-from mo_opt._util.types import Floats
+from mo_opt._util.types import Bools, Floats, Node
 from mo_opt.errors import InputError
-from mo_opt.links import LinkIndex
+from mo_opt.links import LinkIndex, is_ends
 
 Module = tuple[float, float]
 """A capacity and its cost."""
@@ -43,6 +43,37 @@ def checked_capacities(given: Any, modules: Modules, links: LinkIndex) -> Floats
     capacities = links.values(values, "capacities", may_be_infinite=True)
     checks.frozen(capacities)
     return capacities
+
+
+def checked_one_way(given: Any, links: LinkIndex, ends: Sequence[tuple[Node, Node]]) -> Bools:
+    """From a list of links. What could be meant in another way is refused."""
+    listed = checks.items(given, "one_way")
+    are_flags = all(isinstance(each, Real) and each in (0, 1) for each in listed)
+    if isinstance(given, Mapping) or (are_flags and len(set(listed)) < len(listed)):
+        raise InputError("one_way lists the links that are one-way, and not a flag for each link")
+    for link in filter(is_ends, listed):
+        own = ends[links.position(link, "one_way")]
+        if str(own[0]) != str(link[0]):
+            raise InputError(
+                f"one_way has {link!r}, but that link runs from {own[0]!r} to {own[1]!r}; "
+                "list its ends in the order in which traffic may pass"
+            )
+    return links.mask(listed, "one_way")
+
+
+def edge_attributes(
+    capacities: Floats | None, modules: Modules, is_one_way: Bools
+) -> list[dict[str, Any]]:
+    """Those of each link, for networkx."""
+    attributes: list[dict[str, Any]] = [{} for _ in modules]
+    for k, own in enumerate(attributes):
+        if capacities is not None:
+            own["capacity"] = float(capacities[k])
+        if modules[k]:
+            own["modules"] = modules[k]
+        if is_one_way[k]:
+            own["one_way"] = True
+    return attributes
 
 
 def modules_in_words(kinds: tuple[Module, ...], counts: tuple[int, ...]) -> str:

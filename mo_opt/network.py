@@ -12,7 +12,7 @@ from mo_opt._util import checks, tables
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.records import Record
 from mo_opt._util.types import Bools, Floats, Ints, Link, Node, PerLink
-from mo_opt.capacities import checked_capacities, checked_modules
+from mo_opt.capacities import checked_capacities, checked_modules, checked_one_way, edge_attributes
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.graph.edge_lists import Edges, aliases_of
 from mo_opt.links import LinkIndex, default_names
@@ -162,7 +162,7 @@ class Network(Record):
             costs = 1.0 if self.lengths is None else self.lengths
         self.costs: Floats = checks.frozen(self.link_index.values(costs, "costs"))
         self.capacity_unit = checks.instance(capacity_unit, "capacity_unit", str)
-        self.one_way = self.names_of(self.link_index.mask(one_way, "one_way"))
+        self.one_way = self.names_of(checked_one_way(one_way, self.link_index, self.ends))
         self._set_capacities(capacities, modules)
 
     def _set_capacities(self, capacities: Any, modules: Any) -> None:
@@ -174,7 +174,9 @@ class Network(Record):
         self.capacities = checked_capacities(capacities, self.modules, self.link_index)
         if edges is None:
             return
-        self.one_way = self.one_way or tuple(self.links[k] for k in edges.one_way)
+        if not self.one_way:
+            self.origin = replace(self.origin, capacity_doubts=edges.direction_doubts())
+            self.one_way = tuple(self.links[k] for k in edges.one_way)
         if capacities is not None:
             return
         try:
@@ -182,7 +184,8 @@ class Network(Record):
                 self.modules = checked_modules(edges.if_any("modules"), self.link_index)
             own = edges.if_any("capacity")
             self.capacities = checked_capacities(own, self.modules, self.link_index)
-            self.origin = replace(self.origin, capacity_doubts=edges.capacity_doubts())
+            doubts = *self.origin.capacity_doubts, *edges.capacity_doubts()
+            self.origin = replace(self.origin, capacity_doubts=doubts)
         except InputError as fault:
             self.origin = replace(self.origin, capacity_fault=f"in the graph, {fault}")
 
@@ -279,7 +282,7 @@ class Network(Record):
         nx.set_node_attributes(graph, self.positions, "pos")
         if self.capacity_unit:
             graph.graph["capacity_unit"] = self.capacity_unit
-        for_traffic = self._attributes_for_traffic()
+        for_traffic = edge_attributes(self.capacities, self.modules, self.link_mask(self.one_way))
         for i in np.flatnonzero(self.link_mask(links)).tolist():
             u, v = self.ends[i]
             name = self.links[i]
@@ -289,18 +292,6 @@ class Network(Record):
                 graph.edges[u, v, name]["length"] = float(self.lengths[i])
             graph.edges[u, v, name].update(for_traffic[i])
         return graph
-
-    def _attributes_for_traffic(self) -> list[dict[str, Any]]:
-        attributes: list[dict[str, Any]] = [{} for _ in self.links]
-        is_one_way = self.link_mask(self.one_way)
-        for k, own in enumerate(attributes):
-            if self.capacities is not None:
-                own["capacity"] = float(self.capacities[k])
-            if self.modules[k]:
-                own["modules"] = self.modules[k]
-            if is_one_way[k]:
-                own["one_way"] = True
-        return attributes
 
     def __repr__(self) -> str:
         return f"Network({len(self.nodes)} nodes, {len(self.links)} links)"

@@ -26,7 +26,7 @@ VALUES = {
     "min_site_reliability": 0.5,
     "loss_cost": 10,
     "alternatives": [(0, 4)],
-    "traffic": {(0, 1): 2},
+    "traffic": {(1, 3): 2},
 }
 
 

@@ -86,6 +86,8 @@ def instance(value: Any, what: str, kind: type[T]) -> T:
 
 def items(values: Any, what: str) -> list[Any]:
     """A collection as a list. A bare string is refused: it would be read letter by letter."""
+    if hasattr(values, "certificate"):
+        raise InputError(f"{what} must be a list, not a whole design; pass design.links")
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list, not {values!r}")
     return list(values)

@@ -7,6 +7,7 @@ import re
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -23,11 +24,13 @@ _INSTALLED_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "pure
 # They are left out of the digest, so that the rows of its CSV files are still kept.
 _NEWER_ARGUMENTS = re.compile(
     r', "footing": null|, "groups": \{"\$map": \[\]\}|, "sources": null, "weights": null'
+    r'|, "traffic": null'
 )
 
 
 def describe_instance(instance: Instance) -> str:
-    """A text that changes when the instance's data does."""
+    """A text that changes when the instance's data does. No run depends on its traffic."""
+    instance = replace(instance, traffic=None)
     try:
         return _NEWER_ARGUMENTS.sub("", json.dumps(saving.encode(instance)["content"]))
     except InputError:  # labels or distributions that cannot be saved

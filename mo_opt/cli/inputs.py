@@ -17,6 +17,7 @@ from mo_opt.design.rules.model import RuleFunction
 from mo_opt.errors import InputError
 from mo_opt.io import rule_table, traffic_table, upgrade_table
 from mo_opt.io.cells.names import Names
+from mo_opt.io.export import MODULES_BOUGHT
 from mo_opt.io.failures import site_tables
 from mo_opt.io.files.source import Source
 from mo_opt.io.networks import link_names
@@ -50,6 +51,7 @@ class Inputs:
         self.reading = reading
         self._promises = promises
         self._weights = weights
+        self._with_modules: tuple[str, str] | None = None  # an exported design, and its flag
         self.notes: list[str] = []
         self.instance: mo.Instance | None = None
         self.own_file: OwnFile | None = None
@@ -142,6 +144,8 @@ class Inputs:
                 more = "upgrades" if design.upgrades else "modules"
                 raise InputError(f"{name} has {more} too, which {flag} cannot take")
             return list(design.links)
+        if MODULES_BOUGHT.encode() in source.data:
+            self._with_modules = name, flag
         listed = link_names.read(source, network, self.options, sheet)
         if isinstance(listed, list):
             return listed
@@ -194,6 +198,11 @@ class Inputs:
             }
         arguments.one_of(traffic=asked.traffic, terminals=asked.terminals or None)
         arguments.one_of(traffic=asked.traffic, weights=asked.weights)
+        if self._with_modules is not None:
+            raise InputError(
+                "{} has modules too, which {} cannot take from an export; give that file as the "
+                "network, or save the design with --output".format(*self._with_modules)
+            )
         traffic = self._traffic(asked.traffic, asked.duplex, network)
         if asked.sources:
             if traffic.demands or traffic.supplies:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util import seeds
+from mo_opt._util import checks, seeds
 from mo_opt._util.types import Floats, Ints
-from mo_opt.errors import InputError
+from mo_opt.errors import AccuracyWarning, InputError
 from mo_opt.evaluation.exact.connection import Allowance, too_large
 from mo_opt.evaluation.exact.figures import exact_tally
 from mo_opt.evaluation.sampled import monte_carlo
@@ -26,7 +26,7 @@ from mo_opt.graph import bits
 from mo_opt.graph.frontier import TooLarge
 from mo_opt.intervals import Z95
 from mo_opt.measures.base import RISK, Measure
-from mo_opt.measures.carried import Carried
+from mo_opt.measures.carried import ANY_LOSS, Carried
 from mo_opt.measures.gains import Gains
 from mo_opt.measures.node_pairs import NodePairs, WeightedShare
 
@@ -39,6 +39,7 @@ _DEFAULT_MOST = 2_000_000
 _FEW_HITS = 0.3  # an interval whose ends have a lower ratio rests on a handful of samples
 _PLAIN_PER_FORCED = 10  # samples, in about the same time
 _FAR_MORE = 3  # times as many samples are worth drawing anew
+_SELDOM = 0.5  # events a year
 _LEAST_FORCED = 20_000  # samples of a stratum
 
 
@@ -266,6 +267,12 @@ def _yearly_traffic(of_one_event: Tally, measure: Carried, rate: float) -> Tally
         chances = np.maximum(-np.expm1(-rate * figures), measure.intact)
         return np.where(measure.is_a_chance, chances, shares)
 
+    if rate * of_one_event.value[ANY_LOSS] > _SELDOM:
+        checks.warn(
+            "a year often has several events that lose traffic, so the lost share is a sum over "
+            "them, which is cut at 1; for what one event loses, leave out the rates",
+            AccuracyWarning,
+        )
     value, low, high = map(yearly, of_one_event[:3])
     return of_one_event._replace(value=value, low=low, high=high)
 

@@ -1,14 +1,16 @@
 """What is built and bought, and who is to be served: the arguments that the evaluators share."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mo_opt._util import checks
 from mo_opt._util.types import Floats, Link, Node
 from mo_opt.combinations import refuse_clashes
 from mo_opt.demand import Demand
-from mo_opt.errors import InputError
+from mo_opt.errors import DataWarning, InputError
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.traffic import capacities_of, demand_for, misfit_in_words
 from mo_opt.failures.base import FailureModel
@@ -99,8 +101,8 @@ class Plan(NamedTuple):
 def _with_modules(network: Network, capacities: Floats, design: Any) -> Floats:
     """A network that has no capacities at all takes those of the design."""
     found = capacities.copy()
+    links = network.link_index.positions(design.capacities, "the design")
     if network.capacities is None:
-        links = network.link_index.positions(design.capacities, "the design")
         found[links] = list(design.capacities.values())
         return found
     for name, counts in design.modules.items():
@@ -108,4 +110,11 @@ def _with_modules(network: Network, capacities: Floats, design: Any) -> Floats:
         if len(network.modules[link]) != len(counts):
             raise InputError(f"the design was made for other modules than link {name!r} has")
         found[link] += np.dot([capacity for capacity, _ in network.modules[link]], counts)
+    if (differs := ~np.isclose(found[links], list(design.capacities.values()), atol=0)).any():
+        names = checks.some(compress(design.capacities, differs))
+        checks.warn(
+            f"the design had other capacities on {names}; "
+            "those of this network and its modules are used",
+            DataWarning,
+        )
     return found

@@ -10,7 +10,7 @@ from mo_opt._util import checks, seeds
 from mo_opt._util.types import Floats, Link, Node, Rng
 from mo_opt._util.watch import Watch
 from mo_opt.demand import ROOT
-from mo_opt.errors import InputError
+from mo_opt.errors import DataWarning, InputError
 from mo_opt.evaluation import frequency, methods
 from mo_opt.evaluation.log_uncertainty.log_interval import with_log_intervals_of_sites
 from mo_opt.evaluation.plan import Plan
@@ -70,6 +70,12 @@ def site_reliability(
     network = as_network(network)
     if sources is None:
         raise InputError("sources is None; name at least one node")
+    if getattr(links, "traffic", None):
+        checks.warn(
+            "these figures are about connection alone, without the design's traffic, capacities "
+            "and directions; demand_reliability has those",
+            DataWarning,
+        )
     plan = Plan.of(network, links, upgrades, None, sources, weights)
     demand = plan.demand
     shares = np.zeros(demand.graph.n_nodes) if demand.shares is None else demand.shares

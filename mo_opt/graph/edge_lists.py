@@ -14,6 +14,7 @@ from mo_opt.errors import DataWarning, InputError
 
 Ends: TypeAlias = Sequence[tuple[Node, Node]]
 
+_ONE_WAY_KEYS = "oneway", "one_way", "one way"
 _LOG = logging.getLogger("mo_opt")
 
 
@@ -77,6 +78,15 @@ class Edges:
             return []
         return [f"{lacking:,} of the graph's edges have no capacity, and so have no limit"]
 
+    def direction_doubts(self) -> list[str]:
+        marks = {str(data.get(key)) for data in self.attributes for key in _ONE_WAY_KEYS}
+        if self.one_way or marks.isdisjoint(("True", "yes", "1", "-1")):
+            return []
+        return [
+            "edges of the graph are marked as one way, but have no direction; "
+            "give a directed graph, or name them in Network(graph, one_way=...)"
+        ]
+
     def chosen(self, given: Any, default_key: str) -> Any:
         """The values that were given, or the attribute that was named, or the default one."""
         if isinstance(given, str):
@@ -127,8 +137,8 @@ class Pairing:
 
     @property
     def is_mirrored(self) -> bool:
-        """Whether links are listed once for each direction."""
-        return len(self.answers) > len(self.one_way)
+        """Whether any link is listed once for each direction."""
+        return bool(self.answers)
 
     def renamed(self, new_name: Sequence[int]) -> "Pairing":
         answers = {new_name[edge]: new_name[earlier] for edge, earlier in self.answers.items()}

@@ -19,6 +19,7 @@ from mo_opt.io.tables.volumes import UNLIMITED
 from mo_opt.network import Network, as_network
 
 FORMATS = (".csv", ".graphml", ".geojson")
+MODULES_BOUGHT = "modules bought"
 
 _LIKE_A_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 
@@ -112,7 +113,7 @@ def _add_upgrades(records: list[dict[str, Any]], network: Network, design: Desig
         for link in network.link_index.positions(upgrade.links, "the design"):
             of_links.setdefault(network.links[link], []).append(upgrade.name)
     for record in records:
-        record["upgrades"] = "; ".join(of_links.get(record["link"], ()))
+        record["upgrades bought"] = "; ".join(of_links.get(record["link"], ()))
 
 
 def _add_capacities(records: list[dict[str, Any]], chosen: Network, design: Design) -> None:
@@ -122,7 +123,7 @@ def _add_capacities(records: list[dict[str, Any]], chosen: Network, design: Desi
         name = record["link"]
         capacity = design.capacities[name]
         record[heading] = capacity if math.isfinite(capacity) else UNLIMITED
-        record["modules bought"] = modules_in_words(kinds, design.modules.get(name, ()))
+        record[MODULES_BOUGHT] = modules_in_words(kinds, design.modules.get(name, ()))
         if one_way:
             record["one way"] = name in one_way
 

@@ -11,8 +11,8 @@ from mo_opt._util import checks
 from mo_opt._util.types import Floats, Node
 from mo_opt.errors import DataWarning, InputError
 from mo_opt.io import saving
-from mo_opt.io.cells import flow_units, marks
-from mo_opt.io.cells.names import Names
+from mo_opt.io.cells import flow_units, marks, numerals
+from mo_opt.io.cells.names import Names, as_text
 from mo_opt.io.failures import site_tables
 from mo_opt.io.files import text
 from mo_opt.io.files.source import Source
@@ -29,6 +29,8 @@ from mo_opt.traffic import Traffic
 
 _ROLES = ("source", "target", "demand", "node", "load", "supply")
 _NEEDS = "a source, a target and a demand; or the nodes' names, as a matrix; or a node and its load"
+_AN_ORIGIN = re.compile(r"\b(?:from|origins?|sources?|src)\b", re.IGNORECASE)
+_A_DESTINATION = re.compile(r"\b(?:to|dest|destinations?|targets?|dst)\b", re.IGNORECASE)
 _UNIT_IN_A_CORNER = re.compile(r"[(\[](.*)[)\]]")
 
 
@@ -78,7 +80,8 @@ def read_traffic(
         {('a', 'b'): 2.5}
     """
     options = Options.of(columns, encoding, decimal, sheet, where)
-    found = read(Source.of(path), as_network(network), options, duplex)
+    network = as_network(network)
+    found = read(Source.of(_with_its_corner(path, network)), network, options, duplex)
     unused.finish(options, _ROLES)
     return found
 
@@ -99,7 +102,7 @@ def read(source: Source, network: Network, options: Options, duplex: bool | None
     n_both = sum((b, a) in traffic.demands for a, b in traffic.demands) // 2
     options.account.say(
         f"Read {table.path}: {len(traffic.demands):,} demand(s) of {_amount(traffic, network)}; "
-        f"{table.describe_uses() or 'a matrix with the origins at the left'}. "
+        f"{table.describe_uses()}. "
         f"{n_both:,} pair(s) have a demand in both directions, and a link {ways}."
     )
     return traffic
@@ -122,6 +125,12 @@ def of_sites(table: Table, network: Network) -> Traffic:
             for row, answer in zip(table.rows, answers, strict=True)
         )
         given = volumes.of_role(table.with_column(column, cells), "supply", column, has_limits=True)
+        if given.unit is None and set(texts) - {"", "0"} == {"1"}:
+            checks.warn(
+                f"{table.path}: each 1 in {table.header.names[column]!r} is a supply of 1; "
+                f"write yes or {volumes.UNLIMITED} for one without a limit",
+                DataWarning,
+            )
         supplies = given.in_unit(loads.unit, f"the supply in {table.path}", "the load")
         loads = loads._replace(unit=loads.unit or given.unit)
     both = Volumes(np.append(loads.values, supplies), loads.unit)
@@ -135,6 +144,17 @@ def of_sites(table: Table, network: Network) -> Traffic:
         f"and {len(of_supplies):,} node(s) with a supply; {table.describe_uses()}."
     )
     return traffic
+
+
+def _with_its_corner(given: Any, network: Network) -> Any:
+    """A data frame that is a matrix keeps its index, even if that looks like row numbers."""
+    if not hasattr(given, "rename_axis") or not hasattr(given, "columns"):
+        return given
+    nodes = Names(network.nodes)
+    if not all(nodes.knows(as_text(label)) for label in (*given.index, *given.columns)):
+        return given
+    names = (str(axis.name) for axis in (given.index, given.columns) if axis.name is not None)
+    return given.rename_axis(index="/".join(names) or "from/to", columns=None)
 
 
 def _saved(source: Source, options: Options, duplex: bool | None) -> Traffic:
@@ -170,7 +190,8 @@ def _lists_loads(header: Header) -> bool:
 
 def _heads_a_matrix(nodes: Names, header: Header) -> bool:
     above = [name for name in header.names[1:] if name]
-    return not nodes.knows(header.names[0]) and 2 * nodes.count_known(above) > len(above)
+    is_a_corner = not nodes.knows(header.names[0]) and not numerals.readings(header.names[0])
+    return is_a_corner and 2 * nodes.count_known(above) > len(above)
 
 
 def _of_a_list(table: Table, nodes: Names, network: Network) -> dict[tuple[Node, Node], float]:
@@ -207,7 +228,25 @@ def _of_a_matrix(table: Table, nodes: Names, network: Network) -> dict[tuple[Nod
     values = _in_the_networks_unit(Volumes(joined, unit), table, network).reshape(len(found), -1)
     rows, columns = np.nonzero(values.T > 0)
     entries = zip(rows.tolist(), columns.tolist(), strict=True)
-    return _summed(table, [(i, (origins[i], targets[j]), float(values[j, i])) for i, j in entries])
+    order = -1 if _has_origins_above(table) else 1
+    return _summed(
+        table, [(i, (origins[i], targets[j])[::order], float(values[j, i])) for i, j in entries]
+    )
+
+
+def _has_origins_above(table: Table) -> bool:
+    """A corner such as ``to/from`` names first what is at the left."""
+    corner = table.header.names[0]
+    origin, destination = (words.search(corner) for words in (_AN_ORIGIN, _A_DESTINATION))
+    is_turned = bool(origin and destination and destination.start() < origin.start())
+    if destination and not origin:
+        checks.warn(
+            f"{table.path}: the corner says {corner!r}, but the origins are taken to be at the "
+            "left; write 'from/to' there if they are, and 'to/from' if they are above",
+            DataWarning,
+        )
+    table.uses[0] = f"a matrix with the origins {'above' if is_turned else 'at the left'}"
+    return is_turned
 
 
 def _unit_of_a_matrix(table: Table) -> str:

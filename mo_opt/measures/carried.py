@@ -68,7 +68,7 @@ class Remembered:
 
 @dataclass(frozen=True, eq=False)
 class Carried(Measure):
-    """A subclass adds figures of its own in ``_more_figures``.
+    """A subclass adds figures of its own in ``more_figures``.
 
     Attributes:
         capacities: Each link's, in the user's unit.
@@ -110,13 +110,13 @@ class Carried(Measure):
         return np.asarray(np.arange(len(self.intact)) == ANY_LOSS)
 
     def losses(self, failed: Bits) -> Floats:
-        return self._figure(self._of_bits(failed, 64 * failed.shape[1]), RISK)
+        return self.column_of(self.of_bits(failed, 64 * failed.shape[1]), RISK)
 
     def totals(self, block: Weighted) -> Floats:
         return np.asarray(self.weighted_sums(block)[0])
 
     def weighted_sums(self, block: Weighted) -> Floats:
-        rows = self._of_bits(block.failed, len(block.weights))
+        rows = self.of_bits(block.failed, len(block.weights))
         return np.array([block.weights @ rows, block.weights @ (rows * rows)])
 
     def plain_sums(self, block: Block) -> Floats:
@@ -152,14 +152,14 @@ class Carried(Measure):
 
     def _makes_worse(self, failed: Bits) -> Bits:
         """Two rows: more is lost than while nothing has failed; and more is cut off."""
-        rows = self._of_bits(failed, 64 * failed.shape[1])
+        rows = self.of_bits(failed, 64 * failed.shape[1])
         is_worse = [
-            self._figure(rows, k) > self.intact[k] + FITS * (self.intact[k] > 0)
+            self.column_of(rows, k) > self.intact[k] + FITS * (self.intact[k] > 0)
             for k in (RISK, CUT_OFF)
         ]
         return bits.pack(np.column_stack(is_worse))
 
-    def _of_bits(self, failed: Bits, n_outages: int) -> "csr_array":
+    def of_bits(self, failed: Bits, n_outages: int) -> "csr_array":
         return self.of_sets(bits.as_sets(failed, n_outages).renamed(self._if_built))
 
     @cached_property
@@ -167,7 +167,7 @@ class Carried(Measure):
         return np.where(self.built, np.arange(len(self.built)), -1)
 
     @staticmethod
-    def _figure(rows: "csr_array", figure: int) -> Floats:
+    def column_of(rows: "csr_array", figure: int) -> Floats:
         return np.asarray(rows @ (np.arange(rows.shape[1]) == figure))
 
     def _figures(self, outages: Ragged) -> "csr_array":
@@ -175,8 +175,8 @@ class Carried(Measure):
 
         losses = self.router.losses(outages)
         shared = np.column_stack([losses.lost, losses.lost > 0, losses.cut_off, losses.congested])
-        parts = [csr_array(shared), *self._more_figures(outages, losses)]
+        parts = [csr_array(shared), *self.more_figures(outages, losses)]
         return csr_array(hstack(parts, format="csr"))
 
-    def _more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
+    def more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
         return []

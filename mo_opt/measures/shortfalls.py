@@ -37,7 +37,7 @@ class EachDemand(Carried):
         first = N_SHARED + len(self.layout.demands.volume)
         return super().is_a_chance | (np.arange(len(self.intact)) >= first)
 
-    def _more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
+    def more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
         from scipy.sparse import csr_array
 
         def of_one(outage: int) -> tuple[Ints, Floats]:
@@ -73,7 +73,7 @@ class Hurts(Carried):
         if table is None or block.fired is None:
             return sums
         n_outages = len(block.weights)
-        lost = self._figure(self._of_bits(block.failed, n_outages), RISK)
+        lost = self.column_of(self.of_bits(block.failed, n_outages), RISK)
         losing = np.flatnonzero(lost * block.weights)
         fired = block.fired.take(losing).without_repeats()
         without = bits.as_sets(table.rows_of(fired.without_each()), len(fired.items))
@@ -89,10 +89,10 @@ class Hurts(Carried):
         return Carried(self.graph, self.built, self.layout, self.capacities)
 
     def _gains(self, lost: Floats, smaller: Ragged) -> Floats:
-        gains = lost - self._figure(self._plain.of_sets(smaller), RISK)
+        gains = lost - self.column_of(self._plain.of_sets(smaller), RISK)
         return np.where(gains > FITS * lost, gains, 0.0)
 
-    def _more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
+    def more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
         from scipy.sparse import csr_array
 
         lengths = losses.lengths.tocoo()

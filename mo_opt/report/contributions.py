@@ -170,7 +170,8 @@ def for_traffic(case: Case, watch: Watch) -> list[dict[str, Without]]:
         kinds = network.modules[network.link_index.position(name, "the design")]
         smallest = min(np.flatnonzero(counts).tolist(), key=kinds.__getitem__)
         fewer = tuple(count - (k == smallest) for k, count in enumerate(counts))
-        changes[2][name] = {"modules": {**design.modules, name: fewer}}
+        capacities = {**design.capacities, name: design.capacities[name] - kinds[smallest][0]}
+        changes[2][name] = {"modules": {**design.modules, name: fewer}, "capacities": capacities}
     return [
         {
             name: Without((), case.risk_with(**own))

@@ -73,8 +73,10 @@ class Rates(NamedTuple):
 
     @classmethod
     def of(cls, basis: Basis) -> "Rates":
-        rates = map(np.zeros_like, (basis.flow, basis.key_flow, basis.spare))
-        return cls._make([*rates, np.zeros_like(basis.path)])
+        of_column, of_key, of_channel = map(
+            np.zeros_like, (basis.flow, basis.key_flow, basis.spare)
+        )
+        return cls(of_column, of_key, of_channel, np.zeros_like(basis.path))
 
 
 @inlined

@@ -38,7 +38,8 @@ def test_loads_come_from_the_table_of_nodes(cli):
 
 
 def test_a_saved_design_brings_its_modules_upgrades_and_traffic(cli):
-    asked = "--upgrades upgrades.csv --loss-cost 10000 -o plan.json --report report.html"
+    asked = "--upgrades upgrades.csv --loss-cost 10000"
+    asked += " -o plan.json --export plan.csv --report report.html"
     design = cli(f"design {WATER} {asked} --json")
     assert design["modules"] == {"old": [2]} and design["cost"] == 7
     again = cli("reliability links.csv --links plan.json --json")
@@ -51,6 +52,8 @@ def test_a_saved_design_brings_its_modules_upgrades_and_traffic(cli):
     assert "That is the best case" in report
     cli("design links.csv --existing plan.json", status=2)
     assert "cannot take" in cli.err
+    cli(f"reliability {WATER} --links plan.csv", status=2)
+    assert "has modules too" in cli.err
 
 
 def test_reports_say_first_what_does_not_fit_and_take_a_frontier_or_a_missed_target(cli):

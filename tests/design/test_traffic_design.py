@@ -269,6 +269,16 @@ def test_a_start_is_kept_when_there_is_no_time():
         mo.design_network(LINK, 0.01, 10, traffic=TEN, start=known)
 
 
+def test_a_solver_that_fails_leaves_the_best_design_so_far(monkeypatch):
+    def fail(*_):
+        raise mo.SolverError("it broke")
+
+    monkeypatch.setattr(type(backend("scip")), "solve_mip", fail)
+    with pytest.raises(mo.SolverError, match="it broke") as failure:
+        mo.design_network(LINK, 0.01, 10, traffic=TEN)
+    assert failure.value.so_far.cost <= 10 and failure.value.so_far.status != "optimal"
+
+
 def test_modules_are_not_for_sale_without_traffic():
     assert mo.design_network(LINK, 0.01, 11).modules == {}
     with pytest.raises(mo.InputError, match="only for traffic"):

@@ -218,6 +218,21 @@ def test_a_graph_brings_its_capacities_and_a_fault_in_them_matters_only_for_traf
         mo.reliability(graph, 0.1, traffic=EIGHT)
 
 
+def test_what_may_mislead_is_warned_of():
+    with pytest.warns(mo.DataWarning, match="marked as one way"):
+        mo.reliability(nx.Graph([("a", "b", {"oneway": True})]), 0.1, traffic=EIGHT)
+    with pytest.warns(mo.AccuracyWarning, match="a sum over them"):
+        mo.reliability(TWINS, mo.EventSet([[1.0, 0.0]], rates=[3]), traffic=EIGHT)
+    design = mo.design_network(TWINS, 0.1, 2, traffic=EIGHT)
+    with pytest.warns(mo.DataWarning, match="connection alone"):
+        mo.site_reliability(TWINS, 0.1, ["a"], design)
+    narrower = mo.Network(TWINS.ends, names=TWINS.links, capacities=[6, 2])
+    with pytest.warns(mo.DataWarning, match="other capacities on 'small'"):
+        mo.reliability(narrower, 0.1, links=design)
+    with pytest.raises(mo.InputError, match=r"pass design\.links"):
+        mo.pair_reliability(TWINS, 0.1, links=design)
+
+
 def test_a_log_is_taken_as_exact_with_a_warning():
     fitted = mo.calibrate_log([[0, 1], [1, 1], [0, 0], [0, 0]] * 5, rng=0)
     with pytest.warns(mo.AccuracyWarning, match="with traffic"):
@@ -256,6 +271,9 @@ def test_a_log_is_taken_as_exact_with_a_warning():
         (lambda: mo.Network(TWINS.ends, modules=[(0, 1), None]), "above 0"),
         (lambda: mo.Network(TWINS.ends, modules={0: 5}), r"write \(capacity, cost\)"),
         (lambda: mo.Network(TWINS.ends, one_way=["c"]), "unknown link"),
+        (lambda: mo.Network([("a", "b")], one_way=[("b", "a")]), "runs from 'a' to 'b'"),
+        (lambda: mo.Network(TWINS.ends, one_way={0: True, 1: False}), "not a flag"),
+        (lambda: mo.Network([(0, 1)] * 3, one_way=[1, 0, 0]), "not a flag"),
     ],
 )
 def test_bad_input_is_refused(call, message):

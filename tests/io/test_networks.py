@@ -210,7 +210,7 @@ NODES (
 )
 LINKS (
   L1 ( A B ) 0.00 0.00 0.00 7.00 ( 64.00 854.00 )
-  L2 ( B A ) 0.00 0.00 0.00 7.00 ( )
+  L2 ( B A ) 0.00 0.00 0.00 7.00 ( 64.00 854.00 )
 )
 DEMANDS (
   D1 ( A B ) 1 3.0 UNLIMITED
@@ -220,7 +220,8 @@ SNDLIB_XML = """<network xmlns="http://sndlib.zib.de/network"><networkStructure>
 <nodes coordinatesType="geographical">
 <node id="A"><coordinates><x>0.5</x><y>0</y></coordinates></node>
 <node id="B"><coordinates><x>1.5</x><y>0</y></coordinates></node></nodes>
-<links><link id="L1"><source>A</source><target>B</target><setupCost>7</setupCost></link></links>
+<links><link id="L1"><source>A</source><target>B</target><setupCost>7</setupCost>
+<addModule><capacity>64</capacity><cost>854</cost></addModule></link></links>
 </networkStructure></network>"""
 
 

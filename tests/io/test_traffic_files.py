@@ -143,6 +143,7 @@ def test_links_have_capacities_modules_and_directions(file):
             "units are mixed",
         ),
         ("one way", ("maybe", "maybe"), "write yes or no"),
+        ("oneway", ("-1", "-1"), "in the order in which traffic may pass"),
     ],
 )
 def test_a_fault_in_the_capacities_stops_only_traffic(file, columns, cells, message):
@@ -156,6 +157,7 @@ def test_a_fault_in_the_capacities_stops_only_traffic(file, columns, cells, mess
     ("text", "message"),
     [
         ("from,to,capacity\nA,B,9\nB,C,", "row 3: there is no capacity"),
+        ("from,to,direction\nA,B,forward\nB,C,both", "'direction' is not used"),
         ("from,to,Rating (MVA)\nA,B,9\nB,C,8", "capacity=Rating"),
     ],
 )
@@ -215,3 +217,35 @@ def test_an_exported_design_carries_what_the_design_does(tmp_path, suffix):
     again = mo.read_network(tmp_path / f"plan.{suffix}", columns={"ignore": "modules bought"})
     assert dict(zip(again.links, again.capacities, strict=True)) == design.capacities
     assert mo.reliability(again, 0.01, traffic=DEMANDS).unserved == pytest.approx(design.unserved)
+
+
+@pytest.mark.parametrize("ids", [[0, 1, 2], [1, 2, 3], [10, 20, 35]])
+def test_a_frame_of_numbered_zones_keeps_its_index(ids):
+    network = mo.Network([ids[:2], ids[1:]])
+    volumes = np.array([[0, 1, 2], [3, 0, 1], [2, 3, 0]])
+    expected = {(ids[i], ids[j]): volumes[i, j] for i, j in np.argwhere(volumes)}
+    assert mo.read_traffic(pd.DataFrame(volumes, ids, ids), network).demands == expected
+    turned = (
+        mo.Traffic(expected).to_frame().pivot(index="target", columns="source", values="demand")
+    )
+    assert mo.read_traffic(turned, network).demands == expected
+
+
+def test_a_corner_may_turn_the_matrix(file):
+    assert mo.read_traffic(file("to\\from,A,B\nB,4,"), BARE).demands == {("A", "B"): 4}
+    with pytest.warns(mo.DataWarning, match="taken to be at the left"):
+        assert mo.read_traffic(file("destination,A,B\nB,4,"), BARE).demands == {("B", "A"): 4}
+
+
+def test_two_way_streets_stay_duplex_among_one_way_streets(file):
+    network = mo.read_network(file("from,to,capacity,one way\nA,B,3,yes\nB,A,5,yes"))
+    assert mo.reliability(network, 0.0, traffic={("A", "B"): 3, ("B", "A"): 5}).unserved == 0
+    with pytest.warns(mo.DataWarning, match="one-way"):
+        roads = mo.read_network(file("from,to,capacity\nA,B,3\nB,A,3\nB,C,3"), directed=True)
+    trips = mo.read_traffic(file("from,to,trips\nA,B,3\nB,A,3\nC,B,2", "trips.csv"), roads)
+    assert mo.reliability(roads, 0.0, traffic=trips).unserved == pytest.approx(0.25)
+
+
+def test_flags_are_not_taken_for_supplies_in_silence(file):
+    with pytest.warns(mo.DataWarning, match="a supply of 1"):
+        mo.read_traffic(file("node,load,supply\nA,0,1\nB,5,0"), BARE)

@@ -14,7 +14,6 @@ from mo_opt.design.traffic.master import Master, Want
 from mo_opt.design.traffic.risks import Risks
 from mo_opt.errors import SolverError
 from mo_opt.routing.router import Router
-from mo_opt.solvers.highs import GrowingLp
 from mo_opt.solvers.program import INTEGRALITY_TOLERANCE
 from mo_opt.solvers.protocols import LpResult
 
@@ -147,6 +146,8 @@ class Relaxation:
         return Relaxed(plan, master.value_of(result.objective), master.price_of_risk(result.duals))
 
     def _load(self, scale: float, reserve: float = 0.0) -> None:
+        from mo_opt.solvers.highs import GrowingLp
+
         self._master = master = self._build(scale)
         program = master.with_less_risk(master.program, reserve).relaxed()
         self._lp = GrowingLp(program.with_rows(master.rows(self._risks.cuts)))

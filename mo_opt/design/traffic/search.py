@@ -15,6 +15,7 @@ from mo_opt.design.traffic.incumbent import Incumbent
 from mo_opt.design.traffic.master import Master, Want
 from mo_opt.design.traffic.relaxation import Relaxation, Relaxed
 from mo_opt.design.traffic.risks import Risks
+from mo_opt.errors import SolverError
 from mo_opt.solvers.program import Program
 from mo_opt.solvers.protocols import Goal, MipResult, MipTask
 from mo_opt.status import Status
@@ -24,7 +25,7 @@ PROVEN = 1e-7
 
 _UNLISTED_SHARE = 0.2  # of the gap, that the outages outside the table may take
 _RELAXED_SHARE = 0.05  # of the gap, that the relaxation may leave
-_FIRST_WORK = 0.2  # of one search of the master. It doubles whenever that was too little.
+_FIRST_WORK = 0.2  # of one search of the master. It grows whenever that was too little.
 _MOST_TOP_UPS = 8
 _DIVES_A_ROUND = 2
 _AMPLE = 1.2, 1.5, 3.0  # times the relaxation's purchases
@@ -82,7 +83,7 @@ class Search:
         scale = self._scale()
         patience = self._watch.share(2)  # so that there is time left to round
         while (relaxed := self._relaxation.solve(scale, self._tolerance, patience)) is not None:
-            scale = relaxed.value or scale
+            scale = relaxed.value if relaxed.value > 0 else scale
             self._price = relaxed.price
             if len(self._risks.table.tiers) == 1:
                 self._try_roughly(relaxed.plan)
@@ -167,7 +168,9 @@ class Search:
             constant = -master.objective_of(0.0)
             goal = Goal(gap=gap / 4, constant=constant, bound=wanted, most_work=work)
             result = self._solved(master, master.program, goal, self.best.plan)
-            is_empty = result.status == Status.INFEASIBLE and result.point is None
+            is_empty = result.status == Status.INFEASIBLE
+            if is_empty and self.best.plan is not None:
+                return  # the solver rules out a plan that works, so it proves nothing
             self._raise(math.inf if is_empty else master.value_of(result.bound))
             if self._is_proven():
                 return
@@ -205,7 +208,11 @@ class Search:
         if point is not None and not program.admits(point):
             point = None
         task = MipTask(program, self._watch, master.lazy_rules, point, goal=goal)
-        result = self._settings.solver.solve_mip(task)
+        try:
+            result = self._settings.solver.solve_mip(task)
+        except SolverError as failure:
+            self._watch.give_up(failure)
+            raise Stopped from None
         self.nodes += result.nodes
         self._work += result.work + _FIRST_WORK
         return result

@@ -199,7 +199,8 @@ class Draft:
         pairing.warn_of_differences(path, ends, lambda k: self._values(live[k], columns))
         kept = [ends[k] for k in pairing.links]
         is_mirrored = Counter(kept) == Counter((v, u) for u, v in kept)
-        if is_mirrored and directed is None and self.directed is False:
+        is_meant = directed is not None or self.links.header.has("one_way")
+        if is_mirrored and not is_meant and self.directed is False:
             checks.warn(
                 f"{path} lists every link in both directions, which were read as parallel links; "
                 "the directed option makes one link of each pair",

@@ -156,8 +156,15 @@ def _add_modules(
 
 def _add_directions(table: Table, found: Capacities) -> None:
     column = table.column("one_way")
+    likely = table.header.looking_like("direction")
+    if column is None and likely:
+        found.doubts.append(
+            f"{table.path}: {table.header.names[likely[0]]!r} is not used, so all links carry "
+            "traffic both ways; a column 'one way' with yes and no gives them a direction"
+        )
     for row, text in enumerate([] if column is None else table.texts(column, blank_allowed=True)):
         answer = False if marks.is_blank(text) else marks.answer(text)
-        if answer is None:
-            raise table.error(row, f"one way is {text!r}; write yes or no")
+        if answer is None or text == "-1":  # which OpenStreetMap writes for the other way
+            advice = "write yes or no, and list its ends in the order in which traffic may pass"
+            raise table.error(row, f"one way is {text!r}; {advice}")
         found.one_way[row] = answer

@@ -41,7 +41,7 @@ _STATES = {word: state for state, words in _WORDS.items() for word in words.spli
 _ON_OR_OFF = {"up": True, "on": True, "down": False, "off": False}
 _YES_OR_NO_HEADERS = ("existing", "exists", "built", "isexisting")
 _EXPORTED_COLUMNS = {"id", "link", "source", "target", "cost", "length", "existing"}
-_EXPORTED_COLUMNS |= {"upgrades", "capacity", "modules bought", "one way"}
+_EXPORTED_COLUMNS |= {"upgrades bought", "capacity", "modules bought", "one way"}
 
 
 def states(table: Table) -> list[State]:

@@ -176,6 +176,7 @@ _WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|_")  # in failureRate and fail
 LOOKS_LIKE = {
     "cost": re.compile(r"cost|price|capex|opex|[€$£]"),
     "capacity": re.compile(r"capac|kapaz|bandwidth|rating|speed|throughput"),
+    "direction": re.compile(r"direction|richtung|\b(?:dir|sens|way|directed)\b"),
     "length": re.compile(r"length|distance|\bkm\b"),
     "failures": re.compile(
         r"""
