@@ -23,6 +23,7 @@ LAYERS = [
         "intervals",
         "links",
         "network",
+        "origin",
         "status",
         "traffic",
         "upgrades",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.types import Bools, Floats
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.traffic.cuts import Cuts
 from mo_opt.design.traffic.master import Master, Want
@@ -99,13 +99,10 @@ class Relaxation:
         """
         self._load(self._master.scale, reserve)
         columns, program = self._master.plan, self._master.program
-        low, high = (
-            np.maximum(low, program.lower[columns]),
-            np.minimum(high, program.upper[columns]),
-        )
+        low = np.maximum(low, program.lower[columns])
+        high = np.minimum(high, program.upper[columns])
         if (low > high).any():
             return None
-        costs = self._risks.offers.costs
         work = len(self._risks.table.tiers[0].weights) * self._risks.offers.layout.work
         turns = cycle(range(math.ceil(work / _WORK_A_STEP)))
         while (result := self._within(low, high)) is not None:
@@ -116,20 +113,21 @@ class Relaxation:
             fractions = np.flatnonzero(np.abs(plan - plan.round()) > INTEGRALITY_TOLERANCE)
             if not len(fractions):
                 return np.asarray(plan.round() + 0.0)
-            dearest = fractions[np.argsort(-costs[fractions], kind="stable")]
-            if len(fractions) > _MOST_TRIED_BOTH_WAYS:
-                clearest = fractions[
-                    np.argsort(np.abs(plan - plan.round())[fractions], kind="stable")
-                ]
-                columns_to_fix = clearest[: len(fractions) // 4]
-                low[columns_to_fix] = high[columns_to_fix] = plan[columns_to_fix].round()
-                continue
-            for column in dearest[: 1 + len(fractions) // _ROUNDED_AT_ONCE].tolist():
-                down, up = (
-                    self._value_with(low, high, column, plan[column] // 1 + k) for k in (0, 1)
-                )
-                low[column] = high[column] = plan[column] // 1 + (up <= down)
+            self._round_some(plan, fractions, low, high)
         return None
+
+    def _round_some(self, plan: Floats, fractions: Ints, low: Floats, high: Floats) -> None:
+        """Fix some of the fractional columns, in ``low`` and ``high``."""
+        if len(fractions) > _MOST_TRIED_BOTH_WAYS:
+            distance = np.abs(plan - plan.round())[fractions]
+            clearest = fractions[np.argsort(distance, kind="stable")][: len(fractions) // 4]
+            low[clearest] = high[clearest] = plan[clearest].round()
+            return
+        dearest = fractions[np.argsort(-self._risks.offers.costs[fractions], kind="stable")]
+        for column in dearest[: 1 + len(fractions) // _ROUNDED_AT_ONCE].tolist():
+            below = math.floor(plan[column])
+            down, up = (self._value_with(low, high, column, below + k) for k in (0, 1))
+            low[column] = high[column] = below + (up <= down)
 
     def _value_with(self, low: Floats, high: Floats, column: int, count: float) -> float:
         low[column] = high[column] = count

@@ -25,7 +25,8 @@ from mo_opt.io.tables.quantities import Lengths
 from mo_opt.io.tables.table import Table
 from mo_opt.io.tables.vocabulary import MEASURES
 from mo_opt.links import default_names
-from mo_opt.network import Network, Origin
+from mo_opt.network import Network
+from mo_opt.origin import Origin
 
 # A column in one of these roles is not reported as a cost or a length that goes unused.
 _NUMERIC_ROLES = ("cost", "length", "module_cost", *MEASURES)
