@@ -240,7 +240,7 @@ def extensive():
     network, traffic = instance.network, instance.traffic
     all_links = np.ones(len(network.links), dtype=bool)
     blocks, _ = listed(instance.failures, all_links, 120, Watch())
-    outages, chances = merged([as_outages(*block, all_links) for block in blocks])
+    outages, chances = merged([as_outages(*block, np.arange(len(all_links))) for block in blocks])
     model = mo.Scenarios(outages.as_rows(len(all_links)), chances)
     offers = Offers(Problem.of(network, model, 0, traffic=traffic), backend("scip"))
     links = [

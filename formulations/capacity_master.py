@@ -165,6 +165,24 @@ def add_ruled_modules(model: Any) -> None:
     model.ruled_module = pyo.Constraint(range(len(y)), rule=lambda m, j: m.rules.own[j] == y[j])
 
 
+def add_twins(model: Any, pairs: Sequence[Sequence[int]]) -> None:
+    """Add the rows ``twins``: links that are alike, and lie in a row, get the same modules.
+
+    The model is changed in place, and nothing is returned.
+
+    Args:
+        model: That of ``build``.
+        pairs: Each has the positions of two variables among the ``y``.
+
+    Raises:
+        IndexError: If there is no such variable.
+    """
+    y = list(model.y.values())
+    model.twins = pyo.Constraint(
+        range(len(pairs)), rule=lambda _, j: y[pairs[j][0]] == y[pairs[j][1]]
+    )
+
+
 def congestion(
     model: Any,
     group: int,

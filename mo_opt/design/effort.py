@@ -61,7 +61,7 @@ class Effort:
     most_work_on_outages: float = 3e7
     work_of_exchanges: float = 3e9
     work_of_a_table: float = 3e8
-    outages_of_a_table: tuple[int, int] = (20_000, 60_000)
+    outages_of_a_table: tuple[int, int] = (5000, 60_000)
     most_listed_stars: int = 120
     most_enumerated_stars: int = 4000
     exact_memory: float = DEFAULT_MEMORY

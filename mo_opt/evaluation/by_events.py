@@ -180,7 +180,7 @@ def _sampled(
 
 def _most_samples(strata: list[_Stratum], stopping: Stopping) -> int:
     sampling = strata[0].subject.measure.sampling
-    return stopping.most(sampling.most_plain if sampling.is_dear else _DEFAULT_MOST)
+    return stopping.most(sampling.most_plain if sampling.dear else _DEFAULT_MOST)
 
 
 def _force(

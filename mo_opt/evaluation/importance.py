@@ -90,7 +90,7 @@ def importance(
     table = subject.model.shock_table()
     shocks = None
     if table is not None and method != "monte_carlo":
-        shocks = _on_built_links(subject, table)
+        shocks = table.on(subject.built)
     measure = subject.measure
     gains: Measure
     if isinstance(measure, Carried):
@@ -158,13 +158,6 @@ def _ranking(
 
 def _largest_first(found: list[Contribution]) -> tuple[Contribution, ...]:
     return tuple(sorted(found, key=lambda each: -each.reduction))
-
-
-def _on_built_links(subject: Subject, table: ShockTable) -> ShockTable:
-    """The shocks without their links that are not built. Those that become equal are merged."""
-    restricted = table.restricted(subject.built)
-    members = restricted.members.renamed(np.flatnonzero(subject.built))
-    return ShockTable(table.n_rows, restricted.hazard, members)
 
 
 def _group_names(subject: Subject) -> dict[tuple[int, ...], str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mo_opt._util.hashing import numbered_sets
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bits, Bools, Floats
+from mo_opt._util.types import Bits, Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.evaluation.by_events import strata_of
 from mo_opt.failures.base import FailureModel
@@ -52,15 +52,13 @@ def listed(model: FailureModel, matters: Bools, most: int, watch: Watch) -> List
     table = model.shock_table()
     if table is None:
         return Listing([], [Rest(1.0, model.draw)])
-    acting = table.restricted(matters)
-    table = ShockTable(table.n_rows, acting.hazard, acting.members.renamed(np.flatnonzero(matters)))
+    table = table.on(matters)
     return _of_shocks(table, Likeliest(table, most), 1.0)
 
 
-def as_outages(failed: Bits, weights: Floats, matters: Bools) -> tuple[Ragged, Floats]:
-    """A block as sets of the links that matter."""
-    if_it_matters = np.where(matters, np.arange(len(matters)), -1)
-    return bits.as_sets(failed, len(weights)).renamed(if_it_matters), weights
+def as_outages(failed: Bits, weights: Floats, stand_in: Ints) -> tuple[Ragged, Floats]:
+    """A block as sets of the links' stand-ins. A link with a negative one is left out."""
+    return bits.as_sets(failed, len(weights)).renamed(stand_in).without_repeats(), weights
 
 
 def merged(parts: list[tuple[Ragged, Floats]]) -> tuple[Ragged, Floats]:
@@ -71,10 +69,15 @@ def merged(parts: list[tuple[Ragged, Floats]]) -> tuple[Ragged, Floats]:
     return outages.take(distinct), weights.astype(np.float64)
 
 
-def _of_shocks(table: ShockTable, likeliest: Likeliest, weight: float) -> Listing:
+def rests_of(table: ShockTable, likeliest: Likeliest, weight: float) -> list[Rest]:
+    """None, if the likeliest are all that there is."""
     rest = Rest(weight * likeliest.uncovered, partial(_of_the_rest, table, likeliest))
+    return [rest] if likeliest.uncovered else []
+
+
+def _of_shocks(table: ShockTable, likeliest: Likeliest, weight: float) -> Listing:
     block = table.rows_of(likeliest.fired), weight * likeliest.weights
-    return Listing([block], [rest] if likeliest.uncovered else [])
+    return Listing([block], rests_of(table, likeliest, weight))
 
 
 def _of_events(model: Events, matters: Bools, most: int, watch: Watch) -> Listing:

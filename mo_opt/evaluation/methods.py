@@ -9,7 +9,14 @@ from mo_opt._util.watch import Stopped
 from mo_opt.evaluation import by_events
 from mo_opt.evaluation.exact.connection import DEFAULT_MEMORY, Allowance, too_large
 from mo_opt.evaluation.exact.figures import exact_tally
-from mo_opt.evaluation.sampled import forced_cuts, forced_tally, monte_carlo, rare_event, stratified
+from mo_opt.evaluation.sampled import (
+    dear,
+    forced_cuts,
+    forced_tally,
+    monte_carlo,
+    rare_event,
+    stratified,
+)
 from mo_opt.evaluation.sampled.stopping import Stopping
 from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.evaluation.subject import Subject
@@ -20,7 +27,6 @@ from mo_opt.failures.scenarios import Scenarios
 from mo_opt.graph import bits
 from mo_opt.graph.frontier import TooLarge
 from mo_opt.measures.apart import Apart
-from mo_opt.measures.base import Measure
 
 METHODS = ("auto", "exact", "monte_carlo", "rare_event")
 
@@ -47,14 +53,7 @@ def tally(
         found = _without_sampling(subject, method, stopping, memory)
     if found is None:
         found = _in_time(subject, method, stopping, seed)
-    return _settled(subject.measure, found)
-
-
-def _settled(measure: Measure, found: Tally) -> Tally:
-    settled = measure.settled
-    return found._replace(
-        value=settled(found.value), low=settled(found.low), high=settled(found.high)
-    )
+    return found.settled_by(subject.measure)
 
 
 def _in_time(subject: Subject, method: str, stopping: Stopping, seed: int) -> Tally:
@@ -127,7 +126,7 @@ def _sampled(subject: Subject, method: str, stopping: Stopping, seed: int) -> Ta
 def _on_whole_samples(subject: Subject, method: str, stopping: Stopping, seed: int) -> Tally:
     """Sample plainly where failures are common, and else force them."""
     measure = subject.measure
-    if measure.sampling.forced_afterwards:
+    if measure.sampling.dear or measure.sampling.forced_afterwards:
         return forced_where_unresolved(subject, method, stopping, seed)
     stopping.watch.check()
     if method == "auto" and measure.is_common(
@@ -152,26 +151,22 @@ def _forced(subject: Subject, stopping: Stopping, seed: int) -> Tally:
 def forced_where_unresolved(subject: Subject, method: str, stopping: Stopping, seed: int) -> Tally:
     """First without forcing: over the likeliest shocks where few fire at a time, or plainly."""
     measure = subject.measure
+    if measure.sampling.dear:
+        return dear.estimate(subject, method, stopping, seed)
     samples = stopping.most(measure.sampling.most_plain)
     table = subject.model.shock_table()
     if table is not None and method == "auto" and table.probability.sum() >= 1:
         table = None
     table = measure.own_shocks() or table
     if table is None:
-        in_full = stopping if measure.sampling.is_dear else replace(stopping, samples=samples)
-        unforced = monte_carlo.estimate(subject, in_full, seed)
-    elif measure.sampling.is_dear:
-        unforced = stratified.to_precision(measure, table, stopping, seed)
+        unforced = monte_carlo.estimate(subject, replace(stopping, samples=samples), seed)
     else:
         unforced = stratified.estimate(measure, table, samples, seed, stopping.watch)
-    unforced = _settled(measure, unforced)
+    unforced = unforced.settled_by(measure)
     if np.all(unforced.is_resolved[measure.sampling.decisive]):
         return unforced
     n_forced = int(samples * measure.sampling.forced_afterwards)
     try:
-        if measure.sampling.is_dear:
-            fewer = replace(stopping, samples=n_forced, relative_error=max(stopping.target, 1e-9))
-            return unforced.narrowed_by(_forced(subject, fewer, seed))
         return unforced.improved_by(_forced(subject, replace(stopping, samples=n_forced), seed))
     except Stopped:
         return unforced

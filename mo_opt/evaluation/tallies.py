@@ -6,7 +6,7 @@ import numpy as np
 
 from mo_opt._util.types import Bools, Floats
 from mo_opt.evaluation.results import Reliability, estimated, exactly
-from mo_opt.measures.base import RISK
+from mo_opt.measures.base import RISK, Measure
 
 _RESOLVED = 0.9  # an interval is narrow enough once its lower end is this share of its upper end
 
@@ -45,6 +45,11 @@ class Tally(NamedTuple):
             return exactly(value, 1 - value if self.complement is None else self.complement)
         interval = float(self.low[figure]), float(self.high[figure])
         return estimated(self.method, value, interval, self.error, self.samples, seed)
+
+    def settled_by(self, measure: Measure) -> "Tally":
+        """With the true values of any figures that are certain."""
+        value, low, high = map(measure.settled, self[:3])
+        return self._replace(value=value, low=low, high=high)
 
     @property
     def is_resolved(self) -> Bools:

@@ -72,7 +72,7 @@ def misfit_in_words(network: Network, traffic: Traffic, measure: Carried) -> str
         is_cut_off = np.isinf(distance)[measure.layout.demand_of]
         sentences.append(_without_a_route(traffic, is_cut_off))
     if losses.congested[0]:
-        links = np.unique(measure.layout.link_of[losses.lengths.indices])
+        links = np.sort(measure.router.bottlenecks(losses).indices)
         capacities = np.append(measure.capacities, measure.layout.supplies)
         names = link_and_supply_names(network, traffic)
         largest_first = links[np.argsort(-capacities[links], kind="stable")]

@@ -8,7 +8,7 @@ out onwards, is a stratum whose probability is a product and which is easy to sa
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +61,14 @@ class Likeliest:
         """Independent draws, given that the combination is not one of the likeliest."""
         if not self.uncovered:
             return Ragged.of([])
-        strata = rng.choice(len(self._strata), size, p=self._strata / self.uncovered)
+        strata = self._strata_so_far.searchsorted(rng.random(size), side="right")
         draw = partial(_extend, self._chosen, strata, self._next_child, self._tail, rng)
         return self._fired(Ragged.filled(size, draw))
+
+    @cached_property
+    def _strata_so_far(self) -> Floats:
+        so_far = np.cumsum(self._strata / self.uncovered)
+        return np.asarray(so_far / so_far[-1])
 
     def _fired(self, ranks: Ragged) -> Ragged:
         """From the ranks of the shocks that depart from their usual state."""

@@ -1,6 +1,6 @@
 """Independent shocks as arrays, and their sampler."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -101,17 +101,31 @@ class ShockTable:
         """On the kept rows alone, renumbered."""
         return self.renamed(np.where(kept, np.cumsum(kept) - 1, -1))
 
+    def on(self, kept: Bools) -> "ShockTable":
+        """The same, but the rows keep their numbers."""
+        return self.with_stand_ins(np.where(kept, np.arange(len(kept)), -1)).merged()
+
     def renamed(self, new_row: Ints) -> "ShockTable":
         """Row k becomes ``new_row[k]``, or goes if that is negative. Rows may become one.
 
         Equal shocks merge, and those without effect go.
         """
-        members = self.members.renamed(new_row).without_repeats()
-        acts = (members.sizes > 0) & (self.hazard > 0)
-        members = members.where(acts)
+        return replace(
+            self.with_stand_ins(new_row), n_rows=int(new_row.max(initial=-1)) + 1
+        ).merged()
+
+    def with_stand_ins(self, stand_in: Ints) -> "ShockTable":
+        """The same shocks, which set ``stand_in[k]`` for row k, or nothing if that is negative."""
+        members = self.members.renamed(stand_in).without_repeats()
+        return ShockTable(self.n_rows, np.where(members.sizes, self.hazard, 0.0), members)
+
+    def merged(self) -> "ShockTable":
+        """Equal shocks become one, and those without effect go."""
+        acts = (self.members.sizes > 0) & (self.hazard > 0)
+        members = self.members.where(acts)
         distinct, number = numbered_sets(members)
         hazard = np.bincount(number, self.hazard[acts], len(distinct)).astype(np.float64)
-        return ShockTable(int(new_row.max(initial=-1)) + 1, hazard, members.take(distinct))
+        return ShockTable(self.n_rows, hazard, members.take(distinct))
 
     def draw(self, size: int, rng: np.random.Generator) -> Bits:
         """Rows x words. The work grows with the shocks that fire, not with those that exist."""
@@ -126,6 +140,11 @@ class ShockTable:
         lives = np.full((size, self.n_rows), np.inf)
         _first_hits(lives, self.hazard, self.members, rng)
         return lives
+
+    def outages_of(self, fired: Ragged) -> Ragged:
+        """The rows that are set, for scenarios given by the shocks that fire in each."""
+        hit = self.members.take(fired.items)
+        return Ragged(hit.starts[fired.starts], hit.items).without_repeats()
 
     def rows_of(self, fired: Ragged) -> Bits:
         """Rows x words, for scenarios given by the shocks that fire in each."""

@@ -43,6 +43,18 @@ class Words(NamedTuple):
     as_a_downtime: str = "time a year in which some site is cut off"
 
 
+class Dear(NamedTuple):
+    """Of a measure whose outages take long, unless it has seen them or their like before.
+
+    Attributes:
+        stand_in: For each link, the first whose failure loses the same; -1 if it never matters.
+        count_work: Gives how many outages have taken long so far.
+    """
+
+    stand_in: Ints
+    count_work: Callable[[], int]
+
+
 class Sampling(NamedTuple):
     """What a measure asks of the samplers.
 
@@ -51,14 +63,13 @@ class Sampling(NamedTuple):
         most_plain: The most plain samples, unless the caller says otherwise.
         forced_afterwards: For figures so unlike that no one method suits them all. Those that the
             usual samples leave unresolved get this share of as many forced ones.
-        is_dear: Whether an outage takes long, unless it has been seen before. The samplers then
-            begin with few, and ``most_plain`` limits all of them.
+        dear: With it, the samplers begin with few samples, and ``most_plain`` limits all of them.
     """
 
     decisive: int | slice = RISK
     most_plain: int = 10_000_000
     forced_afterwards: float = 0.0
-    is_dear: bool = False
+    dear: Dear | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,13 +221,13 @@ class _AnyLoss(AllOrNothing):
 
     @property
     def sampling(self) -> Sampling:
-        return self.of.sampling._replace(decisive=RISK) if self.of.sampling.is_dear else Sampling()
+        return self.of.sampling._replace(decisive=RISK) if self.of.sampling.dear else Sampling()
 
     def fails(self, failed: Bits) -> Bits:
         return self.of.fails(failed)
 
     def critical_sets(self, model: FailureModel, seed: int, watch: Watch) -> Found:
-        if self.sampling.is_dear:
+        if self.sampling.dear:
             return self.of.critical_sets(model, seed, watch)
         return super().critical_sets(model, seed, watch)
 

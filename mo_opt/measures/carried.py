@@ -1,23 +1,23 @@
 """Traffic: an outage loses the share of the volume that no routing can carry."""
 
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from mo_opt._util import seeds
-from mo_opt._util.hashing import distinct_sets, keys_of, new_among
+from mo_opt._util.hashing import distinct_sets
 from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.failures.base import Block, FailureModel
 from mo_opt.failures.forcing import Weighted
 from mo_opt.graph import bits
-from mo_opt.measures.base import RISK, Measure, Sampling, Total, Words
+from mo_opt.graph.connectivity import components
+from mo_opt.measures.base import RISK, Dear, Measure, Sampling, Total, Words
 from mo_opt.measures.critical_sets import SPARING, Found, critical_sets
+from mo_opt.measures.remembered import Remembered
 from mo_opt.routing.layout import Layout
 from mo_opt.routing.router import FITS, Losses, Router
 
@@ -32,38 +32,6 @@ N_SHARED = 4
 
 _WORK = 2e9  # the most outages by default, times the arcs and the origins
 _MOST_OUTAGES = 20_000, 400_000
-_MOST_REMEMBERED = 2e7  # outages and their figures
-
-
-class Remembered:
-    """A function from outages to their figures, which works each distinct outage out once."""
-
-    def __init__(self, function: Callable[[Ragged], "csr_array"]) -> None:
-        self._function = function
-        self._lock = threading.Lock()  # the function has threads of its own
-        self._forget()
-
-    def _forget(self) -> None:
-        self._keys = np.zeros(0, dtype=np.uint64)  # in order
-        self._row_of_key = np.zeros(0, dtype=np.int64)
-        self._rows = self._function(Ragged.of([]))
-
-    def __call__(self, outages: Ragged) -> "csr_array":
-        from scipy.sparse import csr_array, vstack
-
-        keys = keys_of(outages)
-        with self._lock:
-            if len(self._keys) + self._rows.nnz > _MOST_REMEMBERED:
-                self._forget()
-            new = new_among(keys, self._keys)
-            if len(new):
-                rows = [self._rows, self._function(outages.take(new))]
-                numbers = np.append(self._row_of_key, len(self._keys) + np.arange(len(new)))
-                known = np.append(self._keys, keys[new])
-                order = np.argsort(known, kind="stable")
-                self._keys, self._row_of_key = known[order], numbers[order]
-                self._rows = csr_array(vstack(rows, format="csr"))
-            return self._rows[self._row_of_key[self._keys.searchsorted(keys)]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +39,14 @@ class Carried(Measure):
     """A subclass adds figures of its own in ``more_figures``.
 
     Attributes:
+        layout: With all links, each by itself. The ``router`` has them in chains.
         capacities: Each link's, in the user's unit.
     """
 
     layout: Layout
     capacities: Floats
 
+    _dearer: ClassVar[int] = 1  # times the work of the shared figures, for an average outage
     words = Words(
         article="a",
         noun="lost share",
@@ -85,24 +55,30 @@ class Carried(Measure):
         as_a_downtime="time a year for which the average unit of traffic is lost",
     )
 
-    @property
+    @cached_property
     def sampling(self) -> Sampling:
-        most = int(np.clip(_WORK / self.layout.work, *_MOST_OUTAGES))
-        return Sampling(slice(ANY_LOSS + 1), most, forced_afterwards=0.25, is_dear=True)
+        router = self.router
+        most = int(np.clip(_WORK / router.layout.work, *_MOST_OUTAGES)) // self._dearer
+        dear = Dear(router.layout.stand_in, lambda: router.n_routed)
+        return Sampling(slice(ANY_LOSS + 1), most, dear=dear)
 
     @cached_property
     def router(self) -> Router:
-        return Router(self.layout, self.capacities, self.built)
+        return Router(self.layout.in_chains(self.built), self.capacities, self.built)
 
     @cached_property
     def intact(self) -> Floats:
         """The figures while nothing has failed."""
         return np.asarray(self.of_sets(Ragged.of([()])).toarray()[0])
 
-    @cached_property
-    def of_sets(self) -> Remembered:
-        """Outages x figures. An outage must name only built links."""
-        return Remembered(self._figures)
+    def of_sets(self, outages: Ragged) -> "csr_array":
+        """Outages x figures."""
+        return self._all_figures(outages.renamed(self._told_apart))
+
+    def shared_figure(self, outages: Ragged, figure: int) -> Floats:
+        """One of those that every measure of traffic has, without the work for any others."""
+        rows = self._shared_figures(outages.renamed(self._stand_in))
+        return np.asarray(rows @ (np.arange(N_SHARED) == figure))
 
     @property
     def is_a_chance(self) -> Bools:
@@ -110,13 +86,13 @@ class Carried(Measure):
         return np.asarray(np.arange(len(self.intact)) == ANY_LOSS)
 
     def losses(self, failed: Bits) -> Floats:
-        return self.column_of(self.of_bits(failed, 64 * failed.shape[1]), RISK)
+        return self.shared_figure(self.as_outages(failed), RISK)
 
     def totals(self, block: Weighted) -> Floats:
         return np.asarray(self.weighted_sums(block)[0])
 
     def weighted_sums(self, block: Weighted) -> Floats:
-        rows = self.of_bits(block.failed, len(block.weights))
+        rows = self.of_sets(self.as_outages(block.failed, len(block.weights)))
         return np.array([block.weights @ rows, block.weights @ (rows * rows)])
 
     def plain_sums(self, block: Block) -> Floats:
@@ -130,13 +106,16 @@ class Carried(Measure):
 
     def critical_sets(self, model: FailureModel, seed: int, watch: Watch) -> Found:
         """The least that congest lose little, so those that cut something off are sought too."""
+        can_matter = self._stand_in >= 0
 
         def of_event(k: int) -> Found:
             def event(failed: Bits) -> Bits:
                 watch.check()
                 return np.asarray(self._makes_worse(failed)[k])
 
-            return critical_sets(event, model, self.built, seeds.stream(seed, k), watch, SPARING)
+            rng = seeds.stream(seed, k)
+            suspects = partial(self._across_bottlenecks, only_cuts=bool(k))
+            return critical_sets(event, model, can_matter, rng, watch, SPARING, suspects)
 
         losing, cutting = of_event(0), of_event(1)
         sets = distinct_sets(Ragged.joined([losing.sets, cutting.sets]))
@@ -150,33 +129,70 @@ class Carried(Measure):
         is_surely_more = np.isin(np.arange(len(figures)), (RISK, ANY_LOSS, CUT_OFF))
         return np.where(is_surely_more, np.maximum(figures, self.intact), figures)
 
+    def as_outages(self, failed: Bits, n_outages: int | None = None) -> Ragged:
+        """A sampler may have rows of its own after those of the links."""
+        n_outages = 64 * failed.shape[1] if n_outages is None else n_outages
+        return bits.as_sets(failed[: len(self.built)], n_outages)
+
+    def more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
+        return []
+
     def _makes_worse(self, failed: Bits) -> Bits:
         """Two rows: more is lost than while nothing has failed; and more is cut off."""
-        rows = self.of_bits(failed, 64 * failed.shape[1])
+        outages = self.as_outages(failed)
         is_worse = [
-            self.column_of(rows, k) > self.intact[k] + FITS * (self.intact[k] > 0)
+            self.shared_figure(outages, k) > self.intact[k] + FITS * (self.intact[k] > 0)
             for k in (RISK, CUT_OFF)
         ]
         return bits.pack(np.column_stack(is_worse))
 
-    def of_bits(self, failed: Bits, n_outages: int) -> "csr_array":
-        return self.of_sets(bits.as_sets(failed, n_outages).renamed(self._if_built))
+    def _across_bottlenecks(self, failed: Bools, only_cuts: bool) -> Bools:
+        """Outages x links. A failed link is not missed if links with room join its ends."""
+        layout = self.router.layout
+        outages = Ragged.of_rows(failed).renamed(layout.chain_of)
+        lengths = None if only_cuts else self.router.losses(Ragged.of_rows(failed)).lengths
+        is_across = np.zeros((outages.size, layout.n_links + len(layout.supplies) + 1), np.bool_)
+        for k in range(outages.size):
+            has_room = np.ones(len(layout.graph.ends), dtype=np.bool_)
+            has_room[outages.row(k)] = False
+            if lengths is not None:
+                full = lengths.indices[lengths.indptr[k] : lengths.indptr[k + 1]]
+                has_room[layout.link_of[full]] = False
+            first, second = components(layout.graph, has_room)[layout.graph.ends.T]
+            is_across[k, :-1] = first != second
+        return np.asarray(failed & is_across[:, layout.chain_of])
 
     @cached_property
-    def _if_built(self) -> Ints:
-        return np.where(self.built, np.arange(len(self.built)), -1)
+    def _stand_in(self) -> Ints:
+        return self.router.layout.stand_in
 
-    @staticmethod
-    def column_of(rows: "csr_array", figure: int) -> Floats:
-        return np.asarray(rows @ (np.arange(rows.shape[1]) == figure))
+    @property
+    def _told_apart(self) -> Ints:
+        """For each link, the one that its figures are worked out for; -1 if it does not matter."""
+        return self._stand_in
 
-    def _figures(self, outages: Ragged) -> "csr_array":
+    @cached_property
+    def _shared_figures(self) -> Remembered:
+        return Remembered(
+            lambda outages: _shared(self.router.losses(outages)), self.router.may_lose
+        )
+
+    @cached_property
+    def _all_figures(self) -> Remembered:
         from scipy.sparse import csr_array, hstack
 
-        losses = self.router.losses(outages)
-        shared = np.column_stack([losses.lost, losses.lost > 0, losses.cut_off, losses.congested])
-        parts = [csr_array(shared), *self.more_figures(outages, losses)]
-        return csr_array(hstack(parts, format="csr"))
+        def figures(outages: Ragged) -> csr_array:
+            losses = self.router.losses(outages)
+            parts = [_shared(losses), *self.more_figures(outages, losses)]
+            return csr_array(hstack(parts, format="csr"))
 
-    def more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
-        return []
+        if type(self) is Carried:
+            return self._shared_figures
+        return Remembered(figures, self.router.may_lose)
+
+
+def _shared(losses: Losses) -> "csr_array":
+    from scipy.sparse import csr_array
+
+    lost = losses.lost
+    return csr_array(np.column_stack([lost, lost > 0, losses.cut_off, losses.congested]))

@@ -90,8 +90,11 @@ def critical_sets(
     rng: np.random.Generator,
     watch: Watch,
     sizes: Sizes = AMPLE,
+    suspects: Callable[[Bools], Bools] | None = None,
 ) -> Found:
     """Search for the event's likeliest minimal sets. It must not hold while nothing has failed.
+
+    ``suspects`` may guess, for draws x links of failures, which of them the event needs.
 
     Raises:
         Stopped: If the watch runs out.
@@ -113,7 +116,11 @@ def critical_sets(
         drawn = np.vstack(
             [_draws_with_event(event, tilted, sizes, rng) for tilted in tilted_tables]
         )
-        minimal = _minimised(event, drawn & can_fail, table.row_hazard(), rng)
+        drawn &= can_fail
+        if suspects is not None:
+            fewer = suspects(drawn)
+            drawn = np.where(_holds(event, fewer)[:, None], fewer, drawn)
+        minimal = _minimised(event, drawn, table.row_hazard(), rng)
         n_known = sets.size
         sets = distinct_sets(Ragged.joined([sets, minimal.where(minimal.sizes <= MOST_LINKS)]))
         new_sets = sets.take(np.arange(n_known, sets.size))
@@ -185,6 +192,9 @@ def _minimised(event: Event, failed: Bools, hazard: Floats, rng: np.random.Gener
         draws = np.flatnonzero(n_failed > turn)
         links = order[draws, turn]
         failed[draws, links] = False
-        still_holds = bits.unpack(event(bits.pack(failed[draws])), len(draws))
-        failed[draws, links] = ~still_holds
+        failed[draws, links] = ~_holds(event, failed[draws])
     return Ragged.of_rows(failed[failed.any(axis=1)])
+
+
+def _holds(event: Event, failed: Bools) -> Bools:
+    return bits.unpack(event(bits.pack(failed)), len(failed))

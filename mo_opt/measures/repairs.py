@@ -29,7 +29,7 @@ class Repairs(Measure):
 
     @property
     def sampling(self) -> Sampling:
-        if self.of.sampling.is_dear:
+        if self.of.sampling.dear:
             return self.of.sampling
         return Sampling(decisive=slice(None), most_plain=200_000, forced_afterwards=1.0)
 

@@ -12,7 +12,7 @@ from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.failures.forcing import Weighted
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
-from mo_opt.measures.base import RISK, Sampling
+from mo_opt.measures.base import RISK
 from mo_opt.measures.carried import N_SHARED, Carried
 from mo_opt.routing.router import FITS, Losses
 from mo_opt.routing.sharing import lost_shares
@@ -20,17 +20,12 @@ from mo_opt.routing.sharing import lost_shares
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_DEARER = 4  # times the work of the shared figures, for an average outage
-
 
 @dataclass(frozen=True, eq=False)
 class EachDemand(Carried):
     """Its own figures are each demand's lost share, and then each one's chance of any loss."""
 
-    @property
-    def sampling(self) -> Sampling:
-        usual = super().sampling
-        return usual._replace(most_plain=usual.most_plain // _DEARER)
+    _dearer = 4
 
     @property
     def is_a_chance(self) -> Bools:
@@ -43,7 +38,7 @@ class EachDemand(Carried):
         def of_one(outage: int) -> tuple[Ints, Floats]:
             working = self.built.copy()
             working[outages.row(outage)] = False
-            shares = lost_shares(self.layout, self.capacities, working)
+            shares = lost_shares(self.router.layout, self.capacities, working)
             return np.flatnonzero(shares), shares[shares > 0]
 
         losing = np.flatnonzero(losses.lost)
@@ -68,12 +63,12 @@ class Hurts(Carried):
         return self.shocks
 
     def weighted_sums(self, block: Weighted) -> Floats:
-        sums = super().weighted_sums(block)
         table = self.shocks
         if table is None or block.fired is None:
-            return sums
-        n_outages = len(block.weights)
-        lost = self.column_of(self.of_bits(block.failed, n_outages), RISK)
+            return super().weighted_sums(block)
+        # The sampler may have failed the links' stand-ins, and here each link counts by itself.
+        sums = super().weighted_sums(block._replace(failed=table.rows_of(block.fired)))
+        lost = self.shared_figure(self.as_outages(block.failed, len(block.weights)), RISK)
         losing = np.flatnonzero(lost * block.weights)
         fired = block.fired.take(losing).without_repeats()
         without = bits.as_sets(table.rows_of(fired.without_each()), len(fired.items))
@@ -85,25 +80,21 @@ class Hurts(Carried):
         return sums
 
     @cached_property
-    def _plain(self) -> Carried:
-        return Carried(self.graph, self.built, self.layout, self.capacities)
+    def _told_apart(self) -> Ints:
+        return np.where(self._stand_in < 0, -1, np.arange(len(self.built)))
 
     def _gains(self, lost: Floats, smaller: Ragged) -> Floats:
-        gains = lost - self.column_of(self._plain.of_sets(smaller), RISK)
+        gains = lost - self.shared_figure(smaller, RISK)
         return np.where(gains > FITS * lost, gains, 0.0)
 
     def more_figures(self, outages: Ragged, losses: Losses) -> "list[csr_array]":
         from scipy.sparse import csr_array
 
-        lengths = losses.lengths.tocoo()
-        parts = lengths.data / losses.lengths.sum(axis=1)[lengths.row]
-        bottlenecks = csr_array(
-            (
-                parts * losses.congested[lengths.row],
-                (lengths.row, self.layout.link_of[lengths.col]),
-            ),
-            (outages.size, len(self.built) + len(self.layout.supplies)),
-        )
+        lengths = self.router.bottlenecks(losses)
+        congested = np.flatnonzero(losses.congested)
+        for_a_length = np.zeros(outages.size)
+        for_a_length[congested] = losses.congested[congested] / lengths.sum(axis=1)[congested]
+        bottlenecks = csr_array(lengths * for_a_length[:, None])
         losing = np.flatnonzero(losses.lost)
         links = outages.take(losing)
         original = losing[links.owners]

@@ -86,9 +86,9 @@ class Carriage:
         router = self._measure.router
         layout = router.layout
         carried = program.solved(layout, router.capacity, router.is_down, per_hop=_PER_HOP).carried
-        loads = np.zeros(len(router.is_down))
+        loads = np.zeros(len(router.is_down) + 1)
         np.maximum.at(loads, layout.link_of, carried.round(12) * layout.total)
-        return loads[: layout.n_links]
+        return loads[layout.chain_of]
 
     def _outages(self) -> list[Markup]:
         """Of the likeliest; or of a sample, where the model lists few."""
@@ -105,8 +105,10 @@ class Carriage:
                 for rest, n in zip(rests, counts.tolist(), strict=True)
                 if n
             ]
-        outages, chances = merged([as_outages(*block, case.built) for block in blocks])
+        if_built = np.where(case.built, np.arange(len(case.built)), -1)
+        outages, chances = merged([as_outages(*block, if_built) for block in blocks])
         losses = measure.router.losses(outages)
+        bottlenecks = measure.router.bottlenecks(losses)
         rows = []
         for k in np.argsort(-chances * losses.lost, kind="stable")[:_SHOWN].tolist():
             if not losses.lost[k]:
@@ -115,7 +117,7 @@ class Carriage:
             if is_sampled:
                 low, high = wilson(chances[k] / weight * _SAMPLES, _SAMPLES)
                 interval = float(weight * low), float(weight * high)
-            full = np.unique(measure.layout.link_of[losses.lengths[[k]].indices])
+            full = np.sort(bottlenecks[[k]].indices)
             effects = [f"{losses.cut_off[k]:.1%} is cut off"] * bool(losses.cut_off[k])
             effects += [f"full: {self._named(full)}"] * bool(len(full))
             failed = self._named(outages.row(k)) or "Nothing has failed"

@@ -11,7 +11,7 @@ import numpy as np
 
 from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats, FloatTable, Ints
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.routing.basis import (
     DROPPED,
     N_ROWS,
@@ -23,8 +23,8 @@ from mo_opt.routing.basis import (
     pivot,
     places_of,
 )
-from mo_opt.routing.layout import Arcs, Demands, Layout
-from mo_opt.routing.shortest import Tree, grow, mark, measure
+from mo_opt.routing.layout import CLOSED, Arcs, Demands, Layout, Routed
+from mo_opt.routing.shortest import Tree, grow, mark, measure, weigh
 
 _PENALTY = 4.0  # a unit on a failed link
 _NO_GAIN = 1e-7
@@ -32,6 +32,7 @@ _NO_LENGTH = 1e-10
 _NUDGE = 1e-11  # each capacity gets a little more, which keeps the pivots from going in circles
 _TIE = 1e-11  # of equally short paths, the one with more room wins by about this
 _LITTLE_ROOM = 0.01  # of the total volume
+_NO_ROOM = 1e-4  # a route takes a long way round such a channel, and so spares it a row
 _ROOMY = 0.02  # what a channel with any amount of room adds, in ties
 _ROUNDING = 1e-9  # by which a routing may miss its rows
 _MOST_ROWS = 1200
@@ -67,18 +68,19 @@ class Paths:
         work = self._work(np.zeros(1, dtype=np.int64))
         self._is_solved = _optimise(self._given, self._intact, work)
         self._paths = work.paths[: self._intact.counts[N_STORED]].copy()
+        self.loads = np.bincount(layout.link_of, nudged - self._intact.spare, len(is_down))
 
-    def route(self, outages: Ragged, lengths: FloatTable, lost: Floats) -> None:
-        """Write each outage's lengths, and what its routing loses: infinity if it found none.
-
-        It is fastest where neighbours have the same first link.
-        """
+    def route(self, outages: Ragged, routed: Routed) -> None:
+        """It is fastest where neighbours have the same first link."""
         if not self._is_solved:
-            lost[:] = math.inf
+            routed.lost[:] = math.inf
             return
         given = self._given._replace(is_down=self._given.is_down.copy())
-        bases = self._intact, self._blank(), self._blank()
-        _route(given, outages, *bases, self._work(self._paths), lengths, lost)
+        work = self._work(self._paths)
+        _route(given, outages, self._intact, self._blank(), self._blank(), work, routed)
+        with_a_loss = np.flatnonzero(routed.lost)
+        of_the_network = given.arcs, given.demands, given.is_down
+        weigh(*of_the_network, outages, with_a_loss, work.tree, work.distance, routed)
 
     def _blank(self) -> Basis:
         _, demands, capacity, _ = self._given
@@ -101,9 +103,9 @@ def _route(
     after_one: Basis,
     basis: Basis,
     work: _Work,
-    lengths: FloatTable,
-    lost: Floats,
+    routed: Routed,
 ) -> None:
+    lost, _, _, lengths, is_used = routed
     starts, items = outages
     solved_link = -1  # the one failure that ``after_one`` is for
     for outage in range(len(lost)):
@@ -121,6 +123,9 @@ def _route(
         mark(given.is_down, links, True)
         lost[outage] = _loss(given, basis, work) if _optimise(given, basis, work) else math.inf
         mark(given.is_down, links, False)
+        for arc in range(len(given.arcs.channel) if lost[outage] == 0 else 0):
+            channel = given.arcs.channel[arc]
+            is_used[outage, arc >> 1] |= channel != CLOSED and work.of_channels[channel] > 0
         for channel in basis.channel_of[: basis.counts[N_ROWS]]:
             if basis.length[channel] > _NO_LENGTH:
                 lengths[outage, channel] = basis.length[channel]
@@ -212,7 +217,7 @@ def _improve_paths(given: _Given, basis: Basis, work: _Work, origin: int) -> int
             continue
         if not has_a_tree:
             for channel, spare in enumerate(basis.spare):
-                tie = _TIE * (_ROOMY + _LITTLE_ROOM / (_LITTLE_ROOM + spare))
+                tie = _TIE * (_ROOMY + _LITTLE_ROOM / (_NO_ROOM + spare))
                 work.of_channels[channel] = max(basis.length[channel], 0.0) + tie
             grow(tree, arcs, work.of_channels, is_down, demands.origins[origin])
             has_a_tree = True
@@ -240,7 +245,10 @@ def _improve_paths(given: _Given, basis: Basis, work: _Work, origin: int) -> int
 
 @borrowing
 def _loss(given: _Given, basis: Basis, work: _Work) -> float:
-    """What the routing loses, added up afresh. It is infinite if the routing breaks a row."""
+    """What the routing loses, added up afresh. It is infinite if the routing breaks a row.
+
+    It leaves what each channel carries in ``work.of_channels``.
+    """
     used, of_demand = work.of_channels, work.rates.of_key
     for channel in range(len(used)):
         used[channel] = 0.0

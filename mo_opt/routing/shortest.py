@@ -7,9 +7,9 @@ import numpy as np
 
 from mo_opt._util.jit import borrowing, borrowing_kernel, inlined
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Bools, Floats, FloatTable, Ints
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.graph.connectivity import find, separate
-from mo_opt.routing.layout import CLOSED, Arcs, Demands
+from mo_opt.routing.layout import CLOSED, Arcs, Demands, Routed
 
 _UNKNOWN = -1.0
 
@@ -22,6 +22,7 @@ class Tree(NamedTuple):
     keys: Floats
     nodes: Ints
     cluster: Ints
+    as_near: Ints
 
     @classmethod
     def of(cls, arcs: Arcs) -> "Tree":
@@ -32,32 +33,42 @@ class Tree(NamedTuple):
             np.empty(n_entries),
             np.empty(n_entries, dtype=np.int64),
             np.empty(n_nodes, dtype=np.int64),
+            np.empty(n_nodes, dtype=np.int64),
         )
 
 
 @borrowing
 def grow(tree: Tree, arcs: Arcs, lengths: Floats, is_down: Bools, origin: int) -> None:
     """Dijkstra's method. ``lengths`` are those of the channels, and ``is_down`` is for links."""
-    distance, came_by, keys, nodes, _ = tree
+    distance, came_by, keys, nodes, _, as_near = tree
     starts, leaving = arcs.leaving
     for node in range(len(distance)):
         distance[node] = math.inf
     distance[origin] = 0.0
-    _push(keys, nodes, 0, 0.0, origin)
-    size = 1
-    while size:
-        so_far, node = keys[0], nodes[0]
-        size -= 1
-        _pop(keys, nodes, size)
-        if so_far > distance[node]:
-            continue
+    as_near[0] = origin
+    n_as_near, size = 1, 0
+    while n_as_near or size:
+        if n_as_near:
+            n_as_near -= 1
+            node = as_near[n_as_near]
+        else:
+            key, node = keys[0], nodes[0]
+            size -= 1
+            _pop(keys, nodes, size)
+            if key > distance[node]:
+                continue
         for position in range(starts[node], starts[node + 1]):
             arc = leaving[position]
             if arcs.channel[arc] == CLOSED or is_down[arc >> 1]:
                 continue
-            head, further = arcs.head[arc], so_far + lengths[arcs.channel[arc]]
-            if further < distance[head]:
-                distance[head], came_by[head] = further, arc
+            head, further = arcs.head[arc], distance[node] + lengths[arcs.channel[arc]]
+            if further >= distance[head]:
+                continue
+            distance[head], came_by[head] = further, arc
+            if further == distance[node]:  # most lengths are 0, and those need no heap
+                as_near[n_as_near] = head
+                n_as_near += 1
+            else:
                 _push(keys, nodes, size, further, head)
                 size += 1
 
@@ -121,25 +132,24 @@ def weigh(
     is_down: Bools,
     outages: Ragged,
     wanted: Ints,
-    lengths: FloatTable,
     tree: Tree,
     distance: Floats,
-    sums: FloatTable,
+    routed: Routed,
 ) -> None:
-    """For each wanted outage: the volume that has no route, and the others' *stake*.
+    """For each wanted outage and its lengths: the volume without a route, and the *stake*.
 
-    That is their volume times their distance, up to their worth. They lose at least their stake,
-    less the capacities times the lengths. ``distance`` keeps the demands' in the last outage.
+    That is the others' volume times their distance, up to their worth. They lose at least their
+    stake, less the capacities times the lengths. ``distance`` keeps those of the last outage.
     """
     for outage in wanted:
         links = outages.items[outages.starts[outage] : outages.starts[outage + 1]]
         mark(is_down, links, True)
         cut_off = stake = 0.0
-        measure(distance, tree, arcs, demands, lengths[outage], is_down)
+        measure(distance, tree, arcs, demands, routed.lengths[outage], is_down)
         for d, volume in enumerate(demands.volume):
             if distance[d] == math.inf:
                 cut_off += volume * demands.worth[d]
             else:
                 stake += volume * min(distance[d], demands.worth[d])
-        sums[0, outage], sums[1, outage] = cut_off, stake
+        routed.cut_off[outage], routed.stake[outage] = cut_off, stake
         mark(is_down, links, False)

@@ -239,17 +239,22 @@ def test_the_rows_are_those_of_the_formulation(closed):
     problem = Problem.of(network, model, 99, traffic=traffic)
     offers = Offers(problem, backend("scip"))
     risks = Risks(offers, Settings(backend("scip"), 0.01, 0), Watch())
+    risks.table.begin()
     router = offers.router(offers.given)
     _, cuts = risks.route(0, router, np.isin(range(5), closed))
-    master = Master(offers, Want.of(problem.aim), risks.table.n_groups, 0.0, 1.0, math.inf)
-    tier = risks.table.tiers[0]
+    master = Master(offers, Want.of(problem.aim), risks.n_groups, 0.0, 1.0, math.inf)
+    tier = risks.tiers[0]
     losses = router.losses(tier.outages)
-    lengths = losses.lengths.toarray() @ np.eye(5)[offers.layout.link_of]
+    lengths = (losses.lengths @ offers.layout.narrowest(router.capacities, True)).toarray()
     inequalities = []
     for group in cuts.groups.tolist():
         own = np.flatnonzero((tier.groups == group) & (losses.congested > 0))
         outages = [
-            (tier.weights[k] / master.unit, losses.stake[k], dict(enumerate(lengths[k])))
+            (
+                risks.table.weights[tier.rows[k]] / master.unit,
+                losses.stake[k],
+                dict(enumerate(lengths[k])),
+            )
             for k in own
         ]
         inequalities.append(capacity_master.congestion(master.pyomo, group, outages, closed))

@@ -11,7 +11,8 @@ from mo_opt.design.presolve.fixed_blocks import without_fixed_blocks
 from mo_opt.design.presolve.remaining import Remaining
 from mo_opt.design.question.aim import Settled
 from mo_opt.graph.blocks import Blocks, relevant_links
-from mo_opt.graph.connectivity import Graph, components
+from mo_opt.graph.chains import chains
+from mo_opt.graph.connectivity import components
 
 
 def with_fewer_terminals(left: Remaining) -> Remaining:
@@ -59,20 +60,12 @@ def without_perfect_links(left: Remaining) -> Remaining:
 def with_chains_as_links(left: Remaining) -> Remaining:
     """A chain through nodes that are no terminals is bought whole, and fails if any link does."""
     graph = left.graph
-    ends = graph.ends.reshape(-1)
-    is_inner = np.bincount(ends, minlength=graph.n_nodes) == 2
+    is_inner = np.bincount(graph.ends.reshape(-1), minlength=graph.n_nodes) == 2
     is_inner[graph.terminals] = False
     is_inner[graph.ends[left.is_pinned | ~_usable(left)]] = False
     if not is_inner.any():
         return left
-    inner_ends = np.flatnonzero(is_inner[ends])
-    neighbours = inner_ends[np.argsort(ends[inner_ends], kind="stable")].reshape(-1, 2) // 2
-    of_links = Graph(left.n_links, neighbours, np.zeros(0, dtype=np.int64))
-    first_link = components(of_links, np.ones(len(neighbours), dtype=np.bool_))
-    _, chain = np.unique(first_link, return_inverse=True)
-    outer_ends = np.flatnonzero(~is_inner[ends])
-    by_chain = outer_ends[np.argsort(chain[outer_ends // 2], kind="stable")]
-    return left.regrouped(chain, ends[by_chain].reshape(-1, 2))
+    return left.regrouped(*chains(graph.ends, is_inner))
 
 
 def _usable(left: Remaining) -> Bools:

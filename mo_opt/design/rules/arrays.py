@@ -93,14 +93,21 @@ class Rules:
         """No design adds less. It is negative if the rules hold a saving."""
         return math.fsum(self.program.cost * self.narrowed.cheap_ends())
 
-    @cached_property
+    @property
     def may_help(self) -> Bools:
         """For each of the links, whether building it can meet a row or lower the cost."""
-        rows = self.program.rows
-        helping = np.append(
-            rows.columns.items[rows.values > 0], np.flatnonzero(self.program.cost < 0)
-        )
-        return np.isin(np.arange(len(self.links)), helping) | (self.lazy is not None)
+        return self._may_help[: len(self.links)]
+
+    @property
+    def variables_may_help(self) -> Bools:
+        """The same, for raising each of the user's variables."""
+        return self._may_help[len(self.links) :]
+
+    @cached_property
+    def _may_help(self) -> Bools:
+        rows, cost = self.program.rows, self.program.cost
+        helping = np.append(rows.columns.items[rows.values > 0], np.flatnonzero(cost < 0))
+        return np.isin(np.arange(len(cost)), helping) | (self.lazy is not None)
 
     def regrouped(self, link_of: Ints) -> "Rules":
         """Link k becomes a part of ``link_of[k]``, or goes. One that ``may_help`` stays alone."""

@@ -7,8 +7,7 @@ from scipy.sparse import csr_array, vstack
 
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.design.traffic.offers import Offers
-from mo_opt.design.traffic.table import Tier
-from mo_opt.routing.router import Losses
+from mo_opt.routing.router import Losses, Router
 
 
 class Cuts(NamedTuple):
@@ -23,21 +22,27 @@ class Cuts(NamedTuple):
         return cls(np.zeros(0, dtype=np.int64), np.zeros(0), csr_array((0, len(offers.link))))
 
     @classmethod
-    def of(cls, offers: Offers, tier: Tier, losses: Losses, closed: Bools | None = None) -> "Cuts":
+    def of(
+        cls,
+        offers: Offers,
+        groups: Ints,
+        weights: Floats,
+        losses: Losses,
+        router: Router,
+        closed: Bools | None = None,
+    ) -> "Cuts":
         """A row for each group with congestion. ``closed`` links count as unlimited once built."""
         layout = offers.layout
-        congested = np.flatnonzero(losses.congested)
-        channels = np.arange(len(layout.link_of))
-        to_links = csr_array((np.ones(len(channels)), (channels, layout.link_of)))
-        lengths = losses.lengths[congested] @ to_links
+        congested = np.flatnonzero(losses.congested * weights)
+        lengths = losses.lengths[congested] @ layout.narrowest(router.capacities, only_first=True)
         given = np.append(offers.given, np.minimum(layout.supplies / layout.total, 1.0))
         left = losses.stake[congested] - lengths @ given
         averted = csr_array(lengths[:, : offers.n_links] @ _adding(offers, closed))
         averted.data = np.minimum(averted.data, np.repeat(left, np.diff(averted.indptr)))
-        groups, row = np.unique(tier.groups[congested], return_inverse=True)
-        shape = len(groups), len(congested)
-        weights = csr_array((tier.weights[congested], (row, np.arange(len(row)))), shape)
-        return cls(groups, weights @ left, csr_array(weights @ averted))
+        distinct, row = np.unique(groups[congested], return_inverse=True)
+        shape = len(distinct), len(congested)
+        summing = csr_array((weights[congested], (row, np.arange(len(row)))), shape)
+        return cls(distinct, summing @ left, csr_array(summing @ averted))
 
     @property
     def size(self) -> int:
@@ -45,6 +50,11 @@ class Cuts(NamedTuple):
 
     def take(self, rows: Ints) -> "Cuts":
         return Cuts(self.groups[rows], self.least[rows], self.averted[rows])
+
+    def times(self, factors: Floats) -> "Cuts":
+        """Rows with a factor of 0 go."""
+        scaled = Cuts(self.groups, factors * self.least, csr_array(self.averted * factors[:, None]))
+        return scaled.take(np.flatnonzero(factors))
 
     def joined(self, more: "Cuts") -> "Cuts":
         averted = csr_array(vstack([self.averted, more.averted], format="csr"))

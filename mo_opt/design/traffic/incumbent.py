@@ -77,6 +77,11 @@ class Incumbent:
         self._is_rough = estimate is not None and estimate.relative_error > DEFAULT_ERROR
         return True
 
+    def reweigh(self, table_risk: float) -> None:
+        """The table has changed. What it now has more of the plan's risk, it no longer lacks."""
+        self.reserve = max(0.0, self.reserve - (table_risk - self.table_risk))
+        self.table_risk = table_risk
+
     def adopt(self, other: "Incumbent") -> None:
         """Take over the plan of another aim, which must be allowed under this one."""
         self.plan, self.cost, self.table_risk = other.plan, other.cost, other.table_risk

@@ -65,6 +65,7 @@ class Master:
 
         choices = offers.problem.choices
         self.scale = scale
+        self.cutoff = cutoff
         self.unit = (want.risk_at(scale) or 1e-30) / _RISK
         self._factor = _VALUE / scale
         self._constant = want.per_risk * settled
@@ -78,6 +79,7 @@ class Master:
         with pyomo_lock():
             self.pyomo = model = capacity_master.build(_links(offers, most), n_groups)
             choices.add_rows(model)
+            capacity_master.add_twins(model, (offers.twins - offers.n_links).tolist())
             if choices.rules is not None:
                 capacity_master.add_ruled_modules(model)
             capacity_master.add_aim(

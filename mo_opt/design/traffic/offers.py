@@ -1,6 +1,7 @@
 """What can be bought for traffic, and what a plan then carries and costs."""
 
 import math
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mo_opt._util import checks
-from mo_opt._util.types import Bools, Floats
+from mo_opt._util.types import Bools, Floats, Ints, IntTable
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Design
 from mo_opt.errors import DataWarning
@@ -16,6 +17,7 @@ from mo_opt.evaluation.plan import Plan
 from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.traffic import capacities_of
 from mo_opt.graph.distances import distances
+from mo_opt.measures.carried import Carried
 from mo_opt.routing.layout import Layout
 from mo_opt.routing.router import Router
 from mo_opt.solvers.protocols import Backend
@@ -39,7 +41,8 @@ class Offers:
         self.problem = problem
         self._solver = solver
         network, choices = problem.network, problem.choices
-        self.layout = Layout.of(network, problem.traffic, problem.demand)
+        self._whole_layout = Layout.of(network, problem.traffic, problem.demand)
+        self.layout = self._whole_layout.in_chains(~choices.forbidden)
         self.n_links = n_links = len(choices.costs)
         self._own_capacities = capacities_of(network, problem.traffic)
         _warn_of_guessed_costs(problem)
@@ -69,6 +72,47 @@ class Offers:
     def router(self, capacities: Floats) -> Router:
         """Links that are not built have no capacity, so that they get lengths too."""
         return Router(self.layout, capacities * self.layout.total, self.present, self._solver)
+
+    def measure(self, plan: Floats) -> Carried:
+        """That of a whole plan, on the problem's own links."""
+        capacities = self.capacities(plan) * self.layout.total
+        return Carried(self.problem.graph, capacities > 0, self._whole_layout, capacities)
+
+    @cached_property
+    def twins(self) -> IntTable:
+        """Pairs of columns that some best plan buys alike.
+
+        A chain carries what its narrowest link does. So where links in one are alike, more modules
+        on one of them are wasted, unless a rule wants them.
+        """
+        network, rules = self.problem.network, self.problem.choices.rules
+        is_wanted = np.zeros(len(self.link), dtype=np.bool_)
+        if rules is not None:
+            is_wanted[self.n_links :] = rules.variables_may_help[: len(self._sizes)]
+        first_columns = self.n_links + self.link[self.n_links :].searchsorted(range(self.n_links))
+        leaders: dict[Hashable, Ints] = {}
+        pairs = [np.zeros((0, 2), dtype=np.int64)]
+        for link, kinds in enumerate(network.modules):
+            chain = self.layout.chain_of[link]
+            columns = first_columns[link] + np.arange(len(kinds))
+            # Of several kinds, a rule or unlike prices may call for another mix on each link.
+            is_plain = len(kinds) == 1 or (rules is None and self.costs[columns].any())
+            if chain < 0 or not (self.is_built[link] and is_plain) or is_wanted[columns].any():
+                continue
+            prices = self.costs[columns]
+            mix = () if len(kinds) == 1 else tuple((prices / prices.max()).round(12))
+            likeness = chain, self.capacity[link], tuple(self.capacity[columns]), mix
+            leader = leaders.setdefault(likeness, columns)
+            if leader is not columns:
+                pairs.append(np.column_stack([leader, columns]))
+        return np.vstack(pairs)
+
+    @cached_property
+    def partner(self) -> Ints:
+        """For each link, the first of those that are of use only together with it."""
+        leader, stand_in = self.problem.choices.leader, self.layout.stand_in
+        is_alone = (stand_in < 0) | (np.bincount(leader)[leader] > 1)
+        return np.where(is_alone, leader, stand_in)
 
     def capacities(self, plan: Floats) -> Floats:
         return np.asarray(self.given + self.matrix @ plan)

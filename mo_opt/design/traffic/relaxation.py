@@ -10,8 +10,7 @@ import numpy as np
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.traffic.cuts import Cuts
-from mo_opt.design.traffic.master import Master, Want
-from mo_opt.design.traffic.risks import Risks
+from mo_opt.design.traffic.solving import Masters
 from mo_opt.errors import SolverError
 from mo_opt.routing.router import Router
 from mo_opt.solvers.program import INTEGRALITY_TOLERANCE
@@ -21,6 +20,9 @@ _FAR_OFF = 8  # times the scale, or that share of it: the master is then built a
 _LEAST_VIOLATION = 1e-4  # of a row, on the master's scale
 _STALLED = 6  # rounds, over which the value hardly rises
 _MOST_ROUNDS = 400
+_SHOWN_TURNS = 4, 8, 16, 32, 64
+_FADING = 0.7  # of a purchase in the points of late, from one round to the next
+_JUMPY = 3  # times what matters
 _MOST_MISSED = 0.05  # of the risk, by a point that counts as settled
 _STEPS_TOWARDS = 4  # a point, each of which halves the distance
 _ROUNDED_AT_ONCE = 25  # one in so many fractions
@@ -41,31 +43,33 @@ class Relaxed(NamedTuple):
 class Relaxation:
     """``report`` gets each lower bound on the value, as the table has it."""
 
-    def __init__(
-        self,
-        risks: Risks,
-        want: Want,
-        build: Callable[[float], Master],
-        report: Callable[[float], None],
-        watch: Watch,
-    ) -> None:
-        self._risks = risks
-        self._want = want
-        self._build = build
+    def __init__(self, masters: Masters, report: Callable[[float], None], watch: Watch) -> None:
+        self._risks = risks = masters.risks
+        self._want = masters.want
+        self._build = masters.built
         self._report = report
         self._watch = watch
         self._thresholds = cycle(_THRESHOLDS)
-        self._is_far = not risks.cuts.size
+        self._is_far = risks.table.outages.is_always_congested and not risks.cuts.size
+        self._is_jumpy = False
         self._between = risks.offers.capacities(risks.offers.most).clip(max=1.0)
 
-    def solve(self, scale: float, tolerance: float, patience: Watch) -> Relaxed | None:
+    def solve(
+        self,
+        scale: float,
+        tolerance: float,
+        is_patient: Callable[[], bool],
+        on_the_way: Callable[[Floats], None] | None,
+    ) -> Relaxed | None:
         """None if it has no solution. It leaves the risks only the rows that were of use.
 
-        Once the ``patience`` runs out, it gives the point that it has come to.
+        Without patience, it gives the point that it has come to. ``on_the_way`` gets some points.
         """
         self._load(scale)
         values: list[float] = []
-        for _ in range(_MOST_ROUNDS):
+        self._recent = np.zeros(len(self._master.plan))
+        self._is_jumpy = not self._risks.table.outages.is_always_congested
+        for turn in range(1, _MOST_ROUNDS):
             result = self._solved()
             if result is None:
                 return None
@@ -77,18 +81,19 @@ class Relaxation:
             ):
                 self._load(relaxed.value)
                 continue
-            if patience.stopped:
+            if not is_patient():
                 break
+            self._recent = np.maximum(_FADING * self._recent, relaxed.plan)
+            if on_the_way is not None and turn in _SHOWN_TURNS:
+                on_the_way(self._recent)
+                self._load(self._master.scale)
+                continue
             self._drop_idle_rows(result, has_risen=bool(values) and relaxed.value > values[-1])
             values.append(relaxed.value)
-            tiers = range(len(self._risks.table.tiers))
+            tiers = range(len(self._risks.tiers))
             if len(values) > _STALLED and 0 < values[-1] < values[-_STALLED] * (1 + tolerance):
                 tiers, values = tiers[1:], []
-            settled = self._risks.settled
-            is_open = self._separate(result, tiers, tolerance)
-            if self._risks.settled != settled:
-                self._load(self._master.scale)
-            elif not is_open:
+            if not self._separate(result, tiers, tolerance):
                 break
         return relaxed
 
@@ -98,12 +103,13 @@ class Relaxation:
         The dearest purchase is rounded first, while the cheaper ones can still make up for it.
         """
         self._load(self._master.scale, reserve)
+        self._is_jumpy = False
         columns, program = self._master.plan, self._master.program
         low = np.maximum(low, program.lower[columns])
         high = np.minimum(high, program.upper[columns])
         if (low > high).any():
             return None
-        work = len(self._risks.table.tiers[0].weights) * self._risks.offers.layout.work
+        work = len(self._risks.tiers[0].rows) * self._risks.offers.layout.work
         turns = cycle(range(math.ceil(work / _WORK_A_STEP)))
         while (result := self._within(low, high)) is not None:
             has_new_rows = not next(turns) and self._separate(result, range(1), tolerance)
@@ -186,6 +192,11 @@ class Relaxation:
             if missed(0, offers.router(self._between)) > matters:
                 return True
         self._is_far = False
+        # Where little is bought, the points try one way round after another. This shows them all.
+        if self._is_jumpy and 0 in tiers:
+            if missed(0, offers.router(offers.capacities(self._recent))) > _JUMPY * matters:
+                return True
+            self._is_jumpy = False
         # A large link that is built in part has room for all, so it shows no row until it is shut.
         closed = (plan[: offers.n_links] < next(self._thresholds)) & ~offers.is_built
         router, if_shut = offers.router(capacities), None

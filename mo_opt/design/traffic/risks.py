@@ -1,5 +1,8 @@
 """What is known of the risk: the table of outages, and the rows that routing them has given."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from mo_opt._util.types import Bools, Floats
@@ -7,8 +10,11 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.settings import Settings
 from mo_opt.design.traffic.cuts import Cuts
 from mo_opt.design.traffic.offers import Offers
+from mo_opt.design.traffic.outages import Tier
 from mo_opt.design.traffic.table import OutageTable
-from mo_opt.routing.router import Router
+from mo_opt.routing.router import Losses, Router
+
+_WORK_AN_ARC = 5e-9  # for an origin and an outage, as ``solvers/work.py`` counts
 
 
 class Risks:
@@ -19,24 +25,24 @@ class Risks:
         self.table = OutageTable(offers, settings.seed, settings.effort, watch)
         self.cuts = Cuts.none(offers)
         self.n_found = 0
+        self.work = 0.0  # of routing
         self._watch = watch
-        self._cut_off: dict[int, Floats] = {}  # for each tier's outages, under any plan
 
     @property
-    def settled(self) -> float:
-        """What no plan averts, in the tiers that have been routed."""
-        return self._settled_from(0)
+    def tiers(self) -> list[Tier]:
+        return self.table.outages.tiers
 
-    def _settled_from(self, first: int) -> float:
-        tiers = self.table.tiers
-        return sum(float(tiers[k].weights @ own) for k, own in self._cut_off.items() if k >= first)
+    @property
+    def n_groups(self) -> int:
+        return self.table.outages.n_groups
 
     def route(self, tier: int, router: Router, closed: Bools | None = None) -> tuple[float, Cuts]:
-        """What a tier loses, and its rows. They are not kept yet."""
-        outages = self.table.tiers[tier]
-        losses = router.losses(outages.outages, self._watch)
-        self._cut_off[tier] = losses.cut_off
-        return float(outages.weights @ losses.lost), Cuts.of(self.offers, outages, losses, closed)
+        """What a tier loses by congestion, and its rows. They are not kept yet."""
+        own = self.tiers[tier]
+        weights = self.table.weights[own.rows]
+        losses = self._losses(own, router)
+        cuts = Cuts.of(self.offers, own.groups, weights, losses, router, closed)
+        return float(weights @ losses.congested), cuts
 
     def keep(self, cuts: Cuts) -> None:
         self.cuts = self.cuts.joined(cuts)
@@ -44,13 +50,12 @@ class Risks:
 
     def of_plan(self, plan: Floats, enough: float) -> float:
         """Its risk on the table; or a lower bound, if that is above ``enough``. Keeps new rows."""
-        offers = self.offers
-        router = offers.router(offers.capacities(plan))
-        known = np.zeros(self.table.n_groups)
+        router = self._router(plan)
+        known = np.zeros(self.n_groups)
         np.maximum.at(known, self.cuts.groups, self.cuts.at(plan))
-        risk = 0.0
-        for k, tier in enumerate(self.table.tiers):
-            later = float(known[tier.groups.min() :].sum()) + self._settled_from(k)
+        risk = self.table.settled
+        for k, tier in enumerate(self.tiers):
+            later = float(known[tier.groups.min() :].sum())
             if k and risk + later > enough:
                 return risk + later
             lost, cuts = self.route(k, router)
@@ -59,5 +64,58 @@ class Risks:
         return risk
 
     def rest(self, plan: Floats) -> float:
-        """About what the plan loses in the outages that the table lacks."""
-        return self.table.rest(self.offers.router(self.offers.capacities(plan)))
+        """About what the table lacks of the plan's risk."""
+        return self.table.rest(self._router(plan))
+
+    def extend(self, plan: Floats, rest: float, risk: float) -> bool:
+        """As the table does, and with credits that suit the plan."""
+        with self._keeping_rows_true():
+            is_longer = self.table.extend(rest, risk)
+            if is_longer:
+                self._credit(plan)
+        return is_longer
+
+    def suit(self, plan: Floats, looks_further: bool = False) -> float:
+        """Credit the table for a plan, perhaps with its critical sets. Gives the risk it gains."""
+        before = self.table.weights
+        with self._keeping_rows_true():
+            if looks_further and self.table.can_credit:
+                self.table.add_critical_sets(plan)
+            lost = self._credit(plan)
+        return float(self.table.weights @ lost - before @ lost[: len(before)])
+
+    def _credit(self, plan: Floats) -> Floats:
+        """Gives what each row loses, if there is anything to credit."""
+        table = self.table
+        if not table.can_credit:
+            return np.zeros(len(table.weights))
+        router = self._router(plan)
+        lost = table.outages.cut_off.copy()
+        for tier in self.tiers:
+            lost[tier.rows] = self._losses(tier, router).lost
+        table.credit(lost)
+        return lost
+
+    @contextmanager
+    def _keeping_rows_true(self) -> Iterator[None]:
+        """A group's rows are scaled by the least factor by which one of its weights changes."""
+        before = self.table.weights
+        try:
+            yield
+        finally:
+            after = self.table.weights[: len(before)]
+            change = np.full(len(self.table.weights), np.inf)
+            np.divide(after, before, out=change[: len(before)], where=before > 0)
+            factor = np.full(self.n_groups, np.inf)
+            for tier in self.tiers:
+                np.minimum.at(factor, tier.groups, change[tier.rows])
+            self.cuts = self.cuts.times(np.nan_to_num(factor, posinf=0.0)[self.cuts.groups])
+
+    def _losses(self, tier: Tier, router: Router) -> Losses:
+        before = router.n_routed
+        losses = router.losses(tier.outages, self._watch)
+        self.work += _WORK_AN_ARC * router.layout.work * (router.n_routed - before)
+        return losses
+
+    def _router(self, plan: Floats) -> Router:
+        return self.offers.router(self.offers.capacities(plan))

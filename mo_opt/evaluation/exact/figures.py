@@ -53,7 +53,7 @@ def _by_enumeration(subject: Subject, allowance: Allowance, watch: Watch) -> Flo
     """Sum over all subsets of the built links, or else of the shocks."""
     _, table = subject.built_part()
     most = _QUICK_SIZE if allowance.is_quick else _MOST_SIZE
-    most -= _FEWER_IF_DEAR * subject.measure.sampling.is_dear
+    most -= _FEWER_IF_DEAR if subject.measure.sampling.dear else 0
     own_shocks = subject.measure.own_shocks()
 
     def totals(failed: Bits, weights: Floats) -> Floats:

@@ -31,13 +31,13 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Tally:
         return measure.plain_sums(block), block.size
 
     least = 0.0
-    if stopping.unspecified and not measure.sampling.is_dear:
+    if stopping.unspecified and not measure.sampling.dear:
         least = _DEFAULT_LEAST * min(1.0, DEFAULT_ERROR / stopping.target) ** 2
     most = stopping.most(measure.sampling.most_plain)
     sums = np.zeros(())
     count = 0
     is_slow = subject.model.shock_table() is None  # shocks are drawn in no time
-    in_a_hurry = measure.sampling.is_dear or (is_slow and stopping.watch.is_short)
+    in_a_hurry = bool(measure.sampling.dear) or (is_slow and stopping.watch.is_short)
     blocks = subject.model.map_blocks(sums_of, most, seed, in_a_hurry)
     for block_sums, size in blocks:
         sums = sums + block_sums

@@ -1,0 +1,94 @@
+"""The outages that can lose traffic, each with a row; and the tiers in which they are routed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mo_opt._util.hashing import keys_of, new_among
+from mo_opt._util.ragged import Ragged
+from mo_opt._util.types import Floats, Ints
+from mo_opt._util.watch import Watch
+from mo_opt.design.traffic.offers import Offers
+
+_ALONE_A_LINK = 2  # outages with a group of their own
+
+
+class Tier(NamedTuple):
+    """Outages that are routed together. Each tier is lighter than those before it."""
+
+    rows: Ints
+    outages: Ragged
+    groups: Ints
+
+
+class Outages:
+    """No plan has less capacity than what is given. What fits into that needs no further thought.
+
+    Attributes:
+        cut_off: For each row, what it loses under every plan.
+        at_worst: And what it loses under any, at most.
+        tiers: They hold the rows that some plan may congest.
+    """
+
+    def __init__(self, offers: Offers, watch: Watch) -> None:
+        self._watch = watch
+        self._router = offers.router(offers.given)
+        self.is_always_congested = bool(self._router.intact[0].congested[0])
+        if self.is_always_congested:
+            self._router = offers.router(np.ones(offers.n_links))
+        self._most_alone = _ALONE_A_LINK * offers.layout.n_links + 1
+        self._keys = np.zeros(0, dtype=np.uint64)  # of all that were seen, in order
+        self._row_of_key = np.zeros(0, dtype=np.int64)
+        self._waiting: list[tuple[Ints, Ragged]] = []
+        self.cut_off, self.at_worst = np.zeros((2, 0))
+        self.tiers: list[Tier] = []
+        self.n_groups = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.cut_off)
+
+    @property
+    def work(self) -> int:
+        """In outages to route."""
+        return max(self._router.n_routed, sum(len(tier.rows) for tier in self.tiers))
+
+    def rows_of(self, outages: Ragged) -> Ints:
+        """New ones get a row, unless they never lose anything: then -1. Raises ``Stopped``."""
+        keys = keys_of(outages)
+        new = new_among(keys, self._keys)
+        outages = outages.take(new)
+        losses = self._router.losses(outages, self._watch)
+        # The intact network is kept in any case, so that there is a first tier.
+        may_congest = (losses.congested > 0) | (outages.sizes == 0) | self.is_always_congested
+        is_kept = may_congest | (losses.cut_off > 0)
+        rows = np.where(is_kept, self.size + np.cumsum(is_kept) - 1, -1)
+        at_worst = np.ones(len(new)) if self.is_always_congested else losses.lost
+        self.cut_off = np.append(self.cut_off, losses.cut_off[is_kept])
+        self.at_worst = np.append(self.at_worst, at_worst[is_kept])
+        self._waiting.append((rows[may_congest], outages.where(may_congest)))
+        known = np.append(self._keys, keys[new])
+        order = np.argsort(known, kind="stable")
+        self._keys, self._row_of_key = known[order], np.append(self._row_of_key, rows)[order]
+        return self._row_of_key[self._keys.searchsorted(keys)]
+
+    def place_new_rows(self, weights: Floats) -> None:
+        """The first heavy outages have a group each. The others share one with their first link."""
+        rows = np.concatenate([np.zeros(0, dtype=np.int64), *(own for own, _ in self._waiting)])
+        outages = Ragged.joined([own for _, own in self._waiting])
+        self._waiting = []
+        if not len(rows):
+            return
+        labels = np.append(outages.items, -1)[outages.starts[:-1]]
+        has_few = 2 * sum(len(tier.rows) for tier in self.tiers) < self._most_alone
+        if has_few:
+            heaviest = np.argsort(-weights[rows], kind="stable")[: self._most_alone]
+            labels[heaviest] = -2 - np.arange(len(heaviest))
+        distinct, groups = np.unique(labels, return_inverse=True)
+        tier = Tier(rows, outages, self.n_groups + groups)
+        self.n_groups += len(distinct)
+        if has_few and self.tiers:
+            first = self.tiers.pop()
+            outages = Ragged.joined([first.outages, outages])
+            tier = Tier(np.append(first.rows, rows), outages, np.append(first.groups, tier.groups))
+        self.tiers.append(tier)

@@ -1,0 +1,106 @@
+"""Solve: the master for one aim, whole or within bounds, and a count of the work."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mo_opt._util.types import Floats
+from mo_opt._util.watch import Stopped, Watch
+from mo_opt.design.settings import Settings
+from mo_opt.design.traffic.incumbent import Incumbent
+from mo_opt.design.traffic.master import Master, Want
+from mo_opt.design.traffic.risks import Risks
+from mo_opt.errors import SolverError
+from mo_opt.solvers.program import Program
+from mo_opt.solvers.protocols import Goal, MipResult, MipTask
+
+STEP_WORK = 0.2
+"""Of a short search, and for getting any search ready."""
+
+
+class Masters:
+    """A master is built anew only when the table has changed, or the scale has by far.
+
+    Attributes:
+        bound: On the aim's value, for all plans and all outages.
+    """
+
+    def __init__(
+        self, risks: Risks, want: Want, best: Incumbent, settings: Settings, watch: Watch
+    ) -> None:
+        self.risks = risks
+        self.want = want
+        self.best = best
+        self.bound = want.per_cost * risks.offers.problem.choices.least_added
+        self.nodes = 0
+        self._settings = settings
+        self._watch = watch
+        self._own_work = -risks.work
+        self._latest: tuple[object, Master] | None = None
+
+    @property
+    def work(self) -> float:
+        """As ``solvers/work.py`` counts it."""
+        return self._own_work + self.risks.work
+
+    def charge(self, work: float) -> None:
+        self._own_work += work
+
+    @property
+    def scale(self) -> float:
+        """About the best plan's value."""
+        for value in (self.best.value, self.bound):
+            if 0 < value < math.inf:
+                return value
+        costs = self.risks.offers.costs
+        typical_cost = float(np.median(costs[costs > 0])) if costs.any() else 1.0
+        return self.want.per_cost * typical_cost or 1.0
+
+    def built(self, scale: float | None = None) -> Master:
+        risks, table = self.risks, self.risks.table
+        scale, cutoff = scale or self.scale, self.best.value
+        want = self.want._replace(
+            allowed_risk=self.want.allowed_risk + table.margin(self.want.allowed_risk)
+        )
+        key = want, risks.n_groups, table.settled, math.frexp(scale)[1], math.frexp(cutoff)[1]
+        if self._latest is None or self._latest[0] != key or self._latest[1].cutoff < cutoff:
+            master = Master(risks.offers, want, risks.n_groups, table.settled, scale, cutoff)
+            self._latest = key, master
+        return self._latest[1]
+
+    def solved(
+        self, master: Master, program: Program, goal: Goal, start: Floats | None
+    ) -> MipResult:
+        """With all the rows that are known. Raises ``Stopped`` if the solver fails."""
+        self._watch.check()
+        cuts = self.risks.cuts
+        program = program.with_rows(master.rows(cuts))
+        point = None if start is None else master.point_of(start, cuts)
+        if point is not None and not program.admits(point):
+            point = None
+        task = MipTask(program, self._watch, master.lazy_rules, point, goal=goal)
+        try:
+            result = self._settings.solver.solve_mip(task)
+        except SolverError as failure:
+            self._watch.give_up(failure)
+            raise Stopped from None
+        self.nodes += result.nodes
+        self.charge(result.work + STEP_WORK)
+        return result
+
+    def within(
+        self, low: Floats, high: Floats, start: Floats | None = None
+    ) -> tuple[Floats | None, bool]:
+        """A good plan that leaves room for the unlisted outages; and whether the search ended."""
+        master = self.built()
+        program = master.with_less_risk(master.program, self.best.reserve)
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[master.plan] = np.maximum(lower[master.plan], low)
+        upper[master.plan] = np.minimum(upper[master.plan], high)
+        if (lower > upper).any():
+            return None, True
+        goal = Goal(gap=self._settings.gap / (4 if start is None else 20), most_work=STEP_WORK)
+        result = self.solved(master, replace(program, lower=lower, upper=upper), goal, start)
+        plan = None if result.point is None else result.point[master.plan].round() + 0.0
+        return plan, result.work < STEP_WORK
