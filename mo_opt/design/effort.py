@@ -32,6 +32,7 @@ class Effort:
         work_of_exchanges: Such steps, for improving a design.
         work_of_a_table: For traffic: the table's outages, times the arcs and the origins.
         outages_of_a_table: The fewest and the most that this may allow.
+        least_large_for_traffic: Chains of links, for the search to go from coarse to fine.
         most_listed_stars: Of one size at one terminal. The others form a class.
         most_enumerated_stars: That are looked at, at a time.
         exact_memory: In bytes, for evaluating a design. With 0, designs are sampled.
@@ -62,6 +63,7 @@ class Effort:
     work_of_exchanges: float = 3e9
     work_of_a_table: float = 3e8
     outages_of_a_table: tuple[int, int] = (5000, 60_000)
+    least_large_for_traffic: int = 150
     most_listed_stars: int = 120
     most_enumerated_stars: int = 4000
     exact_memory: float = DEFAULT_MEMORY

@@ -48,11 +48,11 @@ class Dear(NamedTuple):
 
     Attributes:
         stand_in: For each link, the first whose failure loses the same; -1 if it never matters.
-        count_work: Gives how many outages have taken long so far.
+        count_work: Gives its work so far, as ``solvers/work.py`` counts.
     """
 
     stand_in: Ints
-    count_work: Callable[[], int]
+    count_work: Callable[[], float]
 
 
 class Sampling(NamedTuple):

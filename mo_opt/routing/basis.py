@@ -22,7 +22,7 @@ DROPPED = 0
 SLACK = -1
 """In the place of a column's demand. The column's path is then the number of its channel."""
 
-N_ROWS, N_STORED = 0, 1
+N_ROWS, N_STORED, N_PIVOTS = 0, 1, 2
 """The entries of ``Basis.counts``."""
 
 _NO_ROW = -1
@@ -59,7 +59,7 @@ class Basis(NamedTuple):
             path=np.empty(most_rows, dtype=np.int64),
             flow=np.empty(most_rows),
             inverse=np.empty((most_rows, most_rows)),
-            counts=np.array([0, 1]),
+            counts=np.array([0, 1, 0]),
         )
 
 
@@ -106,6 +106,7 @@ def pivot(
     basis: Basis, rates: Rates, paths: Ints, channel: Ints, demand: int, path: int, gain: float
 ) -> bool:
     """Let a column enter, which lowers the loss by ``gain`` a unit. False if there is no room."""
+    basis.counts[N_PIVOTS] += 1
     for is_fresh in (False, True):
         if _find_rates(basis, rates, paths, channel, demand, path) < _DRIFT or is_fresh:
             break

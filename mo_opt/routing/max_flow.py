@@ -16,6 +16,8 @@ from mo_opt.routing.layout import CLOSED, Arcs, Layout, Routed
 
 _NONE = 1e-15  # of the total volume: less is rounding
 _FIRST_REGION = 16  # nodes. It doubles with each pass, so the last ones see all that matters.
+_WORK_A_NODE = 3e-8  # of a region, as ``solvers/work.py`` counts
+_LISTED_A_SEEN = 8  # nodes whose results are written, in the time for one of a region
 _OUTSIDE, _UNSEEN = -2, -1  # in the place of a level: of the region, and within it
 
 
@@ -44,13 +46,16 @@ class _Work(NamedTuple):
     queue: Ints
     changed: Ints
     has_changed: Bools
+    n_seen: Ints
 
     @classmethod
     def of(cls, arcs: Arcs) -> "_Work":
         n_nodes = arcs.leaving.size
         region, queue, changed = np.zeros((3, n_nodes + len(arcs.head) + 1), dtype=np.int64)
         has_changed = np.zeros(n_nodes, dtype=np.bool_)
-        return cls(np.full(n_nodes, _OUTSIDE), region, queue, changed, has_changed)
+        return cls(
+            np.full(n_nodes, _OUTSIDE), region, queue, changed, has_changed, np.zeros(1, np.int64)
+        )
 
 
 class MaxFlow:
@@ -69,10 +74,15 @@ class MaxFlow:
         self._needy = np.flatnonzero(self._intact.need > _NONE)
         self.loads = np.abs(empty - self._intact.room)[::2]
 
-    def route(self, outages: Ragged, routed: Routed) -> None:
+    def route(self, outages: Ragged, routed: Routed) -> float:
+        """Gives the work."""
         given = self._given._replace(is_down=self._given.is_down.copy())
         flow = _Flow(*map(np.copy, self._intact))
-        _route(given, self._intact, self._needy, outages, flow, _Work.of(given.arcs), routed)
+        work = _Work.of(given.arcs)
+        _route(given, self._intact, self._needy, outages, flow, work, routed)
+        return _WORK_A_NODE * (
+            int(work.n_seen[0]) + outages.size * len(given.load) / _LISTED_A_SEEN
+        )
 
 
 @borrowing_kernel
@@ -149,6 +159,7 @@ def _fill(given: _Given, flow: _Flow, work: _Work, size: int) -> int:
                 work.region[n_needy] = node
                 n_needy += 1
         size, n_with_surplus = _widen(given.arcs, flow, work, n_needy, wanted)
+        work.n_seen[0] += size
         if not n_with_surplus:
             return size
         _pull(given.arcs, flow, work, _levels(given.arcs, flow, work, n_with_surplus, n_needy))

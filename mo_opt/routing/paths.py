@@ -14,6 +14,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.routing.basis import (
     DROPPED,
+    N_PIVOTS,
     N_ROWS,
     N_STORED,
     SLACK,
@@ -37,6 +38,8 @@ _ROOMY = 0.02  # what a channel with any amount of room adds, in ties
 _ROUNDING = 1e-9  # by which a routing may miss its rows
 _MOST_ROWS = 1200
 _PIVOTS_A_COLUMN = 60  # for each demand and channel, before it gives up
+_WORK_AN_ARC = 8e-9  # in a pivot, as ``solvers/work.py`` counts
+_STEPS_AN_OUTAGE = 5  # beside its pivots
 _MOST_STORED = 2**24  # arcs of paths
 
 
@@ -70,17 +73,20 @@ class Paths:
         self._paths = work.paths[: self._intact.counts[N_STORED]].copy()
         self.loads = np.bincount(layout.link_of, nudged - self._intact.spare, len(is_down))
 
-    def route(self, outages: Ragged, routed: Routed) -> None:
-        """It is fastest where neighbours have the same first link."""
+    def route(self, outages: Ragged, routed: Routed) -> float:
+        """Gives the work. It is least where neighbours have the same first link."""
         if not self._is_solved:
             routed.lost[:] = math.inf
-            return
+            return 0.0
         given = self._given._replace(is_down=self._given.is_down.copy())
         work = self._work(self._paths)
-        _route(given, outages, self._intact, self._blank(), self._blank(), work, routed)
+        bases = self._blank(), self._blank()
+        _route(given, outages, self._intact, *bases, work, routed)
         with_a_loss = np.flatnonzero(routed.lost)
         of_the_network = given.arcs, given.demands, given.is_down
         weigh(*of_the_network, outages, with_a_loss, work.tree, work.distance, routed)
+        n_steps = _STEPS_AN_OUTAGE * outages.size + sum(each.counts[N_PIVOTS] for each in bases)
+        return float(_WORK_AN_ARC * len(given.arcs.head) * n_steps)
 
     def _blank(self) -> Basis:
         _, demands, capacity, _ = self._given

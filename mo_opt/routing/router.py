@@ -58,7 +58,7 @@ class Router:
     Outages and capacities are those of the graph's links, whatever chains the layout has.
 
     Attributes:
-        n_routed: How many outages no known routing has settled.
+        work: Of all its routing so far, as ``solvers/work.py`` counts.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class Router:
         self.capacities = capacities
         self.capacity = layout.of_channels(capacities)
         self.is_down = layout.down(present)
-        self.n_routed = 0
+        self.work = 0.0
         self._solver = solver
         self._own_link = np.where(
             np.append(self.is_down, True)[layout.chain_of], -1, layout.chain_of
@@ -94,19 +94,19 @@ class Router:
         parts = [Losses(nothing, nothing, nothing, csr_array((1, len(self.capacity))))]
         tasks = [np.zeros(0, dtype=np.int64)]
 
-        def of_some(some: Ints) -> tuple[Losses, BoolTable]:
+        def of_some(some: Ints) -> tuple[Losses, BoolTable, float]:
             if watch is not None:
                 watch.check()
-            losses, routed = self._of_a_few(outages.take(some))
-            return losses, routed.is_used[routed.lost == 0]
+            losses, routed, work = self._of_a_few(outages.take(some))
+            return losses, routed.is_used[routed.lost == 0], work
 
         for wave in self._waves(outages):
             tasks += wave
-            for losses, is_used in thread_map(of_some, wave):
+            for losses, is_used, work in thread_map(of_some, wave):
                 parts.append(losses)
+                self.work += work
                 self._known.add(is_used)
         order = np.concatenate(tasks)
-        self.n_routed += len(order)
         row = np.zeros(outages.size, dtype=np.int64)
         row[order] = 1 + np.arange(len(order))
         *shares, lengths = zip(*parts, strict=True)
@@ -141,7 +141,7 @@ class Router:
     def intact(self) -> tuple[Losses, Floats]:
         """With nothing failed; and, if anything is lost, each demand's distance."""
         nothing = Ragged.of([()])
-        losses, routed = self._of_a_few(nothing)
+        losses, routed, _ = self._of_a_few(nothing)
         apart = routed._replace(cut_off=np.zeros(1), stake=np.zeros(1))
         return losses, self._weigh(nothing, np.flatnonzero(routed.lost), apart)
 
@@ -149,11 +149,11 @@ class Router:
         """Outages x the graph's links and then the supplies: the lengths, on those that limit."""
         return losses.lengths @ self.layout.narrowest(self.capacities)
 
-    def _of_a_few(self, outages: Ragged) -> tuple[Losses, Routed]:
+    def _of_a_few(self, outages: Ragged) -> tuple[Losses, Routed, float]:
         from scipy.sparse import csr_array
 
         routed = Routed.blank(outages.size, self.layout)
-        self._method.route(outages, routed)
+        work = self._method.route(outages, routed)
         lost, cut_off, stake, lengths, _ = routed
 
         def bounds() -> Floats:
@@ -175,7 +175,7 @@ class Router:
         rows, columns = rows[~fits[rows]], columns[~fits[rows]]
         starts = rows.searchsorted(np.arange(outages.size + 1))
         kept = csr_array((lengths[rows, columns], columns, starts), lengths.shape)
-        return Losses(cut_off, congested, stake, kept), routed
+        return Losses(cut_off, congested, stake, kept), routed, work
 
     def _weigh(self, outages: Ragged, wanted: Ints, routed: Routed) -> Floats:
         """Gives each demand's distance in the last one."""

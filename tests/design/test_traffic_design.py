@@ -241,7 +241,7 @@ def test_the_rows_are_those_of_the_formulation(closed):
     risks = Risks(offers, Settings(backend("scip"), 0.01, 0), Watch())
     risks.table.begin()
     router = offers.router(offers.given)
-    _, cuts = risks.route(0, router, np.isin(range(5), closed))
+    _, cuts = risks.route(risks.tiers[0], router, np.isin(range(5), closed))
     master = Master(offers, Want.of(problem.aim), risks.n_groups, 0.0, 1.0, math.inf)
     tier = risks.tiers[0]
     losses = router.losses(tier.outages)

@@ -86,11 +86,11 @@ def _design(
         return no_design(
             problem, _obstacle(problem, search, watch), settings.true_formulation, settings, watch
         )
-    best.estimate(time_to_evaluate(watch))
+    best.estimate(time_to_evaluate(watch), search.bound)
     if not aim.per_cost:
         _save_money(search, risks, settings, watch)
 
-    estimate = best.estimate(watch)
+    estimate = best.estimate(watch, search.bound)
     assert estimate.unserved is not None
     bound = min(search.bound, best.value)
     gap = aim.in_user_terms(best.value, bound).gap

@@ -1,7 +1,6 @@
 """The best plan so far, and what is known of its true risk."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from mo_opt.design.traffic.offers import Offers
 from mo_opt.evaluation import methods
 from mo_opt.evaluation.results import Reliability
 from mo_opt.evaluation.sampled.stopping import DEFAULT_ERROR, Stopping
+from mo_opt.evaluation.subject import Subject
 from mo_opt.evaluation.traffic import as_reliability
-from mo_opt.measures.base import RISK
 
 _ERROR_A_GAP = 1 / 12  # so that the interval takes up about a sixth of the gap
 _LEAST_ERROR = 1e-4
@@ -40,7 +39,8 @@ class Incumbent:
         self.cost = self.table_risk = math.inf
         self.reserve = 0.0
         self._estimate: Reliability | None = None
-        self._is_rough = False
+        self._aimed_at = math.inf  # the relative error of that
+        self._subject: tuple[Floats, Subject] | None = None
 
     @property
     def value(self) -> float:
@@ -66,15 +66,14 @@ class Incumbent:
             return math.isfinite(value)
         if math.isinf(value):
             return False
-        estimate = None
+        estimate, error = None, math.inf
         if math.isfinite(want.allowed_risk):
-            errors = _ROUGH_ERROR, DEFAULT_ERROR, self._error
-            estimate = self._evaluated(plan, self._watch, errors)
+            estimate, error = self._judged(plan)
             if _high(estimate) > want.allowed_risk:
                 self.reserve = max(self.reserve, _high(estimate) - table_risk)
                 return False
         self.plan, self.cost, self.table_risk, self._estimate = plan, cost, table_risk, estimate
-        self._is_rough = estimate is not None and estimate.relative_error > DEFAULT_ERROR
+        self._aimed_at = error
         return True
 
     def reweigh(self, table_risk: float) -> None:
@@ -86,32 +85,48 @@ class Incumbent:
         """Take over the plan of another aim, which must be allowed under this one."""
         self.plan, self.cost, self.table_risk = other.plan, other.cost, other.table_risk
         self.reserve, self._estimate = other.reserve, other._estimate
-        self._is_rough = other._is_rough
+        self._aimed_at = other._aimed_at
 
-    def estimate(self, watch: Watch) -> Reliability:
-        """On outages that are independent of the table's."""
+    def estimate(self, watch: Watch, bound: float) -> Reliability:
+        """On outages that are independent of the table's, and as closely as the gap calls for."""
         assert self.plan is not None
-        if self._estimate is None or (self._is_rough and not watch.stopped):
-            found = self._evaluated(self.plan, watch, (DEFAULT_ERROR, self._error))
-            if self._estimate is None or _high(found) < _high(self._estimate):
+        is_new = self._estimate is None
+        while is_new or (self._error_for(bound) < self._aimed_at and not watch.stopped):
+            self._aimed_at = DEFAULT_ERROR if is_new else self._error_for(bound)
+            found = self._evaluated(self.plan, watch, self._aimed_at)
+            if self._estimate is None or not watch.stopped or _high(found) < _high(self._estimate):
                 self._estimate = found
-            self._is_rough = False
             self.reserve = max(0.0, _high(self._estimate) - self.table_risk)
+            is_new = False
+        assert self._estimate is not None
         return self._estimate
 
-    def _evaluated(self, plan: Floats, watch: Watch, errors: Sequence[float]) -> Reliability:
-        """To each relative error in turn, for as long as the value or the target depends on it."""
-        want, subject = self._want, self._offers.subject(plan)
+    def _error_for(self, bound: float) -> float:
+        """A finer one than the usual is needed only where the interval is much of the gap."""
+        assert self._estimate is not None and self._estimate.unserved_interval is not None
+        low, high = self._estimate.unserved_interval
+        width = self._want.per_risk * (high - low)
+        is_vague = width > max(4 * self._error * self.value, (self.value - bound) / 2)
+        return self._error if is_vague and self._aimed_at <= DEFAULT_ERROR else DEFAULT_ERROR
+
+    def _judged(self, plan: Floats) -> tuple[Reliability, float]:
+        """Ever more closely while the target is in doubt. Gives the last error too."""
         found = []
-        for error in errors:
-            tally = methods.tally(subject, "auto", Stopping(None, None, watch, error), self._seed)
-            found.append(as_reliability(tally, self._seed))
-            low, high = tally.low[RISK], tally.high[RISK]
-            value = want.per_cost * self._offers.cost(plan) + want.per_risk * high
-            is_vague = want.per_risk * (high - low) > 4 * self._error * value
-            if watch.stopped or not (is_vague or low <= want.allowed_risk < high):
+        for error in (_ROUGH_ERROR, DEFAULT_ERROR, self._error):
+            found.append(self._evaluated(plan, self._watch, error))
+            low, high = found[-1].unserved_interval or (0.0, 1.0)
+            if self._watch.stopped or not low <= self._want.allowed_risk < high:
                 break
-        return min(found, key=_high) if watch.stopped else found[-1]
+        best = min(found, key=_high) if self._watch.stopped else found[-1]
+        return best, min(error, max(best.relative_error, self._error))
+
+    def _evaluated(self, plan: Floats, watch: Watch, error: float) -> Reliability:
+        if self._subject is None or self._subject[0] is not plan:  # it remembers its outages
+            self._subject = plan, self._offers.subject(plan)
+        stopping = Stopping(None, None, watch, error)
+        return as_reliability(
+            methods.tally(self._subject[1], "auto", stopping, self._seed), self._seed
+        )
 
 
 def _high(estimate: Reliability) -> float:

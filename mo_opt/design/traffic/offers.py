@@ -107,13 +107,6 @@ class Offers:
                 pairs.append(np.column_stack([leader, columns]))
         return np.vstack(pairs)
 
-    @cached_property
-    def partner(self) -> Ints:
-        """For each link, the first of those that are of use only together with it."""
-        leader, stand_in = self.problem.choices.leader, self.layout.stand_in
-        is_alone = (stand_in < 0) | (np.bincount(leader)[leader] > 1)
-        return np.where(is_alone, leader, stand_in)
-
     def capacities(self, plan: Floats) -> Floats:
         return np.asarray(self.given + self.matrix @ plan)
 

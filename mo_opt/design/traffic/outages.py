@@ -6,7 +6,7 @@ import numpy as np
 
 from mo_opt._util.hashing import keys_of, new_among
 from mo_opt._util.ragged import Ragged
-from mo_opt._util.types import Floats, Ints
+from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt._util.watch import Watch
 from mo_opt.design.traffic.offers import Offers
 
@@ -19,6 +19,9 @@ class Tier(NamedTuple):
     rows: Ints
     outages: Ragged
     groups: Ints
+
+    def where(self, is_wanted: Bools) -> "Tier":
+        return Tier(self.rows[is_wanted], self.outages.where(is_wanted), self.groups[is_wanted])
 
 
 class Outages:
@@ -49,9 +52,13 @@ class Outages:
         return len(self.cut_off)
 
     @property
-    def work(self) -> int:
-        """In outages to route."""
-        return max(self._router.n_routed, sum(len(tier.rows) for tier in self.tiers))
+    def n_in_tiers(self) -> int:
+        return sum(len(tier.rows) for tier in self.tiers)
+
+    @property
+    def work(self) -> float:
+        """Of finding out which can lose."""
+        return self._router.work
 
     def rows_of(self, outages: Ragged) -> Ints:
         """New ones get a row, unless they never lose anything: then -1. Raises ``Stopped``."""
@@ -80,7 +87,7 @@ class Outages:
         if not len(rows):
             return
         labels = np.append(outages.items, -1)[outages.starts[:-1]]
-        has_few = 2 * sum(len(tier.rows) for tier in self.tiers) < self._most_alone
+        has_few = 2 * self.n_in_tiers < self._most_alone
         if has_few:
             heaviest = np.argsort(-weights[rows], kind="stable")[: self._most_alone]
             labels[heaviest] = -2 - np.arange(len(heaviest))

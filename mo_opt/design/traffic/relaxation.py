@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mo_opt._util.types import Bools, Floats, Ints
+from mo_opt._util.types import Bools, Floats
 from mo_opt._util.watch import Stopped, Watch
 from mo_opt.design.traffic.cuts import Cuts
+from mo_opt.design.traffic.master import Master
+from mo_opt.design.traffic.outages import Tier
 from mo_opt.design.traffic.solving import Masters
 from mo_opt.errors import SolverError
 from mo_opt.routing.router import Router
-from mo_opt.solvers.program import INTEGRALITY_TOLERANCE
 from mo_opt.solvers.protocols import LpResult
 
 _FAR_OFF = 8  # times the scale, or that share of it: the master is then built anew
@@ -22,12 +23,9 @@ _STALLED = 6  # rounds, over which the value hardly rises
 _MOST_ROUNDS = 400
 _SHOWN_TURNS = 4, 8, 16, 32, 64
 _FADING = 0.7  # of a purchase in the points of late, from one round to the next
-_JUMPY = 3  # times what matters
+_JUMPY = 3  # times the risk that matters, for the points of late to be worth routing
 _MOST_MISSED = 0.05  # of the risk, by a point that counts as settled
 _STEPS_TOWARDS = 4  # a point, each of which halves the distance
-_ROUNDED_AT_ONCE = 25  # one in so many fractions
-_MOST_TRIED_BOTH_WAYS = 150  # fractions. Of more, those nearest to a whole number become it.
-_WORK_A_STEP = 5e6  # of routing, in a dive. Where a round takes more, not every step has one.
 _IDLE_ROUNDS = 5  # after which a row that has not been binding is dropped
 _THRESHOLDS = 0.5, 0.99, 0.1  # below which a link is taken as not built, in turn
 
@@ -90,57 +88,21 @@ class Relaxation:
                 continue
             self._drop_idle_rows(result, has_risen=bool(values) and relaxed.value > values[-1])
             values.append(relaxed.value)
-            tiers = range(len(self._risks.tiers))
+            tiers = self._risks.tiers
             if len(values) > _STALLED and 0 < values[-1] < values[-_STALLED] * (1 + tolerance):
                 tiers, values = tiers[1:], []
-            if not self._separate(result, tiers, tolerance):
+            if not self.separate(result, tiers, tolerance):
                 break
         return relaxed
 
-    def dive(self, low: Floats, high: Floats, reserve: float, tolerance: float) -> Floats | None:
-        """A whole plan within these bounds, which leaves a ``reserve`` of risk; if it finds one.
-
-        The dearest purchase is rounded first, while the cheaper ones can still make up for it.
-        """
+    def start_a_dive(self, reserve: float) -> Master:
+        """From now on its points leave a ``reserve`` of risk."""
         self._load(self._master.scale, reserve)
         self._is_jumpy = False
-        columns, program = self._master.plan, self._master.program
-        low = np.maximum(low, program.lower[columns])
-        high = np.minimum(high, program.upper[columns])
-        if (low > high).any():
-            return None
-        work = len(self._risks.tiers[0].rows) * self._risks.offers.layout.work
-        turns = cycle(range(math.ceil(work / _WORK_A_STEP)))
-        while (result := self._within(low, high)) is not None:
-            has_new_rows = not next(turns) and self._separate(result, range(1), tolerance)
-            if has_new_rows and (result := self._solved()) is None:
-                break
-            plan = result.point[columns]
-            fractions = np.flatnonzero(np.abs(plan - plan.round()) > INTEGRALITY_TOLERANCE)
-            if not len(fractions):
-                return np.asarray(plan.round() + 0.0)
-            self._round_some(plan, fractions, low, high)
-        return None
+        return self._master
 
-    def _round_some(self, plan: Floats, fractions: Ints, low: Floats, high: Floats) -> None:
-        """Fix some of the fractional columns, in ``low`` and ``high``."""
-        if len(fractions) > _MOST_TRIED_BOTH_WAYS:
-            distance = np.abs(plan - plan.round())[fractions]
-            clearest = fractions[np.argsort(distance, kind="stable")][: len(fractions) // 4]
-            low[clearest] = high[clearest] = plan[clearest].round()
-            return
-        dearest = fractions[np.argsort(-self._risks.offers.costs[fractions], kind="stable")]
-        for column in dearest[: 1 + len(fractions) // _ROUNDED_AT_ONCE].tolist():
-            below = math.floor(plan[column])
-            down, up = (self._value_with(low, high, column, below + k) for k in (0, 1))
-            low[column] = high[column] = below + (up <= down)
-
-    def _value_with(self, low: Floats, high: Floats, column: int, count: float) -> float:
-        low[column] = high[column] = count
-        result = self._within(low, high)
-        return math.inf if result is None else result.objective
-
-    def _within(self, low: Floats, high: Floats) -> LpResult | None:
+    def within(self, low: Floats, high: Floats) -> LpResult | None:
+        """With these bounds on the plan. None if there is no solution."""
         self._lp.set_bounds(self._master.plan, low, high)
         return self._solved()
 
@@ -175,26 +137,27 @@ class Relaxation:
             self._risks.cuts = self._risks.cuts.take(np.flatnonzero(is_kept))
             self._idle = self._idle[is_kept]
 
-    def _separate(self, result: LpResult, tiers: range, tolerance: float) -> bool:
+    def separate(self, result: LpResult, tiers: list[Tier], tolerance: float) -> bool:
         """Route tier after tier, until one shows that the point is far too kind."""
         risks, offers = self._risks, self._risks.offers
         plan, value, price = self._relaxed(result)
         matters = tolerance * value / price if price > 0 else 0.0
         matters = min(matters, _MOST_MISSED * self._want.risk_at(self._master.scale))
         capacities = offers.capacities(plan)
+        has_the_first = bool(tiers) and tiers[0] is risks.tiers[0]
 
-        def missed(tier: int, router: Router, closed: Bools | None = None) -> float:
+        def missed(tier: Tier, router: Router, closed: Bools | None = None) -> float:
             return self._add(risks.route(tier, router, closed)[1], result.point)
 
         # Early points jump about. Rows from between them and the last ones are deeper and cheaper.
-        for _ in range(_STEPS_TOWARDS if self._is_far and 0 in tiers else 0):
+        for _ in range(_STEPS_TOWARDS if self._is_far and has_the_first else 0):
             self._between = (self._between + capacities) / 2
-            if missed(0, offers.router(self._between)) > matters:
+            if missed(tiers[0], offers.router(self._between)) > matters:
                 return True
         self._is_far = False
         # Where little is bought, the points try one way round after another. This shows them all.
-        if self._is_jumpy and 0 in tiers:
-            if missed(0, offers.router(offers.capacities(self._recent))) > _JUMPY * matters:
+        if self._is_jumpy and has_the_first:
+            if missed(tiers[0], offers.router(offers.capacities(self._recent))) > _JUMPY * matters:
                 return True
             self._is_jumpy = False
         # A large link that is built in part has room for all, so it shows no row until it is shut.

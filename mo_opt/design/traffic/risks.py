@@ -14,8 +14,6 @@ from mo_opt.design.traffic.outages import Tier
 from mo_opt.design.traffic.table import OutageTable
 from mo_opt.routing.router import Losses, Router
 
-_WORK_AN_ARC = 5e-9  # for an origin and an outage, as ``solvers/work.py`` counts
-
 
 class Risks:
     """It does not depend on the aim. Its methods raise ``Stopped`` if the watch runs out."""
@@ -26,6 +24,7 @@ class Risks:
         self.cuts = Cuts.none(offers)
         self.n_found = 0
         self.work = 0.0  # of routing
+        self._work_of_all = 0.0  # tiers, under one plan
         self._watch = watch
 
     @property
@@ -36,12 +35,11 @@ class Risks:
     def n_groups(self) -> int:
         return self.table.outages.n_groups
 
-    def route(self, tier: int, router: Router, closed: Bools | None = None) -> tuple[float, Cuts]:
+    def route(self, tier: Tier, router: Router, closed: Bools | None = None) -> tuple[float, Cuts]:
         """What a tier loses by congestion, and its rows. They are not kept yet."""
-        own = self.tiers[tier]
-        weights = self.table.weights[own.rows]
-        losses = self._losses(own, router)
-        cuts = Cuts.of(self.offers, own.groups, weights, losses, router, closed)
+        weights = self.table.weights[tier.rows]
+        losses = self._losses(tier, router)
+        cuts = Cuts.of(self.offers, tier.groups, weights, losses, router, closed)
         return float(weights @ losses.congested), cuts
 
     def keep(self, cuts: Cuts) -> None:
@@ -58,7 +56,7 @@ class Risks:
             later = float(known[tier.groups.min() :].sum())
             if k and risk + later > enough:
                 return risk + later
-            lost, cuts = self.route(k, router)
+            lost, cuts = self.route(tier, router)
             self.keep(cuts.take(np.flatnonzero(cuts.at(plan) > (1 + 1e-6) * known[cuts.groups])))
             risk += lost
         return risk
@@ -70,7 +68,7 @@ class Risks:
     def extend(self, plan: Floats, rest: float, risk: float) -> bool:
         """As the table does, and with credits that suit the plan."""
         with self._keeping_rows_true():
-            is_longer = self.table.extend(rest, risk)
+            is_longer = self.table.extend(rest, risk, self._work_of_all)
             if is_longer:
                 self._credit(plan)
         return is_longer
@@ -93,6 +91,7 @@ class Risks:
         lost = table.outages.cut_off.copy()
         for tier in self.tiers:
             lost[tier.rows] = self._losses(tier, router).lost
+        self._work_of_all = router.work
         table.credit(lost)
         return lost
 
@@ -112,9 +111,9 @@ class Risks:
             self.cuts = self.cuts.times(np.nan_to_num(factor, posinf=0.0)[self.cuts.groups])
 
     def _losses(self, tier: Tier, router: Router) -> Losses:
-        before = router.n_routed
+        before = router.work
         losses = router.losses(tier.outages, self._watch)
-        self.work += _WORK_AN_ARC * router.layout.work * (router.n_routed - before)
+        self.work += router.work - before
         return losses
 
     def _router(self, plan: Floats) -> Router:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mo_opt._util.types import Bools, Floats
+from mo_opt.design.traffic.dive import Dive
 from mo_opt.design.traffic.relaxation import Relaxation
 from mo_opt.design.traffic.solving import STEP_WORK, Masters
 
@@ -13,10 +14,7 @@ _MOST_TOP_UPS = 8
 _AMPLE = 1.2, 1.5, 3.0  # times the relaxation's purchases, for a target
 _TRIED_FACTORS = 4 * 0.85 ** np.arange(20)  # the same, for a budget: the first that fits
 _FREED = 0.4  # of the links, whose purchases a further dive may change
-_FIRST_FREED = 60  # links, in an exchange
-_FREED_GROWTH = 1.25
-_TRIES = 3  # of an exchange, each with the rows that the one before gave
-_MENDED_SHARE = 0.1  # of its weight as unmended, with which a mended group is drawn
+_FREED_OF_A_LARGE = 0.25
 
 
 class Rounding:
@@ -34,7 +32,6 @@ class Rounding:
         self._relaxation = relaxation
         self._consider = consider
         self._rng = rng
-        self._n_freed = float(_FIRST_FREED)
 
     def roughly(self, fractional: Floats) -> None:
         """Something to hand in if the time runs out, without any search."""
@@ -60,42 +57,31 @@ class Rounding:
         if (plan := next(filter(is_allowed, plans), None)) is not None:
             self._consider(plan)
 
-    def dive(self, tolerance: float, around: Floats | None = None) -> None:
-        """Round the relaxation; in only one part of the network, if there is a plan to improve."""
-        offers = self._offers
+    def dive(self, tolerance: float, is_free: Bools | None = None) -> None:
+        """Round the relaxation; perhaps in only some columns of the best plan."""
+        offers, best = self._offers, self._masters.best
         low, high = np.zeros(len(offers.most)), offers.most
-        if around is not None:
-            is_kept = ~offers.neighbourhood(_FREED, self._rng)
-            low, high = np.where(is_kept, around, low), np.where(is_kept, around, high)
-        plan = self._relaxation.dive(low, high, self._masters.best.reserve, tolerance)
+        if is_free is not None:
+            assert best.plan is not None
+            low, high = np.where(is_free, low, best.plan), np.where(is_free, high, best.plan)
+        plan = Dive(self._masters, self._relaxation, low, high).run(tolerance)
         self._masters.charge(STEP_WORK)
         self._offer(plan)
+
+    def exchange(self, tolerance: float) -> None:
+        """Buy anew in a part of the network."""
+        share = _FREED_OF_A_LARGE if self._masters.is_large else _FREED
+        self.dive(tolerance, self._offers.neighbourhood(share, self._rng))
 
     def down_or_up(self, fractional: Floats) -> None:
         """A search among the plans that round each purchase either way."""
         low, high = np.floor(fractional + 1e-6), np.ceil(fractional - 1e-6)
-        self._offer(self._masters.within(low, high)[0])
-
-    def exchange(self) -> None:
-        """Buy anew for some outages. Anything else that the best plan buys may be given up."""
-        best, risks = self._masters.best, self._masters.risks
-        assert best.plan is not None
-        around = best.plan
-        turns = self._rng.exponential(size=risks.n_groups)
-        for _ in range(_TRIES):
-            n_found = risks.n_found
-            high = np.where(self._freed_for(around, turns), math.inf, around)
-            plan, has_ended = self._masters.within(np.zeros(len(around)), high, around)
-            n_freed = self._n_freed * (_FREED_GROWTH if has_ended else 1 / _FREED_GROWTH)
-            self._n_freed = float(np.clip(n_freed, _FIRST_FREED / 4, self._offers.n_links))
-            self._offer(plan)
-            if best.plan is not around or risks.n_found == n_found:
-                return
+        self._offer(self._masters.within(low, high))
 
     def top_up(self, plan: Floats) -> None:
         """Add to a plan that misses the target, which takes a far smaller search."""
         for _ in range(_MOST_TOP_UPS):
-            larger, _ = self._masters.within(plan, np.full(len(plan), math.inf))
+            larger = self._masters.within(plan, np.full(len(plan), math.inf))
             if larger is None or self._consider(larger):
                 return
             plan = larger
@@ -103,25 +89,10 @@ class Rounding:
     def anywhere(self) -> None:
         """A short search, which leaves room for the unlisted outages."""
         n_columns = len(self._offers.link)
-        plan, _ = self._masters.within(np.zeros(n_columns), np.full(n_columns, math.inf))
+        plan = self._masters.within(np.zeros(n_columns), np.full(n_columns, math.inf))
         if plan is not None:
             self._consider(plan)
 
     def _offer(self, plan: Floats | None) -> None:
         if plan is not None and not self._consider(plan):
             self.top_up(plan)
-
-    def _freed_for(self, plan: Floats, turns: Floats) -> Bools:
-        """The columns of the links in some groups' rows. Groups that lose more have earlier turns."""
-        risks, offers = self._masters.risks, self._offers
-        cuts = risks.cuts
-        lost, unmended = np.zeros((2, risks.n_groups))
-        np.maximum.at(lost, cuts.groups, cuts.at(plan))
-        np.maximum.at(unmended, cuts.groups, cuts.least)
-        weight = (lost + _MENDED_SHARE * unmended)[cuts.groups]
-        turn_of_rows = turns[cuts.groups] / (weight + 1e-300)
-        entries = cuts.averted.tocoo()
-        turn = np.full(offers.n_links, np.inf)
-        np.minimum.at(turn, offers.partner[offers.link[entries.col]], turn_of_rows[entries.row])
-        last = np.sort(turn)[min(int(self._n_freed), len(turn) - 1)]
-        return np.asarray(((turn <= last) & np.isfinite(turn))[offers.partner[offers.link]])

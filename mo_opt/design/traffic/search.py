@@ -56,7 +56,7 @@ class Search:
         self._rounding = Rounding(self.masters, self._relaxation, self._consider, rng)
         has_a_limit = math.isfinite(watch.remaining)
         self._most_work = math.inf if has_a_limit else settings.effort.most_work[1]
-        self._is_large = risks.offers.layout.n_links >= settings.effort.least_existing_links
+        self._is_large = self.masters.is_large
         self._gap = max(settings.gap, _FIRST_GAP * self._is_large)  # what is aimed at for now
         self._price = want.per_risk
         self._is_list_short = False
@@ -92,10 +92,11 @@ class Search:
         self.root_bound = self.bound
         if relaxed is None or self._is_proven():
             return
+        if self._is_large:  # a dive takes long there
+            self._rounding.down_or_up(relaxed.plan)
         known = self.best.plan
-        if not self._is_large:
-            self._rounding.dive(self._tolerance)
-        if self.best.plan is known:
+        self._rounding.dive(self._tolerance)
+        if self.best.plan is known and not self._is_large:
             self._rounding.down_or_up(relaxed.plan)
 
     def _relax(self) -> Relaxed | None:
@@ -213,11 +214,11 @@ class Search:
         best, masters = self.best, self.masters
         for _ in range(0 if self._is_large else _DIVES_A_ROUND):
             if best.plan is not None and not self._is_proven():
-                self._rounding.dive(self._tolerance, around=best.plan)
+                self._rounding.exchange(self._tolerance)
         last_work = masters.work + (2 * work + 10 * STEP_WORK) * self._is_large
         while best.plan is not None and masters.work < last_work and not self._is_proven():
             value, began = best.value, masters.work
-            self._rounding.exchange()
+            self._rounding.exchange(self._tolerance)
             if best.value < value * (1 - self._settings.gap / 10):
                 last_work = min(last_work + 3 * (masters.work - began), self._most_work)
 
@@ -236,7 +237,7 @@ class Search:
     def _is_proven(self) -> bool:
         """The incumbent is evaluated only once that may end the search."""
         if self.is_closed and self.best.plan is not None:
-            self.best.estimate(self._watch)
+            self.best.estimate(self._watch, self.bound)
         return self.is_closed
 
     def _raise(self, on_the_table: float) -> None:

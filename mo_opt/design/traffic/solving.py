@@ -24,6 +24,7 @@ class Masters:
 
     Attributes:
         bound: On the aim's value, for all plans and all outages.
+        is_large: Whether the search goes from coarse to fine, and saves on routing.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Masters:
         self.want = want
         self.best = best
         self.bound = want.per_cost * risks.offers.problem.choices.least_added
+        self.is_large = risks.offers.layout.n_links >= settings.effort.least_large_for_traffic
         self.nodes = 0
         self._settings = settings
         self._watch = watch
@@ -89,18 +91,15 @@ class Masters:
         self.charge(result.work + STEP_WORK)
         return result
 
-    def within(
-        self, low: Floats, high: Floats, start: Floats | None = None
-    ) -> tuple[Floats | None, bool]:
-        """A good plan that leaves room for the unlisted outages; and whether the search ended."""
+    def within(self, low: Floats, high: Floats) -> Floats | None:
+        """A good plan within these bounds, which leaves room for the unlisted outages."""
         master = self.built()
         program = master.with_less_risk(master.program, self.best.reserve)
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[master.plan] = np.maximum(lower[master.plan], low)
         upper[master.plan] = np.minimum(upper[master.plan], high)
         if (lower > upper).any():
-            return None, True
-        goal = Goal(gap=self._settings.gap / (4 if start is None else 20), most_work=STEP_WORK)
-        result = self.solved(master, replace(program, lower=lower, upper=upper), goal, start)
-        plan = None if result.point is None else result.point[master.plan].round() + 0.0
-        return plan, result.work < STEP_WORK
+            return None
+        goal = Goal(gap=self._settings.gap / 4, most_work=STEP_WORK)
+        point = self.solved(master, replace(program, lower=lower, upper=upper), goal, None).point
+        return None if point is None else point[master.plan].round() + 0.0

@@ -21,6 +21,7 @@ _BRANCH = 9  # of the call's seed
 _MOST_FIRST_PAIRS = 200  # beside as many outages as there are links
 _LEAST_PROGRESS = 0.9  # a longer list must leave less than this share of the rest
 _GROWTH = 4
+_MOST_WORK = 0.7  # of routing a table that is still to grow
 _PILOT = 1024
 _DRAWS_AT_ONCE = 8192
 _ONE_SIDED_95 = 1.645
@@ -75,7 +76,9 @@ class OutageTable:
         if self._combinations is None:
             outages, weights = self._drawn(_PILOT, 0)
             return float(weights @ router.losses(outages, self._watch).lost)
-        both = Ragged.joined(self._combinations.pilot(_PILOT, seeds.stream(self._seed, 0)))
+        both = Ragged.joined(
+            self._combinations.pilot(min(_PILOT, self._most // 16), seeds.stream(self._seed, 0))
+        )
         lost, credited = router.losses(both, self._watch).lost.reshape(2, -1)
         return self.rest_weight * max(0.0, float(np.mean(lost - credited)))
 
@@ -84,12 +87,15 @@ class OutageTable:
         if not self._length:
             self._list(min(self._most, 1 + n_links + min(n_links, _MOST_FIRST_PAIRS)))
 
-    def extend(self, rest: float, risk: float) -> bool:
-        """List more; or else sample the rest, if the margin is less than what it loses."""
+    def extend(self, rest: float, risk: float, work: float) -> bool:
+        """List more; or else sample the rest, if the margin is less than what it loses.
+
+        ``work`` is that of routing the table once.
+        """
         if not self._rests:
             return False
-        has_room = self._length < self._longest_list and 2 * self.outages.work < self._most
-        if has_room and self._is_worth_listing:
+        has_room = self._length < self._longest_list and 2 * self.outages.n_in_tiers < self._most
+        if has_room and max(work, self.outages.work) < _MOST_WORK and self._is_worth_listing:
             before = self.rest_weight
             self._list(_GROWTH * self._length)
             is_short = self._length < _PILOT

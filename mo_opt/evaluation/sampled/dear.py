@@ -18,6 +18,7 @@ from mo_opt.measures.base import Dear, Measure
 _FIRST_SAMPLES = 1024
 _GROWTH = 3
 _MOST_HELD = 2**22  # samples, unless the caller asks for more
+_MOST_WORK = 20  # by default
 _FAR_OFF = 0.1  # a relative error, which forcing mends sooner than a longer list would
 _WORK_IF_FAR_OFF = 0.1  # of the usual
 _LEAST_ERROR = 1e-9
@@ -56,7 +57,7 @@ def _by_longer_lists(
 ) -> Tally:
     """An outage is worked out once, and many need no work at all. So the limit is on that work."""
     watch = stopping.watch
-    most_work = stopping.most(measure.sampling.most_plain)
+    most_work = stopping.most(_MOST_WORK)
     most = stopping.samples or _MOST_HELD
     work_before = dear.count_work()
     samples = min(_FIRST_SAMPLES, most)
