@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from importlib.resources import files
 from itertools import combinations
 from typing import Any
@@ -51,6 +52,7 @@ def traffic_of(key: str) -> Traffic | None:
     return Traffic(demands) if demands else None
 
 
+@lru_cache(maxsize=1)  # an instance reads it for its network and for its traffic
 def _data(key: str) -> Any:
     # topohub.get would leave its file open.
     return json.loads((files("topohub") / "data" / f"{key}.json").read_text(encoding="utf-8"))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mo_opt._util.types import Bools, Floats
+from mo_opt._util.watch import Watch
+from mo_opt.design.question.problem import Problem
 from mo_opt.solvers.protocols import WarmStart
 from mo_opt.status import Status
 
@@ -18,6 +20,18 @@ class Obstacle(NamedTuple):
     status: Status
     message: str
     least_budget: float | None = None
+
+
+def without_an_incumbent(
+    problem: Problem, bound: float, is_statistical: bool, watch: Watch
+) -> Obstacle:
+    """Why a search has found no design."""
+    limits = problem.limits_in_words() + problem.choices.rows_in_words()
+    if math.isinf(bound):
+        confidence = ", with 95% confidence" if is_statistical else ""
+        return Obstacle(Status.INFEASIBLE, f"no design {limits}{confidence}")
+    message = f"stopped before a design was found that surely {limits}"
+    return Obstacle(watch.status_without_an_answer, message)
 
 
 class Start(NamedTuple):

@@ -28,19 +28,13 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
     """The caller's own design with the existing links. One that is not allowed is an error."""
     if start is None:
         return None
-    links, upgrades = (start.links, start.upgrades) if isinstance(start, Design) else (start, ())
-    built = problem.choices.completed(problem.choices.mask(links, upgrades, "start"))
-    forbidden = problem.choices.names_of(built & problem.choices.forbidden)
-    if forbidden:
-        raise InputError(f"start holds link {forbidden[0]!r}, which is forbidden")
+    built = named_start(problem, start)
     if not is_connected(problem.graph, built):
         raise InputError("start does not connect the terminals")
     rules = problem.choices.rules
     if rules is not None and rules.point_of(built) is None:
         raise InputError(f"start breaks {checks.some(rules.broken_by(built)) or 'the rules'}")
-    if problem.cost(built) > problem.aim.spending_limit:
-        budget = f"the budget of {problem.aim.budget:.10g}"
-        raise InputError(f"start costs {problem.cost(built):.10g}, more than {budget}")
+    refuse_a_dear_start(problem, problem.cost(built))
     for group in problem.choices.alternatives.tuples():
         chosen = [problem.network.links[link] for link in group if built[link]]
         if len(chosen) > 1:
@@ -49,6 +43,22 @@ def checked_start(problem: Problem, start: Iterable[Link] | Design | None) -> Bo
         most = problem.choices.max_degree
         raise InputError(f"start has a node with more than max_degree = {most} links")
     return built
+
+
+def named_start(problem: Problem, start: Iterable[Link] | Design) -> Bools:
+    """Its links and upgrades, with the existing links. A forbidden one is an error."""
+    links, upgrades = (start.links, start.upgrades) if isinstance(start, Design) else (start, ())
+    choices = problem.choices
+    built = choices.completed(choices.mask(links, upgrades, "start"))
+    if forbidden := choices.names_of(built & choices.forbidden):
+        raise InputError(f"start holds link {forbidden[0]!r}, which is forbidden")
+    return built
+
+
+def refuse_a_dear_start(problem: Problem, cost: float) -> None:
+    if cost > problem.aim.spending_limit:
+        budget = f"the budget of {problem.aim.budget:.10g}"
+        raise InputError(f"start costs {cost:.10g}, more than {budget}")
 
 
 def find_start(

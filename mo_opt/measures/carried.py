@@ -1,7 +1,7 @@
 """Traffic: an outage loses the share of the volume that no routing can carry."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -14,9 +14,9 @@ from mo_opt._util.watch import Watch
 from mo_opt.failures.base import Block, FailureModel
 from mo_opt.failures.forcing import Weighted
 from mo_opt.graph import bits
-from mo_opt.graph.connectivity import components
+from mo_opt.graph.connectivity import Graph, built_order, components, disconnected
 from mo_opt.measures.base import RISK, Dear, Measure, Sampling, Total, Words
-from mo_opt.measures.critical_sets import SPARING, Found, critical_sets
+from mo_opt.measures.critical_sets import MIDDLING, SPARING, Found, critical_sets
 from mo_opt.measures.remembered import Remembered
 from mo_opt.routing.layout import Layout
 from mo_opt.routing.router import FITS, Losses, Router
@@ -108,16 +108,18 @@ class Carried(Measure):
         """The least that congest lose little, so those that cut something off are sought too."""
         can_matter = self._stand_in >= 0
 
-        def of_event(k: int) -> Found:
-            def event(failed: Bits) -> Bits:
-                watch.check()
-                return np.asarray(self._makes_worse(failed)[k])
+        def loses_more(failed: Bits) -> Bits:
+            watch.check()
+            return np.asarray(self._makes_worse(failed)[0])
 
-            rng = seeds.stream(seed, k)
-            suspects = partial(self._across_bottlenecks, only_cuts=bool(k))
-            return critical_sets(event, model, can_matter, rng, watch, SPARING, suspects)
-
-        losing, cutting = of_event(0), of_event(1)
+        first, second = (seeds.stream(seed, k) for k in range(2))
+        cutting = critical_sets(
+            self._parts_the_ends, model, can_matter, first, watch, MIDDLING, None, watch.share(5)
+        )
+        suspects = self._across_bottlenecks
+        losing = critical_sets(
+            loses_more, model, can_matter, second, watch, SPARING, suspects, watch.share(2)
+        )
         sets = distinct_sets(Ragged.joined([losing.sets, cutting.sets]))
         return Found(sets, max(losing.unseen_share, cutting.unseen_share))
 
@@ -146,19 +148,31 @@ class Carried(Measure):
         ]
         return bits.pack(np.column_stack(is_worse))
 
-    def _across_bottlenecks(self, failed: Bools, only_cuts: bool) -> Bools:
+    def _parts_the_ends(self, failed: Bits) -> Bits:
+        """Whether the nodes with traffic fall apart, by a sweep that takes no routing."""
+        graph, order = self._sweep
+        n_supplies = len(self.layout.supplies)
+        return disconnected(graph, order, np.pad(failed, ((0, n_supplies), (0, 0))))
+
+    @cached_property
+    def _sweep(self) -> tuple[Graph, Ints]:
+        """The graph's terminals are those of the piece that has most."""
+        graph, works = self.layout.graph, ~self.layout.down(self.built)
+        piece = components(graph, works)[graph.terminals]
+        graph = graph._replace(terminals=graph.terminals[piece == np.bincount(piece).argmax()])
+        return graph, built_order(graph, works)
+
+    def _across_bottlenecks(self, failed: Bools) -> Bools:
         """Outages x links. A failed link is not missed if links with room join its ends."""
-        layout = self.router.layout
-        outages = Ragged.of_rows(failed).renamed(layout.chain_of)
-        lengths = None if only_cuts else self.router.losses(Ragged.of_rows(failed)).lengths
-        is_across = np.zeros((outages.size, layout.n_links + len(layout.supplies) + 1), np.bool_)
-        for k in range(outages.size):
-            has_room = np.ones(len(layout.graph.ends), dtype=np.bool_)
-            has_room[outages.row(k)] = False
-            if lengths is not None:
-                full = lengths.indices[lengths.indptr[k] : lengths.indptr[k + 1]]
-                has_room[layout.link_of[full]] = False
-            first, second = components(layout.graph, has_room)[layout.graph.ends.T]
+        layout, graph = self.router.layout, self.router.layout.graph
+        lengths = self.router.losses(Ragged.of_rows(failed)).lengths
+        is_across = np.zeros((len(failed), len(graph.ends) + 1), dtype=np.bool_)
+        for k, own in enumerate(failed):
+            has_room = ~layout.down(~own)
+            has_room[layout.link_of[lengths.indices[lengths.indptr[k] : lengths.indptr[k + 1]]]] = (
+                False
+            )
+            first, second = components(graph, has_room)[graph.ends.T]
             is_across[k, :-1] = first != second
         return np.asarray(failed & is_across[:, layout.chain_of])
 

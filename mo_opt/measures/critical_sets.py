@@ -58,6 +58,7 @@ class Sizes(NamedTuple):
 
 
 AMPLE = Sizes()
+MIDDLING = Sizes(tried=50_000, draws=4096, minimised=512, pilot_draws=512)
 SPARING = Sizes(tried=8000, draws=512, minimised=96, pilot_draws=128)
 
 
@@ -91,10 +92,12 @@ def critical_sets(
     watch: Watch,
     sizes: Sizes = AMPLE,
     suspects: Callable[[Bools], Bools] | None = None,
+    patience: Watch | None = None,
 ) -> Found:
     """Search for the event's likeliest minimal sets. It must not hold while nothing has failed.
 
     ``suspects`` may guess, for draws x links of failures, which of them the event needs.
+    Once the ``patience`` runs out, the search ends with a larger unseen share.
 
     Raises:
         Stopped: If the watch runs out.
@@ -126,7 +129,8 @@ def critical_sets(
         new_sets = sets.take(np.arange(n_known, sets.size))
         added.append(ShockForcing(table, new_sets).chances.sum())
         total += added[-1]
-        if len(added) >= _LEAST_ROUNDS and sum(added[-2:]) <= _SETTLED * total:
+        is_late = patience is not None and patience.stopped
+        if is_late or (len(added) >= _LEAST_ROUNDS and sum(added[-2:]) <= _SETTLED * total):
             break
     unseen_share = _UNSEEN * sum(added[-2:]) / total if total else 0.0
     return Found(sets, unseen_share)

@@ -112,6 +112,17 @@ class Case:
         return self.network.names_of(self.built & ~self.existing)
 
     @cached_property
+    def module_costs(self) -> dict[str, float]:
+        """For each link that gets modules, what they cost together."""
+        index, kinds = self.network.link_index, self.network.modules
+        return {
+            name: float(
+                np.dot(counts, [cost for _, cost in kinds[index.position(name, "the design")]])
+            )
+            for name, counts in self.design.modules.items()
+        }
+
+    @cached_property
     def plan(self) -> Plan:
         return Plan.of(self.network, self.design, ())
 
@@ -120,10 +131,11 @@ class Case:
         """The design, in the form that the estimators take."""
         return self._subject_of(self.built, self.design.upgrades)
 
-    def risk_with(self, **changes: Any) -> Risk:
+    def risk_with(self, changes: dict[str, Any], stopping: Stopping) -> Risk:
         """That of the design for traffic, with some of its fields changed."""
-        design = replace(self.design, **changes)
-        return Risk.of(reliability(self.network, self.model, links=design, rng=design.seed))
+        plan = Plan.of(self.network, replace(self.design, **changes), ())
+        subject = plan.subject(self.model, plan.measure())
+        return Risk.of(evaluate(subject, "auto", stopping, self.design.seed))
 
     @property
     def risk(self) -> Risk:
@@ -155,11 +167,6 @@ class Case:
     @property
     def is_large(self) -> bool:
         return len(self.network.links) > _MOST_LINKS_IN_FULL
-
-    @property
-    def has_files(self) -> bool:
-        """Whether the report has a map to zoom, and its whole tables in files."""
-        return self.is_large and not self.design.traffic
 
     @cached_property
     def ranking(self) -> Importance:

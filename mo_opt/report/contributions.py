@@ -10,7 +10,7 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bits, Bools, Floats, Node
 from mo_opt._util.watch import Watch
 from mo_opt.evaluation.sampled import forced_tally
-from mo_opt.evaluation.sampled.stopping import Stopping
+from mo_opt.evaluation.sampled.stopping import DEFAULT_ERROR, Stopping
 from mo_opt.evaluation.sparse import choice as sparse
 from mo_opt.evaluation.weak_points import cut_off
 from mo_opt.failures.events import yearly_rate
@@ -158,7 +158,10 @@ def _with_one_link_less(bonds: Ragged, may_be_left_out: Bools) -> Ragged:
 
 
 def for_traffic(case: Case, watch: Watch) -> list[dict[str, Without]]:
-    """Without each new link, each upgrade, and one module of each link; while there is time."""
+    """Without each new link, each upgrade, and one module of each link; while there is time.
+
+    The dearest come first. On a large network, only a few of each kind are evaluated.
+    """
     design, network = case.design, case.network
     changes: list[dict[str, dict[str, Any]]] = [{}, {}, {}]
     for name in case.new_links:
@@ -172,11 +175,16 @@ def for_traffic(case: Case, watch: Watch) -> list[dict[str, Without]]:
         fewer = tuple(count - (k == smallest) for k, count in enumerate(counts))
         capacities = {**design.capacities, name: design.capacities[name] - kinds[smallest][0]}
         changes[2][name] = {"modules": {**design.modules, name: fewer}, "capacities": capacities}
-    return [
-        {
-            name: Without((), case.risk_with(**own))
-            for name, own in each.items()
-            if not watch.stopped
-        }
-        for each in changes
-    ]
+    of_links = dict(zip(network.links, network.costs.tolist(), strict=True))
+    of_upgrades = {upgrade.name: upgrade.cost for upgrade in design.upgrades}
+    costs_of_each = of_links, of_upgrades, case.module_costs
+    found: list[dict[str, Without]] = []
+    for k, (each, costs) in enumerate(zip(changes, costs_of_each, strict=True)):
+        own = watch.share(sum(map(bool, changes[k:])) or 1)
+        stopping = Stopping(None, None, own, _RELATIVE_ERROR if case.is_large else DEFAULT_ERROR)
+        dearest = sorted(each, key=costs.__getitem__, reverse=True)
+        found.append({})
+        for name in dearest[: _LEAST_EVALUATED if case.is_large else None]:
+            if not own.stopped:
+                found[-1][name] = Without((), case.risk_with(each[name], stopping))
+    return found

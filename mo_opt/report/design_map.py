@@ -51,7 +51,7 @@ def draw_design(ax: Any, design: Design, network: Network, marks: Marks) -> None
         labelled: Sequence[Node] = network.nodes
     else:
         scale = max(_LEAST_SCALE, np.sqrt(room_for_labels / len(points)))
-        labelled = [*_sources_of(design), *marks.sites][:_MOST_LABELS]
+        labelled = [*sources_of(design), *marks.sites][:_MOST_LABELS]
 
     _draw_links(ax, design, network, marks, curves, scale)
     _draw_nodes(ax, design, network, marks, points, scale)
@@ -61,7 +61,7 @@ def draw_design(ax: Any, design: Design, network: Network, marks: Marks) -> None
     _label_nodes(ax, network, labelled, points, built_curves, badges)
 
 
-def _sources_of(design: Design) -> list[Node]:
+def sources_of(design: Design) -> list[Node]:
     own = design.traffic.supplies if design.traffic else design.sources or ()
     return list(dict.fromkeys([*own, *placed_sources(design.upgrades)]))
 
@@ -117,7 +117,7 @@ def _draw_nodes(
     )
     for label, nodes, marker, colour in (
         ("terminal", design.terminals, "s", style.PURPLE),
-        ("source", _sources_of(design), "D", style.GREEN),
+        ("source", sources_of(design), "D", style.GREEN),
         ("worst served", marks.sites, "v", style.RED),
     ):
         if nodes:

@@ -112,7 +112,8 @@ def _body(
     if frontier is not None:
         parts += frontier_section(case, frontier)
     if case.design.traffic:
-        parts += Carriage(case, time_limit).sections()
+        carriage = Carriage(case, time_limit)
+        parts += carriage.sections()
     else:
         weaknesses = Weaknesses(case)
         parts += [*weaknesses.map(), *weaknesses.sites(), *weaknesses.causes()]
@@ -120,8 +121,13 @@ def _body(
     if case.missed is None:
         parts += independence.section(case, time_limit, progress)
     parts += purchases.appendix()
-    if case.has_files:
-        parts += whole_tables.section(case, purchases.risks_without(), weaknesses.all_sites)
+    if case.is_large:
+        served = (
+            carriage.files()
+            if case.design.traffic
+            else [whole_tables.of_sites(case, weaknesses.all_sites)]
+        )
+        parts += whole_tables.section(case, purchases.risks_without(), served)
         parts.append(tag("script", Markup(zoom_map.SCRIPT)))
     parts.append(_footer(case))
     return tag("body", *parts)
@@ -137,7 +143,7 @@ def _pointer_to_warnings(notes: list[str]) -> list[Markup]:
 
 def _head(title: str, case: Case) -> Markup:
     policy = _POLICY
-    if case.has_files:
+    if case.is_large:
         digest = base64.b64encode(hashlib.sha256(zoom_map.SCRIPT.encode()).digest()).decode()
         policy += f"; script-src 'sha256-{digest}'"
     css = (package_files("mo_opt.report") / "report.css").read_text(encoding="utf-8")

@@ -52,12 +52,17 @@ class Purchases:
             text = self._explanation("link")
             shown = _by_merit(self._new, self._without)
             if len(shown) > _MOST_PURCHASES:
-                place = "in the file of links" if case.has_files else "listed at the end"
+                place = "in the file of links" if case.is_large else "listed at the end"
                 text += f" These {_HIGHLIGHTS} links matter most; all are {place}."
                 shown = shown[:_HIGHLIGHTS]
             parts += [tag("p", text), self._of_links(shown)]
         if case.design.modules:
-            parts += [tag("p", self._explanation("module")), self._of_modules()]
+            text = self._explanation("module")
+            shown = sorted(case.module_costs, key=case.module_costs.__getitem__, reverse=True)
+            if case.is_large and len(shown) > _HIGHLIGHTS:
+                text += f" These {_HIGHLIGHTS} links get the most; all are in the file of loads."
+                shown = shown[:_HIGHLIGHTS]
+            parts += [tag("p", text), self._of_modules(shown)]
         if case.design.upgrades:
             parts += [tag("p", self._explanation("upgrade")), self._of_upgrades()]
         return parts
@@ -66,7 +71,7 @@ class Purchases:
         """All new links if the first table had no room for them, and the existing ones."""
         case = self._case
         parts: list[Markup] = []
-        if case.has_files:
+        if case.is_large:
             return parts
         if len(self._new) > _MOST_PURCHASES:
             parts += [tag("h2", "All links to buy"), self._of_links(list(self._new))]
@@ -98,18 +103,17 @@ class Purchases:
             rows.append(self._row(name, route, costs[name], self._without.get(name)))
         return self._table("Link", rows)
 
-    def _of_modules(self) -> Markup:
+    def _of_modules(self, names: list[str]) -> Markup:
         case = self._case
         design, network = case.design, case.network
         rows = []
-        for name, counts in design.modules.items():
+        for name in names:
+            counts, cost = design.modules[name], case.module_costs[name]
             kinds = network.modules[network.link_index.position(name, "the design")]
-            cost = sum(count * price for count, (_, price) in zip(counts, kinds, strict=True))
             added = f"{modules_in_words(kinds, counts)} {network.capacity_unit}".rstrip()
             detail = f"add {added}, for {volume(design.capacities[name], case)} in all"
-            rows.append((cost, self._row(name, detail, cost, self._without_one.get(name))))
-        dearest_first = [row for _, row in sorted(rows, key=lambda each: -each[0])]
-        return self._table("Capacity", dearest_first, "With one module less")
+            rows.append(self._row(name, detail, cost, self._without_one.get(name)))
+        return self._table("Capacity", rows, "With one module less")
 
     def _of_upgrades(self) -> Markup:
         bought = {upgrade.name: upgrade for upgrade in self._case.design.upgrades}

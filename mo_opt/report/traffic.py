@@ -1,6 +1,7 @@
 """The parts of a report that are about traffic: loads, the worst outages, and who loses."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from mo_opt.evaluation.listing import as_outages, listed, merged
 from mo_opt.evaluation.traffic import link_and_supply_names
 from mo_opt.intervals import wilson
 from mo_opt.measures.carried import Carried
-from mo_opt.report import pictures
+from mo_opt.report import pictures, whole_tables, zoom_map
 from mo_opt.report.case import Case, Risk
 from mo_opt.report.design_map import Marks
 from mo_opt.report.markup import Markup, table, tag, two_lines
@@ -46,26 +47,47 @@ class Carriage:
     def sections(self) -> list[Markup]:
         return [*self._map(), *self._loads(), *self._outages(), *self._causes(), *self._demands()]
 
+    def files(self) -> list[Markup]:
+        """The whole tables of a large report."""
+        case, network = self._case, self._case.network
+        loads: list[Sequence[object]] = [
+            ("link", "capacity", "modules", "their cost", "load", *whole_tables.header("held back"))
+        ]
+        for link in self._busiest_first:
+            name = network.links[link]
+            counts = " + ".join(map(str, case.design.modules.get(name, ())))
+            bought = counts, case.module_costs.get(name, "")
+            held = whole_tables.figures(self._held_back.get(name))
+            load = float(f"{self._load_of_links[link]:.6g}")
+            loads.append((name, self._measure.capacities[link], *bought, load, *held))
+        demands: list[Sequence[object]] = [("demand", "volume", *whole_tables.header("share lost"))]
+        demands += [
+            (label, size, *whole_tables.figures(risk)) for label, size, risk in self._losers
+        ]
+        return [
+            whole_tables.file("loads.csv", "link", loads),
+            whole_tables.file("demands.csv", "demand", demands),
+        ]
+
     def _map(self) -> list[Markup]:
-        picture = pictures.of_design(self._case, Marks(links={}, groups={}, sites=()))
-        return [tag("h2", "The network"), picture]
+        draw = zoom_map.of_design if self._case.is_large else pictures.of_design
+        return [tag("h2", "The network"), draw(self._case, Marks(links={}, groups={}, sites=()))]
 
     def _loads(self) -> list[Markup]:
-        case, capacities = self._case, self._measure.capacities
-        short = {each.links: each for each in case.ranking.bottlenecks or ()}
-        loads = self._load_of_links
-        use = np.divide(loads, capacities, out=np.zeros(len(loads)), where=capacities > 0)
+        case, capacities, loads = self._case, self._measure.capacities, self._load_of_links
         rows = []
-        for link in sorted(np.flatnonzero(case.built).tolist(), key=lambda k: -use[k]):
+        for link in self._busiest_first[: _SHOWN if case.is_large else None]:
             name = case.network.links[link]
-            held = short.get((name,))
+            held = self._held_back.get(name)
             rows.append(
                 (
                     two_lines(name, case.ends_of(name)),
                     volume(capacities[link], case),
                     volume(loads[link], case),
-                    f"{use[link]:.0%}" if 0 < capacities[link] < math.inf else "",
-                    "" if held is None else self._words.cell(Risk(held.reduction, held.interval)),
+                    f"{loads[link] / capacities[link]:.0%}"
+                    if 0 < capacities[link] < math.inf
+                    else "",
+                    "" if held is None else self._words.cell(held),
                 )
             )
         way = ", in the busier direction" if case.plan.traffic and case.plan.traffic.duplex else ""
@@ -73,6 +95,7 @@ class Carriage:
             f"The load is that of the shortest routes that fit while nothing has failed{way}. "
             "The last column is what the link holds back after failures, for lack of capacity."
         )
+        text += " These hold back most; all are in the file of loads." * case.is_large
         header = "Link", "Capacity", "Load", "Used", self._words.heading
         parts = [tag("h2", "The load on each link"), tag("p", text)]
         if len(rows) <= _MOST_LINKS_AT_ONCE:
@@ -82,13 +105,32 @@ class Carriage:
         return [*parts, table(header, rows[:_SHOWN]), others]
 
     @cached_property
+    def _held_back(self) -> dict[str, Risk]:
+        bottlenecks = (each for each in self._case.ranking.bottlenecks or () if each.links)
+        return {each.links[0]: Risk(each.reduction, each.interval) for each in bottlenecks}
+
+    @cached_property
+    def _busiest_first(self) -> list[int]:
+        """The built links. A large network has many full ones, so there the bottlenecks lead."""
+        case, capacities = self._case, self._measure.capacities
+        use = np.divide(
+            self._load_of_links, capacities, out=np.zeros(len(capacities)), where=capacities > 0
+        )
+        held = np.zeros(len(use))
+        if case.is_large:
+            links = case.network.link_index.positions(self._held_back, "the design")
+            held[links] = [risk.value for risk in self._held_back.values()]
+        order = np.lexsort((-use, -held))
+        return list(order[case.built[order]].tolist())
+
+    @cached_property
     def _load_of_links(self) -> Floats:
-        router = self._measure.router
-        layout = router.layout
-        carried = program.solved(layout, router.capacity, router.is_down, per_hop=_PER_HOP).carried
-        loads = np.zeros(len(router.is_down) + 1)
+        measure, layout = self._measure, self._measure.layout  # without chains, so that hops count
+        capacity, is_down = layout.of_channels(measure.capacities), layout.down(measure.built)
+        carried = program.solved(layout, capacity, is_down, per_hop=_PER_HOP).carried
+        loads = np.zeros(len(is_down))
         np.maximum.at(loads, layout.link_of, carried.round(12) * layout.total)
-        return loads[layout.chain_of]
+        return loads[: layout.n_links]
 
     def _outages(self) -> list[Markup]:
         """Of the likeliest; or of a sample, where the model lists few."""
@@ -158,7 +200,9 @@ class Carriage:
         header = "Cause", self._words.heading
         return [tag("h2", "The failures that hurt"), tag("p", text), table(header, rows)]
 
-    def _demands(self) -> list[Markup]:
+    @cached_property
+    def _losers(self) -> list[tuple[str, float, Risk]]:
+        """Each demand with its volume and its lost share, the worst first."""
         case = self._case
         each = demand_reliability(
             case.network,
@@ -169,14 +213,16 @@ class Carriage:
         )
         low, high = each.unserved_interval
         labels = each.labels()
+        return [
+            (labels[k], float(each.volumes[k]), Risk(each.unserved[k], (low[k], high[k])))
+            for k in np.argsort(-each.unserved, kind="stable")
+        ]
+
+    def _demands(self) -> list[Markup]:
         rows = [
-            (
-                labels[k],
-                volume(each.volumes[k], case),
-                self._words.cell(Risk(each.unserved[k], (low[k], high[k]))),
-            )
-            for k in np.argsort(-each.unserved, kind="stable")[:_SHOWN]
-            if each.unserved[k]
+            (label, volume(size, self._case), self._words.cell(risk))
+            for label, size, risk in self._losers[:_SHOWN]
+            if risk.value
         ]
         if not rows:
             return []

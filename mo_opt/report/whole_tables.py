@@ -10,17 +10,13 @@ from mo_opt.report.case import Case, Risk
 from mo_opt.report.markup import Markup, tag
 from mo_opt.report.wording import counted
 
-_NO_RISK = ("", "", "")
 
-
-def section(
-    case: Case, without: Mapping[str, Risk | None], sites: Sequence[tuple[Node, Risk]]
-) -> list[Markup]:
-    """``without`` is the risk without each new link, and ``sites`` has each site's own."""
+def section(case: Case, without: Mapping[str, Risk | None], served: list[Markup]) -> list[Markup]:
+    """``without`` is the risk without each new link, and ``served`` has the measure's own files."""
     files = [
-        _file("links.csv", "link", _links(case, without)),
-        _file("sites.csv", "site", _sites(case, sites)),
-        _file("groups.csv", "risk group", _groups(case)),
+        file("links.csv", "link", _links(case, without)),
+        *served,
+        file("groups.csv", "risk group", _groups(case)),
     ]
     text = "Each figure is a chance or a share from 0 to 1, with the two ends of its 95% interval."
     return [tag("h2", "The whole tables"), tag("ul", *files), tag("p", tag("small", text))]
@@ -35,8 +31,8 @@ def _links(case: Case, without: Mapping[str, Risk | None]) -> Iterable[Sequence[
         "to",
         "existing",
         "cost",
-        *_header("gain if perfect"),
-        *_header("risk without it"),
+        *header("gain if perfect"),
+        *header("risk without it"),
     )
     position = {name: k for k, name in enumerate(network.links)}
     for each in case.ranking.links:
@@ -45,44 +41,45 @@ def _links(case: Case, without: Mapping[str, Risk | None]) -> Iterable[Sequence[
         is_existing = bool(case.existing[link])
         cost = 0.0 if is_existing else float(network.costs[link])
         risk = without.get(name)
-        gain = _figures(Risk(each.reduction, each.interval))
+        gain = figures(Risk(each.reduction, each.interval))
         yield (
             name,
             *network.ends[link],
             is_existing,
             cost,
             *gain,
-            *(_figures(risk) if risk else _NO_RISK),
+            *figures(risk),
         )
 
 
-def _sites(case: Case, sites: Sequence[tuple[Node, Risk]]) -> Iterable[Sequence[Any]]:
+def of_sites(case: Case, sites: Sequence[tuple[Node, Risk]]) -> Markup:
     weights = case.design.weights or {}
-    yield "site", "weight", *_header("cut off")
-    for site, risk in sites:
-        yield site, weights.get(site, ""), *_figures(risk)
+    rows = ((site, weights.get(site, ""), *figures(risk)) for site, risk in sites)
+    return file("sites.csv", "site", [("site", "weight", *header("cut off")), *rows])
 
 
 def _groups(case: Case) -> Iterable[Sequence[Any]]:
-    yield "group", "links", *_header("gain if removed")
+    yield "group", "links", *header("gain if removed")
     for each in case.ranking.shocks:
         if len(each.links) > 1:
             yield (
                 each.name or "",
                 "; ".join(each.links),
-                *_figures(Risk(each.reduction, each.interval)),
+                *figures(Risk(each.reduction, each.interval)),
             )
 
 
-def _header(name: str) -> tuple[str, ...]:
+def header(name: str) -> tuple[str, ...]:
     return name, f"{name}, low", f"{name}, high"
 
 
-def _figures(risk: Risk) -> list[float]:
+def figures(risk: Risk | None) -> Sequence[float | str]:
+    if risk is None:
+        return "", "", ""
     return [float(f"{figure:.6g}") for figure in (risk.value, *risk.interval)]
 
 
-def _file(name: str, noun: str, rows: Iterable[Sequence[Any]]) -> Markup:
+def file(name: str, noun: str, rows: Iterable[Sequence[Any]]) -> Markup:
     """A list item that saves the rows; nothing if there is only the header."""
     table = list(rows)
     if len(table) == 1:

@@ -8,7 +8,7 @@ import numpy as np
 from mo_opt._util.types import Floats, Ints
 from mo_opt.report import layout
 from mo_opt.report.case import Case
-from mo_opt.report.design_map import Marks
+from mo_opt.report.design_map import Marks, sources_of
 from mo_opt.report.markup import Markup, tag
 
 SCRIPT = (files("mo_opt.report") / "zoom_map.js").read_text(encoding="utf-8")
@@ -20,6 +20,7 @@ _MARGIN = 0.04  # of that
 _LEAST_SIDE = 0.3  # times the longer one
 _LEGEND = {
     "new": "new link",
+    "more": "more capacity",
     "existing": "existing",
     "unbuilt": "not built",
     "group": "risk group",
@@ -42,16 +43,19 @@ def of_design(case: Case, marks: Marks) -> Markup:
         return np.asarray(points[network.node_position(node, "the design")])
 
     new = {f"{name}: {case.ends_of(name)}": link(name) for name in case.new_links}
+    more = {f"{name}: {case.ends_of(name)}": link(name) for name in case.design.modules}
     badges = {mark: link(name) for mark, name in marks.links.items()}
     badges |= {mark: link(names[0]) for mark, names in marks.groups.items()}
     grouped = [link(name) for names in marks.groups.values() for name in names]
+    sources = sources_of(case.design) if case.design.traffic else case.sources or ()
     layers = [
         _lines(ends[grouped], "group"),
         _lines(ends[~case.built], "unbuilt"),
         _lines(ends[case.built & case.existing], "existing"),
+        *(_lines(ends[[k]], "more", text) for text, k in more.items()),
         *(_dot(middles[k], "halo", text) for text, k in new.items()),
         *(_lines(ends[[k]], "new", text) for text, k in new.items()),
-        *(_dot(site(node), "source", node) for node in case.sources or ()),
+        *(_dot(site(node), "source", node) for node in sources),
         *(_dot(site(node), "worst", node) for node in marks.sites),
         *(_badge(middles[k], mark) for mark, k in badges.items()),
     ]
@@ -63,12 +67,24 @@ def of_design(case: Case, marks: Marks) -> Markup:
         tabindex="0",
         **{"aria-label": "The new links among the existing ones and the others"},
     )
+
+    def whole_links(links: dict[str, int]) -> list[_Destination]:
+        return [(text, middles[k], np.ptp(ends[k], axis=0).max()) for text, k in links.items()]
+
     destinations: dict[str, list[_Destination]] = {
         "Worst-served sites": [(node, site(node), 0.0) for node in marks.sites],
         "Weakest links and risk groups": [(mark, middles[k], 0.0) for mark, k in badges.items()],
-        "New links": [(text, middles[k], np.ptp(ends[k], axis=0).max()) for text, k in new.items()],
+        "New links": whole_links(new),
+        "More capacity": whole_links(more),
     }
-    keys = (tag("span", tag("i", class_=kind), text) for kind, text in _LEGEND.items())
+    unused = {"more"}
+    if case.design.traffic:
+        unused = {"group", "worst"} if sources else {"group", "worst", "source"}
+    keys = (
+        tag("span", tag("i", class_=kind), text)
+        for kind, text in _LEGEND.items()
+        if kind not in unused
+    )
     return tag(
         "div", _controls(destinations), picture, tag("p", *keys, class_="legend"), class_="map"
     )

@@ -4,22 +4,25 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from mo_opt._util import checks
 from mo_opt._util.types import Floats, Link
 from mo_opt._util.watch import Watch
 from mo_opt.design.evaluate import history_fields, no_design, question_fields, time_to_evaluate
-from mo_opt.design.outcome import Obstacle
+from mo_opt.design.outcome import without_an_incumbent
 from mo_opt.design.progress import Progress
 from mo_opt.design.question.problem import Problem
 from mo_opt.design.results import Certificate, Design
 from mo_opt.design.settings import Settings
+from mo_opt.design.start import named_start, refuse_a_dear_start
 from mo_opt.design.traffic.master import Want
 from mo_opt.design.traffic.offers import Offers
 from mo_opt.design.traffic.risks import Risks
 from mo_opt.design.traffic.search import Search
+from mo_opt.design.traffic.solving import is_large
 from mo_opt.errors import InputError
+from mo_opt.evaluation.results import Reliability
 from mo_opt.status import Status
 
+_PART_FOR_A_LARGE = 0.85  # of the time. Its evaluation may need more than the overtime.
 _THRIFTY_GAP = 0.05  # of the cost
 _THRIFTY_SHARE = 0.2  # of the gap: so much more risk is taken, where that saves money
 
@@ -31,19 +34,14 @@ def checked_plan(
     if start is None:
         return None
     design = start if isinstance(start, Design) else None
-    links, upgrades = (start.links, start.upgrades) if isinstance(start, Design) else (start, ())
     choices = problem.choices
-    built = choices.completed(choices.mask(links, upgrades, "start"))
-    if forbidden := choices.names_of(built & choices.forbidden):
-        raise InputError(f"start holds link {checks.some(forbidden)}, which is forbidden")
+    built = named_start(problem, start)
     offers = Offers(problem, settings.solver)
     plan = offers.plan_of(built, design)
     cost = offers.cost(plan)
     if math.isinf(cost):
         raise InputError(f"start is no design{choices.rows_in_words()}")
-    if cost > problem.aim.spending_limit:
-        budget = f"the budget of {problem.aim.budget:.10g}"
-        raise InputError(f"start costs {cost:.10g}, more than {budget}")
+    refuse_a_dear_start(problem, cost)
     return plan
 
 
@@ -51,11 +49,15 @@ def design_for_traffic(
     problem: Problem, given: Floats | None, settings: Settings, watch: Watch
 ) -> Design:
     """Find a design, and bound all the others. ``given`` is the caller's start, if any."""
-    risks = Risks(Offers(problem, settings.solver), settings, watch)
-    design = _design(problem, risks, given, settings, watch)
+    offers = Offers(problem, settings.solver)
+    searching = watch
+    if is_large(offers, settings.effort):
+        searching = watch.part(_PART_FOR_A_LARGE * watch.remaining)
+    risks = Risks(offers, settings, searching)
+    design = _design(problem, risks, given, settings, searching, watch)
     if design.status != Status.INFEASIBLE or not problem.aim.has_target:
         return design
-    nearest = _design(problem.within(math.inf), risks, None, settings, watch)
+    nearest = _design(problem.within(math.inf), risks, None, settings, searching, watch)
     if nearest.message:
         return design
     sentences = [
@@ -70,31 +72,38 @@ def design_for_traffic(
 
 
 def _design(
-    problem: Problem, risks: Risks, given: Floats | None, settings: Settings, watch: Watch
+    problem: Problem,
+    risks: Risks,
+    given: Floats | None,
+    settings: Settings,
+    searching: Watch,
+    watch: Watch,
 ) -> Design:
+    """The search ends with the first watch, and the design's evaluation with the second."""
     aim, offers = problem.aim, risks.offers
     progress = Progress(watch, aim.in_user_terms)
-    search = Search(risks, Want.of(aim), settings, progress, watch)
+    search = Search(risks, Want.of(aim), settings, progress, searching)
     as_it_is = offers.plan_of(problem.choices.completed(offers.is_built), None)
     starts = [plan for plan in (given, None if aim.has_target else as_it_is) if plan is not None]
     search.run(starts)
     best = search.best
     if best.plan is None and not aim.has_target:  # the time ran out at once
         for plan in starts:
-            best.consider(plan, table_risk=1.0)
+            best.consider(plan, table_risk=0.0)
     if best.plan is None:
-        return no_design(
-            problem, _obstacle(problem, search, watch), settings.true_formulation, settings, watch
-        )
+        obstacle = without_an_incumbent(problem, search.bound, search.is_statistical, searching)
+        return no_design(problem, obstacle, settings.true_formulation, settings, watch)
     best.estimate(time_to_evaluate(watch), search.bound)
-    if not aim.per_cost:
-        _save_money(search, risks, settings, watch)
+    if not aim.per_cost and (search.is_closed or not search.masters.is_large):
+        _save_money(search, risks, settings, searching)
 
     estimate = best.estimate(watch, search.bound)
+    if not risks.table.sample_weight:
+        estimate = _at_least(estimate, best.table_risk)
     assert estimate.unserved is not None
     bound = min(search.bound, best.value)
     gap = aim.in_user_terms(best.value, bound).gap
-    unproven = watch.stop_status if watch.stopped else Status.FEASIBLE
+    unproven = searching.stop_status if searching.stopped else Status.FEASIBLE
     return Design(
         status=Status.OPTIMAL if search.is_closed else unproven,
         objective=aim.shown(aim.value(best.cost, estimate.unserved)),
@@ -119,6 +128,26 @@ def _design(
     )
 
 
+def _at_least(estimate: Reliability, least: float) -> Reliability:
+    """An evaluation that was cut short may have seen less than the table is known to lose."""
+    assert estimate.unserved is not None and estimate.unserved_interval is not None
+    assert estimate.congested is not None and estimate.congested_interval is not None
+    low, high = estimate.unserved_interval
+    if low > 0 or not estimate.unserved < least <= high:
+        return estimate
+    congested = estimate.congested + least - estimate.unserved
+    any_loss = max(estimate.unreliability, least)
+    return replace(
+        estimate,
+        unserved=least,
+        unserved_interval=(least, high),
+        congested=congested,
+        congested_interval=(estimate.congested_interval[0], high),
+        unreliability=any_loss,
+        reliability=1 - any_loss,
+    )
+
+
 def _save_money(search: Search, risks: Risks, settings: Settings, watch: Watch) -> None:
     """A budget may be more than enough. Then take a far cheaper plan that is about as safe."""
     best = search.best
@@ -132,12 +161,3 @@ def _save_money(search: Search, risks: Risks, settings: Settings, watch: Watch) 
     cheaper.best.adopt(best)
     cheaper.run([])
     best.adopt(cheaper.best)
-
-
-def _obstacle(problem: Problem, search: Search, watch: Watch) -> Obstacle:
-    limits = problem.limits_in_words() + problem.choices.rows_in_words()
-    if math.isinf(search.bound):
-        confidence = ", with 95% confidence" if search.is_statistical else ""
-        return Obstacle(Status.INFEASIBLE, f"no design {limits}{confidence}")
-    message = f"stopped before a design was found that surely {limits}"
-    return Obstacle(watch.status_without_an_answer, message)

@@ -27,6 +27,7 @@ class Incumbent:
     Attributes:
         table_risk: That of the plan, on the outages of the table.
         reserve: About what the table lacks of the upper end of a good plan's risk.
+        work: Of its evaluations.
     """
 
     def __init__(self, offers: Offers, want: Want, gap: float, seed: int, watch: Watch) -> None:
@@ -37,7 +38,7 @@ class Incumbent:
         self._watch = watch
         self.plan: Floats | None = None
         self.cost = self.table_risk = math.inf
-        self.reserve = 0.0
+        self.reserve = self.work = 0.0
         self._estimate: Reliability | None = None
         self._aimed_at = math.inf  # the relative error of that
         self._subject: tuple[Floats, Subject] | None = None
@@ -123,10 +124,13 @@ class Incumbent:
     def _evaluated(self, plan: Floats, watch: Watch, error: float) -> Reliability:
         if self._subject is None or self._subject[0] is not plan:  # it remembers its outages
             self._subject = plan, self._offers.subject(plan)
-        stopping = Stopping(None, None, watch, error)
-        return as_reliability(
-            methods.tally(self._subject[1], "auto", stopping, self._seed), self._seed
-        )
+        subject = self._subject[1]
+        assert subject.measure.sampling.dear is not None
+        count_work = subject.measure.sampling.dear.count_work
+        self.work -= count_work()
+        tally = methods.tally(subject, "auto", Stopping(None, None, watch, error), self._seed)
+        self.work += count_work()
+        return as_reliability(tally, self._seed)
 
 
 def _high(estimate: Reliability) -> float:

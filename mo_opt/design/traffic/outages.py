@@ -11,6 +11,7 @@ from mo_opt._util.watch import Watch
 from mo_opt.design.traffic.offers import Offers
 
 _ALONE_A_LINK = 2  # outages with a group of their own
+_LIGHT_SHARE = 0.02  # of what can be averted, that is left to the later tiers
 
 
 class Tier(NamedTuple):
@@ -22,6 +23,10 @@ class Tier(NamedTuple):
 
     def where(self, is_wanted: Bools) -> "Tier":
         return Tier(self.rows[is_wanted], self.outages.where(is_wanted), self.groups[is_wanted])
+
+    def joined(self, more: "Tier") -> "Tier":
+        outages = Ragged.joined([self.outages, more.outages])
+        return Tier(np.append(self.rows, more.rows), outages, np.append(self.groups, more.groups))
 
 
 class Outages:
@@ -80,22 +85,31 @@ class Outages:
         return self._row_of_key[self._keys.searchsorted(keys)]
 
     def place_new_rows(self, weights: Floats) -> None:
-        """The first heavy outages have a group each. The others share one with their first link."""
+        """While the first tier is small, it takes the heaviest. Those have a group each."""
         rows = np.concatenate([np.zeros(0, dtype=np.int64), *(own for own, _ in self._waiting)])
         outages = Ragged.joined([own for _, own in self._waiting])
         self._waiting = []
-        if not len(rows):
-            return
-        labels = np.append(outages.items, -1)[outages.starts[:-1]]
-        has_few = 2 * self.n_in_tiers < self._most_alone
-        if has_few:
-            heaviest = np.argsort(-weights[rows], kind="stable")[: self._most_alone]
-            labels[heaviest] = -2 - np.arange(len(heaviest))
-        distinct, groups = np.unique(labels, return_inverse=True)
-        tier = Tier(rows, outages, self.n_groups + groups)
+        new = Tier(rows, outages, np.append(outages.items, -1)[outages.starts[:-1]])
+        first = self.tiers[0] if self.tiers else new.where(rows < 0)
+        is_heavy = np.zeros(len(rows), dtype=np.bool_)
+        if len(rows) and 2 * len(first.rows) < self._most_alone:
+            is_heavy[self._heaviest(weights, rows, first.rows)] = True
+            heavy = self._numbered(new.where(is_heavy)._replace(groups=np.flatnonzero(is_heavy)))
+            self.tiers[:1] = [first.joined(heavy)]
+        if not is_heavy.all():  # these share a group with their first link
+            self.tiers.append(self._numbered(new.where(~is_heavy)))
+
+    def _heaviest(self, weights: Floats, rows: Ints, earlier_rows: Ints) -> Ints:
+        """Positions among the rows, of those that have nearly all that a plan could avert."""
+        at_stake = weights * (self.at_worst - self.cut_off)
+        order = np.argsort(-at_stake[rows], kind="stable")[: self._most_alone]
+        if self.is_always_congested:  # it is not known how much is at stake
+            return order
+        so_far = at_stake[earlier_rows].sum() + np.cumsum(at_stake[rows[order]])
+        return order[: 1 + so_far.searchsorted((1 - _LIGHT_SHARE) * so_far[-1])]
+
+    def _numbered(self, tier: Tier) -> Tier:
+        """Its groups get the next numbers."""
+        distinct, groups = np.unique(tier.groups, return_inverse=True)
         self.n_groups += len(distinct)
-        if has_few and self.tiers:
-            first = self.tiers.pop()
-            outages = Ragged.joined([first.outages, outages])
-            tier = Tier(np.append(first.rows, rows), outages, np.append(first.groups, tier.groups))
-        self.tiers.append(tier)
+        return tier._replace(groups=self.n_groups - len(distinct) + groups)

@@ -53,12 +53,13 @@ class Risks:
         np.maximum.at(known, self.cuts.groups, self.cuts.at(plan))
         risk = self.table.settled
         for k, tier in enumerate(self.tiers):
-            later = float(known[tier.groups.min() :].sum())
+            later = float(known.sum())
             if k and risk + later > enough:
                 return risk + later
             lost, cuts = self.route(tier, router)
             self.keep(cuts.take(np.flatnonzero(cuts.at(plan) > (1 + 1e-6) * known[cuts.groups])))
             risk += lost
+            known[tier.groups] = 0.0
         return risk
 
     def rest(self, plan: Floats) -> float:

@@ -92,12 +92,13 @@ class Search:
         self.root_bound = self.bound
         if relaxed is None or self._is_proven():
             return
-        if self._is_large:  # a dive takes long there
-            self._rounding.down_or_up(relaxed.plan)
         known = self.best.plan
-        self._rounding.dive(self._tolerance)
-        if self.best.plan is known and not self._is_large:
+        if not self._is_large:  # there a dive takes long, and so it is done a part at a time
+            self._rounding.dive(self._tolerance)
+        if self.best.plan is known:
             self._rounding.down_or_up(relaxed.plan)
+        if self._is_large and self.best.plan is None:
+            self._rounding.dive(self._tolerance)
 
     def _relax(self) -> Relaxed | None:
         """Extend the table for as long as it lacks a part of the risk that matters."""
@@ -112,7 +113,7 @@ class Search:
         while relaxed := self._relaxation.solve(scale, self._tolerance, is_patient, on_the_way):
             scale = relaxed.value if relaxed.value > 0 else scale
             self._price = relaxed.price
-            if self._is_large or len(self._risks.tiers) == 1:
+            if self._is_large or self.best.plan is None:
                 self._rounding.roughly(relaxed.plan)
             if not (is_patient() and self._extends_for(relaxed.plan, relaxed.value)):
                 break
@@ -166,9 +167,9 @@ class Search:
 
     def _search_whole_plans(self) -> None:
         risks = self._risks
-        work = 2 * STEP_WORK
+        work = first_work = 2 * STEP_WORK
         while not self._is_proven() and self.masters.work < self._most_work:
-            if self._aims_closer() or self._finds_more_outages():
+            if self._finds_more_outages() or (work > first_work and self._aims_closer()):
                 self._relax_and_round()
                 continue
             before = risks.n_found, self.best.value
@@ -187,9 +188,9 @@ class Search:
             if is_cut_short:
                 work *= 1.5 if has_learnt else 3
             elif not has_learnt:
-                self._gap = self._settings.gap
                 if plan is None:
                     return
+                self._gap = self._settings.gap
                 if not (self._extends_for(plan, self.masters.scale) or self._finds_more_outages()):
                     return
                 risks.of_plan(plan, math.inf)

@@ -7,9 +7,11 @@ import numpy as np
 
 from mo_opt._util.types import Floats
 from mo_opt._util.watch import Stopped, Watch
+from mo_opt.design.effort import Effort
 from mo_opt.design.settings import Settings
 from mo_opt.design.traffic.incumbent import Incumbent
 from mo_opt.design.traffic.master import Master, Want
+from mo_opt.design.traffic.offers import Offers
 from mo_opt.design.traffic.risks import Risks
 from mo_opt.errors import SolverError
 from mo_opt.solvers.program import Program
@@ -17,6 +19,10 @@ from mo_opt.solvers.protocols import Goal, MipResult, MipTask
 
 STEP_WORK = 0.2
 """Of a short search, and for getting any search ready."""
+
+
+def is_large(offers: Offers, effort: Effort) -> bool:
+    return offers.layout.n_links >= effort.least_large_for_traffic
 
 
 class Masters:
@@ -34,7 +40,7 @@ class Masters:
         self.want = want
         self.best = best
         self.bound = want.per_cost * risks.offers.problem.choices.least_added
-        self.is_large = risks.offers.layout.n_links >= settings.effort.least_large_for_traffic
+        self.is_large = is_large(risks.offers, settings.effort)
         self.nodes = 0
         self._settings = settings
         self._watch = watch
@@ -44,7 +50,7 @@ class Masters:
     @property
     def work(self) -> float:
         """As ``solvers/work.py`` counts it."""
-        return self._own_work + self.risks.work
+        return self._own_work + self.risks.work + self.best.work
 
     def charge(self, work: float) -> None:
         self._own_work += work

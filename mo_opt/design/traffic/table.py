@@ -76,9 +76,8 @@ class OutageTable:
         if self._combinations is None:
             outages, weights = self._drawn(_PILOT, 0)
             return float(weights @ router.losses(outages, self._watch).lost)
-        both = Ragged.joined(
-            self._combinations.pilot(min(_PILOT, self._most // 16), seeds.stream(self._seed, 0))
-        )
+        size = int(np.clip(self._most // 16, _PILOT // 4, _PILOT))
+        both = Ragged.joined(self._combinations.pilot(size, seeds.stream(self._seed, 0)))
         lost, credited = router.losses(both, self._watch).lost.reshape(2, -1)
         return self.rest_weight * max(0.0, float(np.mean(lost - credited)))
 

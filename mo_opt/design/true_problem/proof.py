@@ -6,7 +6,7 @@ from mo_opt._util import seeds
 from mo_opt._util.types import Bools
 from mo_opt._util.watch import Watch
 from mo_opt.design.evaluate import history_fields, no_design, question_fields, time_to_evaluate
-from mo_opt.design.outcome import Obstacle
+from mo_opt.design.outcome import Obstacle, without_an_incumbent
 from mo_opt.design.presolve.presolved import Presolved
 from mo_opt.design.progress import Progress
 from mo_opt.design.results import Certificate, Design
@@ -361,9 +361,4 @@ class Proof:
 
     def _obstacle(self) -> Obstacle:
         """Why there is no incumbent."""
-        aim = self._problem.limits_in_words() + self._problem.choices.rows_in_words()
-        if math.isinf(self._bound):
-            confidence = ", with 95% confidence" if self._is_statistical else ""
-            return Obstacle(Status.INFEASIBLE, f"no design {aim}{confidence}")
-        message = f"stopped before a design was found that surely {aim}"
-        return Obstacle(self._watch.status_without_an_answer, message)
+        return without_an_incumbent(self._problem, self._bound, self._is_statistical, self._watch)

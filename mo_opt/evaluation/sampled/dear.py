@@ -74,7 +74,7 @@ def _by_longer_lists(
         share = _WORK_IF_FAR_OFF if error > _FAR_OFF else 1.0
         has_room = samples < share * most and work_ahead <= share * most_work
         has_room = samples < most if stopping.samples else has_room
-        has_time = _GROWTH * (watch.elapsed - began) < watch.remaining and not watch.stopped
+        has_time = _GROWTH * (watch.elapsed - began) < share * watch.remaining and not watch.stopped
         if error <= stopping.target or not (has_room and has_time):
             return found._replace(error=error, samples=samples)
         samples = min(_GROWTH * samples, most)
