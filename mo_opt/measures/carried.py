@@ -77,7 +77,7 @@ class Carried(Measure):
 
     def shared_figure(self, outages: Ragged, figure: int) -> Floats:
         """One of those that every measure of traffic has, without the work for any others."""
-        rows = self._shared_figures(outages.renamed(self._stand_in))
+        rows = self._shared_figures(outages.renamed(self.stand_in))
         return np.asarray(rows @ (np.arange(N_SHARED) == figure))
 
     @property
@@ -106,7 +106,7 @@ class Carried(Measure):
 
     def critical_sets(self, model: FailureModel, seed: int, watch: Watch) -> Found:
         """The least that congest lose little, so those that cut something off are sought too."""
-        can_matter = self._stand_in >= 0
+        can_matter = self.stand_in >= 0
 
         def loses_more(failed: Bits) -> Bits:
             watch.check()
@@ -177,13 +177,13 @@ class Carried(Measure):
         return np.asarray(failed & is_across[:, layout.chain_of])
 
     @cached_property
-    def _stand_in(self) -> Ints:
+    def stand_in(self) -> Ints:
         return self.router.layout.stand_in
 
     @property
     def _told_apart(self) -> Ints:
         """For each link, the one that its figures are worked out for; -1 if it does not matter."""
-        return self._stand_in
+        return self.stand_in
 
     @cached_property
     def _shared_figures(self) -> Remembered:

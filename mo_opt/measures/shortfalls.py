@@ -81,7 +81,7 @@ class Hurts(Carried):
 
     @cached_property
     def _told_apart(self) -> Ints:
-        return np.where(self._stand_in < 0, -1, np.arange(len(self.built)))
+        return np.where(self.stand_in < 0, -1, np.arange(len(self.built)))
 
     def _gains(self, lost: Floats, smaller: Ragged) -> Floats:
         gains = lost - self.shared_figure(smaller, RISK)

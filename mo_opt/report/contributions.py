@@ -186,5 +186,8 @@ def for_traffic(case: Case, watch: Watch) -> list[dict[str, Without]]:
         found.append({})
         for name in dearest[: _LEAST_EVALUATED if case.is_large else None]:
             if not own.stopped:
-                found[-1][name] = Without((), case.risk_with(each[name], stopping))
+                value, (low, high) = case.risk_with(each[name], stopping)
+                # Leaving a purchase out never helps, whatever two samples suggest.
+                value = max(value, min(case.risk.value, high))
+                found[-1][name] = Without((), Risk(value, (low, high)))
     return found
