@@ -1,8 +1,7 @@
 """Traffic: published backbones, evaluation against one program an outage, and design.
 
 The part ``published`` needs the files ``NAME_capa.tab``, ``NAME_traffic.tab`` and
-``NAME_scenario.tab`` of Purdue-ISL/Flexile in the folder ``MO_OPT_BACKBONES``. The part ``water``
-needs the folder ``MO_OPT_REAL_NETWORKS`` of ``real_size.py``.
+``NAME_scenario.tab`` of Purdue-ISL/Flexile in the folder ``MO_OPT_BACKBONES``.
 """
 
 import os
@@ -12,7 +11,8 @@ from pathlib import Path
 import highspy
 import numpy as np
 from harness import median_time, run_parts, table, timed
-from real_size import FOLDER, real_question, rows
+from real_size import rows
+from traffic_at_size import changed
 
 import mo_opt as mo
 from mo_opt import warm_up
@@ -40,10 +40,6 @@ TARGETS = {
     "germany50": 2e-5,
 }
 HEADER = ["Status", "Cost", "Lost share", "Gap", "Bound", "Outages", "Seconds", "Memory"]
-
-
-def changed(network, **changes):
-    return mo.Network(**network.arguments() | changes)
 
 
 def published():
@@ -136,39 +132,6 @@ def coverage():
     table("Coverage", ["Network", "Modules a link", "Held"], (row(*case) for case in cases))
 
 
-def water_question():
-    """net6. A pipe carries 1.5 times its usual flow, and at least 4 times the median one."""
-    question = real_question("net6", 1, is_dependent=False)
-    network, loads, sources = (question[key] for key in ("network", "weights", "sources"))
-    supplies = dict.fromkeys(sources, 3 * sum(loads.values()) / len(sources))
-    traffic = mo.Traffic(loads=loads, supplies=supplies)
-    plan = Plan.of(network, network.existing, (), traffic=traffic)
-    router = plan.subject(question["model"], plan.measure()).measure.router
-    usual = program.solved(router.layout, router.capacity, router.is_down, per_hop=1e-5).carried
-    flows = traffic.total * usual[: len(network.links)]
-    capacities = np.maximum(1.5 * flows, 4 * np.median(flows[flows > 1e-9]))
-    modules = list(zip(capacities, 5 + 100 * network.lengths, strict=True))
-    return changed(network, capacities=capacities, modules=modules), question["model"], traffic
-
-
-def of_water():
-    warm_up.compile_all(progress=False)
-    network, model, traffic = water_question()
-    found, seconds = timed(
-        mo.reliability, network, model, links=network.existing, traffic=traffic, rng=0
-    )
-    error = np.ptp(found.unserved_interval) / 2 / found.unserved
-    return f"{found.unserved:.3e}", f"{found.cut_off:.3e}", f"{error:.2%}", seconds
-
-
-def water():
-    if FOLDER is None:
-        print("\nMO_OPT_REAL_NETWORKS is not set, so net6 is left out.")
-        return
-    header = ["Lost share", "Cut off", "Half the interval", "Seconds", "Memory"]
-    table("net6", header, rows(of_water, [()]))
-
-
 def designed(label, network, model, traffic, **asked):
     warm_up.compile_all(progress=False)
     warnings.simplefilter("ignore", mo.MoOptWarning)
@@ -195,8 +158,6 @@ def design():
 
 
 def of_a_variant(label):
-    if label == "net6, budget 2,000":
-        return designed(label, *water_question(), budget=2000, time_limit=120)
     instance = mo.load_instance("nobel-germany", mean_rate=RATE, modules=True)
     network, model = instance.network, instance.failures
     sizes = [own[0] for own in network.modules]
@@ -227,10 +188,10 @@ def of_a_variant(label):
 
 
 def variants():
-    """nobel-germany under other questions, in at most a minute; and net6 in two."""
+    """nobel-germany under other questions, in at most a minute."""
     labels = ["modules four times as large", "two kinds", "links cost three modules"]
     labels += ["an upgrade on each link", "budget 25,700", "half that budget", "a price on loss"]
-    labels += ["rates of 0.03", "disks of 30 km", *["net6, budget 2,000"] * bool(FOLDER)]
+    labels += ["rates of 0.03", "disks of 30 km"]
     table("Other questions", ["Case", *HEADER], rows(of_a_variant, [[each] for each in labels]))
 
 
@@ -275,4 +236,4 @@ def extensive():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mo.MoOptWarning)
-    run_parts(published, evaluation, coverage, water, design, variants, extensive)
+    run_parts(published, evaluation, coverage, design, variants, extensive)

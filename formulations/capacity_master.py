@@ -24,6 +24,8 @@ import pyomo.core as pyo
 
 from .outage_flow import Arc, Demand, add_flows
 
+_VOLUME = 1e3  # of all the traffic, so that small demands lie above a solver's tolerance
+
 
 class Module(NamedTuple):
     """Capacity that can be added to a link.
@@ -163,6 +165,44 @@ def add_ruled_modules(model: Any) -> None:
     """
     y = list(model.y.values())
     model.ruled_module = pyo.Constraint(range(len(y)), rule=lambda m, j: m.rules.own[j] == y[j])
+
+
+def add_intact(
+    model: Any,
+    arcs: Mapping[int, Arc],
+    limits: Sequence[tuple[Sequence[int], float]],
+    demands: Sequence[Demand],
+    groups: Sequence[tuple[float, float]],
+) -> None:
+    """Add the flows of the intact network, and the rows ``no_less``: every outage loses that much.
+
+    Where the intact network is too small, those stand for very many rows of ``congestion``. The
+    model is changed in place, and nothing is returned.
+
+    Args:
+        model: That of ``build``. It gains the block ``intact`` of ``outage_flow.add_flows``.
+        arcs: Those that some design may have, by number.
+        limits: For each channel, its links in a row, and the most that it carries in any case.
+        demands: What is to be carried.
+        groups: For each, its probability, and the expected share that it loses under any design.
+
+    Raises:
+        KeyError: If a link or a group is not in the model.
+    """
+    model.room = pyo.Var(range(len(limits)), bounds=lambda _, c: (0, _VOLUME * limits[c][1]))
+    parts = [(c, e) for c, (links, _) in enumerate(limits) for e in links]
+    model.narrowest = pyo.Constraint(
+        parts, rule=lambda m, c, e: m.room[c] <= _VOLUME * m.capacity[e]
+    )
+    model.intact = pyo.Block()
+    scaled = [demand._replace(volume=_VOLUME * demand.volume) for demand in demands]
+    add_flows(model.intact, arcs, scaled, model.room)
+    model.lost = pyo.Var(domain=pyo.NonNegativeReals)
+    model.lost_in_all = pyo.Constraint(expr=model.lost >= model.intact.loss)
+    model.no_less = pyo.Constraint(
+        range(len(groups)),
+        rule=lambda m, g: m.congested[g] >= groups[g][0] * m.lost / _VOLUME - groups[g][1],
+    )
 
 
 def add_twins(model: Any, pairs: Sequence[Sequence[int]]) -> None:

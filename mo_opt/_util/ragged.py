@@ -115,7 +115,8 @@ class Ragged(NamedTuple):
     def without_repeats(self) -> "Ragged":
         """Each set with its items in order, and each of them once."""
         span = self.items.max(initial=0) + 1
-        owners, items = np.divmod(np.unique(self.owners * span + self.items), span)
+        keys = np.sort(self.owners * span + self.items)  # np.unique hashes, which is far slower
+        owners, items = np.divmod(keys[np.diff(keys, prepend=-1) > 0], span)
         return Ragged.sized(np.bincount(owners, minlength=self.size), items)
 
     def without_each(self) -> "Ragged":

@@ -273,7 +273,12 @@ class FailureModel(Record, ABC):
         return self.n_links if self.links is None else [self.links[i] for i in order]
 
     def map_blocks(
-        self, function: Callable[[Block], R], n: int, seed: int, in_a_hurry: bool = False
+        self,
+        function: Callable[[Block], R],
+        n: int,
+        seed: int,
+        in_a_hurry: bool = False,
+        most_at_once: int | None = None,
     ) -> Iterator[R]:
         """Apply ``function`` to ``n`` scenarios, a block at a time, on all cores.
 
@@ -282,6 +287,7 @@ class FailureModel(Record, ABC):
         words = _WORDS_IN_A_HURRY if in_a_hurry else _WORDS_A_BLOCK
         words_that_fit = words // max(1, self.n_links)
         block_size = 64 * max(1, min(_MOST_WORDS_A_LINK, words_that_fit))
+        block_size = min(block_size, most_at_once or block_size)
 
         def run(first: int) -> R:
             size = min(block_size, n - first)

@@ -6,6 +6,7 @@ report more *figures* beside it, such as each site's chance of being cut off.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
@@ -31,6 +32,7 @@ Total = Callable[[Bits], Any]
 
 # Plain sampling is some hundred times cheaper a sample, and wins while the risk is this high.
 _COMMON = 2e-3
+_WORK_AT_ONCE = 2.0
 
 
 class Words(NamedTuple):
@@ -48,11 +50,20 @@ class Dear(NamedTuple):
 
     Attributes:
         stand_in: For each link, the first whose failure loses the same; -1 if it never matters.
-        count_work: Gives its work so far, as ``solvers/work.py`` counts.
+        work_of_one: A high guess for an outage, as ``solvers/work.py`` counts.
+        count_work: Gives its work so far.
+        heeding: Within it, the measure raises ``Stopped`` once a watch runs out.
     """
 
     stand_in: Ints
+    work_of_one: float
     count_work: Callable[[], float]
+    heeding: Callable[[Watch], AbstractContextManager[None]]
+
+    def n_at_once(self, watch: Watch) -> int:
+        """So many outages leave a sampler time to look at the watch."""
+        work = min(_WORK_AT_ONCE, watch.remaining / 4)
+        return max(2, int(work / self.work_of_one))
 
 
 class Sampling(NamedTuple):

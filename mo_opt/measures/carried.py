@@ -59,7 +59,12 @@ class Carried(Measure):
     def sampling(self) -> Sampling:
         router = self.router
         most = int(np.clip(_WORK / router.layout.work, *_MOST_OUTAGES)) // self._dearer
-        dear = Dear(router.layout.stand_in, lambda: router.work * self._dearer)
+        dear = Dear(
+            self.stand_in,
+            self._dearer * router.work_of_an_outage,
+            lambda: self._dearer * router.work,
+            router.heeding,
+        )
         return Sampling(slice(ANY_LOSS + 1), most, dear=dear)
 
     @cached_property

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class EachDemand(Carried):
     """Its own figures are each demand's lost share, and then each one's chance of any loss."""
 
-    _dearer = 4
+    _dearer = 10
 
     @property
     def is_a_chance(self) -> Bools:
@@ -36,6 +36,7 @@ class EachDemand(Carried):
         from scipy.sparse import csr_array
 
         def of_one(outage: int) -> tuple[Ints, Floats]:
+            self.router.watch.check()
             working = self.built.copy()
             working[outages.row(outage)] = False
             shares = lost_shares(self.router.layout, self.capacities, working)

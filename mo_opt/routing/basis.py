@@ -22,8 +22,11 @@ DROPPED = 0
 SLACK = -1
 """In the place of a column's demand. The column's path is then the number of its channel."""
 
-N_ROWS, N_STORED, N_PIVOTS = 0, 1, 2
+N_ROWS, N_STORED, N_STEPS = 0, 1, 2
 """The entries of ``Basis.counts``."""
+
+STEPS_AN_ARC = 8
+"""In a pivot, with its part in the search for paths. A step takes about a nanosecond."""
 
 _NO_ROW = -1
 _NO_RATE = 1e-8  # entries are ratios of small whole numbers, so this is rounding
@@ -106,7 +109,7 @@ def pivot(
     basis: Basis, rates: Rates, paths: Ints, channel: Ints, demand: int, path: int, gain: float
 ) -> bool:
     """Let a column enter, which lowers the loss by ``gain`` a unit. False if there is no room."""
-    basis.counts[N_PIVOTS] += 1
+    basis.counts[N_STEPS] += STEPS_AN_ARC * len(channel) + basis.counts[N_ROWS] ** 2
     for is_fresh in (False, True):
         if _find_rates(basis, rates, paths, channel, demand, path) < _DRIFT or is_fresh:
             break

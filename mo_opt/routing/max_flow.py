@@ -72,6 +72,7 @@ class MaxFlow:
         work.region[: len(load)] = np.arange(len(load))
         _fill(self._given, self._intact, work, len(load))
         self._needy = np.flatnonzero(self._intact.need > _NONE)
+        self.work_of_all = _WORK_A_NODE * (int(work.n_seen[0]) + len(load))
         self.loads = np.abs(empty - self._intact.room)[::2]
 
     def route(self, outages: Ragged, routed: Routed) -> float:

@@ -5,6 +5,7 @@ still feasible, and the pivots move only the traffic that must move.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ from mo_opt._util.ragged import Ragged
 from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.routing.basis import (
     DROPPED,
-    N_PIVOTS,
     N_ROWS,
+    N_STEPS,
     N_STORED,
     SLACK,
+    STEPS_AN_ARC,
     Basis,
     Rates,
     copy,
@@ -38,8 +40,8 @@ _ROOMY = 0.02  # what a channel with any amount of room adds, in ties
 _ROUNDING = 1e-9  # by which a routing may miss its rows
 _MOST_ROWS = 1200
 _PIVOTS_A_COLUMN = 60  # for each demand and channel, before it gives up
-_WORK_AN_ARC = 8e-9  # in a pivot, as ``solvers/work.py`` counts
-_STEPS_AN_OUTAGE = 5  # beside its pivots
+_WORK_A_STEP = 1e-9  # as ``solvers/work.py`` counts
+_PIVOTS_TO_BEGIN = 5  # an outage takes as long as so many, even if it needs none
 _MOST_STORED = 2**24  # arcs of paths
 
 
@@ -61,7 +63,12 @@ class _Work(NamedTuple):
 
 
 class Paths:
-    """The routing of the intact network, from which that of any outage follows."""
+    """The routing of the intact network, from which that of any outage follows.
+
+    Attributes:
+        work_of_all: That of routing all the traffic.
+        loads: What each link then carries.
+    """
 
     def __init__(self, layout: Layout, capacity: Floats, is_down: Bools) -> None:
         golden_steps = np.arange(len(capacity)) * 0.6180339887 % 1
@@ -71,6 +78,7 @@ class Paths:
         work = self._work(np.zeros(1, dtype=np.int64))
         self._is_solved = _optimise(self._given, self._intact, work)
         self._paths = work.paths[: self._intact.counts[N_STORED]].copy()
+        self.work_of_all = self._work_of([self._intact], 1)
         self.loads = np.bincount(layout.link_of, nudged - self._intact.spare, len(is_down))
 
     def route(self, outages: Ragged, routed: Routed) -> float:
@@ -85,8 +93,11 @@ class Paths:
         with_a_loss = np.flatnonzero(routed.lost)
         of_the_network = given.arcs, given.demands, given.is_down
         weigh(*of_the_network, outages, with_a_loss, work.tree, work.distance, routed)
-        n_steps = _STEPS_AN_OUTAGE * outages.size + sum(each.counts[N_PIVOTS] for each in bases)
-        return float(_WORK_AN_ARC * len(given.arcs.head) * n_steps)
+        return self._work_of(bases, outages.size)
+
+    def _work_of(self, bases: Sequence[Basis], n_outages: int) -> float:
+        without_pivots = _PIVOTS_TO_BEGIN * STEPS_AN_ARC * len(self._given.arcs.head) * n_outages
+        return _WORK_A_STEP * float(without_pivots + sum(each.counts[N_STEPS] for each in bases))
 
     def _blank(self) -> Basis:
         _, demands, capacity, _ = self._given

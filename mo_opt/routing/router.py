@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,6 +29,9 @@ FITS = 1e-10
 
 _AGREEMENT = 3e-8  # between a routing's loss and the bound that its lengths give
 _MOST_AT_ONCE = 128  # outages, for one thread
+_WORK_AT_ONCE = 0.2  # so that a time limit is heeded
+_MOVED_SHARE = 0.25
+_LEAST_WORK = 1e-6
 _FEW = 32  # outages, which are not worth a second thread
 _MOST_TASKS = 32  # in a wave
 _CELLS_AT_ONCE = 2**20  # outages x channels
@@ -69,6 +73,7 @@ class Router:
         self.capacity = layout.of_channels(capacities)
         self.is_down = layout.down(present)
         self.work = 0.0
+        self.watch = Watch()
         self._solver = solver
         self._own_link = np.where(
             np.append(self.is_down, True)[layout.chain_of], -1, layout.chain_of
@@ -76,12 +81,26 @@ class Router:
         method = MaxFlow if layout.is_one_commodity else Paths
         self._method = method(layout, self.capacity, self.is_down)
 
+    @property
+    def work_of_an_outage(self) -> float:
+        """A high guess. Most outages move a small part of the traffic."""
+        return max(_MOVED_SHARE * self._method.work_of_all, _LEAST_WORK)
+
+    @contextmanager
+    def heeding(self, watch: Watch) -> Iterator[None]:
+        """Meanwhile, routing raises ``Stopped`` once the watch runs out."""
+        before, self.watch = self.watch, watch
+        try:
+            yield
+        finally:
+            self.watch = before
+
     def may_lose(self, outages: Ragged) -> Bools:
         """False where that is ruled out at a glance."""
         return ~self._known.avoid(outages.renamed(self._own_link))
 
     def losses(self, outages: Ragged, watch: Watch | None = None) -> Losses:
-        """Raises ``Stopped`` if a watch is given and runs out."""
+        """Raises ``Stopped`` if the watch runs out; by default, the one that it heeds."""
         from scipy.sparse import csr_array, vstack
 
         # With its busiest link first, an outage begins from the routing for that link alone.
@@ -95,8 +114,7 @@ class Router:
         tasks = [np.zeros(0, dtype=np.int64)]
 
         def of_some(some: Ints) -> tuple[Losses, BoolTable, float]:
-            if watch is not None:
-                watch.check()
+            (watch or self.watch).check()
             losses, routed, work = self._of_a_few(outages.take(some))
             return losses, routed.is_used[routed.lost == 0], work
 
@@ -118,7 +136,8 @@ class Router:
         """Tasks for the threads. A wave has only the outages that those before it leave open."""
         first_links = np.append(outages.items, -1)[outages.starts[:-1]]
         waiting = np.lexsort((first_links, outages.sizes.clip(0, 2)))
-        size = int(np.clip(_CELLS_AT_ONCE // max(1, len(self.capacity)), 1, _MOST_AT_ONCE))
+        fitting = _CELLS_AT_ONCE // max(1, len(self.capacity))
+        size = int(np.clip(min(fitting, _WORK_AT_ONCE / self.work_of_an_outage), 1, _MOST_AT_ONCE))
         n_looked_at = wanted = 2 * size
         while len(waiting):
             ahead = waiting[:n_looked_at]
@@ -128,7 +147,9 @@ class Router:
             waiting = waiting[len(ahead) :]
             if len(is_open):
                 n_tasks = 2 * math.ceil(len(is_open) / (2 * size))
-                yield np.array_split(ahead[is_open], min(n_tasks, math.ceil(len(is_open) / _FEW)))
+                yield np.array_split(
+                    ahead[is_open], min(n_tasks, math.ceil(len(is_open) / min(size, _FEW)))
+                )
             if len(is_open) == len(ahead):  # the routings settle nothing, so none is waited for
                 wanted = min(2 * wanted, _MOST_TASKS * size)
             n_looked_at = 2 * len(ahead)

@@ -57,6 +57,7 @@ class Goal(NamedTuple):
         root_only: End before the first branching.
         least_work: ``bound``, ``value`` and ``root_only`` count only after this much work.
         most_work: End after this much work, whatever has been reached.
+        only_a_point: Whether the bound is of no use, so that cuts are hardly worth their time.
     """
 
     gap: float = 0.0
@@ -66,6 +67,7 @@ class Goal(NamedTuple):
     root_only: bool = False
     least_work: float = 0.0
     most_work: float = math.inf
+    only_a_point: bool = False
 
     @property
     def needs_a_proof(self) -> bool:

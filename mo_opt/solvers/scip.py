@@ -55,6 +55,11 @@ _BRANCH_AND_CUT = {
 }
 # Where a bound is all that is wanted: the lowest node first, and few rounds of cuts at each.
 _FOR_A_BOUND = {"nodeselection/bfs/stdpriority": 900_000, "separating/maxrounds": 2}
+_FOR_A_POINT = {
+    "separating/maxroundsroot": 3,
+    "separating/maxrounds": 0,
+    "presolving/maxrestarts": 0,
+}
 # Another path through the search, with more care for the numbers.
 _ON_A_SECOND_TRY = {"randomization/randomseedshift": 1, "lp/scaling": 2, "lp/presolving": False}
 
@@ -107,6 +112,8 @@ def _load(model: Any, task: MipTask, log: ScipLog) -> ScipSearch:
     model.setParam("misc/catchctrlc", False)  # SCIP's own handler writes to standard output
     search = ScipSearch(model, task)
     model.includeEventhdlr(Monitor(search, log), "monitor", "time limit, Ctrl-C and progress")
+    if task.goal.only_a_point:
+        model.setParams(_FOR_A_POINT)
     if task.separator:
         if task.separator.fractional:
             _set_up_branch_and_cut(search, task.separator)

@@ -16,6 +16,7 @@ _ROUNDED_AT_ONCE = 25  # one in so many fractions, of those that are tried both 
 _MOST_TRIED_BOTH_WAYS = 150  # fractions. Of more, those nearest to a whole number become it.
 _MOST_CHEAP_ONES = 8  # the same on a large network, once no dear purchase is left
 _FEW_LEFT = 25  # fractions, after which a large network gets no new kind of purchase
+_ROUNDS_WITHOUT_ROUNDING = 6
 _DEAR = 0.02  # of the plan's cost
 _WORK_A_CUT = 2e-6  # in a linear program, as ``solvers/work.py`` counts
 _WORK_A_STEP = 0.08  # of routing. Where a round takes more, not every step has one.
@@ -56,6 +57,16 @@ class Dive:
                 return np.asarray(plan.round() + 0.0)
             result = self._with_some_rounded(plan, fractions)
         return None
+
+    def to_the_relaxation(self, tolerance: float) -> Floats | None:
+        """A fractional plan within the bounds, after a few rounds of rows."""
+        tier = self._affected()
+        result = None if (self._low > self._high).any() else self._solved()
+        for _ in range(_ROUNDS_WITHOUT_ROUNDING):
+            if result is None or not self._relaxation.separate(result, [tier], tolerance):
+                break
+            result = self._solved()
+        return None if result is None else result.point[self._columns].clip(0)
 
     def _affected(self) -> Tier:
         """The first tier; on a large network, only the groups whose rows can change."""

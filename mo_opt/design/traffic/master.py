@@ -11,6 +11,7 @@ from mo_opt._util.types import Floats
 from mo_opt.design.question.aim import Aim
 from mo_opt.design.traffic.cuts import Cuts
 from mo_opt.design.traffic.offers import Offers
+from mo_opt.routing.program import written
 from mo_opt.solvers.program import Program, Rows
 from mo_opt.solvers.pyomo_lock import pyomo_lock
 from mo_opt.solvers.separators import OnColumns
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _VALUE = 1000.0  # what the expected value of the aim becomes
 _RISK = 100.0  # and what the risk becomes that matters to it
 _STEEPEST = 1e4 * _RISK  # a row's side. A steeper row is flattened, which keeps it true.
+_LEAST_SLOPE = 1e-4  # of a group's column in the intact network's loss
 _NEGLIGIBLE = 1e-9  # a coefficient, over its row's side
 
 
@@ -58,9 +60,20 @@ class Master:
     """
 
     def __init__(
-        self, offers: Offers, want: Want, n_groups: int, settled: float, scale: float, cutoff: float
+        self,
+        offers: Offers,
+        want: Want,
+        n_groups: int,
+        settled: float,
+        scale: float,
+        cutoff: float,
+        intact: Floats | None = None,
     ) -> None:
-        """Purchases that no plan with a value below the ``cutoff`` has are left out."""
+        """Purchases that no plan with a value below the ``cutoff`` has are left out.
+
+        With ``intact``, it has that network's flows. For each group, that is a row of its weight
+        and one of what it has of ``settled``.
+        """
         from mo_opt.formulations import capacity_master, own_rules
 
         choices = offers.problem.choices
@@ -80,6 +93,8 @@ class Master:
             self.pyomo = model = capacity_master.build(_links(offers, most), n_groups)
             choices.add_rows(model)
             capacity_master.add_twins(model, (offers.twins - offers.n_links).tolist())
+            if intact is not None:
+                self._add_intact(model, *intact)
             if choices.rules is not None:
                 capacity_master.add_ruled_modules(model)
             capacity_master.add_aim(
@@ -100,6 +115,21 @@ class Master:
         self._ruled = program.columns_of_each(() if rules is None else own_rules.columns_of(model))
         lazy = None if rules is None else rules.lazy
         self.lazy_rules = None if lazy is None else OnColumns(lazy, self._ruled)
+
+    def _add_intact(self, model: object, weights: Floats, settled: Floats) -> None:
+        from mo_opt.formulations import capacity_master
+
+        offers, layout = self._offers, self._offers.layout
+        arcs, demands = written(layout, layout.down(offers.present))
+        chains = Ragged.singletons(layout.chain_of + 1).transposed(len(layout.graph.ends) + 1)
+        links = chains.take(layout.link_of + 1).tuples()
+        most = layout.of_channels(np.full(offers.n_links, np.inf)).tolist()
+        factor = np.minimum(1 / self.unit, _STEEPEST / np.maximum(weights, 1e-300))
+        factor[factor * weights < _LEAST_SLOPE] = 0.0
+        groups = list(zip((factor * weights).tolist(), (factor * settled).tolist(), strict=True))
+        capacity_master.add_intact(
+            model, arcs, list(zip(links, most, strict=True)), demands, groups
+        )
 
     def value_of(self, objective: float) -> float:
         return objective / self._factor + self._constant

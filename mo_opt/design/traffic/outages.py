@@ -67,6 +67,7 @@ class Outages:
 
     def rows_of(self, outages: Ragged) -> Ints:
         """New ones get a row, unless they never lose anything: then -1. Raises ``Stopped``."""
+        self._watch.check()
         keys = keys_of(outages)
         new = new_among(keys, self._keys)
         outages = outages.take(new)

@@ -14,6 +14,10 @@ from mo_opt.design.traffic.outages import Tier
 from mo_opt.design.traffic.table import OutageTable
 from mo_opt.routing.router import Losses, Router
 
+_MOST_WORK = 0.7  # of routing a table that is still to grow; or its part in all the work so far:
+_ROUNDS_AHEAD = 25
+_STALLED = 10  # times that
+
 
 class Risks:
     """It does not depend on the aim. Its methods raise ``Stopped`` if the watch runs out."""
@@ -34,6 +38,15 @@ class Risks:
     @property
     def n_groups(self) -> int:
         return self.table.outages.n_groups
+
+    def of_groups(self) -> Floats:
+        """Two rows: each group's weight, and what it loses under every plan."""
+        sums = np.zeros((2, self.n_groups))
+        for tier in self.tiers:
+            weights = self.table.weights[tier.rows]
+            np.add.at(sums[0], tier.groups, weights)
+            np.add.at(sums[1], tier.groups, weights * self.table.outages.cut_off[tier.rows])
+        return sums
 
     def route(self, tier: Tier, router: Router, closed: Bools | None = None) -> tuple[float, Cuts]:
         """What a tier loses by congestion, and its rows. They are not kept yet."""
@@ -62,14 +75,24 @@ class Risks:
             known[tier.groups] = 0.0
         return risk
 
+    def intact_congestion(self, plan: Floats) -> float:
+        return float(self._router(plan).intact[0].congested[0])
+
     def rest(self, plan: Floats) -> float:
         """About what the table lacks of the plan's risk."""
         return self.table.rest(self._router(plan))
 
-    def extend(self, plan: Floats, rest: float, risk: float) -> bool:
-        """As the table does, and with credits that suit the plan."""
+    def extend(self, plan: Floats, rest: float, risk: float, is_stalled: bool) -> bool:
+        """As the table does, and with credits that suit the plan.
+
+        It does not grow dear to route, unless the search can learn nothing more from it.
+        """
+        work = max(self._work_of_all, self.table.outages.work)
+        may_list = work < max(_MOST_WORK, self.work / _ROUNDS_AHEAD) * (
+            _STALLED if is_stalled else 1
+        )
         with self._keeping_rows_true():
-            is_longer = self.table.extend(rest, risk, self._work_of_all)
+            is_longer = self.table.extend(rest, risk, may_list)
             if is_longer:
                 self._credit(plan)
         return is_longer

@@ -73,6 +73,19 @@ class Rounding:
         share = _FREED_OF_A_LARGE if self._masters.is_large else _FREED
         self.dive(tolerance, self._offers.neighbourhood(share, self._rng))
 
+    def links_first(self, fractional: Floats, tolerance: float) -> None:
+        """A small part of a link can take whole modules. So its part is settled before theirs."""
+        offers = self._offers
+        links = fractional[: offers.n_links]
+        if np.allclose(links, links.round(), rtol=0, atol=1e-6):
+            return
+        low, high = np.zeros(len(fractional)), offers.most.copy()
+        high[: offers.n_links] = links > 0.5
+        plan = Dive(self._masters, self._relaxation, low, high).to_the_relaxation(tolerance)
+        if plan is not None:
+            self.roughly(plan)
+            self.down_or_up(plan)
+
     def down_or_up(self, fractional: Floats) -> None:
         """A search among the plans that round each purchase either way."""
         low, high = np.floor(fractional + 1e-6), np.ceil(fractional - 1e-6)

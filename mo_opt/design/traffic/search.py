@@ -59,7 +59,7 @@ class Search:
         self._is_large = self.masters.is_large
         self._gap = max(settings.gap, _FIRST_GAP * self._is_large)  # what is aimed at for now
         self._price = want.per_risk
-        self._is_list_short = False
+        self._is_list_short = self._is_stalled = False
         self._credited_at = -math.inf  # the bound at that time
         self._last_tried: Floats | None = None
         self._sought_for: Floats | None = None
@@ -77,7 +77,9 @@ class Search:
     def run(self, starts: Iterable[Floats]) -> None:
         """Search until the gap is closed, nothing more can be learnt, or a limit is reached."""
         with suppress(Stopped):
-            self._risks.table.begin()
+            self._risks.table.begin(is_coarse=self._is_large)
+            if self._is_large:
+                self.masters.takes_flows()
             for plan in starts:
                 self._consider(plan)
             self._relax_and_round()
@@ -93,7 +95,9 @@ class Search:
         if relaxed is None or self._is_proven():
             return
         known = self.best.plan
-        if not self._is_large:  # there a dive takes long, and so it is done a part at a time
+        if self._is_large:  # a dive would take long, and so it is done later, a part at a time
+            self._rounding.links_first(relaxed.plan, self._tolerance)
+        else:
             self._rounding.dive(self._tolerance)
         if self.best.plan is known:
             self._rounding.down_or_up(relaxed.plan)
@@ -115,12 +119,23 @@ class Search:
             self._price = relaxed.price
             if self._is_large or self.best.plan is None:
                 self._rounding.roughly(relaxed.plan)
+            if self._is_mostly_intact(relaxed) and self.masters.takes_flows():
+                continue
             if not (is_patient() and self._extends_for(relaxed.plan, relaxed.value)):
                 break
         return relaxed
 
-    def _extends_for(self, plan: Floats, value: float) -> bool:
-        """Whether the table now has more of the plan's risk, by enough to matter."""
+    def _is_mostly_intact(self, relaxed: Relaxed) -> bool:
+        """Whether much of the value lies in what does not fit while nothing has failed."""
+        if self.masters.has_flows or not relaxed.price:
+            return False
+        return relaxed.price * self._risks.intact_congestion(relaxed.plan) > relaxed.value / 10
+
+    def _extends_for(self, plan: Floats, value: float, is_refuted: bool = False) -> bool:
+        """Whether the table now has more of the plan's risk, by enough to matter.
+
+        Any amount does if the plan meets the target on the table, but is refuted on all outages.
+        """
         risks = self._risks
         gain = risks.suit(plan)
         # Credits that have not raised the bound only go back and forth between two plans.
@@ -129,8 +144,10 @@ class Search:
         rest = risks.rest(plan)
         # A pilot misses what is rare among the rest, so the rest's weight must be small too.
         doubt = rest + risks.table.rest_weight / 1000 + (0.0 if is_new else gain)
-        is_short = self._matters(doubt, value)
-        is_longer = is_short and risks.extend(plan, rest, self._want.risk_at(value))
+        is_short = is_refuted or self._matters(doubt, value)
+        is_longer = is_short and risks.extend(
+            plan, rest, self._want.risk_at(value), self._is_stalled
+        )
         self._is_list_short = is_short and not is_longer and risks.table.can_credit
         if is_longer or risks.table.can_credit:
             self._after_weighing()
@@ -176,7 +193,8 @@ class Search:
             plan, is_cut_short = self._solve_the_master(work)
             if self._is_proven():
                 return
-            if plan is not None and not self._consider(plan):
+            is_refuted = plan is not None and not self._consider(plan)
+            if plan is not None and is_refuted:
                 # A plan that the table accepts can still miss the target by the unlisted outages.
                 has_new_rows = risks.n_found > before[0]
                 self._rounding.top_up(plan)
@@ -190,8 +208,11 @@ class Search:
             elif not has_learnt:
                 if plan is None:
                     return
-                self._gap = self._settings.gap
-                if not (self._extends_for(plan, self.masters.scale) or self._finds_more_outages()):
+                self._gap, self._is_stalled = self._settings.gap, True
+                if not (
+                    self._extends_for(plan, self.masters.scale, is_refuted)
+                    or self._finds_more_outages()
+                ):
                     return
                 risks.of_plan(plan, math.inf)
 

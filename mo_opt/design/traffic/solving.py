@@ -20,6 +20,8 @@ from mo_opt.solvers.protocols import Goal, MipResult, MipTask
 STEP_WORK = 0.2
 """Of a short search, and for getting any search ready."""
 
+_MOST_FLOWS = 60_000  # origins x arcs
+
 
 def is_large(offers: Offers, effort: Effort) -> bool:
     return offers.layout.n_links >= effort.least_large_for_traffic
@@ -41,6 +43,7 @@ class Masters:
         self.best = best
         self.bound = want.per_cost * risks.offers.problem.choices.least_added
         self.is_large = is_large(risks.offers, settings.effort)
+        self.has_flows = False
         self.nodes = 0
         self._settings = settings
         self._watch = watch
@@ -71,11 +74,26 @@ class Masters:
         want = self.want._replace(
             allowed_risk=self.want.allowed_risk + table.margin(self.want.allowed_risk)
         )
-        key = want, risks.n_groups, table.settled, math.frexp(scale)[1], math.frexp(cutoff)[1]
+        key: tuple[object, ...] = (
+            want,
+            risks.n_groups,
+            table.settled,
+            math.frexp(scale)[1],
+            math.frexp(cutoff)[1],
+        )
+        intact = risks.of_groups() if self.has_flows else None
+        key += (None if intact is None else intact.tobytes(),)
         if self._latest is None or self._latest[0] != key or self._latest[1].cutoff < cutoff:
-            master = Master(risks.offers, want, risks.n_groups, table.settled, scale, cutoff)
-            self._latest = key, master
+            sizes = risks.n_groups, table.settled, scale, cutoff
+            self._latest = key, Master(risks.offers, want, *sizes, intact)
         return self._latest[1]
+
+    def takes_flows(self) -> bool:
+        """From now on it has the intact network's, if they are of use and not too many."""
+        is_short = self.risks.table.outages.is_always_congested
+        is_new = is_short and not self.has_flows and self.risks.offers.layout.work <= _MOST_FLOWS
+        self.has_flows |= is_new
+        return is_new
 
     def solved(
         self, master: Master, program: Program, goal: Goal, start: Floats | None
@@ -106,6 +124,6 @@ class Masters:
         upper[master.plan] = np.minimum(upper[master.plan], high)
         if (lower > upper).any():
             return None
-        goal = Goal(gap=self._settings.gap / 4, most_work=STEP_WORK)
+        goal = Goal(gap=self._settings.gap / 4, most_work=STEP_WORK, only_a_point=self.is_large)
         point = self.solved(master, replace(program, lower=lower, upper=upper), goal, None).point
         return None if point is None else point[master.plan].round() + 0.0

@@ -21,7 +21,6 @@ _BRANCH = 9  # of the call's seed
 _MOST_FIRST_PAIRS = 200  # beside as many outages as there are links
 _LEAST_PROGRESS = 0.9  # a longer list must leave less than this share of the rest
 _GROWTH = 4
-_MOST_WORK = 0.7  # of routing a table that is still to grow
 _PILOT = 1024
 _DRAWS_AT_ONCE = 8192
 _ONE_SIDED_95 = 1.645
@@ -81,22 +80,21 @@ class OutageTable:
         lost, credited = router.losses(both, self._watch).lost.reshape(2, -1)
         return self.rest_weight * max(0.0, float(np.mean(lost - credited)))
 
-    def begin(self) -> None:
+    def begin(self, is_coarse: bool = False) -> None:
+        """With the single failures; if coarse, only where the traffic fits without any."""
         n_links = self._offers.layout.n_links
+        length = min(self._most, 1 + n_links + min(n_links, _MOST_FIRST_PAIRS))
         if not self._length:
-            self._list(min(self._most, 1 + n_links + min(n_links, _MOST_FIRST_PAIRS)))
+            self._list(1 if is_coarse and self.outages.is_always_congested else length)
 
-    def extend(self, rest: float, risk: float, work: float) -> bool:
-        """List more; or else sample the rest, if the margin is less than what it loses.
-
-        ``work`` is that of routing the table once.
-        """
+    def extend(self, rest: float, risk: float, may_list: bool) -> bool:
+        """List more; or else sample the rest, if the margin is less than what it loses."""
         if not self._rests:
             return False
         has_room = self._length < self._longest_list and 2 * self.outages.n_in_tiers < self._most
-        if has_room and max(work, self.outages.work) < _MOST_WORK and self._is_worth_listing:
+        if has_room and may_list and self._is_worth_listing:
             before = self.rest_weight
-            self._list(_GROWTH * self._length)
+            self._list(min(_GROWTH * self._length, self._longest_list))
             is_short = self._length < _PILOT
             self._is_worth_listing = is_short or self.rest_weight < _LEAST_PROGRESS * before
             return True

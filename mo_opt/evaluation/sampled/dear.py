@@ -1,5 +1,6 @@
 """Sampling for a measure whose outages take long: as few as give the precision that is asked."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ _FIRST_SAMPLES = 1024
 _GROWTH = 3
 _MOST_HELD = 2**22  # samples, unless the caller asks for more
 _MOST_WORK = 20  # by default
+_MOST_FORCED_WORK = 60  # by the high guess
 _FAR_OFF = 0.1  # a relative error, which forcing mends sooner than a longer list would
 _WORK_IF_FAR_OFF = 0.1  # of the usual
 _LEAST_ERROR = 1e-9
@@ -42,11 +44,13 @@ def estimate(subject: Subject, method: str, stopping: Stopping, seed: int) -> Ta
     if np.all(unforced.is_resolved[measure.sampling.decisive]):
         return unforced
 
-    most = stopping.most(measure.sampling.most_plain)
+    most = stopping.most(min(measure.sampling.most_plain, _MOST_FORCED_WORK / dear.work_of_one))
     limited = replace(stopping, samples=most, relative_error=max(stopping.target, _LEAST_ERROR))
     try:
-        causes = measure.critical_sets(subject.model, seed, stopping.watch)
-        forced = forced_tally.estimate(measure, table or subject.model, causes, limited, seed)
+        with dear.heeding(stopping.watch):
+            causes = measure.critical_sets(subject.model, seed, stopping.watch)
+        with dear.heeding(stopping.watch.overtime()):  # it ends by itself after a block
+            forced = forced_tally.estimate(measure, table or subject.model, causes, limited, seed)
     except Stopped:
         return unforced
     return unforced.narrowed_by(forced)
@@ -60,21 +64,29 @@ def _by_longer_lists(
     most_work = stopping.most(_MOST_WORK)
     most = stopping.samples or _MOST_HELD
     work_before = dear.count_work()
-    samples = min(_FIRST_SAMPLES, most)
-    while True:
-        began = watch.elapsed
+
+    def with_samples(samples: int) -> Tally:
         found = stratified.estimate(measure, table, samples, seeds.subseed(seed, samples), watch)
         if not found.samples:
             return Tally.exact(found.value)
         found = found.settled_by(measure)
         value, low, high = (each[measure.sampling.decisive] for each in found[:3])
         with np.errstate(divide="ignore", invalid="ignore"):
-            error = float(np.where(value > 0, (high - low) / (2 * Z95 * value), np.inf).max())
+            errors = np.where(value > 0, (high - low) / (2 * Z95 * value), np.inf)
+        return found._replace(error=float(errors.max()), samples=samples)
+
+    began = watch.elapsed
+    found = with_samples(min(_FIRST_SAMPLES, dear.n_at_once(watch), most))
+    while 0 < found.samples < most and found.error > stopping.target and not watch.stopped:
+        share = (
+            _WORK_IF_FAR_OFF if found.error > _FAR_OFF and found.samples >= _FIRST_SAMPLES else 1.0
+        )
         work_ahead = _GROWTH * (dear.count_work() - work_before)
-        share = _WORK_IF_FAR_OFF if error > _FAR_OFF else 1.0
-        has_room = samples < share * most and work_ahead <= share * most_work
-        has_room = samples < most if stopping.samples else has_room
-        has_time = _GROWTH * (watch.elapsed - began) < share * watch.remaining and not watch.stopped
-        if error <= stopping.target or not (has_room and has_time):
-            return found._replace(error=error, samples=samples)
-        samples = min(_GROWTH * samples, most)
+        has_room = found.samples < share * most and work_ahead <= share * most_work
+        has_time = _GROWTH * (watch.elapsed - began) < share * watch.remaining
+        if not ((has_room or stopping.samples) and has_time):
+            break
+        began = watch.elapsed
+        with suppress(Stopped), dear.heeding(watch):
+            found = with_samples(min(_GROWTH * found.samples, most))
+    return found

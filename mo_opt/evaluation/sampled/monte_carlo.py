@@ -30,15 +30,19 @@ def estimate(subject: Subject, stopping: Stopping, seed: int) -> Tally:
     def sums_of(block: Block) -> tuple[Floats, int]:
         return measure.plain_sums(block), block.size
 
+    dear = measure.sampling.dear
     least = 0.0
-    if stopping.unspecified and not measure.sampling.dear:
+    if stopping.unspecified and not dear:
         least = _DEFAULT_LEAST * min(1.0, DEFAULT_ERROR / stopping.target) ** 2
     most = stopping.most(measure.sampling.most_plain)
     sums = np.zeros(())
     count = 0
     is_slow = subject.model.shock_table() is None  # shocks are drawn in no time
-    in_a_hurry = bool(measure.sampling.dear) or (is_slow and stopping.watch.is_short)
-    blocks = subject.model.map_blocks(sums_of, most, seed, in_a_hurry)
+    in_a_hurry = bool(dear) or (is_slow and stopping.watch.is_short)
+    at_once = None if dear is None else dear.n_at_once(stopping.watch)
+    if at_once and stopping.watch.stopped:
+        most = min(most, at_once)
+    blocks = subject.model.map_blocks(sums_of, most, seed, in_a_hurry, at_once)
     for block_sums, size in blocks:
         sums = sums + block_sums
         count += size
