@@ -93,6 +93,8 @@ def question(label):
         network, traffic = customers(network, real["weights"], real["sources"])
     elif kind[0] == "30 cities":
         network, traffic = unequal_cities(network, seed=1)
+        growth = 1.6 if kind[1:] else 1.0
+        traffic = mo.Traffic({pair: growth * volume for pair, volume in traffic.demands.items()})
     else:
         network, traffic = equal_cities(network, hubs(network, 12), 100 if kind[1:] else 12)
     return network, real["model"], traffic
@@ -177,7 +179,7 @@ def designed(label, aim):
 def design():
     cases = [("kdl, 12 cities", 300), ("kdl, 12 cities", "a rule"), ("kdl, 30 cities", 500)]
     cases += [("kdl, 30 cities", "a third of the loss"), ("kdl, 12 cities" + COMMON, 3000)]
-    cases += [("delaunay-350", 200)]
+    cases += [("kdl, 30 cities, grown by 60%", 1500), ("delaunay-350", 200)]
     cases += [(name, BUDGETS[name]) for name in ("ky4", "schutterwald", "net6")]
     cases += [("utility-10000", 8000)]
     header = ["Case", "Budget, or aim", "Lost before", "After", "Half the interval", "Cost", "Gap"]

@@ -53,7 +53,7 @@ class Network(Record):
 
     Warns:
         DataWarning: If a networkx graph has self-loops, which are dropped, or one-way edges,
-            which are read as two-way.
+            which count as two-way except under ``traffic``.
 
     Attributes:
         nodes: The nodes' labels.

@@ -4,6 +4,7 @@ import ast
 import base64
 import csv
 import hashlib
+import math
 import re
 from html.parser import HTMLParser
 from pathlib import Path
@@ -239,3 +240,23 @@ def test_a_large_report_has_a_map_that_zooms_and_its_whole_tables(is_placed, tmp
     others = [name for name in design.links if name != row["link"]]
     without = mo.reliability(net, model, links=others, **question, rng=1).unserved
     assert float(row["risk without it"]) == pytest.approx(without, rel=1e-3)
+
+
+def test_a_large_report_on_traffic_has_its_modules_on_the_map_and_in_a_file(tmp_path):
+    """A ring of 402 links. Either half must carry all, once the other is cut."""
+    ends = [(k, (k + 1) % 402) for k in range(402)]
+    net = mo.Network(ends, existing=range(402), capacities=[2] * 390 + [1] * 12, modules=(1, 1))
+    design = mo.design_network(net, 1e-4, 12, traffic={(0, 201): 2}, rng=0)
+    path = tmp_path / "report.html"
+    mo.write_report(design, net, 1e-4, path)
+
+    html = path.read_text()
+    assert html.count('<path d="M') > 12 == html.count('class="more"><title>')
+    assert "These 10 links get the most" in html
+    _, loads, demands = (
+        list(csv.DictReader(base64.b64decode(address.partition(",")[2]).decode().splitlines()))
+        for address in Page(path).links
+    )
+    assert {row["link"] for row in loads if row["modules"] == "1"} == set(net.links[390:])
+    assert sum(float(row["load"]) for row in loads) == pytest.approx(2 * 201)
+    assert float(demands[0]["share lost"]) == pytest.approx(math.expm1(-201e-4) ** 2, rel=1e-3)

@@ -154,9 +154,8 @@ class Pairing:
             arrows = checks.some((f"{ends[k][0]}->{ends[k][1]}" for k in self.one_way), 3)
             checks.warn(
                 f"{owner} has {len(self.one_way):,} one-way link(s), "
-                f"which are read as two-way: {arrows}"
-                + (f"; {merged}" if self.answers else "")
-                + ". Only traffic keeps to their direction",
+                f"which count as two-way except under traffic: {arrows}"
+                + (f"; {merged}" if self.answers else ""),
                 DataWarning,
             )
         elif self.answers:

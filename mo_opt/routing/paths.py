@@ -76,6 +76,10 @@ class Paths:
         self._given = _Given(layout.arcs, layout.demands, nudged, is_down)
         self._intact = self._blank()
         work = self._work(np.zeros(1, dtype=np.int64))
+        # Links without capacity come last. Or else nearly all of them would get a row at once.
+        is_shut = is_down | (capacity[: len(is_down)] == 0)
+        if (is_shut != is_down).any():
+            _optimise(self._given._replace(is_down=is_shut), self._intact, work)
         self._is_solved = _optimise(self._given, self._intact, work)
         self._paths = work.paths[: self._intact.counts[N_STORED]].copy()
         self.work_of_all = self._work_of([self._intact], 1)

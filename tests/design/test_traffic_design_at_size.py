@@ -112,6 +112,32 @@ def test_the_search_from_coarse_to_fine_finds_the_best_plan(seed, solver):
         assert design.status == "optimal" or effort is AS_IF_LARGE
 
 
+@pytest.mark.parametrize("solver", ["scip", "highs"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_master_with_the_intact_flows_keeps_the_optimum(seed, solver):
+    network, model, traffic = question(seed)
+    plans, costs, _ = all_plans(seed)
+    grown = mo.Traffic(
+        {pair: 2 * volume for pair, volume in traffic.demands.items()} or None,
+        loads={node: 2 * load for node, load in traffic.loads.items()} or None,
+        supplies=traffic.supplies or None,
+    )
+    risks = []
+    for plan in plans[costs <= 5]:
+        built = mo.Network(ROUTES, capacities=network.capacities + 3 * np.pad(plan[8:], (0, 4)))
+        risks.append(
+            mo.reliability(built, model, traffic=grown, links=np.flatnonzero(plan[:8])).unserved
+        )
+    problem = Problem.of(network, model, 5, traffic=grown)
+    for effort in (Effort(), Effort(least_large_for_traffic=0)):
+        design = design_for_traffic(
+            problem, None, Settings(backend(solver), 1e-4, 0, effort), Watch()
+        )
+        assert design.status == "optimal" and design.unserved < min(risks) * (1 + 2e-4)
+        assert "cannot be carried" in design.reliability.message
+        assert design.certificate.bound < design.unserved * (1 + 1e-9)
+
+
 def test_twins_get_the_same_modules_unless_a_rule_wants_them_on_one():
     network, model, traffic = question(0)
     plans, costs, risks = all_plans(0)

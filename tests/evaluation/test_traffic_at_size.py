@@ -1,6 +1,7 @@
 """What makes large networks quick: chains, known routings, regions and critical sets."""
 
 import math
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -9,6 +10,7 @@ from carrying import figures, states
 
 import mo_opt as mo
 from mo_opt._util.ragged import Ragged
+from mo_opt._util.watch import Stopped, Watch
 from mo_opt.evaluation.plan import Plan
 from mo_opt.routing import program
 
@@ -135,3 +137,20 @@ def test_traffic_whose_ends_no_link_joins_is_all_cut_off():
     for traffic in ({("a", "b"): 1}, {("a", "b"): 1, ("x", "y"): 1}):
         assert mo.reliability(network, 0.1, traffic=traffic).cut_off == pytest.approx(1)
         assert mo.design_network(network, 0.1, 9, traffic=traffic).unserved == pytest.approx(1)
+
+
+def test_routing_stops_with_the_watch_that_it_heeds_and_an_evaluation_still_answers():
+    network, traffic = routes(10, 12), {("a", "b"): 7}
+    router = Plan.of(network, None, (), traffic=traffic).measure().router
+    with pytest.raises(Stopped), router.heeding(Watch(0)):
+        router.losses(Ragged.of([(0,)]))
+    assert router.losses(Ragged.of([(0, 12, 24, 36)])).lost == pytest.approx([1 / 7])
+    truth = mo.reliability(network, 0.02, traffic=traffic, rng=0).unserved
+    for method in ("rare_event", "monte_carlo"):
+        with warnings.catch_warnings(action="ignore", category=mo.AccuracyWarning):
+            found = mo.reliability(
+                network, 0.02, traffic=traffic, method=method, time_limit=0, rng=0
+            )
+        assert (
+            found.samples == 2 and found.unserved_interval[0] < truth < found.unserved_interval[1]
+        )
