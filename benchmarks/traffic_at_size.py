@@ -111,7 +111,7 @@ def evaluated(label):
     asked = {"links": network.existing, "traffic": traffic, "rng": 0}
     found, seconds = timed(mo.reliability, network, model, **asked)
     _, for_importance = timed(mo.importance, network, model, **asked)
-    _, for_demands = timed(mo.demand_reliability, network, model, time_limit=SECONDS, **asked)
+    _, for_demands = timed(mo.demand_reliability, network, model, time_limit=20, **asked)
     error = np.ptp(found.unserved_interval) / 2 / found.unserved
     figures = f"{found.unserved:.3e}", f"{error:.1%}", seconds, for_importance, for_demands
     return label, len(network.existing), *figures

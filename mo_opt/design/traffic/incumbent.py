@@ -75,6 +75,8 @@ class Incumbent:
                 return False
         self.plan, self.cost, self.table_risk, self._estimate = plan, cost, table_risk, estimate
         self._aimed_at = error
+        if estimate is not None:
+            self.reserve = min(self.reserve, max(0.0, _high(estimate) - table_risk))
         return True
 
     def reweigh(self, table_risk: float) -> None:

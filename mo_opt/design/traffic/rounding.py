@@ -77,7 +77,8 @@ class Rounding:
         """A small part of a link can take whole modules. So its part is settled before theirs."""
         offers = self._offers
         links = fractional[: offers.n_links]
-        if np.allclose(links, links.round(), rtol=0, atol=1e-6):
+        has_a_target = math.isfinite(self._masters.want.allowed_risk)  # which needs a reserve
+        if np.allclose(links, links.round(), rtol=0, atol=1e-6) and not has_a_target:
             return
         low, high = np.zeros(len(fractional)), offers.most.copy()
         high[: offers.n_links] = links > 0.5

@@ -27,6 +27,7 @@ _UNLISTED_SHARE = 0.2  # of the gap, that the outages outside the table may take
 _RELAXED_SHARE = 0.05  # of the gap, that the relaxation may leave
 _FIRST_GAP = 0.2  # that a large network aims at. Later it is a share of the gap that is left:
 _NEXT_GAP = 0.5
+_FIRST_RESERVE = 0.2  # of what a target allows, so that a large network soon has some plan
 _DIVES_A_ROUND = 2
 _WORK_TO_SEEK = 4.0  # the critical sets of a plan
 _BRANCH = 10  # of the call's seed
@@ -58,6 +59,7 @@ class Search:
         self._most_work = math.inf if has_a_limit else settings.effort.most_work[1]
         self._is_large = self.masters.is_large
         self._gap = max(settings.gap, _FIRST_GAP * self._is_large)  # what is aimed at for now
+        self._has_a_target = math.isfinite(want.allowed_risk)
         self._price = want.per_risk
         self._is_list_short = self._is_stalled = False
         self._credited_at = -math.inf  # the bound at that time
@@ -80,6 +82,8 @@ class Search:
             self._risks.table.begin(is_coarse=self._is_large)
             if self._is_large:
                 self.masters.takes_flows()
+            if self._is_large and self._has_a_target:  # or most plans would seem to meet it
+                self._risks.suit(self._risks.offers.plan_of(self._risks.offers.is_built, None))
             for plan in starts:
                 self._consider(plan)
             self._relax_and_round()
@@ -95,6 +99,9 @@ class Search:
         if relaxed is None or self._is_proven():
             return
         known = self.best.plan
+        if self._is_large and self._has_a_target and known is None:
+            room = self._want.allowed_risk - self._risks.table.settled
+            self.best.reserve = max(self.best.reserve, _FIRST_RESERVE * room)
         if self._is_large:  # a dive would take long, and so it is done later, a part at a time
             self._rounding.links_first(relaxed.plan, self._tolerance)
         else:
@@ -113,11 +120,11 @@ class Search:
         def is_patient() -> bool:
             return not patience.stopped and self.masters.work < last_work
 
-        on_the_way = self._rounding.roughly if self._is_large else None
+        on_the_way = self._rounding.roughly if self._is_large and not self._has_a_target else None
         while relaxed := self._relaxation.solve(scale, self._tolerance, is_patient, on_the_way):
             scale = relaxed.value if relaxed.value > 0 else scale
             self._price = relaxed.price
-            if self._is_large or self.best.plan is None:
+            if on_the_way or (not self._is_large and self.best.plan is None):
                 self._rounding.roughly(relaxed.plan)
             if self._is_mostly_intact(relaxed) and self.masters.takes_flows():
                 continue
@@ -252,7 +259,9 @@ class Search:
             return True
         self._last_tried = plan
         risk = self._risks.of_plan(plan, enough=best.most_risk(plan))
-        is_allowed = self.best.consider(plan, risk)
+        # An evaluation takes long there, so one that is all but sure to fail is not made.
+        is_hopeless = self._is_large and risk + best.reserve / 2 > self._want.allowed_risk
+        is_allowed = (self._is_stalled or not is_hopeless) and best.consider(plan, risk)
         self._progress.report(self.best.value, self.bound)
         return is_allowed
 
