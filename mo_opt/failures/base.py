@@ -282,7 +282,8 @@ class FailureModel(Record, ABC):
     ) -> Iterator[R]:
         """Apply ``function`` to ``n`` scenarios, a block at a time, on all cores.
 
-        In a hurry the blocks are small, so that the caller can stop soon.
+        In a hurry the blocks are small, so that the caller can stop soon. With ``most_at_once``
+        they come one after another, for a function that has threads of its own.
         """
         words = _WORDS_IN_A_HURRY if in_a_hurry else _WORDS_A_BLOCK
         words_that_fit = words // max(1, self.n_links)
@@ -294,4 +295,5 @@ class FailureModel(Record, ABC):
             rng = seeds.stream(seed, first // block_size)
             return function(Block(self.draw(size, rng), size))
 
-        return thread_map(run, range(0, n, block_size))
+        firsts = range(0, n, block_size)
+        return map(run, firsts) if most_at_once else thread_map(run, firsts)

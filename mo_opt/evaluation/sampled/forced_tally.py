@@ -88,7 +88,8 @@ def estimate(
         Stopped: If the watch runs out before the first sample.
     """
     plan = make_plan(model, measure.events, causes.sets, seed, stopping.watch)
-    found = tally(plan, measure.totals, stopping, seed, measure.sampling.decisive)
+    sampling = measure.sampling
+    found = tally(plan, measure.totals, stopping, seed, sampling.decisive, bool(sampling.dear))
     risk = found.value[RISK]
     error = math.log(found.high[RISK] / risk) / Z95 if risk else math.inf
     high = found.high * (1 + causes.unseen_share) + measure.figures(plan.left_out)
@@ -235,11 +236,13 @@ def tally(
     stopping: Stopping,
     seed: int,
     decisive: int | slice,
+    in_turn: bool = False,
 ) -> Tally:
     """Estimate the events' chances by following a plan.
 
     ``totals`` sums a block's weights over each event. ``decisive`` is an index into its result.
-    Sampling ends once those events, as far as seen, are precise enough.
+    Sampling ends once those events, as far as seen, are precise enough. The blocks come ``in_turn``
+    where ``totals`` has threads of its own, and learns from each block.
     """
     most = stopping.most(_DEFAULT_MOST)
     size = min(block_size(plan.forcing), _LARGEST_BLOCK, math.ceil(most / _LEAST_BLOCKS))
@@ -249,7 +252,8 @@ def tally(
         return totals(plan.draw(size, seeds.stream(seed, 2, number)))
 
     means = BlockMeans()
-    for block in thread_map(block_totals, range(n_blocks)):
+    each_of: Any = map if in_turn else thread_map
+    for block in each_of(block_totals, range(n_blocks)):
         means.add(np.asarray(block) / size)
         error = float(np.max(means.relative_error[decisive], initial=0.0))
         stopping.watch.show(f"{means.count * size:,} samples, relative error {error:.2%}")
