@@ -12,7 +12,7 @@ from mo_opt._util.types import Bools, Floats, Ints
 from mo_opt.failures.forcing import Weighted
 from mo_opt.failures.shocks import ShockTable
 from mo_opt.graph import bits
-from mo_opt.measures.base import RISK
+from mo_opt.measures.base import RISK, Sampling
 from mo_opt.measures.carried import N_SHARED, Carried
 from mo_opt.routing.router import FITS, Losses
 from mo_opt.routing.sharing import lost_shares
@@ -59,6 +59,14 @@ class Hurts(Carried):
     """
 
     shocks: ShockTable | None
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        """Without shocks of its own, it cannot tell which link of a chain a stand-in was."""
+        usual = super().sampling
+        if self.shocks is not None or usual.dear is None:
+            return usual
+        return usual._replace(dear=usual.dear._replace(stand_in=self._told_apart))
 
     def own_shocks(self) -> ShockTable | None:
         return self.shocks

@@ -154,3 +154,15 @@ def test_routing_stops_with_the_watch_that_it_heeds_and_an_evaluation_still_answ
         assert (
             found.samples == 2 and found.unserved_interval[0] < truth < found.unserved_interval[1]
         )
+
+
+def test_under_events_each_link_of_a_route_keeps_its_own_part():
+    """All links are alike, so each has as much to gain as the first of its route."""
+    network = routes(4, 5)
+    quake = mo.EventSet([[1e-5] * len(network.links)])
+    ranking = mo.importance(network, quake, traffic={("a", "b"): 3}, method="rare_event", rng=0)
+    gains = {each.links[0]: each.reduction for each in ranking.links}
+    one_of_15_others = 1e-5 * 15e-5 / 3
+    assert [gains[name] for name in network.links[:20]] == pytest.approx(
+        [one_of_15_others] * 20, rel=0.1
+    )
